@@ -1,0 +1,1 @@
+"""Comparisons, forecasts, simulations and equilibria."""

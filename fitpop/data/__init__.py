@@ -1,0 +1,1 @@
+"""File or frame in, checked observations out."""

@@ -1,0 +1,81 @@
+"""Checked observations: one series, or many."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """One series of one or more species, as `load` returns it.
+
+    Attributes:
+        frame: Index `time`, sorted, with a float column per species. A repeated time is a
+            replicate and NaN is a gap. No row is all gaps.
+        sigma: Known standard deviations, shaped like `frame`, or None.
+        name: What to call the series in a title.
+        unit: The unit of the values, such as "million people", or "" if unknown.
+        time_unit: The unit of time in the singular, such as "year", or "" if unknown.
+        origin: Where the numbers come from.
+        note: One line that says what was read and what was skipped.
+        epoch: Where the times were dates, the ISO moment that they count from, or "calendar"
+            for decimal years; otherwise "".
+        path: The file that was read, if any.
+    """
+
+    frame: pd.DataFrame
+    sigma: pd.DataFrame | None = None
+    name: str = "data"
+    unit: str = ""
+    time_unit: str = ""
+    origin: str = ""
+    note: str = ""
+    epoch: str = ""
+    path: Path | None = None
+
+
+def select_rows(data: Data, rows: NDArray[np.bool_]) -> Data:
+    """The same series with only the marked rows."""
+    sigma = None if data.sigma is None else data.sigma[rows]
+    return replace(data, frame=data.frame[rows], sigma=sigma)
+
+
+@dataclass(frozen=True, eq=False)
+class Collection:
+    """Many series in flat arrays, in input order. Series i is rows offsets[i]:offsets[i + 1].
+
+    Attributes:
+        keys: A row per series and a column per key.
+        offsets: Shape (series + 1,).
+        times: Shape (rows,), sorted within each series.
+        values: Shape (rows, species), with NaN for a gap. No row is all gaps.
+        sigma: Known standard deviations, shaped like `values`, or None.
+        template: The species' names, the units, origin and note; its frame has no rows.
+        reasons: Why a series cannot be used, by position. Such a series has no rows.
+    """
+
+    keys: pd.DataFrame
+    offsets: NDArray[np.intp]
+    times: NDArray[np.float64]
+    values: NDArray[np.float64]
+    sigma: NDArray[np.float64] | None
+    template: Data
+    reasons: dict[int, str] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def label(self, position: int) -> str:
+        """The keys of one series, as a title."""
+        return ", ".join(str(column.iloc[position]) for _, column in self.keys.items())
+
+    def series(self, position: int) -> Data:
+        """One series on its own."""
+        rows = slice(self.offsets[position], self.offsets[position + 1])
+        index, columns = pd.Index(self.times[rows], name="time"), self.template.frame.columns
+        sigma = None if self.sigma is None else pd.DataFrame(self.sigma[rows], index, columns)
+        frame = pd.DataFrame(self.values[rows], index, columns)
+        return replace(self.template, frame=frame, sigma=sigma, name=self.label(position))

@@ -1,0 +1,1 @@
+"""Observations, a model and a noise in, a Fit out."""
