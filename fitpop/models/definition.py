@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 # Parameters by name: floats, or arrays that broadcast, which makes a batch of parameter sets.
 Values = Mapping[str, Any]
+# An optional entry of Values: N0 minus the repeller, without the rounding of that subtraction.
+OFFSET = " offset"
 
 
 @dataclass(frozen=True)
@@ -71,8 +73,8 @@ class Model:
         rate: (t, states, parameters) -> the rate of each state. None for a typed curve.
         solution: (parameters, states at begin, begin, end) -> the one state at `end`, exactly.
             A curve ignores `begin` and the states.
-        gradient: (parameters, elapsed) -> the solution from t0 and its derivative by the log
-            of each parameter. It only makes fits faster.
+        gradient: (parameters, elapsed) -> the solution from t0 and its derivative by each
+            parameter (by its log, if it is positive). It only makes fits faster.
         guess: (times, values), each (series, points) and scaled to about [0, 1] -> scaled
             parameters read off the data, each (series,).
         shapes: Points of the unit cube, (4, count) -> scaled parameters that spread over the
@@ -84,7 +86,8 @@ class Model:
         absorbing: A state that reaches 0 stays there. Otherwise it may go negative.
         shared_scale: All species must be scaled alike.
         custom: It was typed or made from a function, so its domains and units are guesses.
-        remedy: What to try when a parameter is not determined, by parameter.
+        remedy: Why a parameter may be undetermined and what to try, by its name. A name with "-"
+            after it applies only where the parameter runs to 0.
     """
 
     name: str

@@ -1,0 +1,130 @@
+"""Runge-Kutta integration of many parameter sets at once, each with its own step size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import DOP853, RK45
+
+from fitpop.models.definition import Array, Model, Values
+
+RUNAWAY = 1e8  # times the data's scale: such a curve fits nothing, so stop following it
+HOPELESS = 30  # give up on a row whose step would need this many times the budget
+WARM_UP = 12  # steps allowed for a first step that was far off to be corrected
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """An embedded Runge-Kutta pair, its relative tolerance, and its budget of steps."""
+
+    stages: Array
+    nodes: Array
+    error: Array
+    order: int
+    tolerance: float
+    spare_steps: int
+    steps_per_time: int
+
+
+def _pair(method: type, error: Array, order: int, tolerance: float, *budget: int) -> Accuracy:
+    """SciPy's tableau, with the step's result as a last stage that the next step reuses."""
+    a, b, c = (getattr(method, name) for name in "ABC")
+    stages = np.zeros((len(b) + 1, len(b)))
+    stages[: len(a), : a.shape[1]], stages[-1] = a, b
+    return Accuracy(stages, np.append(c, 1), error, order, tolerance, *budget)
+
+
+# To find a basin; to measure an interval; to finish a fit. The error estimates are of lower order
+# than the results, so the errors are some ten to a hundred times below these tolerances.
+ROUGH = _pair(RK45, RK45.E, 5, 3e-4, 60, 3)
+FAIR = _pair(RK45, RK45.E, 5, 2e-5, 400, 6)
+FINE = _pair(DOP853, DOP853.E5, 6, 1e-8, 1500, 10)
+
+
+def integrate(
+    model: Model,
+    params: Values,
+    state: Array,
+    begin: Array,
+    times: Array,
+    scale: Array,
+    accuracy: Accuracy,
+) -> Array:
+    """The states at `times`, shape (copies, rows, states, times); NaN once a row is given up.
+
+    The copies of a row take the steps of its first copy, which makes finite differences between
+    them smooth.
+
+    Args:
+        params: Each (copies, rows).
+        state: At `begin`, shape (states, copies, rows).
+        begin: Shape (rows,).
+        times: Shape (rows, times), visited in order.
+        scale: The size of each state in the data, shape (states, rows).
+    """
+    count = times.shape[1]
+    result = np.full((len(begin), count, *state.shape[:2]), np.nan)
+    budget = accuracy.spare_steps + accuracy.steps_per_time * count
+    rows, reached = np.arange(len(begin)), np.zeros(len(begin), int)
+    at_start = times[:, 0] == begin
+    result[at_start, 0] = np.moveaxis(state[..., at_start], -1, 0)
+    reached += at_start
+    t, y, first = begin.astype(float), state.copy(), np.abs(state[:, 0])
+    floor = 1e-3 * np.where(first > 0, np.minimum(first, scale), scale)
+    ceiling = RUNAWAY * np.maximum(first, scale)
+    span = np.abs(times - begin[:, None]).max(1)
+    slopes = np.empty((len(accuracy.nodes), *y.shape))
+    _rates(model, t, y, params, slopes[0])
+    size = np.fmin(span, 0.3 / (np.abs(slopes[0, :, 0]) / (first + floor)).max(0))
+    live = (reached < count) & np.isfinite(slopes[0, :, 0]).all(0)
+    for attempt in range(budget):
+        if not live.any():
+            break
+        if live.mean() < 0.7:
+            rows, reached, t, size, span = (a[live] for a in (rows, reached, t, size, span))
+            y, floor, ceiling, slopes = (a.compress(live, -1) for a in (y, floor, ceiling, slopes))
+            params = {name: value.compress(live, -1) for name, value in params.items()}
+            live = live[live]
+        goal = times[rows, np.minimum(reached, count - 1)]
+        gap = goal - t
+        pieces = np.maximum(np.ceil(np.abs(gap) / size), 1)
+        step = gap / pieces
+        trial = _attempt(model, t, y, params, step, slopes, accuracy)
+        drift = accuracy.error @ slopes[:, :, 0].reshape(len(slopes), -1)
+        allowed = accuracy.tolerance * (np.maximum(np.abs(y[:, 0]), np.abs(trial[:, 0])) + floor)
+        error = (np.abs(drift.reshape(allowed.shape) * step) / allowed).max(0)
+        accepted = (error <= 1) & live
+        factor = np.fmin(np.fmax(0.9 * error ** (-1 / accuracy.order), 0.2), 5)
+        # A step that was cut short to land on a time says little about the next one.
+        size = np.maximum(np.abs(step) * factor, np.where(factor == 5, size, 0))
+        np.copyto(y, trial, where=accepted)
+        np.copyto(slopes[0], slopes[-1], where=accepted)
+        arrived = accepted & (pieces == 1)
+        t = np.where(arrived, goal, t + step * accepted)
+        result[rows[arrived], reached[arrived]] = y.transpose(2, 0, 1)[arrived]
+        reached += arrived
+        live &= (reached < count) & (np.abs(y[:, 0]) <= ceiling).all(0)
+        if attempt > WARM_UP:
+            live &= size * budget * HOPELESS >= span
+    return result.transpose(3, 0, 2, 1)
+
+
+def _attempt(
+    model: Model, t: Array, y: Array, params: Values, step: Array, slopes: Array, pair: Accuracy
+) -> Array:
+    """One step from `y`, whose slope is slopes[0]; fills in the other slopes."""
+    flat = slopes.reshape(len(slopes), -1)
+    for i in range(1, len(slopes)):
+        trial = (pair.stages[i, :i] @ flat[:i]).reshape(y.shape)
+        trial *= step
+        trial += y
+        if model.absorbing and model.custom:  # the built-in rates vanish at 0 by themselves
+            np.maximum(trial, 0, out=trial)
+        now = t if model.clock == "none" else t + pair.nodes[i] * step
+        _rates(model, now, trial, params, slopes[i])
+    return np.maximum(trial, 0) if model.absorbing else trial
+
+
+def _rates(model: Model, t: Array, y: Array, params: Values, out: Array) -> None:
+    assert model.rate is not None
+    for i, rate in enumerate(model.rate(t, list(y), params)):
+        out[i] = rate

@@ -1,0 +1,69 @@
+"""Finding a model by name, or reading it from typed equations."""
+
+import re
+from collections.abc import Iterable
+
+from fitpop.errors import InputError, unknown
+from fitpop.models import growth, interacting
+from fitpop.models.definition import Model
+
+MAX_SPECIES = 20  # 440 parameters in `glv`; no record of counts settles more
+SIZED = {"glv": interacting.glv, "linear": interacting.linear}
+# `glv` and `linear` stand here with two species.
+BUILT_IN = {
+    model.name: model
+    for model in (
+        *growth.MODELS,
+        interacting.PREDATOR_PREY,
+        interacting.PREDATOR_PREY_LOGISTIC,
+        interacting.COMPETITION,
+        interacting.glv(2),
+        interacting.linear(2),
+        interacting.PREDATOR_COMPETITOR,
+        interacting.FOOD_CHAIN,
+    )
+}
+_NAMES = {name: model for model in BUILT_IN.values() for name in (model.name, *model.aliases)}
+
+
+def find_model(
+    spec: str | Model, *, species: int | None = None, names: Iterable[str] = ()
+) -> Model:
+    """The model that `spec` names or spells out.
+
+    `glv` and `linear` take their size from `species` or from the parameters in `names`, whichever
+    is larger.
+    """
+    if isinstance(spec, Model):
+        return spec
+    if not isinstance(spec, str):
+        raise InputError(
+            f"A model is a name or typed equations, not {type(spec).__name__}. "
+            "Wrap a function with fitpop.model_from_function."
+        )
+    if "=" in spec:
+        from fitpop.models.typed import parse_model
+
+        return parse_model(spec)
+    name = re.sub(r"[\s-]+", "_", spec.strip().lower())
+    if name not in _NAMES:
+        raise unknown("model", spec, _NAMES)
+    if name not in SIZED:
+        return _NAMES[name]
+    count = max([species or 0, *map(_species_named, names)]) or 2
+    if count > MAX_SPECIES:
+        raise InputError(
+            f"{name} takes at most {MAX_SPECIES} species, not {count}. Choose some with --value."
+        )
+    return SIZED[name](count)
+
+
+def species_wanted(model: Model) -> int | None:
+    """How many value columns the model can take; None if it takes its size from them."""
+    return None if model.name in SIZED and not model.custom else len(model.states)
+
+
+def _species_named(parameter: str) -> int:
+    """The highest species that a name such as b2, a13 or N3_0 refers to."""
+    match = re.fullmatch(r"b(\d+)|N(\d+)_0|a(\d)(\d)|a(\d+)_(\d+)", str(parameter))
+    return max(int(number) for number in match.groups() if number) if match else 0
