@@ -1,0 +1,156 @@
+"""Starting points for the search: from the data, from the user, and from a space-filling screen.
+
+Sets of points are (candidates, series, axes).
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.stats import qmc
+
+from fitpop.fitting.problem import Problem
+from fitpop.models.definition import Array, Values
+
+SCREEN_BLOCK = 60_000  # numbers per array in the screen: small enough to stay in the cache
+CELLS = (8, 4)  # the screen keeps at most one start per cell of its first two coordinates
+SPREAD = 3.0  # with no better idea, try parameters within exp(3) of their natural size
+TYPICAL_PACE = 5.0  # a record tends to span several e-foldings
+
+
+@lru_cache(maxsize=32)
+def unit_cube(dimensions: int, count: int, seed: int) -> Array:
+    """Scrambled Sobol points, shape (dimensions, count)."""
+    return qmc.Sobol(dimensions, seed=seed).random(count).T
+
+
+def costs_at(problem: Problem, points: Array) -> Array:
+    """Sums of squares, (candidates, series); infinite where there is no curve."""
+    if problem.model.solution is None:  # each needs its own steps, so they go as rows, not copies
+        flat = problem.take(np.tile(np.arange(len(problem)), len(points)))
+        residuals = flat.residuals(points.reshape(1, -1, points.shape[2]))
+        costs = (residuals**2).sum(-1).reshape(points.shape[:2])
+    else:
+        blocks = _blocks(problem, len(points))
+        costs = np.concatenate([(problem.residuals(points[b]) ** 2).sum(-1) for b in blocks])
+    return np.nan_to_num(costs, nan=np.inf, posinf=np.inf)
+
+
+def _blocks(problem: Problem, count: int) -> list[slice]:
+    width = max(SCREEN_BLOCK // problem.values.size, 1)
+    return [slice(first, first + width) for first in range(0, count, width)]
+
+
+def best_of(points: Array, costs: Array, count: int) -> Array:
+    order = np.argsort(costs, axis=0, kind="stable")[:count]
+    return np.take_along_axis(points, order[..., None], 0)
+
+
+def background(problem: Problem, share: float | Array = 0.9) -> Array:
+    """The known baseline, or a start for it at a share of the lowest value; (..., series, 1)."""
+    if problem.settings.baseline != "estimate":
+        return np.full((len(problem), 1), problem.settings.baseline)
+    lowest = problem.values.min((1, 2))[:, None]
+    return lowest - (1 - share) * np.abs(lowest)
+
+
+def _unscaled(problem: Problem, scaled: Values) -> dict[str, Array]:
+    return {p.name: scaled[p.name] * problem.scales.of(p) for p in problem.model.parameters}
+
+
+def _moved_to_t0(problem: Problem, params: dict[str, Array]) -> dict[str, Array]:
+    """Starts describe the curve from the first observation, but N0 belongs to t0."""
+    if problem.settings.t0 is None or problem.model.solution is None:
+        return params
+    moved = problem.model.solution(params, [params["N0"]], problem.times[:, :1], problem.begin[:, :1])
+    return {**params, "N0": np.where(np.isfinite(moved) & (moved > 0), moved, params["N0"])}
+
+
+def guessed(problem: Problem) -> Array:
+    """The model's own reading of the data, shape (series, axes)."""
+    assert problem.model.guess is not None
+    baseline = background(problem)
+    times = (problem.times - problem.times[:, :1]) / problem.scales.span
+    scaled = problem.model.guess(times, (problem.values[:, 0] - baseline) / problem.scales.sizes)
+    params = _unscaled(problem, {name: value[:, None] for name, value in scaled.items()})
+    point = problem.coordinates.encode({**_moved_to_t0(problem, params), "baseline": baseline})
+    return np.nan_to_num(point)
+
+
+def screened(problem: Problem, count: int, keep: int) -> Array:
+    """The best of `count` curves spread over all that the model can draw, in different regions."""
+    assert problem.model.shapes is not None
+    cube = unit_cube(5, count, problem.settings.seed)
+    parts = [_shaped(problem, cube[:, block]) for block in _blocks(problem, count)]
+    points, costs = (np.concatenate(part) for part in zip(*parts))
+    cells = (cube[0] * CELLS[0]).astype(int) * CELLS[1] + (cube[1] * CELLS[1]).astype(int)
+    members = np.argsort(cells, kind="stable").reshape(CELLS[0] * CELLS[1], -1)  # Sobol is even
+    winners = np.take_along_axis(members, costs[members].argmin(1), 1)
+    points = np.take_along_axis(points, winners[..., None], 0)
+    return best_of(points, np.take_along_axis(costs, winners, 0), keep)
+
+
+def _shaped(problem: Problem, cube: Array) -> tuple[Array, Array]:
+    """Points for some shapes, each at the height that suits the data best, and their costs."""
+    model = problem.model
+    assert model.shapes is not None
+    assert model.solution is not None
+    params = _unscaled(problem, {k: v[:, None, None] for k, v in model.shapes(cube).items()})
+    baseline = background(problem, cube[4, :, None, None])
+    curves = model.solution(params, [params["N0"]], 0.0, problem.times - problem.times[:, :1])
+    height = _best_height(problem, curves, problem.values[:, 0] - baseline)
+    for parameter in model.parameters:
+        if parameter.states:
+            params[parameter.name] = params[parameter.name] * height ** parameter.states[0]
+    points = problem.coordinates.encode({**_moved_to_t0(problem, params), "baseline": baseline})
+    points, settings = np.nan_to_num(points), problem.settings
+    if problem.coordinates.held or settings.bounds or settings.t0 is not None:
+        return points, costs_at(problem, points)
+    costs = (problem.misfit((curves * height + baseline)[:, :, None]) ** 2).sum((2, 3))
+    return points, np.nan_to_num(costs, nan=np.inf, posinf=np.inf)
+
+
+def _best_height(problem: Problem, curves: Array, values: Array) -> Array:
+    weights = np.ones_like(problem.times) if problem.weights is None else problem.weights[:, 0] ** 2
+    if problem.settings.noise == "lognormal":
+        ratios = np.log(np.maximum(values, 1e-6 * problem.scales.sizes) / (curves + 1e-300))
+        return np.exp((ratios * weights).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True))
+    lever = weights if problem.noise.counts else weights * curves
+    height = (lever * values).sum(-1, keepdims=True) / (lever * curves).sum(-1, keepdims=True)
+    return np.where(height > 0, height, 1.0)
+
+
+def scattered(problem: Problem, count: int) -> Array:
+    """Points around each parameter's natural size, for a model that has no shapes of its own."""
+    coordinates, model = problem.coordinates, problem.model
+    cube = unit_cube(len(coordinates.axes), count, problem.settings.seed).T[:, None]
+    points = np.empty((count, len(problem), len(coordinates.axes)))
+    paces = {p.name: np.log(TYPICAL_PACE) * -p.time for p in model.parameters}
+    for i, axis in enumerate(coordinates.axes):
+        u, lower, upper = cube[..., i], coordinates.lower[:, i], coordinates.upper[:, i]
+        if axis.kind == "linear":
+            wanted = u
+        elif axis.kind == "log":
+            wanted = paces.get(axis.name, 0) + SPREAD * (2 * u - 1)
+        else:
+            wanted = np.where(lower == 0, 3 * SPREAD * u, 1.3 * SPREAD * (2 * u - 1))
+        within = np.clip(wanted, lower, upper)
+        # Spread what the bounds cut off over the nearest stretch inside them.
+        inward = np.sign(within - wanted) * np.minimum(upper - lower, SPREAD)
+        points[..., i] = within + inward * (u * count % 1)
+    params = coordinates.decode(points)
+    # Most records begin about where the population was, so half of the starts do.
+    near = np.arange(count)[:, None, None] % 2 == 0
+    baseline = background(problem)
+    for species, name in enumerate(model.initials):
+        first = problem.values[:, species, :1] - baseline
+        first = np.maximum(first, 1e-3 * problem.scales.sizes[:, [species]])
+        observed = problem.seen[:, species].any(1, keepdims=True)
+        params[name] = np.where(observed & (near | (problem.settings.t0 is None)), first, params[name])
+    if problem.settings.baseline == "estimate":
+        params["baseline"] = baseline
+    return coordinates.encode(params)
+
+
+def with_user_start(problem: Problem, points: Array) -> Array:
+    """These points, with the user's starting values in place of their own."""
+    return problem.coordinates.encode({**problem.coordinates.decode(points), **problem.settings.start})

@@ -1,0 +1,227 @@
+"""The fitting options that every verb takes, checked once."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from typing import Any, Literal, TypedDict, cast
+
+from fitpop.data.dates import to_times
+from fitpop.data.observations import Data
+from fitpop.data.options import LoadOptions
+from fitpop.errors import InputError, unknown
+from fitpop.fitting.noise import NOISES
+from fitpop.models.definition import Model, Parameter
+
+BASELINE = Parameter("baseline", "constant background", states=(1,), domain="real")
+
+
+class FitOptions(TypedDict, total=False):
+    """How to fit; `fitpop.fit` describes each."""
+
+    initial: str
+    fix: Mapping[str, float] | None
+    start: Mapping[str, float] | None
+    bounds: Mapping[str, tuple[float | None, float | None]] | None
+    noise: str | None
+    noise_level: str
+    error: str
+    baseline: float | str
+    t0: Any
+    seed: int
+
+
+class Options(LoadOptions, FitOptions, total=False):
+    """How to load, and how to fit."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked fitting options. `conditioned` leaves the first time out of the likelihood."""
+
+    initial: str = "estimate"
+    fix: Mapping[str, float] = field(default_factory=dict)
+    start: Mapping[str, float] = field(default_factory=dict)
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    noise: str = "normal"
+    noise_level: str = "shared"
+    error: str = "observation"
+    baseline: float | Literal["estimate"] = 0.0
+    t0: float | None = None
+    seed: int = 0
+    conditioned: bool = False
+
+    @property
+    def named(self) -> list[str]:
+        """The parameters that the options mention."""
+        return list(dict.fromkeys([*self.fix, *self.start, *self.bounds]))
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[LoadOptions, FitOptions]:
+    """The loading options and the fitting options; anything else is refused."""
+    for name in options:
+        if name not in Options.__optional_keys__:
+            raise unknown("option", name, sorted(Options.__optional_keys__))
+    fitting = {k: v for k, v in options.items() if k in FitOptions.__optional_keys__}
+    loading = {k: v for k, v in options.items() if k not in fitting}
+    return cast(LoadOptions, loading), cast(FitOptions, fitting)
+
+
+def read_settings(options: FitOptions, data: Data) -> Settings:
+    """Check what can be checked without a model."""
+    error = choice("error", options.get("error", "observation"), ("observation", "process"))
+    noise = options.get("noise") or ("lognormal" if error == "process" else "normal")
+    baseline, t0, seed = options.get("baseline", 0), options.get("t0"), options.get("seed", 0)
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"--seed must be a whole number, 0 or more, not {seed!r}.")
+    estimated = isinstance(baseline, str) and baseline == "estimate"
+    settings = Settings(
+        initial=choice("initial", options.get("initial", "estimate"), ("estimate", "first")),
+        fix={k: number(f"--fix {k}", v) for k, v in _by_name("fix", options).items()},
+        start={k: number(f"--start {k}", v) for k, v in _by_name("start", options).items()},
+        bounds={k: _range(k, v) for k, v in _by_name("bounds", options).items()},
+        noise=choice("noise", noise, NOISES),
+        noise_level=choice(
+            "noise level", options.get("noise_level", "shared"), ("shared", "species")
+        ),
+        error=error,
+        baseline="estimate" if estimated else number("--baseline, unless 'estimate',", baseline),
+        t0=None if t0 is None else float(to_times(data, t0)[0]),
+        seed=int(seed),
+    )
+    _check_combination(settings, known_sigma=data.sigma is not None)
+    return settings
+
+
+def _check_combination(settings: Settings, *, known_sigma: bool) -> None:
+    counts = NOISES[settings.noise].counts
+    if counts and known_sigma:
+        raise InputError(
+            f"--noise {settings.noise} sets its own variance, so --sigma cannot. Drop one of them."
+        )
+    if settings.noise_level == "species" and (counts or known_sigma):
+        raise InputError(
+            "--noise-level species estimates standard deviations, which count noise and --sigma "
+            "already settle. Drop one of them."
+        )
+    if settings.baseline == "estimate" and settings.initial == "first":
+        raise InputError(
+            "--initial first needs a known baseline to subtract. Give --baseline a number, or "
+            "use --initial estimate."
+        )
+    if settings.error == "process" and settings.baseline == "estimate":
+        raise InputError("--error process needs a known baseline. Give --baseline a number.")
+
+
+def choice(option: str, given: Any, choices: Iterable[str]) -> str:
+    """`given`, if it is one of the choices."""
+    if not isinstance(given, str) or given not in choices:
+        raise unknown(option, given, choices)
+    return given
+
+
+def number(what: str, given: Any) -> float:
+    """`given` as a finite float."""
+    try:
+        value = float(given)
+    except (TypeError, ValueError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{what} must be a finite number, not {given!r}.")
+    return value
+
+
+def probability(level: Any) -> float:
+    """A confidence level."""
+    value = number("--level", level)
+    if not 0 < value < 1:
+        raise InputError(f"--level must lie between 0 and 1, such as 0.95, not {level}.")
+    return value
+
+
+def _by_name(option: str, options: Mapping[str, Any]) -> Mapping[str, Any]:
+    given = options.get(option)
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"{option} takes a dict by parameter name, not {given!r}.")
+    return given or {}
+
+
+def _range(name: str, given: Any) -> tuple[float, float]:
+    try:
+        low, high = () if isinstance(given, str) else given
+        low, high = float(-math.inf if low is None else low), float(
+            math.inf if high is None else high
+        )
+    except (TypeError, ValueError):
+        raise InputError(f"The bounds of {name} must be a pair, low and high: {given!r}.") from None
+    if not low < high:
+        raise InputError(
+            f"The bounds of {name} ({low:g} to {high:g}) leave no room. Put the lower one first, "
+            f"or hold it with --fix {name}=..."
+        )
+    return low, high
+
+
+def parameters_of(model: Model, settings: Settings) -> tuple[Parameter, ...]:
+    """The model's parameters, and the baseline if there is one."""
+    return model.parameters if settings.baseline == 0 else (*model.parameters, BASELINE)
+
+
+def restrict(settings: Settings, model: Model) -> Settings:
+    """The settings without what they say of parameters that this model lacks."""
+    names = {parameter.name for parameter in parameters_of(model, settings)}
+    return replace(
+        settings,
+        fix={k: v for k, v in settings.fix.items() if k in names},
+        start={k: v for k, v in settings.start.items() if k in names},
+        bounds={k: v for k, v in settings.bounds.items() if k in names},
+    )
+
+
+def check_parameters(settings: Settings, model: Model) -> None:
+    """Refuse held values, starts and bounds that this model cannot take."""
+    if "baseline" in model.names and settings.baseline != 0:
+        raise InputError("The equation has its own baseline. Rename it, or drop --baseline.")
+    if "baseline" in settings.fix and "baseline" not in model.names:
+        raise InputError("Hold the baseline with --baseline NUMBER rather than --fix.")
+    known = {parameter.name: parameter for parameter in parameters_of(model, settings)}
+    for name in settings.named:
+        if name not in known:
+            raise unknown(f"parameter of {model.name}:", name, known)
+        if name in model.initials and settings.error == "process":
+            raise InputError(
+                f"--error process starts from the observations, so {name} cannot be set. "
+                "Leave it out, or use --error observation."
+            )
+        _check_values(settings, known[name], any_sign=model.custom)
+    if model.ordered:
+        small, large = model.ordered
+        given = {**settings.start, **settings.fix}
+        least = given.get(small, settings.bounds.get(small, (0, 0))[0])
+        most = given.get(large, settings.bounds.get(large, (0, math.inf))[1])
+        if least >= most:
+            raise InputError(
+                f"{model.name} needs {small} below {large}, but {small} is at least {least:g} and "
+                f"{large} at most {most:g}. Change --fix, --start or --bounds."
+            )
+    if settings.initial == "first" and not model.initials:
+        raise InputError("A typed curve has no initial value for --initial first. Use --fix.")
+
+
+def _check_values(settings: Settings, parameter: Parameter, *, any_sign: bool) -> None:
+    name, domain = parameter.name, "real" if any_sign else parameter.domain
+    low, high = settings.bounds.get(name, (-math.inf, math.inf))
+    wanted = "above 0" if domain == "positive" else "0 or more"
+    if domain != "real" and high <= 0:
+        raise InputError(f"{name} must be {wanted}, which its bounds rule out. Raise them.")
+    for option, values in (("fix", settings.fix), ("start", settings.start)):
+        value = values.get(name)
+        if value is None:
+            continue
+        if domain != "real" and (value < 0 or (value == 0 and domain == "positive")):
+            raise InputError(f"{name} must be {wanted}, not {value:g}. Change --{option}.")
+        if not low <= value <= high:
+            raise InputError(
+                f"--{option} {name}={value:g} lies outside its bounds, {low:g} to {high:g}. "
+                "Move it inside them, or widen --bounds."
+            )
