@@ -19,7 +19,7 @@ _HOMES = {
     "model_from_function": "models.functions",
     "fit": "fitting.single",
     "Fit": "fitting.result",
-    "load_fit": "fitting.result",
+    "load_fit": "fitting.storage",
     "fit_many": "fitting.many",
     "Fits": "fitting.many",
     "compare": "analysis.comparison",

@@ -61,7 +61,9 @@ def _moved_to_t0(problem: Problem, params: dict[str, Array]) -> dict[str, Array]
     """Starts describe the curve from the first observation, but N0 belongs to t0."""
     if problem.settings.t0 is None or problem.model.solution is None:
         return params
-    moved = problem.model.solution(params, [params["N0"]], problem.times[:, :1], problem.begin[:, :1])
+    moved = problem.model.solution(
+        params, [params["N0"]], problem.times[:, :1], problem.begin[:, :1]
+    )
     return {**params, "N0": np.where(np.isfinite(moved) & (moved > 0), moved, params["N0"])}
 
 
@@ -145,7 +147,9 @@ def scattered(problem: Problem, count: int) -> Array:
         first = problem.values[:, species, :1] - baseline
         first = np.maximum(first, 1e-3 * problem.scales.sizes[:, [species]])
         observed = problem.seen[:, species].any(1, keepdims=True)
-        params[name] = np.where(observed & (near | (problem.settings.t0 is None)), first, params[name])
+        params[name] = np.where(
+            observed & (near | (problem.settings.t0 is None)), first, params[name]
+        )
     if problem.settings.baseline == "estimate":
         params["baseline"] = baseline
     return coordinates.encode(params)
@@ -153,4 +157,6 @@ def scattered(problem: Problem, count: int) -> Array:
 
 def with_user_start(problem: Problem, points: Array) -> Array:
     """These points, with the user's starting values in place of their own."""
-    return problem.coordinates.encode({**problem.coordinates.decode(points), **problem.settings.start})
+    return problem.coordinates.encode(
+        {**problem.coordinates.decode(points), **problem.settings.start}
+    )

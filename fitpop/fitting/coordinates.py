@@ -38,7 +38,9 @@ def from_plain(kind: Kind, plain: Any, unit: Any, origin: Any = 0.0) -> Array:
 
 def plain_slope(kind: Kind, value: Any, unit: Any) -> Array:
     """The change in a value per unit of its plain coordinate."""
-    return value if kind == "log" else np.hypot(value, unit) if kind == "asinh" else unit + 0 * value
+    return (
+        value if kind == "log" else np.hypot(value, unit) if kind == "asinh" else unit + 0 * value
+    )
 
 
 @dataclass(frozen=True)
@@ -177,7 +179,10 @@ def lay_out(
         limits[:, i] = _limits(parameter, axis, model, settings)
         reach = LOG_RANGE if axis.kind == "log" else ASINH_RANGE if axis.kind == "asinh" else 1e6
         if axis.link == "near":
-            ends = (-NEAR_RANGE if axis.kind == "log" else -np.arcsinh(1 / FINEST_OFFSET), NEAR_RANGE)
+            ends = (
+                -NEAR_RANGE if axis.kind == "log" else -np.arcsinh(1 / FINEST_OFFSET),
+                NEAR_RANGE,
+            )
         elif axis.link == "above":
             ends = (-reach, reach)
         else:

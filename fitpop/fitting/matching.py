@@ -35,19 +35,27 @@ class Matching:
 
     def take(self, rows: Any) -> "Matching":
         coordinates = self.coordinates.take(rows)
-        return replace(self, coordinates=coordinates, times=self.times[rows], states=self.states[rows])
+        return replace(
+            self, coordinates=coordinates, times=self.times[rows], states=self.states[rows]
+        )
 
     def residuals(self, points: Array) -> Array:
         assert self.model.rate is not None
         states = self.states
-        parts = self.model.rate(self.times, list(states.swapaxes(0, 1)), self.coordinates.decode(points))
-        rates = np.stack([np.broadcast_to(part, (len(points), *self.times.shape)) for part in parts], 2)
+        parts = self.model.rate(
+            self.times, list(states.swapaxes(0, 1)), self.coordinates.decode(points)
+        )
+        rates = np.stack(
+            [np.broadcast_to(part, (len(points), *self.times.shape)) for part in parts], 2
+        )
         size = np.abs(states).max(2, keepdims=True)
         if self.per_head:
             rates, levels = rates / states, np.log(states)
         else:
             rates, levels = rates / size, states / size
-        misses = (rates[..., 1:] + rates[..., :-1]) * np.diff(self.times)[:, None] / 2 - np.diff(levels)
+        misses = (rates[..., 1:] + rates[..., :-1]) * np.diff(self.times)[:, None] / 2 - np.diff(
+            levels
+        )
         if self.per_head:  # the growth of a small count is the least sure
             misses *= np.sqrt(np.minimum(states[..., 1:], states[..., :-1]) / size)
         else:
@@ -62,7 +70,11 @@ class Matching:
 def _filled(problem: Problem) -> Array:
     """The states at every time: replicates averaged, gaps interpolated, the baseline removed."""
     states = np.empty_like(problem.values)
-    seen = problem.seen if problem.previous is None else problem.seen | (problem.times == problem.begin)[:, None]
+    seen = (
+        problem.seen
+        if problem.previous is None
+        else problem.seen | (problem.times == problem.begin)[:, None]
+    )
     for row, species in np.ndindex(states.shape[:2]):
         used = seen[row, species]
         times, group = np.unique(problem.times[row, used], return_inverse=True)
@@ -85,7 +97,9 @@ def matched(problem: Problem) -> Array:
         matching = Matching(problem.model, problem.coordinates, problem.times, states, per_head)
         flat = starts.reshape(len(rows), -1)
         solution = minimize(matching.take(rows), flat, iterations=20, tolerance=LOOSE)
-        found.append(best_of(solution.point.reshape(starts.shape), solution.cost.reshape(STARTS, -1), KEPT))
+        found.append(
+            best_of(solution.point.reshape(starts.shape), solution.cost.reshape(STARTS, -1), KEPT)
+        )
     points = np.concatenate(found)
     # Matching may switch a term off altogether, and from there no search can bring it back.
     tame = np.clip(points, starts.min(0), starts.max(0))

@@ -149,8 +149,9 @@ def _by_name(option: str, options: Mapping[str, Any]) -> Mapping[str, Any]:
 def _range(name: str, given: Any) -> tuple[float, float]:
     try:
         low, high = () if isinstance(given, str) else given
-        low, high = float(-math.inf if low is None else low), float(
-            math.inf if high is None else high
+        low, high = (
+            float(-math.inf if low is None else low),
+            float(math.inf if high is None else high),
         )
     except (TypeError, ValueError):
         raise InputError(f"The bounds of {name} must be a pair, low and high: {given!r}.") from None

@@ -94,9 +94,7 @@ def held_names(model: Model, settings: Settings, observed: Mask) -> set[str]:
     return held | set(settings.fix)
 
 
-def refusals(
-    panel: Panel, model: Model, settings: Settings, *, shared: int = 0
-) -> dict[int, str]:
+def refusals(panel: Panel, model: Model, settings: Settings, *, shared: int = 0) -> dict[int, str]:
     """Why each unusable series is so, by row. `shared` parameters are settled by other series."""
     reasons: dict[int, str] = {}
     for faulty, reason in _faults(panel, model, settings, shared):

@@ -221,7 +221,9 @@ def pose(panel: Panel, model: Model, settings: Settings) -> Problem:
     known = 0.0 if settings.baseline == "estimate" else settings.baseline
     sizes = np.fmax.reduce(np.abs(values - known if known else values), axis=2)
     largest = np.fmax.reduce(sizes, axis=1, keepdims=True)
-    sizes = np.where((sizes > 0) & (not model.shared_scale), sizes, np.where(largest > 0, largest, 1))
+    sizes = np.where(
+        (sizes > 0) & (not model.shared_scale), sizes, np.where(largest > 0, largest, 1)
+    )
     t0 = times[:, :1] if settings.t0 is None else np.full((len(times), 1), settings.t0)
     span = times[:, -1:] - times[:, :1]
     span = np.where(span > 0, span, np.abs(times[:, :1] - t0))

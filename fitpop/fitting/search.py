@@ -36,12 +36,15 @@ CLEAN_FIT, WELL_PINNED = 0.05, 0.6
 
 
 def optimize(
-    problem: Problem, *, wide: bool = True, known: Known | None = None
+    problem: Problem, *, wide: bool = True, known: Known | None = None, fit_noise: bool = True
 ) -> tuple[Problem, Solution]:
     """The best point of each series, and the problem with its noise fitted too.
 
-    Unless `wide`, only series whose first fit is in doubt get the full search.
+    Unless `wide`, only series whose first fit is in doubt get the full search. Unless
+    `fit_noise`, the weights and dispersion stay as they are.
     """
+    if not fit_noise:
+        return problem, _search(problem, wide, known or {})
     if problem.settings.noise_level == "species":
         problem = problem.with_levels(constant_misfit(problem) + problem.rounding()[:, None, None])
     solution = _search(problem, wide, known or {})
@@ -122,18 +125,26 @@ def _search_widely(problem: Problem, known: Known) -> Solution:
         solution = _refine(replace(problem, accuracy=FAIR), finalists, 1, 40, 1e-7)
         # The relatives run again at full accuracy, so that the fit is surely no worse than theirs.
         points = np.concatenate([solution, inherited])
-        return minimize(problem, best_of(points, costs_at(problem, points), 1)[0], iterations=8, tolerance=1e-9)
+        return minimize(
+            problem, best_of(points, costs_at(problem, points), 1)[0], iterations=8, tolerance=1e-9
+        )
     finalists = _search_curves(thin, inherited)
     if thin is not problem:
         finalists = np.concatenate([_refine(thin, finalists, 2, 60, 1e-7), inherited])
     return minimize(problem, _refine(problem, finalists, 1, 60, 1e-8)[0], iterations=100)
 
 
-def _refine(problem: Problem, points: Array, keep: int, iterations: int, tolerance: float = LOOSE) -> Array:
+def _refine(
+    problem: Problem, points: Array, keep: int, iterations: int, tolerance: float = LOOSE
+) -> Array:
     """Descend from every candidate at once; the `keep` best end points of each series."""
     flat = problem.take(np.tile(np.arange(len(problem)), len(points)))
-    solution = minimize(flat, points.reshape(len(flat), -1), iterations=iterations, tolerance=tolerance)
-    return best_of(solution.point.reshape(points.shape), solution.cost.reshape(points.shape[:2]), keep)
+    solution = minimize(
+        flat, points.reshape(len(flat), -1), iterations=iterations, tolerance=tolerance
+    )
+    return best_of(
+        solution.point.reshape(points.shape), solution.cost.reshape(points.shape[:2]), keep
+    )
 
 
 def _from_relatives(problem: Problem, known: Known) -> Array:
@@ -162,8 +173,14 @@ def _search_curves(problem: Problem, inherited: Array) -> Array:
         points = screened(problem, SHAPES_PER_PARAMETER[len(model.parameters)], STARTS)
     else:
         points = scattered(problem, 2048)
-        points = _refine(problem, best_of(points, costs_at(problem, points), 4 * STARTS), 2 * STARTS, 15)
-    points = [_with_user_start(problem, points), inherited, *([guessed(problem)[None]] if model.guess else [])]
+        points = _refine(
+            problem, best_of(points, costs_at(problem, points), 4 * STARTS), 2 * STARTS, 15
+        )
+    points = [
+        _with_user_start(problem, points),
+        inherited,
+        *([guessed(problem)[None]] if model.guess else []),
+    ]
     return _refine(problem, np.concatenate(points), FINALISTS, 15)
 
 

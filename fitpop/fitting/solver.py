@@ -88,9 +88,15 @@ def minimize(
         better = live & (new_cost < cost)
         quality = np.clip((cost - new_cost) / np.abs(gain), 0, 1)
         easing = np.maximum(1 - (2 * quality - 1) ** 3, 0.1)  # Nielsen's rule
-        damping = np.clip(damping * np.where(better, easing, 2 * growth), LEAST_DAMPING, MOST_DAMPING)
+        damping = np.clip(
+            damping * np.where(better, easing, 2 * growth), LEAST_DAMPING, MOST_DAMPING
+        )
         growth = np.where(better, 2.0, np.minimum(2 * growth, 1e3))
-        point[better], cost[better], products[better] = trial[better], new_cost[better], tried[better]
+        point[better], cost[better], products[better] = (
+            trial[better],
+            new_cost[better],
+            tried[better],
+        )
         live &= cost > 0
     best.point[rows], best.cost[rows], best.products[rows] = point, cost, products
     return best
@@ -130,7 +136,9 @@ def solve(matrix: Array, right: Array) -> Array:
 def invert(curvature: Array) -> Array:
     """The inverses of J'J. An axis that the data say nothing about gets a huge variance."""
     diagonal = np.einsum("sii->si", curvature)
-    norms = np.sqrt(np.maximum(diagonal, 1e-40 * diagonal.max(1, keepdims=True, initial=0) + 1e-280))
+    norms = np.sqrt(
+        np.maximum(diagonal, 1e-40 * diagonal.max(1, keepdims=True, initial=0) + 1e-280)
+    )
     outer = norms[:, :, None] * norms[:, None, :]
     scaled = curvature / outer
     np.einsum("sii->si", scaled)[:] = 1 + RIDGE * 10

@@ -1,0 +1,92 @@
+"""Which parameters the data leave undetermined."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fitpop.fitting.optimum import Optimum
+from fitpop.fitting.options import restrict
+from fitpop.fitting.panel import Mask
+from fitpop.fitting.profile import FAR, both_sides, profile_ends
+from fitpop.fitting.quantities import estimated
+from fitpop.fitting.search import optimize
+from fitpop.models.catalog import find_model
+from fitpop.models.definition import Array
+
+LEVEL = 0.95
+# A parameter is profiled if its Wald interval reaches further than this in its plain coordinate.
+# Profiles that never close start out wider. Initial values, often far down a tail, and
+# coordinates that are not logs start wider still before anything is amiss.
+SUSPECT, SUSPECT_INITIAL, SUSPECT_OTHER = 0.5, 2.0, 3.0
+# Exact data would seem to settle anything, so they are judged as if they had this relative noise.
+LEAST_NOISE = 1e-4
+SINGULAR = 1e11  # variance inflation at which rounding, not the data, sets a standard error
+
+
+def noise_floor(optimum: Optimum) -> Array:
+    """The dispersion, or that of very good measurements if it is less."""
+    least = optimum.rounding * (LEAST_NOISE / 1e-9) ** 2 / optimum.problem.points
+    return optimum.dispersion if optimum.scale_is_known else np.maximum(optimum.dispersion, least)
+
+
+def at_bounds(optimum: Optimum) -> Array:
+    """-1 or 1 where a parameter rests on its lower or upper bound, else 0; (series, axes)."""
+    space = optimum.problem.coordinates
+    sides = np.zeros(optimum.solution.point.shape)
+    for i, name in enumerate(space.names):
+        for side, limit in zip((-1, 1), space.limits[:, i]):
+            if np.isfinite(limit) and (limit != 0 or space.axes[i].kind != "log"):
+                slack = 1e-7 * abs(limit) + 1e-7 * space.unit[:, i] * (limit == 0)
+                sides[np.abs(optimum.params[name][:, 0] - limit) <= slack, i] = side
+    return sides
+
+
+def open_ends(optimum: Optimum) -> Mask:
+    """Whether each parameter's interval is open below and above, (series, axes, 2).
+
+    An end is open if it is infinite or, for a positive parameter, 0.
+    """
+    space, model = optimum.problem.coordinates, optimum.problem.model
+    result = np.zeros((*optimum.solution.point.shape, 2), bool)
+    if not space.axes:
+        return result
+    floor = noise_floor(optimum)
+    reach = optimum.quantile(LEVEL) * np.sqrt(floor / optimum.dispersion)
+    usual = [
+        SUSPECT_OTHER
+        if a.kind != "log"
+        else SUSPECT_INITIAL
+        if a.name in model.initials
+        else SUSPECT
+        for a in space.axes
+    ]
+    widths = optimum.plain_errors * reach[:, None]
+    if optimum.pooled:  # the profile of one series says nothing of a joint fit
+        logs = [axis.kind == "log" for axis in space.axes]
+        far = np.where(logs, np.maximum(usual, 1) * SUSPECT_OTHER, FAR["asinh"] ** 3)
+        return result | ~(widths < far)[..., None]
+    curvature = np.einsum("sii->si", optimum.solution.products)[:, :-1]
+    inflation = np.einsum("sii->si", optimum.covariance) * curvature / optimum.dispersion[:, None]
+    series, which = np.nonzero(~(widths < usual) | (inflation > SINGULAR))
+    if len(series):
+        quantities, cutoff = estimated(optimum.problem), floor * optimum.quantile(LEVEL) ** 2
+        ends = profile_ends(optimum, quantities, both_sides(series, which), cutoff, locate=False)
+        result[series, which] = np.isinf(ends.plain).reshape(-1, 2)
+    return result
+
+
+def needless_threshold(optimum: Optimum) -> Mask:
+    """Whether the logistic model, which has no threshold, fits about as well; (series,)."""
+    problem = optimum.problem
+    if problem.model.repeller not in problem.coordinates.names or optimum.pooled:
+        return np.zeros(len(optimum), bool)
+    logistic = find_model("logistic")
+    settings = restrict(problem.settings, logistic)
+    # The two models give r different meanings, so what was said of one does not bind the other.
+    settings = replace(
+        settings,
+        fix={k: v for k, v in settings.fix.items() if k != "r"},
+        bounds={k: v for k, v in settings.bounds.items() if k != "r"},
+    )
+    rival = optimize(problem.recast(logistic, settings), wide=False, fit_noise=False)[1]
+    return rival.cost - optimum.solution.cost < optimum.dispersion * optimum.quantile(LEVEL) ** 2

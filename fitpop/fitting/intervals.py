@@ -1,0 +1,97 @@
+"""Confidence intervals of one fit, by three methods. Each gives (quantities, 2) in users' units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from fitpop.errors import FitError
+from fitpop.fitting.identification import noise_floor
+from fitpop.fitting.optimum import Optimum
+from fitpop.fitting.panel import Mask
+from fitpop.fitting.problem import differences
+from fitpop.fitting.profile import FAR, Ends, both_sides, profile_ends
+from fitpop.fitting.quantities import Quantity
+from fitpop.models.definition import Array
+
+METHODS = ("profile", "wald", "bootstrap")
+SIDES = np.array([-1.0, 1.0])
+PLOTTED_HEIGHTS = (0.5, 1.0, 1.4)
+
+
+def wald(
+    optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float
+) -> Array:
+    """The estimate plus and minus so many standard errors, within what the quantity can be."""
+    space, ends = optimum.problem.coordinates, np.empty((len(quantities), 2))
+    for i, quantity in enumerate(quantities):
+        table = differences(
+            lambda at, formula=quantity.formula: formula(space.decode(at)) + 0 * at[..., :1],
+            optimum.solution.point,
+            central=True,
+        )[:, 0, 0]
+        error = np.sqrt(table[:-1] @ optimum.covariance[0] @ table[:-1])
+        if (i < len(undetermined) and undetermined[i]) or np.isnan(error):
+            error = np.inf
+        ends[i] = np.clip(table[-1] + SIDES * optimum.quantile(level)[0] * error, *quantity.limits)
+    return ends
+
+
+def traced(
+    optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float
+) -> Ends:
+    """The profiles of these quantities, out to both ends."""
+    which = np.arange(len(quantities))
+    # Judged as the flags judge it, so that exact data do not seem to settle what they cannot.
+    dispersion = noise_floor(optimum) if undetermined.any() else optimum.dispersion
+    cutoff = dispersion * optimum.quantile(level) ** 2
+    return profile_ends(optimum, quantities, both_sides(0 * which, which), cutoff)
+
+
+def profile(
+    optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float
+) -> Array:
+    ends = traced(optimum, quantities, undetermined, level).plain.reshape(-1, 2)
+    return np.array([quantity.value(pair)[0] for quantity, pair in zip(quantities, ends)])
+
+
+def bootstrap(
+    optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float, draws: int
+) -> Array:
+    """Percentiles of the refits, moved outwards as Student's t is from the normal."""
+    from fitpop.fitting.bootstrap import refits
+
+    points, dof = refits(optimum, undetermined, draws)
+    if len(points) < level * draws:
+        raise FitError(
+            f"Only {len(points)} of {draws} bootstrap series could be refitted. Use profile intervals."
+        )
+    known = optimum.scale_is_known and dof == optimum.dof[0]
+    tail = (1 - level) / 2 if known else special.ndtr(special.stdtrit(dof, (1 - level) / 2))
+    params, ends = optimum.problem.coordinates.decode(points[:, None]), []
+    for quantity in quantities:
+        plain = np.broadcast_to(quantity.plain(params), (len(points), 1, 1)).ravel()
+        centre, far = quantity.plain(optimum.params).item(), FAR[quantity.kind]
+        # A draw in which the quantity does not exist could lie on either side.
+        low = np.quantile(np.where(np.isnan(plain), -np.inf, plain), tail, method="lower")
+        high = np.quantile(np.where(np.isnan(plain), np.inf, plain), 1 - tail, method="higher")
+        pair = np.array([low, high])
+        runaway = pair * SIDES > far + 2 * np.clip(centre * SIDES, 0, 100)
+        ends.append(quantity.value(np.where(runaway, SIDES * np.inf, pair))[0])
+    return np.array(ends)
+
+
+def profile_points(
+    optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float
+) -> list[Array]:
+    """For each quantity, sorted pairs of a value and the root of its rise over the cut-off."""
+    curves = [[[quantity.plain(optimum.params).item(), 0.0]] for quantity in quantities]
+    cutoff = optimum.quantile(level)[0]
+    for share in PLOTTED_HEIGHTS:
+        part = 2 * special.stdtr(optimum.dof[0], share * cutoff) - 1
+        trace = traced(optimum, quantities, undetermined, min(part, 1 - 1e-9)).trace
+        trace[:, 2] *= optimum.quantile(min(part, 1 - 1e-9))[0] / cutoff
+        for task, plain, height in trace[trace[:, 2] < 1.05 * PLOTTED_HEIGHTS[-1]]:
+            curves[int(task) // 2].append([plain, height])
+    tables = [np.array(sorted(curve)) for curve in curves]
+    return [np.column_stack([q.value(t[:, 0])[0], t[:, 1]]) for q, t in zip(quantities, tables)]

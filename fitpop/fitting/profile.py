@@ -1,0 +1,142 @@
+"""Profile likelihood: how far a quantity can move, the rest refitted, before the fit gets worse.
+
+A stiff spring pulls the quantity towards a target. Wherever the spring leaves it, the other
+parameters are at their best for that value, so every solve gives an exact point of the profile,
+for a derived quantity as well as for a parameter. All ends of all intervals are sought at once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fitpop.fitting.coordinates import Coordinates
+from fitpop.fitting.optimum import Optimum
+from fitpop.fitting.problem import Problem, differences
+from fitpop.fitting.quantities import Quantity
+from fitpop.fitting.solver import LONGEST_STEP, minimize
+from fitpop.fitting.walk import Walk
+from fitpop.models.definition import Array
+
+Rows = NDArray[np.intp]
+STIFFNESS = 100.0  # a spring that is a whole step short costs this many times the cut-off
+ROUNDS, ITERATIONS = 40, 25
+TOLERANCE = 1e-6  # of the sum of squares: about 1e-5 of the cut-off
+# Past this plain coordinate (a factor of 1e8; for a time, 1000 records) a quantity has no limit.
+FAR = {"log": 18.0, "asinh": 18.0, "linear": 1000.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Tethered:
+    """Problems with one more residual each: `weight` times a quantity's distance from `target`."""
+
+    problem: Problem
+    quantities: Sequence[Quantity]
+    series: Rows
+    which: Rows
+    target: Array
+    weight: Array
+
+    @property
+    def coordinates(self) -> Coordinates:
+        return self.problem.coordinates
+
+    def take(self, rows: Any) -> "Tethered":
+        arrays = {k: getattr(self, k)[rows] for k in ("series", "which", "target", "weight")}
+        return replace(self, problem=self.problem.take(rows), **arrays)
+
+    def position(self, points: Array) -> Array:
+        """The plain coordinate of each row's quantity, for points (..., rows, axes)."""
+        params, result = self.coordinates.decode(points), np.empty(points.shape[:-1])
+        for i in set(self.which.tolist()):
+            plain = self.quantities[i].plain(params, self.series)[..., 0]
+            np.copyto(result, plain, where=self.which == i)
+        return result
+
+    def products(self, point: Array) -> Array:
+        spring = differences(self.position, point).T
+        spring[:, -1] -= self.target
+        spring *= self.weight[:, None]
+        return self.problem.products(point) + spring[:, :, None] * spring[:, None, :]
+
+
+@dataclass(frozen=True, eq=False)
+class Ends:
+    """Ends of intervals in plain coordinates, infinite where there is no limit.
+
+    Attributes:
+        witness: The last point found inside each interval.
+        trace: For every point visited: its task, its plain coordinate, and the square root of
+            the rise in the sum of squares over the cut-off.
+    """
+
+    plain: Array
+    witness: Array
+    trace: Array
+
+
+def profile_ends(
+    optimum: Optimum,
+    quantities: Sequence[Quantity],
+    tasks: tuple[Rows, Rows, Array],
+    cutoff: Array,
+    *,
+    locate: bool = True,
+) -> Ends:
+    """Where the sum of squares has risen by `cutoff` (series,).
+
+    `tasks` gives the series, quantity and side (-1 or 1) of each end. Unless `locate`, an end that
+    is known to be finite is not sought further.
+    """
+    series, which, side = tasks
+    problem = optimum.problem.fit_for_intervals(optimum.solution.cost).take(series)
+    point, cutoff = optimum.solution.point[series], cutoff[series]
+    springs = Tethered(problem, quantities, series, which, 0 * side, 0 * side)
+    table = differences(springs.position, point, central=True).T
+    least = (problem.residuals(point[None])[0] ** 2).sum(1)
+    valley = np.einsum("sij,sj->si", optimum.covariance[series], table[:, :-1])
+    variance = np.einsum("si,si->s", valley, table[:, :-1])
+    walk = Walk(
+        start=table[:, -1] * side,
+        first_step=np.sqrt(variance * cutoff / optimum.dispersion[series]),
+        far=np.array([FAR[q.kind] for q in quantities])[which],
+    )
+    witness, heading = point.copy(), np.nan_to_num(valley * (side / variance)[:, None])
+    trace = [np.empty((0, 3))]
+    for _ in range(ROUNDS):
+        rows = np.flatnonzero(np.isnan(walk.end))
+        if not len(rows):
+            break
+        step, before = (walk.target - walk.inside)[rows], walk.inside[rows]
+        weight = np.sqrt(STIFFNESS * cutoff[rows]) / step
+        tied = replace(springs.take(rows), target=(walk.target * side)[rows], weight=weight)
+        start = _ahead(tied, witness[rows], heading[rows] * step[:, None])
+        found = minimize(tied, start, iterations=ITERATIONS, tolerance=TOLERANCE)
+        at = tied.position(found.point)
+        rise = found.cost - (weight * (at - tied.target)) ** 2 - least[rows]
+        height = np.where(np.isfinite(rise), np.sqrt(np.maximum(rise, 0) / cutoff[rows]), np.inf)
+        trace.append(np.column_stack([rows, at, height]))
+        walk.record(rows, at * side[rows], height, locate=locate)
+        gained = walk.inside[rows] - before
+        moved = gained > 0
+        heading[rows[moved]] = (found.point - witness[rows])[moved] / gained[moved, None]
+        witness[rows[moved]] = found.point[moved]
+    ends = np.where(np.isnan(walk.end), walk.outside, walk.end) * side
+    return Ends(ends, witness, np.concatenate(trace))
+
+
+def _ahead(tied: Tethered, last: Array, move: Array) -> Array:
+    """A start for the next solve: further along the valley, unless that is worse than staying."""
+    space = tied.coordinates
+    move /= np.maximum((np.abs(move) / space.reach(last)).max(1, keepdims=True) / LONGEST_STEP, 1)
+    points = np.stack([last, np.clip(last + move, space.lower, space.upper)])
+    costs = (tied.problem.residuals(points) ** 2).sum(2)
+    costs += (tied.weight * (tied.position(points) - tied.target)) ** 2
+    return np.where((costs[1] < costs[0])[:, None], points[1], last)
+
+
+def both_sides(series: Rows, which: Rows) -> tuple[Rows, Rows, Array]:
+    """The tasks for the lower and then the upper end of each interval."""
+    return np.repeat(series, 2), np.repeat(which, 2), np.tile([-1.0, 1.0], len(series))

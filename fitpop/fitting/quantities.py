@@ -1,0 +1,65 @@
+"""What an interval can be asked for: estimated parameters, and quantities derived from them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from fitpop.fitting.coordinates import Kind, from_plain, to_plain
+from fitpop.fitting.problem import Problem
+from fitpop.models.definition import Array, Model, Values
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """A function of the parameters, with a plain coordinate of its own.
+
+    `unit` and `origin` are (series, 1). `limits` are in the user's units.
+    """
+
+    name: str
+    kind: Kind
+    formula: Callable[[Values], Any]
+    unit: Array
+    origin: Array
+    limits: tuple[float, float]
+
+    def plain(self, params: Values, rows: Any = slice(None)) -> Array:
+        return to_plain(self.kind, self.formula(params), self.unit[rows], self.origin[rows])
+
+    def value(self, plain: Any) -> Array:
+        return np.clip(from_plain(self.kind, plain, self.unit, self.origin), *self.limits)
+
+
+def estimated(problem: Problem) -> list[Quantity]:
+    """The estimated parameters, in the order of the axes."""
+    space = problem.coordinates
+    return [
+        Quantity(a.name, a.kind, itemgetter(a.name), space.unit[:, [i]], space.origin, (low, high))
+        for i, (a, (low, high)) in enumerate(zip(space.axes, space.limits.T))
+    ]
+
+
+def derived(problem: Problem, names: Sequence[str]) -> list[Quantity]:
+    """The named derived quantities. An instant is still counted from t0."""
+    zero = np.zeros((len(problem), 1))
+    return [
+        Quantity(
+            name=d.name,
+            kind="linear" if d.instant else "log",
+            formula=d.formula,
+            unit=problem.scales.of(d),
+            origin=zero,
+            limits=(-np.inf if d.instant else 0.0, np.inf),
+        )
+        for d in problem.model.derived
+        if d.name in names
+    ]
+
+
+def derived_values(model: Model, params: Mapping[str, Array], t0: Any) -> dict[str, Array]:
+    """Each derived quantity in the user's units; NaN where it does not apply."""
+    values = {d.name: d.formula(params) + (t0 if d.instant else 0) for d in model.derived}
+    return {name: np.where(np.isfinite(value), value, np.nan) for name, value in values.items()}

@@ -1,0 +1,83 @@
+"""Whether holding the initial values at the first observation changes the answer."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fitpop.fitting.coordinates import to_plain
+from fitpop.fitting.optimum import Optimum
+from fitpop.fitting.panel import Mask
+from fitpop.fitting.problem import Problem
+from fitpop.fitting.search import optimize
+from fitpop.fitting.solver import minimize
+from fitpop.models.definition import Array
+
+MATTERS = 0.1  # a change by this share, if it also leaves the 95% interval
+WORTH_A_REFIT = 0.04  # the change that a linear model of the fit predicts
+
+
+def other_initial(problem: Problem) -> Problem:
+    """The problem with the other choice of `initial`."""
+    other = "first" if problem.settings.initial == "estimate" else "estimate"
+    return problem.recast(problem.model, replace(problem.settings, initial=other))
+
+
+def initial_shifts(optimum: Optimum, determined: Mask, *, exact: bool) -> Array:
+    """The headline parameters under the other choice where that matters, else NaN; (series, axes).
+
+    With `exact`, the values come from a full search, as the option itself would give them.
+    """
+    problem, space = optimum.problem, optimum.problem.coordinates
+    result = np.full(optimum.solution.point.shape, np.nan)
+    headline = _headline(problem) & determined
+    rows = np.flatnonzero(_has_a_choice(optimum) & headline.any(1))
+    if len(rows) and problem.settings.initial == "estimate":
+        rows = rows[((np.abs(_linear_shifts(optimum)) > WORTH_A_REFIT) & headline).any(1)[rows]]
+    if not len(rows):
+        return result
+    other = other_initial(problem.fit_for_intervals(optimum.solution.cost).take(rows))
+    params = {name: value[rows] for name, value in optimum.params.items()}
+    own = np.hstack([params[name] for name in space.names])
+    margin = np.maximum(MATTERS * np.abs(own), (optimum.errors.T * optimum.quantile(0.95)).T[rows])
+
+    def shifted(point: Array) -> Array:
+        moved = other.coordinates.decode(point)
+        values = np.hstack([moved[name] for name in space.names])
+        return np.where(headline[rows] & (np.abs(values - own) > margin), values, np.nan)
+
+    result[rows] = shifted(minimize(other, other.coordinates.encode(params), tolerance=1e-8).point)
+    if exact and problem.model.solution and not np.isnan(result).all():
+        result[rows] = shifted(optimize(other, fit_noise=False)[1].point)
+    return result
+
+
+def _headline(problem: Problem) -> Mask:
+    """The levels that a fit arrives at, such as K; for a model without one, its rates."""
+    model = problem.model
+    free = [p for p in model.parameters if p.name not in (*model.initials, model.repeller)]
+    levels = [p for p in free if p.time == 0 and sum(p.states) == 1]
+    return np.isin(problem.coordinates.names, [p.name for p in levels or free])
+
+
+def _has_a_choice(optimum: Optimum) -> Mask:
+    problem, settings = optimum.problem, optimum.problem.settings
+    initials = problem.model.initials
+    settled = settings.error == "process" or settings.baseline == "estimate" or settings.conditioned
+    if settled or optimum.pooled or not initials or set(initials) & set(settings.named):
+        return np.zeros(len(optimum), bool)
+    usable = (problem.first > 0) | ~problem.seen.any(2)
+    spare = optimum.dof > len(initials) * (settings.initial == "first")
+    return usable.all(1) & (problem.times[:, 0] == problem.begin[:, 0]) & spare
+
+
+def _linear_shifts(optimum: Optimum) -> Array:
+    """How far plain coordinates would follow each initial value to the first observation."""
+    problem, space = optimum.problem, optimum.problem.coordinates
+    covariance, total = optimum.plain_covariance, np.zeros(optimum.solution.point.shape)
+    for species, name in enumerate(problem.model.initials):
+        i = space.names.index(name)
+        kind, unit = space.axes[i].kind, space.unit[:, i]
+        move = to_plain(kind, problem.first[:, species], unit)
+        move = np.nan_to_num(move - to_plain(kind, optimum.params[name][:, 0], unit))
+        total += np.abs(covariance[:, :, i] * (move / covariance[:, i, i])[:, None])
+    return total

@@ -1,0 +1,102 @@
+"""Fitting one model to one series."""
+
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+
+from fitpop.data.loading import load_species
+from fitpop.data.observations import Data
+from fitpop.data.options import Source
+from fitpop.errors import FitError, InputError
+from fitpop.fitting.flags import diagnose
+from fitpop.fitting.optimum import Optimum, optimum_at
+from fitpop.fitting.options import Options, Settings, check_parameters, read_settings, split_options
+from fitpop.fitting.panel import Panel, panel_of, refusals
+from fitpop.fitting.polish import polish
+from fitpop.fitting.problem import pose
+from fitpop.fitting.result import Fit, assemble
+from fitpop.fitting.search import Known, optimize
+from fitpop.models.catalog import find_model, species_wanted
+from fitpop.models.definition import Model
+
+CLEARLY_BETTER = 1e-3  # in log-likelihood: less is the same curve under other signs
+
+
+def fit(source: Source, model: str | Model = "logistic", **options: Unpack[Options]) -> Fit:
+    """Fit a model to a series. No starting values are needed.
+
+    Args:
+        source: A bundled name, a path, a DataFrame, a Series, a (times, values) pair, or Data.
+        model: A built-in name, typed equations, or what `model_from_function` made.
+        initial: "estimate" fits the initial values; "first" holds them at the first observation.
+        fix: Parameters to hold, as {name: value}.
+        start: Starting values to try beside those of the search.
+        bounds: {name: (low, high)}; None leaves a side open.
+        noise: "normal", "lognormal", "poisson" or "negbin". The default is "normal", and
+            "lognormal" for process error.
+        noise_level: "shared" by all species, or one for each "species".
+        error: Whether noise enters each "observation", or the "process" from one to the next.
+        baseline: A constant background in the values: a number, or "estimate".
+        t0: The time that the initial values belong to; by default the first observed.
+        seed: For the search and the bootstrap.
+        options: Also those of `load`.
+
+    Raises:
+        InputError: The data or an option cannot be used.
+        FitError: No parameters give a finite curve.
+    """
+    loading, fitting = split_options(options)
+    data = load_species(source, species_wanted(find_model(model)), **loading)
+    settings = read_settings(fitting, data)
+    return fit_data(
+        data, find_model(model, species=data.frame.shape[1], names=settings.named), settings
+    )
+
+
+def fit_data(data: Data, model: Model, settings: Settings, known: Known | None = None) -> Fit:
+    """Fit loaded data. `known` saves the search from refitting the models nested in this one."""
+    check_parameters(settings, model)
+    panel = panel_of(data, model)
+    with np.errstate(all="ignore"):
+        if reasons := refusals(panel, model, settings):
+            raise InputError(reasons[0])
+        optimum = _best(panel, model, settings, known)
+        if (unsigned := any_sign(model, settings)) != settings:
+            other = _best(panel, model, unsigned, known)
+            if optimum is None or (other and other.loglik > optimum.loglik + CLEARLY_BETTER):
+                optimum = other
+        if optimum is None:
+            raise FitError(no_curve(model, settings))
+        return assemble(data, optimum, diagnose(optimum, exact=True))
+
+
+def _best(panel: Panel, model: Model, settings: Settings, known: Known | None) -> Optimum | None:
+    problem, solution = optimize(pose(panel, model, settings), known=known)
+    if not np.isfinite(solution.cost[0]):
+        return None
+    point = polish(problem, solution.point).point
+    # From the parameters as they will be reported, so that they reproduce every figure.
+    optimum = optimum_at(pose(panel, model, settings), problem.coordinates.decode(point))
+    return optimum if np.isfinite(optimum.solution.cost[0]) else None
+
+
+def any_sign(model: Model, settings: Settings) -> Settings:
+    """The settings with the parameters of a user's own equation free to be negative.
+
+    Their signs are unknown. Positive values are tried first, as they are usual and search best.
+    """
+    kept = {*model.initials, *settings.fix, *settings.bounds}
+    free = [p.name for p in model.parameters if p.domain == "positive" and p.name not in kept]
+    if not model.custom or not free:
+        return settings
+    return replace(settings, bounds={**settings.bounds, **dict.fromkeys(free, (-np.inf, np.inf))})
+
+
+def no_curve(model: Model, settings: Settings) -> str:
+    """Why a search may have found nothing."""
+    positive = " above 0" * (settings.noise == "lognormal")
+    remedy = "Check the equations, or give --start values"
+    if settings.fix or settings.bounds or not model.custom:
+        remedy = "Loosen any --fix or --bounds, give --start values, or try another model"
+    return f"No parameters of {model.name} were found whose curve stays finite{positive}. {remedy}."
