@@ -1,0 +1,140 @@
+"""What every plot shares: its axes, colours, labels and scales."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import matplotlib
+from matplotlib import font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+
+# Okabe and Ito's palette for colour-blind readers, with the darkest first and without its yellow,
+# which a thin line on white does not show.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+INK, GREY, FAINT = "#222222", "#777777", "#E4E4E4"
+# Colour never stands alone: in black and white, these tell series apart.
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+DASHES = ("-", "--", "-.", ":")
+
+SIZE = (6.0, 3.8)  # inches
+LABEL_LENGTH = 60  # more characters than this run off a figure of that size
+MISSING_GLYPH = "\N{WHITE SQUARE}"
+PREFIXES = ((1e12, "T"), (1e9, "B"), (1e6, "M"))
+PLAIN_RANGE = (1e-4, 1e15)  # outside it, a tick is shorter with an exponent
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
+    """The given axes, or new ones that Jupyter and `plt.show()` will show."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return dressed(pyplot.figure(figsize=size, layout="constrained").add_subplot())
+
+
+def dressed(ax: Axes) -> Axes:
+    """Axes of our own making, without the top and right of their frame."""
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def colour(index: int) -> str:
+    return PALETTE[index % len(PALETTE)]
+
+
+def marker(index: int) -> str:
+    return MARKERS[index % len(MARKERS)]
+
+
+def dashes(index: int) -> str:
+    return DASHES[index % len(DASHES)]
+
+
+def literal(text: object, length: int = LABEL_LENGTH) -> str:
+    """A user's text as one short line that matplotlib draws as it stands, with no warning."""
+    line = " ".join(str(text).split())
+    if len(line) > length:
+        line = line[: length - 1].rstrip() + "\N{HORIZONTAL ELLIPSIS}"
+    if not (line.isascii() and line.isprintable()):
+        fonts = [
+            font_manager.get_font(font_manager.findfont(font_manager.FontProperties([family])))
+            for family in matplotlib.rcParams["font.family"]
+        ]
+        line = "".join(
+            sign if any(font.get_char_index(ord(sign)) for font in fonts) else MISSING_GLYPH
+            for sign in line
+        )
+    # A legend leaves out a label that starts with an underscore.
+    return (" " if line.startswith("_") else "") + line.replace("$", r"\$")
+
+
+def with_unit(name: object, unit: str = "") -> str:
+    """An axis label such as "population (million people)"."""
+    if not unit or unit.casefold() in str(name).casefold():
+        return literal(name)
+    return f"{literal(name, LABEL_LENGTH // 2)} ({literal(unit, LABEL_LENGTH // 2)})"
+
+
+def time_label(unit: str = "") -> str:
+    """The label of a time axis, from the unit in the singular."""
+    # A symbol such as "h" or "min" takes no plural.
+    plural = len(unit) > 2 and unit.isalpha() and unit != "min" and not unit.endswith("s")
+    return f"time ({literal(unit)}{'s' * plural})" if unit else "time"
+
+
+def title(ax: Axes, text: object) -> None:
+    ax.set_title(literal(text), loc="left", fontsize="medium")
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    """A legend of whatever has a label, if anything has."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(**{"fontsize": "small", "framealpha": 0.85, "edgecolor": "none", **options})
+
+
+def count_scale(ax: Axes, which: str = "y", *, log: bool = False) -> None:
+    """Make "x", "y" or both ("xy") axes of counts: ticks read in full, or as 20M, never offset."""
+    for name in which:
+        axis: Axis = getattr(ax, f"{name}axis")
+        if log:
+            getattr(ax, f"set_{name}scale")("log", nonpositive="clip")
+            axis.set_minor_formatter(_Counts(minor=True))
+        axis.set_major_formatter(_Counts())
+
+
+class _Counts(ticker.Formatter):
+    """Ticks with the fewest digits that tell them apart. Plain text also draws fastest."""
+
+    def __init__(self, *, minor: bool = False) -> None:
+        self.minor = minor
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:.6g}"
+
+    def format_ticks(self, values: Iterable[float]) -> list[str]:
+        ticks = list(values)
+        assert isinstance(self.axis, Axis)
+        low, high = sorted(self.axis.get_view_interval())
+        if self.axis.get_scale() != "log":
+            step = (high - low) * 1e-9  # a tick at 0 comes with rounding error
+            ticks = [tick if abs(tick) > step else 0 for tick in ticks]
+            return [_tick(tick, max(abs(low), abs(high))) for tick in ticks]
+        # The ticks between powers of ten get labels only where those are too few to read by.
+        leading = "" if high > 300 * low else "25" if high > 5 * low else "123456789"
+        return [
+            _tick(tick, tick) if not self.minor or f"{tick:e}"[0] in leading else ""
+            for tick in ticks
+        ]
+
+
+def _tick(value: float, largest: float) -> str:
+    if value == 0:
+        return "0"
+    if PLAIN_RANGE[0] <= largest < PLAIN_RANGE[1]:
+        size, prefix = next((pair for pair in PREFIXES if largest >= pair[0]), (1, ""))
+        text = f"{value / size:,.12f}".rstrip("0").rstrip(".")
+        text = (f"{value / size:,.11g}" if abs(value / size) >= 1 else text) + prefix
+    else:
+        digits, exponent = f"{value:.10e}".split("e")
+        text = f"{digits.rstrip('0').rstrip('.')}e{int(exponent)}"
+    return text.replace("-", "\N{MINUS SIGN}")
