@@ -1,0 +1,72 @@
+"""Content, described once and rendered as text, Markdown or HTML by `rendering`.
+
+Every string here is plain text. The renderers escape it, so users' words can go anywhere.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+
+@dataclass(frozen=True)
+class Heading:
+    """`level` 1 is a document's title; a result's own heading is 2."""
+
+    text: str
+    level: int = 2
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Warnings:
+    """Reasons for doubt, as {code: sentence}. With none, nothing is shown."""
+
+    sentences: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells already in words. `align` has "<" (text) or ">" (numbers) for each column."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    align: str
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Equations:
+    """Equations as they would be typed; Markdown and HTML typeset them."""
+
+    lines: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A picture at `address`: a relative URL, or a data URI."""
+
+    address: str
+    alt: str
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+    language: str = "text"
+
+
+Block: TypeAlias = Heading | Paragraph | Warnings | Table | Equations | Figure | Code
+
+
+def table_of(
+    columns: Mapping[str, Sequence[str]], *, text: Sequence[str], caption: str = ""
+) -> Table:
+    """A table from its columns, less the empty ones. Those not named in `text` hold numbers."""
+    kept = {name: cells for name, cells in columns.items() if any(cells)}
+    align = "".join("<" if name in text else ">" for name in kept)
+    return Table(list(kept), list(zip(*kept.values())), align, caption)

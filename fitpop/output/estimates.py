@@ -1,0 +1,159 @@
+"""A fit in words and tables."""
+
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+
+from fitpop.data.observations import Data
+from fitpop.fitting.options import Settings, parameters_of
+from fitpop.fitting.result import Fit
+from fitpop.models.definition import Derived, Model, Parameter
+from fitpop.output import notation
+from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table, Warnings, table_of
+from fitpop.output.notation import counted, exact, fixed, number
+
+UNDETERMINED = "not determined"
+NOISE_NAMES = {"poisson": "Poisson", "negbin": "negative binomial"}
+RSS_NAMES = {"normal": "RSS", "lognormal": "RSS of logs"}
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    """What `Fit.confint` gave for parameters and derived quantities, and how."""
+
+    table: pd.DataFrame
+    level: float
+    method: str
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One parameter or derived quantity, in words."""
+
+    name: str
+    value: str
+    error: str
+    interval: str
+    unit: str
+    meaning: str
+
+
+def intervals_of(
+    fit: Fit, level: float = 0.95, method: str | None = None, draws: int = 1000
+) -> Intervals:
+    method = method or ("wald" if fit._errors.shared else "profile")
+    return Intervals(fit.confint(level, method, draws, derived=True), level, method)
+
+
+def estimates(fit: Fit, intervals: Intervals) -> list[Estimate]:
+    """The parameters in the model's order, then the derived quantities."""
+    derived = [quantity for quantity in fit._model.derived if quantity.name in fit.derived]
+    quantities = (*parameters_of(fit._model, fit._settings), *derived)
+    return [_estimate(fit, quantity, intervals.table) for quantity in quantities]
+
+
+def _estimate(fit: Fit, quantity: Parameter | Derived, ends: pd.DataFrame) -> Estimate:
+    name, derived = quantity.name, isinstance(quantity, Derived)
+    value, error = (fit.derived if derived else fit.params)[name], fit.stderr.get(name, math.nan)
+    lower, upper = ends.loc[name] if name in ends.index and fit.stderr else (math.nan, math.nan)
+    digits = notation.digits_within(value, (upper - lower) / 2)
+    shown, low, high = (
+        notation.moment(x, fit.data) if quantity.instant else number(x, digits)
+        for x in (value, lower, upper)
+    )
+    spread, meaning = number(error, 3), quantity.meaning
+    if math.isinf(error):
+        shown, spread = UNDETERMINED, ""
+    elif not derived and name not in fit.stderr:
+        shown, spread = exact(value, 7), "held"
+    if name in fit._model.initials:
+        species = fit._species[fit._model.initials.index(name)]
+        who = species if len(fit._species) > 1 else "population"
+        meaning = f"{who} at {time_in_words(fit.t0, fit.data)}"
+    if name in fit._errors.shared:
+        meaning += " (shared)"
+    span = "" if derived and lower == upper else notation.interval(low, high)
+    return Estimate(
+        name, shown, spread, span, notation.unit_of(quantity, fit._model, fit.data), meaning
+    )
+
+
+def time_in_words(time: float, data: Data) -> str:
+    """Such as "year 1790", "time 0" or "2024-03-01"."""
+    (text,) = notation.times([time], data)
+    return text if data.epoch else f"{data.time_unit or 'time'} {text}"
+
+
+def model_name(model: Model) -> str:
+    """What to call a model in a heading, where its equations follow."""
+    return "typed equation" + "s" * (len(model.equations) > 1) if "=" in model.name else model.name
+
+
+def data_in_words(data: Data) -> str:
+    """How many observations of what, and when."""
+    first, last = notation.times(data.frame.index[[0, -1]], data)
+    what = " and ".join(map(str, data.frame.columns)) + f" ({data.unit})" * bool(data.unit)
+    axis = "" if data.epoch else f"{data.time_unit or 'time'} "
+    count = counted(int(data.frame.count().sum()), "observation")
+    return f"{count} of {what}, from {axis}{first} to {last}."
+
+
+def noise_in_words(settings: Settings, data: Data) -> str:
+    noise = f"{NOISE_NAMES.get(settings.noise, settings.noise)} noise"
+    where = "each step" if settings.error == "process" else "the observations"
+    size = ", with a level for each species" * (settings.noise_level == "species")
+    size += ", of known size" * (data.sigma is not None)
+    return f"{noise[0].upper()}{noise[1:]} in {where}{size}."
+
+
+def estimates_table(fit: Fit, intervals: Intervals) -> Table:
+    rows = estimates(fit, intervals)
+    method = intervals.method.replace("wald", "Wald")
+    columns = {
+        "quantity": [row.name for row in rows],
+        "estimate": [row.value for row in rows],
+        "std. error": [row.error for row in rows],
+        f"{notation.level_name(intervals.level)} {method} interval": [r.interval for r in rows],
+        "unit": [row.unit for row in rows],
+        "meaning": [row.meaning for row in rows],
+    }
+    return table_of(columns, text=("quantity", "unit", "meaning"))
+
+
+def rss_name(settings: Settings, data: Data) -> str:
+    """What the minimised sum of squares is a sum of."""
+    weighted = data.sigma is not None or settings.noise_level == "species"
+    return "weighted " * weighted + RSS_NAMES.get(settings.noise, "deviance")
+
+
+def statistics_table(fit: Fit) -> Table:
+    nines = -math.floor(math.log10(1 - fit.r_squared)) if 0 < fit.r_squared < 1 else 0
+    cells = {
+        rss_name(fit._settings, fit.data): number(fit.rss, 6),
+        "RMSE": number(fit.rmse),
+        "R²": fixed(fit.r_squared, min(max(nines + 1, 4), 8)),
+        "AIC": fixed(fit.aic, 2),
+        "AICc": fixed(fit.aicc, 2),
+        "BIC": fixed(fit.bic, 2),
+    }
+    return Table(list(cells), [[cell or "n/a" for cell in cells.values()]], ">" * len(cells))
+
+
+def describe_fit(fit: Fit, intervals: Intervals | None = None) -> list[Block]:
+    """By default with 95% profile intervals."""
+    model, data = fit._model, fit.data
+    roles = ", ".join(
+        f"{state} is {fit._species[i] if i < data.frame.shape[1] else 'not observed'}"
+        for i, state in enumerate(model.states)
+    )
+    facts = [data_in_words(data), noise_in_words(fit._settings, data)]
+    verb = "fitted to" if fit.stderr else "held, and set against"
+    return [
+        Heading(f"{model_name(model)} {verb} {data.name}"),
+        Paragraph(" ".join(facts + [f"{roles}."] * (len(model.states) > 1))),
+        Equations(model.equations),
+        estimates_table(fit, intervals or intervals_of(fit)),
+        statistics_table(fit),
+        Warnings(fit.flags),
+    ]

@@ -1,0 +1,134 @@
+"""Numbers, times and units as people read them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from fitpop.data.observations import Data
+    from fitpop.models.definition import Derived, Model, Parameter
+
+DIGITS = 4
+MOST_DIGITS = 10
+POSITIONAL = (1e-4, 1e12)  # beyond these, zeros must be counted, and an exponent reads better
+GROUPED = 10_000  # from here on, so that a year never gets a comma
+TIME_STEPS = 1000  # an estimated time is shown to this share of the record's length
+POWERS: dict[float, str] = {1: "", 2: "²", 3: "³"}
+
+
+def number(value: float, digits: int = DIGITS) -> str:
+    """So many significant digits, but every digit before the point. NaN is left empty."""
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else "∞" if value > 0 else "-∞"
+    if value == 0:
+        return "0"
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    size = abs(float(f"{mantissa}e{exponent}"))
+    if not POSITIONAL[0] <= size < POSITIONAL[1]:
+        return f"{mantissa}e{int(exponent)}"
+    return f"{value:{',' * (size >= GROUPED)}.{max(digits - 1 - int(exponent), 0)}f}"
+
+
+def exact(value: float, digits: int = MOST_DIGITS) -> str:
+    """A number that somebody gave or counted, with no zeros added: 3.9, not 3.900."""
+    mantissa, mark, exponent = number(value, digits).partition("e")
+    return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + mark + exponent
+
+
+def fixed(value: float, decimals: int) -> str:
+    """For figures whose differences matter and whose size does not, such as AIC."""
+    return f"{value:z.{decimals}f}" if abs(value) < POSITIONAL[1] else number(value)
+
+
+def digits_within(value: float, error: float) -> int:
+    """Enough digits for `value` that the second digit of `error` shows."""
+    if not (0 < error < math.inf and 0 < abs(value) < math.inf):
+        return DIGITS
+    wanted = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+    return min(max(wanted, DIGITS), MOST_DIGITS)
+
+
+def percent(share: float, decimals: int = 0) -> str:
+    """A share, never rounded to 0% or 100% unless it is that."""
+    if math.isnan(share):
+        return ""
+    step = 10.0**-decimals
+    if 0 < share * 100 < step or 100 - step < share * 100 < 100:
+        return f"<{step:g}%" if share < 0.5 else f">{100 - step:g}%"
+    return f"{share:.{decimals}%}"
+
+
+def level_name(level: float) -> str:
+    """95% for 0.95, and 99.9% for 0.999."""
+    return f"{100 * level:.10g}%"
+
+
+def p_value(p: float) -> str:
+    return "<0.0001" if p < 1e-4 else number(p, 2)
+
+
+def counted(count: int, noun: str) -> str:
+    """1 row, 2 rows; a noun that ends in s stays as it is."""
+    return f"{exact(count)} {noun}{'s' * (count != 1 and not noun.endswith('s'))}"
+
+
+def times(values: Iterable[float], data: "Data | None" = None) -> list[str]:
+    """Times that were observed or asked for; dates where the data had dates."""
+    from fitpop.data.dates import to_dates
+
+    given = list(values)
+    dates = to_dates(data, given) if data else None
+    return dates or [exact(time).replace(",", "") for time in given]
+
+
+def moment(value: float, data: "Data") -> str:
+    """An estimated point in time, as finely as the record warrants: 1977.6, never 1.98e3."""
+    from fitpop.data.dates import to_dates
+
+    span = float(data.frame.index[-1] - data.frame.index[0])
+    if not span or not abs(value - data.frame.index[0]) < TIME_STEPS * span:
+        return number(value)
+    if dates := to_dates(data, [value]):
+        return dates[0]
+    return fixed(value, max(-math.floor(math.log10(span / TIME_STEPS)), 0))
+
+
+def interval(lower: str, upper: str) -> str:
+    """Two ends, as `number` or `moment` wrote them, with an open one put into words."""
+    if not lower or not upper:
+        return ""
+    if lower == "-∞":
+        return "any value" if upper == "∞" else f"at most {upper}"
+    if upper == "∞":
+        return "any value" if lower == "0" else f"at least {lower}"
+    return f"{lower} to {upper}"
+
+
+def unit_of(quantity: "Parameter | Derived", model: "Model", data: "Data") -> str:
+    """Such as "million people per year"; empty where it has none or it is not known."""
+    if model.custom and quantity.name not in (*model.initials, "baseline"):
+        return ""
+    if quantity.instant:
+        return "" if data.epoch else data.time_unit
+    if data.unit or len(model.states) == 1 or quantity.name == "baseline":
+        factors = [(data.unit, sum(quantity.states))]
+    else:
+        columns = [str(column) for column in data.frame.columns]
+        factors = list(zip([*columns, *model.states[len(columns) :]], quantity.states))
+    return _product([*factors, (time_name(data, quantity.time), quantity.time)])
+
+
+def time_name(data: "Data", power: float = 1) -> str:
+    """The unit of time as it follows a number ("years"), or follows "per" if `power` is negative."""
+    if power < 0:
+        return data.time_unit or "unit time"
+    # An abbreviation such as h or min has no plural.
+    return data.time_unit + "s" * (len(data.time_unit) > 3 or data.time_unit == "day")
+
+
+def _product(factors: Sequence[tuple[str, float]]) -> str:
+    return " ".join(
+        f"{'per ' * (power < 0)}{name}{POWERS.get(abs(power), f'^{abs(power):g}')}"
+        for name, power in sorted(factors, key=lambda factor: factor[1] < 0)
+        if name and power
+    )
