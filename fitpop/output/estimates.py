@@ -15,6 +15,7 @@ from fitpop.output.notation import counted, exact, fixed, number
 
 UNDETERMINED = "not determined"
 NOISE_NAMES = {"poisson": "Poisson", "negbin": "negative binomial"}
+METHOD_NAMES = {"profile": "Profile-likelihood", "wald": "Wald", "bootstrap": "Bootstrap"}
 RSS_NAMES = {"normal": "RSS", "lognormal": "RSS of logs"}
 
 
@@ -64,7 +65,7 @@ def _estimate(fit: Fit, quantity: Parameter | Derived, ends: pd.DataFrame) -> Es
     )
     spread, meaning = number(error, 3), quantity.meaning
     if math.isinf(error):
-        shown, spread = UNDETERMINED, ""
+        shown, spread, low = UNDETERMINED, "", "-∞" if lower == 0 else low
     elif not derived and name not in fit.stderr:
         shown, spread = exact(value, 7), "held"
     if name in fit._model.initials:
@@ -107,18 +108,25 @@ def noise_in_words(settings: Settings, data: Data) -> str:
     return f"{noise[0].upper()}{noise[1:]} in {where}{size}."
 
 
-def estimates_table(fit: Fit, intervals: Intervals) -> Table:
+def estimate_tables(fit: Fit, intervals: Intervals) -> list[Table]:
+    """The parameters and, if there are any, the derived quantities."""
     rows = estimates(fit, intervals)
-    method = intervals.method.replace("wald", "Wald")
-    columns = {
-        "quantity": [row.name for row in rows],
-        "estimate": [row.value for row in rows],
-        "std. error": [row.error for row in rows],
-        f"{notation.level_name(intervals.level)} {method} interval": [r.interval for r in rows],
-        "unit": [row.unit for row in rows],
-        "meaning": [row.meaning for row in rows],
-    }
-    return table_of(columns, text=("quantity", "unit", "meaning"))
+    parts = {"parameter": rows[: len(fit.params)], "derived": rows[len(fit.params) :]}
+    return [
+        table_of(
+            {
+                title: [row.name for row in part],
+                "estimate" if fit.stderr else "value": [row.value for row in part],
+                "std. error": [row.error if fit.stderr else "" for row in part],
+                f"{notation.level_name(intervals.level)} interval": [row.interval for row in part],
+                "unit": [row.unit for row in part],
+                "meaning": [row.meaning for row in part],
+            },
+            text=(title, "unit", "meaning"),
+        )
+        for title, part in parts.items()
+        if part
+    ]
 
 
 def rss_name(settings: Settings, data: Data) -> str:
@@ -147,13 +155,19 @@ def describe_fit(fit: Fit, intervals: Intervals | None = None) -> list[Block]:
         f"{state} is {fit._species[i] if i < data.frame.shape[1] else 'not observed'}"
         for i, state in enumerate(model.states)
     )
-    facts = [data_in_words(data), noise_in_words(fit._settings, data)]
+    intervals = intervals or intervals_of(fit)
+    facts = [
+        data_in_words(data),
+        *[f"{roles}."] * (len(model.states) > 1),
+        noise_in_words(fit._settings, data),
+        *[f"{METHOD_NAMES[intervals.method]} intervals."] * bool(fit.stderr),
+    ]
     verb = "fitted to" if fit.stderr else "held, and set against"
     return [
         Heading(f"{model_name(model)} {verb} {data.name}"),
-        Paragraph(" ".join(facts + [f"{roles}."] * (len(model.states) > 1))),
+        Paragraph(" ".join(facts)),
         Equations(model.equations),
-        estimates_table(fit, intervals or intervals_of(fit)),
+        *estimate_tables(fit, intervals),
         statistics_table(fit),
         Warnings(fit.flags),
     ]

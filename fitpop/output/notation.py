@@ -119,7 +119,7 @@ def unit_of(quantity: "Parameter | Derived", model: "Model", data: "Data") -> st
 
 
 def time_name(data: "Data", power: float = 1) -> str:
-    """The unit of time as it follows a number ("years"), or follows "per" if `power` is negative."""
+    """The unit of time after a number ("years"), or after "per" if `power` is negative."""
     if power < 0:
         return data.time_unit or "unit time"
     # An abbreviation such as h or min has no plural.
