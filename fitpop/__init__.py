@@ -21,7 +21,7 @@ _HOMES = {
     "Fit": "fitting.result",
     "load_fit": "fitting.storage",
     "fit_many": "fitting.many",
-    "Fits": "fitting.many",
+    "Fits": "fitting.fits",
     "compare": "analysis.comparison",
     "Comparison": "analysis.comparison",
     "forecast": "analysis.forecasting",

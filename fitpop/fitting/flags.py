@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from fitpop.fitting.identification import at_bounds, needless_threshold, noise_floor, open_ends
@@ -39,7 +41,7 @@ class Diagnosis:
     def flags(self, row: int) -> dict[str, str]:
         return {f.code: f.sentence(row) for f in self.findings if f.applies[row]}
 
-    def codes(self) -> list[str]:
+    def codes(self) -> NDArray[Any]:
         """The codes of each series, joined by commas."""
         bits = sum(f.applies.astype(int) << i for i, f in enumerate(self.findings))
         patterns, which = np.unique(bits, return_inverse=True)
@@ -47,7 +49,7 @@ class Diagnosis:
             ", ".join(f.code for i, f in enumerate(self.findings) if pattern >> i & 1)
             for pattern in patterns
         ]
-        return np.array(texts, object)[which].tolist()
+        return np.array(texts, object)[which]
 
 
 def diagnose(optimum: Optimum, *, exact: bool) -> Diagnosis:

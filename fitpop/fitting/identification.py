@@ -78,8 +78,12 @@ def open_ends(optimum: Optimum) -> Mask:
 def needless_threshold(optimum: Optimum) -> Mask:
     """Whether the logistic model, which has no threshold, fits about as well; (series,)."""
     problem = optimum.problem
-    if problem.model.repeller not in problem.coordinates.names or optimum.pooled:
+    name, names = problem.model.repeller, problem.coordinates.names
+    if name not in names:
         return np.zeros(len(optimum), bool)
+    if optimum.pooled:
+        reach = optimum.errors[:, names.index(name)] * optimum.quantile(LEVEL)
+        return optimum.params[name][:, 0] < reach
     logistic = find_model("logistic")
     settings = restrict(problem.settings, logistic)
     # The two models give r different meanings, so what was said of one does not bind the other.

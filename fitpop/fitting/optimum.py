@@ -150,6 +150,8 @@ class Optimum:
             squares = (np.where(problem.seen, self.means - problem.values, 0) ** 2).sum((1, 2))
         total = self.baseline_misfit.sum(1)
         counted = self.solution.point.shape[1] + self.noise_parameters
+        if self.pooled:  # criteria belong to the joint fit as a whole
+            counted = counted * np.nan
         return {
             "observations": count.astype(int),
             "rss": rss,

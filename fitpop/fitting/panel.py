@@ -71,7 +71,7 @@ def panel_from(collection: Collection, positions: NDArray[np.intp], model: Model
     """Some series of a collection, which must be of one length."""
     firsts = collection.offsets[positions]
     length = collection.offsets[positions[0] + 1] - firsts[0]
-    together = firsts[-1] - firsts[0] == length * (len(positions) - 1)
+    together = (np.diff(firsts) == length).all()
 
     def gather(column: Array) -> Array:
         if not together:
@@ -81,6 +81,17 @@ def panel_from(collection: Collection, positions: NDArray[np.intp], model: Model
 
     sigma = None if collection.sigma is None else gather(collection.sigma)
     return _arranged(gather(collection.times), gather(collection.values), sigma, model)
+
+
+def padded_panel(collection: Collection, positions: NDArray[np.intp], model: Model) -> Panel:
+    """Some series of any lengths. The shorter ones end in gaps at their last time."""
+    firsts, lengths = collection.offsets[positions], np.diff(collection.offsets)[positions]
+    columns = np.arange(lengths.max())
+    rows = firsts[:, None] + np.minimum(columns, lengths[:, None] - 1)
+    past = (columns >= lengths[:, None])[..., None]
+    sigma = None if collection.sigma is None else np.where(past, np.nan, collection.sigma[rows])
+    values = np.where(past, np.nan, collection.values[rows])
+    return _arranged(collection.times[rows], values, sigma, model)
 
 
 def held_names(model: Model, settings: Settings, observed: Mask) -> set[str]:

@@ -230,6 +230,13 @@ class Fit(Shown):
         }
 
 
+def errors_of(optimum: Optimum, row: int) -> Errors:
+    plain = optimum.plain_errors[row]
+    correlation = np.nan_to_num(optimum.plain_covariance[row] / np.outer(plain, plain))
+    dof, dispersion = float(optimum.dof[row]), float(optimum.dispersion[row])
+    return Errors(optimum.errors[row], correlation, dof, dispersion)
+
+
 def pooled_with(optimum: Optimum, errors: Errors) -> Optimum:
     """The optimum of one series, with the errors that a joint fit found for it."""
     plain = errors.standard / unit_slopes(optimum.problem, optimum.params)[0]
@@ -266,13 +273,6 @@ def assemble(
         {name: value.item() for name, value in part.items()}
         for part in reported(optimum, diagnosis, np.array([[t0]])).values()
     )
-    correlation = optimum.plain_covariance[0] / np.outer(optimum.plain_errors, optimum.plain_errors)
-    errors = (
-        optimum.errors[0],
-        np.nan_to_num(correlation),
-        optimum.dof.item(),
-        optimum.dispersion.item(),
-    )
     return Fit(
         model=problem.model.name,
         data=data,
@@ -284,5 +284,5 @@ def assemble(
         **{name: value.item() for name, value in optimum.statistics().items()},
         _model=problem.model,
         _settings=problem.settings,
-        _errors=Errors(*errors, shared),
+        _errors=replace(errors_of(optimum, 0), shared=shared),
     )

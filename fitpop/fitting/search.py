@@ -30,6 +30,7 @@ STARTS, FINALISTS = 16, 4
 WINDOWS = (0.25, 0.5)  # shares of the record on which an oscillation is fitted first
 WIDE_BLOCK = 4000  # observations searched at a time, which bounds the memory
 NOISE_ROUNDS = 30
+CLEARLY_BETTER = 1e-3  # in log-likelihood: a smaller gain is the same curve in other terms
 # One start is trusted if its curve leaves at most this share of the variation unexplained and
 # pins every coordinate to within this standard error. False minima fail one or the other.
 CLEAN_FIT, WELL_PINNED = 0.05, 0.6

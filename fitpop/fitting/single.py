@@ -1,6 +1,5 @@
 """Fitting one model to one series."""
 
-from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -11,16 +10,22 @@ from fitpop.data.options import Source
 from fitpop.errors import FitError, InputError
 from fitpop.fitting.flags import diagnose
 from fitpop.fitting.optimum import Optimum, optimum_at
-from fitpop.fitting.options import Options, Settings, check_parameters, read_settings, split_options
+from fitpop.fitting.options import (
+    Options,
+    Settings,
+    any_sign,
+    check_parameters,
+    no_curve,
+    read_settings,
+    split_options,
+)
 from fitpop.fitting.panel import Panel, panel_of, refusals
 from fitpop.fitting.polish import polish
 from fitpop.fitting.problem import pose
 from fitpop.fitting.result import Fit, assemble
-from fitpop.fitting.search import Known, optimize
+from fitpop.fitting.search import CLEARLY_BETTER, Known, optimize
 from fitpop.models.catalog import find_model, species_wanted
 from fitpop.models.definition import Model
-
-CLEARLY_BETTER = 1e-3  # in log-likelihood: less is the same curve under other signs
 
 
 def fit(source: Source, model: str | Model = "logistic", **options: Unpack[Options]) -> Fit:
@@ -79,24 +84,3 @@ def _best(panel: Panel, model: Model, settings: Settings, known: Known | None) -
     # From the parameters as they will be reported, so that they reproduce every figure.
     optimum = optimum_at(pose(panel, model, settings), problem.coordinates.decode(point))
     return optimum if np.isfinite(optimum.solution.cost[0]) else None
-
-
-def any_sign(model: Model, settings: Settings) -> Settings:
-    """The settings with the parameters of a user's own equation free to be negative.
-
-    Their signs are unknown. Positive values are tried first, as they are usual and search best.
-    """
-    kept = {*model.initials, *settings.fix, *settings.bounds}
-    free = [p.name for p in model.parameters if p.domain == "positive" and p.name not in kept]
-    if not model.custom or not free:
-        return settings
-    return replace(settings, bounds={**settings.bounds, **dict.fromkeys(free, (-np.inf, np.inf))})
-
-
-def no_curve(model: Model, settings: Settings) -> str:
-    """Why a search may have found nothing."""
-    positive = " above 0" * (settings.noise == "lognormal")
-    remedy = "Check the equations, or give --start values"
-    if settings.fix or settings.bounds or not model.custom:
-        remedy = "Loosen any --fix or --bounds, give --start values, or try another model"
-    return f"No parameters of {model.name} were found whose curve stays finite{positive}. {remedy}."

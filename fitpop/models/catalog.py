@@ -23,6 +23,12 @@ BUILT_IN = {
         interacting.FOOD_CHAIN,
     )
 }
+# What `compare` tries unless told, by the number of species.
+USUAL = {
+    1: ("exponential", "logistic", "threshold", "allee", "saturation", "gompertz", "richards"),
+    2: ("predator_prey", "predator_prey_logistic", "competition", "glv"),
+    3: ("predator_competitor", "food_chain", "glv"),
+}
 _NAMES = {name: model for model in BUILT_IN.values() for name in (model.name, *model.aliases)}
 
 

@@ -1,0 +1,251 @@
+"""Fitting several models to the same observations, and saying which the data support."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from fitpop.analysis import ranking
+from fitpop.analysis.entries import Entry, entries_for, entries_of, species_needed
+from fitpop.data.loading import load_many, load_species
+from fitpop.data.observations import Collection, Data
+from fitpop.data.options import Source
+from fitpop.errors import FitError, FitpopError, InputError
+from fitpop.fitting.fits import Fits, with_keys
+from fitpop.fitting.many import Progress, described, fit_collection, without_blanks
+from fitpop.fitting.options import Options, choice, split_options
+from fitpop.fitting.result import Fit
+from fitpop.fitting.shown import Shown, views
+from fitpop.fitting.single import fit_data
+from fitpop.fitting.workers import check_workers
+from fitpop.models.definition import Array, Model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FIGURES = ("rss", "r_squared", "loglik", "aic", "aicc", "bic")
+UNRANKED = {
+    "aicc": "Too few points for AICc. Add data, or use --criterion aic.",
+    "backtest": "It could not be backtested: the early data are too few, or it failed on them.",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Shown):
+    """Models fitted to the same observations, as `compare` returns it.
+
+    Attributes:
+        table: Index `model`, best first: the number of estimated `parameters`, the figures of a
+            Fit, `delta` from the best and `weight` by the criterion, the codes of its `flags`, and
+            the `reason` if it is not ranked. With `by`, key columns too, and a block per series.
+        best: The best Fit. With `by`, a mapping from each key to its best Fit.
+        fits: The Fit of each model that could be fitted, by name. With `by`, its Fits.
+        tests: Likelihood-ratio tests of nested pairs: `simpler`, `fuller`, `statistic`, `p_value`,
+            and whether the simpler lies on a `boundary` of the fuller. Empty with `by`.
+        verdict: The result in plain sentences.
+        criterion: What the models are ranked by.
+        data: The observations. With `by`, their description without rows.
+    """
+
+    table: pd.DataFrame
+    best: Any
+    fits: dict[str, Any]
+    tests: pd.DataFrame
+    verdict: str
+    criterion: str
+    data: Data
+    _collection: Collection | None = None
+
+    def plot(self, ax: "Axes | None" = None, *, log: bool = False) -> "Axes":
+        """Draw the data and the fitted curves. Returns the axes."""
+        return views().plot(self, ax, log=log)
+
+
+def compare(
+    source: Source | Sequence[Fit] | Mapping[str, Fit],
+    models: Sequence[str | Model] | None = None,
+    *,
+    criterion: str = "aicc",
+    by: str | list[str] | None = None,
+    blanks: Sequence[Any] = (),
+    jobs: int = 1,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Comparison:
+    """Fit several models and rank them. One that fails keeps its row, with the reason.
+
+    Args:
+        source: As for `fit`; or fits of the same data, in a list or a dict by label.
+        models: By default exponential, logistic, threshold, allee, saturation, gompertz and
+            richards; for several species, the built-in models of that many.
+        criterion: "aicc", "aic", "bic", or "backtest" for the error of forecasts.
+        by, blanks, jobs, executor, progress: Compare within each of many series; see `fit_many`.
+        options: Those of `load` and `fit`. What they say of a parameter applies to the models that
+            have it. `error="both"` fits each model with observation and with process error.
+    """
+    choice("criterion", criterion, ranking.NAMES)
+    given = (
+        list(source.values() if isinstance(source, Mapping) else source)
+        if isinstance(source, list | tuple | Mapping)
+        else []
+    )
+    if any(isinstance(item, Fit) for item in given):
+        if models is not None or by is not None or options:
+            raise InputError(
+                "Fits are compared as they are. Pass no models, by or other options with them."
+            )
+        data, entries = entries_of(given, list(source) if isinstance(source, Mapping) else None)
+        return _compare_one(data, entries, criterion)
+    loading, fitting = split_options(options)
+    table: Any = source
+    if by is None:
+        if len(blanks):
+            raise InputError("--blanks names some of many series. Add --by, or use --baseline.")
+        data = load_species(table, species_needed(models), **loading)
+        return _compare_one(data, entries_for(data, models, fitting), criterion)
+    collection = load_many(table, by, **loading)
+    entries = entries_for(described(collection), models, fitting)
+    return _compare_many(
+        collection, entries, criterion, blanks, check_workers(jobs, executor), executor, progress
+    )
+
+
+def _compare_one(data: Data, entries: list[Entry], criterion: str) -> Comparison:
+    fits: dict[str, Fit] = {}
+    errors: dict[str, FitpopError] = {}
+    # Simpler models first: the fuller ones start from their fits.
+    for entry in sorted(entries, key=lambda entry: len(entry.model.parameters)):
+        known = {
+            other.model.name: {k: np.array([[v]]) for k, v in fits[other.label].params.items()}
+            for other in entries
+            if other.label in fits and other.kind == entry.kind
+        }
+        try:
+            fits[entry.label] = entry.fit or fit_data(data, entry.model, entry.settings, known)
+        except FitpopError as error:
+            errors[entry.label] = error
+    if not fits:
+        raise next(iter(errors.values()))
+    found = [fits.get(entry.label) for entry in entries]
+    columns: dict[str, Any] = {
+        "parameters": [len(fit.stderr) if fit else np.nan for fit in found],
+        **{name: [getattr(fit, name, np.nan) for fit in found] for name in FIGURES},
+        "flags": [", ".join(fit.flags) if fit else "" for fit in found],
+        "reason": [str(errors.get(entry.label, "")) for entry in entries],
+    }
+    columns = {name: np.array([values]) for name, values in columns.items()}
+    if criterion == "backtest":
+        columns["backtest_error"] = np.array([_backtest_errors(data, entries)])
+    table, repeated = _ranked(entries, columns, criterion)
+    if table["delta"].isna().all():
+        raise InputError(f"No model can be ranked. {UNRANKED[criterion]}")
+    twins = {e.label: entries[i].label for e, i in zip(entries, repeated[0]) if i >= 0}
+    fits, best = (
+        {label: fits[label] for label in table.index if label in fits},
+        fits[table.index[0]],
+    )
+    verdict = ranking.verdict(table, best, criterion, twins)
+    return Comparison(table, best, fits, ranking.nested_tests(fits), verdict, criterion, data)
+
+
+def _backtest_errors(data: Data, entries: list[Entry]) -> list[float]:
+    from fitpop.analysis.backtesting import backtest_errors
+
+    return backtest_errors(data, [(entry.model, entry.settings) for entry in entries])
+
+
+def _ranked(
+    entries: list[Entry], columns: dict[str, Array], criterion: str
+) -> tuple[pd.DataFrame, Array]:
+    """The table from columns (series, entries), best first within each series; and the twins."""
+    scores = columns["backtest_error" if criterion == "backtest" else criterion]
+    reasons = columns.pop("reason").astype(object)
+    scores = np.where(reasons == "", scores, np.nan)
+    reasons[(reasons == "") & np.isnan(scores)] = UNRANKED.get(criterion, "")
+    names, kinds = [entry.model.name for entry in entries], [entry.kind for entry in entries]
+    repeated = ranking.repeats(names, kinds, np.where(np.isnan(scores), np.nan, columns["loglik"]))
+    delta, weight = ranking.weigh(scores, repeated, criterion)
+    flags = columns.pop("flags")
+    # Rounded, so that twins keep the order in which they were given.
+    order = np.argsort(delta if criterion == "backtest" else delta.round(4), axis=1, kind="stable")
+    full = {**columns, "delta": delta, "weight": weight, "flags": flags, "reason": reasons}
+    labels = np.array([entry.label for entry in entries], object)[order.ravel()]
+    table = pd.DataFrame(
+        {name: np.take_along_axis(values, order, 1).ravel() for name, values in full.items()},
+        pd.Index(labels, name="model"),
+    )
+    return table.astype({"parameters": "Int64"}), repeated
+
+
+class BestFits(Mapping[Hashable, Fit]):
+    """The best Fit of each series that has one, opened on demand."""
+
+    def __init__(self, fits: dict[str, Fits], labels: Mapping[int, str]) -> None:
+        self._fits, self._labels, self._keys = fits, labels, next(iter(fits.values()))._keys
+
+    def __getitem__(self, key: Hashable) -> Fit:
+        position = self._keys.position(key)
+        if position not in self._labels:
+            raise FitError(f"No model could be ranked for {key}. The table gives the reasons.")
+        return self._fits[self._labels[position]]._open(position)
+
+    def __contains__(self, key: object) -> bool:
+        return key in next(iter(self._fits.values())) and self._keys.position(key) in self._labels
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return (self._keys.all[position] for position in self._labels)
+
+    def __len__(self) -> int:
+        return len(self._labels)
+
+
+def _compare_many(
+    collection: Collection,
+    entries: list[Entry],
+    criterion: str,
+    blanks: Sequence[Any],
+    threads: int,
+    executor: Executor | None,
+    progress: Progress | None,
+) -> Comparison:
+    fits, count = {}, len(collection)
+    for turn, entry in enumerate(entries):
+
+        def report(done: int, total: int, before: int = turn * count) -> None:
+            if progress:
+                progress(before + done, total * len(entries))
+
+        usable, settings = without_blanks(collection, entry.settings, blanks)
+        entries[turn] = replace(entry, settings=settings)
+        fits[entry.label] = fit_collection(usable, entry.model, settings, threads, executor, report)
+    columns = {
+        name: np.column_stack([many.table[name] for many in fits.values()])
+        for name in (*FIGURES, "flags", "reason")
+    }
+    counts = [sum(part == "stderr" for part, _ in many._results.columns) for many in fits.values()]
+    columns = {"parameters": np.where(columns["reason"] == "", counts, np.nan), **columns}
+    if criterion == "backtest":
+        columns["backtest_error"] = errors = np.full((count, len(entries)), np.nan)
+        for i in np.flatnonzero((columns["reason"] == "").any(1)):
+            errors[i] = _backtest_errors(collection.series(i), entries)
+    ranked = _ranked(entries, columns, criterion)[0]
+    keys = collection.keys.iloc[np.repeat(np.arange(count), len(entries))]
+    table = with_keys(keys, [(k, v.array) for k, v in ranked.items()]).set_axis(ranked.index)
+    winners = ranked.iloc[:: len(entries)]
+    labels = {int(i): winners.index[i] for i in np.flatnonzero(winners["delta"].notna())}
+    tests = pd.DataFrame(columns=ranking.TEST_COLUMNS)
+    verdict = ranking.tally(ranked, len(entries), criterion)
+    return Comparison(
+        table,
+        BestFits(fits, labels),
+        fits,
+        tests,
+        verdict,
+        criterion,
+        collection.template,
+        collection,
+    )

@@ -1,0 +1,143 @@
+"""What a comparison compares: models, each with settings that give them the same observations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from fitpop.data.observations import Data
+from fitpop.errors import InputError, listing, unknown
+from fitpop.fitting.noise import NOISES
+from fitpop.fitting.options import (
+    FitOptions,
+    Settings,
+    choice,
+    parameters_of,
+    read_settings,
+    restrict,
+)
+from fitpop.fitting.result import Fit
+from fitpop.models.catalog import USUAL, find_model, species_wanted
+from fitpop.models.definition import Model
+
+ERRORS = ("observation", "process")
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One row of a comparison. `fit` is there if it need not be fitted again."""
+
+    label: str
+    model: Model
+    settings: Settings
+    fit: Fit | None = None
+
+    @property
+    def kind(self) -> tuple[Any, ...]:
+        """Entries of one kind minimise the same sum of squares."""
+        own = self.settings
+        return own.noise, own.noise_level, own.error, own.initial, own.baseline, own.t0
+
+
+def _listed(models: Sequence[str | Model] | str | Model) -> list[str | Model]:
+    specs = [models] if isinstance(models, str | Model) else list(models)
+    if not specs:
+        raise InputError(
+            "There are no models to compare. Name some with --models, or leave it out."
+        )
+    return specs
+
+
+def species_needed(models: Sequence[str | Model] | None) -> int | None:
+    """The most value columns that any of the models takes; None if there is no limit."""
+    wanted = (
+        [species_wanted(find_model(spec)) for spec in _listed(models)]
+        if models is not None
+        else [None]
+    )
+    return None if None in wanted else max(count or 0 for count in wanted)
+
+
+def entries_for(
+    data: Data, models: Sequence[str | Model] | None, options: FitOptions
+) -> list[Entry]:
+    """An entry for each model, or two if `error` is "both"."""
+    species, error = data.frame.shape[1], options.get("error", "observation")
+    errors = ERRORS if choice("error", error, (*ERRORS, "both")) == "both" else (error,)
+    variants = [read_settings({**options, "error": error}, data) for error in errors]
+    if models is None and species not in USUAL:
+        raise InputError(
+            f"There are {species} value columns: {listing(data.frame.columns)}. Choose with --value, "
+            "go over them with --by, or use --models glv if they are interacting species."
+        )
+    specs = _listed(USUAL[species] if models is None else models)
+    found = [find_model(spec, species=species, names=variants[0].named) for spec in specs]
+    # Two functions may share a name, but a built-in or typed model that is given twice counts once.
+    found = list({model.name if model.equations else id(model): model for model in found}.values())
+    known = {p.name for model in found for p in parameters_of(model, variants[0])}
+    for name in variants[0].named:
+        if name not in known:
+            raise unknown("parameter of these models:", name, sorted(known))
+    return _conditioned(
+        _labelled([Entry(m.name, m, restrict(settings, m)) for m in found for settings in variants])
+    )
+
+
+def entries_of(fits: list[Any], labels: list[Any] | None) -> tuple[Data, list[Entry]]:
+    """The data that these fits share, and an entry for each. Unfair comparisons are refused."""
+    if not all(isinstance(fit, Fit) for fit in fits):
+        raise InputError("Give either fits or a source, not a mixture of them.")
+    if any(fit._errors.shared for fit in fits):
+        raise InputError("One series of a joint fit has no criteria of its own. See Fits.sharing.")
+    data = fits[0].data
+    if not all(_observations(fit.data) == _observations(data) for fit in fits):
+        raise InputError(
+            "These fits are of different observations, so their criteria cannot be compared. Fit "
+            "every model to the same rows and columns."
+        )
+    if len({NOISES[fit._settings.noise].counts for fit in fits}) > 1:
+        raise InputError(
+            "Count noise gives probabilities and continuous noise densities, so their criteria "
+            "cannot be compared. Use one kind of --noise throughout."
+        )
+    entries = [Entry(fit.model, fit._model, fit._settings, fit) for fit in fits]
+    if labels is None:
+        return data, _conditioned(_labelled(entries))
+    return data, _conditioned([replace(e, label=str(label)) for e, label in zip(entries, labels)])
+
+
+def _observations(data: Data) -> list[tuple[float, ...]]:
+    rows = data.frame.fillna(float("inf")).itertuples(name=None)
+    return sorted(rows)
+
+
+def _labelled(entries: list[Entry]) -> list[Entry]:
+    """With labels that say how entries of one model differ."""
+    labels: list[str] = []
+    for entry in entries:
+        alike = [other.settings for other in entries if other.label == entry.label]
+        notes = [
+            wording.format(getattr(entry.settings, option))
+            for option, wording in (
+                ("noise", "{}"),
+                ("error", "{} error"),
+                ("initial", "initial {}"),
+            )
+            if len({getattr(settings, option) for settings in alike}) > 1
+        ]
+        if entry.settings.fix and any(settings.fix != entry.settings.fix for settings in alike):
+            notes.append(f"{', '.join(entry.settings.fix)} held")
+        label = f"{entry.label} ({', '.join(notes)})" if notes else entry.label
+        labels.append(f"{label} #{len(labels) + 1}" if label in labels else label)
+    return [replace(entry, label=label) for entry, label in zip(entries, labels)]
+
+
+def _conditioned(entries: list[Entry]) -> list[Entry]:
+    """Process error says nothing of the first observation, so beside it no fit may count that."""
+    if not any(e.settings.error == "process" or e.settings.conditioned for e in entries):
+        return entries
+    return [
+        entry
+        if entry.settings.error == "process" or entry.settings.conditioned
+        else replace(entry, settings=replace(entry.settings, conditioned=True), fit=None)
+        for entry in entries
+    ]

@@ -1,0 +1,103 @@
+"""Fitting a collection in chunks, each series on its own, into the columns of a table."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fitpop.data.observations import Collection
+from fitpop.fitting.flags import diagnose
+from fitpop.fitting.optimum import Optimum
+from fitpop.fitting.options import Settings, any_sign, no_curve
+from fitpop.fitting.panel import Panel, refusals
+from fitpop.fitting.problem import pose
+from fitpop.fitting.result import reported
+from fitpop.fitting.search import CLEARLY_BETTER, optimize
+from fitpop.models.definition import Model
+
+Rows = NDArray[np.intp]
+Column = tuple[str, str]  # the part of a Fit, such as "stderr", and the name within it
+# Observations in a chunk. The quick search is fastest while its arrays stay in the cache; the
+# others are cut finer so that progress shows and Ctrl-C is prompt.
+QUICK_CHUNK, WIDE_CHUNK, INTEGRATED_CHUNK = 32_000, 4_000, 400
+
+
+@dataclass(eq=False)
+class Results:
+    """Columns of figures for `count` series, and why some have none."""
+
+    count: int
+    columns: dict[Column, NDArray[Any]] = field(default_factory=dict)
+    reasons: dict[int, str] = field(default_factory=dict)
+
+    def put(self, rows: Rows, other: "Results") -> None:
+        for column, values in other.columns.items():
+            if column not in self.columns:
+                text = values.dtype == object
+                self.columns[column] = np.full(
+                    self.count, "" if text else np.nan, object if text else float
+                )
+            self.columns[column][rows] = values
+        self.reasons |= {int(rows[row]): reason for row, reason in other.reasons.items()}
+
+
+def chunks(
+    collection: Collection, usable: Rows, model: Model, settings: Settings
+) -> Iterator[Rows]:
+    """Series of one length, in which the same species are observed. Workers play no part in it."""
+    size = WIDE_CHUNK if model.solution else INTEGRATED_CHUNK
+    size = QUICK_CHUNK if model.guess and settings.error != "process" else size
+    lengths = np.diff(collection.offsets)[usable]
+    kinds = lengths
+    if collection.values.shape[1] > 1:
+        seen = np.cumsum(np.pad(~np.isnan(collection.values), ((1, 0), (0, 0))), 0)
+        observed = np.diff(seen[collection.offsets], axis=0)[usable] > 0
+        kinds = np.unique(np.column_stack([lengths, observed]), axis=0, return_inverse=True)[
+            1
+        ].ravel()
+    order = np.argsort(kinds, kind="stable")
+    for group in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if len(order) else ():
+        width = max(size // (lengths[group[0]] * len(model.states)), 1)
+        for first in range(0, len(group), width):
+            yield usable[group[first : first + width]]
+
+
+def fit_chunk(panel: Panel, model: Model, settings: Settings) -> Results:
+    """Fit each series of a panel. The column ("option", "any_sign") says which settings won."""
+    with np.errstate(all="ignore"):
+        results = Results(len(panel.times), reasons=_flat(panel) | refusals(panel, model, settings))
+        rows = np.setdiff1d(np.arange(results.count), list(results.reasons))
+        if not len(rows):
+            return results
+        panel = panel.take(rows) if results.reasons else panel
+        best = np.full(len(rows), -np.inf)
+        unsigned = any_sign(model, settings)
+        for tried in (settings, unsigned) if unsigned != settings else (settings,):
+            optimum = Optimum(*optimize(pose(panel, model, tried), wide=False))
+            won = np.isfinite(optimum.solution.cost) & (optimum.loglik > best + CLEARLY_BETTER)
+            best[won] = optimum.loglik[won]
+            if won.any():
+                found = tabulate(optimum if won.all() else optimum.take(won), panel.times[won, :1])
+                found.columns["option", "any_sign"] = np.full(found.count, tried is not settings)
+                results.put(rows[won], found)
+        results.reasons |= dict.fromkeys(rows[best == -np.inf].tolist(), no_curve(model, settings))
+    return results
+
+
+def _flat(panel: Panel) -> dict[int, str]:
+    level = (np.fmax.reduce(panel.values, 2) > np.fmin.reduce(panel.values, 2)).any(1)
+    return dict.fromkeys(
+        np.flatnonzero(~level & (panel.times.shape[1] > 1)).tolist(),
+        "The series is flat: every value is the same, so there is no change to fit.",
+    )
+
+
+def tabulate(optimum: Optimum, first_times: NDArray[np.float64]) -> Results:
+    """Everything that a table shows of these fits. `first_times` is (series, 1)."""
+    t0, diagnosis = optimum.problem.settings.t0, diagnose(optimum, exact=False)
+    parts = reported(optimum, diagnosis, first_times if t0 is None else 0 * first_times + t0)
+    parts |= {"figure": optimum.statistics(), "text": {"flags": diagnosis.codes()}}
+    columns = {(part, name): v for part, named in parts.items() for name, v in named.items()}
+    return Results(len(optimum), columns)

@@ -1,0 +1,153 @@
+"""One model fitted to many series."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fitpop.data.observations import Collection
+from fitpop.errors import FitError, InputError, unknown
+from fitpop.fitting.batch import Results
+from fitpop.fitting.flags import diagnose
+from fitpop.fitting.joint import Sharing
+from fitpop.fitting.optimum import Optimum, optimum_at
+from fitpop.fitting.options import Settings, any_sign, parameters_of
+from fitpop.fitting.panel import panel_of
+from fitpop.fitting.problem import pose
+from fitpop.fitting.result import Fit, assemble, errors_of, pooled_with
+from fitpop.fitting.shown import Shown, views
+from fitpop.models.definition import Model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FIGURES = ("observations", "rss", "rmse", "r_squared", "loglik", "aic", "aicc", "bic")
+
+
+class UnknownSeries(InputError, KeyError):
+    """A key that no series has. It is a KeyError too, as callers of a mapping expect."""
+
+    __str__ = InputError.__str__
+
+
+class Keys:
+    """Finds a series by its key: one value, or a tuple where there are several key columns."""
+
+    def __init__(self, keys: pd.DataFrame) -> None:
+        rows = keys.itertuples(index=False, name=None)
+        self.all: list[Hashable] = [row if len(row) > 1 else row[0] for row in rows]
+        # The command line has only text, so the text of a key finds it too.
+        self._positions = {_text(key): i for i, key in enumerate(self.all)}
+        self._positions |= {key: i for i, key in enumerate(self.all)}
+
+    def position(self, key: Any) -> int:
+        for form in (tuple(key) if isinstance(key, list) else key, _text(key)):
+            if form in self._positions:
+                return self._positions[form]
+        raise UnknownSeries(str(unknown("series", key, map(_text, self.all))))
+
+
+def _text(key: Any) -> Hashable:
+    return ", ".join(map(str, key)) if isinstance(key, tuple | list) else str(key)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fits(Shown):
+    """One model fitted to many series, as `fit_many` returns it.
+
+    `fits[key]` opens one series as a full Fit; with several key columns the key is a tuple.
+    Iterating gives the keys.
+
+    Attributes:
+        model: The model's name, or its typed equations.
+        table: A row per series, in input order: its keys, each parameter and its `_stderr`
+            (infinite if the data do not determine it), derived quantities, the figures of a Fit,
+            the codes of its `flags`, and the `reason` if it could not be fitted.
+        sharing: For a joint fit, the test of whether sharing is justified; otherwise None.
+    """
+
+    model: str
+    table: pd.DataFrame
+    sharing: Sharing | None
+    _collection: Collection
+    _model: Model
+    _settings: Settings
+    _results: Results
+    _joint: tuple[Optimum, Mapping[int, int]] | None = None
+
+    def __len__(self) -> int:
+        return len(self._collection)
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._keys.all)
+
+    def __contains__(self, key: object) -> bool:
+        try:
+            return self._keys.position(key) >= 0
+        except UnknownSeries:
+            return False
+
+    def __getitem__(self, key: Any) -> Fit:
+        return self._open(self._keys.position(key))
+
+    def plot(self, ax: "Axes | None" = None, *, log: bool = False) -> "Axes":
+        """Draw a small panel for each series, with its data and curve. Returns the axes."""
+        return views().plot(self, ax, log=log)
+
+    @cached_property
+    def _keys(self) -> Keys:
+        return Keys(self._collection.keys)
+
+    def _params(self, position: int) -> dict[str, float]:
+        """The parameters of one series, without the cost of opening it."""
+        columns = self._results.columns.items()
+        return {name: float(v[position]) for (part, name), v in columns if part == "params"}
+
+    def _open(self, position: int) -> Fit:
+        if reason := self._results.reasons.get(position):
+            raise FitError(f"{self._collection.label(position)} has no fit. {reason}")
+        data, settings = self._collection.series(position), self._settings
+        unsigned = self._results.columns.get(("option", "any_sign"))
+        if unsigned is not None and unsigned[position]:
+            settings = any_sign(self._model, settings)
+        params = {name: np.array([[value]]) for name, value in self._params(position).items()}
+        shared = self.sharing.parameters if self.sharing else ()
+        with np.errstate(all="ignore"):
+            optimum = optimum_at(pose(panel_of(data, self._model), self._model, settings), params)
+            if self._joint:
+                optimum = pooled_with(optimum, errors_of(self._joint[0], self._joint[1][position]))
+            return assemble(data, optimum, diagnose(optimum, exact=True), shared)
+
+
+def tidy_table(
+    keys: pd.DataFrame, results: Results, model: Model, settings: Settings
+) -> pd.DataFrame:
+    """The table of a Fits. Its columns do not depend on which series could be fitted."""
+    missing = np.full(results.count, np.nan)
+    wanted = []
+    for parameter in parameters_of(model, settings):
+        wanted += [("params", parameter.name), ("stderr", parameter.name)]
+    wanted += [("derived", quantity.name) for quantity in model.derived]
+    wanted += [("figure", name) for name in FIGURES]
+    named = [
+        (f"{name}_stderr" if part == "stderr" else name, results.columns.get((part, name), missing))
+        for part, name in wanted
+    ]
+    reasons = np.full(results.count, "", object)
+    flags = results.columns.get(("text", "flags"), reasons.copy())
+    reasons[list(results.reasons)] = list(results.reasons.values())
+    table = with_keys(keys, [*named, ("flags", flags), ("reason", reasons)])
+    return table.assign(observations=table["observations"].fillna(0).astype(int))
+
+
+def with_keys(keys: pd.DataFrame, columns: list[tuple[str, Any]]) -> pd.DataFrame:
+    """The key columns and then these. A name that a later column has too gains an underscore."""
+    unique: dict[Any, Any] = {}
+    for name, values in reversed([*((k, v.array) for k, v in keys.items()), *columns]):
+        while name in unique:
+            name = f"{name}_"
+        unique[name] = values
+    return pd.DataFrame(dict(reversed(unique.items())))
