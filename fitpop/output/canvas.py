@@ -4,9 +4,13 @@ from collections.abc import Iterable
 from typing import Any
 
 import matplotlib
-from matplotlib import font_manager, ticker
+import numpy as np
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from numpy.typing import NDArray
 
 # Okabe and Ito's palette for colour-blind readers, with the darkest first and without its yellow,
 # which a thin line on white does not show.
@@ -17,6 +21,7 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 DASHES = ("-", "--", "-.", ":")
 
 SIZE = (6.0, 3.8)  # inches
+FOR_A_FILE = "plot"  # marks the axes of `file_axes`
 LABEL_LENGTH = 60  # more characters than this run off a figure of that size
 MISSING_GLYPH = "\N{WHITE SQUARE}"
 PREFIXES = ((1e12, "T"), (1e9, "B"), (1e6, "M"))
@@ -25,17 +30,24 @@ PLAIN_RANGE = (1e-4, 1e15)  # outside it, a tick is shorter with an exponent
 
 def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
     """The given axes, or new ones that Jupyter and `plt.show()` will show."""
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
+    if ax is None:
+        from matplotlib import pyplot
 
-    return dressed(pyplot.figure(figsize=size, layout="constrained").add_subplot())
+        return dressed(pyplot.figure(figsize=size, layout="constrained").add_subplot())
+    if ax.get_gid() == FOR_A_FILE and size != SIZE and isinstance(ax.figure, Figure):
+        ax.figure.set_size_inches(size)
+    return ax
 
 
 def dressed(ax: Axes) -> Axes:
     """Axes of our own making, without the top and right of their frame."""
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def file_axes(size: tuple[float, float] = SIZE) -> Axes:
+    """Axes that pyplot does not know, so no window can open. A plot may resize their figure."""
+    return dressed(Figure(figsize=size, layout="constrained").add_subplot(gid=FOR_A_FILE))
 
 
 def colour(index: int) -> str:
@@ -57,7 +69,7 @@ def literal(text: object, length: int = LABEL_LENGTH) -> str:
         line = line[: length - 1].rstrip() + "\N{HORIZONTAL ELLIPSIS}"
     if not (line.isascii() and line.isprintable()):
         fonts = [
-            font_manager.get_font(font_manager.findfont(font_manager.FontProperties([family])))
+            get_font(findfont(FontProperties(family=[family])))
             for family in matplotlib.rcParams["font.family"]
         ]
         line = "".join(
@@ -88,8 +100,26 @@ def title(ax: Axes, text: object) -> None:
 
 def legend(ax: Axes, **options: Any) -> None:
     """A legend of whatever has a label, if anything has."""
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(**{"fontsize": "small", "framealpha": 0.85, "edgecolor": "none", **options})
+    handles, labels = ax.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles)):
+        look = {"loc": "best", "fontsize": "small", "framealpha": 0.85, "edgecolor": "none"}
+        box = ax.legend(entries.values(), entries, **look | options)
+        box.set_in_layout(False)
+        for line in box.get_lines():  # the dots of a cloud are too faint to stand alone
+            line.set(markersize=max(line.get_markersize(), 4), alpha=1)
+
+
+def arrows(ax: Axes, path: NDArray[np.float64], colour: str, count: int = 3) -> None:
+    """Heads that show which way a path of shape (points, 2) runs, spread along its length."""
+    path = path[np.isfinite(path).all(1)]
+    if len(path) < 2:
+        return
+    steps = np.diff(path, axis=0) / np.where(np.ptp(path, axis=0) > 0, np.ptp(path, axis=0), 1)
+    way = np.cumsum(np.hypot(*steps.T))
+    look = {"arrowstyle": "-|>", "color": colour, "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
+    for i in np.searchsorted(way, way[-1] * (np.arange(count) + 0.3) / count) if way[-1] else ():
+        head = ax.annotate("", path[i + 1], path[i], arrowprops=look | {"mutation_scale": 16})
+        head.set_in_layout(False)
 
 
 def count_scale(ax: Axes, which: str = "y", *, log: bool = False) -> None:

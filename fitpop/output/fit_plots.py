@@ -1,0 +1,236 @@
+"""Plots of one fit, and of the fits of a comparison."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from fitpop.errors import FitError, InputError
+from fitpop.fitting.options import choice, parameters_of
+from fitpop.fitting.result import Fit
+from fitpop.models.definition import Array
+from fitpop.output import canvas, marks, notation
+from fitpop.output.estimates import model_name
+from fitpop.output.time_axis import time_axis
+
+KINDS = ("curve", "residuals", "profile", "phase")
+CURVE_POINTS = 200  # for each species, since several may cycle
+MOST_STEPS = 500  # one-step predictions that are drawn; more would merge
+PROFILE_ROW = 1.8  # inches
+PROFILE_TOP = 1.45  # the interval ends at height 1, and a little more shows where it is going
+WIDE_PROFILE = 1e3  # a profile that spans this factor can be read only on a log scale
+
+
+def plot_fit(
+    fit: Fit,
+    ax: Axes | None,
+    *,
+    kind: str = "curve",
+    log: bool = False,
+    level: float = 0.95,
+    species: int | None = None,
+) -> Axes:
+    """`species` picks one by its position, for the curve."""
+    match choice("kind of plot", kind, KINDS):
+        case "residuals":
+            return _residuals(fit, canvas.axes(ax), log)
+        case "profile":
+            return _profiles(fit, ax, level, log)
+        case "phase":
+            return _phase(fit, ax, log)
+    return _curve(fit, canvas.axes(ax), level, log, species)
+
+
+def curve_times(fit: Fit) -> Array:
+    """Where to draw a fit: all along its record, or under process error where it predicts."""
+    times = np.unique(fit.data.frame.index.to_numpy(float))
+    if fit._settings.error == "process":
+        return times[1 :: math.ceil(len(times) / MOST_STEPS)]
+    return np.linspace(times[0], times[-1], CURVE_POINTS * len(fit._species))
+
+
+def _curve(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -> Axes:
+    data, times, names = fit.data, curve_times(fit), fit._species
+    chosen = range(len(names)) if only is None else [only]
+    alone, stepwise = len(chosen) == 1, fit._settings.error == "process"
+    kinds = ("prediction",) if stepwise else ("prediction", "confidence")[not alone :]
+    bands = {kind: fit.band(times, level, kind) for kind in kinds if fit.stderr}
+    means = fit.predict(times).to_numpy()
+    seen = [i for i in chosen if i < data.frame.shape[1]]
+    # A curve that decays has no lower end on a log scale, so there the counts set it.
+    scope = marks.scope_of(data.frame.iloc[:, seen], means[:, chosen].max(0), log=log)
+    # A fit that joins others on the same axes takes the next colour.
+    earlier = sum(line.get_gid() == "curve" for line in ax.lines)
+    for i in chosen:
+        colour, name = canvas.colour(i + earlier), canvas.literal(names[i], 24)
+        if i in seen and alone:
+            marks.observations(ax, data, i, log=log, label="observed", color=_ink(len(data.frame)))
+        elif i in seen:
+            marks.observations(ax, data, i, log=log, label=name, color=colour)
+        label = canvas.literal(model_name(fit._model), 24) + ", one step ahead" * stepwise
+        label = label if alone else None if i in seen else f"{name} (not observed)"
+        style = canvas.dashes(earlier if alone else i)
+        marks.curve(ax, times, means[:, i], scope, color=colour, linestyle=style, label=label)
+        for kind, table in reversed(bands.items()):
+            ends = table.iloc[i * len(times) : (i + 1) * len(times)]
+            text = f"{notation.level_name(level)} {kind} band"
+            marks.band(
+                ax,
+                times,
+                ends["lower"],
+                ends["upper"],
+                scope,
+                color=colour,
+                alpha=0.25 if kind == "confidence" else 0.12,
+                label=text if i == chosen[-1] and not earlier else None,
+            )
+    title = data.name if alone else f"{data.name}: {model_name(fit._model)}"
+    return marks.finish(ax, data, [names[i] for i in chosen], title, log=log)
+
+
+def _ink(count: int) -> str:
+    return canvas.INK if count <= marks.CROWD else canvas.GREY
+
+
+def _residuals(fit: Fit, ax: Axes, log: bool) -> Axes:
+    """Residuals have both signs, so their log scale is linear within one standard deviation."""
+    table = fit._residuals()
+    ax.axhspan(-2, 2, color=canvas.FAINT, alpha=0.5, linewidth=0, label="2 standard deviations")
+    ax.axhline(0, color=canvas.GREY, linewidth=0.8)
+    several = table["species"].nunique() > 1
+    for i, (name, rows) in enumerate(table.groupby("species", sort=False)):
+        joined = len(rows) <= 100 and rows["time"].is_unique  # a line shows up streaks
+        marks.points(
+            ax,
+            rows["time"].to_numpy(),
+            rows["residual"].to_numpy(),
+            i,
+            linestyle=canvas.dashes(i) if joined else "none",
+            linewidth=0.6,
+            label=canvas.literal(name, 24) if several else None,
+        )
+    if log:
+        ax.set_yscale("symlog", linthresh=1)
+    time_axis(ax, fit.data)
+    ax.set_ylabel("residual (standard deviations)")
+    canvas.title(ax, f"{fit.data.name}: observed less {model_name(fit._model)}")
+    marks.legend_above(ax)
+    return ax
+
+
+def profile_grid(count: int) -> tuple[int, int]:
+    """The rows and columns of panels for so many parameters."""
+    columns = 2 if count == 4 else min(count, 3)
+    return math.ceil(count / columns), columns
+
+
+def profile_size(fit: Fit) -> tuple[float, float]:
+    return canvas.SIZE[0], PROFILE_ROW * profile_grid(max(len(fit.stderr), 1))[0] + 0.5
+
+
+def _profiles(fit: Fit, ax: Axes | None, level: float, log: bool) -> Axes:
+    """A panel for each estimated parameter, inside the one axes, as its `child_axes`."""
+    profiles = fit._profiles(level)
+    if not profiles:
+        cause = "shares parameters with other series" if fit.stderr else "holds every parameter"
+        raise InputError(f"This fit {cause}, so it has no likelihood profile. Plot its curve.")
+    ax = canvas.axes(ax, profile_size(fit))
+    ax.set_axis_off()
+    rows, columns = profile_grid(len(profiles))
+    quantities = {p.name: p for p in parameters_of(fit._model, fit._settings)}
+    height, gap = 1 / (rows - 0.4), 0.06  # the lowest row has its labels outside the axes
+    width = (1 + gap) / columns
+    for i, (name, points) in enumerate(profiles.items()):
+        row, column = divmod(i, columns)
+        box = (column * width, (rows - 1 - row) * height, width - gap, 0.6 * height)
+        panel = canvas.dressed(ax.inset_axes(box))
+        _profile(panel, points["value"].to_numpy(), points["height"].to_numpy(), log)
+        unit = notation.unit_of(quantities[name], fit._model, fit.data)
+        label = canvas.literal(name, 12) + ", not determined" * math.isinf(fit.stderr[name])
+        panel.set_xlabel(label + f"\n({canvas.literal(unit, 26)})" * bool(unit), size="small")
+        panel.set_yticks([] if column else [0, 1], [] if column else ["best", "limit"])
+        panel.set_ylabel("" if column else "misfit")
+    canvas.title(
+        ax, f"Likelihood profiles: {notation.level_name(level)} intervals lie under the line"
+    )
+    return ax
+
+
+def _profile(ax: Axes, values: Array, heights: Array, log: bool) -> None:
+    values, heights = values[np.isfinite(values)], heights[np.isfinite(values)]
+    if values[0] > 0 and values[-1] > WIDE_PROFILE * values[0]:
+        # An open profile runs flat to the end of the floats. Show the part beside its wall.
+        wall = values[heights.argmax()]
+        ends = np.clip(values[[0, -1]], wall / WIDE_PROFILE, wall * WIDE_PROFILE)
+        inside, log = (ends[0] <= values) & (values <= ends[1]), True
+        near = values[inside] if heights[inside].min() < 0.5 else np.unique(np.clip(values, *ends))
+        values, heights = near, np.interp(np.log(near), np.log(values), heights)
+    ax.axhline(1, color=canvas.GREY, linewidth=0.8, linestyle="--")
+    ax.plot(values, heights, color=canvas.colour(0), linewidth=1.6, gid="profile")
+    low, high = values.min(), values.max()
+    log = log and low > 0
+    canvas.count_scale(ax, "x", log=log)
+    if log and high > 100 * low:
+        ax.xaxis.set_major_locator(ticker.LogLocator(numticks=3))
+    else:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=2))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+    ax.tick_params(labelsize="small")
+    ax.set_ylim(-0.05, PROFILE_TOP)
+
+
+def _phase(fit: Fit, ax: Axes | None, log: bool) -> Axes:
+    data, names = fit.data, fit._species
+    if len(names) != 2:
+        raise InputError(
+            f"A phase plane needs two species, and {model_name(fit._model)} has {len(names)}. "
+            "Plot the curve instead."
+        )
+    ax, path = canvas.axes(ax), fit.predict(curve_times(fit)).to_numpy()
+    path = np.where(path > 0, path, np.nan) if log else path
+    stepwise = fit._settings.error == "process"
+    label = canvas.literal(model_name(fit._model), 24) + ", one step ahead" * stepwise
+    ax.plot(*path.T, color=canvas.colour(0), linewidth=1.6, label=label, gid="curve")
+    canvas.arrows(ax, path, canvas.colour(0))
+    if data.frame.shape[1] == 2:
+        counts = data.frame.dropna().to_numpy(float)
+        counts = counts[(counts > 0).all(1)] if log else counts
+        marks.points(ax, *counts.T, color=_ink(len(counts)), label="observed", gid="observed")
+        if len(counts) <= 100:
+            ax.plot(*counts.T, color=canvas.GREY, linewidth=0.5, zorder=1)
+    canvas.count_scale(ax, "xy", log=log)
+    ax.set_xlabel(canvas.with_unit(names[0], data.unit))
+    ax.set_ylabel(canvas.with_unit(names[1], data.unit))
+    canvas.title(ax, f"{data.name}: phase plane")
+    marks.legend_above(ax)
+    return ax
+
+
+def plot_rivals(fits: Mapping[str, Fit], ax: Axes | None, *, log: bool, title: str = "") -> Axes:
+    """The curves of several fits to the same data, by their labels. The first is the boldest."""
+    ax, first = canvas.axes(ax), next(iter(fits.values()))
+    data, columns = first.data, list(first.data.frame.columns)
+    scope, several = marks.scope_of(data.frame, log=log), len(columns) > 1
+    for i, name in enumerate(columns):
+        label = canvas.literal(name, 24) if several else "observed"
+        hollow = {"markerfacecolor": "white", "markeredgewidth": 0.9} if i % 2 else {}
+        marks.observations(ax, data, i, log=log, label=label, color=_ink(len(data.frame)), **hollow)
+    for rank, (label, fit) in enumerate(fits.items()):
+        try:
+            means = fit.predict(times := curve_times(fit)).to_numpy()
+        except FitError:  # between the observations; the table still has its row
+            continue
+        for i in range(len(columns)):
+            marks.curve(
+                ax,
+                times,
+                means[:, i],
+                scope,
+                color=canvas.colour(rank),
+                linestyle=canvas.dashes(rank),
+                linewidth=1.3 if rank else 2.2,
+                label=None if i else canvas.literal(label, 44),
+            )
+    return marks.finish(ax, data, columns, title or data.name, log=log)
