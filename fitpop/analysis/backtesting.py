@@ -1,0 +1,198 @@
+"""Backtests: forecasts from earlier origins, scored against what then happened."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from fitpop.analysis.grouped import run_each, stacked, summary
+from fitpop.analysis.origins import Method, plan
+from fitpop.analysis.outlook import REFITS, Counts, Outlook
+from fitpop.analysis.schedule import whole_steps
+from fitpop.data.loading import load_many, load_species
+from fitpop.data.observations import Collection, Data
+from fitpop.data.options import Source
+from fitpop.errors import InputError, unknown
+from fitpop.fitting.options import (
+    FitOptions,
+    Options,
+    Settings,
+    probability,
+    read_settings,
+    split_options,
+)
+from fitpop.fitting.rolling import Refits
+from fitpop.fitting.shown import Shown, views
+from fitpop.models.catalog import find_model, species_wanted
+from fitpop.models.definition import Array, Model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+DEFAULT_MODELS = ("exponential", "logistic", "gompertz")
+ALWAYS = ("recommended", "last_value", "drift")
+FEW_ORIGINS = 8  # with fewer, one lucky forecast can change the ranking
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Shown):
+    """How well each method would have forecast a series, as `backtest` returns it.
+
+    Attributes:
+        table: A row per `model` and `horizon`, in observation steps, with the number of `origins`;
+            the mean absolute `error` of the log, so that 0.05 is about 5%; the `coverage` of the
+            interval; and its `score`, the width plus a penalty for misses, also in logs. With
+            `by`, the keys come first, and a series that has no test has one row with its `reason`.
+        level: That of the intervals.
+        notes: Sentences on what to bear in mind.
+        data: The observations. With `by` it has the names and units, but no rows.
+        _collection, _parts: With `by`, all the series, and the backtest of each usable one by
+            its position.
+    """
+
+    table: pd.DataFrame
+    level: float
+    notes: tuple[str, ...]
+    data: Data
+    _collection: Collection | None = None
+    _parts: Mapping[int, "Backtest"] = field(default_factory=dict)
+
+    def plot(self, ax: "Axes | None" = None, *, log: bool = False) -> "Axes":
+        """Draw each method's error against the horizon. Returns the axes."""
+        return views().plot(self, ax, log=log)
+
+
+def backtest(
+    source: Source,
+    models: str | Model | Sequence[str | Model] | None = None,
+    *,
+    horizon: int | None = None,
+    level: float = 0.95,
+    by: str | Sequence[str] | None = None,
+    **options: Unpack[Options],
+) -> Backtest:
+    """Forecast from earlier origins, with only what was known then, and score the results.
+
+    Args:
+        source: As for `fit`.
+        models: Those to test beside the recommended forecast and the last-value and drift
+            baselines. For one species, by default exponential, logistic and gompertz.
+        horizon: The most observation steps ahead. The default is a fifth of the record, at most 10.
+        level: That of the intervals, which are calibrated as in `forecast`.
+        by: Key columns; each series is tested on its own.
+        options: Those of `load` and `fit`.
+
+    Raises:
+        InputError: The data or an option cannot be used.
+    """
+    loading, fitting = split_options(options)
+    horizon = None if horizon is None else whole_steps("horizon", horizon)
+    listed = [models] if isinstance(models, str | Model) else models
+    specs = None if listed is None else [spec for spec in listed if spec not in ALWAYS]
+    sizes = [species_wanted(find_model(spec)) for spec in specs or ()]
+    test = partial(_test, specs=specs, fitting=fitting, horizon=horizon, level=probability(level))
+    if by is None:
+        return test(load_species(source, min(filter(None, sizes), default=None), **loading))
+    collection = load_many(source, by if isinstance(by, str) else list(by), **loading)
+    parts, reasons = run_each(collection, test)
+    notes = summary(collection, reasons)
+    notes += [
+        f"{collection.label(at)}: {note}" for at, part in parts.items() for note in part.notes
+    ]
+    table = stacked(collection.keys, {at: part.table for at, part in parts.items()}, reasons)
+    return Backtest(table, probability(level), tuple(notes), collection.template, collection, parts)
+
+
+def backtest_errors(data: Data, models: Sequence[Model], settings: Settings) -> dict[str, float]:
+    """Each model's mean absolute log error on the origins that they share; NaN if it has none."""
+    errors = {model.name: math.nan for model in models}
+    try:
+        trial = plan(data, settings, None)
+    except InputError:
+        return errors
+    refits, origins, _ = trial.refit(models)
+    for name, refit in refits.items():
+        scores = trial.score(partial(_curve_alone, refit), origins, level=0.5)
+        errors[name] = float(scores["error"].mean())
+    return errors
+
+
+def _test(
+    data: Data,
+    specs: Sequence[str | Model] | None,
+    fitting: FitOptions,
+    horizon: int | None,
+    level: float,
+) -> Backtest:
+    settings, species = read_settings(fitting, data), data.frame.shape[1]
+    if specs is None:
+        specs = DEFAULT_MODELS if species == 1 else ()
+    models = [find_model(spec, species=species, names=settings.named) for spec in specs]
+    names = [name for model in models for name in model.names]
+    for name in settings.named:
+        if name not in names:
+            raise unknown("parameter", name, dict.fromkeys(names))
+    trial = plan(data, settings, horizon)
+    refits, origins, reasons = trial.refit(models, earlier=REFITS)
+    methods: dict[str, Method] = {
+        "recommended": partial(_recommended, level),
+        **{name: partial(_calibrated, refit, level) for name, refit in refits.items()},
+        "last_value": partial(_random_walk, level, False),
+        "drift": partial(_random_walk, level, True),
+    }
+    scores = pd.concat(
+        {name: trial.score(method, origins, level) for name, method in methods.items()},
+        names=["model"],
+    )
+    table = scores.groupby(["model", "horizon"], sort=False).agg(
+        origins=("origin", "nunique"),
+        error=("error", "mean"),
+        coverage=("coverage", "mean"),
+        score=("score", "mean"),
+    )
+    table = table.reindex(
+        pd.MultiIndex.from_product(
+            [list(methods), sorted(set(scores["horizon"]))], names=table.index.names
+        )
+    )
+    notes = [f"{name} is left out. {reason}" for name, reason in reasons.items()]
+    if trial.stride > 1:
+        notes.append(f"To reach so far, only one observation in {trial.stride} was used.")
+    if len(origins) < FEW_ORIGINS:
+        notes.append(f"With so few origins ({len(origins)}), the ranking may well be chance.")
+    return Backtest(table.reset_index(), level, tuple(notes), data)
+
+
+def _recommended(level: float, column: int, past: Counts, origin: float, times: Array) -> Array:
+    return Outlook(past).band(times, level)
+
+
+def _curve_alone(refits: Refits, column: int, past: Counts, origin: float, times: Array) -> Array:
+    curve = refits.predict(np.array([origin]), times[None])[0, column]
+    # A solution that was lost on the way ran off without bound.
+    return np.tile(np.where(np.isnan(curve), np.inf, curve), (3, 1))
+
+
+def _calibrated(
+    refits: Refits, level: float, column: int, past: Counts, origin: float, times: Array
+) -> Array:
+    curve = _curve_alone(refits, column, past, origin, times)[0]
+    outlook = Outlook(past, lambda origins, ends: refits.predict(origins, ends)[:, column])
+    return outlook.band(times, level, curve)
+
+
+def _random_walk(
+    level: float, drifting: bool, column: int, past: Counts, origin: float, times: Array
+) -> Array:
+    """The textbook forecast and interval of a random walk in logs, with or without drift."""
+    logs, gaps, ahead = past.scale.logs(past.values), np.diff(past.times), times - past.times[-1]
+    rate, degrees = drifting * (logs[-1] - logs[0]) / gaps.sum(), len(gaps) - drifting
+    variance = np.sum((np.diff(logs) - rate * gaps) ** 2 / gaps) / degrees
+    spread = np.sqrt(variance * ahead * (1 + drifting * ahead / gaps.sum()))
+    reach = special.stdtrit(degrees, (1 - level) / 2) * np.array([[0], [1], [-1]]) * spread
+    return past.scale.values(logs[-1] + rate * ahead + reach)

@@ -1,0 +1,29 @@
+"""The chance that any of a run of forecast counts lies beyond a level."""
+
+import numpy as np
+from scipy import linalg, special
+
+from fitpop.models.definition import Array
+
+PATHS = 20_000  # the chance then has a standard error of 0.004 at most
+MOST_STEPS = 200  # a longer run is looked at in this many longer steps, which bounds the memory
+NEARLY_NORMAL = 1e6  # degrees of freedom that stand in for infinitely many
+SCALES = (1e-150, 1e150)  # whose squares are floats above 0
+
+
+def chance_of_falling(distances: Array, scales: Array, degrees: Array, seed: int) -> float:
+    """The chance that at some step the error is below `distances` times its scale.
+
+    Errors follow Student's t. How they hang together is read from how their scale grows: where it
+    stays level they are independent, and where it grows as the root of time they add up.
+    """
+    degrees = np.minimum(degrees, NEARLY_NORMAL)
+    single = special.stdtr(degrees, distances)
+    variances = np.maximum.accumulate(np.clip(scales, *SCALES)) ** 2
+    echoes = np.sqrt(np.diff(variances, prepend=0))  # how much a shock acts so many steps later
+    rng = np.random.default_rng(seed)
+    spreads = np.sqrt(rng.chisquare(degrees[0], PATHS) / degrees[0])
+    shocks = rng.standard_normal((len(scales), PATHS))
+    errors = np.tril(linalg.toeplitz(echoes)) @ shocks / np.sqrt(variances)[:, None] / spreads
+    # The likeliest single step is an exact lower limit, which matters where no path crosses.
+    return float(max((errors < distances[:, None]).any(axis=0).mean(), single.max()))

@@ -1,0 +1,153 @@
+"""The population models behind the recommended forecast, and the weights that combine them.
+
+Values are logs, and times and leads are in steps. Leads have shape (origins, leads), and a
+member's forecast (..., origins, leads). `benchmarks/forecast_tuning.py` fits the constants.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fitpop.analysis.history import NEGLIGIBLE, History, previous
+from fitpop.models.definition import Array
+
+MEMORY = 6.0  # observations over which the past fades by a factor e; twice this for a cycle
+SPURT_LIFE = 2.5  # steps over which a deviation from a member's course fades by a factor e
+CYCLE_LIFE = 50.0  # steps over which a cycle's phase is lost
+LEAST_MOVE = 0.003  # a population that moves by a smaller share says little about crowding
+FREQUENCIES = np.linspace(1 / 15, 1 / 2.5, 40)  # per step; slower cycles pass for a moving level
+FASTEST_RETURN = 0.999  # share of a deviation undone in one step; 1 would be an infinite rate
+LOG_RANGE = 150.0  # abundances are squared in a regression, which must not overflow
+
+RECORD_POWER = 3.3  # a member with half the error gets 2 to this power times the weight
+# The log odds of each member before its record counts: a base, and slopes on smoothness and on
+# roughness.
+LEANINGS = np.array(
+    [
+        [-0.8, 1.6, 2.7],
+        [2.3, -1.8, -2.3],
+        [1.4, -1.2, -3.1],
+        [0.1, -1.6, 1.5],
+        [0.8, 0.1, -1.3],
+        [-1.3, 1.7, -2.5],
+        [-2.4, 1.2, 5.1],
+    ]
+)
+
+
+def _faded(leads: Array, rate: Array | float) -> Array:
+    """The integral of exp(-rate u) from 0 to the lead: what a fading unit of growth adds up to."""
+    rate = np.maximum(rate, NEGLIGIBLE)
+    return -np.expm1(-rate * leads) / rate
+
+
+def _random_walk(past: History, leads: Array) -> Array:
+    return past.now(past.logs) + 0 * leads
+
+
+def _exponential(past: History, leads: Array) -> Array:
+    """A trend through counts that have errors, so it starts from a line and not the last count."""
+    time, level, rate = past.line(past.times, past.logs, MEMORY)
+    return level + rate * (past.now(past.times) + leads - time)
+
+
+def _damped_growth(past: History, leads: Array) -> Array:
+    """Exponential growth whose rate returns from the latest one to the long-run one."""
+    usual = past.mean(past.growth, np.inf, per_step=True)
+    spurt = (past.now(past.growth) - usual) * _faded(leads, 1 / SPURT_LIFE)
+    return past.now(past.logs) + usual * leads + spurt
+
+
+def _gompertz(past: History, leads: Array) -> Array:
+    """Growth falls in line with log abundance, so the population returns to an equilibrium."""
+    level, growth, slope = past.line(previous(past.logs), past.growth, np.inf, per_step=True)
+    gap = np.maximum(past.mean(past.gaps, np.inf, per_step=True), NEGLIGIBLE)
+    undone = np.clip(-slope * gap, NEGLIGIBLE, FASTEST_RETURN)
+    rate = -np.log1p(-undone) / gap
+    start = past.now(past.logs)
+    return start + (growth * gap / undone - (start - level)) * -np.expm1(-rate * leads)
+
+
+def _mid_step(past: History) -> Array:
+    """Log abundance in mid-step, where counting error cannot pass for density dependence."""
+    return (past.logs + previous(past.logs)) / 2
+
+
+def _abundance(logs: Array) -> Array:
+    return np.exp(np.clip(logs, -LOG_RANGE, LOG_RANGE))
+
+
+def _logistic_curve(past: History, leads: Array, growth: Array, crowding: Array) -> Array:
+    """The logistic from the present count, where growth is r - crowding and crowding is r N/K."""
+    rate = growth + crowding
+    # N/N0 = 1 / (exp(-r h) + crowding (1 - exp(-r h)) / r), in logs and for either sign of r.
+    with np.errstate(divide="ignore"):
+        crowded = np.log(crowding * _faded(leads, np.abs(rate))) + np.maximum(-rate, 0) * leads
+    return past.now(past.logs) - np.logaddexp(-rate * leads, crowded)
+
+
+def _logistic(past: History, leads: Array) -> Array:
+    """Growth falls in line with abundance. Where it does not fall, it is exponential."""
+    sizes, present = _abundance(_mid_step(past)), past.now(_abundance(past.logs))
+    size, growth, slope = past.line(sizes, past.growth, MEMORY, per_step=True)
+    slope = np.minimum(slope, 0)
+    return _logistic_curve(past, leads, growth + slope * (present - size), -slope * present)
+
+
+def _recent_logistic(past: History, leads: Array) -> Array:
+    """The logistic through the last three counts, which is the first to see growth slowing."""
+    middle = _mid_step(past)
+    latest, before = (_abundance(past.now(v - past.logs)) for v in (middle, previous(middle)))
+    change = past.now((past.growth - previous(past.growth)) * (past.order > 1))
+    slope = np.minimum(change * (latest - before) / ((latest - before) ** 2 + LEAST_MOVE**2), 0)
+    return _logistic_curve(past, leads, past.now(past.growth) + slope * (1 - latest), -slope)
+
+
+def _cycle(past: History, leads: Array) -> Array:
+    """A wave about the recent level, as predators or delays cause, at the strongest period."""
+    waves = np.exp(-2j * np.pi * FREQUENCIES.reshape(-1, *[1] * past.logs.ndim) * past.times)
+    product, log, wave = (past.mean(v, 2 * MEMORY) for v in (past.logs * waves, past.logs, waves))
+    amplitudes = 2 * (product - log * wave) * past.now(waves).conj()
+    strongest = np.abs(amplitudes).argmax(axis=0)
+    amplitude = np.take_along_axis(amplitudes, strongest[None], axis=0)[0]
+    ahead = amplitude * np.exp((2j * np.pi * FREQUENCIES[strongest] - 1 / CYCLE_LIFE) * leads)
+    level = past.mean(past.logs, MEMORY)
+    deviation = past.now(past.logs) - level - amplitude.real
+    return level + ahead.real + deviation * np.exp(-leads / SPURT_LIFE)
+
+
+MEMBERS: dict[str, Callable[[History, Array], Array]] = {
+    "random_walk": _random_walk,
+    "exponential": _exponential,
+    "damped_growth": _damped_growth,
+    "gompertz": _gompertz,
+    "logistic": _logistic,
+    "recent_logistic": _recent_logistic,
+    "cycle": _cycle,
+}
+
+
+def project(past: History, leads: Array) -> Array:
+    """Each member's forecast, with the members as the first axis."""
+    return np.stack([member(past, leads) for member in MEMBERS.values()])
+
+
+def evidence(past: History, next_steps: Array) -> tuple[Array, Array]:
+    """What the weights rest on: the traits of the series, and each member's log error.
+
+    `next_steps` has shape (members, ..., n): from each time, the forecast for the next.
+    """
+    # Forecasts from one or two points say nothing about a model, and a few more say little.
+    misses = np.abs(previous(next_steps) - past.logs) * (past.order > 2)
+    trust = past.now(past.order / (past.order + MEMORY))
+    traits = np.stack(np.broadcast_arrays(1.0, past.smoothness(MEMORY), past.roughness))
+    return traits, trust * np.log(past.total(misses, MEMORY) + NEGLIGIBLE)
+
+
+def weigh(
+    traits: Array, record: Array, leanings: Array = LEANINGS, power: float = RECORD_POWER
+) -> Array:
+    """The members' weights, shaped as `record`."""
+    scores = np.tensordot(leanings, traits, axes=1) - power * record
+    weights = np.exp(scores - scores.max(axis=0))
+    return weights / weights.sum(axis=0)

@@ -1,0 +1,59 @@
+"""What a reader should know before trusting a forecast."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fitpop.analysis.outlook import Counts, Outlook, step_of
+from fitpop.analysis.predictor import Predictor
+from fitpop.models.definition import Array
+
+SHORT = 15  # with fewer times, the allowances for a short record make up much of the interval
+USUAL_RANGE = 0.95  # a curve outside this interval of the recommended forecast is pointed out
+
+
+def notes_on(predictor: Predictor, times: Array) -> Iterator[str]:
+    """Sentences about the series, the distance ahead, and any fit behind the forecast."""
+    several = len(predictor.counts) > 1
+    for name, counts in predictor.counts.items():
+        for note in _on_counts(counts, times, calibrated=predictor.calibrated):
+            yield f"{name}: {note}" if several else note
+    if not predictor.fits:
+        if several:
+            yield "Each species is forecast from its own past. For interactions, give --model."
+        return
+    _, fit = max(predictor.fits, key=lambda pair: pair[0])
+    for sentence in fit.flags.values():
+        yield f"{fit.model}: {sentence}" if len(predictor.fits) > 1 else sentence
+    if not predictor.calibrated:
+        yield (
+            "This interval holds only if the model is right. On real populations it is usually "
+            "far too narrow; --interval calibrated allows for that."
+        )
+    first = times.min(keepdims=True)
+    for (name, counts), curve in zip(predictor.counts.items(), predictor.curves(first)):
+        _, lower, upper = Outlook(counts).band(first, USUAL_RANGE)
+        if not lower <= curve <= upper:
+            yield (
+                f"The curve{f' of {name}' * several} does not go on from where the population now "
+                "is. The recommended forecast, without --model, does."
+            )
+
+
+def _on_counts(counts: Counts, times: Array, *, calibrated: bool) -> Iterator[str]:
+    count, floor = len(counts.times), counts.scale.floor
+    if count < SHORT and calibrated:
+        yield (
+            f"Only {count} times were observed, so few forecasts could be checked. The interval "
+            "is widened to allow for that."
+        )
+    if np.ptp(counts.values) == 0:
+        yield "The values never changed, so the interval says little about how far they could."
+    if (below := int((counts.values < floor).sum())) and calibrated:
+        yield f"Values below {floor:g} ({below} of {count}) were taken as {floor:g}."
+    ahead, span = times.max() - counts.times[-1], counts.times[-1] - counts.times[0]
+    if ahead > span:
+        yield (
+            f"The forecast reaches {ahead / step_of(counts.times):.3g} steps ahead, further than "
+            "the record is long, where its errors could not be measured."
+        )

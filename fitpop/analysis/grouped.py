@@ -1,0 +1,55 @@
+"""One analysis run on each of many series, and its tables stacked."""
+
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from fitpop.data.observations import Collection, Data
+from fitpop.errors import FitpopError, InputError
+
+Result = TypeVar("Result")
+
+
+def run_each(
+    collection: Collection, analyse: Callable[[Data], Result]
+) -> tuple[dict[int, Result], dict[int, str]]:
+    """The results, and the reasons why the other series have none, by position."""
+    results, reasons = {}, dict(collection.reasons)
+    for position in range(len(collection)):
+        if position not in reasons:
+            try:
+                results[position] = analyse(collection.series(position))
+            except FitpopError as error:
+                reasons[position] = str(error)
+    return results, reasons
+
+
+def stacked(
+    keys: pd.DataFrame,
+    tables: Mapping[int, pd.DataFrame],
+    reasons: Mapping[int, str] | None = None,
+) -> pd.DataFrame:
+    """The tables in input order, after their keys. Each of `reasons` becomes a row of gaps."""
+    body = pd.concat(tables.values(), ignore_index=True)
+    owners = np.repeat(list(tables), [len(table) for table in tables.values()]).astype(int)
+    if reasons is not None:
+        owners = np.concatenate([owners, np.array(list(reasons), int)])
+        body = body.reindex(range(len(owners)))
+        body["reason"] = [reasons.get(owner, "") for owner in owners]
+    # Grouping by a column called "species" is natural, so a key gives way rather than fails.
+    keys = keys.rename(columns=lambda name: f"{name}_key" if name in body.columns else name)
+    order = np.argsort(owners, kind="stable")
+    parts = keys.iloc[owners[order]], body.iloc[order]
+    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+
+
+def summary(collection: Collection, reasons: Mapping[int, str]) -> list[str]:
+    """A note on the series that were left out. If all were, that is an error."""
+    if not reasons:
+        return []
+    first = min(reasons)
+    if len(reasons) == len(collection):
+        raise InputError(f"No series can be used. {collection.label(first)}: {reasons[first]}")
+    return [f"{len(reasons)} of {len(collection)} series have no result; `reason` says why."]

@@ -1,0 +1,224 @@
+"""The predictive distribution of one species: the recommended one, or one about a model's curve."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from fitpop.analysis.calibration import LAGS, Record, degrees_of_freedom, error_scale, scale_parts
+from fitpop.analysis.combination import evidence, project, weigh
+from fitpop.analysis.history import History
+from fitpop.data.observations import Data
+from fitpop.errors import InputError
+from fitpop.fitting.options import Settings
+from fitpop.models.definition import Array
+
+# A model's forecasts of one species, refitted at each of (origins,), for times (origins, count).
+Refitted = Callable[[Array, Array], Array]
+
+FEWEST_TIMES = 3  # two to see growth, and one to see a forecast err
+RECENT_GAPS = 10  # the step of a series is the median of this many of its last gaps
+WINDOW = 100  # observations that a forecast looks back on, which bounds its time and memory
+# A longer series is forecast far ahead from every 4th, 16th, ... observation, at leads of about
+# REACH of those longer steps.
+THINNING, REACH = 4, 10
+REFITS = 30  # the latest origins at which a model is refitted
+WORST_ERROR = np.log(1000)  # an extinct or exploding curve counts as wrong by this factor
+LEAST_SHIFT = 0.01  # of the median, so that one tiny value does not make every zero an outlier
+LARGEST_LOG = np.log(1e300)  # keeps every bound a float
+
+
+@dataclass(frozen=True)
+class LogScale:
+    """Logs of values above `floor`, in a `unit` near them. A `shift` above 0 admits zeros."""
+
+    floor: float
+    shift: float
+    unit: float
+
+    def logs(self, values: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(values - self.floor, 0) + self.shift) - np.log(self.unit)
+
+    def values(self, logs: Array) -> Array:
+        sizes = np.exp(np.minimum(logs + np.log(self.unit), LARGEST_LOG))
+        return np.maximum(sizes - self.shift, 0) + self.floor
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """One species at its distinct times, with replicates averaged and gaps left out."""
+
+    times: Array
+    values: Array
+    baseline: float | str
+
+    @cached_property
+    def scale(self) -> LogScale:
+        floor = min(self.values.min(), 0) if isinstance(self.baseline, str) else self.baseline
+        above = self.values[self.values > floor] - floor
+        if not len(above):
+            return LogScale(floor, 1.0, 1.0)
+        shift = max(above.min(), LEAST_SHIFT * float(np.median(above)))
+        return LogScale(floor, shift if len(above) < len(self.values) else 0.0, above[-1])
+
+    def until(self, time: float) -> "Counts":
+        known = self.times <= time
+        return Counts(self.times[known], self.values[known], self.baseline)
+
+
+def counts_of(data: Data, settings: Settings) -> dict[str, Counts]:
+    """Each species of a series, which must be a population that is long enough to forecast."""
+    found = {}
+    for name, column in data.frame.groupby(level=0).mean().items():
+        seen = column.dropna()
+        counts = Counts(seen.index.to_numpy(float), seen.to_numpy(float), settings.baseline)
+        if len(seen) < FEWEST_TIMES:
+            raise InputError(
+                f"Too few points: a forecast of {name} needs observations at {FEWEST_TIMES} "
+                f"different times, not {len(seen)}. Add data, or hold fewer back."
+            )
+        if 2 * (counts.values < counts.scale.floor).sum() > len(seen):
+            raise InputError(
+                f"Most values of {name} are negative, after any baseline, so this is no "
+                "population. Check the column and its sign, or set --baseline."
+            )
+        found[str(name)] = counts
+    return found
+
+
+def step_of(times: Array) -> float:
+    """The usual gap between the latest of some distinct times."""
+    return float(np.median(np.diff(times[-RECENT_GAPS - 1 :])))
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """Student's t for the logs at some times. Each array has shape (times,)."""
+
+    centre: Array
+    scale: Array
+    degrees: Array
+
+    def bounds(self, level: float) -> Array:
+        """The lower and upper logs, shape (2, times)."""
+        reach = -self.scale * special.stdtrit(self.degrees, (1 - level) / 2)
+        return np.stack([self.centre - reach, self.centre + reach])
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The latest observations at one spacing, and the forecasts that would have been made in it."""
+
+    times: Array
+    logs: Array
+
+    @cached_property
+    def step(self) -> float:
+        return step_of(self.times)
+
+    @cached_property
+    def past(self) -> History:
+        return History((self.times - self.times[-1]) / self.step, self.logs, slice(None))
+
+    @cached_property
+    def targets(self) -> NDArray[np.intp]:
+        """The position LAGS after each origin, or the last where that lies beyond it."""
+        count = len(self.times)
+        return np.minimum(np.arange(count)[:, None] + LAGS, count - 1)
+
+    @cached_property
+    def leads(self) -> Array:
+        return self.past.times[self.targets] - self.past.times[:, None]
+
+    @cached_property
+    def members(self) -> Array:
+        """Shape (members, origins, LAGS)."""
+        return project(self.past, self.leads)
+
+    @cached_property
+    def weights(self) -> Array:
+        """Shape (members, origins, 1)."""
+        return weigh(*evidence(self.past, self.members[..., 0]))
+
+    def record(self, forecasts: Array, first: int = 1) -> Record:
+        """The errors of forecasts (origins, LAGS) from the `first` origin on."""
+        count = len(self.times)
+        errors = np.minimum(np.abs(forecasts - self.logs[self.targets]), WORST_ERROR)
+        errors[np.arange(count)[:, None] + LAGS >= count] = np.nan
+        return Record(errors[first:], self.leads[first:])
+
+    def law(self, times: Array, record: Record, curve: Array | None) -> Law:
+        """The distribution about the logs of a `curve`, or else about the combined members."""
+        now = History(self.past.times, self.logs, slice(-1, None))
+        leads, weights = (times - self.times[-1]) / self.step, self.weights[:, -1, 0]
+        members = project(now, leads[None])[:, 0]
+        centre = weights @ members
+        if curve is not None:
+            centre = np.clip(curve, centre - WORST_ERROR, None)
+        disagreement = np.sqrt(weights @ (members - centre) ** 2)
+        smoothness, roughness = now.smoothness(np.inf).item(), now.roughness.item()
+        parts = scale_parts(record, leads, disagreement, smoothness, roughness)
+        degrees = np.full(len(times), degrees_of_freedom(roughness))
+        return Law(centre, error_scale(parts, leads, record.count), degrees)
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What is to come for one species. With `refitted`, the errors are those of a model."""
+
+    counts: Counts
+    refitted: Refitted | None = None
+
+    @cached_property
+    def windows(self) -> list[Window]:
+        """The latest observations, then ever sparser ones until they span the series."""
+        times, logs = self.counts.times, self.counts.scale.logs(self.counts.values)
+        windows = [Window(times[-WINDOW:], logs[-WINDOW:])]
+        while len(times) > WINDOW:
+            times, logs = (values[::-THINNING][::-1] for values in (times, logs))
+            windows.append(Window(times[-WINDOW:], logs[-WINDOW:]))
+        return windows
+
+    def law(self, times: Array, curve: Array | None = None) -> Law:
+        """The distribution at later times, about the values of a `curve` if there is one."""
+        logs = None if curve is None else np.minimum(self.counts.scale.logs(curve), LARGEST_LOG)
+        blend = np.zeros((3, len(times)))
+        for window, share in zip(self.windows, self._shares(times)):
+            if share.any():
+                law = window.law(times, self._record(window), logs)
+                blend += share * np.stack([law.centre, law.scale, law.degrees])
+        return Law(*blend)
+
+    def band(self, times: Array, level: float, curve: Array | None = None) -> Array:
+        """The estimate, lower and upper bounds in the data's unit, shape (3, times)."""
+        law, scale = self.law(times, curve), self.counts.scale
+        estimate = scale.values(law.centre) if curve is None else curve
+        lower, upper = scale.values(law.bounds(level))
+        return np.stack([estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)])
+
+    def weights(self, time: float) -> Array:
+        """The members' weights in the recommended forecast for one time."""
+        shares = self._shares(np.array([time]))[:, 0]
+        return shares @ np.array([window.weights[:, -1, 0] for window in self.windows])
+
+    def _shares(self, times: Array) -> Array:
+        """The say of each window at each time, shape (windows, times)."""
+        leads = np.maximum((times - self.counts.times[-1]) / self.windows[0].step, REACH)
+        position = np.minimum(np.log(leads / REACH) / np.log(THINNING), len(self.windows) - 1)
+        return np.maximum(1 - np.abs(position - np.arange(len(self.windows))[:, None]), 0)
+
+    def _record(self, window: Window) -> Record:
+        forecasts = (window.weights * window.members).sum(axis=0)
+        if self.refitted is None:
+            return window.record(forecasts)
+        first = max(len(window.times) - 1 - REFITS, 1)
+        origins = slice(first, -1)
+        curves = self.refitted(window.times[origins], window.times[window.targets[origins]])
+        # Where there were too few points to fit the model, the recommended forecast stands in.
+        logs = self.counts.scale.logs(curves)
+        forecasts[origins] = np.where(np.isnan(logs), forecasts[origins], logs)
+        return window.record(forecasts, first)

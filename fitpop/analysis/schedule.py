@@ -1,0 +1,77 @@
+"""The times that a forecast is for."""
+
+import math
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from fitpop.analysis.outlook import step_of
+from fitpop.data.dates import to_dates, to_times
+from fitpop.data.observations import Data
+from fitpop.errors import InputError
+from fitpop.models.definition import Array
+
+SHARE_AHEAD, LONGEST_DEFAULT = 5, 10  # by default a fifth of the record ahead, at most 10 steps
+MOST_STEPS = 100_000  # that may be asked for by number
+MOST_ROWS = 1000  # on the way to a distant time
+FARTHEST = 1e12  # steps ahead; beyond this their squares drown every other figure
+SAME_TIME = 0.1  # of a step: months and years differ in length by less
+
+
+def distinct_times(data: Data) -> Array:
+    return np.unique(data.frame.index.to_numpy(float))
+
+
+def whole_steps(option: str, given: Any) -> int:
+    """`given` as a number of observation steps."""
+    if (
+        isinstance(given, bool)
+        or not isinstance(given, Integral)
+        or not 0 < int(given) <= MOST_STEPS
+    ):
+        raise InputError(
+            f"--{option} counts observation steps, so it must be a whole number from 1 to "
+            f"{MOST_STEPS}, not {given!r}."
+        )
+    return int(given)
+
+
+def default_horizon(count: int) -> int:
+    """Steps ahead for a series of so many times."""
+    return min(max(count // SHARE_AHEAD, 1), LONGEST_DEFAULT)
+
+
+def steps_ahead(data: Data, horizon: int | None) -> Array:
+    """The next times at the series' latest spacing."""
+    known = distinct_times(data)
+    return known[-1] + step_of(known) * np.arange(1, (horizon or default_horizon(len(known))) + 1)
+
+
+def steps_to(data: Data, to: Any, most: int = MOST_ROWS) -> Array:
+    """The same up to `to`, which is the last. Steps are joined where there are more than `most`."""
+    known, ends = distinct_times(data), later_times(data, to)
+    if len(ends) > 1:
+        raise InputError(f"--to takes one time, not {len(ends)}. Give several as times.")
+    step, span = step_of(known), ends[0] - known[-1]
+    step *= math.ceil(span / step / most)
+    return np.append(known[-1] + step * np.arange(1, span / step - SAME_TIME), ends)
+
+
+def later_times(data: Data, given: Any) -> Array:
+    """Times as given, which must all follow the data."""
+    known, times = distinct_times(data), to_times(data, given)
+    if not len(times):
+        raise InputError("There are no times to forecast. Give some, or --to or --horizon.")
+    if times.min() <= known[-1]:
+        raise InputError(
+            f"A forecast is for times after the last observation, at {_named(data, known[-1])}, "
+            f"not {_named(data, times.min())}. Ask for a later time, or hide rows with --holdout."
+        )
+    if times.max() - known[-1] > FARTHEST * step_of(known):
+        raise InputError(f"Time {times.max():g} is too far ahead to forecast. Check its unit.")
+    return times
+
+
+def _named(data: Data, time: float) -> str:
+    return (to_dates(data, [time]) or [f"{time:.10g}"])[0]

@@ -1,0 +1,139 @@
+"""A model refitted at many origins of one series, each time to what was known then."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fitpop.data.observations import Data
+from fitpop.fitting.options import Settings, any_sign, no_curve
+from fitpop.fitting.panel import Panel, panel_of, refusals
+from fitpop.fitting.problem import Problem, last_states, pose
+from fitpop.fitting.search import CLEARLY_BETTER, optimize
+from fitpop.models.batched import FAIR
+from fitpop.models.curves import advance, on_clock, trajectories
+from fitpop.models.definition import Array, Model
+
+MOST_ROWS = 400  # a longer past is refitted on this many rows, evenly spread
+
+
+@dataclass(frozen=True, eq=False)
+class _Refit:
+    """One origin's parameters, and the time and states that its forecast starts from."""
+
+    params: dict[str, float]
+    t0: float
+    begin: float
+    states: Array
+    sizes: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """Fits to the observations up to any origin, made in batches on demand and kept."""
+
+    data: Data
+    model: Model
+    settings: Settings
+    _made: dict[float, _Refit | str] = field(default_factory=dict)
+
+    def predict(self, origins: Array, times: Array) -> Array:
+        """Forecasts (origins, columns, count) for rising `times` (origins, count).
+
+        They are NaN from an origin at which the model cannot be fitted.
+        """
+        self.prepare(origins)
+        columns = self.data.frame.shape[1]
+        result = np.full((len(origins), columns, times.shape[1]), np.nan)
+        made = [self._made[origin] for origin in origins]
+        usable = {row: refit for row, refit in enumerate(made) if isinstance(refit, _Refit)}
+        if usable:
+            rows = list(usable)
+            with np.errstate(all="ignore"):
+                result[rows] = self._run(list(usable.values()), times[rows])[:, :columns]
+        return result
+
+    def reason(self, origin: float) -> str:
+        """Why the model cannot be fitted at an origin; "" if it can."""
+        self.prepare(np.array([origin]))
+        made = self._made[origin]
+        return made if isinstance(made, str) else ""
+
+    def prepare(self, origins: Array) -> None:
+        """Fit, in one batch, at those of the origins that have no fit yet."""
+        wanted = np.array([origin for origin in np.unique(origins) if origin not in self._made])
+        if not len(wanted):
+            return
+        whole = panel_of(self.data, self.model)
+        panel = _prefixes(whole, wanted)
+        with np.errstate(all="ignore"):
+            reasons = refusals(panel, self.model, self.settings)
+            unseen = np.isnan(panel.values).all(2) & ~np.isnan(whole.values).all(2)
+            for row in np.flatnonzero(np.any(unseen, axis=1)):
+                reasons.setdefault(int(row), "A species has not been observed yet.")
+            rows = [row for row in range(len(wanted)) if row not in reasons]
+            if rows:
+                self._made.update(zip(wanted[rows], self._fit(panel.take(rows))))
+        self._made.update({wanted[row]: reason for row, reason in reasons.items()})
+
+    def _fit(self, panel: Panel) -> list[_Refit | str]:
+        problem, params, loglik = self._search(panel, self.settings)
+        if (unsigned := any_sign(self.model, self.settings)) != self.settings:
+            _, others, rival = self._search(panel, unsigned)
+            better = (rival > loglik + CLEARLY_BETTER)[:, None]
+            params = {name: np.where(better, others[name], params[name]) for name in params}
+            loglik = np.maximum(loglik, rival)
+        t0 = panel.times[0, 0] if self.settings.t0 is None else self.settings.t0
+        begins, states = np.full((len(problem), 1), t0), problem.first[..., None]
+        if self.settings.error == "process":
+            begins, states = last_states(panel, np.full_like(begins, np.inf))
+            least = 0 if self.model.absorbing else -np.inf
+            states = np.maximum(states - float(self.settings.baseline), least)
+        return [
+            _Refit(
+                {name: values[row, 0] for name, values in params.items()},
+                t0,
+                begins[row, 0],
+                states[row, :, 0],
+                problem.scales.sizes[row],
+            )
+            if loglik[row] > -np.inf
+            else no_curve(self.model, self.settings)
+            for row in range(len(problem))
+        ]
+
+    def _search(self, panel: Panel, settings: Settings) -> tuple[Problem, dict[str, Array], Array]:
+        """The problem, each row's best parameters, and their log-likelihood but for a constant."""
+        problem, solution = optimize(pose(panel, self.model, settings), wide=False)
+        squares = solution.cost + problem.rounding()
+        return (
+            problem,
+            problem.coordinates.decode(solution.point),
+            -problem.points * np.log(squares) / 2,
+        )
+
+    def _run(self, refits: list[_Refit], times: Array) -> Array:
+        names, t0 = refits[0].params, refits[0].t0
+        params = {name: np.array([[refit.params[name]] for refit in refits]) for name in names}
+        begins = on_clock(self.model, np.array([[refit.begin] for refit in refits]), t0)
+        ends, sizes = on_clock(self.model, times, t0), np.array([refit.sizes for refit in refits])
+        if self.settings.error == "process":
+            states = np.array([refit.states for refit in refits])[..., None]
+            states, begins = (np.repeat(v, times.shape[1], axis=-1) for v in (states, begins))
+            curves = advance(self.model, params, states, begins, ends, sizes, FAIR)[0]
+        else:
+            curves = trajectories(self.model, params, begins, ends, sizes, FAIR)[0]
+        return curves if self.settings.baseline == 0 else curves + params["baseline"][..., None]
+
+
+def _prefixes(whole: Panel, origins: Array) -> Panel:
+    """A row for each origin. Short rows end in gaps at the origin, so no later time enters."""
+    known = np.searchsorted(whole.times[0], origins, side="right")[:, None]
+    places = np.arange(min(known.max(), MOST_ROWS))
+    spread = np.round(places * np.maximum((known - 1) / (MOST_ROWS - 1), 1)).astype(int)
+    rows = np.minimum(spread, known - 1)
+
+    def gather(table: Array) -> Array:
+        return np.where((places < known)[:, None], table[0][:, rows].swapaxes(0, 1), np.nan)
+
+    sigma = None if whole.sigma is None else gather(whole.sigma)
+    return Panel(whole.times[0, rows], gather(whole.values), sigma)
