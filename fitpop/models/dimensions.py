@@ -60,7 +60,11 @@ def infer_units(
             demands.firm.append(unit - wanted)
     # Of parameters that only occur as a product, the first carries the unit.
     spare = list(axes[: len(names)][::-1])
-    solved, shared = _solve([*demands.firm, *demands.soft, *spare], len(names))
+    solved = _solve([*demands.firm, *demands.soft, *spare], len(names))
+    # A firm demand that is left to weigh one state against another, and nothing else.
+    unmet = np.array(demands.firm) @ np.vstack([solved, np.eye(len(variables))])
+    balanced = (np.abs(unmet[:, 0]) + np.abs(unmet.sum(1))) < NEGLIGIBLE
+    shared = bool((np.abs(unmet[balanced]) > NEGLIGIBLE).any())
     powers = {
         name: tuple(row.tolist() if np.abs(row).max() <= LARGEST_POWER else [0.0] * len(row))
         for name, row in zip(names, np.round(solved, 6) + 0.0)
@@ -117,9 +121,9 @@ def _unit(node: Node, demands: _Demands) -> Array:
     )
 
 
-def _solve(demands: list[Array], unknowns: int) -> tuple[Array, bool]:
-    """Gauss-Jordan elimination in the order given: the powers, and whether states share a unit."""
-    rows, shared = np.zeros((unknowns, len(demands[0]))), False
+def _solve(demands: list[Array], unknowns: int) -> Array:
+    """Gauss-Jordan elimination in the order given: the powers in each unknown unit."""
+    rows = np.zeros((unknowns, len(demands[0])))
     for demand in demands:
         rest = demand - demand[:unknowns] @ rows
         rest[np.abs(rest) < NEGLIGIBLE] = 0
@@ -128,9 +132,7 @@ def _solve(demands: list[Array], unknowns: int) -> tuple[Array, bool]:
             rest /= rest[pivot]
             rows -= np.outer(rows[:, pivot], rest)
             rows[pivot] = rest
-        elif rest.any() and rest[unknowns] == 0 and abs(rest.sum()) < NEGLIGIBLE:
-            shared = True
-    return -rows[:, unknowns:], shared
+    return -rows[:, unknowns:]
 
 
 def _instants(equations: Sequence[Equation]) -> frozenset[str]:

@@ -13,12 +13,12 @@ from fitpop.errors import InputError, listing
 from fitpop.models.catalog import BUILT_IN
 from fitpop.models.definition import Array, Model, Values, initial_name
 from fitpop.models.probing import behaviour_at_zero, measure_units, sample
-from fitpop.models.typed import check_names, described
+from fitpop.models.typed import check_states, described
 
 
 @dataclass(frozen=True)
 class _Caller:
-    """Calls the user's function by keyword: on whole arrays if it can take them, else by element."""
+    """Calls the user's function by keyword: on whole arrays if it can, else by element."""
 
     function: Callable[..., Any]
     arguments: tuple[str, ...]
@@ -85,7 +85,7 @@ def model_from_function(
     _check_arguments(arguments, states, curve)
     initials = [] if curve else [initial_name(state) for state in states]
     names = [argument for argument in arguments if argument not in (*states, *initials, "t")]
-    check_names(states, names, curve=curve)
+    check_states(states, curve=curve)
     caller = _Caller(function, arguments, states)
     caller = replace(caller, takes_arrays=_takes_arrays(caller))
     held = dict.fromkeys(initials, 0.5)

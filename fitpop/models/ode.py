@@ -18,6 +18,7 @@ from fitpop.models.definition import Array, Model
 # Radau's error estimate is two orders below its result, so the two give about the same error.
 TOLERANCE = {DOP853: 1e-11, Radau: 1e-8}
 SMALLEST, LARGEST = 1e-290, 1e300  # the range of a float, less room for the solvers' arithmetic
+FADED = 1e-280  # a state that comes to 0 from below this has underflowed, not died out
 ROUNDING = 1e-14  # a rate is known to about this share of its terms, and no step can do better
 REVIEW = 30  # steps between looks at the Jacobian, which costs about one step
 # The step times the fastest rate of decay. DOP853 is stable up to 6 and accurate below 1.
@@ -30,7 +31,7 @@ MAX_HOPS = 20  # in a row; more means a singularity, not a jump
 IMMINENT = 1e-9  # of the time covered: a state that changes by its own size in less is at its end
 
 UNBOUNDED = "grows without bound"
-OVERFLOWS = "overflows the range of a float"
+OVERFLOWS = "overflows, passing 1e300,"
 UNDEFINED = "has no finite rate"
 TOO_FAST = "changes too fast or too often to follow"
 
@@ -105,7 +106,9 @@ def follow(model: Model, params: Mapping[str, float], times: Array, begin: float
 class _Flow:
     """The rate law by distance from the beginning, with extinct states held at 0."""
 
-    def __init__(self, model: Model, params: Mapping[str, float], begin: float, sign: float):
+    def __init__(
+        self, model: Model, params: Mapping[str, float], begin: float, sign: float
+    ) -> None:
         assert model.rate is not None
         self.law, self.absorbing, self.begin, self.sign = model.rate, model.absorbing, begin, sign
         self.params = {name: np.float64(value) for name, value in params.items()}
@@ -227,7 +230,8 @@ def _extinction(solver: Any, before: Array) -> Step:
     first = falling[zeros == zeros.min()]
     state = np.maximum(curve(zeros.min()), 0)
     state[first] = 0
-    return Step(start, zeros.min(), state, lambda: curve, tuple(first[before[first] > 0].tolist()))
+    died = first[before[first] > FADED]
+    return Step(start, zeros.min(), state, lambda: curve, tuple(died.tolist()))
 
 
 def _hop(flow: _Flow, now: float, state: Array, end: float) -> Step:
@@ -251,5 +255,5 @@ def _line(start: float, before: Array, end: float, after: Array, failure: str) -
     def curve(distances: Any) -> Array:
         return np.multiply.outer(after, np.ones_like(distances))
 
-    died = tuple(np.flatnonzero((after == 0) & (before > 0)).tolist())
+    died = tuple(np.flatnonzero((after == 0) & (before > FADED)).tolist())
     return Step(start, end, after, lambda: curve, died, failure)

@@ -56,7 +56,7 @@ def parse_model(text: str) -> Model:
     curve = any(equation.curve for equation in equations)
     initials = {} if curve else {initial_name(state): state for state in states}
     names = [used for used in uses if used not in (*states, *initials, "t")]
-    check_names(states, names, curve=curve)
+    check_states(states, curve=curve)
     if curve:
         _check_curve(equations, uses)
     constants = _constants(equations, names, uses)
@@ -81,7 +81,7 @@ def parse_model(text: str) -> Model:
     )
 
 
-def check_names(states: Sequence[str], parameters: Sequence[str], *, curve: bool) -> None:
+def check_states(states: Sequence[str], *, curve: bool) -> None:
     """Refuse names that would mean two things."""
     if len(states) > MAX_STATES:
         raise InputError(f"A model has at most {MAX_STATES} states, not {len(states)}.")
@@ -96,8 +96,6 @@ def check_names(states: Sequence[str], parameters: Sequence[str], *, curve: bool
             raise InputError(
                 f"{initial} is the initial value of {state}. Rename one of the states."
             )
-    if "baseline" in parameters:
-        raise InputError("baseline is an option of every fit. Give the parameter another name.")
 
 
 def described(

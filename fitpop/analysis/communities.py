@@ -1,0 +1,107 @@
+"""Exact equilibria where the rates, or the rates per head, are linear in the states.
+
+That covers every built-in model of several species, and typed ones of the same form: for each set
+of survivors there is one linear system to solve.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linprog
+
+from fitpop.analysis.rates import Rates
+from fitpop.analysis.stability import Survey, classify, line_note, survivors
+from fitpop.models.definition import Array
+
+# Powers of 2 divide out without rounding. At the first, the other terms vanish beside the constant;
+# at the second, the constant vanishes beside the one term.
+TINY, HUGE = 2.0**-400, 2.0**200
+PRECISION = 1e-12  # of coefficients that are exact but for a few roundings
+TRIALS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Community:
+    """Rates `constants + matrix @ states`, each times its own state if `per_head`."""
+
+    constants: Array
+    matrix: Array
+    per_head: bool
+
+
+def as_community(rates: Rates) -> Community | None:
+    """The coefficients, if the rate law has this form over every size that it may meet."""
+    count, (low, high) = len(rates.model.states), np.log(rates.sizes)
+    corners = np.hstack([np.full((count, 1), TINY), np.where(np.eye(count), HUGE, TINY)])
+    trials = np.exp(np.random.default_rng(0).uniform(low - 7, high + 7, (count, TRIALS)))
+    for per_head in (True, False):
+        read = rates(corners) / corners if per_head else rates(corners * (corners > TINY))
+        constants = np.where(np.abs(read[:, 0]) > np.sqrt(TINY), read[:, 0], 0)
+        matrix = (read[:, 1:] - constants[:, None]) / HUGE
+        matrix[np.abs(matrix) * HUGE <= np.abs(constants[:, None]) + np.sqrt(TINY)] = 0
+        error = rates(trials) / (trials if per_head else 1) - constants[:, None] - matrix @ trials
+        terms = np.abs(constants[:, None]) + np.abs(matrix) @ trials
+        if np.isfinite(terms).all() and (np.abs(error) <= 100 * PRECISION * terms).all():
+            return Community(constants, matrix, per_head)
+    return None
+
+
+def community_equilibria(community: Community, states: tuple[str, ...]) -> Survey:
+    """The non-negative equilibria."""
+    if not community.per_head:
+        return _linear_equilibria(community, states)
+    subsets, notes = survivors(len(states))
+    found, lines = [], list[list[int]]()
+    for present in subsets[::-1]:  # the largest first, so that a line is known before its ends
+        state, block = np.zeros(len(states)), community.matrix[np.ix_(present, present)]
+        solution, line = (
+            _solve(block, -community.constants[present]) if present else (state[:0], False)
+        )
+        if line and not any(set(present) <= set(other) for other in lines):
+            lines.append(present)
+        if solution is None or (solution <= 0).any():
+            continue
+        state[present] = solution
+        growth = community.constants + community.matrix @ state
+        terms = np.abs(community.constants) + np.abs(community.matrix) @ state
+        growth[np.abs(growth) <= PRECISION * terms] = 0
+        growth[present] = 0
+        if not any(set(present) <= set(other) and not growth[other].any() for other in lines):
+            jacobian = state[:, None] * community.matrix + np.diag(growth)
+            found.append(classify(state, jacobian, PRECISION))
+    return Survey(tuple(found), (*notes, *(line_note(states, present) for present in lines)))
+
+
+def _linear_equilibria(community: Community, states: tuple[str, ...]) -> Survey:
+    state, line = _solve(community.matrix, -community.constants, strictly=False)
+    if state is None:
+        return Survey((), (line_note(states, list(range(len(states)))),) if line else ())
+    only = classify(state, community.matrix, PRECISION)
+    if (state >= 0).all():
+        return Survey((only,))
+    place = ", ".join(f"{name} = {value:.4g}" for name, value in zip(states, state))
+    kind = f"stable {only.kind}" if only.stable else f"{only.kind}, not stable"
+    return Survey((), (f"The only equilibrium has a negative state: {place} ({kind}).",))
+
+
+def _solve(matrix: Array, wanted: Array, *, strictly: bool = True) -> tuple[Array | None, bool]:
+    """The one solution, if there is just one, and whether there are many that are positive.
+
+    Rows and columns are balanced first, so that the species' units do not decide the rank.
+    """
+    columns = np.ones(len(matrix))
+    for _ in range(8):  # Ruiz's iteration halves the exponent of the imbalance each time
+        row, column = (np.sqrt(np.abs(matrix).max(axis)) for axis in (1, 0))
+        row[row == 0], column[column == 0] = 1, 1
+        matrix, wanted, columns = matrix / np.outer(row, column), wanted / row, columns * column
+    solution, _, rank, _ = np.linalg.lstsq(matrix, wanted, rcond=PRECISION)
+    if rank == len(matrix):
+        solution = np.linalg.solve(matrix, wanted)
+        rounding = PRECISION * np.abs(np.linalg.inv(matrix)) @ (np.abs(matrix) @ np.abs(solution))
+        return np.where(np.abs(solution) > rounding, solution, 0) / columns, False
+    size = np.abs(wanted).max() or 1.0
+    if np.abs(matrix @ solution - wanted).max() > 100 * PRECISION * size:
+        return None, False
+    least = 1e-6 if strictly else 0  # ten times the tolerance of the linear program
+    feasible = linprog(np.zeros(len(matrix)), A_eq=matrix, b_eq=wanted / size, bounds=(least, None))
+    return None, bool(feasible.success)

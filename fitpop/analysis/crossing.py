@@ -1,0 +1,106 @@
+"""When a run first reaches a level."""
+
+import math
+from collections.abc import Callable
+from itertools import islice
+
+import numpy as np
+from scipy.optimize import brentq
+
+from fitpop.analysis.rates import Rates
+from fitpop.analysis.stability import Equilibrium
+from fitpop.models.curves import on_clock, trajectory
+from fitpop.models.definition import Array
+from fitpop.models.ode import steps
+
+HORIZONS = (10, 1e3, 1e5)  # times the model's slowest time scale, tried in turn
+FOR_EVER = 1e200  # one species moves only one way, so its steps can grow without limit
+MAX_STEPS = 4000  # about a hundred cycles, and a second
+SAMPLES = 9  # within a step, so that a peak which just passes the level is seen
+CURVE_SAMPLES = 20_000
+# A run that only approaches a level can touch it by rounding. One that reaches it is still moving:
+# at that speed it would have covered this share of the level since the start.
+MOVING = 1e-7
+AT_EQUILIBRIUM = 1e-12
+
+
+def time_to_level(
+    rates: Rates, equilibria: tuple[Equilibrium, ...], t0: float, species: int, level: float
+) -> tuple[float, float]:
+    """The time from t0 until a state has the level, or infinity, and how long was searched."""
+    model, params = rates.model, rates.params
+    start = params[model.initials[species]] if model.initials else math.nan
+    if start == level:
+        return 0.0, 0.0
+    with np.errstate(all="ignore"):
+        one_way = len(model.states) == 1 and model.rate is not None and model.clock != "absolute"
+        if one_way and _barred(rates, equilibria, start, level):
+            return math.inf, math.inf
+        instants = [abs(params[p.name] - t0) for p in model.parameters if p.instant]
+        horizons = [factor * max(rates.durations + instants) for factor in HORIZONS]
+        exact = model.solution is not None and (level != 0 or model.rate is None)
+        for horizon in [FOR_EVER] if one_way and not exact else horizons + [FOR_EVER] * one_way:
+            time, searched = (_on_curve if exact else _on_run)(rates, t0, species, level, horizon)
+            if time < math.inf or searched < horizon:
+                break
+    return time, math.inf if one_way else searched
+
+
+def _barred(rates: Rates, equilibria: tuple[Equilibrium, ...], start: float, level: float) -> bool:
+    """One species can neither turn round nor pass an equilibrium. It may die out in finite time."""
+    low, high = sorted((start, level))
+    between = any(
+        e.state[0] > 0 and low * (1 - AT_EQUILIBRIUM) <= e.state[0] <= high * (1 + AT_EQUILIBRIUM)
+        for e in equilibria
+        if e.state[0] == level or abs(e.state[0] - start) > AT_EQUILIBRIUM * start
+    )
+    rate = rates.at_edge(np.array([[start]])).item()
+    return (
+        between or np.sign(rate) != np.sign(level - start) or (level < 0 and rates.model.absorbing)
+    )
+
+
+def _first_crossing(curve: Callable[[Array], Array], times: Array, level: float) -> float:
+    """When the curve first passes or hits the level while still moving, or infinity."""
+
+    def gap(time: float) -> float:
+        return float(np.clip(curve(np.array([time]))[0] - level, -1e300, 1e300))
+
+    signs = np.sign(curve(times) - level)
+    for i in np.flatnonzero((signs[:-1] * signs[1:] <= 0) & (signs[:-1] != 0))[:SAMPLES]:
+        time = brentq(gap, times[i], times[i + 1], xtol=1e-300, rtol=1e-13, disp=False)
+        before = gap(time * (1 - 1e-6))
+        if 1e6 * abs(before) > MOVING * abs(level) + 1e-280 and abs(gap(time)) < abs(before):
+            return float(time)
+    return math.inf
+
+
+def _on_curve(
+    rates: Rates, t0: float, species: int, level: float, horizon: float
+) -> tuple[float, float]:
+    begin = on_clock(rates.model, t0, t0)
+
+    def curve(elapsed: Array) -> Array:
+        return trajectory(rates.model, rates.params, begin + elapsed, begin)[species]
+
+    if curve(np.zeros(1))[0] == level:
+        return 0.0, 0.0
+    early = np.geomspace(1e-12 * min(rates.durations), horizon, CURVE_SAMPLES)
+    times = np.union1d(early, np.linspace(0, horizon, CURVE_SAMPLES))
+    return _first_crossing(curve, times, level), horizon
+
+
+def _on_run(
+    rates: Rates, t0: float, species: int, level: float, horizon: float
+) -> tuple[float, float]:
+    model, searched = rates.model, 0.0
+    for step in islice(steps(model, rates.params, on_clock(model, t0, t0), horizon), MAX_STEPS):
+        searched = step.end
+        if level == 0 and model.absorbing:
+            time = step.end if species in step.died else math.inf
+        else:
+            times, curve = np.linspace(step.start, step.end, SAMPLES), step.curve()
+            time = _first_crossing(lambda at: curve(at)[species], times, level)  # noqa: B023
+        if time < math.inf:
+            return float(time), searched
+    return math.inf, searched

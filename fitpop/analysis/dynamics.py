@@ -1,0 +1,240 @@
+"""What a model does in the long run: where it rests, how firmly, and when it reaches a level."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fitpop.analysis.crossing import time_to_level
+from fitpop.analysis.equilibria import find_equilibria
+from fitpop.analysis.given import by_name, finite, objection, with_parameters
+from fitpop.analysis.outcomes import outcome_notes
+from fitpop.analysis.rates import Rates
+from fitpop.analysis.stability import Equilibrium, Survey
+from fitpop.data.observations import Data
+from fitpop.errors import InputError, listing, unknown
+from fitpop.fitting.shown import Shown, views
+from fitpop.models.definition import Model
+from fitpop.models.expressions import names_in
+from fitpop.models.parsing import parse_equations
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from fitpop.fitting.result import Fit
+
+__all__ = ["Analysis", "Equilibrium", "analyze"]
+
+SWEEP_POINTS = 81
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Shown):
+    """What a model does in the long run, as `analyze` returns it.
+
+    Attributes:
+        model: The model's name, or its typed equations.
+        params: The parameters that were analysed.
+        equilibria: The isolated ones with no negative state, in ascending order.
+        notes: What they mean and what a list cannot say, in sentences.
+        time_to_reach: When the level `reach` is first reached, counting from 0, or for a fit on
+            its time axis. Infinite if it is not reached, and None if none was asked for.
+    """
+
+    model: str
+    params: dict[str, float]
+    equilibria: tuple[Equilibrium, ...]
+    notes: tuple[str, ...]
+    time_to_reach: float | None
+    _model: Model
+    _t0: float = 0.0
+    _data: Data | None = None
+    _baseline: float = 0.0
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per equilibrium: each state, `kind`, `stable`, `period`, `eigenvalues` as text."""
+        return _table(self._model, self.equilibria)
+
+    def sweep(self, parameter: str, values: Sequence[float] | None = None) -> pd.DataFrame:
+        """The equilibria as one parameter varies: the rows of `table`, indexed by its value.
+
+        By default it runs from 0 to twice its value, leaving out what the model cannot take.
+        """
+        model = self._model
+        choices = _rate_parameters(model)
+        if parameter not in choices:
+            raise unknown("parameter to sweep", parameter, choices)
+        if obstacle := _no_equilibria(model):
+            raise InputError(f"There is nothing to sweep. {obstacle}")
+        tried = (
+            np.linspace(0, 2 * self.params[parameter] or 1, SWEEP_POINTS)
+            if values is None
+            else values
+        )
+        if np.ndim(tried) != 1:
+            raise InputError(f"A sweep takes a list of values of {parameter}, not {values!r}.")
+        index, rows = [], list[Equilibrium]()
+        for value in tried:
+            params = {**self.params, parameter: finite(parameter, value)}
+            problem = objection(model, params)
+            if problem and values is not None:
+                raise InputError(f"{problem} Narrow the sweep.")
+            found = () if problem else find_equilibria(Rates(model, params)).equilibria
+            index += [params[parameter]] * len(found)
+            rows += found
+        return _table(model, rows).set_axis(pd.Index(index, float, name=parameter))
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        kind: str | None = None,
+        log: bool = False,
+        parameter: str | None = None,
+        values: Sequence[float] | None = None,
+    ) -> "Axes":
+        """Draw a picture, and return its axes.
+
+        Args:
+            kind: "growth", the rate against the population; "field", the direction field with
+                solutions; "phase", the plane of the first two species; or "sweep". By default,
+                whichever suits the model.
+            log: Show populations on a log scale.
+            parameter, values: What to sweep, as in `sweep`.
+        """
+        return views().plot(self, ax, kind=kind, log=log, parameter=parameter, values=values)
+
+
+def analyze(
+    model: "str | Model | Fit",
+    params: Mapping[str, float] | None = None,
+    *,
+    reach: float | Mapping[str, float] | None = None,
+) -> Analysis:
+    """Find a model's equilibria and their stability.
+
+    Args:
+        model: A name, typed equations, what `model_from_function` returned, or a fit.
+        params: The parameters by name. Initial values are needed only for `reach` and to draw a
+            run. With a fit, these replace the fitted values.
+        reach: A level of the first species, or {state: level}, for `time_to_reach`. For a fit it is
+            in the data's terms, baseline included.
+    """
+    t0, data, baseline, notes = 0.0, None, 0.0, list[str]()
+    if hasattr(model, "_model") and hasattr(model, "flags"):  # a Fit, without importing lmfit
+        fit: Any = model
+        model, t0, data, params = fit._model, fit.t0, fit.data, fit.params | by_name(params)
+        if "baseline" not in fit._model.names:
+            baseline = finite("baseline", params.pop("baseline", 0))
+        notes = _fit_notes(fit.flags, baseline)
+    spec: Any = model
+    found, values = with_parameters(spec, params, initials=reach is not None)
+    _check_used_initials(found, values)
+    rates, obstacle = Rates(found, values), _no_equilibria(found)
+    survey = Survey((), (obstacle,)) if obstacle else find_equilibria(rates)
+    if not obstacle:
+        notes = [*outcome_notes(rates, survey.equilibria), *notes]
+    if found.clock == "elapsed":
+        notes.append("The rate depends on t only during the lag. These hold once it has passed.")
+    if not survey.equilibria and not survey.notes:
+        notes.append("There is no equilibrium without a negative state.")
+    time = None
+    if reach is not None:
+        time, sentence = _reached(rates, survey, reach, t0, baseline, data)
+        notes.insert(0, sentence)
+    everything = (*notes, *survey.notes)
+    return Analysis(
+        found.name, values, survey.equilibria, everything, time, found, t0, data, baseline
+    )
+
+
+def _rate_parameters(model: Model) -> list[str]:
+    """The parameters that the rate depends on. A typed rate may use an initial value."""
+    typed = [parse_equations(text)[0].formula for text in model.equations if model.custom]
+    used = {name for formula in typed for name in names_in(formula)}
+    return [name for name in model.names if name not in model.initials or name in used]
+
+
+def _check_used_initials(model: Model, params: Mapping[str, float]) -> None:
+    missing = [name for name in _rate_parameters(model) if name not in params]
+    if model.custom and model.rate is not None and not model.equations:
+        try:
+            with np.errstate(all="ignore"):
+                Rates(model, params)(np.ones((len(model.states), 1)), 1.0)
+        except KeyError as error:
+            missing = [error.args[0]]
+    if missing:
+        raise InputError(f"The rate uses {listing(missing)}. Add --set {missing[0]}=...")
+
+
+def _no_equilibria(model: Model) -> str:
+    """Why the model has none to list, or ""."""
+    if model.rate is None:
+        return "A curve has no rate law, so it has no equilibria. Type its rate as dN/dt = ..."
+    if model.clock == "absolute":
+        return (
+            "The rate depends on t, so no equilibria are listed: what balances at one time need "
+            "not at the next. Simulate it, or plot its direction field."
+        )
+    return ""
+
+
+def _fit_notes(flags: Mapping[str, str], baseline: float) -> list[str]:
+    notes = [f"The equilibria leave out the baseline of {baseline:.4g}."] if baseline else []
+    if flags:
+        notes.append(
+            f"These figures are no firmer than the fit, which is flagged: {listing(flags)}."
+        )
+    return notes
+
+
+def _reached(
+    rates: Rates, survey: Survey, reach: Any, t0: float, baseline: float, data: Data | None
+) -> tuple[float, str]:
+    """The time at which the level is reached, and a sentence that says so."""
+    states = rates.model.states
+    wanted = reach if isinstance(reach, Mapping) else {states[0]: reach}
+    if len(wanted) != 1:
+        raise InputError(f"--reach takes one level, such as 900 or {states[0]}=900.")
+    ((name, given),) = wanted.items()
+    columns = () if data is None else data.frame.columns
+    positions = {label: i for labels in (columns, states) for i, label in enumerate(labels)}
+    if name not in positions:
+        raise unknown("state", name, positions)
+    level = finite("--reach", given)
+    elapsed, searched = time_to_level(
+        rates, survey.equilibria, t0, positions[name], level - baseline
+    )
+    if elapsed < math.inf:
+        return t0 + elapsed, f"{name} reaches {level:g} at time {_moment(t0, elapsed)}."
+    if searched == math.inf:
+        return math.inf, f"{name} never reaches {level:g} from its start at time {t0:g}."
+    end = _moment(t0, searched)
+    return math.inf, f"{name} has not reached {level:g} by time {end}, where the search ended."
+
+
+def _moment(t0: float, elapsed: float) -> str:
+    """With enough digits for three of them to belong to the time elapsed."""
+    extra = math.ceil(math.log10(abs(t0) / elapsed)) if 0 < elapsed < abs(t0) else 0
+    whole = math.ceil(math.log10(elapsed)) if 1 < elapsed < 1e6 else 0
+    return f"{t0 + elapsed:.{min(max(3 + extra, whole), 15)}g}"
+
+
+def _table(model: Model, equilibria: Sequence[Equilibrium]) -> pd.DataFrame:
+    rows = [
+        (*e.state, e.kind, e.stable, e.period or math.nan, _spelled(e.eigenvalues))
+        for e in equilibria
+    ]
+    return pd.DataFrame(rows, columns=[*model.states, "kind", "stable", "period", "eigenvalues"])
+
+
+def _spelled(eigenvalues: Sequence[complex]) -> str:
+    return ", ".join(
+        f"{value.real:.4g}" + (f" ± {value.imag:.4g}i" if value.imag else "")
+        for value in eigenvalues
+        if value.imag >= 0
+    )

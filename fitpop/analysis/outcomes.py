@@ -1,0 +1,64 @@
+"""What the equilibria mean, in plain sentences."""
+
+import numpy as np
+
+from fitpop.analysis.communities import PRECISION, as_community
+from fitpop.analysis.rates import Rates
+from fitpop.analysis.stability import Equilibrium
+
+
+def outcome_notes(rates: Rates, equilibria: tuple[Equilibrium, ...]) -> list[str]:
+    """The outcome of a competition or a harvest, and what oscillates."""
+    model = rates.model
+    with np.errstate(all="ignore"):
+        notes = _competition(rates, equilibria) if len(model.states) == 2 else []
+    if model.name == "harvest":
+        notes += _harvest(rates, equilibria)
+    for e in equilibria:
+        where = ", ".join(f"{name} = {value:.4g}" for name, value in zip(model.states, e.state))
+        if e.period:
+            fate = "die away" if e.stable else "grow"
+            fate = "neither grow nor shrink, to first order" if e.kind == "center" else fate
+            notes.append(
+                f"Small oscillations about {where} have period {e.period:.4g}, and {fate}."
+            )
+        elif e.kind == "degenerate" and not any(value.real > 0 for value in e.eigenvalues):
+            notes.append(
+                f"The eigenvalues do not decide whether {where} attracts. Simulate near it."
+            )
+    return notes
+
+
+def _harvest(rates: Rates, equilibria: tuple[Equilibrium, ...]) -> list[str]:
+    (largest,) = (d.formula(rates.params) for d in rates.model.derived if d.name == "max_harvest")
+    h, stocks = rates.params["h"], [e.state[0] for e in equilibria if e.state[0] > 0]
+    rule = f"The stock collapses from any start once h exceeds rK/4 = {largest:.4g}"
+    if not h:
+        return [f"{rule}."]
+    if not stocks:
+        return [f"{rule}, as h = {h:g} does."]
+    return [f"{rule}. At h = {h:g} it collapses only from below N = {stocks[0]:.4g}."]
+
+
+def _competition(rates: Rates, equilibria: tuple[Equilibrium, ...]) -> list[str]:
+    """Each species either can or cannot invade the other, which makes four outcomes."""
+    community, names = as_community(rates), rates.model.states
+    if community is None or not community.per_head:
+        return []
+    growth, own = community.constants, np.diag(community.matrix)
+    cross = np.diag(np.fliplr(community.matrix))
+    rivals = rates.model.name == "competition" or (cross < 0).all()
+    if not rivals or (growth <= 0).any() or (own >= 0).any():
+        return []
+    invasion = growth - cross * (growth / own)[::-1]
+    signs = np.where(np.abs(invasion) > PRECISION * growth, np.sign(invasion), 0)
+    if signs[0] != signs[1]:
+        winner, loser = names if signs[0] > signs[1] else names[::-1]
+        return [f"Exclusion: {winner} drives out {loser} from any start with both present."]
+    if signs[0] < 0:
+        return ["The outcome depends on the start: either species can drive out the other."]
+    if signs[0] == 0:
+        return []
+    if any(e.stable and min(e.state) > 0 for e in equilibria):
+        return ["Coexistence: both species persist, from any start with both present."]
+    return ["Each species helps the other more than it crowds itself, so both grow without bound."]

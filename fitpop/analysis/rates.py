@@ -1,0 +1,77 @@
+"""A rate law at fixed parameters: its values, its slopes, and the sizes on which it acts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fitpop.models.definition import Array, Model
+from fitpop.models.expressions import walk
+from fitpop.models.parsing import parse_equations
+
+RELATIVE_STEP = 1e-5  # the best for central differences, which are then good to about 1e-10
+EDGE_STEP = 1e-7  # of a state's least natural size, for one-sided differences at 0
+EXTREMES = (1e-100, 1e100)  # a natural size beyond these leaves no room to search around it
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """Call it with states (states, ...) for their rates. Callers silence floating-point warnings.
+
+    Unless told a time, it takes the rates of the far future, when any lag has passed.
+    """
+
+    model: Model
+    params: Mapping[str, float]
+
+    def __call__(self, states: Array, t: Any = np.inf) -> Array:
+        assert self.model.rate is not None
+        rates = self.model.rate(t, list(states), self._numbers)
+        return np.array(np.broadcast_arrays(*rates, states[0])[:-1], float)
+
+    @cached_property
+    def _numbers(self) -> dict[str, np.float64]:
+        return {name: np.float64(value) for name, value in self.params.items()}
+
+    @cached_property
+    def durations(self) -> list[float]:
+        """The lengths of time that the parameters imply; [1] if they imply none."""
+        return [
+            float(np.abs(self._numbers[p.name]) ** (1 / p.time))
+            for p in self.model.parameters
+            if p.time and not any(p.states) and not p.instant and self.params.get(p.name)
+        ] or [1.0]
+
+    @cached_property
+    def sizes(self) -> tuple[float, float]:
+        """The least and greatest size of a state that parameters or typed numbers imply."""
+        found: list[float] = []
+        for p in self.model.parameters:
+            value, power = np.abs(self._numbers.get(p.name, 0)), sum(p.states)
+            if value and power and p.name not in self.model.initials:
+                found += [(value / duration**p.time) ** (1 / power) for duration in self.durations]
+        if self.model.custom:  # whose units may be hidden in numbers
+            typed = [parse_equations(text)[0].formula for text in self.model.equations]
+            numbers = [node.number for tree in typed for node in walk(tree) if node.number]
+            numbers += [] if found else [abs(value) for value in self.params.values() if value]
+            found += [size for n in numbers if n != 1 or not found for size in (n, 1 / n)]
+        within = np.clip(found or [1.0], *EXTREMES)
+        return float(within.min()), float(within.max())
+
+    def jacobian(self, state: Array) -> Array:
+        """By differences, one-sided where a state is 0."""
+        steps = np.where(state == 0, EDGE_STEP * self.sizes[0], RELATIVE_STEP * np.abs(state))
+        here, up = state[:, None], np.diag(steps)
+        central = self(here + up) - self(here - up)
+        forward = 4 * self(here + up) - self(here + 2 * up) - 3 * self.at_edge(here)
+        return np.where(state == 0, forward, central) / (2 * steps)
+
+    def at_edge(self, states: Array) -> Array:
+        """The rates, or where a state of 0 leaves them undefined, as in N*log(K/N), their limit."""
+        rates = self(states)
+        if np.isfinite(rates).all():
+            return rates
+        near, nearer = (self(np.where(states == 0, tiny, states)) for tiny in (1e-120, 1e-150))
+        return np.where(np.isfinite(rates), rates, np.where(abs(nearer) < abs(near) / 2, 0, nearer))
