@@ -24,6 +24,7 @@ from fitpop.fitting.options import (
     Settings,
     probability,
     read_settings,
+    restrict,
     split_options,
 )
 from fitpop.fitting.rolling import Refits
@@ -108,17 +109,17 @@ def backtest(
     return Backtest(table, probability(level), tuple(notes), collection.template, collection, parts)
 
 
-def backtest_errors(data: Data, models: Sequence[Model], settings: Settings) -> dict[str, float]:
+def backtest_errors(data: Data, entries: Sequence[tuple[Model, Settings]]) -> list[float]:
     """Each model's mean absolute log error on the origins that they share; NaN if it has none."""
-    errors = {model.name: math.nan for model in models}
+    errors = [math.nan] * len(entries)
     try:
-        trial = plan(data, settings, None)
+        trial = plan(data, entries[0][1], None)
     except InputError:
         return errors
-    refits, origins, _ = trial.refit(models)
-    for name, refit in refits.items():
+    refits, origins, _ = trial.refit(dict(enumerate(entries)))
+    for position, refit in refits.items():
         scores = trial.score(partial(_curve_alone, refit), origins, level=0.5)
-        errors[name] = float(scores["error"].mean())
+        errors[position] = float(scores["error"].mean())
     return errors
 
 
@@ -138,7 +139,8 @@ def _test(
         if name not in names:
             raise unknown("parameter", name, dict.fromkeys(names))
     trial = plan(data, settings, horizon)
-    refits, origins, reasons = trial.refit(models, earlier=REFITS)
+    entries = {model.name: (model, restrict(settings, model)) for model in models}
+    refits, origins, reasons = trial.refit(entries, earlier=REFITS)
     methods: dict[str, Method] = {
         "recommended": partial(_recommended, level),
         **{name: partial(_calibrated, refit, level) for name, refit in refits.items()},

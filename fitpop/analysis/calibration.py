@@ -66,13 +66,11 @@ def scale_parts(
     return np.stack([usual_error(record, leads, smoothness), disagreement, change, unseen])
 
 
-def error_scale(parts: Array, leads: Array, count: Array | int, shares: Array = SHARES) -> Array:
+def error_scale(parts: Array, leads: Array, count: Array | int) -> Array:
     """The scale of Student's t, after `count` one-step errors."""
-    return shares @ parts + IGNORANCE * np.sqrt(np.maximum(leads, 1)) / count**2
+    return SHARES @ parts + IGNORANCE * np.sqrt(np.maximum(leads, 1)) / count**2
 
 
-def degrees_of_freedom(
-    roughness: Array | float, tail: float = TAIL, per_roughness: float = TAIL_PER_ROUGHNESS
-) -> Array:
+def degrees_of_freedom(roughness: Array | float) -> Array:
     """Of Student's t; always above 1, so that the error has a mean."""
-    return 1 + tail * np.exp(per_roughness * np.asarray(roughness))
+    return 1 + TAIL * np.exp(TAIL_PER_ROUGHNESS * np.asarray(roughness))

@@ -144,10 +144,8 @@ def evidence(past: History, next_steps: Array) -> tuple[Array, Array]:
     return traits, trust * np.log(past.total(misses, MEMORY) + NEGLIGIBLE)
 
 
-def weigh(
-    traits: Array, record: Array, leanings: Array = LEANINGS, power: float = RECORD_POWER
-) -> Array:
+def weigh(traits: Array, record: Array) -> Array:
     """The members' weights, shaped as `record`."""
-    scores = np.tensordot(leanings, traits, axes=1) - power * record
+    scores = np.tensordot(LEANINGS, traits, axes=1) - RECORD_POWER * record
     weights = np.exp(scores - scores.max(axis=0))
     return weights / weights.sum(axis=0)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from fitpop.analysis.combination import MEMBERS
+from fitpop.analysis.comparison import Comparison, compare
 from fitpop.analysis.forecast_notes import notes_on
 from fitpop.analysis.forecast_result import Forecast, band_table
 from fitpop.analysis.grouped import run_each, stacked, summary
@@ -33,9 +34,6 @@ from fitpop.fitting.single import fit_data
 from fitpop.models.catalog import find_model, species_wanted
 from fitpop.models.definition import Array, Model
 
-if TYPE_CHECKING:
-    from fitpop.analysis.comparison import Comparison
-
 __all__ = ["Forecast", "forecast"]
 
 RECOMMENDED, AVERAGE = "recommended", "average"
@@ -55,7 +53,7 @@ class _Request:
 
 
 def forecast(
-    source: "Source | Fit | Comparison",
+    source: Source | Fit | Comparison,
     times: Any = None,
     *,
     to: Any = None,
@@ -122,8 +120,6 @@ def _from_data(data: Data, model: str | Model, fitting: FitOptions, request: _Re
         made = _assemble(Predictor(known, settings), RECOMMENDED, held_out, request)
         return replace(made, notes=(*made.notes, *_unused(settings)))
     if model == AVERAGE:
-        from fitpop.analysis.comparison import compare
-
         return _from_comparison(compare(known, **fitting), held_out, request)
     found = find_model(model, species=known.frame.shape[1], names=settings.named)
     return _from_fit(fit_data(known, found, settings), held_out, request)
@@ -134,11 +130,13 @@ def _from_result(source: Shown, request: _Request) -> Forecast:
         known, held_out = _split(source.data, request.holdout)
         fit = source if held_out is None else fit_data(known, source._model, source._settings)
         return _from_fit(fit, held_out, request)
-    from fitpop.analysis.comparison import Comparison
-
     if not isinstance(source, Comparison):
         raise InputError(
             f"Cannot forecast from a {type(source).__name__}. Give data, a Fit or a Comparison."
+        )
+    if source._collection is not None:
+        raise InputError(
+            "This comparison is of many series. Forecast from the data, with --by and --model average."
         )
     if request.holdout:
         raise InputError(
@@ -153,15 +151,13 @@ def _from_fit(fit: Fit, held_out: Data | None, request: _Request) -> Forecast:
     return _assemble(predictor, fit.model, held_out, request)
 
 
-def _from_comparison(
-    comparison: "Comparison", held_out: Data | None, request: _Request
-) -> Forecast:
+def _from_comparison(comparison: Comparison, held_out: Data | None, request: _Request) -> Forecast:
     weights = comparison.table["weight"]
     weights = weights[weights > LEAST_WEIGHT]
-    if weights.empty:
-        raise InputError("This comparison gives no weights to average by. Forecast its best fit.")
+    # Under their labels, which tell apart two fits of one model.
     fits = tuple(
-        (weight / weights.sum(), comparison.fits[name]) for name, weight in weights.items()
+        (weight / weights.sum(), replace(comparison.fits[name], model=name))
+        for name, weight in weights.items()
     )
     settings, calibrated = comparison.best._settings, request.interval == "calibrated"
     return _assemble(

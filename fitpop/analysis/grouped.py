@@ -8,6 +8,7 @@ import pandas as pd
 
 from fitpop.data.observations import Collection, Data
 from fitpop.errors import FitpopError, InputError
+from fitpop.fitting.fits import with_keys
 
 Result = TypeVar("Result")
 
@@ -38,11 +39,8 @@ def stacked(
         owners = np.concatenate([owners, np.array(list(reasons), int)])
         body = body.reindex(range(len(owners)))
         body["reason"] = [reasons.get(owner, "") for owner in owners]
-    # Grouping by a column called "species" is natural, so a key gives way rather than fails.
-    keys = keys.rename(columns=lambda name: f"{name}_key" if name in body.columns else name)
     order = np.argsort(owners, kind="stable")
-    parts = keys.iloc[owners[order]], body.iloc[order]
-    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+    return with_keys(keys.iloc[owners[order]], [(k, v.array[order]) for k, v in body.items()])
 
 
 def summary(collection: Collection, reasons: Mapping[int, str]) -> list[str]:

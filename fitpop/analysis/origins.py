@@ -1,8 +1,9 @@
 """The rolling origins of a backtest, and the scores of forecasts made from them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from fitpop.analysis.outlook import FEWEST_TIMES, WORST_ERROR, Counts, counts_of
 from fitpop.analysis.schedule import default_horizon, distinct_times
 from fitpop.data.observations import Data, select_rows
 from fitpop.errors import InputError
-from fitpop.fitting.options import Settings, check_parameters, restrict
+from fitpop.fitting.options import Settings, check_parameters
 from fitpop.fitting.rolling import Refits
 from fitpop.models.definition import Array, Model
 
@@ -21,6 +22,7 @@ MOST_HORIZONS = 20  # a longer horizon is tested on every second, third, ... tim
 LEAST_SHARE = 0.5  # a model that can be fitted at fewer of the origins is left out
 ROUNDING = 1e-12  # a miss in logs this small is a bound that went through exp and log
 
+Key = TypeVar("Key")
 # (column, that species up to an origin, the origin, later times) -> estimate, lower and upper.
 Method = Callable[[int, Counts, float, Array], Array]
 
@@ -30,7 +32,6 @@ class Trial:
     """Every `stride`th time of a series, forecast up to `steps` of them ahead from `origins`."""
 
     data: Data
-    settings: Settings
     counts: list[Counts]
     times: Array
     origins: Array
@@ -38,28 +39,28 @@ class Trial:
     stride: int
 
     def refit(
-        self, models: Sequence[Model], earlier: int = 0
-    ) -> tuple[dict[str, Refits], Array, dict[str, str]]:
+        self, entries: Mapping[Key, tuple[Model, Settings]], earlier: int = 0
+    ) -> tuple[dict[Key, Refits], Array, dict[Key, str]]:
         """The usable models' refits, the origins that they share, and why the rest are unusable.
 
         So many `earlier` origins are fitted in the same batch, for calibration.
         """
         first = np.searchsorted(self.times, self.origins[0])
         usable, shared, reasons = {}, np.ones(len(self.origins), bool), {}
-        for model in models:
-            refits = Refits(self.data, model, restrict(self.settings, model))
+        for key, (model, settings) in entries.items():
+            refits = Refits(self.data, model, settings)
             try:
-                check_parameters(refits.settings, model)
+                check_parameters(settings, model)
                 refits.prepare(self.times[max(first - earlier, 1) : -1])
             except InputError as error:
-                reasons[model.name] = str(error)
+                reasons[key] = str(error)
                 continue
             faults = [refits.reason(origin) for origin in self.origins]
             fitted = np.array([not fault for fault in faults])
             if fitted.mean() >= LEAST_SHARE and (shared & fitted).any():
-                usable[model.name], shared = refits, shared & fitted
+                usable[key], shared = refits, shared & fitted
             else:
-                reasons[model.name] = next(fault for fault in reversed(faults) if fault)
+                reasons[key] = next(fault for fault in reversed(faults) if fault)
         return usable, self.origins[shared], reasons
 
     def score(self, method: Method, origins: Array, level: float) -> pd.DataFrame:
@@ -102,4 +103,4 @@ def plan(data: Data, settings: Settings, horizon: int | None) -> Trial:
         FEWEST_KNOWN, min(len(kept) // 2, len(kept) - steps), len(kept) - steps - MOST_ORIGINS + 1
     )
     counts = list(counts_of(data, settings).values())
-    return Trial(data, settings, counts, kept, kept[known - 1 : -1], steps, stride)
+    return Trial(data, counts, kept, kept[known - 1 : -1], steps, stride)
