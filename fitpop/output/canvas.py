@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
 # Okabe and Ito's palette for colour-blind readers, with the darkest first and without its yellow,
@@ -62,11 +63,15 @@ def dashes(index: int) -> str:
     return DASHES[index % len(DASHES)]
 
 
+def shortened(text: object, length: int) -> str:
+    """One line of at most so many characters."""
+    line = " ".join(str(text).split())
+    return line if len(line) <= length else line[: length - 1].rstrip() + "…"
+
+
 def literal(text: object, length: int = LABEL_LENGTH) -> str:
     """A user's text as one short line that matplotlib draws as it stands, with no warning."""
-    line = " ".join(str(text).split())
-    if len(line) > length:
-        line = line[: length - 1].rstrip() + "\N{HORIZONTAL ELLIPSIS}"
+    line = shortened(text, length)
     if not (line.isascii() and line.isprintable()):
         fonts = [
             get_font(findfont(FontProperties(family=[family])))
@@ -104,9 +109,15 @@ def legend(ax: Axes, **options: Any) -> None:
     if entries := dict(zip(labels, handles)):
         look = {"loc": "best", "fontsize": "small", "framealpha": 0.85, "edgecolor": "none"}
         box = ax.legend(entries.values(), entries, **look | options)
-        box.set_in_layout(False)
+        box.set_in_layout("bbox_to_anchor" in options)  # only one outside the axes needs room
         for line in box.get_lines():  # the dots of a cloud are too faint to stand alone
             line.set(markersize=max(line.get_markersize(), 4), alpha=1)
+
+
+def legend_below(ax: Axes, columns: int = 3) -> None:
+    """A legend under the label of the x axis, for axes that are full."""
+    under = ax.transAxes + ScaledTranslation(0, -0.42, ax.figure.dpi_scale_trans)  # inches
+    legend(ax, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=under, ncols=columns)
 
 
 def arrows(ax: Axes, path: NDArray[np.float64], colour: str, count: int = 3) -> None:
@@ -155,6 +166,11 @@ class _Counts(ticker.Formatter):
             _tick(tick, tick) if not self.minor or f"{tick:e}"[0] in leading else ""
             for tick in ticks
         ]
+
+
+def brief(value: float) -> str:
+    """A number to three digits, written as a tick would be."""
+    return _tick(float(f"{value:.3g}"), abs(value))
 
 
 def _tick(value: float, largest: float) -> str:

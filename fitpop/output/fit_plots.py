@@ -1,13 +1,12 @@
 """Plots of one fit, and of the fits of a comparison."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from fitpop.errors import FitError, InputError
+from fitpop.errors import InputError
 from fitpop.fitting.options import choice, parameters_of
 from fitpop.fitting.result import Fit
 from fitpop.models.definition import Array
@@ -66,7 +65,9 @@ def _curve(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -> Axe
     for i in chosen:
         colour, name = canvas.colour(i + earlier), canvas.literal(names[i], 24)
         if i in seen and alone:
-            marks.observations(ax, data, i, log=log, label="observed", color=_ink(len(data.frame)))
+            marks.observations(
+                ax, data, i, log=log, label="observed", color=marks.ink(len(data.frame))
+            )
         elif i in seen:
             marks.observations(ax, data, i, log=log, label=name, color=colour)
         label = canvas.literal(model_name(fit._model), 24) + ", one step ahead" * stepwise
@@ -88,10 +89,6 @@ def _curve(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -> Axe
             )
     title = data.name if alone else f"{data.name}: {model_name(fit._model)}"
     return marks.finish(ax, data, [names[i] for i in chosen], title, log=log)
-
-
-def _ink(count: int) -> str:
-    return canvas.INK if count <= marks.CROWD else canvas.GREY
 
 
 def _residuals(fit: Fit, ax: Axes, log: bool) -> Axes:
@@ -197,7 +194,7 @@ def _phase(fit: Fit, ax: Axes | None, log: bool) -> Axes:
     if data.frame.shape[1] == 2:
         counts = data.frame.dropna().to_numpy(float)
         counts = counts[(counts > 0).all(1)] if log else counts
-        marks.points(ax, *counts.T, color=_ink(len(counts)), label="observed", gid="observed")
+        marks.points(ax, *counts.T, color=marks.ink(len(counts)), label="observed", gid="observed")
         if len(counts) <= 100:
             ax.plot(*counts.T, color=canvas.GREY, linewidth=0.5, zorder=1)
     canvas.count_scale(ax, "xy", log=log)
@@ -206,31 +203,3 @@ def _phase(fit: Fit, ax: Axes | None, log: bool) -> Axes:
     canvas.title(ax, f"{data.name}: phase plane")
     marks.legend_above(ax)
     return ax
-
-
-def plot_rivals(fits: Mapping[str, Fit], ax: Axes | None, *, log: bool, title: str = "") -> Axes:
-    """The curves of several fits to the same data, by their labels. The first is the boldest."""
-    ax, first = canvas.axes(ax), next(iter(fits.values()))
-    data, columns = first.data, list(first.data.frame.columns)
-    scope, several = marks.scope_of(data.frame, log=log), len(columns) > 1
-    for i, name in enumerate(columns):
-        label = canvas.literal(name, 24) if several else "observed"
-        hollow = {"markerfacecolor": "white", "markeredgewidth": 0.9} if i % 2 else {}
-        marks.observations(ax, data, i, log=log, label=label, color=_ink(len(data.frame)), **hollow)
-    for rank, (label, fit) in enumerate(fits.items()):
-        try:
-            means = fit.predict(times := curve_times(fit)).to_numpy()
-        except FitError:  # between the observations; the table still has its row
-            continue
-        for i in range(len(columns)):
-            marks.curve(
-                ax,
-                times,
-                means[:, i],
-                scope,
-                color=canvas.colour(rank),
-                linestyle=canvas.dashes(rank),
-                linewidth=1.3 if rank else 2.2,
-                label=None if i else canvas.literal(label, 44),
-            )
-    return marks.finish(ax, data, columns, title or data.name, log=log)

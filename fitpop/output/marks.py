@@ -71,6 +71,11 @@ def points(ax: Axes, x: ArrayLike, y: ArrayLike, index: int = 0, **style: Any) -
     ax.plot(x, y, **look | style)
 
 
+def ink(count: int) -> str:
+    """The colour of so many observations, where colours stand for models."""
+    return canvas.INK if count <= CROWD else canvas.GREY
+
+
 def observations(ax: Axes, data: Data, index: int, *, log: bool, label: str, **style: Any) -> None:
     """One species' counts, with error bars where their size is known."""
     times, values = data.frame.index.to_numpy(float), data.frame.iloc[:, index].to_numpy(float)

@@ -20,6 +20,11 @@ from fitpop.output import canvas
 # By name, so that plotting one kind of result imports none of the others.
 _PLOTS = {
     "Fit": ("fit_plots", "plot_fit"),
+    "Fits": ("multiples", "plot_fits"),
+    "Comparison": ("comparison_plots", "plot_comparison"),
+    "Forecast": ("forecast_plots", "plot_forecast"),
+    "Backtest": ("forecast_plots", "plot_backtest"),
+    "DataFrame": ("run_plots", "plot_run"),  # what `simulate` returns
     "Analysis": ("portraits", "plot_analysis"),
 }
 # Each format without the date and the version that it would carry, so that its bytes repeat.

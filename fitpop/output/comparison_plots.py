@@ -1,0 +1,70 @@
+"""Plots of several fits to the same observations."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+
+from fitpop.analysis.comparison import Comparison
+from fitpop.errors import FitError
+from fitpop.fitting.result import Fit
+from fitpop.output import canvas, marks, notation
+from fitpop.output.fit_plots import curve_times
+from fitpop.output.multiples import Trace, fitted_trace, plot_multiples
+
+MOST_CURVES = 4  # as many as there are kinds of dash; more cannot be told apart
+
+
+def plot_comparison(comparison: Comparison, ax: Axes | None, *, log: bool = False) -> Axes:
+    """The best few curves; or with `by`, the best curve of each series."""
+    table, collection, fits = comparison.table, comparison._collection, comparison.fits
+    if collection is not None:
+        winners = table.index[:: len(fits)]
+        commonest = list(winners.value_counts().index)
+
+        def best(position: int) -> Trace | None:
+            label = winners[position]
+            return fitted_trace(fits[label], position, label, commonest.index(label))
+
+        return plot_multiples(collection, best, ax, log=log)
+    shown = list(fits)[: max(MOST_CURVES // comparison.data.frame.shape[1], 1)]
+    weights = [notation.percent(table["weight"][label]) for label in shown]
+    labelled = [
+        (canvas.shortened(label, 28) + f", weight {weight}" * bool(weight), fits[label])
+        for label, weight in zip(shown, weights)
+    ]
+    part = f": the best {len(shown)} of {len(table)} models" * (len(shown) < len(table))
+    return plot_rivals(
+        labelled, ax, log=log, title=canvas.shortened(comparison.data.name, 30) + part
+    )
+
+
+def plot_rivals(
+    fits: Sequence[tuple[str, Fit]], ax: Axes | None, *, log: bool, title: str = ""
+) -> Axes:
+    """The curves of several fits to the same data, each after its label. The first is the boldest."""
+    ax, first = canvas.axes(ax), fits[0][1]
+    data, columns = first.data, list(first.data.frame.columns)
+    scope, several = marks.scope_of(data.frame, log=log), len(columns) > 1
+    for i, name in enumerate(columns):
+        label = canvas.literal(name, 24) if several else "observed"
+        hollow = {"markerfacecolor": "white", "markeredgewidth": 0.9} if i % 2 else {}
+        marks.observations(
+            ax, data, i, log=log, label=label, color=marks.ink(len(data.frame)), **hollow
+        )
+    for rank, (label, fit) in enumerate(fits):
+        try:
+            means = fit.predict(times := curve_times(fit)).to_numpy()
+        except FitError:  # between the observations; the table still has its row
+            continue
+        for i in range(len(columns)):
+            marks.curve(
+                ax,
+                times,
+                means[:, i],
+                scope,
+                color=canvas.colour(rank),
+                linestyle=canvas.dashes(rank),
+                linewidth=1.3 if rank else 2.2,
+                label=None if i else canvas.literal(label, 44),
+            )
+    return marks.finish(ax, data, columns, title or data.name, log=log)

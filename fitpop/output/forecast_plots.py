@@ -1,0 +1,130 @@
+"""Plots of a forecast, as a fan chart, and of a backtest."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from fitpop.analysis.backtesting import Backtest
+from fitpop.analysis.forecast_result import Forecast
+from fitpop.data.observations import Collection, select_rows
+from fitpop.models.definition import Array
+from fitpop.output import canvas, marks, notation
+from fitpop.output.fit_plots import curve_times
+from fitpop.output.multiples import Trace, plot_multiples
+
+INNER_LEVELS = (0.5, 0.8)
+SHADE = 0.14  # of each band; they add up towards the middle of the fan
+LOOK_BACK = 25  # a record longer than this many leads would leave no room for the forecast
+LEAST_SHOWN = 100  # but so many of its last times are always shown
+BASELINES = ("last_value", "drift")
+WIDE_ERRORS = 30  # errors that differ by this factor can be read only on a log scale
+
+
+def plot_forecast(
+    forecast: Forecast, ax: Axes | None, *, log: bool = False, species: int | None = None
+) -> Axes:
+    """`species` picks one by its position."""
+    if forecast._collection is not None:
+        return plot_forecasts(forecast._collection, forecast._parts, ax, log=log)
+    ax, data, held_out, fit = canvas.axes(ax), forecast.data, forecast._held_out, forecast._fit
+    names = list(data.frame.columns)
+    chosen = range(len(names)) if species is None else [species]
+    alone = len(chosen) == 1
+    levels = [
+        *(inner for inner in INNER_LEVELS if alone and inner < forecast.level),
+        forecast.level,
+    ]
+    fans = [_fan(forecast, level) for level in levels]
+    times, (estimate, *core) = fans[0]
+    since = _shown_since(forecast, times[-1])
+    recent = select_rows(data, data.frame.index >= since)
+    later = () if held_out is None else held_out.frame.iloc[:, chosen]
+    likely = [estimate[chosen].max(1), core[1][chosen] if len(levels) > 1 else ()]
+    scope = marks.scope_of(recent.frame.iloc[:, chosen], later, *likely, log=log)
+    for i in chosen:
+        colour = canvas.colour(i)
+        ink = marks.ink(len(recent.frame)) if alone else colour
+        name = "observed" if alone else canvas.literal(names[i], 24)
+        joined = {} if alone else {"linestyle": "-", "linewidth": 0.6}
+        marks.observations(ax, recent, i, log=log, label=name, color=ink, **joined)
+        if held_out is not None:
+            hollow = {"markerfacecolor": "white", "markeredgewidth": 1.2, "markersize": 5}
+            marks.observations(ax, held_out, i, log=log, label="held out", color=ink, **hollow)
+        if fit is not None and fit._settings.error != "process":
+            past = np.linspace(since, data.frame.index[-1], len(curve_times(fit)))
+            marks.curve(ax, past, fit._means(past)[i], scope, color=colour, linewidth=0.9)
+        label = canvas.literal(f"{canvas.shortened(forecast.model, 24)} forecast")
+        marks.curve(ax, times, estimate[i], scope, color=colour, label=label if alone else None)
+        for depth, (level, (_, (_, lower, upper))) in enumerate(zip(levels, fans)):
+            marks.band(ax, times, lower[i], upper[i], scope, color=colour, alpha=SHADE)
+            if i == chosen[-1]:  # the legend shows the shade that the overlapping bands make
+                shade, text = 1 - (1 - SHADE) ** (len(levels) - depth), notation.level_name(level)
+                ax.fill([], [], color=colour, alpha=shade, linewidth=0, label=f"{text} interval")
+    ax.axvline(data.frame.index[-1], color=canvas.FAINT, linewidth=1, zorder=0)
+    part = ": the end of the record" * (len(recent.frame) < len(data.frame))
+    return marks.finish(ax, data, [names[i] for i in chosen], data.name + part, log=log)
+
+
+def _fan(forecast: Forecast, level: float) -> tuple[Array, Array]:
+    """The times, and the estimate, lower and upper end, each (species, times)."""
+    table, count = forecast._fan(level), forecast.data.frame.shape[1]
+    ends = table[["estimate", "lower", "upper"]].to_numpy(float).T.reshape(3, count, -1)
+    return table["time"].to_numpy(float)[: ends.shape[2]], ends
+
+
+def plot_forecasts(
+    collection: Collection, parts: Mapping[int, Forecast], ax: Axes | None, *, log: bool = False
+) -> Axes:
+    """The forecasts of many series, given by position."""
+
+    def trace(position: int) -> Trace | None:
+        if (part := parts.get(position)) is None:
+            return None
+        times, (estimate, lower, upper) = _fan(part, part.level)
+        label = f"forecast, {notation.level_name(part.level)} interval"
+        return Trace(times, estimate, label, band=(lower, upper))
+
+    return plot_multiples(collection, trace, ax, log=log)
+
+
+def _shown_since(forecast: Forecast, end: float) -> float:
+    times = forecast.data.frame.index.unique()
+    return max(times[0], min(times[-LEAST_SHOWN:][0], times[-1] - LOOK_BACK * (end - times[-1])))
+
+
+def plot_backtest(backtest: Backtest, ax: Axes | None, *, log: bool = False) -> Axes:
+    """Each method's error against the horizon; with `by`, its mean over the series."""
+    ax, parts = canvas.axes(ax), list(backtest._parts.values()) or [backtest]
+    table = pd.concat(part.table for part in parts)
+    # A mean over fewer series at the far horizons would not compare with the near ones.
+    table = table[table["horizon"] <= min(part.table["horizon"].max() for part in parts)]
+    errors = table.groupby(["model", "horizon"], sort=False)["error"].mean()
+    errors = errors.where(np.isfinite(errors))
+    for i, (model, error) in enumerate(errors.groupby("model", sort=False)):
+        error = error.droplevel("model").sort_index()
+        ax.plot(
+            error.index,
+            error.where(error > 0) if log else error,
+            color=canvas.GREY if model in BASELINES else canvas.colour(i),
+            marker=canvas.marker(i),
+            markersize=4,
+            markevery=max(len(error) // 12, 1),
+            linestyle=canvas.dashes(i),
+            linewidth=1.2 if i else 2.2,
+            label=canvas.literal(model, 24),
+        )
+    positive = errors[errors > 0]
+    log = len(positive) > 0 and (log or positive.max() > WIDE_ERRORS * positive.min())
+    canvas.count_scale(ax, log=log)
+    if not log:
+        ax.update_datalim([(0, 0)], updatex=False)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set_xlabel("horizon (observation steps)")
+    ax.set_ylabel("mean error (log units; 0.1 is about 10%)")
+    over = f", mean of {len(parts):,} series" * bool(backtest._parts)
+    canvas.title(ax, f"{canvas.shortened(backtest.data.name, 24)}: backtest{over}")
+    marks.legend_above(ax)
+    return ax

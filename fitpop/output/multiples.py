@@ -1,0 +1,235 @@
+"""Small multiples: a panel for each of many series, laid out as a plate where the keys are wells.
+
+The panels are cells of one axes rather than axes of their own, so that 384 draw as fast as 4.
+"""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+
+from fitpop.data.observations import Collection
+from fitpop.errors import FitpopError
+from fitpop.fitting.fits import Fits
+from fitpop.models.curves import trajectory
+from fitpop.models.definition import Array
+from fitpop.output import canvas, marks, notation
+from fitpop.output.estimates import model_name
+
+WELL = re.compile(r"([A-P])(0?[1-9]|1\d|2[0-4])", re.IGNORECASE)  # of a plate of up to 384
+FEWEST_WELLS = 6  # the smallest plate; fewer such keys are probably just names
+MOST_PANELS, COLUMNS = 24, 4  # without a plate's layout, each needs room for its name
+CURVE_POINTS = 60
+MOST_DOTS = 200  # in a panel; a longer series shows each stretch's lowest and highest
+COMPARABLE = 0.2  # panels share a scale if each would fill this much of it
+PAD = 0.05  # between a cell and its frame, and between the frame and its marks
+CAPTION = 0.24  # the share of a cell's height that its name and range take
+DOT_COLOUR, PANEL_COLOUR = "#999999", "#F4F4F4"
+DOUBTS = ("not_converged", "unidentified", "poor_fit")
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """What is drawn over one series. Arrays are (species, times); `style` picks its look."""
+
+    times: Array
+    values: Array
+    label: str
+    style: int = 0
+    band: tuple[Array, Array] | None = None
+
+
+def wells(collection: Collection) -> list[tuple[int, int]] | None:
+    """The row and column of each series, if their keys are the wells of one plate."""
+    if not FEWEST_WELLS <= len(collection) <= 16 * 24:
+        return None
+    for _, keys in collection.keys.items():
+        found = [WELL.fullmatch(str(key).strip()) for key in keys]
+        places = [(ord(m[1].upper()) - ord("A"), int(m[2]) - 1) for m in found if m]
+        if len(set(places)) == len(collection):
+            return places
+    return None
+
+
+def fitted_trace(fits: Fits, position: int, label: str, style: int) -> Trace | None:
+    """The curve of one series, without the cost of opening its Fit where that can be spared."""
+    if position in fits._results.reasons:
+        return None
+    own = fits._collection.series(position).frame.index.to_numpy(float)
+    times, t0 = np.linspace(own[0], own[-1], CURVE_POINTS), fits._settings.t0
+    params = fits._params(position)
+    try:
+        if fits._settings.error == "process":
+            times = np.unique(own)[1 :: math.ceil(len(own) / MOST_DOTS)]
+            return Trace(times, fits._open(position)._means(times), label, style)
+        with np.errstate(all="ignore"):
+            values = trajectory(fits._model, params, times, own[0] if t0 is None else t0)
+    except FitpopError:
+        return None
+    baseline = 0 if fits._settings.baseline == 0 else params["baseline"]
+    return Trace(times, values + baseline, label, style)
+
+
+def plot_fits(fits: Fits, ax: Axes | None, *, log: bool = False) -> Axes:
+    def trace(position: int) -> Trace | None:
+        doubtful = any(code in fits.table["flags"].iloc[position] for code in DOUBTS)
+        label = "poor or undetermined fit" if doubtful else model_name(fits._model)
+        return fitted_trace(fits, position, label, int(doubtful))
+
+    return plot_multiples(fits._collection, trace, ax, log=log)
+
+
+def plot_multiples(
+    collection: Collection, trace: Callable[[int], Trace | None], ax: Axes | None, *, log: bool
+) -> Axes:
+    """Each series with whatever `trace` gives for its position."""
+    plate, data = wells(collection), collection.template
+    count = len(collection) if plate else min(len(collection), MOST_PANELS)
+    across = min(COLUMNS, math.ceil(math.sqrt(count)))
+    places = np.array(plate or [divmod(i, across) for i in range(count)])
+    first, last = places.min(0), places.max(0)
+    rows, columns = last - first + 1
+    width = 7.5 if columns > 6 else canvas.SIZE[0]
+    ax = canvas.axes(ax, (width, 1.1 + rows * min(0.8 * width / columns, 1.6)))
+
+    series = [_thinned(collection, i) for i in range(count)]
+    traces = [trace(i) for i in range(count)]
+    drawn = [_reach(t, s[1], log) if t else ((), ()) for t, s in zip(traces, series)]
+    spans, one_span = _scopes([(s[0], d[0]) for s, d in zip(series, drawn)], False, bool(plate))
+    scopes, one_scope = _scopes([(s[1], d[1]) for s, d in zip(series, drawn)], log, bool(plate))
+    cells = [
+        _Cell(*place, x, y, CAPTION * (not plate)) for place, x, y in zip(places, spans, scopes)
+    ]
+    _draw(ax, cells, series, traces, list(data.frame.columns))
+    if not plate:
+        for i, cell in enumerate(cells):
+            empty = not len(series[i][0])
+            extent = "no values" if empty else "" if one_scope else _extent(cell.scope)
+            cell.caption(ax, canvas.literal(collection.label(i), 88 // columns), extent)
+
+    ax.set(xlim=(first[1], last[1] + 1), ylim=(last[0] + 1, first[0]))
+    letters, numbers = (range(first[i], last[i] + 1) if plate else () for i in (0, 1))
+    ax.set_xticks([n + 0.5 for n in numbers], [str(n + 1) for n in numbers])
+    ax.set_yticks([n + 0.5 for n in letters], [chr(ord("A") + n) for n in letters])
+    ax.tick_params(length=0, labelsize="small")
+    ax.spines[:].set_visible(False)
+    ends = " to ".join(notation.times([spans[0].low, spans[0].high], data))
+    when = f"{ends} in each panel" if one_span else "first to last of each series"
+    ax.set_xlabel(f"{'date' if data.epoch else canvas.time_label(data.time_unit)}: {when}")
+    what = marks.value_label(data, list(data.frame.columns)) + ", log scale" * log
+    ax.set_ylabel(what + f"\n{_extent(scopes[0])} in each panel" * one_scope)
+    part = f"the first {count} of " * (count < len(collection))
+    total = notation.counted(len(collection), "series")
+    canvas.title(ax, f"{canvas.shortened(data.name, 30)}: {part}{total}")
+    canvas.legend_below(ax)
+    return ax
+
+
+def _thinned(collection: Collection, position: int) -> tuple[Array, Array]:
+    """Times, and values as (species, times)."""
+    rows = slice(*collection.offsets[position : position + 2])
+    times, values = collection.times[rows], collection.values[rows].T
+    if len(times) <= MOST_DOTS:
+        return times, values
+    starts = np.linspace(0, len(times), MOST_DOTS // 2, endpoint=False).astype(int)
+    ends = np.append(starts[1:], len(times)) - 1
+    extremes = [pick.reduceat(values, starts, axis=1) for pick in (np.fmin, np.fmax)]
+    return np.append(times[starts], times[ends]), np.hstack(extremes)
+
+
+def _reach(trace: Trace, observed: Array, log: bool) -> tuple[Array, Array]:
+    """The times and values of a trace that its panel must make room for."""
+    values = np.append(trace.values.max(1), trace.band or ())
+    return trace.times, np.clip(values, *marks.scope_of(observed, log=log).widened(marks.REACH))
+
+
+def _scopes(
+    values: Sequence[Sequence[Array | tuple[()]]], log: bool, share: bool
+) -> tuple[list[marks.Scope], bool]:
+    """The range of each panel along one axis, and whether it is the same for all."""
+    own = [marks.scope_of(*parts, log=log) for parts in values]
+    whole = marks.scope_of(*(part for parts in values for part in parts), log=log)
+    filled = (np.ptp(_share([s.low, s.high], whole)) for s, v in zip(own, values) if len(v[0]))
+    share = share or all(part >= COMPARABLE for part in filled)
+    return ([whole] * len(own) if share else own), share
+
+
+def _share(values: Array | list[float], scope: marks.Scope) -> Array:
+    """Where the values lie in the scope, from 0 to 1. A log scale has 0 far below that."""
+    x, ends = scope.drawable(values), np.array([scope.low, scope.high])
+    x, (low, high) = (np.log(x), np.log(ends)) if scope.log else (x, ends)
+    return (x - low) / (high - low) if high > low else 0.5 + 0 * x
+
+
+def _extent(scope: marks.Scope) -> str:
+    return " to ".join(canvas.brief(end) for end in (scope.low, scope.high))
+
+
+@dataclass(frozen=True)
+class _Cell:
+    """One panel: a unit square of the axes, whose rows count downwards."""
+
+    row: int
+    column: int
+    span: marks.Scope
+    scope: marks.Scope
+    top: float
+
+    def place(self, times: Array, values: Array, *, cut: bool = True) -> Array:
+        """Points of shape (times, 2). What leaves the frame is dropped, or else held at its edge."""
+        x = self.column + 2 * PAD + (1 - 4 * PAD) * _share(times, self.span)
+        y = self.row + 1 - 2 * PAD - (1 - 4 * PAD - self.top) * _share(values, self.scope)
+        inside = np.clip(y, self.row + PAD + self.top, self.row + 1 - PAD)
+        return np.column_stack([x, np.where(y == inside, y, np.nan) if cut else inside])
+
+    def frame(self) -> Array:
+        corners = [(PAD, PAD + self.top), (1 - PAD, PAD + self.top), (1 - PAD, 1 - PAD)]
+        return np.array([*corners, (PAD, 1 - PAD)]) + (self.column, self.row)
+
+    def caption(self, ax: Axes, name: str, extent: str) -> None:
+        x, y = self.column + PAD, self.row + self.top
+        text = ax.text(x, y, f"{name}\n{extent}".rstrip("\n"), size="x-small", va="baseline")
+        text.set_in_layout(False)
+
+
+def _draw(
+    ax: Axes,
+    cells: list[_Cell],
+    series: list[tuple[Array, Array]],
+    traces: list[Trace | None],
+    species: list[object],
+) -> None:
+    """One species' curves are coloured by their kind, and several by their species."""
+    several = len(species) > 1
+    ax.add_collection(
+        PolyCollection([cell.frame() for cell in cells], color=PANEL_COLOUR, zorder=0)
+    )
+    for i, name in enumerate(species):
+        dots = np.vstack([cell.place(s[0], s[1][i]) for cell, s in zip(cells, series)])
+        look = {
+            "color": canvas.colour(i) if several else DOT_COLOUR,
+            "label": canvas.literal(name, 24) if several else "observed",
+            "markersize": 1.6 if len(cells) > MOST_PANELS else 2.6,
+        }
+        marks.points(ax, dots[:, 0], dots[:, 1], i, alpha=1, zorder=1.5, gid="observed", **look)
+    lines, bands = defaultdict(list), defaultdict(list)
+    for cell, trace in zip(cells, traces):
+        for i in range(len(species)) if trace else ():
+            assert trace
+            key = trace.style, i, trace.label
+            lines[key].append(cell.place(trace.times, trace.values[i]))
+            if trace.band:
+                lower, upper = (cell.place(trace.times, end[i], cut=False) for end in trace.band)
+                bands[key].append(np.vstack([lower, upper[::-1]]))
+    for key in sorted(lines):
+        style, i, label = key
+        colour, shown = canvas.colour(i if several else style), canvas.literal(label, 26)
+        curves = LineCollection(lines[key], color=colour, linewidth=1.1, gid="curve")
+        curves.set(linestyle=canvas.dashes(style), label=None if i else shown)
+        ax.add_collection(curves)
+        ax.add_collection(PolyCollection(bands[key], color=colour, alpha=0.2, linewidth=0))
