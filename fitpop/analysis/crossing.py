@@ -11,7 +11,7 @@ from fitpop.analysis.rates import Rates
 from fitpop.analysis.stability import Equilibrium
 from fitpop.models.curves import on_clock, trajectory
 from fitpop.models.definition import Array
-from fitpop.models.ode import steps
+from fitpop.models.ode import FADED, LARGEST, steps
 
 HORIZONS = (10, 1e3, 1e5)  # times the model's slowest time scale, tried in turn
 FOR_EVER = 1e200  # one species moves only one way, so its steps can grow without limit
@@ -21,7 +21,9 @@ CURVE_SAMPLES = 20_000
 # A run that only approaches a level can touch it by rounding. One that reaches it is still moving:
 # at that speed it would have covered this share of the level since the start.
 MOVING = 1e-7
-AT_EQUILIBRIUM = 1e-12
+INSTANT = 1e-6  # the share of the time over which that speed is measured
+BEYOND = 1e-6  # a numerical run must also pass the level by this share, well above its own error
+AT_EQUILIBRIUM = 1e-12  # equilibria are known to about this relative error
 
 
 def time_to_level(
@@ -32,6 +34,8 @@ def time_to_level(
     start = params[model.initials[species]] if model.initials else math.nan
     if start == level:
         return 0.0, 0.0
+    if level < 0 and model.absorbing:
+        return math.inf, math.inf
     with np.errstate(all="ignore"):
         one_way = len(model.states) == 1 and model.rate is not None and model.clock != "absolute"
         if one_way and _barred(rates, equilibria, start, level):
@@ -47,30 +51,28 @@ def time_to_level(
 
 
 def _barred(rates: Rates, equilibria: tuple[Equilibrium, ...], start: float, level: float) -> bool:
-    """One species can neither turn round nor pass an equilibrium. It may die out in finite time."""
+    """One species cannot turn round, nor get to an equilibrium that has a finite slope."""
     low, high = sorted((start, level))
     between = any(
-        e.state[0] > 0 and low * (1 - AT_EQUILIBRIUM) <= e.state[0] <= high * (1 + AT_EQUILIBRIUM)
+        e.eigenvalues and low * (1 - AT_EQUILIBRIUM) <= e.state[0] <= high * (1 + AT_EQUILIBRIUM)
         for e in equilibria
         if e.state[0] == level or abs(e.state[0] - start) > AT_EQUILIBRIUM * start
     )
     rate = rates.at_edge(np.array([[start]])).item()
-    return (
-        between or np.sign(rate) != np.sign(level - start) or (level < 0 and rates.model.absorbing)
-    )
+    return between or np.sign(rate) != np.sign(level - start)
 
 
 def _first_crossing(curve: Callable[[Array], Array], times: Array, level: float) -> float:
     """When the curve first passes or hits the level while still moving, or infinity."""
 
     def gap(time: float) -> float:
-        return float(np.clip(curve(np.array([time]))[0] - level, -1e300, 1e300))
+        return float(np.clip(curve(np.array([time]))[0] - level, -LARGEST, LARGEST))
 
     signs = np.sign(curve(times) - level)
     for i in np.flatnonzero((signs[:-1] * signs[1:] <= 0) & (signs[:-1] != 0))[:SAMPLES]:
         time = brentq(gap, times[i], times[i + 1], xtol=1e-300, rtol=1e-13, disp=False)
-        before = gap(time * (1 - 1e-6))
-        if 1e6 * abs(before) > MOVING * abs(level) + 1e-280 and abs(gap(time)) < abs(before):
+        before = gap(time * (1 - INSTANT))
+        if abs(before) / INSTANT > MOVING * abs(level) + FADED and abs(gap(time)) < abs(before):
             return float(time)
     return math.inf
 
@@ -93,14 +95,16 @@ def _on_curve(
 def _on_run(
     rates: Rates, t0: float, species: int, level: float, horizon: float
 ) -> tuple[float, float]:
-    model, searched = rates.model, 0.0
+    model, searched, time = rates.model, 0.0, math.inf
+    onward = np.sign(level - rates.params[model.initials[species]])
+    margin = 0 if horizon == FOR_EVER else BEYOND * abs(level)
     for step in islice(steps(model, rates.params, on_clock(model, t0, t0), horizon), MAX_STEPS):
         searched = step.end
-        if level == 0 and model.absorbing:
-            time = step.end if species in step.died else math.inf
-        else:
-            times, curve = np.linspace(step.start, step.end, SAMPLES), step.curve()
+        if level == 0 and species in step.died:
+            return float(step.end), searched
+        times, curve = np.linspace(step.start, step.end, SAMPLES), step.curve()
+        if time == math.inf:
             time = _first_crossing(lambda at: curve(at)[species], times, level)  # noqa: B023
-        if time < math.inf:
-            return float(time), searched
+        if time < math.inf and (onward * (curve(times)[species] - level)).max() > margin:
+            return time, searched
     return math.inf, searched

@@ -124,8 +124,8 @@ def _candidates(rates: Rates, present: list[int]) -> tuple[Array, bool]:
     found = _scan_alone(rates, present[0])
     sizes = [zero.at for zero in found.zeros]
     for low, high in found.flats:
-        ends = np.clip([low, high], *_range(rates))
-        sizes += np.geomspace(*ends, 2 * MANY)[1:-1].tolist()
+        first, last = np.clip([low, high], *_range(rates))
+        sizes += np.geomspace(first, last, 2 * MANY)[1:-1].tolist()
     return np.outer(sizes, axes[present[0]]), bool(found.flats)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
+from fitpop.analysis.stability import tidy
 from fitpop.models.definition import Array
 
 PER_DECADE = 200  # about 1% apart; a pair of closer zeros shows as a dip and is then resolved
@@ -57,7 +58,7 @@ def scan(function: Callable[[Array], Array], low: float, high: float) -> Scan:
     for i in crossings[:MAX_ZEROS]:
         x = _root(at, grid[i], grid[i + 1])
         if abs(at(x)) <= JUMP * max(size[i], size[i + 1]):
-            zeros.append(Zero(float(f"{x:.14g}"), signs[i], signs[i + 1]))
+            zeros.append(Zero(tidy(x), signs[i], signs[i + 1]))
         else:
             jumps.append(x)
     # Between equal signs, a parabola can reach 0 only if the middle value is well below a side.
@@ -123,4 +124,4 @@ def _zeros_in_dip(function: Callable[[float], float], low: float, high: float) -
             Zero(_root(function, x, high), -sign, sign),
         ]
     # A double zero is fixed only to the square root of the rounding error.
-    return [Zero(float(f"{x:.7g}"), sign, sign)] if floor.fun <= TOUCHING else []
+    return [Zero(tidy(x, 7), sign, sign)] if floor.fun <= TOUCHING else []

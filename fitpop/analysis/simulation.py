@@ -238,5 +238,5 @@ def _extinction_notes(
         f"{model.states[i]} dies out at time {deaths[i]:.6g}."
         if i in deaths
         else f"{model.states[i]} falls below {FADED:g}, and from there on counts as 0."
-        for i in gone
+        for i in gone.tolist()
     ]

@@ -40,9 +40,14 @@ class Survey:
     notes: tuple[str, ...] = ()
 
 
+def tidy(value: float, digits: int = 14) -> float:
+    """Without the last digits, which are rounding: a capacity of 10 is not 9.999999999999998."""
+    return float(f"{value:.{digits}g}") + 0.0
+
+
 def classify(state: Array, jacobian: Array, precision: float) -> Equilibrium:
     """The equilibrium of several species. The Jacobian is good to a relative `precision`."""
-    place = tuple((state + 0.0).tolist())
+    place = tuple(tidy(size) for size in state)
     if not np.isfinite(jacobian).all():
         return Equilibrium(place, False, "degenerate", ())
     values = np.linalg.eigvals(jacobian).astype(complex)

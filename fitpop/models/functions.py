@@ -27,7 +27,7 @@ class _Caller:
 
     def rate(self, t: Any, states: Sequence[Any], params: Values) -> Sequence[Any]:
         values = {**params, "t": t, **dict(zip(self.states, states))}
-        shape = np.broadcast_shapes(*map(np.shape, (*states, *map(values.get, self.arguments))))
+        shape = np.broadcast_shapes(*(np.shape(values[n]) for n in self.states + self.arguments))
         if shape and self.takes_arrays:
             results = self.call([values[name] for name in self.arguments])
             return [np.broadcast_to(result, shape) for result in results]

@@ -196,7 +196,7 @@ def _solver(
     # Only what other states add can be noise that outlasts the state itself.
     others = np.abs(jacobian - np.diag(np.diag(jacobian))) @ (ROUNDING * np.abs(state))
     floor = np.minimum(others / np.abs(np.diag(jacobian)).clip(1 / size), ROUNDING * flow.peak)
-    options = {"jac": flow.jacobian} if method is Radau else {}
+    options: dict[str, Any] = {"jac": flow.jacobian} if method is Radau else {}
     options |= {"rtol": TOLERANCE[method], "atol": floor + 1 / LARGEST, "max_step": longest}
     return method(flow, now, state, end, first_step=min(size, end - now), **options), method
 

@@ -97,7 +97,7 @@ def _combination(parts: Array, total: Array) -> Array | None:
     if usable.sum() <= len(parts) or not len(parts):
         return None
     matrix, wanted = matrix[usable] / sizes[usable, None], wanted[usable] / sizes[usable]
-    weights = np.linalg.lstsq(matrix, wanted, rcond=EXACT)[0]
+    weights: Array = np.linalg.lstsq(matrix, wanted, rcond=EXACT)[0]
     return (
         np.round(weights, 3) + 0.0
         if np.abs(matrix @ weights - wanted).max() < 100 * EXACT

@@ -1,0 +1,172 @@
+"""Pictures of an analysis: growth against population, direction field, phase plane and sweep."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fitpop.analysis.dynamics import Analysis
+from fitpop.analysis.rates import Rates
+from fitpop.errors import InputError, unknown
+from fitpop.models.curves import on_clock
+from fitpop.output import canvas, marks, scenes
+from fitpop.output.notation import unit_of
+from fitpop.output.phase_plane import plot_phase_plane
+from fitpop.output.time_axis import time_axis
+
+KINDS = ("growth", "field", "phase", "sweep")
+CURVE_POINTS = 400
+SOLUTIONS = np.array([0.02, 0.14, 0.3, 0.46, 0.62, 0.9, 0.99])  # starts, as shares of the axis
+DEEPEST = 1.5  # how far below 0 the growth axis goes, in heights of the hump
+
+
+def plot_analysis(
+    analysis: Analysis,
+    ax: Axes | None = None,
+    *,
+    kind: str | None = None,
+    log: bool = False,
+    parameter: str | None = None,
+    values: Sequence[float] | None = None,
+) -> Axes:
+    """Draw one of the KINDS, by default the one that suits the model, and return the axes."""
+    kind = _kind(analysis, kind, sweeping=parameter is not None or values is not None)
+    with np.errstate(all="ignore"):
+        if kind == "sweep":
+            return _sweep(analysis, ax, log, parameter, values)
+        draw = {"growth": _growth, "field": _field, "phase": plot_phase_plane}[kind]
+        return draw(analysis, canvas.axes(ax), log)
+
+
+def _kind(analysis: Analysis, kind: str | None, *, sweeping: bool) -> str:
+    model = analysis._model
+    timeless = model.rate is not None and model.clock != "absolute"
+    suited = "phase" if len(model.states) > 1 else "growth" if timeless else "field"
+    if kind is None:
+        return "sweep" if sweeping else suited
+    if kind not in KINDS:
+        raise unknown("kind of plot", kind, KINDS)
+    if sweeping and kind != "sweep":
+        raise InputError(f"A parameter to vary belongs to a sweep, not to a {kind} plot.")
+    if kind != "sweep" and (kind == "phase") != (suited == "phase"):
+        needs = "two or more species" if kind == "phase" else "one species"
+        raise InputError(f"A {kind} plot needs {needs}. Choose the kind {suited}.")
+    if kind == "growth" and not timeless:
+        raise InputError("A growth plot needs a rate that is free of t. Choose the kind field.")
+    return kind
+
+
+def _growth(analysis: Analysis, ax: Axes, log: bool) -> Axes:
+    limits = scenes.extent(analysis, 0, [], log)
+    rates = Rates(analysis._model, analysis.params)
+    sizes = scenes.spaced(limits, np.linspace(0, 1, CURVE_POINTS), log)
+    growth = rates.at_edge(sizes[None])[0]
+    canvas.count_scale(ax, "x", log=log)
+    canvas.count_scale(ax, "y")
+    ax.axhline(0, color=canvas.GREY, linewidth=0.8)
+    ax.plot(sizes, growth, color=canvas.colour(0), linewidth=1.6, gid="curve")
+    resting = [e for e in analysis.equilibria if limits[0] <= e.state[0] <= limits[1]]
+    scenes.draw_equilibria(ax, {e: (e.state[0], 0) for e in resting})
+    ends = np.unique([*limits, *(e.state[0] for e in resting)])
+    for stretch in zip(ends, ends[1:]):
+        middle = scenes.spaced(stretch, np.array([0.5]), log)
+        if abs(way := np.sign(rates(middle[None]).item())) == 1:
+            ax.plot(middle, 0, ">" if way > 0 else "<", color=canvas.GREY, markersize=6, gid="flow")
+    ax.set_xlim(scenes.padded(limits, log))
+    # Past the last equilibrium the rate runs off steeply, and would flatten all that matters.
+    inner = growth[np.isfinite(growth) & (sizes <= ends[-2])]
+    if len(inner) and (height := DEEPEST * np.abs(inner).max()):
+        low, high = ax.get_ylim()
+        ax.set_ylim(max(low, -height), min(high, height))
+    unit, time_unit = scenes.units(analysis)
+    per_time = f"{unit} per {time_unit}".strip() if time_unit else ""
+    ax.set_xlabel(scenes.species_label(analysis, 0))
+    ax.set_ylabel(canvas.with_unit(f"d{analysis._model.states[0]}/dt", per_time))
+    return scenes.finish(ax, analysis, "Growth rate")
+
+
+def _field(analysis: Analysis, ax: Axes, log: bool) -> Axes:
+    model, t0, start = analysis._model, analysis._t0, scenes.own_start(analysis)
+    times = t0 + np.linspace(0, scenes.duration(analysis), CURVE_POINTS)
+    own = None if start is None else scenes.run(analysis, start, times)[0]
+    limits = [(times[0], times[-1]), scenes.extent(analysis, 0, [] if own is None else [own], log)]
+    scope = marks.Scope(*limits[1], log)
+    canvas.count_scale(ax, log=log)
+    if model.rate is not None:
+        at = scenes.arrow_grid(limits, (False, log))
+        slopes = Rates(model, analysis.params)(at[1:], on_clock(model, at[0], t0))[0]
+        scenes.draw_flow(ax, at, np.array([np.ones_like(slopes), slopes]), limits, (False, log))
+        for size in scenes.spaced(limits[1], SOLUTIONS, log):
+            other = scope.drawable(scenes.run(analysis, [size], times)[0])
+            ax.plot(times, other, color=canvas.colour(5), linewidth=1, label="solutions")
+    for e in analysis.equilibria:
+        if limits[1][0] <= e.state[0] <= limits[1][1]:
+            dashes = "-" if e.stable else "--" if e.kind == "unstable" else "-."
+            look = {"linestyle": dashes, "linewidth": 1.1, "label": e.kind, "gid": "equilibrium"}
+            ax.axhline(e.state[0], color=canvas.INK, **look)
+    if own is not None:
+        label = f"from {start[0]:.4g}" if start else "curve"
+        look = {"linewidth": 2, "label": label, "gid": "curve"}
+        ax.plot(times, scope.drawable(own), color=canvas.colour(0), **look)
+    if analysis._data is None:
+        ax.set_xlabel(canvas.time_label())
+    else:
+        when, counts = analysis._data.frame.index.to_numpy(float), scenes.observed(analysis, 0)
+        shown = counts > 0 if log else np.isfinite(counts)
+        marks.points(ax, when[shown], counts[shown], 1, label="observed", gid="observed")
+        time_axis(ax, analysis._data)
+    ax.set(xlim=limits[0], ylim=scenes.padded(limits[1], log))
+    ax.set_ylabel(scenes.species_label(analysis, 0))
+    return scenes.finish(ax, analysis, "Direction field" if model.rate else "Curve")
+
+
+def _sweep(
+    analysis: Analysis,
+    ax: Axes | None,
+    log: bool,
+    parameter: str | None,
+    values: Sequence[float] | None,
+) -> Axes:
+    """Dots rather than lines, which would have to guess where branches join."""
+    if parameter is None:
+        raise InputError("A sweep needs a parameter to vary. Name one.")
+    table, count = analysis.sweep(parameter, values), len(analysis._model.states)
+    ax, along = canvas.axes(ax), table.index.to_numpy(float)
+    stable, sizes = table.iloc[:, count + 1].to_numpy(bool), table.iloc[:, :count].to_numpy(float)
+    canvas.count_scale(ax, log=log)
+    for i in range(count):
+        name = f"{canvas.literal(scenes.species_name(analysis, i), 20)}, " * (count > 1)
+        for chosen, word in ((stable, "stable"), (~stable, "not stable")):
+            shown = chosen & (sizes[:, i] > 0) if log else chosen
+            if shown.any():
+                ax.plot(
+                    along[shown],
+                    sizes[shown, i],
+                    canvas.marker(i),
+                    color=canvas.colour(i),
+                    markersize=3.5,
+                    markeredgewidth=0.6,
+                    alpha=1 if word == "stable" or count == 1 else 0.4,
+                    markerfacecolor=canvas.colour(i) if word == "stable" else "none",
+                    label=name + word,
+                    gid="equilibrium",
+                    zorder=3 if word == "stable" else 2,
+                )
+    value = analysis.params[parameter]
+    if len(along) and along.min() <= value <= along.max():
+        label = canvas.literal(f"{parameter} = {value:.4g}")
+        ax.axvline(value, color=canvas.GREY, linewidth=0.8, linestyle=":", label=label)
+    # An equilibrium that goes as 1/parameter would otherwise flatten the rest.
+    top = np.quantile(sizes[sizes > 0], 0.9) if (sizes > 0).any() else np.inf
+    if not log and (sizes > 3 * top).any():
+        ax.set_ylim(scenes.padded((0, 2 * top), log))
+    several = canvas.with_unit("population", scenes.units(analysis)[0])
+    ax.set_ylabel(several if count > 1 else scenes.species_label(analysis, 0))
+    ax.set_xlabel(_parameter_label(analysis, parameter))
+    return scenes.finish(ax, analysis, "Equilibria")
+
+
+def _parameter_label(analysis: Analysis, name: str) -> str:
+    model, data = analysis._model, analysis._data
+    parameter = model.parameters[model.names.index(name)]
+    return canvas.with_unit(name, "" if data is None else unit_of(parameter, model, data))

@@ -1,0 +1,170 @@
+"""What the pictures of an analysis share: how long and how far to look, runs, arrows and marks."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fitpop.analysis.dynamics import Analysis
+from fitpop.analysis.rates import Rates
+from fitpop.analysis.stability import Equilibrium
+from fitpop.models.curves import on_clock, trajectory
+from fitpop.models.definition import Array
+from fitpop.models.ode import follow
+from fitpop.output import canvas
+
+E_FOLDINGS = 8  # enough to come from a hundredth of a capacity to within a few percent of it
+CYCLES = (3, 12)  # the fewest that show an orbit, and the most that stay legible
+RUNAWAY = 15  # times all else in the picture: a run that goes further is leaving it
+HEADROOM = 1.25
+LOG_DEPTH = 1e-9  # a run that dies away is followed this far below the top of a log scale
+ARROWS = (21, 14)  # across and up
+
+
+def duration(analysis: Analysis) -> float:
+    """How long a run must be to show what the model does: for a fit, at least its record."""
+    model, equilibria = analysis._model, analysis.equilibria
+    scales = [1 / abs(value.real) for e in equilibria for value in e.eigenvalues if value.real]
+    length = E_FOLDINGS * max(scales or Rates(model, analysis.params).durations)
+    if periods := [(e.period, e.kind) for e in equilibria if e.period]:
+        period, kind = max(periods)
+        length = period * (CYCLES[0] if kind == "center" else np.clip(length / period, *CYCLES))
+    elif equilibria and not any(e.stable for e in equilibria):
+        length /= 3  # nothing to wait for: runs only leave the picture
+    if analysis._data is not None and (span := analysis._data.frame.index[-1] - analysis._t0) > 0:
+        return float(np.clip(length, span, 2 * span))
+    delays = [analysis.params[p.name] for p in model.parameters if p.instant or p.name == "lag"]
+    reached = analysis.time_to_reach or 0
+    return float(max(length + max([0, *delays]), HEADROOM * reached if reached < np.inf else 0))
+
+
+def own_start(analysis: Analysis) -> list[float] | None:
+    """The initial values, if all were given."""
+    initials = analysis._model.initials
+    given = [analysis.params[name] for name in initials if name in analysis.params]
+    return given if len(given) == len(initials) else None
+
+
+def run(analysis: Analysis, start: Sequence[float], times: Array) -> Array:
+    """The states (states, times) from `start` at t0; NaN once the solution fails."""
+    model, t0 = analysis._model, analysis._t0
+    params = {**analysis.params, **dict(zip(model.initials, start))}
+    if model.solution is not None:
+        states = trajectory(model, params, times, t0)
+    else:
+        states = follow(model, params, on_clock(model, times, t0), on_clock(model, t0, t0)).states
+    return np.where(np.isfinite(states), states, np.nan)
+
+
+def observed(analysis: Analysis, species: int) -> Array:
+    """A species' counts less any baseline; empty if there are none."""
+    data = analysis._data
+    if data is None or species >= data.frame.shape[1]:
+        return np.zeros(0)
+    return data.frame.iloc[:, species].to_numpy(float) - analysis._baseline
+
+
+def extent(
+    analysis: Analysis, species: int, paths: Sequence[Array], log: bool
+) -> tuple[float, float]:
+    """The range of a species that holds its data, its equilibria, and the runs that stay near."""
+    model, counts = analysis._model, observed(analysis, species)
+    marks = np.array([e.state[species] for e in analysis.equilibria])
+    if np.isfinite(counts).any():  # an undetermined capacity may lie anywhere
+        marks = marks[marks <= RUNAWAY * np.nanmax(np.abs(counts))]
+    start = [analysis.params.get(name, 0) for name in model.initials[species : species + 1]]
+    values = np.concatenate([marks, counts, start])
+    size = np.nanmax(np.abs(values), initial=0) or np.inf
+    for path in paths:
+        peak = np.nanmax(np.abs(path), initial=0)
+        returns = peak > abs(path[-1])
+        values = np.append(values, path if returns else path[np.abs(path) <= RUNAWAY * size])
+    values = values[np.isfinite(values) & (values > 0 if log else values != 0)]
+    if not len(values):
+        values = np.array([Rates(model, analysis.params).sizes[1]])
+    low, high = values.min(), values.max()
+    if log:
+        return min(max(low, LOG_DEPTH * high) / 2, high / 100), 2 * high
+    return 0.0 if model.absorbing else HEADROOM * min(low, 0), HEADROOM * max(high, -low / 4)
+
+
+def spaced(limits: tuple[float, float], shares: Any, log: bool) -> Array:
+    """The values at these shares of the way along an axis."""
+    low, high = limits
+    return low * (high / low) ** shares if log else low + (high - low) * shares
+
+
+def padded(limits: tuple[float, float], log: bool) -> tuple[float, float]:
+    """Limits that leave room for a mark on the edge."""
+    low, high = spaced(limits, np.array([-0.03, 1.0]), log)
+    return float(low), float(high)
+
+
+def arrow_grid(limits: Sequence[tuple[float, float]], logs: Sequence[bool]) -> Array:
+    """Where arrows go, shape (2, points)."""
+    shares = np.meshgrid(*((np.arange(count) + 0.5) / count for count in ARROWS))
+    return np.array([spaced(*axis) for axis in zip(limits, map(np.ravel, shares), logs)])
+
+
+def draw_flow(
+    ax: Axes,
+    at: Array,
+    velocity: Array,
+    limits: Sequence[tuple[float, float]],
+    logs: Sequence[bool],
+) -> None:
+    """Arrows of about one length on the page, along the velocity (2, points)."""
+    spans = np.array([[np.log(b / a) if log else b - a] for (a, b), log in zip(limits, logs)])
+    logged, cell = np.array(logs)[:, None], spans / np.array(ARROWS)[:, None]
+    pace = velocity / np.where(logged, at, 1) / cell
+    step = 0.6 * cell * pace / np.hypot(*pace)
+    step = np.where(logged, at * np.expm1(step), step)
+    shown = np.isfinite(step).all(0)
+    if shown.any():
+        look = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.002, "headwidth": 4.5}
+        ax.quiver(*at[:, shown], *step[:, shown], color="#B5B5B5", gid="flow", zorder=1, **look)
+
+
+def draw_equilibria(ax: Axes, places: Mapping[Equilibrium, tuple[float, float]]) -> None:
+    """Filled if it attracts, half filled if it partly does, and hollow if not."""
+    for e, place in places.items():
+        fill = "full" if e.stable else "left" if e.kind in ("semistable", "saddle") else "none"
+        turning = e.kind in ("node", "spiral")
+        ax.plot(
+            *place,
+            linestyle="none",
+            marker="D" if e.kind in ("center", "degenerate") else "o",
+            markersize=7,
+            fillstyle="full" if fill == "none" else fill,
+            markerfacecolor="white" if fill == "none" else canvas.INK,
+            markerfacecoloralt="white",
+            markeredgecolor=canvas.INK,
+            label=f"{'stable' if e.stable else 'unstable'} {e.kind}" if turning else e.kind,
+            gid="equilibrium",
+            zorder=5,
+        )
+
+
+def species_name(analysis: Analysis, species: int) -> str:
+    """The name of its column, or its symbol if it has none."""
+    columns = [] if analysis._data is None else list(analysis._data.frame.columns)
+    return str([*columns, *analysis._model.states[len(columns) :]][species])
+
+
+def species_label(analysis: Analysis, species: int) -> str:
+    name = species_name(analysis, species) + " less baseline" * bool(analysis._baseline)
+    return canvas.with_unit(name, units(analysis)[0])
+
+
+def units(analysis: Analysis) -> tuple[str, str]:
+    """Of the values and of time; "" where unknown."""
+    return ("", "") if analysis._data is None else (analysis._data.unit, analysis._data.time_unit)
+
+
+def finish(ax: Axes, analysis: Analysis, subject: str) -> Axes:
+    """Add the title and legend."""
+    name = analysis.model if len(analysis.model) + len(subject) < canvas.LABEL_LENGTH - 2 else ""
+    canvas.title(ax, f"{subject}: {name}" if name else subject)
+    canvas.legend(ax)
+    return ax
