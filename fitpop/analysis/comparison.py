@@ -160,7 +160,7 @@ def _backtest_errors(data: Data, entries: list[Entry]) -> list[float]:
 
 def _ranked(
     entries: list[Entry], columns: dict[str, Array], criterion: str
-) -> tuple[pd.DataFrame, Array]:
+) -> tuple[pd.DataFrame, ranking.Positions]:
     """The table from columns (series, entries), best first within each series; and the twins."""
     scores = columns["backtest_error" if criterion == "backtest" else criterion]
     reasons = columns.pop("reason").astype(object)
@@ -230,7 +230,7 @@ def _compare_many(
     columns = {"parameters": np.where(columns["reason"] == "", counts, np.nan), **columns}
     if criterion == "backtest":
         columns["backtest_error"] = errors = np.full((count, len(entries)), np.nan)
-        for i in np.flatnonzero((columns["reason"] == "").any(1)):
+        for i in np.flatnonzero((columns["reason"] == "").any(1)).tolist():
             errors[i] = _backtest_errors(collection.series(i), entries)
     ranked = _ranked(entries, columns, criterion)[0]
     keys = collection.keys.iloc[np.repeat(np.arange(count), len(entries))]

@@ -66,8 +66,8 @@ def entries_for(
     variants = [read_settings({**options, "error": error}, data) for error in errors]
     if models is None and species not in USUAL:
         raise InputError(
-            f"There are {species} value columns: {listing(data.frame.columns)}. Choose with --value, "
-            "go over them with --by, or use --models glv if they are interacting species."
+            f"There are {species} value columns: {listing(data.frame.columns)}. Choose with "
+            "--value, go over them with --by, or use --models glv if they interact."
         )
     specs = _listed(USUAL[species] if models is None else models)
     found = [find_model(spec, species=species, names=variants[0].named) for spec in specs]

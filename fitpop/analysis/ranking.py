@@ -1,15 +1,17 @@
 """Ranking fits of the same observations: differences, weights, nested tests and a verdict."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import special
 
 from fitpop.fitting.result import Fit
 from fitpop.models.definition import Array
 
+Positions = NDArray[np.intp]
 NAMES = {"aicc": "AICc", "aic": "AIC", "bic": "BIC", "backtest": "backtest error"}
 TIED, CLEAR = 2.0, 10.0  # differences in a criterion: Burnham and Anderson's rules of thumb
 TIED_ERROR = 0.05  # backtest errors within this share of the best are a tie
@@ -20,7 +22,7 @@ TWINS = (("allee", "harvest"), ("saturation", "emigration"))
 TEST_COLUMNS = ["simpler", "fuller", "statistic", "p_value", "boundary"]
 
 
-def repeats(models: list[str], kinds: list[object], loglik: Array) -> Array:
+def repeats(models: list[str], kinds: Sequence[object], loglik: Array) -> Positions:
     """For each fit, the position of an earlier twin that drew the same curve, or -1.
 
     `loglik` and the result are (series, fits). Twins must be of one kind: same noise and error.
@@ -35,7 +37,7 @@ def repeats(models: list[str], kinds: list[object], loglik: Array) -> Array:
     return result
 
 
-def weigh(scores: Array, repeated: Array, criterion: str) -> tuple[Array, Array]:
+def weigh(scores: Array, repeated: Positions, criterion: str) -> tuple[Array, Array]:
     """Differences from the best and weights, each (series, fits); NaN where there is no score.
 
     Twins split the weight of their one curve. Backtest errors are weighted by inverse squares.
@@ -117,7 +119,8 @@ def verdict(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[str, 
         lead = others["delta"].iloc[0]
         sentences = [
             f"The data {'clearly support' if lead >= CLEAR else 'favour'} {first}, with "
-            f"{ranked['weight'].iloc[0]:.0%} of the weight. It leads {others.index[0]} by {lead:.1f} in {name}."
+            f"{ranked['weight'].iloc[0]:.0%} of the weight. It leads {others.index[0]} by "
+            f"{lead:.1f} in {name}."
         ]
     sentences += [
         f"{a} and {b} draw the same curve, and share its weight." for b, a in twins.items()
@@ -127,10 +130,11 @@ def verdict(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[str, 
 
 def _misgivings(best: Fit) -> list[str]:
     if "poor_fit" in best.flags:
-        return ["The best of these still fits badly: it explains next to nothing of a series."]
+        return ["The best of these still fits badly: it does no better than a constant."]
     if best.r_squared < WEAK and best._settings.error != "process":
         return [
-            f"The best of these still fits badly: it explains {best.r_squared:.0%} of the variation."
+            f"The best of these still fits badly: it explains {best.r_squared:.0%} of "
+            "the variation."
         ]
     if "autocorrelated" in best.flags:
         return [

@@ -14,7 +14,9 @@ from fitpop.models.definition import Array
 
 BLOCK = 100_000  # observations refitted at a time, which bounds the memory
 TOLERANCE = 1e-4  # of the sum of squares: each refit ends within a few percent of a standard error
-MEMORIES = np.tanh(np.linspace(0, 2.3, 12))  # candidates for the errors' correlation, up to 0.98
+# Errors are taken to be forgotten at least this many times over within a record. Slower ones look
+# like part of the curve, so the data say nothing of their size.
+RENEWALS = 4.0
 TRIALS = 200  # series drawn to see what a fit leaves of errors with each of them
 FEWEST_DOF = 4.0  # keeps the quantiles of the draws within reach of a thousand of them
 TAME = 3.0  # a second start pulls undetermined parameters back to within this of their usual size
@@ -50,7 +52,7 @@ def refits(optimum: Optimum, undetermined: Mask, draws: int) -> tuple[Array, flo
 
 
 def _carried(shocks: Array, when: Occasions, memory: float) -> Array:
-    """AR(1) series of unit variance along each track, from independent shocks (draws, occasions)."""
+    """AR(1) series of unit variance along each track, from shocks (draws, occasions)."""
     tracks = np.split(shocks, np.flatnonzero(~when.follows) + 1, axis=1)
     fresh = np.sqrt(1 - memory**2)
     return np.hstack(
@@ -75,14 +77,16 @@ def _memory(optimum: Optimum, when: Occasions, rng: np.random.Generator) -> tupl
     plane = np.linalg.qr(slopes.T)[0]
     trials = max(min(TRIALS, 10 * BLOCK // len(when.track)), 2)
     shocks, left, kept = rng.standard_normal((trials, len(when.track))), [], []
-    for memory in MEMORIES:
+    longest = np.exp(-RENEWALS / np.bincount(when.track).max())
+    memories = np.tanh(np.linspace(0, np.arctanh(max(longest, min(observed[0], 0.999))), 12))
+    for memory in memories:
         errors = _carried(shocks, when, memory)
         errors -= errors @ plane @ plane.T
         lagged = (errors[:, 1:] * errors[:, :-1] * when.follows).sum(1)
         left.append(np.mean(lagged / (errors**2).sum(1)))
         kept.append(np.mean(errors**2))
-    memory = float(np.interp(observed[0], np.maximum.accumulate(left), MEMORIES))
-    return memory, float(np.interp(memory, MEMORIES, kept))
+    memory = float(np.interp(observed[0], np.maximum.accumulate(left), memories))
+    return memory, float(np.interp(memory, memories, kept))
 
 
 def _observations(

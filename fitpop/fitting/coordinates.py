@@ -120,7 +120,7 @@ class Coordinates:
             elif axis.link == "above":
                 values[axis.name] = values[axis.anchor] + np.exp(u) * unit
             else:
-                anchor, share = values[axis.anchor], FINEST_OFFSET * np.sinh(u)
+                anchor, share = values[axis.anchor], np.copysign(FINEST_OFFSET * np.cosh(u), u)
                 if axis.kind == "log":  # so that it can fall by orders of magnitude
                     shrink = 1 / (1 - np.minimum(share, 0))
                     value, share = anchor * np.where(u < 0, shrink, 1 + share), share * shrink
@@ -144,7 +144,8 @@ class Coordinates:
             else:
                 anchor = values[axis.anchor]
                 base = np.minimum(value, anchor) if axis.kind == "log" else anchor
-                columns.append(np.arcsinh((value - anchor) / base / FINEST_OFFSET) + 0 * unit)
+                depth = np.arccosh(np.maximum(np.abs(value - anchor) / base / FINEST_OFFSET, 1.001))
+                columns.append(np.copysign(depth, value - anchor + 0 * unit))
         if not columns:
             return self.lower
         return np.clip(np.concatenate(np.broadcast_arrays(*columns), -1), self.lower, self.upper)
@@ -165,7 +166,7 @@ def lay_out(
     held: Mapping[str, Array],
     shared: Collection[str] = (),
 ) -> Coordinates:
-    """Coordinates for the parameters that are not held. No `shared` one depends on one that is not."""
+    """Coordinates for the parameters not held. A `shared` one depends only on shared ones."""
     free = [p for p in parameters_of(model, settings) if p.name not in held]
     axes = {p.name: Axis(p.name, _kind(p, model, settings)) for p in free}
     _link(axes, model, settings, shared)
@@ -180,7 +181,7 @@ def lay_out(
         reach = LOG_RANGE if axis.kind == "log" else ASINH_RANGE if axis.kind == "asinh" else 1e6
         if axis.link == "near":
             ends = (
-                -NEAR_RANGE if axis.kind == "log" else -np.arcsinh(1 / FINEST_OFFSET),
+                -NEAR_RANGE if axis.kind == "log" else -np.arccosh(1 / FINEST_OFFSET),
                 NEAR_RANGE,
             )
         elif axis.link == "above":

@@ -53,7 +53,7 @@ class Diagnosis:
 
 
 def diagnose(optimum: Optimum, *, exact: bool) -> Diagnosis:
-    """Every flag. Figures that a sentence quotes from another fit are approximate unless `exact`."""
+    """Every flag. What a sentence quotes from another fit is approximate unless `exact`."""
     space, model = optimum.problem.coordinates, optimum.problem.model
     bounds, ends = at_bounds(optimum), open_ends(optimum)
     ends &= (bounds == 0)[..., None]

@@ -67,7 +67,9 @@ def open_ends(optimum: Optimum) -> Mask:
         return result | ~(widths < far)[..., None]
     curvature = np.einsum("sii->si", optimum.solution.products)[:, :-1]
     inflation = np.einsum("sii->si", optimum.covariance) * curvature / optimum.dispersion[:, None]
-    series, which = np.nonzero(~(widths < usual) | (inflation > SINGULAR))
+    suspect = ~(widths < usual) | (inflation > SINGULAR)
+    # One loose parameter makes the linear picture of the others less trustworthy too.
+    series, which = np.nonzero(suspect | (suspect.any(1, keepdims=True) & (2 * widths > usual)))
     if len(series):
         quantities, cutoff = estimated(optimum.problem), floor * optimum.quantile(LEVEL) ** 2
         ends = profile_ends(optimum, quantities, both_sides(series, which), cutoff, locate=False)

@@ -64,7 +64,8 @@ def bootstrap(
     points, dof = refits(optimum, undetermined, draws)
     if len(points) < level * draws:
         raise FitError(
-            f"Only {len(points)} of {draws} bootstrap series could be refitted. Use profile intervals."
+            f"Only {len(points)} of {draws} bootstrap series could be refitted. Use profile "
+            "intervals."
         )
     known = optimum.scale_is_known and dof == optimum.dof[0]
     tail = (1 - level) / 2 if known else special.ndtr(special.stdtrit(dof, (1 - level) / 2))

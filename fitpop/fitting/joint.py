@@ -99,7 +99,7 @@ def _fit_own(problem: Problem, shared: Mask, starts: Array) -> Solution:
 
 
 def _reduced(space: Coordinates, solution: Solution, shared: Mask) -> Array:
-    """Each series' products over the shared axes, once its own have adjusted: Schur's complement."""
+    """Schur's complement: each series' products over the shared axes, once its own adjust."""
     own, kept = np.flatnonzero(~shared), np.flatnonzero(np.append(shared, True))
     inside = (solution.point > space.lower[0]) & (solution.point < space.upper[0])
     free = np.pad(inside | shared, ((0, 0), (0, 1)), constant_values=True)
@@ -187,7 +187,7 @@ def _descend(problem: Problem, shared: Mask, starts: Array, alone: Array, iterat
 
 
 def _pooled(optimum: Optimum, shared: Mask) -> Optimum:
-    """With the errors of the joint fit: each series gains what the others know of the shared axes."""
+    """With the joint errors: each series gains what the others know of the shared axes."""
     problem, solution = optimum.problem, optimum.solution
     dof = problem.points.sum() - shared.sum() - len(problem) * (~shared).sum()
     dispersion = max(solution.cost.sum(), optimum.rounding.sum()) / dof
@@ -213,10 +213,11 @@ def _test_sharing(joint: Optimum, separate: Optimum, names: tuple[str, ...]) -> 
             if known
             else special.fdtrc(extra, dof, rise / extra / variance)
         )
-        verdict = f"The series are consistent with sharing {what} (p = {chance:.2g})."
+        p = "p < 0.0001" if chance < 1e-4 else f"p = {chance:.2g}"
+        verdict = f"The series are consistent with sharing {what} ({p})."
         if chance < SIGNIFICANT:
             verdict = (
-                f"The series differ in {what} (p {'< 0.0001' if chance < 1e-4 else f'= {chance:.2g}'}), "
-                "so sharing is not justified. Share fewer parameters, or fit the series apart."
+                f"The series differ in {what} ({p}), so sharing is not justified. Share fewer "
+                "parameters, or fit the series apart."
             )
     return Sharing(names, float(rss), float(apart), float(chance), verdict)

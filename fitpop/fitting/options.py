@@ -148,7 +148,7 @@ def _by_name(option: str, options: Mapping[str, Any]) -> Mapping[str, Any]:
 
 def _range(name: str, given: Any) -> tuple[float, float]:
     try:
-        low, high = () if isinstance(given, str) else given
+        low, high = [] if isinstance(given, str) else list(given)
         low, high = (
             float(-math.inf if low is None else low),
             float(math.inf if high is None else high),

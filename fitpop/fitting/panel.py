@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,13 +13,14 @@ from fitpop.fitting.noise import NOISES
 from fitpop.fitting.options import Settings, parameters_of
 from fitpop.models.definition import Array, Model
 
-Mask = NDArray[np.bool_]
+# An array of booleans. NumPy types `any(axis)` as possibly a scalar, so it cannot be stricter.
+Mask: TypeAlias = Any
 MAGNITUDES = (1e-100, 1e100)  # beyond these, squares and wide searches leave the range of a float
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """`times` (series, times), sorted; `values` and `sigma` (series, species, times), NaN in gaps."""
+    """Sorted `times` (series, times); `values` and `sigma` (series, species, times), with gaps."""
 
     times: Array
     values: Array

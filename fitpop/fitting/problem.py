@@ -207,7 +207,7 @@ def differences(function: Any, point: Array, *, central: bool = False) -> Array:
 
 
 def cross_products(table: Array) -> Array:
-    """From `linearize`: J'J, bordered by J'r, with r'r in the corner; (series, axes + 1, axes + 1)."""
+    """From `linearize`: J'J bordered by J'r, with r'r in the corner, for each series."""
     products = np.empty((table.shape[1], len(table), len(table)))
     for i in range(len(table)):
         products[:, i, i:] = products[:, i:, i] = np.einsum("sm,asm->sa", table[i], table[i:])

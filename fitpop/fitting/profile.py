@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fitpop.fitting.coordinates import Coordinates
+from fitpop.fitting.coordinates import LOG_RANGE, Coordinates
 from fitpop.fitting.optimum import Optimum
 from fitpop.fitting.problem import Problem, differences
 from fitpop.fitting.quantities import Quantity
@@ -22,7 +22,9 @@ from fitpop.models.definition import Array
 
 Rows = NDArray[np.intp]
 STIFFNESS = 100.0  # a spring that is a whole step short costs this many times the cut-off
-ROUNDS, ITERATIONS = 40, 25
+ROUNDS, ITERATIONS = 60, 25
+CLOSE, ROUGHLY = 0.003, 0.05  # how near to the cut-off, on its root scale, a search may end
+TAIL = 10.0  # a coordinate beyond this lies far down the tail of its curve
 TOLERANCE = 1e-6  # of the sum of squares: about 1e-5 of the cut-off
 # Past this plain coordinate (a factor of 1e8; for a time, 1000 records) a quantity has no limit.
 FAR = {"log": 18.0, "asinh": 18.0, "linear": 1000.0}
@@ -87,8 +89,8 @@ def profile_ends(
 ) -> Ends:
     """Where the sum of squares has risen by `cutoff` (series,).
 
-    `tasks` gives the series, quantity and side (-1 or 1) of each end. Unless `locate`, an end that
-    is known to be finite is not sought further.
+    `tasks` gives the series, quantity and side (-1 or 1) of each end. Unless `locate`, a finite end
+    is only found roughly.
     """
     series, which, side = tasks
     problem = optimum.problem.fit_for_intervals(optimum.solution.cost).take(series)
@@ -102,8 +104,11 @@ def profile_ends(
         start=table[:, -1] * side,
         first_step=np.sqrt(variance * cutoff / optimum.dispersion[series]),
         far=np.array([FAR[q.kind] for q in quantities])[which],
+        close=CLOSE if locate else ROUGHLY,
     )
     witness, heading = point.copy(), np.nan_to_num(valley * (side / variance)[:, None])
+    pace = np.array([q.pace for q in quantities])[which]
+    starts = np.isin(problem.coordinates.names, problem.model.initials)
     trace = [np.empty((0, 3))]
     for _ in range(ROUNDS):
         rows = np.flatnonzero(np.isnan(walk.end))
@@ -118,11 +123,13 @@ def profile_ends(
         rise = found.cost - (weight * (at - tied.target)) ** 2 - least[rows]
         height = np.where(np.isfinite(rise), np.sqrt(np.maximum(rise, 0) / cutoff[rows]), np.inf)
         trace.append(np.column_stack([rows, at, height]))
-        walk.record(rows, at * side[rows], height, locate=locate)
+        walk.record(rows, at * side[rows], height)
         gained = walk.inside[rows] - before
         moved = gained > 0
         heading[rows[moved]] = (found.point - witness[rows])[moved] / gained[moved, None]
         witness[rows[moved]] = found.point[moved]
+        # A curve can steepen only until its start underflows, which is no limit set by the data.
+        walk.end[rows[moved & pace[rows] & (found.point[:, starts] <= -LOG_RANGE).any(1)]] = np.inf
     ends = np.where(np.isnan(walk.end), walk.outside, walk.end) * side
     return Ends(ends, witness, np.concatenate(trace))
 
@@ -131,10 +138,12 @@ def _ahead(tied: Tethered, last: Array, move: Array) -> Array:
     """A start for the next solve: further along the valley, unless that is worse than staying."""
     space = tied.coordinates
     move /= np.maximum((np.abs(move) / space.reach(last)).max(1, keepdims=True) / LONGEST_STEP, 1)
-    points = np.stack([last, np.clip(last + move, space.lower, space.upper)])
+    # Far down a tail, the log of a start is a rate times a delay, and so moves by a factor.
+    bent = np.where(np.abs(last) > TAIL, last * np.exp(move / last), last + move)
+    points = np.clip(np.stack([last, last + move, bent]), space.lower, space.upper)
     costs = (tied.problem.residuals(points) ** 2).sum(2)
     costs += (tied.weight * (tied.position(points) - tied.target)) ** 2
-    return np.where((costs[1] < costs[0])[:, None], points[1], last)
+    return points[np.nan_to_num(costs, nan=np.inf).argmin(0), np.arange(len(last))]
 
 
 def both_sides(series: Rows, which: Rows) -> tuple[Rows, Rows, Array]:

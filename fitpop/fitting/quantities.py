@@ -16,7 +16,8 @@ from fitpop.models.definition import Array, Model, Values
 class Quantity:
     """A function of the parameters, with a plain coordinate of its own.
 
-    `unit` and `origin` are (series, 1). `limits` are in the user's units.
+    `unit` and `origin` are (series, 1). `limits` are in the user's units. `pace` marks a rate or
+    a duration.
     """
 
     name: str
@@ -25,6 +26,7 @@ class Quantity:
     unit: Array
     origin: Array
     limits: tuple[float, float]
+    pace: bool
 
     def plain(self, params: Values, rows: Any = slice(None)) -> Array:
         return to_plain(self.kind, self.formula(params), self.unit[rows], self.origin[rows])
@@ -36,9 +38,18 @@ class Quantity:
 def estimated(problem: Problem) -> list[Quantity]:
     """The estimated parameters, in the order of the axes."""
     space = problem.coordinates
+    rates = {p.name for p in problem.model.parameters if p.time < 0}
     return [
-        Quantity(a.name, a.kind, itemgetter(a.name), space.unit[:, [i]], space.origin, (low, high))
-        for i, (a, (low, high)) in enumerate(zip(space.axes, space.limits.T))
+        Quantity(
+            name=axis.name,
+            kind=axis.kind,
+            formula=itemgetter(axis.name),
+            unit=space.unit[:, [i]],
+            origin=space.origin,
+            limits=(space.limits[0, i], space.limits[1, i]),
+            pace=axis.name in rates,
+        )
+        for i, axis in enumerate(space.axes)
     ]
 
 
@@ -53,6 +64,7 @@ def derived(problem: Problem, names: Sequence[str]) -> list[Quantity]:
             unit=problem.scales.of(d),
             origin=zero,
             limits=(-np.inf if d.instant else 0.0, np.inf),
+            pace=not d.instant,
         )
         for d in problem.model.derived
         if d.name in names

@@ -200,8 +200,8 @@ class Fit(Shown):
         return means
 
     def _residuals(self) -> pd.DataFrame:
-        """Columns `time`, `species`, `fitted`, and `residual`: observed less fitted, in units of the
-        noise's standard deviation.
+        """Columns `time`, `species`, `fitted`, and `residual`: observed less fitted, in units of
+        the noise's standard deviation.
         """
         with np.errstate(all="ignore"):
             optimum = self._optimum
@@ -217,8 +217,10 @@ class Fit(Shown):
         )
 
     def _profiles(self, level: float = 0.95) -> dict[str, pd.DataFrame]:
-        """Points along each estimated parameter's profile, sorted: `value`, and `height`, which is 0
-        at the estimate and 1 at the ends of the interval, and straight where Wald's would be exact.
+        """Points along each estimated parameter's profile, sorted: `value` and `height`.
+
+        The height is 0 at the estimate and 1 at the ends of the interval. It rises in straight
+        lines where a Wald interval would be exact.
         """
         if not self.stderr or self._errors.shared:
             return {}
@@ -273,6 +275,7 @@ def assemble(
         {name: value.item() for name, value in part.items()}
         for part in reported(optimum, diagnosis, np.array([[t0]])).values()
     )
+    figures: dict[str, Any] = {k: value.item() for k, value in optimum.statistics().items()}
     return Fit(
         model=problem.model.name,
         data=data,
@@ -281,7 +284,7 @@ def assemble(
         derived={name: value for name, value in derived.items() if not np.isnan(value)},
         flags=diagnosis.flags(0),
         t0=t0,
-        **{name: value.item() for name, value in optimum.statistics().items()},
+        **figures,
         _model=problem.model,
         _settings=problem.settings,
         _errors=replace(errors_of(optimum, 0), shared=shared),

@@ -15,6 +15,7 @@ from fitpop.fitting.candidates import (
 )
 from fitpop.fitting.matching import matched
 from fitpop.fitting.options import restrict
+from fitpop.fitting.panel import Mask
 from fitpop.fitting.problem import Problem
 from fitpop.fitting.solver import LOOSE, Solution, invert, minimize
 from fitpop.models.batched import FAIR, ROUGH
@@ -107,7 +108,7 @@ def _search(problem: Problem, wide: bool, known: Known) -> Solution:
     return solution
 
 
-def _beyond_doubt(problem: Problem, solution: Solution) -> Array:
+def _beyond_doubt(problem: Problem, solution: Solution) -> Mask:
     inverse, slope = invert(solution.products[:, :-1, :-1]), solution.products[:, :-1, -1]
     variance = solution.cost / np.maximum(problem.points - slope.shape[1], 1)
     pinned = np.einsum("sii->si", inverse).max(1) * variance < WELL_PINNED**2
@@ -177,12 +178,12 @@ def _search_curves(problem: Problem, inherited: Array) -> Array:
         points = _refine(
             problem, best_of(points, costs_at(problem, points), 4 * STARTS), 2 * STARTS, 15
         )
-    points = [
+    starts = [
         _with_user_start(problem, points),
         inherited,
         *([guessed(problem)[None]] if model.guess else []),
     ]
-    return _refine(problem, np.concatenate(points), FINALISTS, 15)
+    return _refine(problem, np.concatenate(starts), FINALISTS, 15)
 
 
 def _search_equations(problem: Problem, inherited: Array) -> Array:

@@ -29,7 +29,7 @@ def initial_shifts(optimum: Optimum, determined: Mask, *, exact: bool) -> Array:
     """
     problem, space = optimum.problem, optimum.problem.coordinates
     result = np.full(optimum.solution.point.shape, np.nan)
-    headline = _headline(problem) & determined
+    headline: Mask = _headline(problem) & determined
     rows = np.flatnonzero(_has_a_choice(optimum) & headline.any(1))
     if len(rows) and problem.settings.initial == "estimate":
         rows = rows[((np.abs(_linear_shifts(optimum)) > WORTH_A_REFIT) & headline).any(1)[rows]]

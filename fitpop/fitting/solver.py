@@ -30,7 +30,7 @@ class Objective(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The best point of each row, its sum of squares (infinite on failure), and `products` there."""
+    """The best point of each row, its sum of squares (infinite on failure), and its `products`."""
 
     point: Array
     cost: Array
@@ -123,7 +123,7 @@ def propose(
     return trial, gain
 
 
-def solve(matrix: Array, right: Array) -> Array:
+def solve(matrix: Array, right: Array) -> Any:
     """Batched solves in which one singular matrix does not stop the others."""
     try:
         return np.linalg.solve(matrix, right)

@@ -58,7 +58,7 @@ def _one_by_one(model: Model, params: Values, begin: Array, times: Array, copies
     for at in np.ndindex(copies, len(times)):
         numbers = {name: float(value[at]) for name, value in params.items()}
         try:
-            result[at] = solve_ode(model, numbers, times[at[1]], begin[at[1]])
+            result[at] = solve_ode(model, numbers, times[at[1]], float(begin[at[1]]))
         except FitError:
             result[at] = np.nan
     return result
