@@ -11,7 +11,7 @@ from fitpop.fitting.options import choice, parameters_of
 from fitpop.fitting.result import Fit
 from fitpop.models.definition import Array
 from fitpop.output import canvas, marks, notation
-from fitpop.output.estimates import model_name
+from fitpop.output.notation import model_name
 from fitpop.output.time_axis import time_axis
 
 KINDS = ("curve", "residuals", "profile", "phase")

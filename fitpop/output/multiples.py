@@ -19,7 +19,7 @@ from fitpop.fitting.fits import Fits
 from fitpop.models.curves import trajectory
 from fitpop.models.definition import Array
 from fitpop.output import canvas, marks, notation
-from fitpop.output.estimates import model_name
+from fitpop.output.notation import model_name
 
 WELL = re.compile(r"([A-P])(0?[1-9]|1\d|2[0-4])", re.IGNORECASE)  # of a plate of up to 384
 FEWEST_WELLS = 6  # the smallest plate; fewer such keys are probably just names

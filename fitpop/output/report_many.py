@@ -1,0 +1,214 @@
+"""The sections of a report on many series."""
+
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+import pandas as pd
+
+from fitpop.analysis.comparison import Comparison
+from fitpop.analysis.forecast_result import Forecast
+from fitpop.analysis.grouped import summary
+from fitpop.data.dates import to_times
+from fitpop.data.observations import Collection
+from fitpop.errors import FitpopError, InputError
+from fitpop.fitting.fits import Fits
+from fitpop.fitting.options import parameters_of
+from fitpop.output import batches, comparisons, forecasts, notation
+from fitpop.output.blocks import Block, Heading, Paragraph, Table, Warnings
+from fitpop.output.forecast_plots import plot_forecasts
+from fitpop.output.multiples import MOST_PANELS
+from fitpop.output.notation import counted, exact, number
+from fitpop.output.pages import Page, attempt
+from fitpop.output.plots import plot
+from fitpop.output.report_series import Asked, origin_of, recommended
+from fitpop.output.report_summary import MOST_SPELLED, distrust
+
+WORST = 5  # series that are named for their poor fit
+ONE_SERIES = (
+    "Likelihood profiles, backtests and equilibria belong to one series. For those, report on that "
+    "series alone: with --where, or in Python on one of the fits."
+)
+
+
+def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[Block]:
+    """The estimates of all series come from one model, so that they can be set side by side."""
+    comparison = result if isinstance(result, Comparison) and len(result.fits) > 1 else None
+    fits = result if isinstance(result, Fits) else _commonest(result)
+    collection = fits._collection
+    if asked.to is not None:  # a bad option is refused, not explained in a section
+        to_times(collection.template, asked.to)
+    made = cache(partial(_forecasts, fits, asked))
+    ranking: list[Block] = [Paragraph("Only one model was fitted. Give several with --models.")]
+    if comparison:
+        ranking = attempt("comparison", partial(_ranking, comparison, page))
+    return [
+        Heading("Summary"),
+        Paragraph(_choice_in_words(fits, comparison)),
+        *attempt("estimate", lambda: _estimates_in_words(fits)),
+        *attempt("forecast", lambda: [Paragraph(_forecasts_in_words(made()[0]))]),
+        *distrust(_doubts(fits)),
+        Heading("Data"),
+        Paragraph(_data_in_words(collection)),
+        *origin_of(collection.template),
+        Heading("Fitted curves"),
+        *attempt("figure", partial(_curves, fits, page)),
+        *attempt("table of estimates", lambda: batches.describe_fits(fits)[1:-1]),
+        Heading("Model comparison"),
+        *ranking,
+        Heading("Poorest fits"),
+        *attempt("list of the poorest fits", partial(_poorest, fits, page)),
+        Heading("Forecast"),
+        *attempt("forecast", lambda: _outlook(collection, *made(), page)),
+        Heading("One series in depth"),
+        Paragraph(ONE_SERIES),
+    ]
+
+
+def _commonest(comparison: Comparison) -> Fits:
+    winners = comparison.table.iloc[:: len(comparison.fits)]
+    wins = winners["delta"].notna().groupby(level=0, sort=False).sum()
+    return comparison.fits[wins.idxmax()]
+
+
+def _choice_in_words(fits: Fits, comparison: Comparison | None) -> str:
+    name, total = notation.model_name(fits._model), counted(len(fits), "series")
+    if comparison:
+        return (
+            f"{counted(len(comparison.fits), 'model')} were fitted to each of {total}. "
+            f"{comparison.verdict} The estimates given here are those of {name}."
+        )
+    joint = f" {fits.sharing.verdict}" if fits.sharing else ""
+    return f"The model {fits.model} was fitted to {total}.{joint}"
+
+
+def _estimates_in_words(fits: Fits) -> list[Block]:
+    """Each parameter's median and range over the series that determine it and fit passably."""
+    data, columns, sentences = fits._collection.template, fits._results.columns, []
+    sound = ~fits.table["flags"].str.contains("poor_fit|not_converged").to_numpy(bool)
+    for parameter in parameters_of(fits._model, fits._settings):
+        if (errors := columns.get(("stderr", parameter.name))) is None:
+            continue
+        kept = sound & np.isfinite(errors)
+        values, unit = (
+            columns["params", parameter.name][kept],
+            notation.unit_of(parameter, fits._model, data),
+        )
+        subject, unit = f"{parameter.name} ({parameter.meaning})", f" {unit}" * bool(unit)
+        if not len(values):
+            sentences.append(f"{subject} is determined by none of the series.")
+        elif fits.sharing and parameter.name in fits.sharing.parameters:
+            error = number(errors[kept][0], 2)
+            sentences.append(
+                f"{subject} is {number(values[0])}{unit} for all (standard error {error})."
+            )
+        else:
+            low, middle, high = map(number, np.quantile(values, [0, 0.5, 1]))
+            sentences.append(
+                f"{subject} has a median of {middle}{unit} in the {counted(len(values), 'series')} "
+                f"that determine it, from {low} to {high}."
+            )
+    return [Paragraph(" ".join(sentences))] * (0 < len(sentences) <= MOST_SPELLED)
+
+
+def _doubts(fits: Fits) -> Warnings:
+    doubts = dict(batches.flag_counts(fits.table["flags"]).items())
+    if reasons := fits._results.reasons:
+        first = min(reasons)
+        doubts["no fit"] = (
+            f"For {counted(len(reasons), 'series')}, such as {fits._collection.label(first)}: "
+            f"{reasons[first]}"
+        )
+    return Warnings(doubts)
+
+
+def _data_in_words(collection: Collection) -> str:
+    data, count = collection.template, int(np.isfinite(collection.values).sum())
+    what = " and ".join(map(str, data.frame.columns)) + f" ({data.unit})" * bool(data.unit)
+    keys = " and ".join(map(str, collection.keys.columns))
+    words = f"{counted(count, 'observation')} of {what} in {counted(len(collection), 'series')}"
+    if not count:
+        return f"{words}."
+    first, last = notation.times([collection.times.min(), collection.times.max()], data)
+    axis = "" if data.epoch else f"{data.time_unit or 'time'} "
+    return f"{words}, by {keys}, from {axis}{first} to {last}."
+
+
+def _curves(fits: Fits, page: Page) -> list[Block]:
+    alt = f"A panel for each series, with its observations and the curve of {fits.model}."
+    return [page.figure("curves", partial(plot, fits), alt)]
+
+
+def _ranking(comparison: Comparison, page: Page) -> list[Block]:
+    alt = "A panel for each series, with its observations and the curve of its best model."
+    figure = page.figure("models", partial(plot, comparison), alt)
+    return [figure, *comparisons.describe_comparison(comparison)[1:-1]]
+
+
+def _poorest(fits: Fits, page: Page) -> list[Block]:
+    """The series to look at first, and the residuals of the worst."""
+    shares = pd.Series(fits._results.columns.get(("figure", "r_squared")), dtype=float).dropna()
+    if shares.empty:
+        raise InputError("No series has both a fit and any variation to explain.")
+    worst, flags = shares.nsmallest(WORST), fits.table["flags"]
+    rows = [
+        (fits._collection.label(at), notation.fixed(share, 4), flags.iloc[at])
+        for at, share in worst.items()
+    ]
+    table = Table(("series", "R²", "flags"), rows, "<><", "The curve explains least of these:")
+    draw = partial(plot, fits._open(worst.index[0]), kind="residuals")
+    alt = f"Residuals of {rows[0][0]} in standard deviations against time."
+    return [table, page.figure("residuals", draw, alt)]
+
+
+def _forecasts(fits: Fits, asked: Asked) -> tuple[dict[int, Forecast], dict[int, str]]:
+    """Each takes about as long as a hundred fits, so many are made only on request."""
+    collection, settings = fits._collection, fits._settings
+    if len(collection) > MOST_PANELS and asked.to is None and asked.horizon is None:
+        raise InputError(f"For more than {MOST_PANELS} series, ask for it with --to or --horizon.")
+    parts, reasons = {}, dict(collection.reasons)
+    for position in sorted(set(range(len(collection))) - set(reasons)):
+        baseline = settings.baseline
+        if baseline == "estimate":
+            baseline = float(np.nan_to_num(fits._params(position).get("baseline", 0)))
+        try:
+            parts[position] = recommended(
+                collection.series(position), baseline, settings.seed, asked
+            )
+        except FitpopError as error:
+            reasons[position] = str(error)
+    summary(collection, reasons)
+    return parts, reasons
+
+
+def _forecasts_in_words(parts: dict[int, Forecast]) -> str:
+    rises = falls = 0
+    for part in parts.values():
+        last = part.table.groupby("species", sort=False).last()
+        now = part.data.frame.ffill().iloc[-1].to_numpy()
+        rises, falls = rises + (last["lower"] > now).any(), falls + (last["upper"] < now).any()
+    level = notation.level_name(next(iter(parts.values())).level)
+    return (
+        f"Of the {counted(len(parts), 'series')} with a forecast, {exact(rises)} will rise and "
+        f"{exact(falls)} will fall by its end, going by the whole {level} interval. For the rest, "
+        "it allows either."
+    )
+
+
+def _outlook(
+    collection: Collection, parts: dict[int, Forecast], reasons: dict[int, str], page: Page
+) -> list[Block]:
+    rows: list[tuple[str, ...]] = []
+    for position, part in parts.items():
+        ends = part.table[part.table["time"] == part.table["time"].max()]
+        table = forecasts.forecast_table(replace(part, table=ends))
+        rows += [(collection.label(position), *row) for row in table.rows]
+    caption = "The recommended forecast of each series, at its last time:"
+    alt = "A panel for each series, with its observations, its forecast and the interval."
+    failed = [f"{collection.label(at)}: {why}" for at, why in sorted(reasons.items())]
+    more = [f"{len(failed) - WORST} more series have no forecast."] * (len(failed) > WORST)
+    return [
+        page.figure("forecasts", partial(plot_forecasts, collection, parts), alt),
+        Table(("series", *table.header), rows, f"<{table.align}", caption),
+        Warnings([*failed[:WORST], *more]),
+    ]

@@ -1,0 +1,300 @@
+"""The sections of a report on one series."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from fitpop.analysis.backtesting import backtest
+from fitpop.analysis.comparison import Comparison
+from fitpop.analysis.dynamics import analyze
+from fitpop.analysis.forecasting import Forecast, forecast
+from fitpop.analysis.schedule import later_times
+from fitpop.data.observations import Data
+from fitpop.errors import FitpopError, InputError, listing
+from fitpop.fitting.options import Settings
+from fitpop.fitting.residuals import has_noise, serial_correlation
+from fitpop.fitting.result import Fit
+from fitpop.output import analyses, backtests, comparisons, estimates, forecasts, notation
+from fitpop.output import report_summary as summary
+from fitpop.output.blocks import Block, Heading, Paragraph, Table, Warnings, abridged
+from fitpop.output.pages import Page, attempt
+from fitpop.output.plots import plot
+
+APART = 8  # species whose peaks differ by this factor get a figure each
+MOST_APART = 3  # figures; more species than this share one, on a log scale
+MOST_PROFILES = 15  # each costs many refits, and more would not fit a page
+RESIDUAL_FLAGS = ("poor_fit", "autocorrelated", "heteroscedastic")
+PHASE_ALT = "Phase plane: one species against the other, with the fitted path and the observations."
+
+
+@dataclass(frozen=True)
+class Asked:
+    """How far to forecast, and the level of every interval."""
+
+    to: Any
+    horizon: int | None
+    level: float
+
+
+def options_of(settings: Settings) -> dict[str, Any]:
+    """The options that give these settings."""
+    usual = vars(Settings(conditioned=settings.conditioned))
+    return {name: value for name, value in vars(settings).items() if value != usual[name]}
+
+
+def recommended(data: Data, baseline: float, seed: int, asked: Asked) -> Forecast:
+    return forecast(
+        data, to=asked.to, horizon=asked.horizon, level=asked.level, baseline=baseline, seed=seed
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Study:
+    """What the sections share. A part that fails raises again for each section that needs it."""
+
+    fit: Fit
+    comparison: Comparison | None
+    asked: Asked
+    page: Page
+
+    @property
+    def name(self) -> str:
+        return notation.model_name(self.fit._model)
+
+    @property
+    def baseline(self) -> float:
+        return 0 if self.fit._settings.baseline == 0 else self.fit.params["baseline"]
+
+    @cached_property
+    def intervals(self) -> estimates.Intervals:
+        method = "wald" if len(self.fit.stderr) > MOST_PROFILES else None
+        return estimates.intervals_of(self.fit, self.asked.level, method)
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        return recommended(self.fit.data, self.baseline, self.fit._settings.seed, self.asked)
+
+    def figure(self, name: str, result: Any, alt: str, caption: str, **options: Any) -> list[Block]:
+        draw = partial(plot, result, **options)
+        return attempt("figure", lambda: [self.page.figure(name, draw, alt, caption)])
+
+    def figures(self, name: str, result: Any, alt: str, caption: str, **more: Any) -> list[Block]:
+        """One figure, or one for each species where the large would flatten the small."""
+        peaks = self.fit.data.frame.abs().max()
+        apart = bool(peaks.max() > APART * peaks.min())
+        if len(peaks) > MOST_APART or not apart:
+            return self.figure(name, result, alt, caption, log=apart, **more)
+        return [
+            block
+            for i, species in enumerate(peaks.index)
+            for block in self.figure(
+                f"{name}_{i + 1}",
+                result,
+                f"For {species}: {alt}",
+                caption * (i == len(peaks) - 1),
+                species=i,
+                **more,
+            )
+        ]
+
+
+def series_sections(result: Fit | Comparison, asked: Asked, page: Page) -> list[Block]:
+    if asked.to is not None:  # a bad option is refused, not explained in a section
+        later_times(result.data, asked.to)
+    fit, comparison = (result, None) if isinstance(result, Fit) else (result.best, result)
+    study, blocks = _Study(fit, comparison, asked, page), list[Block]()
+    sections: list[tuple[str, str, Callable[[_Study], list[Block]]]] = [
+        ("Summary", "summary", _summary),
+        ("Data", "description of the data", lambda study: origin_of(fit.data, fit.data)),
+        ("Model comparison", "comparison", _comparison),
+        ("Fitted curve", "table of estimates", _curve),
+        ("Residuals", "check of the residuals", _residuals),
+        ("Likelihood profiles", "profile", _profiles),
+        ("Forecast", "forecast", _forecast),
+        ("Backtest", "backtest", _backtest),
+        ("Equilibria", "analysis of equilibria", _equilibria),
+        *[("Phase plane", "phase plane", _phase)] * (len(fit._species) == 2),
+        ("Observations", "table of observations", _observations),
+    ]
+    for title, what, make in sections:
+        blocks += [Heading(title), *attempt(what, partial(make, study))]
+    return blocks
+
+
+def origin_of(data: Data, *described: Data) -> list[Block]:
+    """Where the numbers come from, and what was read."""
+    origin = data.origin or (f"the file {data.path.name}" if data.path else "not recorded")
+    facts = f"Origin: {origin.rstrip('.')}. {data.note}".strip()
+    if data.path:
+        facts = facts.replace(str(data.path.resolve()), data.path.name)
+        facts = facts.replace(str(data.path), data.path.name)
+    return [*(Paragraph(estimates.data_in_words(one)) for one in described), Paragraph(facts)]
+
+
+def _summary(study: _Study) -> list[Block]:
+    fit, doubts = study.fit, dict(study.fit.flags)
+
+    def outlook() -> list[Block]:
+        doubts["forecast"] = " ".join(study.forecast.notes)
+        return [Paragraph(summary.forecast_in_words(study.forecast, fit))]
+
+    return [
+        Paragraph(summary.choice_in_words(fit, study.comparison)),
+        *attempt("estimate", lambda: [Paragraph(summary.estimates_in_words(fit, study.intervals))]),
+        *attempt("forecast", outlook),
+        *summary.distrust(Warnings({code: text for code, text in doubts.items() if text})),
+    ]
+
+
+def _comparison(study: _Study) -> list[Block]:
+    if (comparison := study.comparison) is None:
+        return [Paragraph("Only one fit was given. A report on its data compares several models.")]
+    alt = f"The observations against time, with the curves of the best models: {study.name} first."
+    return [
+        Paragraph(summary.RANKING_LEGEND[comparison.criterion == "backtest"]),
+        comparisons.ranking_table(comparison),
+        *study.figure("models", comparison, alt, ""),
+        *[comparisons.tests_table(comparison)] * bool(len(comparison.tests)),
+    ]
+
+
+def _curve(study: _Study) -> list[Block]:
+    fit, level = study.fit, notation.level_name(study.asked.level)
+    alt = f"The observations against time, with the curve of {study.name} and its {level} bands."
+    caption = (
+        "If the model is right, the curve lies in a confidence band and a new count in a "
+        "prediction band."
+    )
+    if fit._settings.error == "process":
+        caption = "Each count is predicted from the one before it."
+    _, facts, equations, *tables, _ = estimates.describe_fit(fit, study.intervals)
+    figures = study.figures("curve", fit, alt, caption * bool(fit.stderr), level=study.asked.level)
+    return [facts, equations, *figures, *tables]
+
+
+def _residuals(study: _Study) -> list[Block]:
+    fit = study.fit
+    if not has_noise(fit._optimum)[0]:
+        return [Paragraph("The curve passes through every observation, so there are no residuals.")]
+    table = fit._residuals()
+    with np.errstate(all="ignore"):
+        correlation = serial_correlation(fit._optimum)[0][0]
+    sizes = table["residual"].abs()
+    worst = table.loc[sizes.idxmax()]
+    whose = f", for {worst['species']}" * (fit.data.frame.shape[1] > 1)
+    facts = (
+        f"{int((sizes > 2).sum()):,} of {len(table):,} residuals lie beyond 2 standard deviations, "
+        f"where about 1 in 20 should. The largest is {worst['residual']:+.1f}, at "
+        f"{estimates.time_in_words(worst['time'], fit.data)}{whose}. The correlation of each with "
+        f"the next is {correlation:z.2f}; for independent errors it is near 0."
+    )
+    alt = "Residuals in standard deviations against time, about a line at 0."
+    caption = "If the model is right, these scatter evenly about 0, with no streaks and no funnel."
+    return [
+        Paragraph(facts),
+        *study.figure("residuals", fit, alt, caption, kind="residuals"),
+        Warnings({code: fit.flags[code] for code in RESIDUAL_FLAGS if code in fit.flags}),
+    ]
+
+
+def _profiles(study: _Study) -> list[Block]:
+    fit = study.fit
+    if len(fit.stderr) > MOST_PROFILES:
+        raise InputError(
+            f"{len(fit.stderr)} parameters are too many to draw. Hold some with --fix."
+        )
+    alt = f"The misfit against each of {listing(fit.stderr)}, with the limit of its interval."
+    caption = (
+        "Each parameter is moved while the others are refitted. A sharp V means that the data "
+        "settle it. A side that never reaches the dashed line means that they set no limit there."
+    )
+    draw = partial(plot, fit, kind="profile", level=study.asked.level)
+    return [study.page.figure("profiles", draw, alt, caption)]
+
+
+def _forecast(study: _Study) -> list[Block]:
+    made, level = study.forecast, notation.level_name(study.asked.level)
+    table, times = forecasts.forecast_table(made), made.table["time"].unique()
+    try:
+        curve = study.fit._means(times)[: made.data.frame.shape[1]].ravel()
+        rows = [(*row, notation.number(value)) for row, value in zip(table.rows, curve)]
+        table = Table((*table.header, f"curve of {study.name}"), rows, table.align + ">")
+    except FitpopError:  # it overflows, as the summary says
+        pass
+    method = (
+        "The recommended forecast combines several population models, and starts from where the "
+        "population now is. Its intervals are scaled to its own errors earlier in the series."
+    )
+    alt = f"The observations, then the forecast in a fan of intervals up to {level}."
+    return [
+        Paragraph(method),
+        *study.figures("forecast", made, alt, ""),
+        *abridged([table]),
+        *forecasts.basis(made),
+        Warnings(made.notes),
+    ]
+
+
+def _backtest(study: _Study) -> list[Block]:
+    fit = study.fit
+    # Refits of interacting species take far longer than all the rest of a report.
+    models = [fit._model] if len(fit._species) == 1 else []
+    options = options_of(fit._settings) if models else {"baseline": study.baseline}
+    tested = backtest(fit.data, models, level=study.asked.level, **options)
+    alt = "The mean error of each method against the number of steps ahead."
+    legend = (
+        "Each method forecast from earlier times, knowing only what was known then. Error is the "
+        "mean absolute error of the log: 0.05 is about 5%. Coverage is how often the "
+        f"{notation.level_name(tested.level)} interval held the count. Score is its width plus a "
+        "penalty for misses, so lower is better. last_value and drift are baselines to beat."
+    )
+    return [
+        Paragraph(legend),
+        backtests.summary_table(tested),
+        *study.figure("backtest", tested, alt, ""),
+        Warnings(tested.notes),
+    ]
+
+
+def _equilibria(study: _Study) -> list[Block]:
+    fit = study.fit
+    loose = [k for k, error in fit.stderr.items() if math.isinf(error)]
+    if loose := [name for name in loose if name not in (*fit._model.initials, "baseline")]:
+        raise InputError(f"It would rest on {listing(loose)}, which the data do not determine.")
+    analysis, notes = analyze(fit), "A population near a stable equilibrium returns to it."
+    blocks: list[Block] = [Paragraph(" ".join(analysis.notes) or notes)]
+    if analysis.equilibria:
+        blocks.insert(0, analyses.equilibria_table(analysis))
+    if analysis.equilibria and len(fit._species) == 1:
+        alt = "The fitted rate of growth against the population. It is 0 at each equilibrium."
+        blocks += study.figure("growth", analysis, alt, "")
+    return blocks
+
+
+def _phase(study: _Study) -> list[Block]:
+    return study.figure("phase", study.fit, PHASE_ALT, "The arrows show time.", kind="phase")
+
+
+def _observations(study: _Study, most: int = 60) -> list[Block]:
+    """Beside the fitted values. Of a long series, the first and last."""
+    fit, frame = study.fit, study.fit.data.frame
+    hidden = len(frame) - most
+    if hidden > 0:
+        frame = frame.iloc[np.r_[: most // 2, -(most // 2) : 0]]
+    times = frame.index.to_numpy(float)
+    means = fit._means(times)
+    if fit._settings.error == "process":  # nothing predicts the first count
+        means = np.where(times == times[0], np.nan, means)
+    header = ["date" if fit.data.epoch else fit.data.time_unit or "time"]
+    columns = [notation.times(times, fit.data)]
+    for (name, values), fitted in zip(frame.items(), means):
+        header += [str(name), "fitted"]
+        columns += [list(map(notation.exact, values)), list(map(notation.number, fitted))]
+    rows = list(zip(*columns))
+    if hidden > 0:
+        rows.insert(most // 2, (f"({hidden:,} more)", *[""] * (len(header) - 1)))
+    return [Table(header, rows, ">" * len(header), f"In {fit.data.unit}." * bool(fit.data.unit))]

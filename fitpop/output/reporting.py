@@ -1,0 +1,156 @@
+"""A report to hand on: the answer first, then the evidence, then how to repeat it."""
+
+import os
+import platform
+import re
+import shlex
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import fitpop
+from fitpop.analysis.comparison import Comparison, compare
+from fitpop.analysis.schedule import whole_steps
+from fitpop.data.bundled import bundled_datasets
+from fitpop.data.observations import Data
+from fitpop.data.options import Source
+from fitpop.errors import InputError, listing
+from fitpop.fitting.fits import Fits
+from fitpop.fitting.many import fit_many
+from fitpop.fitting.options import probability
+from fitpop.fitting.result import Fit
+from fitpop.fitting.shown import Shown
+from fitpop.models.definition import Model
+from fitpop.output.blocks import Block, Code, Heading, Paragraph
+from fitpop.output.pages import page_at
+from fitpop.output.report_many import many_sections
+from fitpop.output.report_series import Asked, options_of, series_sections
+
+LIBRARIES = ("numpy", "scipy", "pandas", "lmfit", "matplotlib")
+MACHINERY = (
+    "jobs",
+    "executor",
+    "progress",
+)  # options that change how long it takes, not the result
+
+
+def report(
+    source: Source | Fit | Comparison | Fits,
+    path: str | os.PathLike[str],
+    *,
+    models: Sequence[str | Model] | None = None,
+    by: str | list[str] | None = None,
+    to: Any = None,
+    horizon: int | None = None,
+    level: float = 0.95,
+    command: str | None = None,
+    **options: Any,
+) -> Path:
+    """Write a report, and return its path. A part that cannot be computed says why.
+
+    Args:
+        source: As for `fit`; or a Fit, a Comparison or a Fits, which is reported as it is.
+        path: Ending in .html, for one file that works offline; or in .md, for Markdown with its
+            figures in a folder beside it.
+        models: Those to compare; by default as in `compare`.
+        by: Report on many series; see `fit_many`.
+        to, horizon: How far to forecast; see `forecast`.
+        level: That of every interval and band.
+        command: The command line to print as the way to repeat it. By default, the Python call.
+        options: Those of `compare`; or with `share` and one model, those of `fit_many`.
+
+    Raises:
+        InputError: The data, an option or the path cannot be used.
+        FitError: No model has a fit.
+    """
+    if to is not None and horizon is not None:
+        raise InputError("Give only one of --to and --horizon.")
+    asked = Asked(
+        to, None if horizon is None else whole_steps("horizon", horizon), probability(level)
+    )
+    page = page_at(path)
+    given = {k: v for k, v in {"models": models, "by": by, **options}.items() if v is not None}
+    result = _result(source, given)
+    data = result._collection.template if isinstance(result, Fits) else result.data
+    page = page_at(path, source=data.path)
+    if isinstance(result, Fit) or (isinstance(result, Comparison) and result._collection is None):
+        sections = series_sections(result, asked, page)
+    else:
+        sections = many_sections(result, asked, page)
+    given |= {"to": to, "horizon": horizon, "level": None if level == 0.95 else level}
+    repeat = _typed(command) if command else _called(source, page.path.suffix, given)
+    blocks = [Heading(_title(data), 1), *sections, Heading("To repeat this"), *repeat, _versions()]
+    return page.write(blocks, source=data.path)
+
+
+def _result(source: Any, given: dict[str, Any]) -> Fit | Comparison | Fits:
+    kind = type(source).__name__
+    if isinstance(source, Fit | Comparison | Fits):
+        if extra := [name for name in given if name not in MACHINERY]:
+            raise InputError(
+                f"A {kind} has its data and options already. Drop {listing(extra)}, or report on "
+                "the data."
+            )
+        return source
+    if isinstance(source, Shown):
+        raise InputError(f"There is no report on a {kind}. Give data, a Fit, a Comparison or Fits.")
+    options = dict(given)
+    if not (share := options.pop("share", None)):
+        return compare(source, **options)
+    models = options.pop("models", ())
+    models = [models] if isinstance(models, str | Model) else list(models)
+    if len(models) != 1 or "by" not in options or "criterion" in options:
+        raise InputError(
+            "--share fits one model to many series. Give --by and one of --models, and no --criterion."
+        )
+    return fit_many(source, models[0], share=share, **options)
+
+
+def _title(data: Data) -> str:
+    bundled = bundled_datasets().get(data.name)
+    if bundled and bundled.origin == data.origin:
+        return f"Report on {data.name}: {bundled.title}"
+    return f"Report on {data.name}"
+
+
+def _without_folders(word: str) -> str:
+    """Of an absolute path only the name, as the folders say nothing to a reader elsewhere."""
+    option, value = re.findall(r"^(--[\w-]+=|-\w(?=/)|)(.*)", word, re.DOTALL)[0]
+    absolute = value.startswith(("/", "~/")) or PureWindowsPath(value).is_absolute()
+    return option + PureWindowsPath(value).name if absolute else word
+
+
+def _typed(command: str) -> list[Block]:
+    try:
+        words = shlex.split(command)
+    except ValueError:  # an open quote
+        words = command.split()
+    plain = list(map(_without_folders, words))
+    return [Code(command if plain == words else shlex.join(plain), "sh")]
+
+
+def _keywords(options: Mapping[str, Any]) -> list[str]:
+    return [f"{k}={v!r}" for k, v in options.items() if v is not None and k not in MACHINERY]
+
+
+def _called(source: Any, suffix: str, options: Mapping[str, Any]) -> list[Block]:
+    remark = ""
+    if isinstance(source, str | os.PathLike):
+        subject = repr(_without_folders(os.fspath(source)))
+    elif isinstance(source, Fit | Fits):
+        subject = type(source).__name__.lower()
+        made = [repr(source.model), *_keywords(options_of(source._settings))]
+        remark = f"Here {subject} is what the report was given, fitted with {', '.join(made)}."
+    else:
+        subject = "comparison" if isinstance(source, Comparison) else "data"
+        remark = f"Here {subject} is what the report was given."
+    arguments = ", ".join([subject, repr(f"report{suffix}"), *_keywords(options)])
+    return [Code(f"fitpop.report({arguments})", "python"), *[Paragraph(remark)] * bool(remark)]
+
+
+def _versions() -> Paragraph:
+    versions = ", ".join(f"{name} {import_module(name).__version__}" for name in LIBRARIES)
+    return Paragraph(
+        f"Made by fitpop {fitpop.__version__} with Python {platform.python_version()}, {versions}."
+    )
