@@ -1,83 +1,103 @@
 """Any source in, checked observations out."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Unpack
 
-import numpy as np
-import pandas as pd
-
-from fitpop.data.bundled import bundled_datasets
-from fitpop.data.dates import to_times
-from fitpop.data.observations import Collection, Data, select_rows
-from fitpop.data.options import LoadOptions, Source
-from fitpop.errors import InputError, listing, unknown
+from fitpop.data.observations import Collection, Data
+from fitpop.data.options import LoadOptions, Request, Source, as_tuple, request_of
+from fitpop.data.reading import read
+from fitpop.errors import InputError
 
 __all__ = ["LoadOptions", "Source", "load", "load_many", "load_species"]
 
 
-def _table(source: Any) -> tuple[pd.DataFrame, dict[str, Any]]:
-    if isinstance(source, str | Path):
-        if dataset := bundled_datasets().get(str(source)):
-            facts = {k: getattr(dataset, k) for k in ("name", "unit", "time_unit", "origin")}
-            return pd.read_csv(dataset.path), facts
-        if not Path(source).is_file():
-            raise unknown("dataset or file", source, bundled_datasets())
-        return pd.read_csv(source), {"name": Path(source).stem, "path": Path(source)}
-    if isinstance(source, pd.Series):
-        return source.reset_index(), {}
-    if isinstance(source, pd.DataFrame):
-        return (source.reset_index() if source.index.name else source), {}
-    table = pd.DataFrame(np.column_stack(source))
-    count = table.shape[1] - 1
-    table.columns = ["time", *(["value"] if count == 1 else [f"value{i+1}" for i in range(count)])]
-    return table, {}
+def load(
+    source: Source,
+    *,
+    time: str | None = None,
+    value: str | Sequence[str | None] | None = None,
+    sigma: str | Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    since: Any = None,
+    until: Any = None,
+    sheet: str | int | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+) -> Data:
+    """Read one series, of one or more species.
 
+    A file is taken as it was saved or downloaded, so the options are needed only to choose a
+    series or to settle what the file leaves open. Names match in any letter case.
 
-def _names(given: Any) -> list[str]:
-    return [] if not given else [given] if isinstance(given, str) else list(given)
+    Args:
+        source: The name of a bundled dataset; the path of a CSV, TSV, whitespace, .xlsx or JSON
+            file; "-" for standard input; an open file; a DataFrame; a Series indexed by time; a
+            pair (times, values), where values may have a column per species; or a Data.
+        time: The column of times, or "header" if the times run across the top.
+        value: The column of values, or several in the order of a model's states. Labels of rows
+            serve too. None or "-" in a list stands for a species that was not observed.
+        sigma: The column of known standard deviations, one for each value column.
+        where: The rows to read, as in {"Country Name": "Aruba"}. A list of labels, or "*" for
+            all of them, pools their rows as replicates.
+        since: The first time to keep: a number, a date or a duration.
+        until: The last time to keep. Among dates, a day, month or year is kept to its end.
+        sheet: The sheet of a workbook, by name or counting from 1.
+        time_unit: The unit of time, such as "day". Dates, durations and numbers whose unit is
+            known are converted to it; other numbers are taken to be in it.
+        decimal: "." or ",", where the file does not show which marks its decimals.
+        date_order: "dmy", "mdy" or "ymd", where the dates do not show it.
+        encoding: The code page of a text file that is not Unicode, such as "cp1251".
 
+    Returns:
+        The observations in `frame`, and in `note` a line on what was read and skipped.
 
-def load(source: Source, **options: Unpack[LoadOptions]) -> Data:
-    """Read one series."""
-    if isinstance(source, Data):
-        data = source
-    else:
-        table, facts = _table(source)
-        for key, wanted in (options.get("where") or {}).items():
-            table = table[table[key] == wanted].drop(columns=key)
-        table = table.set_index(options.get("time") or table.columns[0]).rename_axis("time")
-        table = table.sort_index(kind="stable").astype(float)
-        table.index = table.index.astype(float)
-        errors = _names(options.get("sigma"))
-        frame = table[_names(options.get("value")) or table.columns.drop(errors)]
-        sigma = table[errors].set_axis(frame.columns, axis=1) if errors else None
-        data = Data(frame, sigma, note=f"Read {len(frame)} rows.", **facts)
-        data = select_rows(data, frame.notna().any(axis=1).to_numpy())
-    if options.get("since") is not None:
-        data = select_rows(data, data.frame.index >= to_times(data, options["since"])[0])
-    if options.get("until") is not None:
-        data = select_rows(data, data.frame.index <= to_times(data, options["until"])[0])
-    return replace(data, time_unit=options.get("time_unit") or data.time_unit)
+    Raises:
+        InputError: If a cell cannot be read, or it is not clear what is meant. The message
+            names the row or the option.
+
+    Example:
+        >>> load("us_census", since=1900).frame.shape
+        (11, 1)
+    """
+    return load_species(
+        source,
+        None,
+        time=time,
+        value=value,
+        sigma=sigma,
+        where=where,
+        since=since,
+        until=until,
+        sheet=sheet,
+        time_unit=time_unit,
+        decimal=decimal,
+        date_order=date_order,
+        encoding=encoding,
+    )
 
 
 def load_species(source: Source, species: int | None, **options: Unpack[LoadOptions]) -> Data:
-    """Read one series for a model of so many species."""
-    data = load(source, **options)
-    if species is not None and data.frame.shape[1] > species:
-        raise InputError(f"Choose with --value from: {listing(data.frame.columns)}.")
-    return data
+    """Read one series for a model of so many species, or of any number."""
+    request = request_of(options)
+    fits = isinstance(source, Data) and source.frame.shape[1] <= (species or source.frame.shape[1])
+    if isinstance(source, Data) and fits and request == Request():
+        return source
+    collection = read(source, request, species, ())
+    if collection.reasons:
+        raise InputError(collection.reasons[0])
+    return replace(collection.series(0), name=collection.template.name)
 
 
-def load_many(source: Source, by: str | list[str], **options: Unpack[LoadOptions]) -> Collection:
-    """Read many series."""
-    table, _ = _table(source)
-    codes = table.groupby(by, sort=False).ngroup().to_numpy()
-    rest = table.drop(columns=by)
-    times = rest.pop(options.get("time") or rest.columns[0]).to_numpy(float)
-    rest = rest[_names(options.get("value")) or rest.columns]
-    order = np.lexsort((times, codes))
-    keys = table[_names(by)].drop_duplicates().reset_index(drop=True)
-    offsets = np.concatenate([[0], np.cumsum(np.bincount(codes))])
-    template = Data(rest.iloc[:0].astype(float).rename_axis("time"))
-    return Collection(keys, offsets, times[order], rest.to_numpy(float)[order], None, template)
+def load_many(
+    source: Source | Collection, by: str | Sequence[str], **options: Unpack[LoadOptions]
+) -> Collection:
+    """Read many series: by key columns, or under a new name over the columns or rows."""
+    if isinstance(source, Collection):
+        return source
+    keys = as_tuple(by)
+    if not keys or not all(isinstance(key, str | int) and key != "" for key in keys):
+        raise InputError("--by needs the name of a column that tells the series apart.")
+    return read(source, request_of(options), None, keys)

@@ -1,14 +1,18 @@
 """Checked observations: one series, or many."""
 
 from dataclasses import dataclass, field, replace
+from html import escape
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+_SHOWN_ROWS = 10
+_SHOWN_COLUMNS = 8
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Data:
     """One series of one or more species, as `load` returns it.
 
@@ -35,6 +39,19 @@ class Data:
     note: str = ""
     epoch: str = ""
     path: Path | None = None
+
+    def __repr__(self) -> str:
+        table = self.frame.to_string(max_rows=_SHOWN_ROWS, max_cols=_SHOWN_COLUMNS)
+        return "\n".join(filter(None, (self._heading(), self.note, table)))
+
+    def _repr_html_(self) -> str:
+        table = self.frame.to_html(max_rows=_SHOWN_ROWS, max_cols=_SHOWN_COLUMNS)
+        lines = f"<strong>{escape(self._heading())}</strong><br>{escape(self.note)}"
+        # The classes keep a notebook from typesetting whatever stands between two dollar signs.
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{table}</div>'
+
+    def _heading(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
 
 
 def select_rows(data: Data, rows: NDArray[np.bool_]) -> Data:

@@ -2,11 +2,17 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias, TypedDict
 
 import pandas as pd
 
+from fitpop.data.names import UNITS, folded, tidy
 from fitpop.data.observations import Data
+from fitpop.errors import InputError, unknown
+
+_DECIMALS = {".": ".", ",": ",", "point": ".", "comma": ","}
+_DATE_ORDERS = {"dmy": "dmy", "mdy": "mdy", "ymd": "ymd"}
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | tuple[Any, Any] | Data
 
@@ -25,3 +31,55 @@ class LoadOptions(TypedDict, total=False):
     decimal: str | None
     date_order: str | None
     encoding: str | None
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `load`, checked and in one form each. None in `value` is an unseen species."""
+
+    time: Any = None
+    value: tuple[Any, ...] = ()
+    sigma: tuple[Any, ...] = ()
+    where: Mapping[Any, Any] = field(default_factory=dict)
+    since: Any = None
+    until: Any = None
+    sheet: str | int | None = None
+    time_unit: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+
+
+def as_tuple(given: Any) -> tuple[Any, ...]:
+    """None, one name or several, as a tuple."""
+    return () if given is None else tuple(given) if pd.api.types.is_list_like(given) else (given,)
+
+
+def request_of(options: Mapping[str, Any]) -> Request:
+    """Check the options that can be checked without the data."""
+    given = {key: value for key, value in options.items() if value is not None}
+    for key in given.keys() - LoadOptions.__annotations__.keys():
+        raise unknown("option", key, LoadOptions.__annotations__)
+    if not isinstance(given.get("where", {}), Mapping):
+        raise InputError('where maps columns to labels, as in where={"country": "Aruba"}.')
+    for key in ("time", "value", "sigma"):
+        for name in as_tuple(given.get(key)):
+            if not pd.api.types.is_scalar(name) or (key == "time" and name is not given[key]):
+                raise InputError(f"--{key} takes the name of a column, not its content.")
+    value = tuple(None if name == "-" else name for name in as_tuple(given.get("value")))
+    if value and all(name is None for name in value):
+        raise InputError("--value marks every species as unobserved. Name at least one column.")
+    given.update(
+        value=value, sigma=tuple(s for s in as_tuple(given.get("sigma")) if s not in (None, "-"))
+    )
+    for key, choices in (("decimal", _DECIMALS), ("date_order", _DATE_ORDERS)):
+        if key in given:
+            if folded(given[key]) not in choices:
+                offer = " or ".join(map(repr, dict.fromkeys(choices.values())))
+                raise InputError(f"--{key.replace('_', '-')} must be {offer}, not {given[key]!r}.")
+            given[key] = choices[folded(given[key])]
+    if "time_unit" in given:
+        given["time_unit"] = UNITS.get(folded(given["time_unit"]), tidy(given["time_unit"])) or None
+    if "encoding" in given:
+        given["encoding"] = str(given["encoding"])
+    return Request(**given)

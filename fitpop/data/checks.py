@@ -1,0 +1,101 @@
+"""What stops a series from being read: a bad cell, or other series mixed into it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fitpop.data import names
+from fitpop.data.assembly import Rows
+from fitpop.data.labels import (
+    coded,
+    combined,
+    count,
+    is_key,
+    labels_of,
+    parts_series,
+    several_series,
+)
+from fitpop.data.notes import plural
+from fitpop.data.numerals import Mask, Numbers, is_missing
+from fitpop.data.selection import Selection
+from fitpop.data.times import passes_midnight
+from fitpop.errors import InputError, unknown
+
+_QUOTED = 40  # characters of a cell that a message shows
+_NO_TIME = "{} is not a time like the others. Correct it, remove the row, or choose with --time."
+_NO_NUMBER = "{} is not a number like the others. Correct it, or empty the cell to leave a gap."
+_NO_SIGMA = "{} is no standard deviation, which must be above 0. Correct it, or leave out --sigma."
+
+
+def cell_faults(
+    chosen: Selection,
+    at: Any,
+    rows: Rows,
+    inside: Mask,
+    values: list[Numbers],
+    over_columns: bool,
+) -> dict[int, str]:
+    """For each series with a cell that cannot be used, a message about the first such cell."""
+    table, roles = chosen.table, chosen.roles
+    width = len(values) if over_columns else 1
+    reasons: dict[int, str] = {}
+
+    def report(bad: Mask, name: str, columns: range, say: Callable[[str], str]) -> None:
+        if not bad.any():
+            return
+        found = np.flatnonzero(bad)
+        groups, first, counts = np.unique(rows.groups[found], return_index=True, return_counts=True)
+        positions = np.flatnonzero(chosen.rows)[found[first]]
+        for group, row, more in zip(groups.tolist(), positions, counts - 1):
+            cell = table.columns[name][row]
+            column = table.columns[chosen.time][row] if table.across else name
+            text = "an empty cell" if is_missing(cell) else repr(names.tidy(cell)[:_QUOTED])
+            others = f" (and {plural(more, 'more cell')})" if more else ""
+            message = f"Row {table.rows[row]}, column {column!r}{others}: {say(text)}"
+            for offset in columns:
+                reasons.setdefault(group * width + offset, message)
+
+    report(~np.isfinite(rows.times), chosen.time, range(width), _NO_TIME.format)
+    for place, (name, numbers) in enumerate(zip(roles.values, values)):
+        own = range(place, place + 1) if over_columns else range(1)
+        report(numbers.bad[at] & inside, name, own, _NO_NUMBER.format)
+        if rows.sigma is not None:
+            useless = ~(rows.sigma[:, place] > 0) & ~np.isnan(rows.values[:, place])
+            report(useless & inside, roles.sigmas[place], own, _NO_SIGMA.format)
+    return reasons
+
+
+def check_pooling(chosen: Selection, usable: Mask, rows: Rows) -> None:
+    """Refuse to go on if the rows of one group are really several series, or several days."""
+    table, roles = chosen.table, chosen.roles
+    if chosen.axis.clock:
+        times = rows.times[usable]
+        if passes_midnight(chosen.axis, times[rows.groups[usable] == rows.groups[usable][0]]):
+            raise InputError(
+                f"The times in {chosen.time!r} seem to pass midnight. Add a column of dates, "
+                "or write the time since the start, as in 25:30."
+            )
+    labels = [name for name in roles.labels if name != roles.pivot]
+    if not labels and not roles.spare:
+        return
+    positions = np.flatnonzero(chosen.rows)[usable]
+    groups = coded(rows.groups[usable])
+    if roles.pivot:
+        groups = combined([groups, labels_of(table.columns[roles.pivot][positions]).codes])
+    moments = combined([groups, coded(rows.times[usable])])
+    spare = roles.spare if count(moments) < len(moments) else ()
+    for name in (*labels, *spare):
+        column = labels_of(table.columns[name][positions])
+        if name in spare:
+            parts = roles.skipped.get(name, "temperatures") in ("temperatures", "more times")
+            parts = parts and is_key(column.codes, moments)
+        elif table.across:
+            parts = count(groups, column.codes) > count(groups)
+        else:
+            parts = parts_series(name, column.codes, groups, moments)
+        if not parts:
+            continue
+        for word in (key for key, found in chosen.keys.items() if found is None):
+            raise unknown("--by column", word, (*labels, *spare[: name in spare]))
+        raise several_series(name, column.levels.tolist(), list(chosen.keys))

@@ -1,0 +1,136 @@
+"""Text with commas, semicolons, tabs, bars or spaces between its cells, to a grid."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+import numpy as np
+
+from fitpop.data.grid import Grid, grid_of
+from fitpop.data.limits import check_shape
+from fitpop.data.table import Kind, cell_kind
+from fitpop.errors import InputError
+
+# In order of trust: a comma or a space also turns up inside numbers, which a tab never does.
+DELIMITERS = ("\t", ";", "|", ",", " ")
+_SNIFFED_LINES = 300  # more than any instrument's preamble
+_SNIFFED_CELLS = 12
+_BLOCK = 1 << 20  # characters split into lines at a time
+_END = "\x00"  # a last line that an unclosed quote swallows; decoding has removed any other
+
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
+_COMMENT = re.compile(r"^(?:#(?![\d,;\t]|N/A|NV|[A-Z/0]+[!?])|```).*", re.MULTILINE)
+_COMMENTED_HEADER = re.compile(r"(?:(?:#.*)?\n)*?(# *)[^\W\d].*\n(?!#)(?=.*\d)")
+_LOOSE_NUMBER = re.compile(r"(?<![^\s,;])\d+(?![^\s,;])")
+
+
+def read_delimited(text: str, name: str) -> Grid:
+    """The cells of a text table. Rows keep their numbers, so lines are emptied, never removed."""
+    declared = _DECLARED.match(text)
+    if declared:
+        text = text[declared.end() :]
+    if text.startswith(("#", "```")) or "\n#" in text or "\n```" in text:
+        text = _without_comments(text)
+    check_shape(text.count("\n"), 1, name)
+    head = list(islice(filter(str.strip, _lines(text)), _SNIFFED_LINES))
+    try:
+        delimiter = declared[1] if declared else _delimiter(head)
+        rows = _closed(_split(chain(_lines(text), [_END]), delimiter), name)
+        if delimiter == " ":
+            rows = _aligned(rows, head, name)
+        return grid_of(rows, name, delimiter, quoted=all(s[0] == '"' for s in head[1:3]))
+    except (csv.Error, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(
+            f"{name} is not a table: {error}. Look for a quotation mark that is not closed."
+        ) from None
+
+
+def _without_comments(text: str) -> str:
+    """NumPy and gnuplot write the header as the last comment above the numbers: keep that one."""
+    if found := _COMMENTED_HEADER.match(text):
+        header = text[found.end(1) : found.end()]
+        if not _LOOSE_NUMBER.search(header):
+            text = text[: found.start(1)] + text[found.end(1) :]
+    return _COMMENT.sub("", text)
+
+
+def _lines(text: str) -> Iterator[str]:
+    def blocks() -> Iterator[io.StringIO]:
+        start = 0
+        while start < len(text):
+            end = text.find("\n", start + _BLOCK) + 1 or len(text)
+            yield io.StringIO(text[start:end])
+            start = end
+
+    return chain.from_iterable(blocks())
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _closed(rows: Iterator[list[str]], name: str) -> Iterator[list[str]]:
+    number, last = 1, next(rows)
+    for number, row in enumerate(rows, 2):  # noqa: B007
+        yield last
+        last = row
+    if last != [_END]:
+        raise InputError(f"Row {number} of {name} opens a quotation mark that is never closed.")
+
+
+def _count_values(row: list[str]) -> int:
+    return sum(cell_kind(cell) >= Kind.NUMBER for cell in row)
+
+
+def _delimiter(head: list[str]) -> str:
+    """The most trusted delimiter that cuts many lines into numbers."""
+    scores = {}
+    for delimiter in DELIMITERS:
+        holding = [line for line in head if delimiter in line]
+        counts = []
+        for line in holding:
+            cells = next(_split([line], delimiter))
+            if len(cells) > 1 and not any(map(_is_two_numbers, cells[1:-1][:_SNIFFED_CELLS])):
+                filled = list(filter(None, cells))
+                half = _SNIFFED_CELLS // 2
+                counts.append(_count_values(filled[:half] + filled[half:][-half:]))
+        scores[delimiter] = [sum(count >= least for count in counts) for least in (2, 1, 0)]
+    for level in range(3):
+        best = max(score[level] for score in scores.values())
+        # One line of numbers may be a title that spaces cut up, above a table with bad cells.
+        if best and (level == 2 or 4 * best >= max(score[1] for score in scores.values())):
+            return next(each for each, score in scores.items() if 2 * score[level] > best)
+    return ","
+
+
+def _is_two_numbers(cell: str) -> bool:
+    """What lies between two decimal commas when spaces part the columns."""
+    return " " in cell and re.fullmatch(r"\d+ +(?!\d{3}$)\d+", cell) is not None
+
+
+def _aligned(rows: Iterator[list[str]], head: list[str], name: str) -> Iterator[list[str]]:
+    """With only spaces to go by, a row of another length is a title, or cannot be placed."""
+    lengths = [len(row) for row in _split(head, " ") if _count_values(row[:_SNIFFED_CELLS]) > 1]
+    width = int(np.bincount(lengths or [2]).argmax())
+    begun = False
+    for number, row in enumerate(rows, 1):
+        if len(row) == width or not row:
+            begun = begun or (bool(row) and cell_kind(row[-1]) != Kind.TEXT)
+            yield row
+            continue
+        numeric = [cell_kind(cell) >= Kind.NUMBER for cell in row]
+        data = numeric[0] or (numeric[-1] and sum(numeric) > 1 and not row[0].endswith(":"))
+        if data and (begun or all(numeric)) and len(row) > 1:
+            raise InputError(
+                f"Row {number} of {name} has {len(row)} cells between its spaces, and the others "
+                f"have {width}. Write NA in a gap and quote names, or save the table as CSV."
+            )
+        header = re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", " ".join(row))
+        fits = len(header) in (width, width - 1) and not any(numeric)
+        yield header if fits else [" ".join(row)]

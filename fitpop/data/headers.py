@@ -1,0 +1,100 @@
+"""The rows of a header to names and units."""
+
+from collections import Counter
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fitpop.data.grid import Grid
+from fitpop.data.names import UNITS, folded, tidy, time_rank, unit_in, without_unit
+from fitpop.data.numerals import Mask, is_missing
+from fitpop.data.table import Kind, Table, cell_kind, column_kind, distinct_names
+from fitpop.errors import InputError
+
+
+def read_header(
+    grid: Grid, header: NDArray[np.intp], body: NDArray[np.intp], filled: Mask, name: str
+) -> Table:
+    """The rows of `body` as a table, named by the rows of `header`."""
+    lines = [[tidy(cell) for cell in grid.cells[row]] for row in header]
+    if lines and grid.delimiter and _has_row_names(grid, header, body, filled, name):
+        lines = [["", *line[:-1]] for line in lines]
+    main = max(range(len(lines)), key=lambda row: _merit(lines, row), default=0)
+    titles = _titles(lines, main) if lines else [""] * grid.cells.shape[1]
+    kept = np.flatnonzero(filled[body].any(0) | np.array([bool(title) for title in titles]))
+    names, unnamed = distinct_names(titles[at] for at in kept)
+    below = lines[main + 1] if main + 1 < len(lines) else [""] * len(titles)
+    together = body[-1] - body[0] + 1 == len(body)
+    cells = grid.cells[body[0] : body[-1] + 1] if together else grid.cells[body]
+    return Table(
+        {name: cells[:, at] for name, at in zip(names, kept)},
+        body + 1,
+        unnamed,
+        spellings={name: tuple(line[at] for line in lines) for name, at in zip(names, kept)},
+        units={
+            name: unit_in(below[at]) or below[at]
+            for name, at in zip(names, kept)
+            if not is_missing(below[at]) and below[at] not in name
+        },
+        doubt_points=grid.delimiter == ";",
+        remarks=() if lines else ("no header",),
+    )
+
+
+def _merit(lines: list[list[str]], row: int) -> tuple[int, bool, int, int]:
+    """The row of names has the most different ones, and stands above any row of units."""
+    line = lines[row]
+    rank = max(map(time_rank, filter(None, line[:8])), default=0)
+    bracketed = any(cell and not without_unit(cell) for cell in line)
+    time_unit = row > 0 and any(
+        folded(cell) in UNITS and time_rank(above) for cell, above in zip(line, lines[row - 1])
+    )
+    return len(set(line) - {""}), not (bracketed or time_unit), rank, row if rank else -row
+
+
+def _titles(lines: list[list[str]], main: int) -> list[str]:
+    """The main row, with its gaps filled and its twins told apart from the other rows."""
+    titles = [
+        cell or next(filter(None, reversed(column)), "")
+        for cell, column in zip(lines[main], zip(*lines))
+    ]
+    for line in reversed(lines):
+        twins = Counter(titles)
+        spread = list(accumulate(line, _carry))  # merged cells
+        titles = [
+            f"{group} {title}" if title and twins[title] > 1 and group not in title else title
+            for title, group in zip(titles, spread)
+        ]
+    return titles
+
+
+def _carry(left: str, cell: str) -> str:
+    return cell or left
+
+
+def _has_row_names(
+    grid: Grid, header: NDArray[np.intp], body: NDArray[np.intp], filled: Mask, name: str
+) -> bool:
+    """Whether each row begins with a name that the header leaves out, as R writes them.
+
+    Any other number past the end of the header has slipped there, and is refused.
+    """
+    width = grid.lengths[header].max()
+    beyond = filled[body, width:].any(1)
+    if not beyond.any():
+        return False
+    if (grid.lengths[body] == width + 1).all():
+        first = grid.cells[body, 0]
+        start = 0 if first[0] == "0" else 1
+        counts = all(cell == str(number) for number, cell in enumerate(first, start))
+        # In "1,3,5" under "hour,count" the last comma is as likely a decimal one.
+        if grid.quoted or column_kind(first) != Kind.NUMBER or (counts and grid.delimiter != ","):
+            return True
+    for row in body[beyond]:
+        if cell_kind(grid.cells[row, width]) == Kind.NUMBER:
+            raise InputError(
+                f"Row {row + 1} of {name} has {grid.lengths[row]} cells, but the header has "
+                f"{width}. Name every column, and put quotes round a number or name with a comma."
+            )
+    return False

@@ -1,0 +1,154 @@
+"""Columns of labels: choosing rows by them, grouping by them, and never pooling across them."""
+
+import re
+import shlex
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fitpop.data import names
+from fitpop.data.numerals import Cells, Mask, readings
+from fitpop.data.options import as_tuple
+from fitpop.errors import InputError, listing, unknown
+
+Codes = NDArray[np.intp]
+
+ALL = "*"  # as a label in `where`, pools every label of the column
+_PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.\d*[1-9])?", re.ASCII)
+_CROSSED = 2 / 3  # of all pairs of label and time, the share that a planned experiment fills
+_SHORTEST_SERIES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A column as a code per row, and what each code stands for, in order of appearance."""
+
+    codes: Codes
+    levels: Cells
+
+    def named(self, wanted: Any) -> list[int]:
+        """The codes that the user means: as written, else in any case, else as a number."""
+        texts = [names.tidy(level) for level in pd.Index(self.levels)]
+        if self.levels.dtype.kind == "M":
+            texts = [text.removesuffix(" 00:00:00") for text in texts]
+        for form in (names.tidy, names.folded, _number):
+            key = form(wanted)
+            if key is not None and (found := [i for i, t in enumerate(texts) if form(t) == key]):
+                return found
+        return []
+
+    def typed(self) -> Cells:
+        """The levels, as numbers if the file's text was nothing else. 007 stays text."""
+        if self.levels.dtype != object or not all(
+            isinstance(level, str) and _PLAIN_NUMBER.fullmatch(level) for level in self.levels
+        ):
+            return self.levels
+        return self.levels.astype(float if any("." in level for level in self.levels) else np.int64)
+
+
+def _number(label: Any) -> float | None:
+    point, comma = readings(names.tidy(label))
+    return comma if point is None else point
+
+
+def labels_of(cells: Cells) -> Labels:
+    """Code a column. Stray spaces do not make another label."""
+    # A series' rows usually lie together, and comparing neighbours is quicker than hashing.
+    starts = np.arange(len(cells))
+    if cells.dtype != object:
+        starts = np.flatnonzero(np.concatenate([[True], cells[1:] != cells[:-1]]))
+    codes, levels = pd.factorize(cells[starts] if len(starts) < len(cells) else cells)
+    if (codes < 0).any():
+        codes, levels = pd.factorize(cells[starts], use_na_sentinel=False)
+    if cells.dtype == object:
+        tidied = (names.tidy(x) if isinstance(x, str) else "" if pd.isna(x) else x for x in levels)
+        merged, levels = pd.factorize(np.fromiter(tidied, dtype=object, count=len(levels)))
+        return Labels(merged[codes], levels)
+    return Labels(np.repeat(codes, np.diff(starts, append=len(cells))), levels)
+
+
+def combined(columns: Iterable[Codes]) -> Codes:
+    """A code for each combination, in order of appearance."""
+    codes, *others = columns
+    for other in others:
+        codes = pd.factorize(codes * (other.max() + 1) + other)[0]
+    return codes
+
+
+def count(*columns: Codes) -> int:
+    """How many combinations there are, of columns coded from 0 without holes."""
+    return int(combined(columns).max()) + 1
+
+
+def coded(cells: Cells) -> Codes:
+    """Equal cells get equal codes."""
+    return pd.factorize(cells, use_na_sentinel=False)[0]
+
+
+def rows_labelled(labels: Labels, name: str, wanted: Any) -> Mask:
+    """The rows with a label, or with any of several."""
+    chosen = []
+    for one in as_tuple(wanted) or (wanted,):
+        if found := labels.named(one):
+            chosen += found
+        elif one == ALL:
+            chosen += range(len(labels.levels))
+        elif isinstance(one, str) and "," in one and all(map(labels.named, one.split(","))):
+            chosen += [code for part in one.split(",") for code in labels.named(part)]
+        else:
+            raise unknown(name, one, map(names.tidy, labels.levels))
+    return np.isin(labels.codes, chosen)
+
+
+def filled_down(cells: Cells, times: NDArray[np.float64]) -> Cells | None:
+    """The labels on every row, if each was written only on the first row of its series."""
+    if cells.dtype != object or not (pd.isna(cells[1:2]).any() or (cells[1:2] == "").any()):
+        return None
+    labels = labels_of(cells)
+    written = labels.levels[labels.codes] != ""
+    if not written[0]:
+        return None
+    runs = np.cumsum(written) - 1
+    moments = coded(times)
+    if written.sum() > 1 and not count(moments) < count(runs, moments):
+        return None
+    if count(runs, moments) < len(cells) and count(runs, moments) <= count(labels.codes, moments):
+        return None
+    return cells[written][runs]
+
+
+def is_key(codes: Codes, moments: Codes) -> bool:
+    """Whether a column is laid out like a key: few values, each with a course of times."""
+    levels, pairs, times = count(codes), count(codes, moments), count(moments)
+    if levels < 2 or pairs == times or pairs < _SHORTEST_SERIES * levels:
+        return False
+    in_runs = np.count_nonzero(np.diff(codes)) + 1 == levels
+    return in_runs or pairs >= _CROSSED * levels * times
+
+
+def parts_series(name: str, codes: Codes, groups: Codes, moments: Codes) -> bool:
+    """Whether a column of labels tells series apart. `moments` codes group and time."""
+    pairs = count(groups, codes)
+    if pairs == count(groups) or names.is_one_of(name, names.REPLICATE):
+        return False
+    if names.mentions(name, names.REMARK):
+        return is_key(codes, moments)
+    if pairs == len(codes):  # an identifier of the row, not of a series
+        return False
+    return names.is_one_of(name, names.SERIES) or count(moments, codes) > count(moments)
+
+
+def several_series(name: str, levels: Sequence[Any], by: Sequence[str]) -> InputError:
+    """The refusal to take the rows of different series as replicates."""
+    texts = [names.tidy(level) for level in levels]
+    where = shlex.quote(f"{name}={texts[0]}")
+    each = shlex.quote(",".join([*by, name]))
+    return InputError(
+        f"The column {name!r} tells {len(texts)} series apart: {listing(texts)}.\n"
+        f"Choose one with --where {where}, take each with --by {each}, or pool them as "
+        f"replicates with --where {shlex.quote(f'{name}={ALL}')}."
+    )

@@ -1,0 +1,55 @@
+"""The one line that says what was read."""
+
+from collections.abc import Iterable
+
+from fitpop.data.assembly import Rows
+from fitpop.data.dates import to_dates
+from fitpop.data.names import tidy
+from fitpop.data.observations import Data
+from fitpop.data.options import as_tuple
+from fitpop.data.selection import Selection
+
+_SHOWN_NAMES = 4  # of a plate's 384, on a line that has more to say
+
+
+def plural(count: int, noun: str) -> str:
+    """1 row, 2 rows."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _some(names: Iterable[object]) -> str:
+    quoted = [repr(tidy(name)) for name in names]
+    more = len(quoted) - _SHOWN_NAMES
+    return ", ".join(quoted[:_SHOWN_NAMES]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def describe(
+    title: str, chosen: Selection, template: Data, rows: Rows, series: int, remarks: list[str]
+) -> str:
+    """Rows, columns and units, then whatever was assumed or skipped."""
+    table, roles, axis = chosen.table, chosen.roles, chosen.axis
+    amount = plural(len(rows.times), "row")
+    if chosen.keys:
+        amount = f"{series:,} series by {_some(chosen.keys)}, {amount}"
+    where = [f"{name} = {_some(as_tuple(wanted))}" for name, wanted in chosen.where.items()]
+    time = "time" if table.across else f"time {chosen.time!r}"
+    if len(rows.times):
+        ends = [rows.times.min(), rows.times.max()]
+        time += " from {} to {}".format(*(to_dates(template, ends) or [f"{t:g}" for t in ends]))
+    time += f" in {axis.unit}s" if axis.unit and not axis.epoch else ""
+    values = "values" if table.across else f"values {_some(roles.values)}"
+    if roles.pivot:
+        values += f" of {_some(name for name in roles.species if name is not None)}"
+    values += f" in {template.unit}" if template.unit else ""
+    parts = [time, values]
+    if roles.sigmas:
+        parts.append(f"standard deviations {_some(roles.sigmas)}")
+    parts += dict.fromkeys([*axis.remarks, *table.remarks, *remarks])
+    for why in dict.fromkeys(roles.skipped.values()):
+        parts.append(f"skipped {_some(n for n, w in roles.skipped.items() if w == why)} ({why})")
+    used = {chosen.time, roles.pivot, *roles.values, *roles.sigmas, *roles.skipped}
+    used.update(chosen.where, chosen.keys.values())
+    if unused := [name for name in table.columns if name not in used]:
+        parts.append(f"not used: {_some(unused)}")
+    source = f"{tidy(title)} where {' and '.join(where)}" if where else tidy(title)
+    return f"Read {amount} from {source}: {'; '.join(parts)}."

@@ -1,0 +1,169 @@
+"""Cells to numbers, however their decimals and thousands are marked."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fitpop.errors import InputError
+
+Cells = NDArray[Any]
+Mask = NDArray[np.bool_]
+
+_MISSING = re.compile(
+    r"|n[./]?a\.?|nan|nat|<na>|null|none|n\.?d\.?|#n/a|#nv|missing|no data|[-–—]+|\.+|…|\?"
+    r"|: ?@?[a-z]{0,3}",
+    re.IGNORECASE,
+)
+# Written where a number should be, by a spreadsheet or an instrument. Not gaps: the user decides.
+_FAILED = re.compile(r"#[A-Z/0]+[!?]|##+|ove?r(?:flo?w)?|[+-]?inf(?:inity)?|[<>] ?[\d.,]+", re.I)
+# Eurostat's status letters and footnote marks. No k, m or bn, which would be magnitudes.
+_STATUS = re.compile(r"(?<=\d)(?: (?!bn)[bcdefinprsuvz]{1,3}| [EPR]| ?[*†]+| ?[(\[]\w{1,6}[)\]])$")
+_WITH_POINT = re.compile(
+    r"[+-]?(?=\.?\d)(?:[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*|[1-9]\d?(?:,\d\d)+,\d{3}|\d*)"
+    r"(?:\.\d*)?(?:[eE][+-]?\d+)?",
+    re.ASCII,
+)
+_THREE_DECIMALS = re.compile(r"\s*[+-]?[1-9]\d{0,2}\.\d{3}\s*")
+_SWAPPED = str.maketrans(",.", ".,")
+_UNGROUPED = str.maketrans("", "", ",' ")
+_PLAIN = str.maketrans("−’", "-'")
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What is known about the decimal mark before a column is looked at.
+
+    Attributes:
+        decimal: The mark that the user gave, or None.
+        doubt_points: Whether 1.234 may well be a thousand, as in a file with semicolons.
+        elsewhere: The mark that the table's other columns show, if any; asked only in doubt.
+    """
+
+    decimal: str | None = None
+    doubt_points: bool = False
+    elsewhere: Callable[[], str | None] = lambda: None
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """A column as floats, with NaN in gaps and in the `bad` cells, which could not be read."""
+
+    values: NDArray[np.float64]
+    bad: Mask
+    remarks: tuple[str, ...] = ()
+
+
+def is_missing(cell: Any) -> bool:
+    """Whether the cell is empty or one of the usual marks for a gap."""
+    if isinstance(cell, str):
+        return _MISSING.fullmatch(cell.strip()) is not None
+    return pd.isna(cell) is True
+
+
+def is_number(cell: Any) -> bool:
+    """Whether the cell is a number under either decimal mark, or stands for a failed one."""
+    if not isinstance(cell, str):
+        return isinstance(cell, Number) and not isinstance(cell, bool) and not is_missing(cell)
+    return readings(cell) != (None, None) or _FAILED.fullmatch(cell.strip()) is not None
+
+
+def readings(cell: Any) -> tuple[float | None, float | None]:
+    """The number in a cell if decimals follow a point, and if they follow a comma."""
+    if not isinstance(cell, str):
+        try:
+            number = None if isinstance(cell, bool | complex) else float(cell)
+        except (TypeError, ValueError, OverflowError):
+            number = None
+        return number, number
+    if not cell.isascii():
+        # A raised digit is a footnote or a power, and NFKC would make it one more digit.
+        if re.search("[²³¹⁰-₉¼-¾]", cell):
+            return None, None
+        cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN)
+    text = _STATUS.sub("", cell.strip())
+    return _with_point(text), _with_point(text.translate(_SWAPPED))
+
+
+def _with_point(text: str) -> float | None:
+    return float(text.translate(_UNGROUPED)) if _WITH_POINT.fullmatch(text) else None
+
+
+def mark_shown(pairs: Iterable[tuple[float | None, float | None]]) -> str | None:
+    """The decimal mark of most of the cells that can be read in only one way."""
+    lead = sum((comma is None) - (point is None) for point, comma in pairs)
+    return "." if lead > 0 else "," if lead < 0 else None
+
+
+def read_numbers(cells: Cells, name: str, notation: Notation) -> Numbers:
+    """A whole column under one decimal mark."""
+    values = cells.astype(float) if cells.dtype.kind in "fiu" else _plain(cells, notation)
+    remarks: tuple[str, ...] = ()
+    if values is None:
+        codes, distinct = pd.factorize(cells.astype(object, copy=False), use_na_sentinel=False)
+        pairs = [readings(cell) for cell in distinct]
+        mark = notation.decimal or mark_shown(pairs) or _settle(distinct, pairs, name, notation)
+        numbers = [pair[mark == ","] for pair in pairs]
+        failed = np.nan, np.inf  # a gap, and a cell that is no number
+        values = np.array(
+            [failed[not is_missing(c)] if n is None else n for c, n in zip(distinct, numbers)],
+            dtype=float,
+        )[codes]
+        texts = [(c, n) for c, n in zip(distinct, numbers) if isinstance(c, str) and n is not None]
+        if mark == "," and any(point != comma for point, comma in pairs):
+            remarks += ("decimal commas",)
+        if any(_STATUS.search(cell.strip()) for cell, _ in texts):
+            remarks += ("status marks after numbers ignored",)
+    bad = np.isinf(values)
+    values[bad] = np.nan
+    return Numbers(values, bad, remarks)
+
+
+def _plain(cells: Cells, notation: Notation) -> NDArray[np.float64] | None:
+    """The quick way, for a column of nothing but gaps and numbers that leave no doubt."""
+    if notation.decimal == "," or cells.dtype != object:
+        return None
+    try:
+        try:
+            values = cells.astype(float)
+        except ValueError:
+            values = np.where((cells == "") | (cells == "NA"), np.nan, cells).astype(float)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    pointed = (cell for cell in cells if isinstance(cell, str) and "." in cell)
+    first = next(pointed, "")
+    in_doubt = _THREE_DECIMALS.fullmatch(first) and all(map(_THREE_DECIMALS.fullmatch, pointed))
+    return None if in_doubt and not notation.decimal else values
+
+
+def _settle(
+    cells: Cells, pairs: list[tuple[float | None, float | None]], name: str, notation: Notation
+) -> str:
+    """The mark of a column whose every number, like 1,234, can be read both ways."""
+    doubtful = [(cell, pair) for cell, pair in zip(cells, pairs) if pair[0] != pair[1]]
+    if not doubtful:
+        return "."
+    cell, (point, comma) = doubtful[0]
+    if point is None or comma is None:  # as many of one kind as of the other: the rest are bad
+        return "," if point is None else "."
+    mark, other = (",", ".") if "," in cell else (".", ",")
+    whole = [abs(a) for a, b in pairs if a is not None and a == b and a == a]
+    # 950 beside 1,020 is a count that passes a thousand, unless the column also falls to 1.
+    passes_thousand = bool(whole) and 100 <= max(whole) < 1000
+    if mark == "." and not notation.doubt_points:
+        if not passes_thousand and notation.elsewhere() != ",":
+            return "."
+    elif passes_thousand and notation.elsewhere() != mark:
+        return other
+    elif not passes_thousand and (shown := notation.elsewhere()):
+        return shown
+    raise InputError(
+        f"In {name!r}, {cell.strip()!r} could be {point:g} or {comma:g}. "
+        "Give --decimal . for the first or --decimal , for the second."
+    )

@@ -1,0 +1,185 @@
+"""The one way from a source to checked series. A single series is a collection of one."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fitpop.data import assembly, names
+from fitpop.data.assembly import Rows
+from fitpop.data.checks import cell_faults, check_pooling
+from fitpop.data.dates import within
+from fitpop.data.labels import (
+    Codes,
+    combined,
+    labels_of,
+)
+from fitpop.data.notes import describe, plural
+from fitpop.data.numerals import Mask, Numbers, read_numbers
+from fitpop.data.observations import Collection, Data
+from fitpop.data.options import Request
+from fitpop.data.selection import Selection, select
+from fitpop.data.sources import Opened, open_source
+from fitpop.data.table import distinct_names
+from fitpop.errors import InputError, listing
+
+_CODES_FOR_MISSING = (-99, -999, -9999, -99999)
+
+
+def read(source: Any, request: Request, species: int | None, by: tuple[Any, ...]) -> Collection:
+    """The series of a source, for a model of so many species. With no `by`, there is one."""
+    opened = open_source(source, request)
+    request = opened.request
+    loaded = source if isinstance(source, Data) else None
+    chosen = select(opened.table, request, species, by, loaded)
+    roles = chosen.roles
+    over_columns = None in chosen.keys.values()
+    if species is not None and len(roles.species) > species:
+        raise _too_many(chosen, species)
+    at = slice(None) if chosen.rows.all() else np.flatnonzero(chosen.rows)
+    values = [_column(chosen, name) for name in roles.values]
+    sigmas = [_column(chosen, name) for name in roles.sigmas]
+    keys, groups = _groups(chosen, at)
+    rows = Rows(groups, chosen.axis.times[at], _side_by_side(values, at), None)
+    if sigmas:
+        rows = replace(rows, sigma=_side_by_side(sigmas, at))
+
+    template = _template(opened, chosen)
+    inside = np.ones(len(groups), dtype=bool)
+    if request.since is not None or request.until is not None:
+        known = replace(template, frame=pd.DataFrame(index=rows.times[~np.isnan(rows.times)]))
+        inside = within(known, rows.times, request.since, request.until, request.date_order)
+    reasons = cell_faults(chosen, at, rows, inside, values, over_columns)
+    present = assembly.observed(rows)
+    usable = inside & present & ~np.isnan(rows.times)
+    if usable.any():
+        check_pooling(chosen, usable, rows)
+    remarks = [remark for numbers in (*values, *sigmas) for remark in numbers.remarks]
+    if gaps := int((inside & ~present).sum()):
+        remarks.append(f"{plural(gaps, 'time')} with no value")
+    if outside := int((~inside & present).sum()):
+        remarks.append(f"{plural(outside, 'row')} outside --since and --until")
+
+    trimmed = np.unique(groups[~inside & present]) if outside else np.array([], dtype=np.intp)
+    rows = _shaped(chosen, at, rows, usable, over_columns)
+    if reasons:
+        rows = rows.take(~np.isin(rows.groups, list(reasons)))
+    rows = assembly.in_order(rows)
+    offsets = np.searchsorted(rows.groups, np.arange(len(keys) + 1))
+    cut = set(trimmed.tolist())
+    for series in np.flatnonzero(np.diff(offsets) == 0).tolist():
+        group = series // len(roles.values) if over_columns else series
+        reasons.setdefault(series, _nothing(chosen, group in cut))
+    if repeats := assembly.repeats(rows):
+        remarks.append(f"{plural(repeats, 'row')} with a repeated time taken as replicates")
+
+    note = describe(opened.title, chosen, template, rows, len(keys), remarks)
+    reasons = dict(sorted(reasons.items()))
+    template = replace(template, note=note)
+    return Collection(keys, offsets, rows.times, rows.values, rows.sigma, template, reasons)
+
+
+def _column(chosen: Selection, name: str) -> Numbers:
+    numbers = read_numbers(chosen.table.columns[name], name, chosen.notation)
+    if not (negative := numbers.values < 0).any():
+        return numbers
+    code = numbers.values[negative][0]
+    if code not in _CODES_FOR_MISSING or (numbers.values[negative] != code).any():
+        return numbers
+    remarks = (*numbers.remarks, f"{code:g} taken as missing")
+    return Numbers(np.where(negative, np.nan, numbers.values), numbers.bad, remarks)
+
+
+def _side_by_side(columns: list[Numbers], at: Any) -> NDArray[np.float64]:
+    if len(columns) == 1:
+        return columns[0].values[at][:, None]
+    return np.column_stack([numbers.values[at] for numbers in columns])
+
+
+def _groups(chosen: Selection, at: Any) -> tuple[pd.DataFrame, Codes]:
+    """The keys of each series, and for each row the number of its group of rows."""
+    columns = {
+        key: labels_of(chosen.table.columns[name][at]) for key, name in chosen.keys.items() if name
+    }
+    if not columns:
+        groups, keys = np.zeros(chosen.rows.sum(), dtype=np.intp), {}
+    elif len(columns) == 1:
+        [(key, labels)] = columns.items()
+        groups, keys = labels.codes, {key: labels.typed()}
+    else:
+        groups = combined(labels.codes for labels in columns.values())
+        first = np.unique(groups, return_index=True)[1]
+        keys = {key: labels.typed()[labels.codes[first]] for key, labels in columns.items()}
+    if not chosen.keys:
+        return pd.DataFrame(index=pd.RangeIndex(1)), groups
+    if None in chosen.keys.values():
+        titles = np.array(chosen.roles.values, dtype=object)
+        keys = {
+            key: np.repeat(keys[key], len(titles)) if name else np.tile(titles, groups.max() + 1)
+            for key, name in chosen.keys.items()
+        }
+    return pd.DataFrame(keys).infer_objects(), groups
+
+
+def _template(opened: Opened, chosen: Selection) -> Data:
+    roles, table = chosen.roles, chosen.table
+    if None in chosen.keys.values():
+        titles = ["value"]
+    else:
+        labels = labels_of(table.columns[roles.pivot]) if roles.pivot else None
+        titles = [
+            f"unobserved {place}"
+            if name is None
+            else names.tidy(labels.levels[labels.named(name)[0]] if labels else name)
+            for place, name in enumerate(roles.species, 1)
+        ]
+        if labels and len(set(titles)) < len(titles):
+            raise InputError("--value names a species twice.")
+    facts = dict(opened.facts)
+    units = {table.units.get(name) or names.unit_in(name) for name in roles.values}
+    if not facts.get("unit") and len(units) == 1:
+        facts["unit"] = units.pop()
+    picked = [names.tidy(x) for x in chosen.where.values() if np.isscalar(x) and x != "*"]
+    if picked := picked + (titles if roles.pivot and len(titles) == 1 else []):
+        facts["name"] = ", ".join(picked)
+    frame = pd.DataFrame(
+        np.empty((0, len(titles))), pd.Index([], float, name="time"), distinct_names(titles)[0]
+    )
+    return Data(frame, time_unit=chosen.axis.unit, epoch=chosen.axis.epoch, **facts)
+
+
+def _too_many(chosen: Selection, species: int) -> InputError:
+    choices = [name or "-" for name in chosen.roles.species]
+    each = " or take each with --by series" if species == 1 and not chosen.keys else ""
+    return InputError(
+        f"There are {len(choices)} series of values, and the model describes {species}. "
+        f"Choose with --value{each}: {listing(choices)}."
+    )
+
+
+def _nothing(chosen: Selection, trimmed: bool) -> str:
+    if trimmed:
+        first, last = np.nanmin(chosen.axis.times), np.nanmax(chosen.axis.times)
+        return (
+            f"No values lie within --since and --until. The times run from {first:g} to {last:g}."
+        )
+    return "There are no values: every cell of the series is empty or marked as missing."
+
+
+def _shaped(chosen: Selection, at: Any, rows: Rows, usable: Mask, over_columns: bool) -> Rows:
+    """The usable rows, with a column for each species."""
+    roles = chosen.roles
+    rows = rows.take(usable)
+    if over_columns:
+        rows = assembly.column_by_column(rows)
+        return rows.take(assembly.observed(rows))
+    seen = [name for name in roles.species if name is not None]
+    if roles.pivot and len(seen) > 1:
+        labels = labels_of(chosen.table.columns[roles.pivot][at])
+        places = np.zeros(len(labels.levels), dtype=np.intp)
+        for place, name in enumerate(seen):
+            places[labels.named(name)] = place
+        rows = assembly.pivoted(rows, places[labels.codes[usable]], len(seen))
+    return assembly.with_unseen(rows, [name is not None for name in roles.species])

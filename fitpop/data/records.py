@@ -1,0 +1,64 @@
+"""JSON to a DataFrame."""
+
+import json
+from typing import Any
+
+import pandas as pd
+
+from fitpop.data.limits import check_shape
+from fitpop.errors import InputError, listing
+
+
+def read_json(text: str, name: str) -> pd.DataFrame:
+    """Records, one to a line or in a list; rows; columns; or any of them inside a wrapper."""
+    try:
+        try:
+            document = json.loads(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            document = json.loads(f"[{','.join(filter(str.strip, text.split(chr(10))))}]")
+        frame = _frame(document, name)
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        raise InputError(f"{name} is not valid JSON: {error}.") from None
+    except (ValueError, TypeError, RecursionError):
+        frame = None
+    if frame is None or frame.empty:
+        raise InputError(f'{name} holds no table. Give records: [{{"time": 0, "count": 5}}, ...].')
+    if isinstance(frame.index, pd.RangeIndex):
+        frame.index += 1
+    return frame
+
+
+def _is_table(node: Any) -> bool:
+    return isinstance(node, list) and bool(node) and isinstance(node[0], dict | list)
+
+
+def _frame(node: Any, name: str) -> pd.DataFrame | None:
+    if isinstance(node, list):
+        if len(node) == 2 and isinstance(node[0], dict) and _is_table(node[1]):
+            node = node[1]  # the World Bank's API: a page header, then the records
+        if all(isinstance(record, dict) for record in node):
+            check_shape(len(node), len({key for record in node for key in record}), name)
+            nested = bool(node) and any(isinstance(value, dict) for value in node[0].values())
+            return pd.json_normalize(node) if nested else pd.DataFrame(node)
+        if not all(isinstance(row, list) for row in node):
+            return None
+        check_shape(len(node), max(map(len, node)), name)
+        headed = all(isinstance(cell, str) and not cell[:1].isdigit() for cell in node[0])
+        return pd.DataFrame(node[1:], columns=node[0]) if headed else pd.DataFrame(node)
+    if not isinstance(node, dict):
+        return None
+    if {"columns", "data"} <= node.keys():
+        return pd.DataFrame(node["data"], columns=node["columns"])
+    tables = [key for key, value in node.items() if _is_table(value)]
+    if len(tables) > 1 and "data" not in tables:
+        raise InputError(f"{name} holds several tables: {listing(tables)}. Keep one of them.")
+    if tables or isinstance(node.get("data"), dict):
+        return _frame(node["data" if "data" in node else tables[0]], name)
+    if columns := {key: value for key, value in node.items() if isinstance(value, list | dict)}:
+        check_shape(max(map(len, columns.values())), len(columns), name)
+        return pd.DataFrame(columns)
+    return pd.DataFrame({"time": list(node), "value": list(node.values())})

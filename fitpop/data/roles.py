@@ -1,0 +1,209 @@
+"""Which columns of a long table hold values, which hold labels, and which are skipped."""
+
+import difflib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fitpop.data import names
+from fitpop.data.labels import coded, count, is_key, labels_of
+from fitpop.data.options import Request
+from fitpop.data.table import Kind, Table
+from fitpop.data.timing import counts_rows
+from fitpop.errors import InputError, listing, unknown
+
+_TYPO = 0.75  # the likeness from which a word is taken for a mistyped name
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The part that each column plays, other than the time and those named by `where` and `by`.
+
+    Attributes:
+        values: The columns that are read.
+        sigmas: Their standard deviations, one each or none at all.
+        labels: Columns that may tell series apart.
+        spare: Columns of numbers that were not asked for.
+        skipped: What a column was taken for, where that is worth saying.
+        pivot: The column whose labels are the species, or None if the columns are.
+        species: The columns or labels in the order of the states, with None for an unseen one.
+    """
+
+    values: tuple[str, ...]
+    sigmas: tuple[str, ...]
+    labels: tuple[str, ...]
+    spare: tuple[str, ...]
+    skipped: dict[str, str]
+    pivot: str | None
+    species: tuple[Any, ...]
+
+
+def assign_roles(
+    table: Table,
+    kinds: dict[str, Kind],
+    times: NDArray[np.float64],
+    request: Request,
+    species: int | None,
+) -> Roles:
+    """Share out the columns in `kinds`, by the request and then by their names and content."""
+    sigmas = tuple(table.require(name, "--sigma") for name in request.sigma)
+    free = [name for name in kinds if name not in (*sigmas, *table.deviations.values())]
+    wanted = [name for name in request.value if name is not None]
+    found = [table.find(name) for name in wanted]
+    chosen = tuple(filter(None, found))
+    if table.time in chosen or set(chosen) & set(sigmas) or len(set(chosen)) < len(chosen):
+        raise InputError("A column is named twice among --time, --value and --sigma.")
+    skipped: dict[str, str] = {}
+    if table.values:
+        numeric = [name for name in table.values if name in free]
+    else:
+        numeric, skipped = _measurements(table, {name: kinds[name] for name in free}, times)
+    labels = tuple(n for n in free if n not in (*numeric, *skipped, *chosen) and kinds[n])
+    pivot, order = None, request.value
+    if wanted and len(chosen) == len(wanted):
+        values = chosen
+        order = tuple(None if name is None else table.find(name) for name in request.value)
+    else:
+        values = tuple(numeric) if table.values else _preferred(numeric, kinds, species)
+        if not values:
+            raise _no_values(table, labels)
+        if wanted:
+            pivot = _column_with(table, labels, wanted, values)
+        else:
+            order = values
+    sigmas = sigmas or tuple(table.deviations[n] for n in values if n in table.deviations)
+    if sigmas and len(sigmas) != len(values):
+        raise InputError(
+            f"Give one --sigma column for each value column, in the same order: {listing(values)}."
+        )
+    spare = tuple(name for name in (*numeric, *skipped) if name not in values)
+    skipped = {name: why for name, why in skipped.items() if name not in values}
+    return Roles(values, sigmas, labels, spare, skipped, pivot, order)
+
+
+def _measurements(
+    table: Table, kinds: dict[str, Kind], times: NDArray[np.float64]
+) -> tuple[list[str], dict[str, str]]:
+    """The columns that may be populations, and why others with numbers are not."""
+    numeric = [name for name, kind in kinds.items() if kind in (Kind.NUMBER, Kind.GAP)]
+    if len(numeric) == 1:
+        return numeric, {}
+    # Among country or state codes, SE and SD are two more.
+    codes = sum(len(name) == 2 and name.isalpha() and name.isupper() for name in numeric) > 3
+    skipped = {}
+    for name in numeric:
+        if names.is_deviation(name) and not codes:
+            skipped[name] = "standard deviations; --sigma would use them"
+        elif names.is_temperature(name):
+            skipped[name] = "temperatures"
+        elif names.time_rank(name) == 3:
+            skipped[name] = "more times"
+        elif name in table.unnamed and not table.unnamed.issuperset(numeric):
+            if name == next(iter(table.columns)):
+                skipped[name] = "row numbers"
+            elif _is_sparse(table, name):
+                skipped[name] = "stray cells"
+        elif name in ("X", "#", "No", "No.", "Nr", "Nr.") and counts_rows(table.columns[name]):
+            skipped[name] = "row numbers"
+    rest = [name for name in numeric if name not in skipped]
+    values = [name for name in rest if not _is_named_key(table, name)] or rest[-1:]
+    if len(values) > 1 and count(moments := coded(times)) < len(times):
+        keys = [name for name in values if _is_unnamed_key(table, name, values, moments)]
+        values = [name for name in values if name not in keys] or values
+    if any(kinds[name] for name in values) or not skipped:
+        return values, skipped
+    return [name for name in numeric if skipped.get(name) != "row numbers"], {}
+
+
+def _is_sparse(table: Table, name: str) -> bool:
+    cells = table.columns[name]
+    present = cells[~pd.isna(cells)]
+    return (
+        bool(2 * (present != "").sum() < len(cells))
+        if cells.dtype == object
+        else 2 * len(present) < len(cells)
+    )
+
+
+def _is_named_key(table: Table, name: str) -> bool:
+    """A "treatment" that repeats is a key. One that does not is a series, beside "control"."""
+    if names.is_one_of(name, names.IDENTIFIER | names.REPLICATE | names.REMARK):
+        return True
+    cells = table.columns[name]
+    return names.is_one_of(name, names.SERIES) and (
+        2 * count(coded(cells)) <= len(cells) or counts_rows(cells)
+    )
+
+
+def _is_unnamed_key(table: Table, name: str, values: list[str], moments: NDArray[np.intp]) -> bool:
+    codes = coded(table.columns[name])
+    beside_value = any(names.is_one_of(other, names.VALUE) for other in values if other != name)
+    return is_key(codes, moments) or (beside_value and count(codes) == 1)
+
+
+def _preferred(numeric: list[str], kinds: dict[str, Kind], species: int | None) -> tuple[str, ...]:
+    """An empty column keeps its place where leaving it out would shift the species after it."""
+    present = [name for name in numeric if kinds[name]]
+    called_value = [name for name in present if names.is_one_of(name, names.VALUE)]
+    if species == 1 and len(called_value) == 1:
+        return tuple(called_value)
+    keep_places = species is not None and len(numeric) <= species
+    return tuple(numeric if keep_places or not present else present)
+
+
+def _no_values(table: Table, labels: tuple[str, ...]) -> InputError:
+    if not labels:
+        return InputError(f"There is no column of values beside the times in {table.time!r}.")
+    example = names.tidy(table.columns[labels[-1]][0])[:40]
+    return InputError(
+        f"No column beside {table.time!r} holds numbers: {labels[-1]!r} has {example!r} in row "
+        f"{table.rows[0]}. Leave only the number in each cell, or choose with --time and --value."
+    )
+
+
+def _column_with(
+    table: Table, labels: tuple[str, ...], wanted: list[Any], values: tuple[str, ...]
+) -> str:
+    """The column in which every name of `value` is a label."""
+    columns = {name: labels_of(table.columns[name]) for name in labels}
+    for name, column in columns.items():
+        if all(map(column.named, wanted)):
+            if len(values) > 1:
+                raise InputError(
+                    f"{wanted[0]!r} is a label in {name!r}: choose it with --where, and with "
+                    f"--value choose from: {listing(values)}."
+                )
+            return name
+    levels = [names.tidy(level) for column in columns.values() for level in column.levels]
+    lost = [
+        w for w in wanted if not table.find(w) and not any(c.named(w) for c in columns.values())
+    ]
+    if not lost:
+        raise InputError("--value takes columns, or labels from one column, but not a mixture.")
+    raise unknown("--value", lost[0], [*([] if table.across else values), *levels])
+
+
+def with_species(roles: Roles, table: Table, rows: Any, species: int | None) -> Roles:
+    """Labels become the species where their column is called so, or has just enough of them."""
+    if roles.pivot or species == 1 or len(roles.species) > 1:
+        return roles
+    for name in roles.labels:
+        if names.is_one_of(name, names.REPLICATE) or names.mentions(name, names.REMARK):
+            continue
+        called = names.is_one_of(name, names.SPECIES)
+        if called or species:
+            levels = labels_of(table.columns[name][rows]).levels
+            if len(levels) == species or (called and 1 < len(levels) <= (species or len(levels))):
+                return replace(roles, pivot=name, species=tuple(levels))
+    return roles
+
+
+def check_series_word(word: str, table: Table, roles: Roles) -> None:
+    """Refuse a `by` that is no column, unless it can be a name for the columns or the rows."""
+    keys = [*roles.labels, *roles.spare]
+    typo = difflib.get_close_matches(names.folded(word), map(names.folded, roles.labels), 1, _TYPO)
+    if typo or not (table.across or len(roles.values) + len(roles.spare) > 1):
+        raise unknown("--by column", word, keys or table.columns)

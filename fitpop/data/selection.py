@@ -1,0 +1,147 @@
+"""From a table and a request, to the columns and rows that are to be read."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from fitpop.data import names
+from fitpop.data.labels import coded, filled_down, labels_of, rows_labelled
+from fitpop.data.numerals import Mask, Notation, is_missing, mark_shown, readings
+from fitpop.data.observations import Data
+from fitpop.data.options import Request
+from fitpop.data.roles import Roles, assign_roles, check_series_word, with_species
+from fitpop.data.table import Kind, Table, column_kind, sample
+from fitpop.data.times import Axis, in_unit, read_times
+from fitpop.data.timing import with_time
+from fitpop.data.wide import lengthened
+from fitpop.errors import InputError, listing, unknown
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """A long table, and what is to be taken from it.
+
+    Attributes:
+        time: The name of the time column.
+        rows: The rows that the options select, without those of totals.
+        keys: For each key of `by`, its column; None for the key that runs over the value columns.
+        where: The labels asked for, by column.
+    """
+
+    table: Table
+    time: str
+    axis: Axis
+    notation: Notation
+    roles: Roles
+    rows: Mask
+    keys: dict[str, str | None]
+    where: dict[str, Any]
+
+
+def select(
+    table: Table, request: Request, species: int | None, by: tuple[Any, ...], loaded: Data | None
+) -> Selection:
+    """Settle every question of layout. `loaded` is the source, if that was a Data."""
+    notation = _notation(table, request.decimal)
+    table = lengthened(table, request.time)
+    where = {table.require(key, "--where"): wanted for key, wanted in request.where.items()}
+    found = {word: table.find(word) for word in by}
+    taken = {*where, *found.values()}
+    kinds = {name: column_kind(cells) for name, cells in table.columns.items()}
+    asked = {table.find(name) for name in (*request.value, *request.sigma) if name is not None}
+    free = {name: kind for name, kind in kinds.items() if name not in taken and name not in asked}
+    table = with_time(table, free, request.time, species)
+    time = str(table.time)
+    if time in found.values():
+        raise InputError(f"--by {time} names the times. Give a column that tells series apart.")
+    if loaded:
+        axis = Axis(table.columns[time].astype(float), loaded.time_unit, loaded.epoch)
+        axis = in_unit(axis, request.time_unit)
+    else:
+        heading = f"{time} ({table.units[time]})" if time in table.units else time
+        cells = table.columns[time]
+        axis = read_times(cells, heading, notation, request.time_unit, request.date_order)
+    table = _with_labels_filled(table, kinds, axis)
+    kinds = {n: kinds[n] for n in table.columns if n != time and n not in taken}
+    # Over the columns of a plate, an empty well is still a row of the result.
+    over_columns = None in found.values()
+    roles = assign_roles(table, kinds, axis.times, request, len(kinds) if over_columns else species)
+    keys = _keys(table, roles, found)
+    roles = replace(roles, labels=tuple(n for n in roles.labels if n not in keys.values()))
+    rows = np.ones(len(table.rows), dtype=bool)
+    for name, wanted in where.items():
+        rows &= rows_labelled(labels_of(table.columns[name]), name, wanted)
+    if roles.pivot:
+        wanted = [label for label in roles.species if label is not None]
+        rows &= rows_labelled(labels_of(table.columns[roles.pivot]), roles.pivot, wanted)
+    if not rows.any():
+        raise InputError("No row has all of the labels asked for. Check --where and --value.")
+    table, rows = _without_totals(table, time, axis, roles, rows)
+    if None not in keys.values():
+        roles = with_species(roles, table, rows, species)
+    return Selection(table, time, axis, notation, roles, rows, keys, where)
+
+
+def _notation(table: Table, decimal: str | None) -> Notation:
+    @cache
+    def elsewhere() -> str | None:
+        columns = (cells for cells in table.columns.values() if cells.dtype == object)
+        return mark_shown(readings(cell) for cells in columns for cell in sample(cells))
+
+    return Notation(decimal, table.doubt_points, elsewhere)
+
+
+def _with_labels_filled(table: Table, kinds: dict[str, Kind], axis: Axis) -> Table:
+    """Merged cells leave a label on the first row of its series only."""
+    filled = {
+        name: cells
+        for name, column in table.columns.items()
+        if name != table.time and not table.across and not names.mentions(name, names.REMARK)
+        if kinds[name] == Kind.TEXT or names.is_one_of(name, names.SERIES)
+        if (cells := filled_down(column, axis.times)) is not None
+    }
+    remarks = [f"labels in {name!r} carried down" for name in filled]
+    return replace(table, columns=table.columns | filled, remarks=(*table.remarks, *remarks))
+
+
+def _keys(table: Table, roles: Roles, found: dict[Any, str | None]) -> dict[str, str | None]:
+    words = [word for word, name in found.items() if name is None]
+    if len(words) > 1:
+        raise unknown("--by column", words[0], table.columns)
+    keys: dict[str, str | None] = {name or str(word): name for word, name in found.items()}
+    for word in map(str, words):
+        check_series_word(word, table, roles)
+        if table.across:  # the word stands for whichever column names the rows best
+            levels = {name: coded(table.columns[name]).max() for name in roles.labels}
+            if not levels:
+                raise InputError("The table has a single row, so leave out --by.")
+            keys[word] = max(levels, key=levels.__getitem__)
+        elif roles.pivot or None in roles.species:
+            raise unknown("--by column", word, roles.labels or table.columns)
+    return keys
+
+
+def _without_totals(
+    table: Table, time: str, axis: Axis, roles: Roles, rows: Mask
+) -> tuple[Table, Mask]:
+    """Drop the rows with no time that hold totals, or nothing. Any other is reported later."""
+    untimed = np.flatnonzero(rows & np.isnan(axis.times))
+    if not untimed.size:
+        return table, rows
+
+    def holds(name: str, test: Any) -> Mask:
+        labels = labels_of(table.columns[name][untimed])
+        return np.array([test(level) for level in labels.levels], dtype=bool)[labels.codes]
+
+    totals = np.any([holds(name, names.is_total) for name in table.columns], axis=0)
+    empty = np.all([holds(name, is_missing) for name in (time, *roles.values)], axis=0)
+    rows = rows.copy()
+    rows[untimed[totals | empty]] = False
+    if not rows.any():
+        raise InputError(f"The column {time!r} has no times. Choose another with --time.")
+    if not totals.any():
+        return table, rows
+    where = listing(table.rows[untimed[totals]])
+    return replace(table, remarks=(*table.remarks, f"totals in row {where} skipped")), rows

@@ -1,0 +1,178 @@
+"""A column of numbers, dates or durations to a time axis."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fitpop.data import names
+from fitpop.data.dates import CALENDAR, off_axis, on_axis
+from fitpop.data.names import SECONDS
+from fitpop.data.numerals import Cells, Notation, is_missing, is_number, read_numbers
+from fitpop.data.spellings import (
+    MOMENT,
+    Moments,
+    counted_time,
+    duration_seconds,
+    is_time,
+    read_dates,
+    season_start,
+)
+from fitpop.data.table import sample
+from fitpop.errors import InputError
+
+# Dates get the unit in which the rates of such a study are usually quoted.
+_YEARS_FROM = np.timedelta64(730, "D")
+_DAYS_FROM = np.timedelta64(3, "D")
+# Numbers in a column called "date": their range, the moment they count from, and their unit.
+_STAMPS = (
+    (10_000, 80_000, "1899-12-30", "day", "spreadsheet day numbers"),
+    (1e8, 5e9, "1970-01-01", "second", "Unix seconds"),
+    (1e11, 5e12, "1970-01-01", "millisecond", "Unix milliseconds"),
+)
+_PACKED = re.compile(r"(1[6-9]\d\d|2[01]\d\d)(0[1-9]|1[0-2])([0-3]\d)?")
+_DOTTED_MONTH = re.compile(r"(0[1-9]|1[0-2])\.(19|20)\d\d")
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Times as floats, NaN where a cell is no time. `unit` and `epoch` are those of `Data`.
+
+    `clock` is true if every time is written like a time of day.
+    """
+
+    times: NDArray[np.float64]
+    unit: str = ""
+    epoch: str = ""
+    remarks: tuple[str, ...] = ()
+    clock: bool = False
+
+
+def read_times(
+    cells: Cells, heading: str, notation: Notation, unit: str | None, date_order: str | None
+) -> Axis:
+    """A whole column on one axis, in `unit` if that is given. `heading` may name a unit."""
+    if cells.dtype.kind == "M":
+        return date_axis(cells.astype(MOMENT), unit)
+    if cells.dtype.kind == "m":
+        return in_unit(Axis(cells / np.timedelta64(1, "h"), "hour"), unit or "hour")
+    seen = (
+        [names.tidy(c) for c in sample(cells) if not is_missing(c)] if cells.dtype == object else []
+    )
+    dotted = bool(seen) and all(map(_DOTTED_MONTH.fullmatch, seen))
+    spelled = [text for text in seen if is_time(text) and not _is_numeral(text)]
+    if not dotted and 2 * len(spelled) <= len(seen):
+        numbers = read_numbers(cells, heading, notation)
+        stamped = _stamps(numbers.values, heading, unit)
+        plain = Axis(numbers.values, names.time_unit_in(heading), remarks=numbers.remarks)
+        return stamped or in_unit(plain, unit)
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    texts = ["" if pd.isna(cell) is True else str(cell).strip() for cell in distinct]
+    axis = _spelled(texts, seen if dotted else spelled, heading, unit, date_order)
+    return replace(axis, times=axis.times[codes])
+
+
+def _is_numeral(text: str) -> bool:
+    """True of "2020.5", which is also a month, but not of "600 s", which is also a status."""
+    return is_number(text) and duration_seconds(text) is None
+
+
+def _spelled(
+    texts: list[str], seen: list[str], heading: str, unit: str | None, date_order: str | None
+) -> Axis:
+    if all(map(season_start, seen)) and len(set(seen)) > 1:
+        years = np.array([season_start(text) for text in texts], dtype=float)
+        return in_unit(Axis(years, "year", remarks=("seasons by their first year",)), unit)
+    if first := counted_time(seen[0]):
+        pairs = [counted_time(text) for text in texts]
+        counts = [pair[0] if pair and pair[1] == first[1] else np.nan for pair in pairs]
+        return in_unit(Axis(np.array(counts), first[1] or names.time_unit_in(heading)), unit)
+    if duration_seconds(seen[0]) is not None:
+        return _durations(texts, seen, heading, unit)
+    moments, order = read_dates(texts, date_order, "Give --date-order dmy, mdy or ymd.")
+    axis = date_axis(moments, unit)
+    first_field = {"d": "day", "m": "month", "y": "year"}.get(order[:1])
+    return replace(axis, remarks=(*axis.remarks, f"{first_field} first")) if order else axis
+
+
+def _durations(texts: list[str], seen: list[str], heading: str, unit: str | None) -> Axis:
+    seconds = np.array([0 if text == "0" else duration_seconds(text) for text in texts], float)
+    remark = "durations"
+    if all(text.count(":") == 1 for text in seen):
+        in_minutes = names.time_unit_in(heading) == "minute" or re.search(
+            r"(?<![h:m])m+:s", heading
+        )
+        seconds, remark = (seconds / 60, "m:ss") if in_minutes else (seconds, "h:mm")
+    clock = all(":" in text for text in seen) and not (seconds >= SECONDS["day"]).any()
+    shortest = min(
+        (names.time_unit_in(text) or "hour" for text in seen), key=lambda u: SECONDS.get(u, 0)
+    )
+    unit = unit or (shortest if shortest in ("week", "month", "year") else "hour")
+    return Axis(seconds / _length(unit), unit, remarks=(f"times read as {remark}",), clock=clock)
+
+
+def _stamps(numbers: NDArray[np.float64], heading: str, unit: str | None) -> Axis | None:
+    """Dates that are written as one number, such as 20240131 or 45322."""
+    dated = names.mentions(heading, names.DATE)
+    if not dated and not names.mentions(heading, frozenset({"day", "month", "period"})):
+        return None
+    distinct = pd.unique(numbers[~np.isnan(numbers)])
+    if not distinct.size:
+        return None
+    if all(_PACKED.fullmatch(names.tidy(float(number))) for number in distinct):
+        texts = ["-".join(filter(None, re.split(_PACKED, f"{n:.0f}"))) for n in distinct]
+        moments = np.append(read_dates(texts, None, "")[0], np.datetime64("NaT", "us"))
+        return date_axis(moments[pd.Index(distinct).get_indexer(numbers)], unit)
+    for low, high, epoch, step, what in _STAMPS if dated else ():
+        if low <= distinct.min() and distinct.max() <= high:
+            axis = date_axis(off_axis(numbers, epoch, step), unit)
+            return replace(axis, remarks=(f"{what} read as dates", *axis.remarks))
+    return None
+
+
+def date_axis(moments: Moments, unit: str | None) -> Axis:
+    """Decimal years, or for a short span the days or hours since the first moment."""
+    known = moments[~np.isnat(moments)]
+    if not known.size:
+        return Axis(np.full(len(moments), np.nan))
+    first = known.min()
+    span = known.max() - first
+    if unit is None:
+        hourly = span < _DAYS_FROM and (known != known.astype("datetime64[D]")).any()
+        unit = "year" if span >= _YEARS_FROM else "hour" if hourly else "day"
+    _length(unit)
+    if unit == "year":
+        return Axis(on_axis(moments, CALENDAR, unit), unit, CALENDAR, ("dates as decimal years",))
+    epoch = pd.Timestamp(first).isoformat().removesuffix("T00:00:00")
+    return Axis(on_axis(moments, epoch, unit), unit, epoch, (f"dates as {unit}s since {epoch}",))
+
+
+def in_unit(axis: Axis, unit: str | None) -> Axis:
+    """The axis converted to another unit, or given one if it had none."""
+    if unit is None or unit == axis.unit:
+        return axis
+    if axis.epoch:
+        return date_axis(off_axis(axis.times, axis.epoch, axis.unit), unit)
+    if not axis.unit:
+        return replace(axis, unit=unit)
+    times = axis.times * _length(axis.unit) / _length(unit)
+    return Axis(times, unit, remarks=(*axis.remarks, f"{axis.unit}s converted to {unit}s"))
+
+
+def _length(unit: str) -> float:
+    if unit not in SECONDS:
+        raise InputError(
+            f"Cannot convert times to or from {unit!r}. "
+            f"Leave out --time-unit, or choose from: {', '.join(SECONDS)}."
+        )
+    return SECONDS[unit]
+
+
+def passes_midnight(axis: Axis, times: NDArray[np.float64]) -> bool:
+    """Whether times of day, in the order of their rows, run on into the next day."""
+    if not axis.clock or len(times) < 3 or times[0] == times.min():
+        return False
+    steps = np.diff(times) * SECONDS[axis.unit] / SECONDS["day"]
+    return bool((steps > 0).any() and (steps[steps < 0] <= -0.5).all())

@@ -1,0 +1,156 @@
+"""Which column of a long table holds the times."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fitpop.data import names
+from fitpop.data.dates import are_calendar_years
+from fitpop.data.numerals import Cells, readings
+from fitpop.data.spellings import duration_seconds, month_number
+from fitpop.data.table import Kind, Table, distinct_names
+from fitpop.errors import InputError, listing
+
+_HEAD = 200  # rows that show whether a column is ordered like an axis
+
+
+def head_numbers(cells: Cells) -> NDArray[np.float64]:
+    """Roughly the numbers at the top of a column, for judging its shape."""
+    if cells.dtype.kind in "fiu":
+        numbers = cells[:_HEAD].astype(float)
+    else:
+        pairs = map(readings, cells[:_HEAD].astype(object))
+        numbers = np.array([comma if point is None else point for point, comma in pairs], float)
+    return numbers[np.isfinite(numbers)]
+
+
+def is_evenly_stepped(cells: Cells) -> bool:
+    """Whether the distinct numbers are a ladder, as times often are and counts hardly ever."""
+    steps = np.diff(np.unique(head_numbers(cells)))
+    return len(steps) > 2 and bool(np.allclose(steps, steps[0], rtol=1e-6, atol=0))
+
+
+def counts_rows(cells: Cells) -> bool:
+    """Whether a column runs 0, 1, 2 or 1, 2, 3."""
+    numbers = head_numbers(cells)
+    return len(numbers) > 1 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
+
+
+def _is_ordered(cells: Cells) -> bool:
+    steps = np.diff(pd.unique(head_numbers(cells)))
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+def _is_years(cells: Cells) -> bool:
+    numbers = head_numbers(cells)
+    return are_calendar_years(numbers) and bool((numbers % 1 == 0).all())
+
+
+def with_time(table: Table, kinds: dict[str, Kind], given: Any, species: int | None) -> Table:
+    """The table with its `time` set. `kinds` has the columns that are free to be it."""
+    if given is not None and not table.across:
+        return replace(table, time=table.require(given, "--time"))
+    if table.time:
+        return table
+    usable = [name for name, kind in kinds.items() if kind >= Kind.NUMBER]
+    named = [name for name in kinds if kinds[name] and names.time_rank(name) == 3]
+    if len(named) > 1 and (joined := _joined(table, kinds, named)):
+        return joined
+    named = [name for name in named if name in usable] or named[: len(usable) < 2]
+    named = named or [name for name in usable if kinds[name] == Kind.TIME]
+    if not named and not usable:
+        raise InputError(f"No column holds times. The columns are: {listing(table.columns)}.")
+    return replace(table, time=_agreed(table, named) if named else _guessed(table, usable, species))
+
+
+def _ask(choices: list[str]) -> InputError:
+    return InputError(f"Which column holds the times? Choose with --time: {listing(choices)}.")
+
+
+def _agreed(table: Table, named: list[str]) -> str:
+    """The first of several columns of time, if they all say the same."""
+    if len(named) == 1:
+        return named[0]
+    codes = {name: pd.factorize(table.columns[name])[0] for name in named}
+    varying = [name for name in named if codes[name].max() > 0] or named
+    if not all(np.array_equal(codes[name], codes[varying[0]]) for name in varying):
+        raise _ask(varying)
+    return varying[0]
+
+
+def _guessed(table: Table, usable: list[str], species: int | None) -> str:
+    """With no plain name for time, the first column of numbers, unless something speaks against."""
+    by_name = {names.folded(names.without_unit(name)): name for name in usable}
+    if "t" in by_name and (by_name["t"].startswith("t") or by_name["t"] == usable[0]):
+        return by_name["t"]
+    keys = names.IDENTIFIER | names.SERIES | names.REPLICATE
+    usable = [name for name in usable if not names.is_one_of(name, keys)] or usable
+    first, *rest = usable
+    cells = table.columns[first]
+    hinted = [name for name in usable if names.time_rank(name) == 2]
+    if "x" in by_name and "y" in by_name and not hinted and not _is_years(cells):
+        return by_name["x"] if first in table.unnamed or first == by_name["y"] else first
+    if names.time_rank(first) or not rest:
+        return first
+    if first in table.unnamed and rest[0] not in table.unnamed and len(rest) > 1:
+        if _is_years(cells):
+            return first
+        if hinted or names.time_rank(rest[0]):  # under row numbers from R or pandas
+            return (hinted or rest)[0]
+        raise _ask(usable)
+    if is_evenly_stepped(cells):
+        return first
+    if hinted and not _is_years(cells):
+        return hinted[0]
+    rivals = [
+        name
+        for name in rest[:_HEAD]
+        if is_evenly_stepped(table.columns[name]) or _is_years(table.columns[name])
+    ]
+    alone = len(rest) == 1 and (species or 1) == 1
+    if _is_years(cells) or (not rivals and (alone or _is_ordered(cells))):
+        return first
+    raise _ask(usable)
+
+
+def _joined(table: Table, kinds: dict[str, Kind], named: list[str]) -> Table | None:
+    """One column from year, month and day, from year and quarter, or from date and time of day."""
+    part = {names.time_unit_in(name) or names.folded(name): name for name in reversed(named)}
+    spelled = [name for name in named if kinds[name] == Kind.TIME]
+    if len(spelled) == 2 and len(named) == 2:
+        parts = sorted(spelled, key=lambda name: ":" in _texts(table, name)[0][:3])
+        dates, clocks = (_texts(table, name) for name in parts)
+        seconds = np.array([duration_seconds(text) for text in clocks], dtype=float)
+        if ":" in dates[0][:3] or np.isnan(seconds[0]):
+            return None
+        if np.nanmax(seconds) >= names.SECONDS["day"] or (
+            seconds[0] == 0 and (np.diff(seconds) >= 0).all() and seconds[-1] > 0
+        ):
+            return replace(table, time=parts[1])  # a stopwatch, not a clock
+        texts = [f"{date.removesuffix(' 00:00:00')} {clock}" for date, clock in zip(dates, clocks)]
+    elif "year" in part and _is_years(table.columns[part["year"]]) and not spelled:
+        if "month" in part:
+            parts = [part[unit] for unit in ("year", "month", "day") if unit in part]
+            fields = [_texts(table, name) for name in parts]
+            numbers = {text: str(month_number(text) or text) for text in set(fields[1])}
+            fields[1] = [numbers[text] for text in fields[1]]
+            texts = [f"{y}-{m}-{''.join(d) or 1}" for y, m, *d in zip(*fields)]
+        elif "quarter" in part:
+            parts = [part["year"], part["quarter"]]
+            fields = [_texts(table, name) for name in parts]
+            texts = [f"{year}-Q{quarter.lstrip('Qq')}" for year, quarter in zip(*fields)]
+        else:
+            return None
+    else:
+        return None
+    columns = {name: cells for name, cells in table.columns.items() if name not in parts}
+    time = distinct_names([*columns, " + ".join(parts)])[0][-1]
+    return replace(table, columns={time: np.array(texts, dtype=object), **columns}, time=time)
+
+
+def _texts(table: Table, name: str) -> list[str]:
+    codes, distinct = pd.factorize(pd.Index(table.columns[name]), use_na_sentinel=False)
+    return np.array([names.tidy(cell) for cell in distinct], dtype=object)[codes].tolist()

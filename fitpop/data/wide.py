@@ -1,0 +1,107 @@
+"""A table with times across the top and a row per series, to a long one."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitpop.data import names
+from fitpop.data.dates import are_calendar_years
+from fitpop.data.numerals import Cells, is_missing, readings
+from fitpop.data.table import Kind, Table, cell_kind, column_kind, distinct_names
+from fitpop.errors import InputError
+
+HEADER = "header"  # as `time`, says that the times run across
+
+# "1960 [YR1960]" from the World Bank, X1960 from R, Y1960 from the FAO, POPESTIMATE2020.
+_DECORATED_YEAR = re.compile(r"(?:[^\W\d]+[ .]?)?(1[5-9]\d\d|2[01]\d\d)(?: \[YR\d{4}\])?")
+_R_DATE = re.compile(r"X(\d+\.\d+\.\d+)")
+
+
+def lengthened(table: Table, time: Any) -> Table:
+    """The table with a row per observation. One that has that already is returned as it is."""
+    told = time is not None and table.find(time) is None
+    if table.time or (time is not None and not told):
+        return table
+    table = _with_time_row(table)
+    across = {name: text for name in table.columns if (text := _time_in(name))}
+    others = [name for name in table.columns if name not in across]
+    insists = names.folded(time) == HEADER
+    if insists and len(across) < 2:
+        raise InputError(
+            "--time header reads times from the names of the columns, which have none."
+        )
+    if not insists and (told or not _runs_across(table, across, others)):
+        return table
+    labels = {name: table.columns[name] for name in others}
+    if len(pd.DataFrame(labels).drop_duplicates()) < len(table.rows) > 1:
+        labels[distinct_names([*labels, "row"])[0][-1]] = table.rows
+    heading = next((name for name in others if names.time_rank(name) == 3), "time")
+    labels = {"series" if name == heading else name: cells for name, cells in labels.items()}
+    *_, time_name, value_name = distinct_names([*labels, heading, "value"])[0]
+    columns = {name: np.repeat(cells, len(across)) for name, cells in labels.items()}
+    columns[time_name] = np.tile(np.array(list(across.values()), dtype=object), len(table.rows))
+    columns[value_name] = np.column_stack([table.columns[name] for name in across]).ravel()
+    return replace(
+        table,
+        columns=columns,
+        rows=np.repeat(table.rows, len(across)),
+        units={},
+        time=time_name,
+        values=(value_name,),
+        across=True,
+        remarks=("times across the top", *table.remarks),
+    )
+
+
+def _time_in(name: str) -> str | None:
+    name = re.sub(r" #\d+$", "", name)  # a time that is there twice
+    if found := _DECORATED_YEAR.fullmatch(name) or _R_DATE.fullmatch(name):
+        return found[1]
+    return name if cell_kind(name) >= Kind.NUMBER else None
+
+
+def _with_time_row(table: Table) -> Table:
+    """Tecan's readers number the cycles in the header, and give the times in the row under it."""
+    first, *rest = table.columns
+    cells = table.columns[first]
+    if cells.dtype != object or not isinstance(cells[0], str) or len(rest) < 2 or len(cells) < 2:
+        return table
+    label = names.tidy(cells[0])
+    times = [names.tidy(table.columns[name][0]) for name in rest]
+    if names.time_rank(label) < 3 or not all(is_missing(t) or _time_in(t) for t in times):
+        return table
+    titles, _ = distinct_names([label, *times])
+    heat = [isinstance(cell, str) and names.is_temperature(cell) for cell in cells]
+    kept = 1 + np.flatnonzero(~np.array(heat[1:]))
+    columns = {title: column[kept] for title, column in zip(titles, table.columns.values())}
+    remarks = (*table.remarks, *["the row of temperatures skipped"] * any(heat))
+    return replace(table, columns=columns, rows=table.rows[kept], remarks=remarks)
+
+
+def _runs_across(table: Table, across: dict[str, str], others: list[str]) -> bool:
+    if len(across) < 2:
+        return False
+    kinds = {name: column_kind(table.columns[name]) for name in others}
+    down = [name for name in others if kinds[name] >= Kind.NUMBER and _varies(table.columns[name])]
+    if any(names.time_rank(name) == 3 or names.folded(name) == "t" for name in down):
+        return False
+    numbers = np.array([readings(text)[0] for text in across.values()], dtype=float)
+    spelled = all(cell_kind(text) == Kind.TIME or text[-1].isalpha() for text in across.values())
+    years = are_calendar_years(numbers) and len(set(numbers)) > 1
+    keys = names.IDENTIFIER | names.SERIES | names.REPLICATE
+    down = [name for name in down if not names.is_one_of(name, keys)]
+    if not down or (len(across) > max(2, len(down)) and (spelled or years)):
+        return True
+    if len(across) <= len(down) - 1 or kinds[down[0]] == Kind.TIME:
+        return False
+    raise InputError(
+        f"The times could run down the column {down[0]!r} or across the top. "
+        f"Give --time {down[0]!r} or --time {HEADER}."
+    )
+
+
+def _varies(cells: Cells) -> bool:
+    return bool(len(cells) > 1 and (cells != cells[0]).any())
