@@ -3,8 +3,8 @@
 Every string here is plain text. The renderers escape it, so users' words can go anywhere.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 
@@ -23,9 +23,15 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Warnings:
-    """Reasons for doubt, as {code: sentence}. With none, nothing is shown."""
+    """Reasons for doubt, as {code: sentence} or as bare sentences. With none, nothing is shown."""
 
-    sentences: Mapping[str, str]
+    sentences: Mapping[str, str] | Sequence[str]
+
+    def items(self) -> list[tuple[str, str]]:
+        """Pairs of a code, which may be empty, and a sentence."""
+        if isinstance(self.sentences, Mapping):
+            return list(self.sentences.items())
+        return [("", sentence) for sentence in self.sentences]
 
 
 @dataclass(frozen=True)
@@ -70,3 +76,18 @@ def table_of(
     kept = {name: cells for name, cells in columns.items() if any(cells)}
     align = "".join("<" if name in text else ">" for name in kept)
     return Table(list(kept), list(zip(*kept.values())), align, caption)
+
+
+def abridged(blocks: Iterable[Block], rows: int = 60) -> list[Block]:
+    """With the middle left out of each table of more rows than this."""
+    return [
+        _shortened(block, rows // 2)
+        if isinstance(block, Table) and len(block.rows) > rows
+        else block
+        for block in blocks
+    ]
+
+
+def _shortened(table: Table, ends: int) -> Table:
+    gap = [f"({len(table.rows) - 2 * ends} more)", *[""] * (len(table.header) - 1)]
+    return replace(table, rows=[*table.rows[:ends], gap, *table.rows[-ends:]])

@@ -8,14 +8,17 @@ import pandas as pd
 from fitpop.data.observations import Data
 from fitpop.fitting.options import Settings, parameters_of
 from fitpop.fitting.result import Fit
-from fitpop.models.definition import Derived, Model, Parameter
+from fitpop.models.definition import Derived, Parameter
 from fitpop.output import notation
 from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table, Warnings, table_of
-from fitpop.output.notation import counted, exact, fixed, number
+from fitpop.output.formats import View
+from fitpop.output.notation import counted, exact, fixed, model_name, number
+from fitpop.output.records import Record, Sheet, data_record
 
 UNDETERMINED = "not determined"
 NOISE_NAMES = {"poisson": "Poisson", "negbin": "negative binomial"}
 METHOD_NAMES = {"profile": "Profile-likelihood", "wald": "Wald", "bootstrap": "Bootstrap"}
+STATISTICS = ("t0", "observations", "rss", "rmse", "r_squared", "loglik", "aic", "aicc", "bic")
 RSS_NAMES = {"normal": "RSS", "lognormal": "RSS of logs"}
 
 
@@ -49,9 +52,12 @@ def intervals_of(
 
 def estimates(fit: Fit, intervals: Intervals) -> list[Estimate]:
     """The parameters in the model's order, then the derived quantities."""
+    return [_estimate(fit, quantity, intervals.table) for quantity in _quantities(fit)]
+
+
+def _quantities(fit: Fit) -> list[Parameter | Derived]:
     derived = [quantity for quantity in fit._model.derived if quantity.name in fit.derived]
-    quantities = (*parameters_of(fit._model, fit._settings), *derived)
-    return [_estimate(fit, quantity, intervals.table) for quantity in quantities]
+    return [*parameters_of(fit._model, fit._settings), *derived]
 
 
 def _estimate(fit: Fit, quantity: Parameter | Derived, ends: pd.DataFrame) -> Estimate:
@@ -84,11 +90,6 @@ def time_in_words(time: float, data: Data) -> str:
     """Such as "year 1790", "time 0" or "2024-03-01"."""
     (text,) = notation.times([time], data)
     return text if data.epoch else f"{data.time_unit or 'time'} {text}"
-
-
-def model_name(model: Model) -> str:
-    """What to call a model in a heading, where its equations follow."""
-    return "typed equation" + "s" * (len(model.equations) > 1) if "=" in model.name else model.name
 
 
 def data_in_words(data: Data) -> str:
@@ -171,3 +172,54 @@ def describe_fit(fit: Fit, intervals: Intervals | None = None) -> list[Block]:
         statistics_table(fit),
         Warnings(fit.flags),
     ]
+
+
+def settings_record(settings: Settings) -> Record:
+    names = ("initial", "noise", "noise_level", "error", "baseline", "fix", "bounds", "seed")
+    return {name: getattr(settings, name) for name in names}
+
+
+def fit_summary(fit: Fit) -> Record:
+    """What is known of a fit without computing its intervals."""
+    return {
+        "model": fit.model,
+        "equations": fit._model.equations,
+        "params": fit.params,
+        "stderr": fit.stderr,
+        "held": [name for name in fit.params if name not in fit.stderr],
+        "undetermined": [name for name, error in fit.stderr.items() if math.isinf(error)],
+        "derived": fit.derived,
+        **{name: getattr(fit, name) for name in (*STATISTICS, "flags")},
+    }
+
+
+def _units(fit: Fit) -> dict[str, str]:
+    return {q.name: notation.unit_of(q, fit._model, fit.data) for q in _quantities(fit)}
+
+
+def _record(fit: Fit, intervals: Intervals) -> Record:
+    return {
+        **fit_summary(fit),
+        "level": intervals.level,
+        "method": intervals.method,
+        "intervals": intervals.table.to_dict("index"),
+        "units": _units(fit),
+        "options": settings_record(fit._settings),
+        "data": data_record(fit.data),
+    }
+
+
+def _sheet(fit: Fit, intervals: Intervals) -> Sheet:
+    ends, rows = intervals.table.to_dict("index"), []
+    for name, unit in _units(fit).items():
+        error, span = fit.stderr.get(name), ends.get(name, {})
+        role = "held" if error is None else "undetermined" if math.isinf(error) else "estimated"
+        role, value = (
+            (role, fit.params[name]) if name in fit.params else ("derived", fit.derived[name])
+        )
+        rows.append((name, role, value, error, span.get("lower"), span.get("upper"), unit))
+    rows += [(name, "statistic", getattr(fit, name), None, None, None, "") for name in STATISTICS]
+    return Sheet(("name", "role", "value", "stderr", "lower", "upper", "unit"), rows)
+
+
+VIEW = View("fit", describe_fit, _record, _sheet)

@@ -1,7 +1,7 @@
 """Numbers, times and units as people read them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -12,6 +12,7 @@ DIGITS = 4
 MOST_DIGITS = 10
 POSITIONAL = (1e-4, 1e12)  # beyond these, zeros must be counted, and an exponent reads better
 GROUPED = 10_000  # from here on, so that a year never gets a comma
+TIME_DIGITS = 8
 TIME_STEPS = 1000  # an estimated time is shown to this share of the record's length
 POWERS: dict[float, str] = {1: "", 2: "²", 3: "³"}
 
@@ -40,12 +41,12 @@ def fixed(value: float, decimals: int) -> str:
     return f"{value:z.{decimals}f}" if abs(value) < POSITIONAL[1] else number(value)
 
 
-def digits_within(value: float, error: float) -> int:
+def digits_within(value: float, error: float, least: int = DIGITS) -> int:
     """Enough digits for `value` that the second digit of `error` shows."""
     if not (0 < error < math.inf and 0 < abs(value) < math.inf):
-        return DIGITS
+        return least
     wanted = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    return min(max(wanted, DIGITS), MOST_DIGITS)
+    return min(max(wanted, least), MOST_DIGITS)
 
 
 def percent(share: float, decimals: int = 0) -> str:
@@ -78,7 +79,7 @@ def times(values: Iterable[float], data: "Data | None" = None) -> list[str]:
 
     given = list(values)
     dates = to_dates(data, given) if data else None
-    return dates or [exact(time).replace(",", "") for time in given]
+    return dates or [exact(time, TIME_DIGITS).replace(",", "") for time in given]
 
 
 def moment(value: float, data: "Data") -> str:
@@ -102,6 +103,16 @@ def interval(lower: str, upper: str) -> str:
     if upper == "∞":
         return "any value" if lower == "0" else f"at least {lower}"
     return f"{lower} to {upper}"
+
+
+def model_name(model: "Model") -> str:
+    """What to call a model in a heading, where its equations follow."""
+    return "typed equation" + "s" * (len(model.equations) > 1) if "=" in model.name else model.name
+
+
+def settings(params: Mapping[str, float], digits: int = MOST_DIGITS) -> str:
+    """Such as "r = 0.08, K = 1000"."""
+    return ", ".join(f"{name} = {exact(value, digits)}" for name, value in params.items())
 
 
 def unit_of(quantity: "Parameter | Derived", model: "Model", data: "Data") -> str:

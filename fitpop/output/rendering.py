@@ -58,9 +58,10 @@ def _text(block: Block) -> Iterator[str]:
     match block:
         case Heading(text) | Paragraph(text):
             yield from _wrapped(printable(text))
-        case Warnings(sentences):
-            for code, sentence in sentences.items():
-                yield from _wrapped(printable(f"! {code}: {sentence}"), indent="  ")
+        case Warnings():
+            for code, sentence in block.items():
+                lead = f"! {code}:" if code else "!"
+                yield from _wrapped(printable(f"{lead} {sentence}"), indent="  ")
         case Table():
             yield from _wrapped(printable(block.caption))
             yield from _text_table(block)
@@ -113,6 +114,10 @@ def _literal(text: str) -> str:
     return _MARKUP.sub(r"\\\g<0>", printable(text).strip())
 
 
+def _prose(text: str) -> str:
+    return _LIST_MARK.sub(r"\1\\\2", _literal(text))
+
+
 def _fenced(text: str, language: str) -> list[str]:
     fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
     return [fence + language, *map(printable, text.splitlines()), fence]
@@ -123,9 +128,11 @@ def _markdown(block: Block) -> Iterator[str]:
         case Heading(text, level):
             yield f"{'#' * level} {_literal(text)}"
         case Paragraph(text):
-            yield _LIST_MARK.sub(r"\1\\\2", _literal(text))
-        case Warnings(sentences):
-            yield from (f"- **{_literal(c)}**: {_literal(s)}" for c, s in sentences.items())
+            yield _prose(text)
+        case Warnings():
+            for code, sentence in block.items():
+                lead = f"- **{_literal(code)}**:" if code else "-"
+                yield f"{lead} {_prose(sentence)}"
         case Table(header, rows, align, caption):
             if caption:
                 yield from (*_markdown(Paragraph(caption)), "")
@@ -168,8 +175,9 @@ def _html(block: Block) -> Iterator[str]:
             yield f"<p>{_escaped(text)}</p>"
         case Warnings(sentences) if sentences:
             yield '<ul class="warnings">'
-            for code, sentence in sentences.items():
-                yield f"<li><strong>{_escaped(code)}</strong>: {_escaped(sentence)}</li>"
+            for code, sentence in block.items():
+                lead = f"<strong>{_escaped(code)}</strong>: " if code else ""
+                yield f"<li>{lead}{_escaped(sentence)}</li>"
             yield "</ul>"
         case Table(header, rows, align, caption):
             yield '<div class="table"><table>'

@@ -3,30 +3,35 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fitpop.output.blocks import Block
+from fitpop.output.blocks import Block, abridged
 from fitpop.output.rendering import to_html, to_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # By name, so that showing one kind of result imports none of the others.
-_DESCRIPTIONS = {
-    "Fit": ("estimates", "describe_fit"),
+_MODULES = {
+    "Fit": "estimates",
+    "Fits": "batches",
+    "Comparison": "comparisons",
+    "Forecast": "forecasts",
+    "Backtest": "backtests",
+    "Analysis": "analyses",
 }
 
 
 def describe(result: Any, **options: Any) -> list[Block]:
     """A result as blocks, the first of which is its heading."""
-    module, function = _DESCRIPTIONS[type(result).__name__]
-    return getattr(import_module(f"fitpop.output.{module}"), function)(result, **options)
+    module = import_module(f"fitpop.output.{_MODULES[type(result).__name__]}")
+    return module.VIEW.describe(result, **options)
 
 
 def text(result: Any) -> str:
-    return to_text(describe(result))
+    return to_text(abridged(describe(result)))
 
 
 def html(result: Any) -> str:
-    return f'<div class="fitpop">\n{to_html(describe(result))}\n</div>'
+    return f'<div class="fitpop">\n{to_html(abridged(describe(result)))}\n</div>'
 
 
 def plot(result: Any, ax: "Axes | None" = None, **options: Any) -> "Axes":

@@ -1,0 +1,69 @@
+"""The commands `fit` and `compare`."""
+
+import fitpop
+from fitpop.cli import options
+from fitpop.cli.delivery import Delivery, plan_delivery
+from fitpop.cli.parser import Request
+from fitpop.cli.sources import data_options, data_source, kept_fit
+from fitpop.cli.terminal import note, progress_bar
+from fitpop.errors import InputError
+from fitpop.fitting.intervals import METHODS
+from fitpop.fitting.options import choice, probability
+from fitpop.output import estimates
+
+
+def fit(request: Request) -> None:
+    delivery, given = plan_delivery(request), request.options
+    result = kept_fit(request)
+    if "by" in given:
+        _fit_many(request, delivery)
+        return
+    request.refuse(options.SHARE, options.BATCH, because=options.NEEDS_BY)
+    probability(given.get("level", 0.95))
+    if (
+        choice("method", given.get("method", "profile"), METHODS) != "bootstrap"
+        and "draws" in given
+    ):
+        raise InputError("--draws is for the bootstrap. Add --method bootstrap.")
+    if result is None:
+        result = fitpop.fit(request.subject, **request.pick(options.MODEL), **data_options(request))
+        note(result.data.note)
+    intervals = estimates.intervals_of(result, **request.pick(options.INTERVALS))
+    delivery.draw(result, level=intervals.level)
+    if "save" in given:
+        result.save(given["save"])
+        note(f"Wrote {given['save']}.")
+    delivery.write(estimates.VIEW, result, intervals, warnings=result.flags)
+
+
+def _fit_many(request: Request, delivery: Delivery) -> None:
+    from fitpop.output import batches
+
+    request.refuse(
+        options.INTERVALS,
+        options.SAVE,
+        options.FIT_KIND,
+        because="is for one series. Choose it with --where or --value, in place of --by.",
+    )
+    extra = request.pick(options.MODEL, options.SHARE, options.BATCH)
+    with progress_bar("Fitting") as progress:
+        fits = fitpop.fit_many(request.subject, progress=progress, **extra, **data_options(request))
+    note(fits._collection.template.note)
+    delivery.draw(fits)
+    delivery.write(batches.VIEW, fits, warnings=[fits.sharing.verdict] if fits.sharing else [])
+
+
+def compare(request: Request) -> None:
+    from fitpop.output import comparisons
+
+    delivery = plan_delivery(request)
+    if "by" not in request.options:
+        request.refuse(options.BATCH, because=options.NEEDS_BY)
+    extra = request.pick(options.MODELS, options.CRITERION, options.BATCH)
+    with progress_bar("Comparing") as progress:
+        comparison = fitpop.compare(
+            data_source(request), progress=progress, **extra, **data_options(request)
+        )
+    note(comparison.data.note)
+    delivery.draw(comparison)
+    delivery.write(comparisons.VIEW, comparison, warnings=[comparison.verdict])

@@ -1,0 +1,34 @@
+"""The commands `forecast` and `backtest`."""
+
+import fitpop
+from fitpop.cli import options
+from fitpop.cli.delivery import plan_delivery
+from fitpop.cli.parser import Request
+from fitpop.cli.sources import data_options, data_source, kept_fit
+from fitpop.cli.terminal import note
+
+
+def forecast(request: Request) -> None:
+    from fitpop.output import forecasts
+
+    delivery, asked = plan_delivery(request), request.pick(options.FORECASTING)
+    sizes = {side: asked.pop(side) for side in ("below", "above") if side in asked}
+    source = kept_fit(request) or request.subject
+    result = fitpop.forecast(source, **asked, **data_options(request))
+    chances = [
+        forecasts.Chance(side, size, result.chance(**{side: size})) for side, size in sizes.items()
+    ]
+    note(result.data.note)
+    delivery.draw(result)
+    delivery.write(forecasts.VIEW, result, chances, warnings=result.notes)
+
+
+def backtest(request: Request) -> None:
+    from fitpop.output import backtests
+
+    delivery = plan_delivery(request)
+    asked = request.pick(options.MODELS, options.HORIZON, options.LEVEL)
+    result = fitpop.backtest(data_source(request), **asked, **data_options(request))
+    note(result.data.note)
+    delivery.draw(result)
+    delivery.write(backtests.VIEW, result, warnings=result.notes)

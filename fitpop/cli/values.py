@@ -1,0 +1,107 @@
+"""Reading the value of an option: numbers, and lists of names, models and NAME=VALUE pairs."""
+
+import math
+import re
+from argparse import ArgumentTypeError
+
+
+def number(text: str) -> float:
+    """A finite number, which may be a fraction such as 1/50."""
+    above, slash, below = text.partition("/")
+    try:
+        value = float(above) / float(below) if slash else float(above)
+    except (ValueError, ZeroDivisionError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise ArgumentTypeError(f"{text!r} is not a number. Write one like 400, 0.08, 1e6 or 1/50.")
+    return value
+
+
+def whole(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a whole number.") from None
+
+
+def number_or_word(text: str) -> float | str:
+    """A number if it is one. What else it may be is for the library to judge."""
+    try:
+        return number(text)
+    except ArgumentTypeError:
+        return text
+
+
+def names(text: str) -> list[str]:
+    """A comma belongs to a name if a space follows it ("Korea, Rep.") or a backslash leads it."""
+    return [name.replace("\\,", ",") for name in re.split(r"(?<!\\),(?! )", text)]
+
+
+def numbers(text: str) -> list[float]:
+    return [number(part) for part in text.split(",")]
+
+
+def words(text: str) -> list[str]:
+    """The parts between commas. A comma inside brackets, as in max(N, 0), parts nothing."""
+    parts, depth = [""], 0
+    for sign in text:
+        depth += (sign == "(") - (sign == ")")
+        if sign == "," and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += sign
+    if not (found := [part.strip() for part in parts if part.strip()]):
+        raise ArgumentTypeError("the list is empty. Give one or more, joined by commas.")
+    return found
+
+
+def _pairs(text: str, form: str) -> list[tuple[str, str]]:
+    """A comma starts a new pair only where NAME= follows, so a value may hold commas."""
+    parts = [part.partition("=") for part in re.split(r"(?<!\\),(?=[^,=]+=)", text)]
+    if not all(name.strip() and sign for name, sign, _ in parts):
+        raise ArgumentTypeError(f"cannot read {text!r}. Write {form}.")
+    return [(n.strip().replace("\\,", ","), v.strip().replace("\\,", ",")) for n, _, v in parts]
+
+
+def conditions(text: str) -> list[tuple[str, str]]:
+    return _pairs(text, "COLUMN=VALUE, such as country=Aruba")
+
+
+def pooled(pairs: list[tuple[str, str]]) -> dict[str, str | list[str]]:
+    """The labels wanted in each column: one, or a list where the column was named again."""
+    found: dict[str, list[str]] = {}
+    for column, label in pairs:
+        found.setdefault(column, []).append(label)
+    return {column: labels if labels[1:] else labels[0] for column, labels in found.items()}
+
+
+def assignments(text: str) -> list[tuple[str, float]]:
+    pairs = _pairs(text.rstrip(", "), "NAME=VALUE, such as r=0.08,K=1000")
+    return [(name, number(value)) for name, value in pairs]
+
+
+def ranges(text: str) -> list[tuple[str, tuple[float | None, float | None]]]:
+    """NAME=LOW:HIGH pairs, in which an end that is left out or infinite is None."""
+    form, found = "NAME=LOW:HIGH, such as K=300:500", []
+    for name, value in _pairs(text, form):
+        if value.count(":") != 1:
+            raise ArgumentTypeError(f"cannot read {text!r}. Write {form}.")
+        low, high = (end.strip() for end in value.split(":"))
+        lower = None if low in ("", "-inf") else number(low)
+        found.append((name, (lower, None if high in ("", "inf") else number(high))))
+    return found
+
+
+def target(text: str) -> float | dict[str, float]:
+    """A size, or STATE=SIZE."""
+    return dict(assignments(text)) if "=" in text else number(text)
+
+
+def sweep(text: str) -> tuple[str, tuple[float, float] | None]:
+    """NAME, or NAME=LOW:HIGH."""
+    if "=" not in text:
+        return text, None
+    (name, (low, high)), *more = ranges(text)
+    if more or low is None or high is None or not low < high:
+        raise ArgumentTypeError(f"cannot read {text!r}. Give one rising range, such as h=0:40.")
+    return name, (low, high)

@@ -1,0 +1,94 @@
+"""Equilibria and their stability in words and tables."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from fitpop.analysis.dynamics import Analysis
+from fitpop.output import notation
+from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table
+from fitpop.output.formats import View
+from fitpop.output.notation import exact, model_name, number
+from fitpop.output.records import Record, Sheet, sheet_of
+
+DIGITS = 6
+SWEEP_ROWS = 10  # evenly spread; the rows on both sides of each change come on top
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """What `Analysis.sweep` gave for these values of the parameter that names its index."""
+
+    table: pd.DataFrame
+    values: Sequence[float]
+
+
+def equilibria_table(analysis: Analysis) -> Table:
+    states, found = analysis._model.states, analysis.equilibria
+    columns = [(s, [exact(e.state[i], DIGITS) for e in found]) for i, s in enumerate(states)]
+    columns.append(("kind", [e.kind for e in found]))
+    if len(states) > 1:
+        columns.append(("attracts", ["yes" if e.stable else "no" for e in found]))
+    if any(e.period for e in found):
+        columns.append(("period", [number(e.period or math.nan) for e in found]))
+    columns.append(("eigenvalue" + "s" * (len(states) > 1), list(analysis.table.iloc[:, -1])))
+    header, cells = zip(*columns)
+    align = (">" * len(states)).ljust(len(header), "<")
+    return Table(header, list(zip(*cells)), align)
+
+
+def _sweep_table(sweep: Sweep, species: int) -> Table:
+    found: dict[float, list[tuple[str, str]]] = {value: [] for value in sweep.values}
+    for value, *row in sweep.table.itertuples(name=None):
+        place, (kind, stable) = ", ".join(exact(x, 4) for x in row[:species]), row[species:][:2]
+        if species > 1:
+            place, kind = f"({place})", "stable " * stable + kind
+        found[value].append((place, kind))
+    kinds = [[kind for _, kind in equilibria] for equilibria in found.values()]
+    stride = max((len(kinds) - 1) // SWEEP_ROWS, 1)
+    rows = [
+        (exact(value, DIGITS), "; ".join(map(" ".join, equilibria)) or "none")
+        for i, (value, equilibria) in enumerate(found.items())
+        if i % stride == 0 or any(near != kinds[i] for near in kinds[i - 1 : i + 2])
+    ]
+    name = str(sweep.table.index.name)
+    caption = f"As {name} varies, with the values on both sides of each change:"
+    return Table((name, "equilibria"), rows, "><", caption)
+
+
+def describe_analysis(analysis: Analysis, sweep: Sweep | None = None) -> list[Block]:
+    model, data = analysis._model, analysis._data
+    values = notation.settings(analysis.params, digits=DIGITS)
+    return [
+        Heading(f"Equilibria of {model_name(model)}" + (f" fitted to {data.name}" if data else "")),
+        Equations(model.equations),
+        Paragraph(f"With {values}." if values else ""),
+        *([equilibria_table(analysis)] if analysis.equilibria else []),
+        Paragraph(" ".join(analysis.notes)),
+        *([_sweep_table(sweep, len(model.states))] if sweep else []),
+    ]
+
+
+def _sheet(analysis: Analysis, sweep: Sweep | None = None) -> Sheet:
+    return sheet_of(sweep.table.reset_index(allow_duplicates=True) if sweep else analysis.table)
+
+
+def _record(analysis: Analysis, sweep: Sweep | None = None) -> Record:
+    return {
+        "model": analysis.model,
+        "equations": analysis._model.equations,
+        "states": analysis._model.states,
+        "params": analysis.params,
+        "equilibria": [
+            {**vars(e), "eigenvalues": [{"real": z.real, "imag": z.imag} for z in e.eigenvalues]}
+            for e in analysis.equilibria
+        ],
+        "time_to_reach": analysis.time_to_reach,
+        "sweep": sweep and _sheet(analysis, sweep).records(),
+        "notes": analysis.notes,
+    }
+
+
+VIEW = View("analysis", describe_analysis, _record, _sheet)

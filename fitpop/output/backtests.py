@@ -1,0 +1,102 @@
+"""A backtest in words and tables."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from fitpop.analysis.backtesting import Backtest
+from fitpop.data.observations import Collection
+from fitpop.output.batches import key_columns
+from fitpop.output.blocks import Block, Heading, Paragraph, Table, Warnings
+from fitpop.output.estimates import data_in_words
+from fitpop.output.formats import View
+from fitpop.output.notation import exact, level_name, number, percent
+from fitpop.output.records import Record, Sheet, data_record, sheet_of
+
+
+def _log_size(value: float) -> str:
+    return number(value, 3)
+
+
+MEASURES: dict[str, Callable[[float], str]] = {
+    "error": _log_size,
+    "coverage": percent,
+    "score": _log_size,
+}
+
+
+def _means(table: pd.DataFrame) -> pd.DataFrame:
+    """Each model's measures over all horizons, least error first."""
+    means = table.groupby("model", sort=False)[list(MEASURES)].mean()
+    return means.sort_values("error", kind="stable")
+
+
+def summary_table(backtest: Backtest) -> Table:
+    means = _means(backtest.table)
+    columns = [list(map(words, means[name])) for name, words in MEASURES.items()]
+    rows = list(zip(means.index, *columns))
+    return Table(("model", *MEASURES), rows, "<>>>", "Means over all horizons, least error first:")
+
+
+def _by_horizon(table: pd.DataFrame, measure: str) -> Table:
+    wide = table.pivot(index="horizon", columns="model", values=measure)[_means(table).index]
+    origins = table.groupby("horizon")["origins"].max()
+    rows = [
+        (exact(horizon), exact(origins[horizon]), *map(MEASURES[measure], values))
+        for horizon, *values in wide.itertuples(name=None)
+    ]
+    header = ("steps", "origins", *wide.columns)
+    return Table(header, rows, ">" * len(header), f"{measure.capitalize()} by steps ahead:")
+
+
+def _by_series(backtest: Backtest, collection: Collection) -> Table:
+    keys, table = key_columns(collection), backtest.table
+    # A series with no test has one row, and these come in the order of the series.
+    reasons, rows = iter(table["reason"][table["reason"] != ""]), []
+    for position, key in enumerate(zip(*(cells for _, cells in keys))):
+        if part := backtest._parts.get(position):
+            errors = _means(part.table)["error"]
+            rows.append(
+                (*key, _log_size(errors["recommended"]), _log_size(errors.iloc[0]), errors.index[0])
+            )
+        else:
+            rows.append((*key, "", "", next(reasons)))
+    header = (*(name for name, _ in keys), "recommended", "least", "least by")
+    return Table(header, rows, "<" * len(keys) + ">><", "Mean error by series:")
+
+
+def describe_backtest(backtest: Backtest) -> list[Block]:
+    data, many = backtest.data, backtest._collection
+    legend = (
+        "Each forecast used only what was known at its origin. Error is the mean absolute error of "
+        f"the log: 0.05 is about 5%. Coverage is how often the {level_name(backtest.level)} "
+        "interval held the count. Score is its width plus a penalty for misses: lower is better."
+    )
+    if many is None:
+        whose, legend = data.name, f"{data_in_words(data)} {legend}"
+        details = [_by_horizon(backtest.table, measure) for measure in MEASURES]
+    else:
+        whose, details = f"{exact(len(many))} series of {data.name}", [_by_series(backtest, many)]
+    return [
+        Heading(f"Backtest on {whose}"),
+        Paragraph(legend),
+        summary_table(backtest),
+        *details,
+        Warnings(backtest.notes),
+    ]
+
+
+def _sheet(backtest: Backtest) -> Sheet:
+    return sheet_of(backtest.table)
+
+
+def _record(backtest: Backtest) -> Record:
+    return {
+        "level": backtest.level,
+        "table": _sheet(backtest).records(),
+        "notes": backtest.notes,
+        "data": data_record(backtest.data),
+    }
+
+
+VIEW = View("backtest", describe_backtest, _record, _sheet)

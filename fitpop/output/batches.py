@@ -1,0 +1,123 @@
+"""One model fitted to many series, in words and tables."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import asdict
+
+import numpy as np
+
+from fitpop.data.observations import Collection
+from fitpop.fitting.fits import Fits
+from fitpop.fitting.options import parameters_of
+from fitpop.output import notation
+from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
+from fitpop.output.estimates import UNDETERMINED, noise_in_words, settings_record
+from fitpop.output.formats import View
+from fitpop.output.notation import counted, exact, fixed, model_name, number
+from fitpop.output.records import Record, Sheet, data_record, sheet_of
+
+# A single fit has a sentence with its own figures. These stand for any number of series.
+FLAG_MEANINGS = {
+    "not_converged": "the search was still improving when it stopped",
+    "unidentified": "the data do not determine some parameter",
+    "at_bound": "a parameter rests on a bound",
+    "few_points": "there are few observations for so many parameters",
+    "poor_fit": "the model does no better than a constant",
+    "autocorrelated": "the residuals run in streaks, so the standard errors are too small",
+    "heteroscedastic": "the scatter is not what the noise allows for",
+    "initial_sensitive": "the result depends on --initial",
+    "negative_population": "the fitted curve goes below 0",
+}
+
+
+def key_columns(collection: Collection) -> list[tuple[str, list[str]]]:
+    return [(str(name), list(map(str, column))) for name, column in collection.keys.items()]
+
+
+def flag_counts(flags: Iterable[str]) -> Warnings:
+    """How many series carry each flag, from the codes of each."""
+    counts = Counter(code for codes in flags for code in codes.split(", ") if code)
+    return Warnings(
+        {code: f"In {exact(n)} series, {FLAG_MEANINGS[code]}." for code, n in counts.most_common()}
+    )
+
+
+def _column(fits: Fits, part: str, name: str) -> list[float]:
+    """Not from the table, where a parameter may have had to give up its name."""
+    return fits._results.columns.get((part, name), np.full(len(fits), math.nan)).tolist()
+
+
+def _cell(value: float, error: float) -> str:
+    if math.isinf(error):
+        return UNDETERMINED
+    if math.isnan(error):
+        return exact(value, 7)
+    digits = notation.digits_within(value, error, least=2)
+    return f"{number(value, digits)} ± {number(error, 2)}"
+
+
+def _parameters(fits: Fits) -> tuple[Table, list[tuple[str, list[str]]]]:
+    """What each parameter is, with its value if all series have one; and the others' columns."""
+    shared, rows, own = fits.sharing.parameters if fits.sharing else (), [], []
+    for p in parameters_of(fits._model, fits._settings):
+        pairs = zip(_column(fits, "params", p.name), _column(fits, "stderr", p.name))
+        cells = [_cell(value, error) for value, error in pairs]
+        found = list(dict.fromkeys(filter(None, cells)))
+        if p.name in shared:
+            value = f"{found[0]} (shared)"
+        elif len(found) == 1 and ("stderr", p.name) not in fits._results.columns:
+            value = f"{found[0]} (held)"
+        else:
+            value = "by series"
+            own.append((p.name, cells))
+        unit = notation.unit_of(p, fits._model, fits._collection.template)
+        rows.append((p.name, value, unit, p.meaning))
+    return Table(("parameter", "value", "unit", "meaning"), rows, "<<<<"), own
+
+
+def describe_fits(fits: Fits) -> list[Block]:
+    data, keys = fits._collection.template, key_columns(fits._collection)
+    legend, columns = _parameters(fits)
+    flags, reasons = list(fits.table["flags"]), list(fits.table["reason"])
+    columns += [
+        ("RSS", [number(rss, 3) for rss in _column(fits, "figure", "rss")]),
+        ("R²", [fixed(share, 3) for share in _column(fits, "figure", "r_squared")]),
+    ]
+    align = "<" * len(keys) + ">" * len(columns) + "<"
+    header, cells = zip(*keys, *columns, ("flags", [r or f for r, f in zip(reasons, flags)]))
+    unfitted = sum(map(bool, reasons))
+    facts = [
+        noise_in_words(fits._settings, data),
+        "Estimates are given ± their standard errors.",
+        *[f"No fit for {exact(unfitted)} of the series: see the last column."] * bool(unfitted),
+    ]
+    return [
+        Heading(
+            f"{model_name(fits._model)} fitted to {counted(len(fits), 'series')} of {data.name}"
+        ),
+        Paragraph(" ".join(facts)),
+        Equations(fits._model.equations),
+        legend,
+        Table(header, list(zip(*cells)), align),
+        *([Paragraph(fits.sharing.verdict)] if fits.sharing else []),
+        flag_counts(flags),
+    ]
+
+
+def _sheet(fits: Fits) -> Sheet:
+    return sheet_of(fits.table)
+
+
+def _record(fits: Fits) -> Record:
+    return {
+        "model": fits.model,
+        "equations": fits._model.equations,
+        "table": _sheet(fits).records(),
+        "sharing": fits.sharing and asdict(fits.sharing),
+        "options": settings_record(fits._settings),
+        "data": data_record(fits._collection.template),
+    }
+
+
+VIEW = View("fits", describe_fits, _record, _sheet)

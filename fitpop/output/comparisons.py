@@ -1,0 +1,116 @@
+"""A comparison of models in words and tables."""
+
+import pandas as pd
+
+from fitpop.analysis.comparison import Comparison
+from fitpop.analysis.ranking import NAMES
+from fitpop.data.observations import Collection
+from fitpop.output import estimates
+from fitpop.output.batches import flag_counts, key_columns
+from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table, Warnings, table_of
+from fitpop.output.formats import View
+from fitpop.output.notation import counted, fixed, number, p_value, percent
+from fitpop.output.records import Record, Sheet, data_record, sheet_of
+
+
+def _differences(table: pd.DataFrame, criterion: str) -> tuple[str, list[str]]:
+    if criterion == "backtest":
+        return "Δ error", [number(delta, 3) for delta in table["delta"]]
+    return f"Δ{NAMES[criterion]}", [fixed(delta, 2) for delta in table["delta"]]
+
+
+def _remarks(table: pd.DataFrame) -> list[str]:
+    return [reason or flags for reason, flags in zip(table["reason"], table["flags"])]
+
+
+def ranking_table(comparison: Comparison) -> Table:
+    """A row for each model of one series, best first."""
+    table, criterion = comparison.table, comparison.criterion
+    if criterion == "backtest":
+        scores = [number(error, 3) for error in table["backtest_error"]]
+    else:
+        scores = [fixed(score, 2) for score in table[criterion]]
+    columns = {
+        "model": list(table.index),
+        "params": ["" if pd.isna(count) else str(count) for count in table["parameters"]],
+        "RSS": [number(rss, 5) for rss in table["rss"]],
+        "R²": [fixed(share, 4) for share in table["r_squared"]],
+        NAMES[criterion]: scores,
+        **dict([_differences(table, criterion)]),
+        "weight": [percent(weight) for weight in table["weight"]],
+        "flags": _remarks(table),
+    }
+    return table_of(columns, text=("model", "flags"))
+
+
+def tests_table(comparison: Comparison) -> Table:
+    rows = [
+        (test.simpler, test.fuller, fixed(test.statistic, 2), p_value(test.p_value))
+        for test in comparison.tests.itertuples()
+    ]
+    caption = (
+        "Likelihood-ratio tests. A small p means that the fuller model's extra parameter is needed."
+    )
+    return Table(("simpler", "fuller", "statistic", "p"), rows, "<<>>", caption)
+
+
+def describe_comparison(comparison: Comparison) -> list[Block]:
+    """The ranking and its verdict, then the best fit's estimates."""
+    if comparison._collection is not None:
+        return _describe_many(comparison, comparison._collection)
+    data, best = comparison.data, comparison.best
+    noises = {estimates.noise_in_words(fit._settings, data) for fit in comparison.fits.values()}
+    return [
+        Heading(f"{counted(len(comparison.table), 'model')} compared on {data.name}"),
+        Paragraph(" ".join([estimates.data_in_words(data), *(() if len(noises) > 1 else noises)])),
+        ranking_table(comparison),
+        Paragraph(comparison.verdict),
+        *([tests_table(comparison)] if len(comparison.tests) else []),
+        Heading(f"Ranked first: {comparison.table.index[0]}", 3),
+        Equations(best._model.equations),
+        *estimates.estimate_tables(best, estimates.intervals_of(best))[:1],
+        Warnings(best.flags),
+    ]
+
+
+def _describe_many(comparison: Comparison, collection: Collection) -> list[Block]:
+    models = len(comparison.table) // len(collection)
+    first, second = comparison.table.iloc[::models], comparison.table.iloc[1::models]
+
+    def ranked(rows: pd.DataFrame) -> list[str]:
+        return [label if pd.notna(delta) else "" for label, delta in rows["delta"].items()]
+
+    keys = key_columns(collection)
+    columns = [("best", ranked(first)), ("weight", [percent(w) for w in first["weight"]])]
+    if models > 1:
+        columns += [("next", ranked(second)), _differences(second, comparison.criterion)]
+    align = "<" * len(keys) + "<>" * (len(columns) // 2) + "<"
+    header, cells = zip(*keys, *columns, ("flags of the best", _remarks(first)))
+    series = counted(len(collection), "series")
+    return [
+        Heading(f"{counted(models, 'model')} compared on {series} of {comparison.data.name}"),
+        Table(header, list(zip(*cells)), align),
+        Paragraph(comparison.verdict),
+        flag_counts(first["flags"]),
+    ]
+
+
+def _sheet(comparison: Comparison) -> Sheet:
+    return sheet_of(comparison.table.rename(columns={"model": "model_"}).reset_index())
+
+
+def _record(comparison: Comparison) -> Record:
+    single = comparison._collection is None
+    fits = comparison.fits if single else {}
+    return {
+        "criterion": comparison.criterion,
+        "best": comparison.table.index[0] if single else None,
+        "verdict": comparison.verdict,
+        "table": _sheet(comparison).records(),
+        "tests": sheet_of(comparison.tests).records(),
+        "fits": {label: estimates.fit_summary(fit) for label, fit in fits.items()},
+        "data": data_record(comparison.data),
+    }
+
+
+VIEW = View("comparison", describe_comparison, _record, _sheet)

@@ -1,0 +1,162 @@
+"""A forecast in words and tables."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from fitpop.analysis.forecast_result import Forecast
+from fitpop.output import notation
+from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
+from fitpop.output.estimates import UNDETERMINED, data_in_words, time_in_words
+from fitpop.output.formats import View
+from fitpop.output.notation import exact, model_name, number, percent
+from fitpop.output.records import Record, Sheet, data_record, sheet_of
+
+LEAST_NAMED = 0.01  # a model with less weight is left out of the sentence
+
+
+@dataclass(frozen=True, eq=False)
+class Chance:
+    """What `Forecast.chance` gave for one size. `side` is "below" or "above"."""
+
+    side: str
+    size: float
+    values: pd.Series
+
+
+def _labels(forecast: Forecast, table: pd.DataFrame) -> list[tuple[str, list[str]]]:
+    """The leading key columns of `table`, and the species if there are several."""
+    keys = 0 if forecast._collection is None else forecast._collection.keys.shape[1]
+    names = [*table.columns[:keys], *["species"] * (forecast.data.frame.shape[1] > 1)]
+    return [(str(name), ["" if pd.isna(v) else str(v) for v in table[name]]) for name in names]
+
+
+def forecast_table(forecast: Forecast) -> Table:
+    table, data = forecast.table, forecast.data
+    known = table["time"].dropna()
+    when = dict(zip(known, notation.times(known, data)))
+    rows = list(zip(table["estimate"], table["lower"], table["upper"]))
+    texts = [
+        [number(value, notation.digits_within(row[0], (row[2] - row[1]) / 2)) for value in row]
+        for row in rows
+    ]
+    labels = _labels(forecast, table)
+    columns = [
+        (
+            "date" if data.epoch else data.time_unit or "time",
+            [when.get(t, "") for t in table["time"]],
+        ),
+        ("estimate", [estimate for estimate, *_ in texts]),
+        (
+            f"{notation.level_name(forecast.level)} interval",
+            [notation.interval(lower, upper) for _, lower, upper in texts],
+        ),
+    ]
+    remarks = []
+    if "observed" in table:
+        pairs = list(zip(rows, table["observed"]))
+        columns += [
+            ("observed", [exact(seen) for _, seen in pairs]),
+            ("error", [_miss(row[0], seen) for row, seen in pairs]),
+        ]
+        inside = ["" if math.isnan(y) else "yes" if r[1] <= y <= r[2] else "no" for r, y in pairs]
+        remarks.append(("in interval", inside))
+    if "reason" in table and any(table["reason"]):
+        remarks.append(("reason", list(table["reason"])))
+    header, cells = zip(*labels, *columns, *remarks)
+    align = "<" * len(labels) + ">" * len(columns) + "<" * len(remarks)
+    return Table(header, list(zip(*cells)), align)
+
+
+def _miss(estimate: float, observed: float) -> str:
+    return f"{estimate / observed - 1:+z.1%}" if observed > 0 else ""
+
+
+def basis(forecast: Forecast) -> list[Block]:
+    """The models behind the estimate: a fitted curve, or several with their weights."""
+    if fit := forecast._fit:
+        values = (
+            f"{name} {UNDETERMINED}"
+            if math.isinf(fit.stderr.get(name, 0))
+            else f"{name} = {number(value) if name in fit.stderr else exact(value, 7) + ' (held)'}"
+            for name, value in fit.params.items()
+        )
+        sentence = f"The estimate is the fitted curve, with {', '.join(values)}."
+        return [Paragraph(sentence), Equations(fit._model.equations)]
+    if forecast._collection is not None:
+        return []
+    blocks: list[Block] = []
+    for species, rows in forecast.weights.groupby("species", sort=False):
+        named = rows[rows["weight"] >= LEAST_NAMED]
+        shares = ", ".join(f"{m} {percent(w)}" for m, w in zip(named["model"], named["weight"]))
+        whose = f" for {species}" * (forecast.data.frame.shape[1] > 1)
+        blocks.append(Paragraph(f"Models and their weights{whose}: {shares}."))
+    return blocks
+
+
+def _chance_blocks(forecast: Forecast, chance: Chance) -> list[Block]:
+    data = forecast.data
+    size = f"{exact(chance.size)} {data.unit}".strip()
+    event = f"falling below {size}" if chance.side == "below" else f"reaching {size}"
+    if forecast._collection is None and len(chance.values) == 1:
+        end = time_in_words(forecast.table["time"].max(), data)
+        return [Paragraph(f"The chance of {event} by {end} is {percent(chance.values.iloc[0])}.")]
+    labels = _labels(forecast, chance.values.reset_index())
+    header, cells = zip(*labels, ("chance", [percent(value) for value in chance.values]))
+    caption = f"The chance of {event} by the end of the forecast:"
+    return [Table(header, list(zip(*cells)), "<" * len(labels) + ">", caption)]
+
+
+def describe_forecast(forecast: Forecast, chances: Sequence[Chance] = ()) -> list[Block]:
+    data, fit = forecast.data, forecast._fit
+    titles = {"recommended": "Recommended forecast", "average": "Forecast averaged over models"}
+    title = titles.get(
+        forecast.model, f"Forecast by {model_name(fit._model) if fit else forecast.model}"
+    )
+    many = forecast._collection
+    facts = [f"From {data_in_words(data)}"] if many is None else []
+    facts.append(
+        "Intervals are scaled to the errors of forecasts from earlier in the series."
+        if forecast.interval == "calibrated"
+        else "Intervals are the model's own."
+    )
+    whose = data.name if many is None else f"{exact(len(many))} series of {data.name}"
+    return [
+        Heading(f"{title} for {whose}"),
+        Paragraph(" ".join(facts)),
+        forecast_table(forecast),
+        *(block for chance in chances for block in _chance_blocks(forecast, chance)),
+        *basis(forecast),
+        Warnings(forecast.notes),
+    ]
+
+
+def _sheet(forecast: Forecast, chances: Sequence[Chance] = ()) -> Sheet:
+    """A chance stands in the row of its series' last time."""
+    table = forecast.table
+    for chance in chances:
+        keys, name = list(chance.values.index.names), f"chance_{chance.side}"
+        table = table.merge(chance.values.rename(name).reset_index(), how="left", on=keys)
+        last = table["time"] == table.groupby(keys, dropna=False)["time"].transform("max")
+        table[name] = table[name].where(last)
+    return sheet_of(table)
+
+
+def _record(forecast: Forecast, chances: Sequence[Chance] = ()) -> Record:
+    return {
+        **{name: getattr(forecast, name) for name in ("model", "level", "interval")},
+        "table": sheet_of(forecast.table).records(),
+        "weights": sheet_of(forecast.weights).records(),
+        "chances": [
+            {**row, chance.side: chance.size}
+            for chance in chances
+            for row in sheet_of(chance.values.reset_index()).records()
+        ],
+        "notes": forecast.notes,
+        "data": data_record(forecast.data),
+    }
+
+
+VIEW = View("forecast", describe_forecast, _record, _sheet)
