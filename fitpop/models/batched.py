@@ -10,6 +10,8 @@ from fitpop.models.definition import Array, Model, Values
 RUNAWAY = 1e8  # times the data's scale: such a curve fits nothing, so stop following it
 HOPELESS = 30  # give up on a row whose step would need this many times the budget
 WARM_UP = 12  # steps allowed for a first step that was far off to be corrected
+DYING = 100  # steps from 0, at its present rate
+NEAR_ZERO = 1e-150  # stands for 0 in a user's rate, where N*log(N) and N*(1 - A/N) are undefined
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,10 @@ def integrate(
         reached += arrived
         live &= (reached < count) & (np.abs(y[:, 0]) <= ceiling).all(0)
         if attempt > WARM_UP:
-            live &= size * budget * HOPELESS >= span
+            hopeful = size * budget * HOPELESS >= span
+            if model.absorbing and model.custom:  # steps are small at an extinction, but few
+                hopeful |= (y[:, 0] + DYING * size * slopes[0, :, 0] < 0).any(0)
+            live &= hopeful
     return result.transpose(3, 0, 2, 1)
 
 
@@ -117,10 +122,10 @@ def _attempt(
         trial = (pair.stages[i, :i] @ flat[:i]).reshape(y.shape)
         trial *= step
         trial += y
-        if model.absorbing and model.custom:  # the built-in rates vanish at 0 by themselves
-            np.maximum(trial, 0, out=trial)
+        # The built-in rates vanish at 0 by themselves.
+        alive = np.maximum(trial, NEAR_ZERO) if model.absorbing and model.custom else trial
         now = t if model.clock == "none" else t + pair.nodes[i] * step
-        _rates(model, now, trial, params, slopes[i])
+        _rates(model, now, alive, params, slopes[i])
     return np.maximum(trial, 0) if model.absorbing else trial
 
 
