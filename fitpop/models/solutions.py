@@ -78,13 +78,13 @@ def richards(p: Values, state: Sequence[Any], begin: Any, end: Any) -> Array:
     theta, first = p["theta"], np.log(state[0])
     decay, filled = -p["r"] * theta * (end - begin), theta * (first - np.log(p["K"]))
     gone = -np.expm1(decay)
-    excess = gone * np.expm1(filled)
+    excess, crowded = gone * np.expm1(filled), filled + np.log(gone)
     # Two forms of log(exp(decay) + gone * exp(filled)): one holds as theta goes to 0, and the
     # other where both terms are tiny or the second is huge.
     divisor = np.where(
         (np.isfinite(excess) & (excess > -0.5)) | (decay > 0),
         np.log1p(excess),
-        decay + softplus(filled + np.log(gone) - decay),
+        np.maximum(decay, crowded) + softplus(-np.abs(decay - crowded)),
     )
     return np.where(state[0] == 0, 0.0, np.exp(first - divisor / theta))
 
