@@ -125,15 +125,16 @@ def analyze(
             in the data's terms, baseline included.
     """
     t0, data, baseline, notes = 0.0, None, 0.0, list[str]()
-    if hasattr(model, "_model") and hasattr(model, "flags"):  # a Fit, without importing lmfit
-        fit: Any = model
-        model, t0, data, params = fit._model, fit.t0, fit.data, fit.params | by_name(params)
-        if "baseline" not in fit._model.names:
-            baseline = finite("baseline", params.pop("baseline", 0))
-        notes = _fit_notes(fit.flags, baseline)
-    spec: Any = model
-    found, values = with_parameters(spec, params, initials=reach is not None)
-    _check_used_initials(found, values)
+    subject: Any = model
+    if hasattr(subject, "flags") and hasattr(subject, "_model"):  # a Fit, without importing lmfit
+        found, t0, data, values = subject._model, subject.t0, subject.data, dict(subject.params)
+        baseline = 0.0 if "baseline" in found.names else values.pop("baseline", 0.0)
+        notes = _fit_notes(subject.flags, baseline)
+        if changes := by_name(params):
+            found, values = with_parameters(found, values | changes, initials=True)
+    else:
+        found, values = with_parameters(subject, params, initials=reach is not None)
+        _check_used_initials(found, values)
     rates, obstacle = Rates(found, values), _no_equilibria(found)
     survey = Survey((), (obstacle,)) if obstacle else find_equilibria(rates)
     if not obstacle:

@@ -12,7 +12,8 @@ from fitpop.models.definition import Array
 PER_DECADE = 200  # about 1% apart; a pair of closer zeros shows as a dip and is then resolved
 TOUCHING = 1e-9  # of a dip's depth: its floor is 0 to rounding, and two zeros are within 1e-6
 JUMP = 1e-3  # of the values a cell away: what is left at a change of sign that is no zero
-UNDERFLOW = 1e-290
+EDGE = 1e-10  # of a cell: this near a domain's edge, even a cube root has all but vanished
+UNDERFLOW = 1e-290  # a value this small is about to become a 0 that the function does not have
 MAX_ZEROS = 30  # more than these come from a periodic function, and never end
 
 
@@ -68,6 +69,7 @@ def scan(function: Callable[[Array], Array], low: float, high: float) -> Scan:
     dips &= np.abs(signs[:-2] + signs[1:-1] + signs[2:]) == 3
     for i in np.flatnonzero(dips)[:MAX_ZEROS]:
         zeros += _zeros_in_dip(at, grid[i], grid[i + 2])
+    zeros += _zeros_at_edges(at, grid, values)
     zeros.sort(key=lambda zero: zero.at)
     more = max(len(crossings), len(zeros)) > MAX_ZEROS
     first = next((sign for sign in signs if not np.isnan(sign)), np.nan)
@@ -105,6 +107,20 @@ def _exact_zeros(
     padded = np.r_[np.nan, signs, np.nan]
     zeros = [Zero(grid[a], padded[a], padded[b + 1]) for a, b in runs if b - a == 1]
     return zeros, [(edge(a, a - 1), edge(b - 1, b)) for a, b in runs if b - a > 1]
+
+
+def _zeros_at_edges(function: Callable[[float], float], grid: Array, values: Array) -> list[Zero]:
+    """Where the function falls to 0 just as it becomes undefined, as a square root does."""
+    zeros = []
+    for i in np.flatnonzero(np.diff(np.isnan(values)))[:MAX_ZEROS]:
+        inside, outside = (i + 1, i) if np.isnan(values[i]) else (i, i + 1)
+        if not np.isnan(function(grid[outside])) or not UNDERFLOW < abs(values[inside]) < np.inf:
+            continue
+        x = _root(lambda x: 1.0 if np.isnan(function(x)) else -1.0, grid[i], grid[i + 1])
+        if abs(function(x + EDGE * (grid[inside] - x))) < JUMP * abs(values[inside]):
+            toward = np.sign(values[inside]) * (outside - inside)  # only one side counts
+            zeros.append(Zero(tidy(x), toward, -toward))
+    return zeros
 
 
 def _zeros_in_dip(function: Callable[[float], float], low: float, high: float) -> list[Zero]:

@@ -27,6 +27,8 @@ class _Caller:
 
     def rate(self, t: Any, states: Sequence[Any], params: Values) -> Sequence[Any]:
         values = {**params, "t": t, **dict(zip(self.states, states))}
+        if all(isinstance(values[name], np.float64) for name in self.states + self.arguments):
+            return self._at_point([values[name] for name in self.arguments])  # as in a single run
         shape = np.broadcast_shapes(*(np.shape(values[n]) for n in self.states + self.arguments))
         if shape and self.takes_arrays:
             results = self.call([values[name] for name in self.arguments])
@@ -43,7 +45,9 @@ class _Caller:
     def call(self, values: Sequence[Any]) -> Sequence[Any]:
         """One result for each state."""
         result = self.function(**dict(zip(self.arguments, values)))
-        several = isinstance(result, tuple | list) or np.ndim(result) > max(map(np.ndim, values))
+        several = isinstance(result, tuple | list) or (
+            isinstance(result, np.ndarray) and result.ndim > max(map(np.ndim, values))
+        )
         results = list(result) if several else [result]
         if result is None or len(results) != len(self.states):
             raise InputError(
@@ -89,9 +93,12 @@ def model_from_function(
     caller = _Caller(function, arguments, states)
     caller = replace(caller, takes_arrays=_takes_arrays(caller))
     held = dict.fromkeys(initials, 0.5)
-    units = measure_units(caller.rate, len(states), names, held, curve=curve)
-    parameters = described(names, units, defaults)
-    absorbing, first = (False, ()) if curve else behaviour_at_zero(caller.rate, states, parameters)
+    with np.errstate(all="ignore"):
+        units = measure_units(caller.rate, len(states), names, held, curve=curve)
+        parameters = described(names, units, defaults)
+        absorbing, first = (
+            (False, ()) if curve else behaviour_at_zero(caller.rate, states, parameters)
+        )
     return Model(
         name=_model_name(function, name),
         summary="A curve from a function" if curve else "Rates from a function",

@@ -1,4 +1,7 @@
-"""What can be learnt of a user's rate law by trying it at a fixed sample of points."""
+"""What can be learnt of a user's rate law by trying it at a fixed sample of points.
+
+Callers silence floating-point warnings.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
@@ -22,8 +25,7 @@ def sample(count: int) -> Array:
 
 
 def _rates(law: Law, t: Any, states: Array, params: Values) -> Array:
-    with np.errstate(all="ignore"):
-        return np.array(np.broadcast_arrays(*law(t, list(states), params), t)[:-1], float)
+    return np.array(np.broadcast_arrays(*law(t, list(states), params), t)[:-1], float)
 
 
 def behaviour_at_zero(
@@ -91,9 +93,8 @@ def measure_units(
 def _combination(parts: Array, total: Array) -> Array | None:
     """The weights with which the parts add up to the total at every point, if there are any."""
     matrix, wanted = parts.reshape(len(parts), total.size).T, total.ravel()
-    with np.errstate(all="ignore"):
-        sizes = np.hypot(np.linalg.norm(matrix, axis=1), wanted)
-        usable = np.isfinite(sizes) & (sizes > EXACT)
+    sizes = np.hypot(np.linalg.norm(matrix, axis=1), wanted)
+    usable = np.isfinite(sizes) & (sizes > EXACT)
     if usable.sum() <= len(parts) or not len(parts):
         return None
     matrix, wanted = matrix[usable] / sizes[usable, None], wanted[usable] / sizes[usable]

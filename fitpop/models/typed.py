@@ -63,9 +63,10 @@ def parse_model(text: str) -> Model:
     unknown = [name for name in names if name not in constants]
     units = infer_units(equations, unknown, initials | dict.fromkeys(constants, ""))
     parameters, formulas = described(names, units, constants), _Formulas(equations)
-    absorbing, first = (
-        (False, ()) if curve else behaviour_at_zero(formulas.rate, states, parameters)
-    )
+    with np.errstate(all="ignore"):
+        absorbing, first = (
+            (False, ()) if curve else behaviour_at_zero(formulas.rate, states, parameters)
+        )
     return Model(
         name=name,
         summary="A typed curve" if curve else "Typed equations",

@@ -1,6 +1,7 @@
 """Pictures of an analysis: growth against population, direction field, phase plane and sweep."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -68,7 +69,7 @@ def _growth(analysis: Analysis, ax: Axes, log: bool) -> Axes:
     resting = [e for e in analysis.equilibria if limits[0] <= e.state[0] <= limits[1]]
     scenes.draw_equilibria(ax, {e: (e.state[0], 0) for e in resting})
     ends = np.unique([*limits, *(e.state[0] for e in resting)])
-    for stretch in zip(ends, ends[1:]):
+    for stretch in pairwise(ends):
         middle = scenes.spaced(stretch, np.array([0.5]), log)
         if abs(way := np.sign(rates(middle[None]).item())) == 1:
             ax.plot(middle, 0, ">" if way > 0 else "<", color=canvas.GREY, markersize=6, gid="flow")
@@ -102,12 +103,10 @@ def _field(analysis: Analysis, ax: Axes, log: bool) -> Axes:
     for e in analysis.equilibria:
         if limits[1][0] <= e.state[0] <= limits[1][1]:
             dashes = "-" if e.stable else "--" if e.kind == "unstable" else "-."
-            look = {"linestyle": dashes, "linewidth": 1.1, "label": e.kind, "gid": "equilibrium"}
-            ax.axhline(e.state[0], color=canvas.INK, **look)
+            ax.axhline(e.state[0], c=canvas.INK, ls=dashes, lw=1.1, label=e.kind, gid="equilibrium")
     if own is not None:
         label = f"from {start[0]:.4g}" if start else "curve"
-        look = {"linewidth": 2, "label": label, "gid": "curve"}
-        ax.plot(times, scope.drawable(own), color=canvas.colour(0), **look)
+        ax.plot(times, scope.drawable(own), c=canvas.colour(0), lw=2, label=label, gid="curve")
     if analysis._data is None:
         ax.set_xlabel(canvas.time_label())
     else:

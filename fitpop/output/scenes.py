@@ -122,7 +122,13 @@ def draw_flow(
     step = np.where(logged, at * np.expm1(step), step)
     shown = np.isfinite(step).all(0)
     if shown.any():
-        look = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.002, "headwidth": 4.5}
+        look: dict[str, Any] = {
+            "angles": "xy",
+            "scale_units": "xy",
+            "scale": 1,
+            "width": 0.002,
+            "headwidth": 4.5,
+        }
         ax.quiver(*at[:, shown], *step[:, shown], color="#B5B5B5", gid="flow", zorder=1, **look)
 
 
