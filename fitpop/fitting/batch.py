@@ -19,9 +19,9 @@ from fitpop.models.definition import Model
 
 Rows = NDArray[np.intp]
 Column = tuple[str, str]  # the part of a Fit, such as "stderr", and the name within it
-# Observations in a chunk. The quick search is fastest while its arrays stay in the cache; the
-# others are cut finer so that progress shows and Ctrl-C is prompt.
-QUICK_CHUNK, WIDE_CHUNK, INTEGRATED_CHUNK = 32_000, 4_000, 400
+# Observations in a chunk. The quick search needs many to spread its overhead; the others are cut
+# finer so that progress shows and Ctrl-C is prompt.
+QUICK_CHUNK, WIDE_CHUNK, INTEGRATED_CHUNK = 128_000, 4_000, 400
 
 
 @dataclass(eq=False)

@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.stats import qmc
 
+from fitpop.fitting.options import parameters_of
 from fitpop.fitting.problem import Problem
 from fitpop.models.definition import Array, Values
 
@@ -127,6 +128,7 @@ def scattered(problem: Problem, count: int) -> Array:
     cube = unit_cube(len(coordinates.axes), count, problem.settings.seed).T[:, None]
     points = np.empty((count, len(problem), len(coordinates.axes)))
     paces = {p.name: np.log(TYPICAL_PACE) * -p.time for p in model.parameters}
+    sizes = {p.name: problem.scales.of(p)[:, 0] for p in parameters_of(model, problem.settings)}
     for i, axis in enumerate(coordinates.axes):
         u, lower, upper = cube[..., i], coordinates.lower[:, i], coordinates.upper[:, i]
         if axis.kind == "linear":
@@ -134,7 +136,8 @@ def scattered(problem: Problem, count: int) -> Array:
         elif axis.kind == "log":
             wanted = paces.get(axis.name, 0) + SPREAD * (2 * u - 1)
         else:
-            wanted = np.where(lower == 0, 3 * SPREAD * u, 1.3 * SPREAD * (2 * u - 1))
+            signed = np.sinh(1.3 * SPREAD * (2 * u - 1)) * sizes[axis.name] / coordinates.unit[:, i]
+            wanted = np.where(lower == 0, 3 * SPREAD * u, np.arcsinh(signed))
         within = np.clip(wanted, lower, upper)
         # Spread what the bounds cut off over the nearest stretch inside them.
         inward = np.sign(within - wanted) * np.minimum(upper - lower, SPREAD)

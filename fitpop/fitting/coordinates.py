@@ -20,6 +20,9 @@ Kind = Literal["log", "asinh", "linear"]
 LOG_RANGE = 600.0  # exp(600) times any accepted scale is still a float
 ASINH_RANGE = 40.0
 FINE_SCALE = 1e-3  # a parameter that may be 0 acts as a log down to this share of its natural size
+# Signed coefficients of a system trade off along straight lines, so their axes stay straight up to
+# this many times their natural size.
+COARSE_SCALE = 30.0
 FINEST_OFFSET = 2e-14  # relative; a smaller offset of N0 from A would not survive as two floats
 NEAR_RANGE = 300.0
 
@@ -171,12 +174,13 @@ def lay_out(
     axes = {p.name: Axis(p.name, _kind(p, model, settings)) for p in free}
     _link(axes, model, settings, shared)
     shape = (len(scales.span), len(free))
-    unit, lower, upper = np.empty(shape), np.empty(shape), np.empty(shape)
+    unit, lower, upper = (np.empty(shape, order="F") for _ in range(3))
     limits = np.empty((2, len(free)))
     for i, parameter in enumerate(free):
         axis, size = axes[parameter.name], scales.of(parameter)
         fine = parameter.domain == "nonnegative" and axis.kind == "asinh"
-        unit[:, i, None] = size = size * FINE_SCALE if fine else size
+        coarse = parameter.domain == "real" and parameter.time < 0 and model.solution is None
+        unit[:, i, None] = size = size * (FINE_SCALE if fine else COARSE_SCALE if coarse else 1)
         limits[:, i] = _limits(parameter, axis, model, settings)
         reach = LOG_RANGE if axis.kind == "log" else ASINH_RANGE if axis.kind == "asinh" else 1e6
         if axis.link == "near":

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from fitpop.fitting.coordinates import FINE_SCALE
 from fitpop.fitting.optimum import Optimum
 from fitpop.fitting.options import restrict
 from fitpop.fitting.panel import Mask
-from fitpop.fitting.profile import FAR, both_sides, profile_ends
+from fitpop.fitting.profile import both_sides, profile_ends
 from fitpop.fitting.quantities import estimated
 from fitpop.fitting.search import optimize
 from fitpop.models.catalog import find_model
@@ -18,6 +19,7 @@ LEVEL = 0.95
 # Profiles that never close start out wider. Initial values, often far down a tail, and
 # coordinates that are not logs start wider still before anything is amiss.
 SUSPECT, SUSPECT_INITIAL, SUSPECT_OTHER = 0.5, 2.0, 3.0
+POOLED_SLACK = 3.0  # in a joint fit, a Wald interval this much wider again is taken to be open
 # Exact data would seem to settle anything, so they are judged as if they had this relative noise.
 LEAST_NOISE = 1e-4
 SINGULAR = 1e11  # variance inflation at which rounding, not the data, sets a standard error
@@ -62,8 +64,10 @@ def open_ends(optimum: Optimum) -> Mask:
     ]
     widths = optimum.plain_errors * reach[:, None]
     if optimum.pooled:  # the profile of one series says nothing of a joint fit
-        logs = [axis.kind == "log" for axis in space.axes]
-        far = np.where(logs, np.maximum(usual, 1) * SUSPECT_OTHER, FAR["asinh"] ** 3)
+        nonnegative = [p.name for p in model.parameters if p.domain == "nonnegative"]
+        far = np.maximum(usual, 1) * POOLED_SLACK
+        # Near 0 such a coordinate is finer than the parameter's natural size.
+        far = np.where(np.isin(space.names, nonnegative), far / FINE_SCALE, far)
         return result | ~(widths < far)[..., None]
     curvature = np.einsum("sii->si", optimum.solution.products)[:, :-1]
     inflation = np.einsum("sii->si", optimum.covariance) * curvature / optimum.dispersion[:, None]

@@ -19,6 +19,7 @@ FORWARD_STEP, CENTRAL_STEP = 1e-7, 4e-6
 # Residuals below this share of the values are rounding, not noise.
 RESOLUTION = 1e-9
 PRECISE_DATA = 3e-3  # with less relative noise than this, FAIR integration errors would show
+CACHED = 30_000  # observations whose intermediate arrays stay in the cache together
 _BY_ROW = ("times", "begin", "values", "weights", "previous", "first", "size")
 
 
@@ -149,7 +150,13 @@ class Problem:
         return table
 
     def products(self, point: Array) -> Array:
-        return cross_products(self.linearize(point))
+        width = max(CACHED // self.values[0].size, 1)
+        if len(self) <= width or self.model.solution is None:
+            return cross_products(self.linearize(point))
+        products = np.empty((len(self), point.shape[1] + 1, point.shape[1] + 1), order="F")
+        for rows in (slice(first, first + width) for first in range(0, len(self), width)):
+            products[rows] = cross_products(self.take(rows).linearize(point[rows]))
+        return products
 
     def rounding(self) -> Array:
         """The sum of squares below which a fit is exact, for each series."""
@@ -208,7 +215,7 @@ def differences(function: Any, point: Array, *, central: bool = False) -> Array:
 
 def cross_products(table: Array) -> Array:
     """From `linearize`: J'J bordered by J'r, with r'r in the corner, for each series."""
-    products = np.empty((table.shape[1], len(table), len(table)))
+    products = np.empty((table.shape[1], len(table), len(table)), order="F")
     for i in range(len(table)):
         products[:, i, i:] = products[:, i:, i] = np.einsum("sm,asm->sa", table[i], table[i:])
     return products

@@ -22,12 +22,14 @@ from fitpop.models.definition import Array
 
 Rows = NDArray[np.intp]
 STIFFNESS = 100.0  # a spring that is a whole step short costs this many times the cut-off
-ROUNDS, ITERATIONS = 60, 25
+EXACT_EFFORT, INTEGRATED_EFFORT = (60, 25), (10, 10)  # rounds, and iterations in each
 CLOSE, ROUGHLY = 0.003, 0.05  # how near to the cut-off, on its root scale, a search may end
 TAIL = 10.0  # a coordinate beyond this lies far down the tail of its curve
 TOLERANCE = 1e-6  # of the sum of squares: about 1e-5 of the cut-off
 # Past this plain coordinate (a factor of 1e8; for a time, 1000 records) a quantity has no limit.
-FAR = {"log": 18.0, "asinh": 18.0, "linear": 1000.0}
+FAR, FAR_TIME = 18.0, 1000.0
+# A system turns stiff long before that, so there a factor of 50 from the estimate is the limit.
+FAR_INTEGRATED = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,14 +105,17 @@ def profile_ends(
     walk = Walk(
         start=table[:, -1] * side,
         first_step=np.sqrt(variance * cutoff / optimum.dispersion[series]),
-        far=np.array([FAR[q.kind] for q in quantities])[which],
+        horizon=horizon(
+            problem, np.array([q.kind for q in quantities])[which], table[:, -1] * side
+        ),
         close=CLOSE if locate else ROUGHLY,
     )
     witness, heading = point.copy(), np.nan_to_num(valley * (side / variance)[:, None])
     pace = np.array([q.pace for q in quantities])[which]
     starts = np.isin(problem.coordinates.names, problem.model.initials)
     trace = [np.empty((0, 3))]
-    for _ in range(ROUNDS):
+    rounds, iterations = EXACT_EFFORT if problem.model.solution else INTEGRATED_EFFORT
+    for _ in range(rounds):
         rows = np.flatnonzero(np.isnan(walk.end))
         if not len(rows):
             break
@@ -118,7 +123,7 @@ def profile_ends(
         weight = np.sqrt(STIFFNESS * cutoff[rows]) / step
         tied = replace(springs.take(rows), target=(walk.target * side)[rows], weight=weight)
         start = _ahead(tied, witness[rows], heading[rows] * step[:, None])
-        found = minimize(tied, start, iterations=ITERATIONS, tolerance=TOLERANCE)
+        found = minimize(tied, start, iterations=iterations, tolerance=TOLERANCE)
         at = tied.position(found.point)
         rise = found.cost - (weight * (at - tied.target)) ** 2 - least[rows]
         height = np.where(np.isfinite(rise), np.sqrt(np.maximum(rise, 0) / cutoff[rows]), np.inf)
@@ -132,6 +137,16 @@ def profile_ends(
         walk.end[rows[moved & pace[rows] & (found.point[:, starts] <= -LOG_RANGE).any(1)]] = np.inf
     ends = np.where(np.isnan(walk.end), walk.outside, walk.end) * side
     return Ends(ends, witness, np.concatenate(trace))
+
+
+def horizon(problem: Problem, kinds: NDArray[np.str_], start: Array) -> Array:
+    """How far out a quantity has no limit. Like `start`, it is a plain coordinate times the side."""
+    far = np.where(kinds == "linear", FAR_TIME, FAR)
+    far = np.minimum(far + 2 * np.maximum(start, 0), np.maximum(LOG_RANGE / 2, far))
+    if problem.model.solution:
+        return far
+    # An axis that passes through 0 is measured from there, or a tiny estimate would seem open.
+    return np.where(kinds == "log", start, np.maximum(start, FAR_INTEGRATED / 2)) + FAR_INTEGRATED
 
 
 def _ahead(tied: Tethered, last: Array, move: Array) -> Array:

@@ -30,6 +30,7 @@ SHAPES_PER_PARAMETER = {2: 256, 3: 512, 4: 1024}
 STARTS, FINALISTS = 16, 4
 WINDOWS = (0.25, 0.5)  # shares of the record on which an oscillation is fitted first
 WIDE_BLOCK = 4000  # observations searched at a time, which bounds the memory
+QUICK = 1e-10  # the tolerance of a first fit: its estimates end within 1e-4 standard errors
 NOISE_ROUNDS = 30
 CLEARLY_BETTER = 1e-3  # in log-likelihood: a smaller gain is the same curve in other terms
 # One start is trusted if its curve leaves at most this share of the variation unexplained and
@@ -99,7 +100,7 @@ def _search(problem: Problem, wide: bool, known: Known) -> Solution:
         nothing = np.full((len(rows), axes + 1, axes + 1), np.nan)
         solution = Solution(np.zeros((len(rows), axes)), np.full(len(rows), np.inf), nothing)
     else:
-        solution = minimize(problem, guessed(problem), iterations=25)
+        solution = minimize(problem, guessed(problem), iterations=25, tolerance=QUICK)
         rows = rows[~_beyond_doubt(problem, solution)]
     width = max(WIDE_BLOCK // problem.values[0].size, 1)
     for first in range(0, len(rows), width):

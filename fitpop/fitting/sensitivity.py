@@ -45,9 +45,16 @@ def initial_shifts(optimum: Optimum, determined: Mask, *, exact: bool) -> Array:
         values = np.hstack([moved[name] for name in space.names])
         return np.where(headline[rows] & (np.abs(values - own) > margin), values, np.nan)
 
-    result[rows] = shifted(minimize(other, other.coordinates.encode(params), tolerance=1e-8).point)
-    if exact and problem.model.solution and not np.isnan(result).all():
-        result[rows] = shifted(optimize(other, fit_noise=False)[1].point)
+    start = other.coordinates.encode(params)
+    result[rows] = shifted(minimize(other, start, iterations=10, tolerance=1e-3).point)
+    if exact and not np.isnan(result).all():
+        # A system's full search would double the cost of its fit, so it is only carried to the end.
+        found = (
+            optimize(other)[1]
+            if problem.model.solution
+            else minimize(other, start, tolerance=1e-8, iterations=30)
+        )
+        result[rows] = shifted(found.point)
     return result
 
 

@@ -13,6 +13,7 @@ LOOSE = 1e-5  # enough to rank basins
 # Damping is measured against the sum of squares, so it has no unit and fades on exact data.
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.1, 1e-13, 1e12
 RIDGE = 1e-14  # keeps a rank-deficient matrix solvable
+MANY, FEW = 200, 6  # with more rows and fewer axes than these, a LAPACK call per row is slower
 LONGEST_STEP = 3.0  # in natural steps; a longer one lands on a plateau and cannot come back
 
 
@@ -56,7 +57,7 @@ def minimize(
     objective: Objective, start: Array, *, iterations: int = 100, tolerance: float = TIGHT
 ) -> Solution:
     """Descend from `start` (rows, axes), within the bounds. The cost never rises."""
-    point = np.array(start)
+    point = np.array(start, order="F")
     products = objective.products(point)
     best = Solution(point.copy(), cost_of(products), products.copy())
     rows, cost = np.arange(len(point)), best.cost.copy()
@@ -69,8 +70,8 @@ def minimize(
         # A small gain may only mean heavy damping, unless a longer step has just failed.
         timid = live & ~worthwhile & (growth == 2)
         if timid.any():
-            least = np.full_like(damping, LEAST_DAMPING)
-            timid &= propose(objective.coordinates, point, products, least)[1] > tolerance * cost
+            bold = np.full_like(damping, LEAST_DAMPING)
+            timid &= propose(objective.coordinates, point, products, bold)[1] > tolerance * cost
         if timid.any():
             damping[timid] = np.maximum(damping[timid] / 100, LEAST_DAMPING)
             trial, gain = propose(objective.coordinates, point, products, damping)
@@ -92,11 +93,9 @@ def minimize(
             damping * np.where(better, easing, 2 * growth), LEAST_DAMPING, MOST_DAMPING
         )
         growth = np.where(better, 2.0, np.minimum(2 * growth, 1e3))
-        point[better], cost[better], products[better] = (
-            trial[better],
-            new_cost[better],
-            tried[better],
-        )
+        np.copyto(point, trial, where=better[:, None])
+        np.copyto(cost, new_cost, where=better)
+        np.copyto(products, tried, where=better[:, None, None])
         live &= cost > 0
     best.point[rows], best.cost[rows], best.products[rows] = point, cost, products
     return best
@@ -106,21 +105,38 @@ def propose(
     coordinates: Coordinates, point: Array, products: Array, damping: Array
 ) -> tuple[Array, Array]:
     """The end of a damped Gauss-Newton step, and the gain that the linear model expects of it."""
+    # With the rows innermost, NumPy's loops run along them and not along the few axes.
+    point, products = np.asfortranarray(point), np.asfortranarray(products)
     curvature, slope, cost = products[:, :-1, :-1], products[:, :-1, -1], products[:, -1, -1]
-    lower, upper, reach = coordinates.lower, coordinates.upper, coordinates.reach(point)
-    matrix, pull = curvature.copy(), -slope
+    lower, upper = np.asfortranarray(coordinates.lower), np.asfortranarray(coordinates.upper)
+    matrix, pull, reach = curvature.copy("F"), -slope, coordinates.reach(point)
     blocked = ((point <= lower) & (slope > 0)) | ((point >= upper) & (slope < 0))
     if blocked.any():
         matrix *= ~(blocked[:, :, None] | blocked[:, None, :])
         pull *= ~blocked
     diagonal = np.einsum("sii->si", matrix)
     diagonal += RIDGE * diagonal + (damping * cost)[:, None] / reach**2 + 1e-300
-    step = solve(matrix, pull[..., None])[..., 0]
+    step = _solve_definite(matrix, pull[..., None])[..., 0]
     step /= np.maximum((np.abs(step) / reach).max(1, keepdims=True) / LONGEST_STEP, 1)
-    trial = np.clip(point + step, lower, upper)
+    trial = np.minimum(np.maximum(point + step, lower), upper)
     step = trial - point
     gain = -np.einsum("si,si->s", step, 2 * slope + np.einsum("sij,sj->si", curvature, step))
     return trial, gain
+
+
+def _solve_definite(matrix: Array, right: Array) -> Array:
+    """For positive definite matrices, which need no pivoting: elimination along the whole batch."""
+    size = matrix.shape[1]
+    if len(matrix) < MANY or size > FEW:
+        return solve(matrix, right)
+    table = np.concatenate([matrix.transpose(1, 2, 0), right.transpose(1, 2, 0)], 1)
+    table = np.ascontiguousarray(table)
+    for i in range(size):
+        table[i, i + 1 :] /= table[i, i]
+        for other in range(size):
+            if other != i:
+                table[other, i + 1 :] -= table[other, i] * table[i, i + 1 :]
+    return table[:, size:].transpose(2, 0, 1)
 
 
 def solve(matrix: Array, right: Array) -> Any:
@@ -135,6 +151,7 @@ def solve(matrix: Array, right: Array) -> Any:
 
 def invert(curvature: Array) -> Array:
     """The inverses of J'J. An axis that the data say nothing about gets a huge variance."""
+    curvature = np.asfortranarray(curvature)
     diagonal = np.einsum("sii->si", curvature)
     norms = np.sqrt(
         np.maximum(diagonal, 1e-40 * diagonal.max(1, keepdims=True, initial=0) + 1e-280)
@@ -142,4 +159,4 @@ def invert(curvature: Array) -> Array:
     outer = norms[:, :, None] * norms[:, None, :]
     scaled = curvature / outer
     np.einsum("sii->si", scaled)[:] = 1 + RIDGE * 10
-    return solve(scaled, np.broadcast_to(np.eye(len(norms.T)), scaled.shape)) / outer
+    return _solve_definite(scaled, np.broadcast_to(np.eye(len(norms.T)), scaled.shape)) / outer

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fitpop.fitting.coordinates import LOG_RANGE
 from fitpop.models.definition import Array
 
 GROWTH = 2.5  # the most by which one step exceeds the last
@@ -19,15 +18,15 @@ class Walk:
     Attributes:
         target: Where to look next.
         inside, outside: The furthest place below a height of 1, and the nearest above it.
-        end: Where the height is 1, or a wall stands; infinite past `far`; NaN until known.
+        end: Where the height is 1, or a wall stands; infinite past `horizon`; NaN until known.
     """
 
-    def __init__(self, start: Array, first_step: Array, far: Array, close: float) -> None:
+    def __init__(self, start: Array, first_step: Array, horizon: Array, close: float) -> None:
         """A height within `close` of 1 ends a walk; the last stretch is interpolated."""
         longest = FIRST_STEP * (1 + np.abs(start) / 4)
         self.start, self.inside, self.outside = start, start.copy(), np.full_like(start, np.inf)
         self.target = start + np.where(first_step > 0, np.fmin(first_step, longest), longest)
-        self.horizon = np.minimum(far + 2 * np.maximum(start, 0), np.maximum(LOG_RANGE / 2, far))
+        self.horizon = horizon
         self.end = np.where(start >= self.horizon, np.inf, np.nan)
         self._latest, self._height = start.copy(), np.zeros_like(start)
         self._stalls, self.close = np.zeros(len(start), int), close
@@ -59,6 +58,7 @@ class Walk:
         furthest = inside + GROWTH * np.maximum(step, (inside - start) / 10)
         onward = np.where(outside < np.inf, bracketed, np.minimum(secant, furthest))
         onward = np.where(stalled, inside + step / 10, np.where(doubted, outside, onward))
+        onward = np.minimum(onward, self.horizon[rows] + 0.5)
         self.target[rows] = np.maximum(onward, inside + 1e-12 * (1 + np.abs(inside)))
         self.inside[rows], self.outside[rows] = inside, np.where(doubted, np.inf, outside)
         self._latest[rows], self._height[rows] = at, height
