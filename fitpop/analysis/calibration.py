@@ -16,10 +16,20 @@ LAGS = np.array([1, 2, 3, 5, 10, 20])  # observations ahead at which errors are 
 POWER, POWER_PER_SMOOTHNESS = 0.3, 0.45
 ONE_STEP_PRIOR = 3.0  # at any lead, the one-step errors count as at least this many errors
 SPELL_MEMORY, SPELL_POWER = 3.0, 0.35  # calm and troubled spells persist, so the latest count more
-IGNORANCE = 0.2  # the scale one step ahead after a single error, however small that was
+IGNORANCE = 0.2  # the scale after a single error, however small; a judgement, and not tuned
 
-SHARES = np.array([0.69, 0.29, 0.00013, 0.21])  # of each of `scale_parts`
-TAIL, TAIL_PER_ROUGHNESS = 1.6, 1.15  # rare shocks upset smooth series, which gives heavy tails
+
+@dataclass(frozen=True)
+class Spread:
+    """Student's t: the share of each of `scale_parts` in its scale, and its degrees of freedom."""
+
+    shares: tuple[float, ...]
+    degrees: float
+
+
+COMBINATION = Spread((0.56, 0.32, 0.0005, 0.23), 3.4)
+# A curve's error is largely its known distance from the present count, so its tails are lighter.
+CURVE = Spread((0.41, 0.49, 0.0005, 0.65), 8.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,23 +64,34 @@ def usual_error(record: Record, leads: Array, smoothness: float) -> Array:
     return weights @ units / weights.sum(axis=1) * spell * leads**power
 
 
-def scale_parts(
-    record: Record, leads: Array, disagreement: Array, smoothness: float, roughness: float
-) -> Array:
-    """The four reasons for doubt at each lead, shape (4, leads)."""
-    steps = np.maximum(leads, 1)
-    # Growth can always change. Beyond the longest lag that was measured, it changes no further.
-    change = steps * np.minimum(steps, LAGS[-1])
-    # A rough series has upsets in store that a short record has not shown.
-    unseen = roughness**2 * np.sqrt(steps / record.count)
-    return np.stack([usual_error(record, leads, smoothness), disagreement, change, unseen])
+@dataclass(frozen=True, eq=False)
+class Doubts:
+    """What the errors to come at `leads` are judged by.
+
+    `disagreement` is the root mean square distance of the members from the estimate at each lead.
+    """
+
+    record: Record
+    leads: Array
+    disagreement: Array
+    smoothness: float
+    roughness: float
 
 
-def error_scale(parts: Array, leads: Array, count: Array | int) -> Array:
-    """The scale of Student's t, after `count` one-step errors."""
-    return SHARES @ parts + IGNORANCE * np.sqrt(np.maximum(leads, 1)) / count**2
+def scale_parts(doubts: Doubts) -> Array:
+    """The reasons for doubt at each lead, shape (5, leads). The last is added in full."""
+    steps, count = np.maximum(doubts.leads, 1), doubts.record.count
+    return np.stack(
+        [
+            usual_error(doubts.record, doubts.leads, doubts.smoothness),
+            doubts.disagreement,
+            steps**1.5,  # however steady it has been, the rate of growth may begin to wander
+            doubts.roughness**2 * np.sqrt(steps / count),  # upsets that the record has not shown
+            IGNORANCE * np.sqrt(steps) / count**2,
+        ]
+    )
 
 
-def degrees_of_freedom(roughness: Array | float) -> Array:
-    """Of Student's t; always above 1, so that the error has a mean."""
-    return 1 + TAIL * np.exp(TAIL_PER_ROUGHNESS * np.asarray(roughness))
+def error_scale(parts: Array, spread: Spread) -> Array:
+    """The scale of Student's t at each lead."""
+    return np.array([*spread.shares, 1]) @ parts

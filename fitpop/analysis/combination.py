@@ -19,18 +19,19 @@ FREQUENCIES = np.linspace(1 / 15, 1 / 2.5, 40)  # per step; slower cycles pass f
 FASTEST_RETURN = 0.999  # share of a deviation undone in one step; 1 would be an infinite rate
 LOG_RANGE = 150.0  # abundances are squared in a regression, which must not overflow
 
-RECORD_POWER = 3.3  # a member with half the error gets 2 to this power times the weight
+RECORD_POWER = 3.7  # a member with half the error gets 2 to this power times the weight
 # The log odds of each member before its record counts: a base, and slopes on smoothness and on
 # roughness.
 LEANINGS = np.array(
     [
-        [-0.8, 1.6, 2.7],
-        [2.3, -1.8, -2.3],
-        [1.4, -1.2, -3.1],
-        [0.1, -1.6, 1.5],
-        [0.8, 0.1, -1.3],
-        [-1.3, 1.7, -2.5],
-        [-2.4, 1.2, 5.1],
+        [-0.6, 1.8, 2.1],  # random_walk
+        [1.6, -1.5, -1.0],  # exponential
+        [1.4, -1.6, -2.5],  # damped_growth
+        [-0.1, -1.4, 1.8],  # gompertz
+        [-0.3, -0.6, -0.2],  # logistic
+        [-0.4, 1.3, -1.0],  # recent_logistic
+        [-0.7, 1.2, -2.4],  # latest_logistic
+        [-0.9, 0.7, 3.2],  # cycle
     ]
 )
 
@@ -77,30 +78,40 @@ def _abundance(logs: Array) -> Array:
     return np.exp(np.clip(logs, -LOG_RANGE, LOG_RANGE))
 
 
-def _logistic_curve(past: History, leads: Array, growth: Array, crowding: Array) -> Array:
-    """The logistic from the present count, where growth is r - crowding and crowding is r N/K."""
+def _logistic_gain(leads: Array, growth: Array, crowding: Array) -> Array:
+    """How far the log of a logistic rises, where growth is now r - crowding, and that is r N/K."""
     rate = growth + crowding
     # N/N0 = 1 / (exp(-r h) + crowding (1 - exp(-r h)) / r), in logs and for either sign of r.
     with np.errstate(divide="ignore"):
         crowded = np.log(crowding * _faded(leads, np.abs(rate))) + np.maximum(-rate, 0) * leads
-    return past.now(past.logs) - np.logaddexp(-rate * leads, crowded)
+    return -np.logaddexp(-rate * leads, crowded)
+
+
+def _logistic_from(start: Array, past: History, leads: Array, memory: float) -> Array:
+    """Growth falls in line with abundance. Where it does not fall, it is exponential."""
+    size, growth, slope = past.line(_abundance(_mid_step(past)), past.growth, memory, per_step=True)
+    slope, present = np.minimum(slope, 0), _abundance(start)
+    return start + _logistic_gain(leads, growth + slope * (present - size), -slope * present)
 
 
 def _logistic(past: History, leads: Array) -> Array:
-    """Growth falls in line with abundance. Where it does not fall, it is exponential."""
-    sizes, present = _abundance(_mid_step(past)), past.now(_abundance(past.logs))
-    size, growth, slope = past.line(sizes, past.growth, MEMORY, per_step=True)
-    slope = np.minimum(slope, 0)
-    return _logistic_curve(past, leads, growth + slope * (present - size), -slope * present)
+    """The logistic of the whole record, from the last count with its counting error smoothed."""
+    time, level, rate = past.line(past.times, past.logs, SPURT_LIFE)
+    return _logistic_from(level + rate * (past.now(past.times) - time), past, leads, np.inf)
 
 
 def _recent_logistic(past: History, leads: Array) -> Array:
+    return _logistic_from(past.now(past.logs), past, leads, MEMORY)
+
+
+def _latest_logistic(past: History, leads: Array) -> Array:
     """The logistic through the last three counts, which is the first to see growth slowing."""
     middle = _mid_step(past)
     latest, before = (_abundance(past.now(v - past.logs)) for v in (middle, previous(middle)))
     change = past.now((past.growth - previous(past.growth)) * (past.order > 1))
     slope = np.minimum(change * (latest - before) / ((latest - before) ** 2 + LEAST_MOVE**2), 0)
-    return _logistic_curve(past, leads, past.now(past.growth) + slope * (1 - latest), -slope)
+    growth = past.now(past.growth) + slope * (1 - latest)
+    return past.now(past.logs) + _logistic_gain(leads, growth, -slope)
 
 
 def _cycle(past: History, leads: Array) -> Array:
@@ -123,6 +134,7 @@ MEMBERS: dict[str, Callable[[History, Array], Array]] = {
     "gompertz": _gompertz,
     "logistic": _logistic,
     "recent_logistic": _recent_logistic,
+    "latest_logistic": _latest_logistic,
     "cycle": _cycle,
 }
 
@@ -130,6 +142,11 @@ MEMBERS: dict[str, Callable[[History, Array], Array]] = {
 def project(past: History, leads: Array) -> Array:
     """Each member's forecast, with the members as the first axis."""
     return np.stack([member(past, leads) for member in MEMBERS.values()])
+
+
+def traits_of(past: History) -> Array:
+    """1, the smoothness and the roughness, as the first axis."""
+    return np.stack(np.broadcast_arrays(1.0, past.smoothness(MEMORY), past.roughness))
 
 
 def evidence(past: History, next_steps: Array) -> tuple[Array, Array]:
@@ -140,8 +157,7 @@ def evidence(past: History, next_steps: Array) -> tuple[Array, Array]:
     # Forecasts from one or two points say nothing about a model, and a few more say little.
     misses = np.abs(previous(next_steps) - past.logs) * (past.order > 2)
     trust = past.now(past.order / (past.order + MEMORY))
-    traits = np.stack(np.broadcast_arrays(1.0, past.smoothness(MEMORY), past.roughness))
-    return traits, trust * np.log(past.total(misses, MEMORY) + NEGLIGIBLE)
+    return traits_of(past), trust * np.log(past.total(misses, MEMORY) + NEGLIGIBLE)
 
 
 def weigh(traits: Array, record: Array) -> Array:

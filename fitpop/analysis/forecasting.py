@@ -136,7 +136,8 @@ def _from_result(source: Shown, request: _Request) -> Forecast:
         )
     if source._collection is not None:
         raise InputError(
-            "This comparison is of many series. Forecast from the data, with --by and --model average."
+            "This comparison is of many series. Forecast from the data, with --by and "
+            "--model average."
         )
     if request.holdout:
         raise InputError(

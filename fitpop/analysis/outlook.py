@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fitpop.analysis.calibration import LAGS, Record, degrees_of_freedom, error_scale, scale_parts
-from fitpop.analysis.combination import evidence, project, weigh
+from fitpop.analysis import calibration
+from fitpop.analysis.calibration import LAGS, Doubts, Record, error_scale, scale_parts
+from fitpop.analysis.combination import evidence, project, traits_of, weigh
 from fitpop.analysis.history import History
 from fitpop.data.observations import Data
 from fitpop.errors import InputError
@@ -97,11 +98,11 @@ def step_of(times: Array) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """Student's t for the logs at some times. Each array has shape (times,)."""
+    """Student's t for the logs at some times. The arrays have shape (times,)."""
 
     centre: Array
     scale: Array
-    degrees: Array
+    degrees: float
 
     def bounds(self, level: float) -> Array:
         """The lower and upper logs, shape (2, times)."""
@@ -151,19 +152,17 @@ class Window:
         errors[np.arange(count)[:, None] + LAGS >= count] = np.nan
         return Record(errors[first:], self.leads[first:])
 
-    def law(self, times: Array, record: Record, curve: Array | None) -> Law:
-        """The distribution about the logs of a `curve`, or else about the combined members."""
+    def judge(self, times: Array, record: Record, curve: Array | None) -> tuple[Array, Doubts]:
+        """The logs expected at later times, a `curve`'s or else the members', and their doubts."""
         now = History(self.past.times, self.logs, slice(-1, None))
         leads, weights = (times - self.times[-1]) / self.step, self.weights[:, -1, 0]
         members = project(now, leads[None])[:, 0]
         centre = weights @ members
         if curve is not None:
-            centre = np.clip(curve, centre - WORST_ERROR, None)
+            centre = np.maximum(curve, centre - WORST_ERROR)
         disagreement = np.sqrt(weights @ (members - centre) ** 2)
-        smoothness, roughness = now.smoothness(np.inf).item(), now.roughness.item()
-        parts = scale_parts(record, leads, disagreement, smoothness, roughness)
-        degrees = np.full(len(times), degrees_of_freedom(roughness))
-        return Law(centre, error_scale(parts, leads, record.count), degrees)
+        _, smoothness, roughness = traits_of(now).ravel()
+        return centre, Doubts(record, leads, disagreement, smoothness, roughness)
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,12 +185,13 @@ class Outlook:
     def law(self, times: Array, curve: Array | None = None) -> Law:
         """The distribution at later times, about the values of a `curve` if there is one."""
         logs = None if curve is None else np.minimum(self.counts.scale.logs(curve), LARGEST_LOG)
-        blend = np.zeros((3, len(times)))
+        spread = calibration.COMBINATION if curve is None else calibration.CURVE
+        blend = np.zeros((2, len(times)))
         for window, share in zip(self.windows, self._shares(times)):
             if share.any():
-                law = window.law(times, self._record(window), logs)
-                blend += share * np.stack([law.centre, law.scale, law.degrees])
-        return Law(*blend)
+                centre, doubts = window.judge(times, self.record(window), logs)
+                blend += share * np.stack([centre, error_scale(scale_parts(doubts), spread)])
+        return Law(blend[0], blend[1], spread.degrees)
 
     def band(self, times: Array, level: float, curve: Array | None = None) -> Array:
         """The estimate, lower and upper bounds in the data's unit, shape (3, times)."""
@@ -211,7 +211,8 @@ class Outlook:
         position = np.minimum(np.log(leads / REACH) / np.log(THINNING), len(self.windows) - 1)
         return np.maximum(1 - np.abs(position - np.arange(len(self.windows))[:, None]), 0)
 
-    def _record(self, window: Window) -> Record:
+    def record(self, window: Window) -> Record:
+        """The errors that this kind of forecast would have made within a window."""
         forecasts = (window.weights * window.members).sum(axis=0)
         if self.refitted is None:
             return window.record(forecasts)

@@ -1,0 +1,250 @@
+"""Fitting the constants of the recommended forecast. Run it through `forecasts.py --tune`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+from unittest import mock
+
+import numpy as np
+from scipy import optimize, special
+
+import fitpop
+from fitpop.analysis import calibration, combination, history
+from fitpop.analysis.calibration import LAGS, Spread, error_scale, scale_parts
+from fitpop.analysis.outlook import Counts, Outlook
+from fitpop.fitting.options import Settings
+from fitpop.fitting.rolling import Refits
+from fitpop.models.catalog import find_model
+
+Constants = dict[str, Any]
+
+# Round constants. Each is tried at these multiples, and moves only for a gain of CLEAR_GAIN.
+MEMBER_CONSTANTS = {
+    "MEMORY": 6,
+    "SPURT_LIFE": 2.5,
+    "CYCLE_LIFE": 50,
+    "LEAST_MOVE": 0.003,
+    "ROUGH": 0.15,
+}
+ERROR_CONSTANTS = {
+    "POWER": 0.3,
+    "POWER_PER_SMOOTHNESS": 0.45,
+    "ONE_STEP_PRIOR": 3,
+    "SPELL_MEMORY": 3,
+    "SPELL_POWER": 0.35,
+}
+MULTIPLES, CLEAR_GAIN = (0.5, 2), 0.01
+RIDGE = 1e-4  # holds a constant near its start where the data hardly care
+COVERAGE_PENALTIES = {0.5: 1, 0.8: 1, 0.95: 10}  # on each level's squared miss, in binomial units
+EVERY = 5  # origins so near each other say much the same, so only one in this many is scored
+CURVES = ("logistic", "exponential", "gompertz", "logistic")  # taken in turn
+# For each kind of series: its say in the fit, the first origin, and the leads that are scored.
+KINDS = {
+    "countries": (1.0, 24, (2, 5, 10, 20)),
+    "animals": (2.0, 12, (1, 2, 3, 5, 10)),
+    "cultures": (0.15, 7, (1, 2, 5, 10)),
+    "censuses": (0.2, 3, (1, 2, 3, 5)),
+    "short": (0.3, 3, (1, 2, 5)),
+    "simulated": (0.4, 7, (1, 2, 5, 10)),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Values at even steps. A series and those cut from it share a `number`, and so a fold."""
+
+    kind: str
+    number: int
+    values: np.ndarray
+
+    @property
+    def counts(self) -> Counts:
+        return Counts(np.arange(len(self.values), dtype=float), self.values, 0.0)
+
+    def scored(self) -> np.ndarray:
+        """Which forecasts count, shape (origins, LAGS)."""
+        _, first, leads = KINDS[self.kind]
+        origins = np.arange(len(self.values))[:, None]
+        taken = (origins >= first) & ((origins + self.number) % EVERY == 0)
+        return taken & np.isin(LAGS, leads) & (origins + LAGS < len(self.values))
+
+
+def simulated(count: int) -> Iterator[np.ndarray]:
+    """Exponential, logistic and Gompertz curves with counting error, and random walks."""
+    rng, t = np.random.default_rng(0), np.arange(36)
+    for index in range(count):
+        noise, shocks = rng.normal(0, np.exp(rng.uniform(np.log(0.01), np.log(0.2))), (2, len(t)))
+        kinds = (
+            rng.uniform(-0.1, 0.2) * t + noise,
+            noise - np.log1p(np.exp(rng.uniform(2, 5) - rng.uniform(0.15, 0.6) * t)),
+            noise - rng.uniform(2, 5) * np.exp(-rng.uniform(0.05, 0.25) * t),
+            np.cumsum(shocks),
+            np.cumsum(shocks + rng.uniform(-0.1, 0.1)) + rng.uniform() * noise,
+        )
+        yield np.exp(kinds[index % len(kinds)])
+
+
+def training_series(real: dict[str, list[np.ndarray]]) -> list[Series]:
+    """The real series, with thinned, shortened and simulated ones to keep the method general."""
+    kinds = {
+        **real,
+        "censuses": [values[4::5] for values in real["countries"]],
+        "short": [values[:14] for values in real["animals"]],
+        "simulated": list(simulated(155)),
+    }
+    return [Series(kind, i, v) for kind, found in kinds.items() for i, v in enumerate(found)]
+
+
+@contextmanager
+def using(constants: Constants) -> Iterator[None]:
+    """fitpop with other constants."""
+    with ExitStack() as stack:
+        for name, value in constants.items():
+            module = next(m for m in (combination, calibration, history) if hasattr(m, name))
+            stack.enter_context(mock.patch.object(module, name, value))
+        yield
+
+
+class Trials:
+    """The scored forecasts of some series, flat, with weights that give each kind its say."""
+
+    def __init__(self, series: list[Series]) -> None:
+        columns = [np.nonzero(one.scored())[1] for one in series]
+        kinds = [list(KINDS).index(one.kind) for one in series]
+        self.kinds = np.repeat(kinds, [len(found) for found in columns])
+        self.cells = self.kinds * len(LAGS) + np.concatenate(columns)
+        self.says = np.array([say for say, *_ in KINDS.values()])
+        self.says /= self.says.sum()
+        self.weights = (self.says / np.bincount(self.kinds))[self.kinds]
+
+    def usual(self, errors: np.ndarray) -> np.ndarray:
+        """For each trial, the mean absolute error of its kind at its lead."""
+        counts = np.maximum(np.bincount(self.cells), 1)
+        return (np.bincount(self.cells, np.abs(errors)) / counts)[self.cells]
+
+
+def with_round_constants(
+    starts: Constants, fit: Callable[[], tuple[float, Constants]]
+) -> Constants:
+    """What `fit` finds, with each round constant halved or doubled where that clearly helps."""
+    with using(starts):
+        least, fitted = fit()
+    for name, start in starts.items():
+        for multiple in MULTIPLES:
+            with using(tried := {**starts, name: start * multiple}):
+                loss, found = fit()
+            if loss < least * (1 - CLEAR_GAIN):
+                least, fitted, starts = loss, found, tried
+    return {**starts, **fitted}
+
+
+def member_errors(series: list[Series]) -> list[np.ndarray]:
+    """The members' errors, the traits and the members' records, each (rows, trials)."""
+    parts = []
+    for one in series:
+        window, scored = Outlook(one.counts).windows[0], one.scored()
+        errors = window.members - window.logs[window.targets]
+        found = errors, *combination.evidence(window.past, window.members[..., 0])
+        parts.append([np.broadcast_to(v, (len(v), *scored.shape))[:, scored] for v in found])
+    return [np.hstack(blocks) for blocks in zip(*parts)]
+
+
+def tune_weights(series: list[Series]) -> Constants:
+    """The leanings and the power of the record with the least absolute error."""
+    trials = Trials(series)
+    with using(MEMBER_CONSTANTS):
+        usual = np.min([trials.usual(errors) for errors in member_errors(series)[0]], axis=0)
+
+    def as_constants(vector: np.ndarray) -> Constants:
+        return {"RECORD_POWER": vector[0], "LEANINGS": vector[1:].reshape(-1, 3)}
+
+    def fit() -> tuple[float, Constants]:
+        errors, traits, record = member_errors(series)
+        errors = errors / usual
+
+        def loss(vector: np.ndarray) -> tuple[float, np.ndarray]:
+            with using(as_constants(vector)):
+                weights = combination.weigh(traits, record)
+            combined = (weights * errors).sum(axis=0)
+            size = np.hypot(combined, 0.01)  # the absolute value, rounded for the optimiser
+            slopes = weights * (errors - combined) * (trials.weights * combined / size)
+            gradient = np.append(-(slopes * record).sum(), slopes @ traits.T)
+            return trials.weights @ size + RIDGE * vector @ vector, gradient + 2 * RIDGE * vector
+
+        best = optimize.minimize(loss, np.zeros(1 + 3 * len(errors)), jac=True, method="L-BFGS-B")
+        return best.fun, as_constants(best.x)
+
+    return with_round_constants(MEMBER_CONSTANTS, fit)
+
+
+@cache
+def refits_of(one: Series) -> Refits:
+    data = fitpop.load((one.counts.times, one.values))
+    refits = Refits(data, find_model(CURVES[one.number // 2 % len(CURVES)]), Settings())
+    refits.prepare(one.counts.times)
+    return refits
+
+
+def judged(series: list[Series], *, curves: bool) -> tuple[np.ndarray, list[calibration.Doubts]]:
+    """The absolute error of each trial, and what its interval was judged by, origin by origin."""
+    errors, doubts = [], []
+    for one in series:
+
+        def refitted(origins: np.ndarray, times: np.ndarray, one: Series = one) -> np.ndarray:
+            return refits_of(one).predict(origins, times)[:, 0]
+
+        for origin, scored in enumerate(one.scored()):
+            if scored.any():
+                times, past = origin + LAGS[scored], one.counts.until(origin)
+                outlook, curve = Outlook(past, refitted if curves else None), None
+                if curves:
+                    curve = past.scale.logs(refitted(np.array([origin]), times[None] * 1.0)[0])
+                window = outlook.windows[0]
+                centre, doubt = window.judge(times, outlook.record(window), curve)
+                errors.append(np.abs(centre - past.scale.logs(one.values[times])))
+                doubts.append(doubt)
+    return np.concatenate(errors) + history.NEGLIGIBLE, doubts
+
+
+def spread_fitter(series: list[Series], name: str) -> Callable[[], tuple[float, Constants]]:
+    """Finds the best log score and 95% interval score, with each kind's coverage near nominal."""
+    trials, (errors, doubts) = Trials(series), judged(series, curves=name == "CURVE")
+    usual, start = trials.usual(errors), np.log([0.5, 0.5, 0.001, 0.5, 5])
+
+    def as_spread(vector: np.ndarray) -> Spread:
+        *shares, degrees = np.exp(vector).tolist()
+        return Spread(tuple(shares), degrees)
+
+    def loss(vector: np.ndarray, parts: np.ndarray) -> float:
+        spread = as_spread(vector)
+        scale, degrees = error_scale(parts, spread), spread.degrees
+        total = RIDGE * np.sum((vector - start) ** 2)
+        for level, penalty in COVERAGE_PENALTIES.items():
+            half = scale * special.stdtrit(degrees, (1 + level) / 2)
+            inside = special.expit(16 * np.log(half / errors))  # a step, rounded for the optimiser
+            coverage = np.bincount(trials.kinds, trials.weights * inside) / trials.says
+            total += penalty * trials.says @ (coverage - level) ** 2 / (level - level**2)
+        interval_score = (2 * half + 40 * np.maximum(errors - half, 0)) / usual
+        log_score = np.log(scale / usual) + (degrees + 1) / 2 * np.log1p(
+            (errors / scale) ** 2 / degrees
+        )
+        log_score += special.betaln(0.5, degrees / 2) + np.log(degrees) / 2
+        return total + trials.weights @ (interval_score / 2 + log_score)
+
+    def fit() -> tuple[float, Constants]:
+        parts = np.hstack([scale_parts(doubt) for doubt in doubts])
+        best = optimize.minimize(loss, start, args=(parts,), method="L-BFGS-B", tol=1e-6)
+        return best.fun, {name: as_spread(best.x)}
+
+    return fit
+
+
+def tune(series: list[Series]) -> Constants:
+    """Every constant, by the name that it has in fitpop."""
+    constants = tune_weights(series)
+    with using(constants):
+        constants |= with_round_constants(ERROR_CONSTANTS, spread_fitter(series, "COMBINATION"))
+    with using(constants):
+        return constants | spread_fitter([one for one in series if one.number % 2], "CURVE")()[1]

@@ -1,0 +1,115 @@
+"""Forecasts of real series against what then happened, beside four baselines.
+
+The folder holds countries.csv, animals.csv and cultures.csv, with columns series, time and value.
+With --tune, each series is forecast with constants that were fitted without it, and the constants
+that all the series give are printed. Needs statsmodels.
+"""
+
+import argparse
+import pprint
+import warnings
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from forecast_tuning import training_series, tune, using
+from scipy import stats
+from statsmodels.tsa.exponential_smoothing.ets import ETSModel
+
+import fitpop
+
+# (the values so far, steps ahead) -> estimate, lower and upper.
+Method = Callable[[np.ndarray, int], np.ndarray]
+
+# Pairs of points hidden and steps ahead.
+ORIGINS = {"countries": [(30, 10), (20, 20), (10, 10)], "animals": [(7, 2), (5, 5)]}
+LEVEL, SIDES = 0.95, np.array([0, -1, 1])
+LEAST_RATIO = 1e-3  # a forecast of 0 or less counts as this share of the truth
+FOLDS = 3
+
+
+def by_fitpop(values: np.ndarray, ahead: int, **options: str) -> np.ndarray:
+    table = fitpop.forecast((np.arange(len(values)), values), horizon=ahead, **options).table
+    return table[["estimate", "lower", "upper"]].to_numpy()[-1]
+
+
+def random_walk(values: np.ndarray, ahead: int, *, drifting: bool) -> np.ndarray:
+    steps = np.diff(np.log(values))
+    rate, degrees = drifting * steps.mean(), len(steps) - drifting
+    variance = np.sum((steps - rate) ** 2) / degrees * ahead * (1 + drifting * ahead / len(steps))
+    reach = stats.t.ppf((1 + LEVEL) / 2, degrees) * np.sqrt(variance)
+    return values[-1] * np.exp(rate * ahead + SIDES * reach)
+
+
+def damped_trend(values: np.ndarray, ahead: int) -> np.ndarray:
+    with warnings.catch_warnings(action="ignore"):
+        model = ETSModel(pd.Series(np.log(values / values.max())), trend="add", damped_trend=True)
+        path = model.fit(disp=False).get_prediction(len(values), len(values) + ahead - 1)
+    logs = path.summary_frame(1 - LEVEL)[["mean", "pi_lower", "pi_upper"]].to_numpy()[-1]
+    return values.max() * np.exp(logs)
+
+
+TUNED: dict[str, Method] = {
+    "recommended": by_fitpop,
+    "logistic, calibrated": partial(by_fitpop, model="logistic"),
+}
+BASELINES: dict[str, Method] = {
+    "logistic, classical": partial(by_fitpop, model="logistic", interval="model"),
+    "last value": partial(random_walk, drifting=False),
+    "drift": partial(random_walk, drifting=True),
+    "damped trend": damped_trend,
+}
+
+
+def scores(methods: dict[str, Method], series: Iterable[tuple[str, np.ndarray]]) -> pd.DataFrame:
+    """A row per forecast, on the log scale."""
+    rows = []
+    for kind, values in series:
+        for hidden, ahead in ORIGINS.get(kind, ()):
+            for name, method in methods.items():
+                ratios = method(values[:-hidden], ahead) / values[ahead - 1 - hidden]
+                point, lower, upper = np.log(np.clip(ratios, LEAST_RATIO, None))
+                miss = max(lower, -upper, 0)
+                score = upper - lower + 2 * miss / (1 - LEVEL)
+                rows.append((kind, name, abs(point), float(miss == 0), score))
+    return pd.DataFrame(rows, columns=["series", "method", "error", "coverage", "score"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument(
+        "--tune", action="store_true", help="cross-validate and refit the constants"
+    )
+    parser.add_argument("--cache", type=Path, help="a CSV file that keeps the baselines' scores")
+    args = parser.parse_args()
+    tables = {kind: pd.read_csv(args.folder / f"{kind}.csv") for kind in (*ORIGINS, "cultures")}
+    real = {
+        k: [v.to_numpy(float) for _, v in t.groupby("series")["value"]] for k, t in tables.items()
+    }
+    every = [(kind, values) for kind, found in real.items() for values in found]
+    if args.cache and args.cache.exists():
+        baselines = pd.read_csv(args.cache)
+    else:
+        baselines = scores(BASELINES, every)
+        if args.cache:
+            baselines.to_csv(args.cache, index=False)
+    if args.tune:
+        series, results = training_series(real), []
+        pprint.pp(tune(series))
+        for fold in range(FOLDS):
+            with using(tune([one for one in series if one.number % FOLDS != fold])):
+                unseen = [(one.kind, one.values) for one in series if one.number % FOLDS == fold]
+                results.append(scores(TUNED, unseen))
+    else:
+        results = [scores(TUNED, every)]
+    means = pd.concat([*results, baselines]).groupby(["series", "method"]).mean()
+    best = baselines.groupby(["series", "method"]).mean().groupby("series").min()
+    ratios = means.div(best, level="series")[["error", "score"]].add_suffix("_ratio")
+    print(means.join(ratios).round(3).to_string())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,174 @@
+"""The recommended forecast, its intervals and its chances, against known truths."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+import fitpop
+from fitpop.analysis.chances import chance_of_falling
+from fitpop.analysis.combination import MEMBERS
+from fitpop.analysis.history import History
+from fitpop.analysis.outlook import Window
+
+BAND = ["estimate", "lower", "upper"]
+T = np.arange(30.0)
+NOISY = 50 * np.exp(np.random.default_rng(0).normal(0.02, 0.1, 30).cumsum())
+CURVES = {
+    "constant": lambda t: 7 + 0 * t,
+    "growth": lambda t: np.exp(0.1 * t),
+    "decline": lambda t: 1e4 * np.exp(-0.2 * t),
+    "logistic": lambda t: 100 / (1 + 50 * np.exp(-0.15 * t)),
+    "gompertz": lambda t: 100 * np.exp(-3 * np.exp(-0.1 * t)),
+    "cycle": lambda t: np.exp(np.sin(2 * np.pi * t / 6)),
+}
+
+
+def band(times, values, ahead, **options):
+    return fitpop.forecast((times, values), ahead, **options).table[BAND].to_numpy().T
+
+
+@pytest.mark.parametrize(
+    ("member", "curve", "tolerance"),
+    [
+        ("random_walk", "constant", 1e-9),
+        ("exponential", "growth", 1e-6),
+        ("damped_growth", "decline", 1e-9),
+        ("gompertz", "gompertz", 1e-6),
+        ("logistic", "growth", 1e-6),
+        ("recent_logistic", "logistic", 1e-3),
+        ("latest_logistic", "logistic", 1e-3),
+        ("cycle", "cycle", 0.25),
+    ],
+)
+def test_each_member_continues_its_own_curve(member, curve, tolerance):
+    leads, past = np.array([[1.0, 2.5, 5.0]]), History(T, np.log(CURVES[curve](T)), slice(-1, None))
+    truth = np.log(CURVES[curve](T[-1] + leads))
+    assert_allclose(MEMBERS[member](past, leads), truth, atol=tolerance, rtol=0)
+
+
+@pytest.mark.parametrize("uneven", [False, True])
+@pytest.mark.parametrize("curve", ["constant", "growth", "decline", "logistic", "gompertz"])
+def test_exact_curves_are_continued(curve, uneven):
+    times, ahead = (T[(T % 3 != 1) & (T % 7 != 2)] if uneven else T), np.array([30.0, 35.0])
+    estimate, lower, upper = band(times, CURVES[curve](times), ahead) / CURVES[curve](ahead)
+    assert_allclose(estimate, 1, rtol=0.01)
+    assert (lower < 1).all()
+    assert (upper > 1).all()
+
+
+def test_past_forecasts_within_a_window_use_nothing_later():
+    whole, early = Window(T, np.log(NOISY)), Window(T[:15], np.log(NOISY[:15]))
+    assert_allclose(whole.members[:, :14, 0], early.members[:, :14, 0], atol=1e-4)
+    assert_allclose(whole.weights[:, :15], early.weights, atol=1e-4)
+
+
+@pytest.mark.parametrize("values", [NOISY, np.maximum(NOISY - 45, 0)])
+def test_units_and_origin_change_nothing(values):
+    ahead = np.array([30.0, 40.0])
+    other = band(1e6 + 3600 * T, 1e-30 * values, 1e6 + 3600 * ahead)
+    assert_allclose(other * 1e30, band(T, values, ahead), rtol=1e-6)
+
+
+def test_a_baseline_is_taken_off_and_put_back():
+    assert_allclose(band(T, NOISY - 500, [35], baseline=-500), band(T, NOISY, [35]) - 500)
+
+
+def test_replicates_are_averaged():
+    twice = band(np.repeat(T, 2), np.outer(NOISY, [0.9, 1.1]).ravel(), [35])
+    assert_allclose(twice, band(T, NOISY, [35]))
+
+
+@given(
+    st.lists(
+        st.tuples(st.floats(1e-3, 1e3), st.just(0.0) | st.floats(1e-100, 1e100) | st.floats(1, 9)),
+        min_size=3,
+        max_size=40,
+    ),
+    st.floats(1e-3, 1e6),
+    st.floats(0.01, 0.999999),
+)
+def test_never_negative_undefined_or_infinite(rows, lead, level):
+    gaps, values = np.array(rows).T
+    estimate, lower, upper = band(gaps.cumsum(), values, [gaps.sum() + lead], level=level)
+    assert 0 <= lower <= estimate <= upper < np.inf
+
+
+def test_a_population_that_died_out_is_not_revived():
+    estimate, lower, _ = band(T[:12], np.array([40, 31, 22, 9, 5, 2, 1, 0, 0, 0, 0, 0.0]), [13])
+    assert lower == 0
+    assert estimate < 0.5
+
+
+def test_a_short_series_gets_a_wider_interval():
+    widths = [np.ptp(band(T[-n:], CURVES["growth"](T[-n:]), [31])) for n in (4, 8, 30)]
+    assert widths[0] > 3 * widths[1] > 6 * widths[2]
+
+
+def test_a_long_series_is_forecast_near_and_far():
+    times, ahead = np.arange(100_000.0), np.array([100_000.0, 101_000.0, 130_000.0])
+    noise = np.random.default_rng(0).normal(0, 0.01, len(times))
+    estimate, lower, upper = band(times, np.exp(times / 2e4 + noise), ahead) / np.exp(ahead / 2e4)
+    assert_allclose(estimate, 1, rtol=0.2)
+    assert (lower < 1).all()
+    assert (upper > 1).all()
+    assert upper[0] < 1.05
+
+
+@pytest.mark.parametrize("kind", ["walk", "counting", "counts"])
+def test_coverage_on_simulated_series(kind):
+    rng, inside = np.random.default_rng(1), []
+    for _ in range(120):
+        shocks = rng.normal(0, 0.2, 33)
+        values = {
+            "walk": np.exp(shocks.cumsum()),
+            "counting": np.exp(shocks),
+            "counts": rng.poisson(3, 33),
+        }[kind]
+        _, lower, upper = band(T, values[:30], [30, 32], level=0.8)
+        inside += list((lower <= values[[30, 32]]) & (values[[30, 32]] <= upper))
+    assert 0.72 < np.mean(inside) < 0.93
+
+
+@pytest.mark.parametrize(("name", "ahead"), [("countries", 10), ("animals", 3)])
+def test_real_series_are_covered_and_beat_the_last_value(shared_data, name, ahead):
+    frame = pd.read_csv(shared_data / "series" / f"{name}.csv")
+    table = fitpop.forecast(frame, holdout=ahead, by="series").table
+    last = frame.groupby("series")["value"].nth(-ahead - 1).to_numpy().repeat(ahead)
+    assert 0.9 < table["observed"].between(table["lower"], table["upper"]).mean() < 0.985
+    errors = [np.abs(np.log(v / table["observed"])).mean() for v in (table["estimate"], last)]
+    assert errors[0] < 0.95 * errors[1]
+
+
+def test_chance_of_independent_counts_is_one_less_the_product():
+    chance = chance_of_falling(np.full(10, -1.5), np.ones(10), np.full(10, np.inf), 0)
+    assert chance == pytest.approx(1 - special.ndtr(1.5) ** 10, abs=0.012)
+
+
+def test_chance_of_a_random_walk_follows_the_reflection_principle():
+    scales = np.sqrt(np.arange(1.0, 101))
+    chance = chance_of_falling(-10 / scales, scales, np.full(100, np.inf), 0)
+    # 0.5826 is Siegmund's correction for looking only at whole steps.
+    assert chance == pytest.approx(2 * stats.norm.cdf(-10.5826 / 10), abs=0.012)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"model": "exponential"}, {"model": "exponential", "interval": "model"}]
+)
+def test_chances_agree_with_the_interval_and_grow_with_time(options):
+    made = fitpop.forecast((T, NOISY), horizon=1, level=0.8, **options)
+    _, lower, upper = made.table[BAND].iloc[0]
+    assert made.chance(below=lower).item() == pytest.approx(0.1, abs=0.01)
+    assert made.chance(above=upper).item() == pytest.approx(0.1, abs=0.01)
+    assert 0.15 < made.chance(above=upper, to=32).item() < made.chance(above=upper, to=40).item()
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"below": 1, "above": 2}, {"below": 0}, {"above": 5, "to": 3}]
+)
+def test_chances_that_make_no_sense_are_refused(options):
+    with pytest.raises(fitpop.InputError):
+        fitpop.forecast((T, NOISY)).chance(**options)
