@@ -107,8 +107,8 @@ def legend(ax: Axes, **options: Any) -> None:
     """A legend of whatever has a label, if anything has."""
     handles, labels = ax.get_legend_handles_labels()
     if entries := dict(zip(labels, handles)):
-        look = {"loc": "best", "fontsize": "small", "framealpha": 0.85, "edgecolor": "none"}
-        box = ax.legend(entries.values(), entries, **look | options)
+        look: dict[str, Any] = {"loc": "best", "fontsize": "small", "framealpha": 0.85}
+        box = ax.legend(entries.values(), entries, edgecolor="none", **look | options)
         box.set_in_layout("bbox_to_anchor" in options)  # only one outside the axes needs room
         for line in box.get_lines():  # the dots of a cloud are too faint to stand alone
             line.set(markersize=max(line.get_markersize(), 4), alpha=1)

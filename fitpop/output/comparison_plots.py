@@ -41,7 +41,7 @@ def plot_comparison(comparison: Comparison, ax: Axes | None, *, log: bool = Fals
 def plot_rivals(
     fits: Sequence[tuple[str, Fit]], ax: Axes | None, *, log: bool, title: str = ""
 ) -> Axes:
-    """The curves of several fits to the same data, each after its label. The first is the boldest."""
+    """The curves of several fits to the same data, each after its label. The first is bold."""
     ax, first = canvas.axes(ax), fits[0][1]
     data, columns = first.data, list(first.data.frame.columns)
     scope, several = marks.scope_of(data.frame, log=log), len(columns) > 1

@@ -50,6 +50,11 @@ def curve_times(fit: Fit) -> Array:
     return np.linspace(times[0], times[-1], CURVE_POINTS * len(fit._species))
 
 
+def _curve_label(fit: Fit) -> str:
+    stepwise = fit._settings.error == "process"
+    return canvas.literal(model_name(fit._model), 24) + ", one step ahead" * stepwise
+
+
 def _curve(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -> Axes:
     data, times, names = fit.data, curve_times(fit), fit._species
     chosen = range(len(names)) if only is None else [only]
@@ -70,8 +75,7 @@ def _curve(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -> Axe
             )
         elif i in seen:
             marks.observations(ax, data, i, log=log, label=name, color=colour)
-        label = canvas.literal(model_name(fit._model), 24) + ", one step ahead" * stepwise
-        label = label if alone else None if i in seen else f"{name} (not observed)"
+        label = _curve_label(fit) if alone else None if i in seen else f"{name} (not observed)"
         style = canvas.dashes(earlier if alone else i)
         marks.curve(ax, times, means[:, i], scope, color=colour, linestyle=style, label=label)
         for kind, table in reversed(bands.items()):
@@ -149,9 +153,7 @@ def _profiles(fit: Fit, ax: Axes | None, level: float, log: bool) -> Axes:
         panel.set_xlabel(label + f"\n({canvas.literal(unit, 26)})" * bool(unit), size="small")
         panel.set_yticks([] if column else [0, 1], [] if column else ["best", "limit"])
         panel.set_ylabel("" if column else "misfit")
-    canvas.title(
-        ax, f"Likelihood profiles: {notation.level_name(level)} intervals lie under the line"
-    )
+    canvas.title(ax, f"Profiles, with the limit of the {notation.level_name(level)} interval")
     return ax
 
 
@@ -187,9 +189,7 @@ def _phase(fit: Fit, ax: Axes | None, log: bool) -> Axes:
         )
     ax, path = canvas.axes(ax), fit.predict(curve_times(fit)).to_numpy()
     path = np.where(path > 0, path, np.nan) if log else path
-    stepwise = fit._settings.error == "process"
-    label = canvas.literal(model_name(fit._model), 24) + ", one step ahead" * stepwise
-    ax.plot(*path.T, color=canvas.colour(0), linewidth=1.6, label=label, gid="curve")
+    ax.plot(*path.T, color=canvas.colour(0), linewidth=1.6, label=_curve_label(fit), gid="curve")
     canvas.arrows(ax, path, canvas.colour(0))
     if data.frame.shape[1] == 2:
         counts = data.frame.dropna().to_numpy(float)

@@ -23,6 +23,7 @@ CROWD = 1500  # more points than this are drawn as one picture, which keeps SVG 
 REACH = 0.5  # how far past the data a band may stretch the axes, as a share of their range
 LOG_REACH = 0.5  # and on a log scale, the most that this may be, in powers of ten
 BEYOND = 1e3  # ranges past the data at which a mark is cut off, far outside the axes
+LEGEND_SIGNS, LEGEND_KEY = 16, 7  # the characters in an inch of a legend, and in its sample line
 LEGEND_ROW = 0.1  # the height of a row of the legend, as a share of the range
 
 
@@ -58,7 +59,7 @@ def points(ax: Axes, x: ArrayLike, y: ArrayLike, index: int = 0, **style: Any) -
     """Dots that shrink as they grow many."""
     count = np.size(x)
     size = 4.5 if count <= 60 else 3 if count <= 300 else 2 if count <= CROWD else 1
-    look = {
+    look: dict[str, Any] = {
         "linestyle": "none",
         "marker": canvas.marker(index),
         "markersize": size,
@@ -90,7 +91,8 @@ def observations(ax: Axes, data: Data, index: int, *, log: bool, label: str, **s
 
 
 def curve(ax: Axes, times: Array, values: ArrayLike, scope: Scope, **style: Any) -> None:
-    look = {"linewidth": 1.6, "gid": "curve", "rasterized": len(times) > 10 * CROWD}
+    look: dict[str, Any] = {"linewidth": 1.6, "gid": "curve"}
+    look["rasterized"] = len(times) > 10 * CROWD
     ax.add_artist(Line2D(times, scope.drawable(values), **look | style))
     _include(ax, times, values, scope)
 
@@ -100,7 +102,8 @@ def band(
 ) -> None:
     edge = np.concatenate([scope.drawable(lower), scope.drawable(upper)[::-1]])
     outline = np.column_stack([np.concatenate([times, times[::-1]]), edge])
-    look = {"linewidth": 0, "alpha": 0.15, "gid": "band", "rasterized": len(times) > CROWD}
+    look: dict[str, Any] = {"linewidth": 0, "alpha": 0.15, "gid": "band"}
+    look["rasterized"] = len(times) > CROWD
     ax.add_collection(PolyCollection([outline[np.isfinite(edge)]], **look | style), autolim=False)
     _include(ax, outline[:, 0], edge, scope)
 
@@ -131,7 +134,8 @@ def legend_above(ax: Axes, columns: int = 3) -> None:
     """A legend across the top of the axes, in room that is made for it."""
     labels = set(ax.get_legend_handles_labels()[1])
     longest = max(map(len, labels), default=1)
-    columns = max(min(columns, canvas.LABEL_LENGTH // longest), 1)
+    inches = ax.bbox.width / ax.figure.dpi
+    columns = max(min(columns, int(inches * LEGEND_SIGNS / (longest + LEGEND_KEY))), 1)
     log = ax.get_yscale() == "log"
     low, high = ax.dataLim.intervaly
     scope = scope_of([ax.dataLim.minposy if log else low, high], log=log)

@@ -103,7 +103,8 @@ def plot_multiples(
     spans, one_span = _scopes([(s[0], d[0]) for s, d in zip(series, drawn)], False, bool(plate))
     scopes, one_scope = _scopes([(s[1], d[1]) for s, d in zip(series, drawn)], log, bool(plate))
     cells = [
-        _Cell(*place, x, y, CAPTION * (not plate)) for place, x, y in zip(places, spans, scopes)
+        _Cell(row, column, x, y, CAPTION * (not plate))
+        for (row, column), x, y in zip(places, spans, scopes)
     ]
     _draw(ax, cells, series, traces, list(data.frame.columns))
     if not plate:
@@ -181,7 +182,7 @@ class _Cell:
     top: float
 
     def place(self, times: Array, values: Array, *, cut: bool = True) -> Array:
-        """Points of shape (times, 2). What leaves the frame is dropped, or else held at its edge."""
+        """Points of shape (times, 2). What leaves the frame is cut, or else held at its edge."""
         x = self.column + 2 * PAD + (1 - 4 * PAD) * _share(times, self.span)
         y = self.row + 1 - 2 * PAD - (1 - 4 * PAD - self.top) * _share(values, self.scope)
         inside = np.clip(y, self.row + PAD + self.top, self.row + 1 - PAD)
@@ -189,7 +190,7 @@ class _Cell:
 
     def frame(self) -> Array:
         corners = [(PAD, PAD + self.top), (1 - PAD, PAD + self.top), (1 - PAD, 1 - PAD)]
-        return np.array([*corners, (PAD, 1 - PAD)]) + (self.column, self.row)
+        return np.add([*corners, (PAD, 1 - PAD)], (self.column, self.row))
 
     def caption(self, ax: Axes, name: str, extent: str) -> None:
         x, y = self.column + PAD, self.row + self.top

@@ -1,4 +1,4 @@
-"""A page of blocks and figures, written as one HTML file or as Markdown with its figures beside it."""
+"""A page of blocks and figures: one HTML file, or Markdown with its figures beside it."""
 
 import base64
 import os
@@ -12,12 +12,13 @@ from matplotlib.axes import Axes
 
 from fitpop.errors import FitpopError, InputError
 from fitpop.files import check_destination, write_file
-from fitpop.output import canvas, plots
+from fitpop.output import plots
 from fitpop.output.blocks import Block, Figure, Heading, Paragraph, abridged
 from fitpop.output.rendering import printable, to_html, to_markdown
 
 EMBEDS = {".html": True, ".htm": True, ".md": False, ".markdown": False}
 MEDIA = {"svg": "image/svg+xml", "png": "image/png"}
+FIGURE_SIZE = (5.2, 3.4)  # inches: small, so that the words can still be read on a phone
 LARGEST_SVG = 120_000  # bytes; a figure with more detail is smaller as a PNG
 LARGEST_PAGE = 1_900_000  # bytes, so that a page can be sent by mail
 TABLE_ROWS = (400, 100, 20, 4)  # enough for a plate, then fewer until the page is small enough
@@ -41,7 +42,7 @@ class Page:
         draw: Callable[[Axes], object],
         alt: str,
         caption: str = "",
-        size: tuple[float, float] = canvas.SIZE,
+        size: tuple[float, float] = FIGURE_SIZE,
     ) -> Figure:
         """Draw a figure. `alt` says what it shows, to a reader who cannot see it."""
         suffix, picture = "svg", plots.picture(draw, "svg", size)
@@ -89,7 +90,7 @@ def page_at(path: str | os.PathLike[str], *, source: Path | None = None) -> Page
 
 
 def attempt(what: str, make: Callable[[], Sequence[Block]]) -> list[Block]:
-    """The blocks, or a paragraph on why there are none. One failure must not lose a whole report."""
+    """The blocks, or a paragraph on why there are none. One failure must not lose a report."""
     try:
         return list(make())
     except FitpopError as error:

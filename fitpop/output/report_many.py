@@ -50,7 +50,7 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
         *distrust(_doubts(fits)),
         Heading("Data"),
         Paragraph(_data_in_words(collection)),
-        *origin_of(collection.template),
+        origin_of(collection.template),
         Heading("Fitted curves"),
         *attempt("figure", partial(_curves, fits, page)),
         *attempt("table of estimates", lambda: batches.describe_fits(fits)[1:-1]),
@@ -108,7 +108,7 @@ def _estimates_in_words(fits: Fits) -> list[Block]:
                 f"{subject} has a median of {middle}{unit} in the {counted(len(values), 'series')} "
                 f"that determine it, from {low} to {high}."
             )
-    return [Paragraph(" ".join(sentences))] * (0 < len(sentences) <= MOST_SPELLED)
+    return list(map(Paragraph, sentences)) if len(sentences) <= MOST_SPELLED else []
 
 
 def _doubts(fits: Fits) -> Warnings:

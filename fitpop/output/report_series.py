@@ -71,8 +71,31 @@ class _Study:
 
     @cached_property
     def intervals(self) -> estimates.Intervals:
-        method = "wald" if len(self.fit.stderr) > MOST_PROFILES else None
+        method = "wald" if self.no_profiles else None
         return estimates.intervals_of(self.fit, self.asked.level, method)
+
+    @property
+    def no_profiles(self) -> str:
+        """Why they would cost minutes and say nothing, if they would."""
+        fit = self.fit
+        if len(fit.stderr) > MOST_PROFILES:
+            return f"{len(fit.stderr)} parameters are too many to trace. Hold some with --fix."
+        if "not_converged" in fit.flags:
+            return "A profile is measured from the best fit, which the search has not reached."
+        if "poor_fit" in fit.flags and len(fit._species) > 1:
+            return "The model fits too poorly for its parameters to be worth tracing."
+        return ""
+
+    @property
+    def apart(self) -> bool:
+        """Whether on one linear scale the large species would flatten the small."""
+        peaks = self.fit.data.frame.abs().max()
+        return bool(peaks.max() > APART * peaks.min())
+
+    @property
+    def forecast_notes(self) -> list[str]:
+        """Less the advice to give a model, whose curve a report has already."""
+        return [note for note in self.forecast.notes if "--model" not in note]
 
     @cached_property
     def forecast(self) -> Forecast:
@@ -83,19 +106,18 @@ class _Study:
         return attempt("figure", lambda: [self.page.figure(name, draw, alt, caption)])
 
     def figures(self, name: str, result: Any, alt: str, caption: str, **more: Any) -> list[Block]:
-        """One figure, or one for each species where the large would flatten the small."""
-        peaks = self.fit.data.frame.abs().max()
-        apart = bool(peaks.max() > APART * peaks.min())
-        if len(peaks) > MOST_APART or not apart:
-            return self.figure(name, result, alt, caption, log=apart, **more)
+        """One figure, or one for each species."""
+        columns = self.fit.data.frame.columns
+        if len(columns) > MOST_APART or not self.apart:
+            return self.figure(name, result, alt, caption, log=self.apart, **more)
         return [
             block
-            for i, species in enumerate(peaks.index)
+            for i, species in enumerate(columns)
             for block in self.figure(
                 f"{name}_{i + 1}",
                 result,
                 f"For {species}: {alt}",
-                caption * (i == len(peaks) - 1),
+                caption * (i == len(columns) - 1),
                 species=i,
                 **more,
             )
@@ -109,7 +131,7 @@ def series_sections(result: Fit | Comparison, asked: Asked, page: Page) -> list[
     study, blocks = _Study(fit, comparison, asked, page), list[Block]()
     sections: list[tuple[str, str, Callable[[_Study], list[Block]]]] = [
         ("Summary", "summary", _summary),
-        ("Data", "description of the data", lambda study: origin_of(fit.data, fit.data)),
+        ("Data", "description of the data", _data),
         ("Model comparison", "comparison", _comparison),
         ("Fitted curve", "table of estimates", _curve),
         ("Residuals", "check of the residuals", _residuals),
@@ -125,26 +147,30 @@ def series_sections(result: Fit | Comparison, asked: Asked, page: Page) -> list[
     return blocks
 
 
-def origin_of(data: Data, *described: Data) -> list[Block]:
+def origin_of(data: Data) -> Paragraph:
     """Where the numbers come from, and what was read."""
     origin = data.origin or (f"the file {data.path.name}" if data.path else "not recorded")
     facts = f"Origin: {origin.rstrip('.')}. {data.note}".strip()
     if data.path:
         facts = facts.replace(str(data.path.resolve()), data.path.name)
         facts = facts.replace(str(data.path), data.path.name)
-    return [*(Paragraph(estimates.data_in_words(one)) for one in described), Paragraph(facts)]
+    return Paragraph(facts)
+
+
+def _data(study: _Study) -> list[Block]:
+    return [Paragraph(estimates.data_in_words(study.fit.data)), origin_of(study.fit.data)]
 
 
 def _summary(study: _Study) -> list[Block]:
     fit, doubts = study.fit, dict(study.fit.flags)
 
     def outlook() -> list[Block]:
-        doubts["forecast"] = " ".join(study.forecast.notes)
+        doubts["forecast"] = " ".join(study.forecast_notes)
         return [Paragraph(summary.forecast_in_words(study.forecast, fit))]
 
     return [
         Paragraph(summary.choice_in_words(fit, study.comparison)),
-        *attempt("estimate", lambda: [Paragraph(summary.estimates_in_words(fit, study.intervals))]),
+        *attempt("estimate", lambda: summary.estimates_in_words(fit, study.intervals)),
         *attempt("forecast", outlook),
         *summary.distrust(Warnings({code: text for code, text in doubts.items() if text})),
     ]
@@ -157,7 +183,7 @@ def _comparison(study: _Study) -> list[Block]:
     return [
         Paragraph(summary.RANKING_LEGEND[comparison.criterion == "backtest"]),
         comparisons.ranking_table(comparison),
-        *study.figure("models", comparison, alt, ""),
+        *study.figure("models", comparison, alt, "", log=study.apart),
         *[comparisons.tests_table(comparison)] * bool(len(comparison.tests)),
     ]
 
@@ -187,8 +213,9 @@ def _residuals(study: _Study) -> list[Block]:
     worst = table.loc[sizes.idxmax()]
     whose = f", for {worst['species']}" * (fit.data.frame.shape[1] > 1)
     facts = (
-        f"{int((sizes > 2).sum()):,} of {len(table):,} residuals lie beyond 2 standard deviations, "
-        f"where about 1 in 20 should. The largest is {worst['residual']:+.1f}, at "
+        f"Beyond 2 standard deviations, where about 1 residual in 20 should be, there are "
+        f"{int((sizes > 2).sum()):,} of {len(table):,}. The largest is "
+        f"{worst['residual']:+.1f}, at "
         f"{estimates.time_in_words(worst['time'], fit.data)}{whose}. The correlation of each with "
         f"the next is {correlation:z.2f}; for independent errors it is near 0."
     )
@@ -203,10 +230,8 @@ def _residuals(study: _Study) -> list[Block]:
 
 def _profiles(study: _Study) -> list[Block]:
     fit = study.fit
-    if len(fit.stderr) > MOST_PROFILES:
-        raise InputError(
-            f"{len(fit.stderr)} parameters are too many to draw. Hold some with --fix."
-        )
+    if study.no_profiles:
+        raise InputError(study.no_profiles)
     alt = f"The misfit against each of {listing(fit.stderr)}, with the limit of its interval."
     caption = (
         "Each parameter is moved while the others are refitted. A sharp V means that the data "
@@ -228,14 +253,14 @@ def _forecast(study: _Study) -> list[Block]:
     method = (
         "The recommended forecast combines several population models, and starts from where the "
         "population now is. Its intervals are scaled to its own errors earlier in the series."
-    )
+    ) + " Each species is forecast from its own past." * (made.data.frame.shape[1] > 1)
     alt = f"The observations, then the forecast in a fan of intervals up to {level}."
     return [
         Paragraph(method),
         *study.figures("forecast", made, alt, ""),
         *abridged([table]),
         *forecasts.basis(made),
-        Warnings(made.notes),
+        Warnings(study.forecast_notes),
     ]
 
 
@@ -265,10 +290,12 @@ def _equilibria(study: _Study) -> list[Block]:
     loose = [k for k, error in fit.stderr.items() if math.isinf(error)]
     if loose := [name for name in loose if name not in (*fit._model.initials, "baseline")]:
         raise InputError(f"It would rest on {listing(loose)}, which the data do not determine.")
-    analysis, notes = analyze(fit), "A population near a stable equilibrium returns to it."
-    blocks: list[Block] = [Paragraph(" ".join(analysis.notes) or notes)]
+    analysis, blocks = analyze(fit), list[Block]()
     if analysis.equilibria:
-        blocks.insert(0, analyses.equilibria_table(analysis))
+        unit = f" They are in {fit.data.unit}." * bool(fit.data.unit)
+        meaning = f"At these sizes the fitted model stands still.{unit} {summary.roles(fit)}"
+        blocks += [Paragraph(meaning.strip()), analyses.equilibria_table(analysis)]
+    blocks += [Paragraph(" ".join(analysis.notes))] * bool(analysis.notes)
     if analysis.equilibria and len(fit._species) == 1:
         alt = "The fitted rate of growth against the population. It is 0 at each equilibrium."
         blocks += study.figure("growth", analysis, alt, "")

@@ -36,11 +36,17 @@ def choice_in_words(fit: Fit, comparison: Comparison | None) -> str:
     return f"The model {name} was {verb} {record}." + explained * math.isfinite(fit.r_squared)
 
 
-def estimates_in_words(fit: Fit, intervals: estimates.Intervals) -> str:
+def estimates_in_words(fit: Fit, intervals: estimates.Intervals) -> list[Block]:
     """Each parameter with its unit and interval."""
     if len(fit.params) > MOST_SPELLED:
-        return f"Its {len(fit.params)} parameters are given under Fitted curve."
-    level, sentences = notation.level_name(intervals.level), []
+        return [Paragraph(f"Its {len(fit.params)} parameters are given under Fitted curve.")]
+    if "poor_fit" in fit.flags and fit.stderr:
+        return [
+            Paragraph(
+                "It fits poorly, so its parameters mean little. They are given under Fitted curve."
+            )
+        ]
+    level, sentences = notation.level_name(intervals.level), [roles(fit)]
     for row in estimates.estimates(fit, intervals)[: len(fit.params)]:
         subject = row.name if row.meaning in ("", row.name) else f"{row.name} ({row.meaning})"
         unit = f" {row.unit}" * bool(row.unit)
@@ -52,7 +58,13 @@ def estimates_in_words(fit: Fit, intervals: estimates.Intervals) -> str:
         else:
             span = f" ({level} interval {row.interval})" * bool(row.interval)
             sentences.append(f"{subject} is {row.value}{unit}{span}.")
-    return " ".join(sentences)
+    return [Paragraph(sentence) for sentence in sentences if sentence]
+
+
+def roles(fit: Fit) -> str:
+    """Which symbol is which species, if there are several."""
+    pairs = [f"{a} is {b}" for a, b in zip(fit._model.states, fit.data.frame.columns) if a != b]
+    return f"Here {', '.join(pairs)}." if pairs and len(fit._species) > 1 else ""
 
 
 def forecast_in_words(forecast: Forecast, fit: Fit) -> str:

@@ -79,7 +79,7 @@ def report(
     else:
         sections = many_sections(result, asked, page)
     given |= {"to": to, "horizon": horizon, "level": None if level == 0.95 else level}
-    repeat = _typed(command) if command else _called(source, page.path.suffix, given)
+    repeat = _typed(command, path) if command else _called(source, page.path.suffix, given)
     blocks = [Heading(_title(data), 1), *sections, Heading("To repeat this"), *repeat, _versions()]
     return page.write(blocks, source=data.path)
 
@@ -102,7 +102,8 @@ def _result(source: Any, given: dict[str, Any]) -> Fit | Comparison | Fits:
     models = [models] if isinstance(models, str | Model) else list(models)
     if len(models) != 1 or "by" not in options or "criterion" in options:
         raise InputError(
-            "--share fits one model to many series. Give --by and one of --models, and no --criterion."
+            "--share fits one model to many series. Give --by, name one model with --models, and "
+            "drop any --criterion."
         )
     return fit_many(source, models[0], share=share, **options)
 
@@ -121,12 +122,14 @@ def _without_folders(word: str) -> str:
     return option + PureWindowsPath(value).name if absolute else word
 
 
-def _typed(command: str) -> list[Block]:
+def _typed(command: str, path: str | os.PathLike[str]) -> list[Block]:
+    """With a standard name for the report, so that its bytes do not depend on where it goes."""
     try:
         words = shlex.split(command)
     except ValueError:  # an open quote
         words = command.split()
-    plain = list(map(_without_folders, words))
+    output = re.compile(f"^(--output=|-o|){re.escape(os.fspath(path))}$")
+    plain = [_without_folders(output.sub(rf"\1report{Path(path).suffix}", word)) for word in words]
     return [Code(command if plain == words else shlex.join(plain), "sh")]
 
 
