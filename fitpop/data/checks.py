@@ -51,6 +51,8 @@ def cell_faults(
             cell = table.columns[name][row]
             column = table.columns[chosen.time][row] if table.across else name
             text = "an empty cell" if is_missing(cell) else repr(names.tidy(cell)[:_QUOTED])
+            if text.startswith("'="):
+                text += ", a formula that no spreadsheet has yet calculated and saved,"
             others = f" (and {plural(more, 'more cell')})" if more else ""
             message = f"Row {table.rows[row]}, column {column!r}{others}: {say(text)}"
             for offset in columns:

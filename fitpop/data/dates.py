@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from fitpop.data.names import SECONDS
+from fitpop.data.names import SECONDS, tidy
 from fitpop.data.observations import Data
 from fitpop.data.spellings import MOMENT, Moments, duration_seconds, read_dates
 from fitpop.errors import InputError
@@ -112,7 +112,7 @@ def within(
         first = _one_time(data, since, "--since", date_order)
     if until is not None:
         last = _one_time(data, until, "--until", date_order)
-        text = str(until).strip()
+        text = tidy(until)
         period = r"\d{4}(-\d\d){0,2}" if data.epoch == CALENDAR else r"\d{4}(-\d\d){1,2}"
         if data.epoch and re.fullmatch(period, text):
             start = np.datetime64(text)

@@ -4,10 +4,12 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain, islice
 
 import numpy as np
 
+from fitpop.data import bulk
 from fitpop.data.grid import Grid, grid_of
 from fitpop.data.limits import check_shape
 from fitpop.data.table import Kind, cell_kind
@@ -17,7 +19,7 @@ from fitpop.errors import InputError
 DELIMITERS = ("\t", ";", "|", ",", " ")
 _SNIFFED_LINES = 300  # more than any instrument's preamble
 _SNIFFED_CELLS = 12
-_BLOCK = 1 << 20  # characters split into lines at a time
+_BLOCK = 1 << 16  # characters split into lines at a time
 _END = "\x00"  # a last line that an unclosed quote swallows; decoding has removed any other
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
@@ -26,24 +28,34 @@ _COMMENTED_HEADER = re.compile(r"(?:(?:#.*)?\n)*?(# *)[^\W\d].*\n(?!#)(?=.*\d)")
 _LOOSE_NUMBER = re.compile(r"(?<![^\s,;])\d+(?![^\s,;])")
 
 
-def read_delimited(text: str, name: str) -> Grid:
+def read_delimited(text: str, name: str, decimal: str | None) -> Grid:
     """The cells of a text table. Rows keep their numbers, so lines are emptied, never removed."""
     declared = _DECLARED.match(text)
     if declared:
         text = text[declared.end() :]
     if text.startswith(("#", "```")) or "\n#" in text or "\n```" in text:
         text = _without_comments(text)
-    check_shape(text.count("\n"), 1, name)
+    lines = text.count("\n")
+    check_shape(lines, 1, name)
     head = list(islice(filter(str.strip, _lines(text)), _SNIFFED_LINES))
-    try:
-        delimiter = declared[1] if declared else _delimiter(head)
-        rows = _closed(_split(chain(_lines(text), [_END]), delimiter), name)
+
+    def read(part: str) -> Grid:
+        rows = _closed(_split(chain(_lines(part), [_END]), delimiter), name)
         if delimiter == " ":
             rows = _aligned(rows, head, name)
-        return grid_of(rows, name, delimiter, quoted=all(s[0] == '"' for s in head[1:3]))
-    except (csv.Error, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
+        elif padded:
+            rows = (cut if len(cut := list(filter(None, row))) == padded else row for row in rows)
+        return grid_of(rows, name, delimiter, quoted=all(line[0] == '"' for line in head[1:3]))
+
+    try:
+        delimiter = declared[1] if declared and declared[1] in DELIMITERS else _delimiter(head)
+        padded = _padded_width(head) if delimiter == "\t" else None
+        if lines > bulk.LONG and delimiter != " " and not padded:
+            with suppress(InputError):  # reading all of it gives the message the right row
+                if grid := bulk.read_long(text, delimiter, decimal, name, read):
+                    return grid
+        return read(text)
+    except csv.Error as error:
         raise InputError(
             f"{name} is not a table: {error}. Look for a quotation mark that is not closed."
         ) from None
@@ -112,6 +124,15 @@ def _delimiter(head: list[str]) -> str:
 def _is_two_numbers(cell: str) -> bool:
     """What lies between two decimal commas when spaces part the columns."""
     return " " in cell and re.fullmatch(r"\d+ +(?!\d{3}$)\d+", cell) is not None
+
+
+def _padded_width(head: list[str]) -> int | None:
+    """The number of columns, if extra tabs line them up: rows then differ in length only."""
+    lines = [line for line in head if "\t" in line.strip()]
+    filled = {len(re.split("\t+", line.strip())) for line in lines}
+    ragged = len({line.count("\t") for line in lines}) > 1
+    doubled = any("\t\t" in line.strip() for line in lines)
+    return filled.pop() if len(filled) == 1 and ragged and doubled else None
 
 
 def _aligned(rows: Iterator[list[str]], head: list[str], name: str) -> Iterator[list[str]]:

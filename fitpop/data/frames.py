@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitpop.data.names import tidy, time_rank
+from fitpop.data.names import time_rank, title_of
 from fitpop.data.numerals import Cells
 from fitpop.data.observations import Data
 from fitpop.data.table import Table, distinct_names
@@ -38,26 +38,19 @@ def cells_of(column: pd.Series | pd.Index) -> Cells:
     return cells
 
 
-def _title(label: Any) -> str:
-    if isinstance(label, tuple):
-        return " ".join(filter(None, map(_title, label)))
-    title = tidy(label)
-    return "" if title.startswith("Unnamed: ") else title.removesuffix(" 00:00:00")
-
-
 def frame_table(frame: pd.DataFrame) -> Table:
     """The columns of a frame, after those of its index unless that only counts the rows."""
     if frame.empty:
         raise InputError("The table is empty. It needs a column of times and one of values.")
     index = frame.index
     numbered = list(frame.columns[:3]) == [0, 1, 2][: frame.shape[1]] and index.dtype.kind in "iu"
-    titles = ["" if numbered else _title(label) for label in frame.columns]
+    titles = ["" if numbered else title_of(label) for label in frame.columns]
     columns = [cells_of(column) for _, column in frame.items()]
     counts = isinstance(index, pd.RangeIndex) and index.start in (0, 1) and index.step == 1
     if index.name is not None or not counts or (len(columns) == 1 and not time_rank(titles[0])):
         levels = [index.get_level_values(level) for level in range(index.nlevels)]
-        levels = [level for level in levels if _title(level.name) not in filter(None, titles)]
-        titles = [*(_title(level.name) for level in levels), *titles]
+        levels = [level for level in levels if title_of(level.name) not in filter(None, titles)]
+        titles = [*(title_of(level.name) for level in levels), *titles]
         columns = [*map(cells_of, levels), *columns]
     names, unnamed = distinct_names(titles)
     rows = index.to_numpy() if index.dtype.kind in "iu" else np.arange(len(frame))
@@ -74,7 +67,7 @@ def series_table(series: pd.Series) -> Table:
 
 def data_table(data: Data) -> Table:
     """What was loaded before, so that more options can be applied to it."""
-    species = [_title(label) for label in data.frame.columns]
+    species = [title_of(label) for label in data.frame.columns]
     errors = [] if data.sigma is None else [f"sd of {name}" for name in species]
     names, _ = distinct_names(["time", *species, *errors])
     frames = [data.frame] if data.sigma is None else [data.frame, data.sigma]
@@ -107,9 +100,9 @@ def pair_table(times: Any, values: Any) -> Table:
 
 def _columns(given: Any, what: str) -> list[tuple[str, Cells]]:
     if isinstance(given, pd.Series | pd.Index) and len(given):
-        return [(_title(given.name), cells_of(given))]
+        return [(title_of(given.name), cells_of(given))]
     if isinstance(given, pd.DataFrame) and not given.empty:
-        return [(_title(label), cells_of(column)) for label, column in given.items()]
+        return [(title_of(label), cells_of(column)) for label, column in given.items()]
     if isinstance(given, np.ma.MaskedArray):
         given = np.ma.filled(given.astype(float), np.nan)
     try:

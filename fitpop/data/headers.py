@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitpop.data.grid import Grid
-from fitpop.data.names import UNITS, folded, tidy, time_rank, unit_in, without_unit
+from fitpop.data.names import UNITS, folded, tidy, time_rank, title_of, unit_in, without_unit
 from fitpop.data.numerals import Mask, is_missing
 from fitpop.data.table import Kind, Table, cell_kind, column_kind, distinct_names
 from fitpop.errors import InputError
@@ -17,7 +17,7 @@ def read_header(
     grid: Grid, header: NDArray[np.intp], body: NDArray[np.intp], filled: Mask, name: str
 ) -> Table:
     """The rows of `body` as a table, named by the rows of `header`."""
-    lines = [[tidy(cell) for cell in grid.cells[row]] for row in header]
+    lines = [[title_of(cell) for cell in grid.cells[row]] for row in header]
     if lines and grid.delimiter and _has_row_names(grid, header, body, filled, name):
         lines = [["", *line[:-1]] for line in lines]
     main = max(range(len(lines)), key=lambda row: _merit(lines, row), default=0)
@@ -87,7 +87,7 @@ def _has_row_names(
     if (grid.lengths[body] == width + 1).all():
         first = grid.cells[body, 0]
         start = 0 if first[0] == "0" else 1
-        counts = all(cell == str(number) for number, cell in enumerate(first, start))
+        counts = all(tidy(cell) == str(number) for number, cell in enumerate(first, start))
         # In "1,3,5" under "hour,count" the last comma is as likely a decimal one.
         if grid.quoted or column_kind(first) != Kind.NUMBER or (counts and grid.delimiter != ","):
             return True

@@ -18,7 +18,7 @@ from fitpop.errors import InputError, listing, unknown
 Codes = NDArray[np.intp]
 
 ALL = "*"  # as a label in `where`, pools every label of the column
-_PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.\d*[1-9])?", re.ASCII)
+_PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.\d+)?", re.ASCII)
 _CROSSED = 2 / 3  # of all pairs of label and time, the share that a planned experiment fills
 _SHORTEST_SERIES = 3
 
@@ -42,12 +42,13 @@ class Labels:
         return []
 
     def typed(self) -> Cells:
-        """The levels, as numbers if the file's text was nothing else. 007 stays text."""
+        """The levels, as numbers if the file's text was nothing else. 007 and 1.10 by 1.1 are not."""
         if self.levels.dtype != object or not all(
             isinstance(level, str) and _PLAIN_NUMBER.fullmatch(level) for level in self.levels
         ):
             return self.levels
-        return self.levels.astype(float if any("." in level for level in self.levels) else np.int64)
+        numbers = self.levels.astype(float if "." in "".join(self.levels) else np.int64)
+        return numbers if len(set(numbers)) == len(numbers) else self.levels
 
 
 def _number(label: Any) -> float | None:
@@ -65,7 +66,12 @@ def labels_of(cells: Cells) -> Labels:
     if (codes < 0).any():
         codes, levels = pd.factorize(cells[starts], use_na_sentinel=False)
     if cells.dtype == object:
-        tidied = (names.tidy(x) if isinstance(x, str) else "" if pd.isna(x) else x for x in levels)
+        tidied = [names.tidy(x) if isinstance(x, str) else "" if pd.isna(x) else x for x in levels]
+        if any(isinstance(x, int | float) for x in tidied):  # 1 and "1" are then one label
+            numbers = (
+                x if not isinstance(x, str) or (n := _number(x)) is None else n for x in tidied
+            )
+            tidied = [int(x) if isinstance(x, float) and x.is_integer() else x for x in numbers]
         merged, levels = pd.factorize(np.fromiter(tidied, dtype=object, count=len(levels)))
         return Labels(merged[codes], levels)
     return Labels(np.repeat(codes, np.diff(starts, append=len(cells))), levels)
@@ -86,6 +92,8 @@ def count(*columns: Codes) -> int:
 
 def coded(cells: Cells) -> Codes:
     """Equal cells get equal codes."""
+    if cells.dtype == object:
+        return labels_of(cells).codes
     return pd.factorize(cells, use_na_sentinel=False)[0]
 
 

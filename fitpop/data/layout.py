@@ -129,7 +129,8 @@ def _starts_table(survey: _Survey, row: int, below: Mask) -> bool:
             return False
         all_words = (survey.text[row] & below).sum() > 1 and not (survey.value[row] & below).any()
         return bool(all_words or survey.names_time(row, below))
-    if not survey.after_gap(row) or survey.value[row, 0]:
+    under_title = survey.filled[row - 1].sum() == 1 == survey.text[row - 1].sum()
+    if not (survey.after_gap(row) or under_title) or survey.value[row, 0]:
         return False
     steps = np.diff(survey.numbers(row))  # 1, 2, 3, 4 over a plate, or years
     return bool(len(steps) > 2 and steps[0] > 0 and (steps == steps[0]).all())

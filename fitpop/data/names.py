@@ -54,6 +54,7 @@ REMARK = _set("flag flags status note notes comment comments remark remarks foot
 _TOTAL = _set("total totals sum subtotal grand mean average median summe gesamt insgesamt")
 
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
+_MADE_UP = re.compile(r"Unnamed: \d\S*|\.\.\.\d+")
 _CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\ufeff]")
 
 
@@ -63,6 +64,14 @@ def tidy(cell: Any) -> str:
         cell = "" if cell != cell else int(cell) if cell.is_integer() else cell
     text = "" if cell is None else _CONTROLS.sub("", str(cell))
     return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def title_of(label: Any) -> str:
+    """The name of a column, or "" if it has none or only the one that pandas or readr made up."""
+    if isinstance(label, tuple):
+        return " ".join(filter(None, map(title_of, label)))
+    title = tidy(label)
+    return "" if _MADE_UP.fullmatch(title) else title.removesuffix(" 00:00:00")
 
 
 def folded(name: Any) -> str:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import repeat
 from numbers import Number
 from typing import Any
 
@@ -30,6 +31,7 @@ _WITH_POINT = re.compile(
     r"(?:\.\d*)?(?:[eE][+-]?\d+)?",
     re.ASCII,
 )
+_CLEAR = re.compile(r"\d+(?:([.,])(?!\d{3}$)\d+)?", re.ASCII)  # most cells, and quickly read
 _THREE_DECIMALS = re.compile(r"\s*[+-]?[1-9]\d{0,2}\.\d{3}\s*")
 _SWAPPED = str.maketrans(",.", ".,")
 _UNGROUPED = str.maketrans("", "", ",' ")
@@ -82,6 +84,9 @@ def readings(cell: Any) -> tuple[float | None, float | None]:
         except (TypeError, ValueError, OverflowError):
             number = None
         return number, number
+    if found := _CLEAR.fullmatch(cell):
+        number = float(cell.replace(",", "."))
+        return (None if found[1] == "," else number), (None if found[1] == "." else number)
     if not cell.isascii():
         # A raised digit is a footnote or a power, and NFKC would make it one more digit.
         if re.search("[²³¹⁰-₉¼-¾]", cell):
@@ -106,23 +111,32 @@ def read_numbers(cells: Cells, name: str, notation: Notation) -> Numbers:
     values = cells.astype(float) if cells.dtype.kind in "fiu" else _plain(cells, notation)
     remarks: tuple[str, ...] = ()
     if values is None:
-        codes, distinct = pd.factorize(cells.astype(object, copy=False), use_na_sentinel=False)
-        pairs = [readings(cell) for cell in distinct]
-        mark = notation.decimal or mark_shown(pairs) or _settle(distinct, pairs, name, notation)
-        numbers = [pair[mark == ","] for pair in pairs]
-        failed = np.nan, np.inf  # a gap, and a cell that is no number
-        values = np.array(
-            [failed[not is_missing(c)] if n is None else n for c, n in zip(distinct, numbers)],
-            dtype=float,
-        )[codes]
-        texts = [(c, n) for c, n in zip(distinct, numbers) if isinstance(c, str) and n is not None]
-        if mark == "," and any(point != comma for point, comma in pairs):
-            remarks += ("decimal commas",)
-        if any(_STATUS.search(cell.strip()) for cell, _ in texts):
-            remarks += ("status marks after numbers ignored",)
+        cells = cells if cells.dtype == object else cells.astype(str).astype(object)
+        ready = np.fromiter(map(isinstance, cells, repeat(float)), dtype=bool, count=len(cells))
+        values = np.empty(len(cells))
+        values[ready] = cells[ready]
+        values[~ready], remarks = _cell_by_cell(cells[~ready], name, notation)
     bad = np.isinf(values)
     values[bad] = np.nan
     return Numbers(values, bad, remarks)
+
+
+def _cell_by_cell(
+    cells: Cells, name: str, notation: Notation
+) -> tuple[NDArray[np.float64], tuple[str, ...]]:
+    """The numbers, with infinity for a cell that is none, and remarks on how they were written."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    pairs = [readings(cell) for cell in distinct]
+    mark = notation.decimal or mark_shown(pairs) or _settle(distinct, pairs, name, notation)
+    numbers = np.array([pair[mark == ","] for pair in pairs], dtype=float)
+    unread = np.isnan(numbers)
+    remarks = []
+    if mark == "," and any(point != comma for point, comma in pairs):
+        remarks.append("decimal commas")
+    if any(isinstance(cell, str) and _STATUS.search(cell.strip()) for cell in distinct[~unread]):
+        remarks.append("status marks after numbers ignored")
+    numbers[unread] = [np.nan if is_missing(cell) else np.inf for cell in distinct[unread]]
+    return numbers[codes], tuple(remarks)
 
 
 def _plain(cells: Cells, notation: Notation) -> NDArray[np.float64] | None:

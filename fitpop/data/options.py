@@ -66,6 +66,8 @@ def request_of(options: Mapping[str, Any]) -> Request:
         for name in as_tuple(given.get(key)):
             if not pd.api.types.is_scalar(name) or (key == "time" and name is not given[key]):
                 raise InputError(f"--{key} takes the name of a column, not its content.")
+    if any(isinstance(name, float) for name in as_tuple(given.get("sigma"))):
+        raise InputError("--sigma takes the name of a column. Put the numbers in the table.")
     value = tuple(None if name == "-" else name for name in as_tuple(given.get("value")))
     if value and all(name is None for name in value):
         raise InputError("--value marks every species as unobserved. Name at least one column.")

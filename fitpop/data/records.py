@@ -60,5 +60,6 @@ def _frame(node: Any, name: str) -> pd.DataFrame | None:
         return _frame(node["data" if "data" in node else tables[0]], name)
     if columns := {key: value for key, value in node.items() if isinstance(value, list | dict)}:
         check_shape(max(map(len, columns.values())), len(columns), name)
-        return pd.DataFrame(columns)
+        frame = pd.DataFrame(columns)
+        return frame.T if all(map(str.isdecimal, columns)) else frame  # records, by their number
     return pd.DataFrame({"time": list(node), "value": list(node.values())})

@@ -55,7 +55,7 @@ def assign_roles(
     found = [table.find(name) for name in wanted]
     chosen = tuple(filter(None, found))
     if table.time in chosen or set(chosen) & set(sigmas) or len(set(chosen)) < len(chosen):
-        raise InputError("A column is named twice among --time, --value and --sigma.")
+        raise InputError("One column cannot serve twice as time, --value or --sigma.")
     skipped: dict[str, str] = {}
     if table.values:
         numeric = [name for name in table.values if name in free]
@@ -102,7 +102,7 @@ def _measurements(
         elif names.time_rank(name) == 3:
             skipped[name] = "more times"
         elif name in table.unnamed and not table.unnamed.issuperset(numeric):
-            if name == next(iter(table.columns)):
+            if name == next(iter(table.columns)) or counts_rows(table.columns[name]):
                 skipped[name] = "row numbers"
             elif _is_sparse(table, name):
                 skipped[name] = "stray cells"
@@ -110,8 +110,15 @@ def _measurements(
             skipped[name] = "row numbers"
     rest = [name for name in numeric if name not in skipped]
     values = [name for name in rest if not _is_named_key(table, name)] or rest[-1:]
+    if len(values) > 1 and any(names.is_one_of(name, names.VALUE) for name in values):
+        # Statistical offices put constants beside the value: its power of ten, its decimals.
+        values = [
+            name
+            for name in values
+            if names.is_one_of(name, names.VALUE) or count(coded(table.columns[name])) > 1
+        ]
     if len(values) > 1 and count(moments := coded(times)) < len(times):
-        keys = [name for name in values if _is_unnamed_key(table, name, values, moments)]
+        keys = [name for name in values if is_key(coded(table.columns[name]), moments)]
         values = [name for name in values if name not in keys] or values
     if any(kinds[name] for name in values) or not skipped:
         return values, skipped
@@ -136,12 +143,6 @@ def _is_named_key(table: Table, name: str) -> bool:
     return names.is_one_of(name, names.SERIES) and (
         2 * count(coded(cells)) <= len(cells) or counts_rows(cells)
     )
-
-
-def _is_unnamed_key(table: Table, name: str, values: list[str], moments: NDArray[np.intp]) -> bool:
-    codes = coded(table.columns[name])
-    beside_value = any(names.is_one_of(other, names.VALUE) for other in values if other != name)
-    return is_key(codes, moments) or (beside_value and count(codes) == 1)
 
 
 def _preferred(numeric: list[str], kinds: dict[str, Kind], species: int | None) -> tuple[str, ...]:

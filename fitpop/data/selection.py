@@ -51,6 +51,8 @@ def select(
     taken = {*where, *found.values()}
     kinds = {name: column_kind(cells) for name, cells in table.columns.items()}
     asked = {table.find(name) for name in (*request.value, *request.sigma) if name is not None}
+    if not any(names.time_rank(name) == 3 for name in kinds.keys() - asked):
+        asked = {name for name in asked if name and names.time_rank(name) < 3}  # refused later
     free = {name: kind for name, kind in kinds.items() if name not in taken and name not in asked}
     table = with_time(table, free, request.time, species)
     time = str(table.time)

@@ -146,7 +146,7 @@ def _open_content(content: bytes, name: str, request: Request, facts: dict[str, 
             raise InputError(f"{name} is a web page or XML. Save the table as CSV or .xlsx.")
         if _JSON.match(text):
             return Opened(frame_table(read_json(text, name)), request, name, facts)
-        grid = read_delimited(text, name)
+        grid = read_delimited(text, name, request.decimal)
         del text
     table, chosen = find_table(grid, name, request.where.get("table"))
     if chosen:

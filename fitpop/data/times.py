@@ -69,7 +69,7 @@ def read_times(
         plain = Axis(numbers.values, names.time_unit_in(heading), remarks=numbers.remarks)
         return stamped or in_unit(plain, unit)
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    texts = ["" if pd.isna(cell) is True else str(cell).strip() for cell in distinct]
+    texts = [cell.strip() if isinstance(cell, str) else names.tidy(cell) for cell in distinct]
     axis = _spelled(texts, seen if dotted else spelled, heading, unit, date_order)
     return replace(axis, times=axis.times[codes])
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fitpop.data import names
 from fitpop.data.dates import are_calendar_years
+from fitpop.data.labels import coded
 from fitpop.data.numerals import Cells, readings
 from fitpop.data.spellings import duration_seconds, month_number
 from fitpop.data.table import Kind, Table, distinct_names
@@ -74,7 +75,7 @@ def _agreed(table: Table, named: list[str]) -> str:
     """The first of several columns of time, if they all say the same."""
     if len(named) == 1:
         return named[0]
-    codes = {name: pd.factorize(table.columns[name])[0] for name in named}
+    codes = {name: coded(table.columns[name]) for name in named}
     varying = [name for name in named if codes[name].max() > 0] or named
     if not all(np.array_equal(codes[name], codes[varying[0]]) for name in varying):
         raise _ask(varying)

@@ -35,7 +35,7 @@ def lengthened(table: Table, time: Any) -> Table:
         )
     if not insists and (told or not _runs_across(table, across, others)):
         return table
-    labels = {name: table.columns[name] for name in others}
+    labels = {k: v for name in others for k, v in _unpacked(name, table.columns[name]).items()}
     if len(pd.DataFrame(labels).drop_duplicates()) < len(table.rows) > 1:
         labels[distinct_names([*labels, "row"])[0][-1]] = table.rows
     heading = next((name for name in others if names.time_rank(name) == 3), "time")
@@ -61,6 +61,16 @@ def _time_in(name: str) -> str | None:
     if found := _DECORATED_YEAR.fullmatch(name) or _R_DATE.fullmatch(name):
         return found[1]
     return name if cell_kind(name) >= Kind.NUMBER else None
+
+
+def _unpacked(name: str, cells: Cells) -> dict[str, Cells]:
+    """Eurostat packs its labels into one column, under a name such as "age,sex,geo\\time"."""
+    keys, slash, _ = name.partition("\\")
+    titles = keys.split(",")
+    parts = [str(cell).split(",") for cell in cells] if slash else [[]]
+    if any(len(labels) != len(titles) for labels in parts):
+        return {name: cells}
+    return dict(zip(titles, np.array(parts, dtype=object).T))
 
 
 def _with_time_row(table: Table) -> Table:

@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -16,6 +17,8 @@ from fitpop.errors import InputError, listing, unknown
 # A time of 24 hours or more in a cell formatted h:mm comes back as one of Excel's first days.
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
 _LAST_DURATION = datetime.datetime(1900, 2, 28)
+# A program that writes formulas does not calculate them, and their cells would pass for gaps.
+_NO_RESULT = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 
 
 def read_workbook(content: bytes, sheet: str | int | None, name: str) -> tuple[Grid, str]:
@@ -23,15 +26,21 @@ def read_workbook(content: bytes, sheet: str | int | None, name: str) -> tuple[G
     import openpyxl
 
     try:
-        _check_archive(content, name)
+        stale = _check_archive(content, name)
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            book, *formulas = (
+                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=results)
+                for results in ([True, False] if stale else [True])
+            )
             sheets = {page.title: page for page in book.worksheets}
             if sheet is not None:
                 titles = [_title(sheet, list(sheets))]
             else:
                 titles = [title for title, page in sheets.items() if page.sheet_state == "visible"]
-            grids = {title: grid_of(_rows(sheets[title]), name) for title in titles}
+            grids = {
+                title: grid_of(_rows([each[title] for each in (book, *formulas)]), name)
+                for title in titles
+            }
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets the errors of zipfile, zlib and XML through
@@ -44,12 +53,14 @@ def read_workbook(content: bytes, sheet: str | int | None, name: str) -> tuple[G
     return grids[tables[0]], tables[0]
 
 
-def _check_archive(content: bytes, name: str) -> None:
+def _check_archive(content: bytes, name: str) -> bool:
+    """Refuse what is no workbook or too large, and say whether any formula lacks its result."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.namelist()
         check_size(sum(member.file_size for member in archive.infolist()), f"{name}, unpacked,")
-    if "xl/workbook.xml" in members:
-        return
+        if "xl/workbook.xml" in members:
+            sheets = (member for member in members if member.startswith("xl/worksheets/"))
+            return any(b"<f" in (xml := archive.read(m)) and _NO_RESULT.search(xml) for m in sheets)
     if "mimetype" in members or "[Content_Types].xml" in members:
         raise InputError(f"{name} is not an .xlsx workbook. Save the table as CSV or .xlsx.")
     raise InputError(f"{name} is a zip archive. Unpack it and give one file: {listing(members)}.")
@@ -65,10 +76,14 @@ def _title(sheet: str | int, titles: list[str]) -> str:
     raise unknown("--sheet", sheet, titles)
 
 
-def _rows(page: Any) -> Iterator[list[Any]]:
-    page.reset_dimensions()  # some writers state a size that is wrong
+def _rows(pages: list[Any]) -> Iterator[list[Any]]:
+    """The results in a sheet, and where one is lacking, the formula from its second reading."""
+    for page in pages:
+        page.reset_dimensions()  # some writers state a size that is wrong
     timed: set[int] = set()
-    for row in page.iter_rows(values_only=True):
+    for row, *formulas in zip(*(page.iter_rows(values_only=True) for page in pages)):
+        if formulas:
+            row = [formula if value is None else value for value, formula in zip(row, formulas[0])]
         timed.update(i for i, value in enumerate(row) if isinstance(value, datetime.time))
         cells = [_cell(value, i in timed) for i, value in enumerate(row)]
         while cells and cells[-1] == "":  # formatted but empty cells may run to the sheet's edge
