@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 from fitpop.data.observations import Collection
 from fitpop.fitting.flags import diagnose
 from fitpop.fitting.optimum import Optimum
-from fitpop.fitting.options import Settings, any_sign, no_curve
+from fitpop.fitting.options import Settings, no_curve
 from fitpop.fitting.panel import Panel, refusals
-from fitpop.fitting.problem import pose
 from fitpop.fitting.result import reported
-from fitpop.fitting.search import CLEARLY_BETTER, optimize
+from fitpop.fitting.signs import best_signed
 from fitpop.models.definition import Model
 
 Rows = NDArray[np.intp]
@@ -72,17 +71,17 @@ def fit_chunk(panel: Panel, model: Model, settings: Settings) -> Results:
         if not len(rows):
             return results
         panel = panel.take(rows) if results.reasons else panel
-        best = np.full(len(rows), -np.inf)
-        unsigned = any_sign(model, settings)
-        for tried in (settings, unsigned) if unsigned != settings else (settings,):
-            optimum = Optimum(*optimize(pose(panel, model, tried), wide=False))
-            won = np.isfinite(optimum.solution.cost) & (optimum.loglik > best + CLEARLY_BETTER)
-            best[won] = optimum.loglik[won]
-            if won.any():
-                found = tabulate(optimum if won.all() else optimum.take(won), panel.times[won, :1])
-                found.columns["option", "any_sign"] = np.full(found.count, tried is not settings)
-                results.put(rows[won], found)
-        results.reasons |= dict.fromkeys(rows[best == -np.inf].tolist(), no_curve(model, settings))
+        lost = np.ones(len(rows), bool)
+        for chosen, optimum in best_signed(panel, model, settings, wide=False):
+            if chosen.any():
+                own = optimum if chosen.all() else optimum.take(chosen)
+                found = tabulate(own, panel.times[chosen, :1])
+                found.columns["option", "any_sign"] = np.full(
+                    len(own), own.problem.settings != settings
+                )
+                results.put(rows[chosen], found)
+                lost &= ~chosen
+        results.reasons |= dict.fromkeys(rows[lost].tolist(), no_curve(model, settings))
     return results
 
 

@@ -14,11 +14,12 @@ from fitpop.fitting.batch import Results
 from fitpop.fitting.flags import diagnose
 from fitpop.fitting.joint import Sharing
 from fitpop.fitting.optimum import Optimum, optimum_at
-from fitpop.fitting.options import Settings, any_sign, parameters_of
+from fitpop.fitting.options import Settings, parameters_of
 from fitpop.fitting.panel import panel_of
 from fitpop.fitting.problem import pose
 from fitpop.fitting.result import Fit, assemble, errors_of, pooled_with
 from fitpop.fitting.shown import Shown, views
+from fitpop.fitting.signs import any_sign
 from fitpop.models.definition import Model
 
 if TYPE_CHECKING:

@@ -245,7 +245,7 @@ def _initial_sensitive(optimum: Optimum, determined: Mask, exact: bool) -> Findi
 def _negative_population(optimum: Optimum) -> Finding:
     problem = optimum.problem
     negative = np.zeros(len(optimum), bool)
-    if not problem.model.absorbing:
+    if not problem.model.absorbing or problem.settings.t0 is not None:  # or running backwards
         states = optimum.means - problem.baseline(optimum.params)
         negative = (states < -1e-9 * problem.scales.sizes[..., None]).any((1, 2))
     return Finding(

@@ -10,7 +10,7 @@ from fitpop.fitting.identification import noise_floor
 from fitpop.fitting.optimum import Optimum
 from fitpop.fitting.panel import Mask
 from fitpop.fitting.problem import differences
-from fitpop.fitting.profile import Ends, both_sides, horizon, profile_ends
+from fitpop.fitting.profile import FAR, Ends, both_sides, horizon, profile_ends
 from fitpop.fitting.quantities import Quantity
 from fitpop.models.definition import Array
 
@@ -70,14 +70,17 @@ def bootstrap(
     known = optimum.scale_is_known and dof == optimum.dof[0]
     tail = (1 - level) / 2 if known else special.ndtr(special.stdtrit(dof, (1 - level) / 2))
     params, ends = optimum.problem.coordinates.decode(points[:, None]), []
-    for quantity in quantities:
+    for i, quantity in enumerate(quantities):
         plain = np.broadcast_to(quantity.plain(params), (len(points), 1, 1)).ravel()
         centre = quantity.plain(optimum.params).item()
         # A draw in which the quantity does not exist could lie on either side.
         low = np.quantile(np.where(np.isnan(plain), -np.inf, plain), tail, method="lower")
         high = np.quantile(np.where(np.isnan(plain), np.inf, plain), 1 - tail, method="higher")
         pair = np.array([low, high])
-        runaway = pair * SIDES > horizon(optimum.problem, np.array(quantity.kind), centre * SIDES)
+        far = horizon(optimum.problem, np.array(quantity.kind), centre * SIDES)
+        if i < len(undetermined) and undetermined[i]:  # refits stop on the way to a limit
+            far = np.minimum(far, FAR / 2)
+        runaway = pair * SIDES > far
         ends.append(quantity.value(np.where(runaway, SIDES * np.inf, pair))[0])
     return np.array(ends)
 

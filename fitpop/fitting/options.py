@@ -228,20 +228,6 @@ def _check_values(settings: Settings, parameter: Parameter, *, any_sign: bool) -
             )
 
 
-def any_sign(model: Model, settings: Settings) -> Settings:
-    """The settings with the parameters of a user's own equation free to be negative.
-
-    Their signs are unknown. Positive values are tried first, as they are usual and search best.
-    """
-    kept = {*model.initials, *settings.fix, *settings.bounds}
-    free = [p.name for p in model.parameters if p.domain == "positive" and p.name not in kept]
-    if not model.custom or not free:
-        return settings
-    return replace(
-        settings, bounds={**settings.bounds, **dict.fromkeys(free, (-math.inf, math.inf))}
-    )
-
-
 def no_curve(model: Model, settings: Settings) -> str:
     """Why a search may have found nothing."""
     positive = " above 0" * (settings.noise == "lognormal")

@@ -140,7 +140,7 @@ def profile_ends(
 
 
 def horizon(problem: Problem, kinds: NDArray[np.str_], start: Array) -> Array:
-    """How far out a quantity has no limit. Like `start`, it is a plain coordinate times the side."""
+    """How far out a quantity has no limit: like `start`, a plain coordinate times the side."""
     far = np.where(kinds == "linear", FAR_TIME, FAR)
     far = np.minimum(far + 2 * np.maximum(start, 0), np.maximum(LOG_RANGE / 2, far))
     if problem.model.solution:

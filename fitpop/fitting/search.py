@@ -32,7 +32,6 @@ WINDOWS = (0.25, 0.5)  # shares of the record on which an oscillation is fitted 
 WIDE_BLOCK = 4000  # observations searched at a time, which bounds the memory
 QUICK = 1e-10  # the tolerance of a first fit: its estimates end within 1e-4 standard errors
 NOISE_ROUNDS = 30
-CLEARLY_BETTER = 1e-3  # in log-likelihood: a smaller gain is the same curve in other terms
 # One start is trusted if its curve leaves at most this share of the variation unexplained and
 # pins every coordinate to within this standard error. False minima fail one or the other.
 CLEAN_FIT, WELL_PINNED = 0.05, 0.6

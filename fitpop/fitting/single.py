@@ -9,21 +9,21 @@ from fitpop.data.observations import Data
 from fitpop.data.options import Source
 from fitpop.errors import FitError, InputError
 from fitpop.fitting.flags import diagnose
-from fitpop.fitting.optimum import Optimum, optimum_at
+from fitpop.fitting.optimum import optimum_at
 from fitpop.fitting.options import (
     Options,
     Settings,
-    any_sign,
     check_parameters,
     no_curve,
     read_settings,
     split_options,
 )
-from fitpop.fitting.panel import Panel, panel_of, refusals
+from fitpop.fitting.panel import panel_of, refusals
 from fitpop.fitting.polish import polish
 from fitpop.fitting.problem import pose
 from fitpop.fitting.result import Fit, assemble
-from fitpop.fitting.search import CLEARLY_BETTER, Known, optimize
+from fitpop.fitting.search import Known
+from fitpop.fitting.signs import best_signed
 from fitpop.models.catalog import find_model, species_wanted
 from fitpop.models.definition import Model
 
@@ -66,21 +66,12 @@ def fit_data(data: Data, model: Model, settings: Settings, known: Known | None =
     with np.errstate(all="ignore"):
         if reasons := refusals(panel, model, settings):
             raise InputError(reasons[0])
-        optimum = _best(panel, model, settings, known)
-        if (unsigned := any_sign(model, settings)) != settings:
-            other = _best(panel, model, unsigned, known)
-            if optimum is None or (other and other.loglik > optimum.loglik + CLEARLY_BETTER):
-                optimum = other
-        if optimum is None:
-            raise FitError(no_curve(model, settings))
-        return assemble(data, optimum, diagnose(optimum, exact=True))
-
-
-def _best(panel: Panel, model: Model, settings: Settings, known: Known | None) -> Optimum | None:
-    problem, solution = optimize(pose(panel, model, settings), known=known)
-    if not np.isfinite(solution.cost[0]):
-        return None
-    point = polish(problem, solution.point).point
-    # From the parameters as they will be reported, so that they reproduce every figure.
-    optimum = optimum_at(pose(panel, model, settings), problem.coordinates.decode(point))
-    return optimum if np.isfinite(optimum.solution.cost[0]) else None
+        for chosen, found in best_signed(panel, model, settings, wide=True, known=known):
+            if chosen[0]:
+                problem = found.problem
+                params = problem.coordinates.decode(polish(problem, found.solution.point).point)
+                # From the parameters as they will be reported, so that they give every figure.
+                optimum = optimum_at(pose(panel, model, problem.settings), params)
+                if np.isfinite(optimum.solution.cost[0]):
+                    return assemble(data, optimum, diagnose(optimum, exact=True))
+    raise FitError(no_curve(model, settings))
