@@ -1,4 +1,4 @@
-"""Fitting the constants of the recommended forecast. Run it through `forecasts.py --tune`."""
+"""Fitting the constants of the recommended forecast. Run it through `forecasts.py`."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -36,9 +36,9 @@ ERROR_CONSTANTS = {
     "SPELL_POWER": 0.35,
 }
 MULTIPLES, CLEAR_GAIN = (0.5, 2), 0.01
-RIDGE = 1e-4  # holds a constant near its start where the data hardly care
+RIDGE = 5e-5  # holds a constant near its start where the data hardly care
 COVERAGE_PENALTIES = {0.5: 1, 0.8: 1, 0.95: 10}  # on each level's squared miss, in binomial units
-EVERY = 5  # origins so near each other say much the same, so only one in this many is scored
+EVERY = 5  # intervals are slow to judge, so only one origin in this many is used for them
 CURVES = ("logistic", "exponential", "gompertz", "logistic")  # taken in turn
 # For each kind of series: its say in the fit, the first origin, and the leads that are scored.
 KINDS = {
@@ -63,11 +63,11 @@ class Series:
     def counts(self) -> Counts:
         return Counts(np.arange(len(self.values), dtype=float), self.values, 0.0)
 
-    def scored(self) -> np.ndarray:
+    def scored(self, every: int = EVERY) -> np.ndarray:
         """Which forecasts count, shape (origins, LAGS)."""
         _, first, leads = KINDS[self.kind]
         origins = np.arange(len(self.values))[:, None]
-        taken = (origins >= first) & ((origins + self.number) % EVERY == 0)
+        taken = (origins >= first) & ((origins + self.number) % every == 0)
         return taken & np.isin(LAGS, leads) & (origins + LAGS < len(self.values))
 
 
@@ -110,8 +110,8 @@ def using(constants: Constants) -> Iterator[None]:
 class Trials:
     """The scored forecasts of some series, flat, with weights that give each kind its say."""
 
-    def __init__(self, series: list[Series]) -> None:
-        columns = [np.nonzero(one.scored())[1] for one in series]
+    def __init__(self, series: list[Series], every: int = EVERY) -> None:
+        columns = [np.nonzero(one.scored(every))[1] for one in series]
         kinds = [list(KINDS).index(one.kind) for one in series]
         self.kinds = np.repeat(kinds, [len(found) for found in columns])
         self.cells = self.kinds * len(LAGS) + np.concatenate(columns)
@@ -144,7 +144,7 @@ def member_errors(series: list[Series]) -> list[np.ndarray]:
     """The members' errors, the traits and the members' records, each (rows, trials)."""
     parts = []
     for one in series:
-        window, scored = Outlook(one.counts).windows[0], one.scored()
+        window, scored = Outlook(one.counts).windows[0], one.scored(every=1)
         errors = window.members - window.logs[window.targets]
         found = errors, *combination.evidence(window.past, window.members[..., 0])
         parts.append([np.broadcast_to(v, (len(v), *scored.shape))[:, scored] for v in found])
@@ -153,7 +153,7 @@ def member_errors(series: list[Series]) -> list[np.ndarray]:
 
 def tune_weights(series: list[Series]) -> Constants:
     """The leanings and the power of the record with the least absolute error."""
-    trials = Trials(series)
+    trials = Trials(series, every=1)
     with using(MEMBER_CONSTANTS):
         usual = np.min([trials.usual(errors) for errors in member_errors(series)[0]], axis=0)
 
@@ -241,10 +241,12 @@ def spread_fitter(series: list[Series], name: str) -> Callable[[], tuple[float, 
     return fit
 
 
-def tune(series: list[Series]) -> Constants:
-    """Every constant, by the name that it has in fitpop."""
+def tune(series: list[Series], *, curves: bool = True) -> Constants:
+    """The constants by their names in fitpop. That of `curves` is slow, and may be left out."""
     constants = tune_weights(series)
     with using(constants):
         constants |= with_round_constants(ERROR_CONSTANTS, spread_fitter(series, "COMBINATION"))
-    with using(constants):
-        return constants | spread_fitter([one for one in series if one.number % 2], "CURVE")()[1]
+    if curves:
+        with using(constants):
+            constants |= spread_fitter([one for one in series if one.number % 2], "CURVE")()[1]
+    return constants

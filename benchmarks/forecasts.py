@@ -1,14 +1,13 @@
 """Forecasts of real series against what then happened, beside four baselines.
 
 The folder holds countries.csv, animals.csv and cultures.csv, with columns series, time and value.
-With --tune, each series is forecast with constants that were fitted without it, and the constants
-that all the series give are printed. Needs statsmodels.
+Needs statsmodels.
 """
 
 import argparse
 import pprint
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -51,7 +50,7 @@ def damped_trend(values: np.ndarray, ahead: int) -> np.ndarray:
     return values.max() * np.exp(logs)
 
 
-TUNED: dict[str, Method] = {
+CALIBRATED: dict[str, Method] = {
     "recommended": by_fitpop,
     "logistic, calibrated": partial(by_fitpop, model="logistic"),
 }
@@ -77,18 +76,35 @@ def scores(methods: dict[str, Method], series: Iterable[tuple[str, np.ndarray]])
     return pd.DataFrame(rows, columns=["series", "method", "error", "coverage", "score"])
 
 
+def cross_validated(
+    methods: dict[str, Method], real: dict[str, list[np.ndarray]]
+) -> Iterator[pd.DataFrame]:
+    """The scores of each fold, under constants that were fitted to the others."""
+    series = training_series(real)
+    for fold in range(FOLDS):
+        others = [one for one in series if one.number % FOLDS != fold]
+        with using(tune(others, curves=len(methods) > 1)):
+            found = scores(
+                methods, [(s.kind, s.values) for s in series if s.number % FOLDS == fold]
+            )
+        yield found
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument(
-        "--tune", action="store_true", help="cross-validate and refit the constants"
-    )
+    parser.add_argument("--tune", action="store_true", help="only fit the constants and print them")
+    parser.add_argument("--cross-validate", action="store_true", help="refit them for each fold")
+    parser.add_argument("--curve", action="store_true", help="score a calibrated logistic too")
     parser.add_argument("--cache", type=Path, help="a CSV file that keeps the baselines' scores")
     args = parser.parse_args()
     tables = {kind: pd.read_csv(args.folder / f"{kind}.csv") for kind in (*ORIGINS, "cultures")}
     real = {
         k: [v.to_numpy(float) for _, v in t.groupby("series")["value"]] for k, t in tables.items()
     }
+    if args.tune:
+        pprint.pp(tune(training_series(real)))
+        return
     every = [(kind, values) for kind, found in real.items() for values in found]
     if args.cache and args.cache.exists():
         baselines = pd.read_csv(args.cache)
@@ -96,15 +112,8 @@ def main() -> None:
         baselines = scores(BASELINES, every)
         if args.cache:
             baselines.to_csv(args.cache, index=False)
-    if args.tune:
-        series, results = training_series(real), []
-        pprint.pp(tune(series))
-        for fold in range(FOLDS):
-            with using(tune([one for one in series if one.number % FOLDS != fold])):
-                unseen = [(one.kind, one.values) for one in series if one.number % FOLDS == fold]
-                results.append(scores(TUNED, unseen))
-    else:
-        results = [scores(TUNED, every)]
+    methods = CALIBRATED if args.curve else {"recommended": by_fitpop}
+    results = cross_validated(methods, real) if args.cross_validate else [scores(methods, every)]
     means = pd.concat([*results, baselines]).groupby(["series", "method"]).mean()
     best = baselines.groupby(["series", "method"]).mean().groupby("series").min()
     ratios = means.div(best, level="series")[["error", "score"]].add_suffix("_ratio")

@@ -27,9 +27,9 @@ class Spread:
     degrees: float
 
 
-COMBINATION = Spread((0.56, 0.32, 0.0005, 0.23), 3.4)
+COMBINATION = Spread((0.59, 0.31, 0.00053, 0.19), 3.4)
 # A curve's error is largely its known distance from the present count, so its tails are lighter.
-CURVE = Spread((0.41, 0.49, 0.0005, 0.65), 8.0)
+CURVE = Spread((0.28, 0.52, 0.00061, 1.25), 11.0)
 
 
 @dataclass(frozen=True, eq=False)

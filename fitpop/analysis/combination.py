@@ -19,19 +19,19 @@ FREQUENCIES = np.linspace(1 / 15, 1 / 2.5, 40)  # per step; slower cycles pass f
 FASTEST_RETURN = 0.999  # share of a deviation undone in one step; 1 would be an infinite rate
 LOG_RANGE = 150.0  # abundances are squared in a regression, which must not overflow
 
-RECORD_POWER = 3.7  # a member with half the error gets 2 to this power times the weight
+RECORD_POWER = 3.4  # a member with half the error gets 2 to this power times the weight
 # The log odds of each member before its record counts: a base, and slopes on smoothness and on
 # roughness.
 LEANINGS = np.array(
     [
-        [-0.6, 1.8, 2.1],  # random_walk
-        [1.6, -1.5, -1.0],  # exponential
-        [1.4, -1.6, -2.5],  # damped_growth
-        [-0.1, -1.4, 1.8],  # gompertz
-        [-0.3, -0.6, -0.2],  # logistic
-        [-0.4, 1.3, -1.0],  # recent_logistic
-        [-0.7, 1.2, -2.4],  # latest_logistic
-        [-0.9, 0.7, 3.2],  # cycle
+        [-0.9, 2.0, 2.6],  # random_walk
+        [2.0, -1.5, -1.6],  # exponential
+        [1.9, -1.6, -3.2],  # damped_growth
+        [-0.2, -1.7, 1.9],  # gompertz
+        [0.5, -1.5, -0.8],  # logistic
+        [0.4, 0.8, -1.7],  # recent_logistic
+        [-1.4, 2.2, -2.5],  # latest_logistic
+        [-2.4, 1.4, 5.3],  # cycle
     ]
 )
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fitpop.data.observations import Data
-from fitpop.fitting.options import Settings, any_sign, no_curve
+from fitpop.fitting.options import Settings, no_curve
 from fitpop.fitting.panel import Panel, panel_of, refusals
-from fitpop.fitting.problem import Problem, last_states, pose
-from fitpop.fitting.search import CLEARLY_BETTER, optimize
+from fitpop.fitting.problem import last_states
+from fitpop.fitting.signs import best_signed
 from fitpop.models.batched import FAIR
 from fitpop.models.curves import advance, on_clock, trajectories
 from fitpop.models.definition import Array, Model
@@ -76,40 +76,19 @@ class Refits:
         self._made.update({wanted[row]: reason for row, reason in reasons.items()})
 
     def _fit(self, panel: Panel) -> list[_Refit | str]:
-        problem, params, loglik = self._search(panel, self.settings)
-        if (unsigned := any_sign(self.model, self.settings)) != self.settings:
-            _, others, rival = self._search(panel, unsigned)
-            better = (rival > loglik + CLEARLY_BETTER)[:, None]
-            params = {name: np.where(better, others[name], params[name]) for name in params}
-            loglik = np.maximum(loglik, rival)
         t0 = panel.times[0, 0] if self.settings.t0 is None else self.settings.t0
-        begins, states = np.full((len(problem), 1), t0), problem.first[..., None]
+        begins, states = np.full((len(panel.times), 1), t0), panel.values[..., :1]
         if self.settings.error == "process":
             begins, states = last_states(panel, np.full_like(begins, np.inf))
             least = 0 if self.model.absorbing else -np.inf
             states = np.maximum(states - float(self.settings.baseline), least)
-        return [
-            _Refit(
-                {name: values[row, 0] for name, values in params.items()},
-                t0,
-                begins[row, 0],
-                states[row, :, 0],
-                problem.scales.sizes[row],
-            )
-            if loglik[row] > -np.inf
-            else no_curve(self.model, self.settings)
-            for row in range(len(problem))
-        ]
-
-    def _search(self, panel: Panel, settings: Settings) -> tuple[Problem, dict[str, Array], Array]:
-        """The problem, each row's best parameters, and their log-likelihood but for a constant."""
-        problem, solution = optimize(pose(panel, self.model, settings), wide=False)
-        squares = solution.cost + problem.rounding()
-        return (
-            problem,
-            problem.coordinates.decode(solution.point),
-            -problem.points * np.log(squares) / 2,
-        )
+        made: list[_Refit | str] = [no_curve(self.model, self.settings)] * len(begins)
+        for chosen, optimum in best_signed(panel, self.model, self.settings, wide=False):
+            for row in np.flatnonzero(chosen):
+                params = {name: values[row, 0] for name, values in optimum.params.items()}
+                sizes = optimum.problem.scales.sizes[row]
+                made[row] = _Refit(params, t0, begins[row, 0], states[row, :, 0], sizes)
+        return made
 
     def _run(self, refits: list[_Refit], times: Array) -> Array:
         names, t0 = refits[0].params, refits[0].t0
