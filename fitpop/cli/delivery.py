@@ -63,6 +63,8 @@ def plan_delivery(request: Request) -> Delivery:
     files = {name: given[name] for name in ("output", "plot", "save") if name in given}
     if files.get("output") == "-":
         del files["output"]
+    if "-" in files.values():
+        raise InputError("Only the result can go to stdout. Give --plot and --save a file.")
     targets = [check_destination(path, source=source).resolve() for path in files.values()]
     if len(set(targets)) < len(targets):
         raise InputError("Two outputs have the same name. Give each its own file.")

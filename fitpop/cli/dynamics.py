@@ -10,7 +10,7 @@ import fitpop
 from fitpop.cli import options
 from fitpop.cli.delivery import Delivery, input_file, plan_delivery
 from fitpop.cli.parser import Request
-from fitpop.cli.sources import data_options, kept_fit
+from fitpop.cli.sources import data_options, kept_fit, saved_fit
 from fitpop.cli.terminal import note
 from fitpop.data.bundled import bundled_datasets
 from fitpop.errors import FitError, InputError
@@ -31,8 +31,8 @@ def simulate(request: Request) -> None:
 
     delivery, given = plan_delivery(request), request.options
     params, start, method = given.get("set", {}), given.get("t0", 0.0), given.get("method")
-    if _names_file(request.subject) and (fit := kept_fit(request)):
-        model, start = fit._model, fit.t0
+    if _names_file(request.subject) and (fit := saved_fit(request)):
+        model, start = fit._model, given.get("t0", fit.t0)
         params = {name: fit.params[name] for name in model.names} | params
     else:
         model = find_model(request.subject, names=params)
@@ -87,16 +87,19 @@ def analyze(request: Request) -> None:
     from fitpop.output import analyses
 
     delivery, given = plan_delivery(request), request.options
-    analysis = fitpop.analyze(_analysed(request), given.get("set"), reach=given.get("reach"))
+    subject, params = _analysed(request), given.get("set", {})
+    analysis = fitpop.analyze(subject, params, reach=given.get("reach"))
+    errors = {} if isinstance(subject, str) else subject.stderr
+    undetermined = [k for k, error in errors.items() if math.isinf(error) and k not in params]
     sweep, swept = None, {}
     if "sweep" in given:
         parameter, ends = given["sweep"]
-        values = ends and np.linspace(*ends, SWEEP_POINTS).tolist()
+        values = ends and np.linspace(ends[0], ends[1], SWEEP_POINTS).tolist()
         table = analysis.sweep(parameter, values)
         sweep = analyses.Sweep(table, values or table.index.unique().tolist())
         swept = {"parameter": parameter, "values": values, "kind": "sweep"}
     delivery.draw(analysis, **(swept if given.get("kind", "sweep") == "sweep" else {}))
-    delivery.write(analyses.VIEW, analysis, sweep, warnings=analysis.notes)
+    delivery.write(analyses.VIEW, analysis, sweep, undetermined, warnings=analysis.notes)
 
 
 def _analysed(request: Request) -> Any:

@@ -19,7 +19,7 @@ def fit(request: Request) -> None:
         _fit_many(request, delivery)
         return
     request.refuse(options.SHARE, options.BATCH, because=options.NEEDS_BY)
-    probability(given.get("level", 0.95))
+    level = probability(given.get("level", 0.95))
     if (
         choice("method", given.get("method", "profile"), METHODS) != "bootstrap"
         and "draws" in given
@@ -28,8 +28,8 @@ def fit(request: Request) -> None:
     if result is None:
         result = fitpop.fit(request.subject, **request.pick(options.MODEL), **data_options(request))
         note(result.data.note)
+    delivery.draw(result, level=level)
     intervals = estimates.intervals_of(result, **request.pick(options.INTERVALS))
-    delivery.draw(result, level=intervals.level)
     if "save" in given:
         result.save(given["save"])
         note(f"Wrote {given['save']}.")

@@ -125,7 +125,7 @@ SIMULATING = (
     Option(
         "--steps",
         "N",
-        "equal steps, each a row (default: 100 for euler, else up to 50)",
+        "how many equal steps, each a row (default: 100 for euler, else up to 50)",
         values.whole,
     ),
     Option(

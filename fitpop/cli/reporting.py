@@ -1,14 +1,18 @@
 """The command `report`."""
 
+from typing import Any
+
+from fitpop.analysis.entries import species_needed
 from fitpop.cli import options
 from fitpop.cli.delivery import input_file
 from fitpop.cli.parser import Request
-from fitpop.cli.sources import data_options, kept_fit
-from fitpop.cli.terminal import progress_bar, show
+from fitpop.cli.sources import kept_fit
+from fitpop.cli.terminal import note, progress_bar, show
+from fitpop.data.loading import load_many, load_species
 from fitpop.errors import InputError
-from fitpop.files import check_destination
 from fitpop.output.blocks import Paragraph
 from fitpop.output.formats import View
+from fitpop.output.pages import page_at
 from fitpop.output.records import Sheet
 from fitpop.output.reporting import report as write_report
 
@@ -24,13 +28,26 @@ def report(request: Request) -> None:
     given = request.options
     if "output" not in given:
         raise InputError("Say where to write the report: -o report.html, or -o report.md.")
-    check_destination(given["output"], source=input_file(request.subject))
+    page_at(given["output"], source=input_file(request.subject))
     if "by" not in given:
         request.refuse(options.SHARE, options.BATCH, because=options.NEEDS_BY)
-    asked = request.pick(options.REPORTING, options.SHARE, options.BATCH) | data_options(request)
-    source = kept_fit(request) or request.subject
+    asked = request.pick(options.REPORTING, options.SHARE, options.BATCH)
+    asked |= request.pick(options.FITTING, options.BY)
+    source = kept_fit(request) or _loaded(request)
     with progress_bar("Fitting") as progress:
         path = write_report(
             source, given["output"], command=request.line, progress=progress, **asked
         )
     show(WRITTEN.render(given.get("format", "table"), str(path)))
+
+
+def _loaded(request: Request) -> Any:
+    """The data, read here so that the user hears what was read."""
+    given, loading = request.options, request.pick(options.LOADING)
+    if "by" in given:
+        collection = load_many(request.subject, given["by"], **loading)
+        note(collection.template.note)
+        return collection
+    data = load_species(request.subject, species_needed(given.get("models")), **loading)
+    note(data.note)
+    return data

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from fitpop.analysis.dynamics import Analysis
+from fitpop.errors import listing
 from fitpop.output import notation
 from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table
 from fitpop.output.formats import View
@@ -58,29 +59,38 @@ def _sweep_table(sweep: Sweep, species: int) -> Table:
     return Table((name, "equilibria"), rows, "><", caption)
 
 
-def describe_analysis(analysis: Analysis, sweep: Sweep | None = None) -> list[Block]:
+def describe_analysis(
+    analysis: Analysis, sweep: Sweep | None = None, undetermined: Sequence[str] | None = None
+) -> list[Block]:
+    """A fit's values are given only if it is known which of them are `undetermined`."""
     model, data = analysis._model, analysis._data
-    values = notation.settings(analysis.params, digits=DIGITS)
+    known = {k: v for k, v in analysis.params.items() if k not in (undetermined or ())}
+    facts = []
+    if known and (data is None or undetermined is not None):
+        facts.append(f"With {notation.settings(known, digits=DIGITS)}.")
+    if undetermined:
+        facts.append(f"The data do not determine {listing(undetermined)}, nor what depends on it.")
     return [
         Heading(f"Equilibria of {model_name(model)}" + (f" fitted to {data.name}" if data else "")),
         Equations(model.equations),
-        Paragraph(f"With {values}." if values else ""),
+        Paragraph(" ".join(facts)),
         *([equilibria_table(analysis)] if analysis.equilibria else []),
         Paragraph(" ".join(analysis.notes)),
         *([_sweep_table(sweep, len(model.states))] if sweep else []),
     ]
 
 
-def _sheet(analysis: Analysis, sweep: Sweep | None = None) -> Sheet:
+def _sheet(analysis: Analysis, sweep: Sweep | None, undetermined: Sequence[str] = ()) -> Sheet:
     return sheet_of(sweep.table.reset_index(allow_duplicates=True) if sweep else analysis.table)
 
 
-def _record(analysis: Analysis, sweep: Sweep | None = None) -> Record:
+def _record(analysis: Analysis, sweep: Sweep | None, undetermined: Sequence[str]) -> Record:
     return {
         "model": analysis.model,
         "equations": analysis._model.equations,
         "states": analysis._model.states,
         "params": analysis.params,
+        "undetermined": undetermined,
         "equilibria": [
             {**vars(e), "eigenvalues": [{"real": z.real, "imag": z.imag} for z in e.eigenvalues]}
             for e in analysis.equilibria

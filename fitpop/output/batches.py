@@ -8,6 +8,7 @@ from dataclasses import asdict
 import numpy as np
 
 from fitpop.data.observations import Collection
+from fitpop.errors import listing
 from fitpop.fitting.fits import Fits
 from fitpop.fitting.options import parameters_of
 from fitpop.output import notation
@@ -17,6 +18,8 @@ from fitpop.output.formats import View
 from fitpop.output.notation import counted, exact, fixed, model_name, number
 from fitpop.output.records import Record, Sheet, data_record, sheet_of
 
+NO_FIT = "no fit"
+MOST_DIGITS = 6
 # A single fit has a sentence with its own figures. These stand for any number of series.
 FLAG_MEANINGS = {
     "not_converged": "the search was still improving when it stopped",
@@ -43,6 +46,16 @@ def flag_counts(flags: Iterable[str]) -> Warnings:
     )
 
 
+def reason_groups(collection: Collection, reasons: Iterable[str]) -> Warnings:
+    """Each reason for having no fit once, after the series that it applies to."""
+    groups: dict[str, list[str]] = {}
+    labels = zip(*(cells for _, cells in key_columns(collection)))
+    for label, reason in zip(labels, reasons):
+        if reason:
+            groups.setdefault(reason, []).append(" ".join(label))
+    return Warnings([f"No fit for {listing(names)}. {why}" for why, names in groups.items()])
+
+
 def _column(fits: Fits, part: str, name: str) -> list[float]:
     """Not from the table, where a parameter may have had to give up its name."""
     return fits._results.columns.get((part, name), np.full(len(fits), math.nan)).tolist()
@@ -53,7 +66,8 @@ def _cell(value: float, error: float) -> str:
         return UNDETERMINED
     if math.isnan(error):
         return exact(value, 7)
-    digits = notation.digits_within(value, error, least=2)
+    # In an exact fit the error is rounding, and its digits would only widen the column.
+    digits = min(notation.digits_within(value, error, least=2), MOST_DIGITS)
     return f"{number(value, digits)} ± {number(error, 2)}"
 
 
@@ -85,12 +99,12 @@ def describe_fits(fits: Fits) -> list[Block]:
         ("R²", [fixed(share, 3) for share in _column(fits, "figure", "r_squared")]),
     ]
     align = "<" * len(keys) + ">" * len(columns) + "<"
-    header, cells = zip(*keys, *columns, ("flags", [r or f for r, f in zip(reasons, flags)]))
-    unfitted = sum(map(bool, reasons))
+    header, cells = zip(
+        *keys, *columns, ("flags", [NO_FIT if r else f for r, f in zip(reasons, flags)])
+    )
     facts = [
         noise_in_words(fits._settings, data),
         "Estimates are given ± their standard errors.",
-        *[f"No fit for {exact(unfitted)} of the series: see the last column."] * bool(unfitted),
     ]
     return [
         Heading(
@@ -102,6 +116,7 @@ def describe_fits(fits: Fits) -> list[Block]:
         Table(header, list(zip(*cells)), align),
         *([Paragraph(fits.sharing.verdict)] if fits.sharing else []),
         flag_counts(flags),
+        reason_groups(fits._collection, reasons),
     ]
 
 

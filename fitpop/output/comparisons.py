@@ -6,7 +6,7 @@ from fitpop.analysis.comparison import Comparison
 from fitpop.analysis.ranking import NAMES
 from fitpop.data.observations import Collection
 from fitpop.output import estimates
-from fitpop.output.batches import flag_counts, key_columns
+from fitpop.output.batches import NO_FIT, flag_counts, key_columns, reason_groups
 from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table, Warnings, table_of
 from fitpop.output.formats import View
 from fitpop.output.notation import counted, fixed, number, p_value, percent
@@ -19,8 +19,11 @@ def _differences(table: pd.DataFrame, criterion: str) -> tuple[str, list[str]]:
     return f"Δ{NAMES[criterion]}", [fixed(delta, 2) for delta in table["delta"]]
 
 
-def _remarks(table: pd.DataFrame) -> list[str]:
-    return [reason or flags for reason, flags in zip(table["reason"], table["flags"])]
+def _remarks(table: pd.DataFrame, instead: str = "") -> list[str]:
+    """The flags of each row; or the reason why it is not ranked, or else `instead`."""
+    return [
+        (instead or why) if why else flags for why, flags in zip(table["reason"], table["flags"])
+    ]
 
 
 def ranking_table(comparison: Comparison) -> Table:
@@ -85,13 +88,14 @@ def _describe_many(comparison: Comparison, collection: Collection) -> list[Block
     if models > 1:
         columns += [("next", ranked(second)), _differences(second, comparison.criterion)]
     align = "<" * len(keys) + "<>" * (len(columns) // 2) + "<"
-    header, cells = zip(*keys, *columns, ("flags of the best", _remarks(first)))
+    header, cells = zip(*keys, *columns, ("flags of the best", _remarks(first, NO_FIT)))
     series = counted(len(collection), "series")
     return [
         Heading(f"{counted(models, 'model')} compared on {series} of {comparison.data.name}"),
         Table(header, list(zip(*cells)), align),
         Paragraph(comparison.verdict),
         flag_counts(first["flags"]),
+        reason_groups(collection, first["reason"]),
     ]
 
 

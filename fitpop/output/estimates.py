@@ -75,8 +75,9 @@ def _estimate(fit: Fit, quantity: Parameter | Derived, ends: pd.DataFrame) -> Es
     elif not derived and name not in fit.stderr:
         shown, spread = exact(value, 7), "held"
     if name in fit._model.initials:
-        species = fit._species[fit._model.initials.index(name)]
-        who = species if len(fit._species) > 1 else "population"
+        state = fit._model.states[fit._model.initials.index(name)]
+        who = notation.observed_names(fit._model, fit.data).get(state, state)
+        who = who if len(fit._model.states) > 1 else "population"
         meaning = f"{who} at {time_in_words(fit.t0, fit.data)}"
     if name in fit._errors.shared:
         meaning += " (shared)"
@@ -95,7 +96,8 @@ def time_in_words(time: float, data: Data) -> str:
 def data_in_words(data: Data) -> str:
     """How many observations of what, and when."""
     first, last = notation.times(data.frame.index[[0, -1]], data)
-    what = " and ".join(map(str, data.frame.columns)) + f" ({data.unit})" * bool(data.unit)
+    seen = data.frame.dropna(axis=1, how="all").columns
+    what = " and ".join(map(str, seen)) + f" ({data.unit})" * bool(data.unit)
     axis = "" if data.epoch else f"{data.time_unit or 'time'} "
     count = counted(int(data.frame.count().sum()), "observation")
     return f"{count} of {what}, from {axis}{first} to {last}."
@@ -152,10 +154,8 @@ def statistics_table(fit: Fit) -> Table:
 def describe_fit(fit: Fit, intervals: Intervals | None = None) -> list[Block]:
     """By default with 95% profile intervals."""
     model, data = fit._model, fit.data
-    roles = ", ".join(
-        f"{state} is {fit._species[i] if i < data.frame.shape[1] else 'not observed'}"
-        for i, state in enumerate(model.states)
-    )
+    columns = notation.observed_names(model, data)
+    roles = ", ".join(f"{state} is {columns.get(state, 'not observed')}" for state in model.states)
     intervals = intervals or intervals_of(fit)
     facts = [
         data_in_words(data),
@@ -163,7 +163,7 @@ def describe_fit(fit: Fit, intervals: Intervals | None = None) -> list[Block]:
         noise_in_words(fit._settings, data),
         *[f"{METHOD_NAMES[intervals.method]} intervals."] * bool(fit.stderr),
     ]
-    verb = "fitted to" if fit.stderr else "held, and set against"
+    verb = "fitted to" if fit.stderr else "with every parameter held, on"
     return [
         Heading(f"{model_name(model)} {verb} {data.name}"),
         Paragraph(" ".join(facts)),

@@ -23,9 +23,9 @@ RELATIONS = {
 
 
 def _describe_datasets(datasets: Sequence[Dataset]) -> list[Block]:
-    rows = [(d.name, d.title, d.unit, d.origin) for d in datasets]
     return [
-        Table(("dataset", "content", "unit", "origin"), rows, "<<<<"),
+        Table(("dataset", "content", "unit"), [(d.name, d.title, d.unit) for d in datasets], "<<<"),
+        Table(("dataset", "origin"), [(d.name, d.origin) for d in datasets], "<<"),
         Paragraph(f"A name goes wherever a file does: fitpop compare {datasets[0].name}"),
     ]
 
@@ -39,15 +39,13 @@ def _datasets_record(datasets: Sequence[Dataset]) -> Record:
 
 
 def _describe_models(models: Sequence["Model"]) -> list[Block]:
-    single = [(m.name, "; ".join(m.equations), m.summary) for m in models if len(m.states) == 1]
+    single = [(m.name, m.summary) for m in models if len(m.states) == 1]
     several = [(m.name, m.summary) for m in models if len(m.states) > 1]
     return [
-        Table(("one species", "equation", "describes"), single, "<<<"),
+        Table(("one species", "describes"), single, "<<"),
         Table(("several species", "describes"), several, "<<"),
-        Paragraph(
-            "For a model's parameters: fitpop models NAME. Your own equations go wherever a name "
-            'does: "dN/dt = r*N*(1 - N/K) - h".'
-        ),
+        Paragraph("For a model's equations and parameters: fitpop models NAME"),
+        Paragraph('Your own equations go wherever a name does: "dN/dt = r*N*(1 - N/K) - h"'),
     ]
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ POSITIONAL = (1e-4, 1e12)  # beyond these, zeros must be counted, and an exponen
 GROUPED = 10_000  # from here on, so that a year never gets a comma
 TIME_DIGITS = 8
 TIME_STEPS = 1000  # an estimated time is shown to this share of the record's length
+LONG_RECORD = 21  # days; beyond three weeks, the hour of a turning point is of no interest
 POWERS: dict[float, str] = {1: "", 2: "²", 3: "³"}
 
 
@@ -89,9 +91,18 @@ def moment(value: float, data: "Data") -> str:
     span = float(data.frame.index[-1] - data.frame.index[0])
     if not span or not abs(value - data.frame.index[0]) < TIME_STEPS * span:
         return number(value)
-    if dates := to_dates(data, [value]):
-        return dates[0]
+    if dates := to_dates(data, [value, *data.frame.index[[0, -1]]]):
+        return _coarsened(*dates)
     return fixed(value, max(-math.floor(math.log10(span / TIME_STEPS)), 0))
+
+
+def _coarsened(moment: str, first: str, last: str) -> str:
+    """An ISO moment cut to its day, or in a short record to its minute or second."""
+    try:
+        days = (datetime.fromisoformat(last) - datetime.fromisoformat(first)) / timedelta(days=1)
+    except ValueError:  # a year that Python's calendar lacks
+        return moment
+    return moment[: 10 if days > LONG_RECORD else 16 if days > 0.1 else 19].replace("T", " ")
 
 
 def interval(lower: str, upper: str) -> str:
@@ -115,6 +126,15 @@ def settings(params: Mapping[str, float], digits: int = MOST_DIGITS) -> str:
     return ", ".join(f"{name} = {exact(value, digits)}" for name, value in params.items())
 
 
+def observed_names(model: "Model", data: "Data") -> dict[str, str]:
+    """The column of each state that was observed."""
+    return {
+        state: str(name)
+        for state, (name, column) in zip(model.states, data.frame.items())
+        if column.empty or column.notna().any()
+    }
+
+
 def unit_of(quantity: "Parameter | Derived", model: "Model", data: "Data") -> str:
     """Such as "million people per year"; empty where it has none or it is not known."""
     if model.custom and quantity.name not in (*model.initials, "baseline"):
@@ -124,8 +144,8 @@ def unit_of(quantity: "Parameter | Derived", model: "Model", data: "Data") -> st
     if data.unit or len(model.states) == 1 or quantity.name == "baseline":
         factors = [(data.unit, sum(quantity.states))]
     else:
-        columns = [str(column) for column in data.frame.columns]
-        factors = list(zip([*columns, *model.states[len(columns) :]], quantity.states))
+        names = [observed_names(model, data).get(state, state) for state in model.states]
+        factors = list(zip(names, quantity.states))
     return _product([*factors, (time_name(data, quantity.time), quantity.time)])
 
 

@@ -1,0 +1,72 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fitpop
+from fitpop.fitting.flags import diagnose
+from fitpop.output.batches import FLAG_MEANINGS
+
+
+def row(result, name):
+    """The cells of a table's row in the text of a result."""
+    line = next(line for line in repr(result).splitlines() if line.startswith(f"{name}  "))
+    return re.split(r"  +", line)[1:]
+
+
+def test_a_fit_shows_estimates_units_and_flags():
+    fit = fitpop.fit("us_census")
+    lower, upper = fit.confint().loc["K"]
+    interval = f"{lower:.1f} to {upper:.1f}"
+    assert row(fit, "K") == ["446.6", "36.0", interval, "million people", "carrying capacity"]
+    assert row(fit, "inflection")[0] == "1977.6"
+    text = " ".join(repr(fit).split())
+    assert all(part in text for part in ("dN/dt = r*N*(1 - N/K)", "139.56", *fit.flags.values()))
+    assert max(map(len, repr(fit).splitlines())) <= 100
+
+
+def test_held_values_are_marked():
+    assert row(fitpop.fit("us_census", initial="first"), "N0")[:2] == ["3.9", "held"]
+    own = fitpop.fit("gause_paramecium", fix={"r": 0.7944, "K": 64, "N0": 2})
+    assert "every parameter held" in repr(own)
+    assert "interval" not in repr(own)
+
+
+def test_an_undetermined_value_is_not_shown():
+    fit = fitpop.fit("mexico_census", until=1980)
+    assert row(fit, "K")[:2] == [
+        "not determined",
+        f"at least {fit.confint().loc['K', 'lower']:,.0f}",
+    ]
+    assert "K = " not in repr(fitpop.analyze(fit))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        fitpop.fit,
+        fitpop.forecast,
+        lambda table: fitpop.compare(table, ["logistic"]),
+        lambda table: fitpop.backtest(table, ["drift"]),
+        lambda table: fitpop.fit_many(table.assign(other=table.iloc[:, 1]), by="well"),
+    ],
+)
+def test_jupyter_gets_tables_with_names_escaped(make):
+    frame = fitpop.load("paramecium").frame
+    html = make(frame.set_axis(["<i>n</i>"], axis=1).reset_index())._repr_html_()
+    assert "<table>" in html
+    assert "&lt;i&gt;n" in html
+    assert "<i>" not in html
+
+
+def test_a_long_table_is_abridged_in_python():
+    times = np.arange(8.0)
+    wide = pd.DataFrame({"time": times, **{f"w{i}": (i + 1) * 1.5**times for i in range(70)}})
+    assert "(10 more)" in repr(fitpop.fit_many(wide, "exponential", by="well"))
+
+
+def test_every_flag_has_a_meaning_for_many_series():
+    with np.errstate(all="ignore"):
+        findings = diagnose(fitpop.fit("paramecium")._optimum, exact=False).findings
+    assert {finding.code for finding in findings} == set(FLAG_MEANINGS)
