@@ -14,14 +14,17 @@ from fitpop.data.labels import (
     is_key,
     labels_of,
     parts_series,
+    restarts,
     several_series,
 )
 from fitpop.data.notes import plural
 from fitpop.data.numerals import Mask, Numbers, is_missing
+from fitpop.data.roles import MORE_TIMES, TEMPERATURES
 from fitpop.data.selection import Selection
 from fitpop.data.times import passes_midnight
 from fitpop.errors import InputError, unknown
 
+_MAY_BE_KEYS = (None, TEMPERATURES, MORE_TIMES)  # of the reasons to skip a column of numbers
 _QUOTED = 40  # characters of a cell that a message shows
 _NO_TIME = "{} is not a time like the others. Correct it, remove the row, or choose with --time."
 _NO_NUMBER = "{} is not a number like the others. Correct it, or empty the cell to leave a gap."
@@ -85,19 +88,22 @@ def check_pooling(chosen: Selection, usable: Mask, rows: Rows) -> None:
     groups = coded(rows.groups[usable])
     if roles.pivot:
         groups = combined([groups, labels_of(table.columns[roles.pivot][positions]).codes])
-    moments = combined([groups, coded(rows.times[usable])])
-    spare = roles.spare if count(moments) < len(moments) else ()
-    for name in (*labels, *spare):
+    times = rows.times[usable]
+    moments = combined([groups, coded(times)])
+    one_course = count(moments) == len(moments) and (chosen.keys or (np.diff(times) > 0).all())
+    spare = [] if one_course else [n for n in roles.spare if roles.skipped.get(n) in _MAY_BE_KEYS]
+    for position, name in enumerate([*labels, *spare]):
         column = labels_of(table.columns[name][positions])
-        if name in spare:
-            parts = roles.skipped.get(name, "temperatures") in ("temperatures", "more times")
-            parts = parts and is_key(column.codes, moments)
-        elif table.across:
+        if table.across:
             parts = count(groups, column.codes) > count(groups)
-        else:
+        elif position < len(labels):
             parts = parts_series(name, column.codes, groups, moments)
+        else:
+            parts = is_key(column.codes, moments)
+        if count(groups) == 1 and not names.is_one_of(name, names.REPLICATE):
+            parts = parts or restarts(column.codes, times)
         if not parts:
             continue
         for word in (key for key, found in chosen.keys.items() if found is None):
-            raise unknown("--by column", word, (*labels, *spare[: name in spare]))
+            raise unknown("--by column", word, dict.fromkeys([*labels, name]))
         raise several_series(name, column.levels.tolist(), list(chosen.keys))

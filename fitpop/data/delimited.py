@@ -139,9 +139,15 @@ def _aligned(rows: Iterator[list[str]], head: list[str], name: str) -> Iterator[
     """With only spaces to go by, a row of another length is a title, or cannot be placed."""
     lengths = [len(row) for row in _split(head, " ") if _count_values(row[:_SNIFFED_CELLS]) > 1]
     width = int(np.bincount(lengths or [2]).argmax())
-    begun = False
+    begun, short_header = False, 0
     for number, row in enumerate(rows, 1):
         if len(row) == width or not row:
+            if short_header and row and not begun and cell_kind(row[-1]) != Kind.TEXT:
+                raise InputError(
+                    f"Row {number} of {name} has {width} cells between its spaces, under "
+                    f"{short_header} names. Take the spaces out of numbers, or save it as CSV."
+                )
+            short_header = 0
             begun = begun or (bool(row) and cell_kind(row[-1]) != Kind.TEXT)
             yield row
             continue
@@ -154,4 +160,5 @@ def _aligned(rows: Iterator[list[str]], head: list[str], name: str) -> Iterator[
             )
         header = re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", " ".join(row))
         fits = len(header) in (width, width - 1) and not any(numeric)
+        short_header = len(header) if 1 < len(header) < width - 1 and not any(numeric) else 0
         yield header if fits else [" ".join(row)]

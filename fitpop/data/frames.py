@@ -12,6 +12,8 @@ from fitpop.data.observations import Data
 from fitpop.data.table import Table, distinct_names
 from fitpop.errors import InputError
 
+INDEX = "(index)"  # what an index with no name is called
+
 
 def cells_of(column: pd.Series | pd.Index) -> Cells:
     """A column as a NumPy array of numbers, moments, durations or objects."""
@@ -30,12 +32,16 @@ def cells_of(column: pd.Series | pd.Index) -> Cells:
     if dtype.kind in "fiu":
         return column.to_numpy(float, na_value=np.nan)
     cells = np.asarray(column, dtype=object)
-    if pd.api.types.infer_dtype(cells).startswith("mixed") or dtype.kind == "b":
-        plain = (
-            str(c) if isinstance(c, bool) or not pd.api.types.is_scalar(c) else c for c in cells
-        )
-        return np.fromiter(plain, dtype=object, count=len(cells))
-    return cells
+    if pd.api.types.infer_dtype(cells, skipna=False) == "string":
+        return cells
+    return np.fromiter(map(_plain, cells), dtype=object, count=len(cells))
+
+
+def _plain(cell: Any) -> Any:
+    """A cell that can be compared and hashed, which pd.NA and a list cannot."""
+    if isinstance(cell, bool | np.bool_) or not pd.api.types.is_scalar(cell):
+        return str(cell)
+    return "" if pd.isna(cell) else cell
 
 
 def frame_table(frame: pd.DataFrame) -> Table:
@@ -44,6 +50,7 @@ def frame_table(frame: pd.DataFrame) -> Table:
         raise InputError("The table is empty. It needs a column of times and one of values.")
     index = frame.index
     numbered = list(frame.columns[:3]) == [0, 1, 2][: frame.shape[1]] and index.dtype.kind in "iu"
+    numbered = numbered and index.name is None
     titles = ["" if numbered else title_of(label) for label in frame.columns]
     columns = [cells_of(column) for _, column in frame.items()]
     counts = isinstance(index, pd.RangeIndex) and index.start in (0, 1) and index.step == 1
@@ -53,8 +60,11 @@ def frame_table(frame: pd.DataFrame) -> Table:
         titles = [*(title_of(level.name) for level in levels), *titles]
         columns = [*map(cells_of, levels), *columns]
     names, unnamed = distinct_names(titles)
+    spellings: dict[str, tuple[str, ...]] = {}
+    if len(columns) > frame.shape[1] and names[0] in unnamed:
+        names[0], unnamed, spellings = INDEX, unnamed - {names[0]} | {INDEX}, {INDEX: ("index",)}
     rows = index.to_numpy() if index.dtype.kind in "iu" else np.arange(len(frame))
-    return Table(dict(zip(names, columns)), rows, unnamed)
+    return Table(dict(zip(names, columns)), rows, unnamed, spellings)
 
 
 def series_table(series: pd.Series) -> Table:

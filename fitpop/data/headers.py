@@ -1,7 +1,7 @@
 """The rows of a header to names and units."""
 
 from collections import Counter
-from itertools import accumulate
+from itertools import accumulate, compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +20,13 @@ def read_header(
     lines = [[title_of(cell) for cell in grid.cells[row]] for row in header]
     if lines and grid.delimiter and _has_row_names(grid, header, body, filled, name):
         lines = [["", *line[:-1]] for line in lines]
-    main = max(range(len(lines)), key=lambda row: _merit(lines, row), default=0)
+    used = filled[body].any(0)
+    over_cells = [list(compress(line, used)) for line in lines]
+    main = max(range(len(lines)), key=lambda row: _merit(over_cells, row), default=0)
     titles = _titles(lines, main) if lines else [""] * grid.cells.shape[1]
-    kept = np.flatnonzero(filled[body].any(0) | np.array([bool(title) for title in titles]))
+    kept = np.flatnonzero(
+        used | np.array(lines[main], dtype=object).astype(bool) if lines else used
+    )
     names, unnamed = distinct_names(titles[at] for at in kept)
     below = lines[main + 1] if main + 1 < len(lines) else [""] * len(titles)
     together = body[-1] - body[0] + 1 == len(body)

@@ -42,7 +42,7 @@ class Labels:
         return []
 
     def typed(self) -> Cells:
-        """The levels, as numbers if the file's text was nothing else. 007 and 1.10 by 1.1 are not."""
+        """The levels as numbers, if they are nothing else and stay apart. 007 stays text."""
         if self.levels.dtype != object or not all(
             isinstance(level, str) and _PLAIN_NUMBER.fullmatch(level) for level in self.levels
         ):
@@ -136,6 +136,13 @@ def is_key(codes: Codes, moments: Codes) -> bool:
         return False
     in_runs = np.count_nonzero(np.diff(codes)) + 1 == levels
     return in_runs or pairs >= _CROSSED * levels * times
+
+
+def restarts(codes: Codes, times: NDArray[np.float64]) -> bool:
+    """Whether time runs backwards where, and only where, a new label begins."""
+    changes, falls = np.diff(codes) != 0, np.diff(times) < 0
+    in_runs = changes.sum() + 1 == count(codes) <= len(codes) / _SHORTEST_SERIES
+    return bool(in_runs and falls.any() and changes[falls].all())
 
 
 def parts_series(name: str, codes: Codes, groups: Codes, moments: Codes) -> bool:

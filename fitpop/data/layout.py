@@ -1,5 +1,6 @@
 """Where in a grid the table lies: under titles, above footnotes, perhaps beside others."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -72,6 +73,11 @@ def _survey(grid: Grid, filled: Mask) -> _Survey:
     cells = grid.cells[chosen]
     known = {cell: int(cell_kind(cell)) for cell in set(cells.flat)}
     kinds = np.array([known[cell] for cell in cells.flat], dtype=int).reshape(cells.shape)
+    # Over numbers, "t1" and "Day 3" are names.
+    numeric = (kinds == Kind.NUMBER).sum(0) > (kinds == Kind.TIME).sum(0)
+    for row, column in np.argwhere((kinds == Kind.TIME) & numeric):
+        if cells[row, column][0].isalpha():
+            kinds[row, column] = Kind.TEXT
     return _Survey(cells, rows, filled[chosen], kinds == Kind.TEXT, kinds >= Kind.NUMBER)
 
 
@@ -156,7 +162,8 @@ def _block(survey: _Survey, rich: Rows, start: int, stop: int) -> _Block:
 
 
 def _is_data(survey: _Survey, row: int, lead: int) -> bool:
-    return bool(survey.value[row, lead] and survey.filled[row].sum() > 1)
+    mistyped = str(survey.cells[row, lead])[:1].isdigit() and survey.value[row].any()
+    return bool((survey.value[row, lead] or mistyped) and survey.filled[row].sum() > 1)
 
 
 def _continues(survey: _Survey, row: int, columns: Mask) -> bool:
@@ -206,21 +213,21 @@ def _heads_numbers(survey: _Survey, rich: Rows, columns: Mask) -> bool:
         not survey.filled[first, 0] and survey.filled[rich[1:], 0].all()
     ):
         return True
-    numbers = survey.numbers(first)
+    numbers, labels = survey.numbers(first), survey.text[first]
     steps = np.diff(numbers)
-    if len(numbers) < 3 or not (np.isnan(numbers).all() or (steps > 0).all() or (steps < 0).all()):
-        return bool(survey.names_time(first, ~columns) or _are_years(numbers, survey.text[first]))
-    labels = survey.text[first]
+    years = are_calendar_years(numbers) and bool((numbers % 1 == 0).all())
     if not labels.any():
-        return len(rich) < len(numbers) and _are_years(numbers, ~labels)
-    return not (survey.cells[rich[1:]][:, labels] == survey.cells[first, labels]).all(1).any()
+        return years and len(rich) < len(numbers) and bool((steps > 0).all())
+    # A header's word over the labels is unlike them, as "Well" is and "A1" above "A2" is not.
+    own, *others = ({_skeleton(cell) for cell in row} for row in survey.cells[rich][:, labels])
+    if own in others:
+        return False
+    ordered = np.isnan(numbers).all() or (steps > 0).all() or (steps < 0).all()
+    return bool(years or (ordered and len(numbers) > 2) or survey.names_time(first, ~columns))
 
 
-def _are_years(numbers: NDArray[np.float64], labels: Mask) -> bool:
-    years = numbers[~np.isnan(numbers)]
-    return bool(
-        labels.any() and len(years) > 2 and are_calendar_years(years) and (years % 1 == 0).all()
-    )
+def _skeleton(cell: Any) -> str:
+    return re.sub(r"\d+|^[A-Z](?=\d*$)", "#", tidy(cell))
 
 
 def _rivals(survey: _Survey, blocks: list[_Block]) -> list[_Block]:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 SECONDS = {
@@ -53,7 +54,8 @@ IDENTIFIER = _set("id code index row lat latitude lon long longitude")
 REMARK = _set("flag flags status note notes comment comments remark remarks footnote footnotes")
 _TOTAL = _set("total totals sum subtotal grand mean average median summe gesamt insgesamt")
 
-_BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
+_BRACKETS = re.compile(r"[(\[]([^)\]]{0,200})[)\]]")
+_ASIDES = re.compile(rf"{_BRACKETS.pattern}| #\d+$")  # with the number that tells twins apart
 _MADE_UP = re.compile(r"Unnamed: \d\S*|\.\.\.\d+")
 _CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\ufeff]")
 
@@ -79,10 +81,12 @@ def folded(name: Any) -> str:
     return tidy(name).casefold()
 
 
-def words(name: str) -> list[str]:
+@lru_cache(maxsize=1024)  # each name is asked about many times
+def words(name: str) -> tuple[str, ...]:
     """The words of a name outside its brackets, in lower case and without accents."""
-    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", _BRACKETS.sub(" ", name)))
-    return re.findall(r"[^\W\d_]+|\d+|/", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold())
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", _ASIDES.sub(" ", name)))
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold()
+    return tuple(re.findall(r"[^\W\d_]+|\d+|/", parted))
 
 
 def is_one_of(name: str, vocabulary: frozenset[str]) -> bool:
@@ -120,7 +124,7 @@ def time_unit_in(name: str) -> str:
 def unit_in(name: str) -> str:
     """What stands in brackets at the end of a name, or ""."""
     found = _BRACKETS.findall(name)
-    return found[-1].strip() if found and name.endswith((")", "]")) else ""
+    return found[-1].strip().removeprefix("in ") if found and name.endswith((")", "]")) else ""
 
 
 def without_unit(name: str) -> str:

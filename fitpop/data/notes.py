@@ -41,7 +41,7 @@ def describe(
     if roles.pivot:
         values += f" of {_some(name for name in roles.species if name is not None)}"
     values += f" in {template.unit}" if template.unit else ""
-    parts = [time, values]
+    parts = [time] if values == "values" else [time, values]
     if roles.sigmas:
         parts.append(f"standard deviations {_some(roles.sigmas)}")
     parts += dict.fromkeys([*axis.remarks, *table.remarks, *remarks])

@@ -25,7 +25,10 @@ _MISSING = re.compile(
 # Written where a number should be, by a spreadsheet or an instrument. Not gaps: the user decides.
 _FAILED = re.compile(r"#[A-Z/0]+[!?]|##+|ove?r(?:flo?w)?|[+-]?inf(?:inity)?|[<>] ?[\d.,]+", re.I)
 # Eurostat's status letters and footnote marks. No k, m or bn, which would be magnitudes.
-_STATUS = re.compile(r"(?<=\d)(?: (?!bn)[bcdefinprsuvz]{1,3}| [EPR]| ?[*†]+| ?[(\[]\w{1,6}[)\]])$")
+_STATUS = re.compile(
+    r"(?<=\d)(?: (?!bn)[bcdefinprsuvz]{1,3}| [EPR]| ?[*†]+"
+    r"| ?[(\[](?:[^\W\d][\w.]{0,8}|\d\d?)[)\]])$"
+)
 _WITH_POINT = re.compile(
     r"[+-]?(?=\.?\d)(?:[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*|[1-9]\d?(?:,\d\d)+,\d{3}|\d*)"
     r"(?:\.\d*)?(?:[eE][+-]?\d+)?",

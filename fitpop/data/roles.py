@@ -1,6 +1,7 @@
 """Which columns of a long table hold values, which hold labels, and which are skipped."""
 
 import difflib
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +16,9 @@ from fitpop.data.table import Kind, Table
 from fitpop.data.timing import counts_rows
 from fitpop.errors import InputError, listing, unknown
 
+TEMPERATURES = "temperatures"
+MORE_TIMES = "more times"
+_COUNTER = re.compile(r"X|#|(?i:n[or]\.?|(?:cycle|read|step|frame)(?: ?(?:n[or]\.?|number|#))?)")
 _TYPO = 0.75  # the likeness from which a word is taken for a mistyped name
 
 
@@ -50,7 +54,8 @@ def assign_roles(
 ) -> Roles:
     """Share out the columns in `kinds`, by the request and then by their names and content."""
     sigmas = tuple(table.require(name, "--sigma") for name in request.sigma)
-    free = [name for name in kinds if name not in (*sigmas, *table.deviations.values())]
+    errors = {*sigmas, *table.deviations.values()}
+    free = {name: kind for name, kind in kinds.items() if name not in errors}
     wanted = [name for name in request.value if name is not None]
     found = [table.find(name) for name in wanted]
     chosen = tuple(filter(None, found))
@@ -60,8 +65,9 @@ def assign_roles(
     if table.values:
         numeric = [name for name in table.values if name in free]
     else:
-        numeric, skipped = _measurements(table, {name: kinds[name] for name in free}, times)
-    labels = tuple(n for n in free if n not in (*numeric, *skipped, *chosen) and kinds[n])
+        numeric, skipped = _measurements(table, free, times)
+    taken = {*numeric, *skipped, *chosen}
+    labels = tuple(name for name, kind in free.items() if kind and name not in taken)
     pivot, order = None, request.value
     if wanted and len(chosen) == len(wanted):
         values = chosen
@@ -79,8 +85,9 @@ def assign_roles(
         raise InputError(
             f"Give one --sigma column for each value column, in the same order: {listing(values)}."
         )
-    spare = tuple(name for name in (*numeric, *skipped) if name not in values)
-    skipped = {name: why for name, why in skipped.items() if name not in values}
+    read = set(values)
+    spare = tuple(name for name in (*numeric, *skipped) if name not in read)
+    skipped = {name: why for name, why in skipped.items() if name not in read}
     return Roles(values, sigmas, labels, spare, skipped, pivot, order)
 
 
@@ -98,15 +105,15 @@ def _measurements(
         if names.is_deviation(name) and not codes:
             skipped[name] = "standard deviations; --sigma would use them"
         elif names.is_temperature(name):
-            skipped[name] = "temperatures"
+            skipped[name] = TEMPERATURES
         elif names.time_rank(name) == 3:
-            skipped[name] = "more times"
+            skipped[name] = MORE_TIMES
         elif name in table.unnamed and not table.unnamed.issuperset(numeric):
             if name == next(iter(table.columns)) or counts_rows(table.columns[name]):
                 skipped[name] = "row numbers"
             elif _is_sparse(table, name):
                 skipped[name] = "stray cells"
-        elif name in ("X", "#", "No", "No.", "Nr", "Nr.") and counts_rows(table.columns[name]):
+        elif _COUNTER.fullmatch(name) and counts_rows(table.columns[name]):
             skipped[name] = "row numbers"
     rest = [name for name in numeric if name not in skipped]
     values = [name for name in rest if not _is_named_key(table, name)] or rest[-1:]
@@ -118,7 +125,7 @@ def _measurements(
             if names.is_one_of(name, names.VALUE) or count(coded(table.columns[name])) > 1
         ]
     if len(values) > 1 and count(moments := coded(times)) < len(times):
-        keys = [name for name in values if is_key(coded(table.columns[name]), moments)]
+        keys = {name for name in values if is_key(coded(table.columns[name]), moments)}
         values = [name for name in values if name not in keys] or values
     if any(kinds[name] for name in values) or not skipped:
         return values, skipped
@@ -187,7 +194,9 @@ def _column_with(
     raise unknown("--value", lost[0], [*([] if table.across else values), *levels])
 
 
-def with_species(roles: Roles, table: Table, rows: Any, species: int | None) -> Roles:
+def with_species(
+    roles: Roles, table: Table, rows: Any, times: NDArray[np.float64], species: int | None
+) -> Roles:
     """Labels become the species where their column is called so, or has just enough of them."""
     if roles.pivot or species == 1 or len(roles.species) > 1:
         return roles
@@ -195,10 +204,17 @@ def with_species(roles: Roles, table: Table, rows: Any, species: int | None) -> 
         if names.is_one_of(name, names.REPLICATE) or names.mentions(name, names.REMARK):
             continue
         called = names.is_one_of(name, names.SPECIES)
-        if called or species:
-            levels = labels_of(table.columns[name][rows]).levels
-            if len(levels) == species or (called and 1 < len(levels) <= (species or len(levels))):
-                return replace(roles, pivot=name, species=tuple(levels))
+        if not called and not species:
+            continue
+        labels = labels_of(table.columns[name][rows])
+        size = len(labels.levels)
+        if called:
+            fits = 1 < size <= (species or size)
+        else:
+            moments = coded(times[rows])
+            fits = size == species and count(moments, labels.codes) > count(moments)
+        if fits:
+            return replace(roles, pivot=name, species=tuple(labels.levels))
     return roles
 
 

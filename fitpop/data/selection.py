@@ -1,5 +1,6 @@
 """From a table and a request, to the columns and rows that are to be read."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fitpop.data import names
-from fitpop.data.labels import coded, filled_down, labels_of, rows_labelled
+from fitpop.data.labels import coded, combined, filled_down, labels_of, rows_labelled
 from fitpop.data.numerals import Mask, Notation, is_missing, mark_shown, readings
 from fitpop.data.observations import Data
 from fitpop.data.options import Request
@@ -69,6 +70,8 @@ def select(
     kinds = {n: kinds[n] for n in table.columns if n != time and n not in taken}
     # Over the columns of a plate, an empty well is still a row of the result.
     over_columns = None in found.values()
+    if found and not over_columns and not request.value:
+        kinds |= dict.fromkeys(_traits(table, kinds, found.values()), Kind.TEXT)
     roles = assign_roles(table, kinds, axis.times, request, len(kinds) if over_columns else species)
     keys = _keys(table, roles, found)
     roles = replace(roles, labels=tuple(n for n in roles.labels if n not in keys.values()))
@@ -82,7 +85,7 @@ def select(
         raise InputError("No row has all of the labels asked for. Check --where and --value.")
     table, rows = _without_totals(table, time, axis, roles, rows)
     if None not in keys.values():
-        roles = with_species(roles, table, rows, species)
+        roles = with_species(roles, table, rows, axis.times, species)
     return Selection(table, time, axis, notation, roles, rows, keys, where)
 
 
@@ -106,6 +109,17 @@ def _with_labels_filled(table: Table, kinds: dict[str, Kind], axis: Axis) -> Tab
     }
     remarks = [f"labels in {name!r} carried down" for name in filled]
     return replace(table, columns=table.columns | filled, remarks=(*table.remarks, *remarks))
+
+
+def _traits(table: Table, kinds: dict[str, Kind], keys: Iterable[Any]) -> list[str]:
+    """Numbers that describe a series, such as its dose: they never change within one."""
+    numeric = [name for name, kind in kinds.items() if kind == Kind.NUMBER]
+    if len(numeric) < 2 or table.values:
+        return []
+    groups = combined(labels_of(table.columns[name]).codes for name in keys)
+    first = np.unique(groups, return_index=True)[1][groups]
+    traits = [name for name in numeric if (table.columns[name] == table.columns[name][first]).all()]
+    return traits if len(traits) < len(numeric) else []
 
 
 def _keys(table: Table, roles: Roles, found: dict[Any, str | None]) -> dict[str, str | None]:

@@ -14,6 +14,7 @@ from fitpop.errors import InputError
 Moments = NDArray[np.datetime64]
 MOMENT = "datetime64[us]"  # nanoseconds would reach back only to 1677
 
+LONGEST = 60  # characters of a time; the patterns below are slow on a long run of digits
 # A two-digit year up to 40 is taken as 20xx and from 69 as 19xx. Those between could be either.
 _DOUBTFUL_YEARS = range(41, 69)
 
@@ -98,11 +99,15 @@ def month_number(text: str) -> int | None:
 
 def is_time(text: str) -> bool:
     """Whether the text spells a date or a duration."""
-    return any(map(str.isdigit, text)) and (
-        _date_fields(_CLOCK.sub("", text), "dmy") is not None
-        or duration_seconds(text) is not None
-        or counted_time(text) is not None
-        or season_start(text) is not None
+    return (
+        len(text) <= LONGEST
+        and any(map(str.isdigit, text))
+        and (
+            _date_fields(_CLOCK.sub("", text), "dmy") is not None
+            or duration_seconds(text) is not None
+            or counted_time(text) is not None
+            or season_start(text) is not None
+        )
     )
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -93,7 +94,7 @@ def sample(cells: Cells) -> Cells:
     """Some cells from all over a column."""
     if len(cells) <= SAMPLE:
         return cells
-    return cells[np.linspace(0, len(cells) - 1, SAMPLE).astype(int)]
+    return cells[np.arange(SAMPLE) * (len(cells) - 1) // (SAMPLE - 1)]
 
 
 def cell_kind(cell: Any) -> Kind:
@@ -110,15 +111,18 @@ def cell_kind(cell: Any) -> Kind:
 def column_kind(cells: Cells) -> Kind:
     """What a column holds. A few words among numbers do not make it text: they are bad cells."""
     if cells.dtype.kind in "fiu":
-        return Kind.GAP if np.isnan(cells[:1]).all() and np.isnan(cells).all() else Kind.NUMBER
+        return Kind.GAP if cells[0] != cells[0] and np.isnan(cells).all() else Kind.NUMBER
     if cells.dtype.kind in "Mm":
         return Kind.TIME
-    kinds = [kind for cell in sample(cells) if (kind := cell_kind(cell))]
-    if len(kinds) < min(len(cells), SAMPLE) / 2:  # sparse, so look at what there is
-        present = [cell for cell in dict.fromkeys(cells.tolist()) if not is_missing(cell)]
-        kinds = [cell_kind(cell) for cell in present[:SAMPLE]]
-    if not kinds:
+    seen = [(cell, kind) for cell in sample(cells) if (kind := cell_kind(cell))]
+    if len(seen) < min(len(cells), SAMPLE) / 2:  # sparse, so look at what there is
+        present = (cell for cell in dict.fromkeys(cells.tolist()) if not is_missing(cell))
+        seen = [(cell, cell_kind(cell)) for cell in islice(present, SAMPLE)]
+    if not seen:
         return Kind.GAP
-    if 3 * kinds.count(Kind.TEXT) > 2 * len(kinds):
+    kinds = [kind for _, kind in seen]
+    phrases = {cell for cell, kind in seen if kind == Kind.TEXT}
+    # One word many times among numbers, such as "TNTC", is an instrument's and not a label.
+    if 3 * kinds.count(Kind.TEXT) > 2 * len(kinds) and (len(phrases) > 1 or len(set(kinds)) == 1):
         return Kind.TEXT
     return Kind.TIME if kinds.count(Kind.TIME) > kinds.count(Kind.NUMBER) else Kind.NUMBER

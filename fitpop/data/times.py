@@ -12,11 +12,13 @@ from fitpop.data.dates import CALENDAR, off_axis, on_axis
 from fitpop.data.names import SECONDS
 from fitpop.data.numerals import Cells, Notation, is_missing, is_number, read_numbers
 from fitpop.data.spellings import (
+    LONGEST,
     MOMENT,
     Moments,
     counted_time,
     duration_seconds,
     is_time,
+    month_number,
     read_dates,
     season_start,
 )
@@ -33,7 +35,9 @@ _STAMPS = (
     (1e11, 5e12, "1970-01-01", "millisecond", "Unix milliseconds"),
 )
 _PACKED = re.compile(r"(1[6-9]\d\d|2[01]\d\d)(0[1-9]|1[0-2])([0-3]\d)?")
-_DOTTED_MONTH = re.compile(r"(0[1-9]|1[0-2])\.(19|20)\d\d")
+_SHORT_MONTH = re.compile(r"([^\W\d]{3,4})[- ](\d\d)")
+_YEAR_DOT_MONTH = re.compile(r"(1[6-9]|20)\d\d\.(0?[1-9]|1[0-2])")
+_MONTH_DOT_YEAR = re.compile(r"(0[1-9]|1[0-2])\.(19|20)\d\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +65,10 @@ def read_times(
     seen = (
         [names.tidy(c) for c in sample(cells) if not is_missing(c)] if cells.dtype == object else []
     )
-    dotted = bool(seen) and all(map(_DOTTED_MONTH.fullmatch, seen))
+    if _are_short_months(seen):
+        cells = np.array([f"1-{names.tidy(cell)}" for cell in cells], dtype=object)
+        seen = [f"1-{text}" for text in seen]
+    dotted = _are_dotted_months(seen, heading)
     spelled = [text for text in seen if is_time(text) and not _is_numeral(text)]
     if not dotted and 2 * len(spelled) <= len(seen):
         numbers = read_numbers(cells, heading, notation)
@@ -70,8 +77,29 @@ def read_times(
         return stamped or in_unit(plain, unit)
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     texts = [cell.strip() if isinstance(cell, str) else names.tidy(cell) for cell in distinct]
+    if max(map(len, texts)) > LONGEST:
+        texts = [text if len(text) <= LONGEST else "" for text in texts]
     axis = _spelled(texts, seen if dotted else spelled, heading, unit, date_order)
     return replace(axis, times=axis.times[codes])
+
+
+def _are_short_months(seen: list[str]) -> bool:
+    """Excel writes January 2020 as Jan-20. Days, unlike months, would share their month."""
+    found = [_SHORT_MONTH.fullmatch(text) for text in seen]
+    months = {month_number(each[1]) if each else None for each in found}
+    years = {each[2] for each in found if each}
+    return None not in months and len(months) > 2 and (len(months) > 6 or len(years) < 3)
+
+
+def _are_dotted_months(seen: list[str], heading: str) -> bool:
+    """Months that look like decimal numbers: 01.2020, or 2020.01 to 2020.12."""
+    if not seen or all(map(_MONTH_DOT_YEAR.fullmatch, seen)):
+        return bool(seen)
+    if not all(map(_YEAR_DOT_MONTH.fullmatch, seen)):
+        return False
+    months = {text[5:] for text in seen}
+    padded = len(months) > 2 and all(len(month) == 2 for month in months)
+    return padded or names.time_unit_in(heading) == "month"
 
 
 def _is_numeral(text: str) -> bool:
@@ -100,11 +128,13 @@ def _spelled(
 def _durations(texts: list[str], seen: list[str], heading: str, unit: str | None) -> Axis:
     seconds = np.array([0 if text == "0" else duration_seconds(text) for text in texts], float)
     remark = "durations"
-    if all(text.count(":") == 1 for text in seen):
-        in_minutes = names.time_unit_in(heading) == "minute" or re.search(
-            r"(?<![h:m])m+:s", heading
-        )
-        seconds, remark = (seconds / 60, "m:ss") if in_minutes else (seconds, "h:mm")
+    if any(short := [text.count(":") == 1 for text in texts]):
+        # SoftMax drops the hours under one, and Excel drops the seconds under a day.
+        full = seconds[np.array([text.count(":") == 2 for text in texts])]
+        hourless = (full < SECONDS["day"]).any() and full.min() >= SECONDS["hour"]
+        told = names.time_unit_in(heading) == "minute" or re.search(r"(?<![h:m])m+:s", heading)
+        remark = "m:ss" if hourless or told else "h:mm"
+        seconds[np.array(short)] /= 60 if hourless or told else 1
     clock = all(":" in text for text in seen) and not (seconds >= SECONDS["day"]).any()
     shortest = min(
         (names.time_unit_in(text) or "hour" for text in seen), key=lambda u: SECONDS.get(u, 0)

@@ -64,7 +64,21 @@ def with_time(table: Table, kinds: dict[str, Kind], given: Any, species: int | N
     named = named or [name for name in usable if kinds[name] == Kind.TIME]
     if not named and not usable:
         raise InputError(f"No column holds times. The columns are: {listing(table.columns)}.")
-    return replace(table, time=_agreed(table, named) if named else _guessed(table, usable, species))
+    time = _agreed(table, named) if named else _guessed(table, usable, species)
+    _check_alone(table, time, [n for n in table.columns if n in usable or n not in kinds])
+    return replace(table, time=time)
+
+
+def _check_alone(table: Table, time: str, usable: list[str]) -> None:
+    """In "time, A, time, B" each series has times of its own, which must not serve for another."""
+    if time not in usable or time in table.unnamed:
+        return
+    stem, cells = names.words(time)[:1], table.columns[time]
+    later = usable[usable.index(time) + 1 :]
+    twins = [name for name in later[1:-1] if names.words(name)[:1] == stem]
+    interleaved = twins and names.words(later[0])[:1] != stem
+    if interleaved and not all(np.array_equal(cells, table.columns[name]) for name in twins):
+        raise _ask([time, *twins])
 
 
 def _ask(choices: list[str]) -> InputError:
@@ -97,10 +111,12 @@ def _guessed(table: Table, usable: list[str], species: int | None) -> str:
     if names.time_rank(first) or not rest:
         return first
     if first in table.unnamed and rest[0] not in table.unnamed and len(rest) > 1:
-        if _is_years(cells):
+        if _is_years(cells) or (head_numbers(cells) % 1).any():
             return first
         if hinted or names.time_rank(rest[0]):  # under row numbers from R or pandas
             return (hinted or rest)[0]
+        if is_evenly_stepped(cells) and not _is_ordered(table.columns[rest[0]]):
+            return first
         raise _ask(usable)
     if is_evenly_stepped(cells):
         return first
@@ -111,7 +127,7 @@ def _guessed(table: Table, usable: list[str], species: int | None) -> str:
         for name in rest[:_HEAD]
         if is_evenly_stepped(table.columns[name]) or _is_years(table.columns[name])
     ]
-    alone = len(rest) == 1 and (species or 1) == 1
+    alone = len(rest) == 1 and (species or 1) == 1 and first in table.unnamed
     if _is_years(cells) or (not rivals and (alone or _is_ordered(cells))):
         return first
     raise _ask(usable)

@@ -16,7 +16,10 @@ from fitpop.errors import InputError
 HEADER = "header"  # as `time`, says that the times run across
 
 # "1960 [YR1960]" from the World Bank, X1960 from R, Y1960 from the FAO, POPESTIMATE2020.
-_DECORATED_YEAR = re.compile(r"(?:[^\W\d]+[ .]?)?(1[5-9]\d\d|2[01]\d\d)(?: \[YR\d{4}\])?")
+_DECORATED_YEAR = re.compile(
+    r"([^\W\d]+[ .]?)?(1[5-9]\d\d|2[01]\d\d)(?: \[YR\d{4}\]|[ _]([^\W\d]{4}\D*))?"
+)
+_LABEL_COLUMNS = 6  # more than an instrument puts before its readings
 _R_DATE = re.compile(r"X(\d+\.\d+\.\d+)")
 
 
@@ -26,6 +29,8 @@ def lengthened(table: Table, time: Any) -> Table:
     if table.time or (time is not None and not told):
         return table
     table = _with_time_row(table)
+    if time is None and any(_is_time_column(table, name) for name in list(table.columns)[:2]):
+        return table  # the usual case, settled without a look at thousands of other names
     across = {name: text for name in table.columns if (text := _time_in(name))}
     others = [name for name in table.columns if name not in across]
     insists = names.folded(time) == HEADER
@@ -40,8 +45,10 @@ def lengthened(table: Table, time: Any) -> Table:
         labels[distinct_names([*labels, "row"])[0][-1]] = table.rows
     heading = next((name for name in others if names.time_rank(name) == 3), "time")
     labels = {"series" if name == heading else name: cells for name, cells in labels.items()}
-    *_, time_name, value_name = distinct_names([*labels, heading, "value"])[0]
+    *_, variable, time_name, value_name = distinct_names([*labels, "variable", heading, "value"])[0]
     columns = {name: np.repeat(cells, len(across)) for name, cells in labels.items()}
+    if len(set(variables := [_variable_in(name) for name in across])) > 1:
+        columns[variable] = np.tile(np.array(variables, dtype=object), len(table.rows))
     columns[time_name] = np.tile(np.array(list(across.values()), dtype=object), len(table.rows))
     columns[value_name] = np.column_stack([table.columns[name] for name in across]).ravel()
     return replace(
@@ -58,9 +65,19 @@ def lengthened(table: Table, time: Any) -> Table:
 
 def _time_in(name: str) -> str | None:
     name = re.sub(r" #\d+$", "", name)  # a time that is there twice
-    if found := _DECORATED_YEAR.fullmatch(name) or _R_DATE.fullmatch(name):
+    if cell_kind(name) == Kind.TIME:
+        return name
+    if found := _DECORATED_YEAR.fullmatch(name):
+        return found[2]
+    if found := _R_DATE.fullmatch(name):
         return found[1]
-    return name if cell_kind(name) >= Kind.NUMBER else None
+    return name if cell_kind(name) == Kind.NUMBER else None
+
+
+def _variable_in(name: str) -> str:
+    """What is measured, of a name such as BIRTHS2020 or "2020 Male"."""
+    found = None if cell_kind(name) == Kind.TIME else _DECORATED_YEAR.fullmatch(name)
+    return f"{found[1] or ''} {found[3] or ''}".strip(" ._") if found else ""
 
 
 def _unpacked(name: str, cells: Cells) -> dict[str, Cells]:
@@ -74,21 +91,28 @@ def _unpacked(name: str, cells: Cells) -> dict[str, Cells]:
 
 
 def _with_time_row(table: Table) -> Table:
-    """Tecan's readers number the cycles in the header, and give the times in the row under it."""
-    first, *rest = table.columns
-    cells = table.columns[first]
-    if cells.dtype != object or not isinstance(cells[0], str) or len(rest) < 2 or len(cells) < 2:
+    """Tecan's and BMG's readers give the times in a row of their own, under the header."""
+    titles, columns = list(table.columns), list(table.columns.values())
+    heads = [cells[0] if isinstance(cells[0], str) else "" for cells in columns[:_LABEL_COLUMNS]]
+    at = next((at for at, head in enumerate(heads) if names.time_rank(head) == 3), None)
+    if at is None or len(table.rows) < 2 or (columns[at][1:] == heads[at]).any():
         return table
-    label = names.tidy(cells[0])
-    times = [names.tidy(table.columns[name][0]) for name in rest]
-    if names.time_rank(label) < 3 or not all(is_missing(t) or _time_in(t) for t in times):
+    times = [names.tidy(cells[0]) for cells in columns[at + 1 :]]
+    if len(times) < 3 or not all(is_missing(text) or _time_in(text) for text in times):
         return table
-    titles, _ = distinct_names([label, *times])
-    heat = [isinstance(cell, str) and names.is_temperature(cell) for cell in cells]
+    if any(names.time_rank(title) == 3 for title in titles[at + 1 :]):
+        return table
+    titles, _ = distinct_names([*titles[:at], names.tidy(heads[at]), *times])
+    heat = [isinstance(cell, str) and names.is_temperature(cell) for cell in columns[at]]
     kept = 1 + np.flatnonzero(~np.array(heat[1:]))
-    columns = {title: column[kept] for title, column in zip(titles, table.columns.values())}
-    remarks = (*table.remarks, *["the row of temperatures skipped"] * any(heat))
-    return replace(table, columns=columns, rows=table.rows[kept], remarks=remarks)
+    if not kept.size:
+        return table
+    return replace(
+        table,
+        columns={title: cells[kept] for title, cells in zip(titles, columns)},
+        rows=table.rows[kept],
+        remarks=(*table.remarks, *["the row of temperatures skipped"] * any(heat)),
+    )
 
 
 def _runs_across(table: Table, across: dict[str, str], others: list[str]) -> bool:
@@ -96,7 +120,7 @@ def _runs_across(table: Table, across: dict[str, str], others: list[str]) -> boo
         return False
     kinds = {name: column_kind(table.columns[name]) for name in others}
     down = [name for name in others if kinds[name] >= Kind.NUMBER and _varies(table.columns[name])]
-    if any(names.time_rank(name) == 3 or names.folded(name) == "t" for name in down):
+    if any(_is_time_column(table, name) for name in down):
         return False
     numbers = np.array([readings(text)[0] for text in across.values()], dtype=float)
     spelled = all(cell_kind(text) == Kind.TIME or text[-1].isalpha() for text in across.values())
@@ -113,5 +137,11 @@ def _runs_across(table: Table, across: dict[str, str], others: list[str]) -> boo
     )
 
 
+def _is_time_column(table: Table, name: str) -> bool:
+    cells = table.columns[name]
+    named = names.time_rank(name) == 3 or names.folded(name) == "t"
+    return named and column_kind(cells) >= Kind.NUMBER and _varies(cells)
+
+
 def _varies(cells: Cells) -> bool:
-    return bool(len(cells) > 1 and (cells != cells[0]).any())
+    return bool(len(cells) > 1 and (cells[1] != cells[0] or (cells != cells[0]).any()))

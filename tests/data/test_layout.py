@@ -57,6 +57,7 @@ SAME_CENSUS = {
     "reversed": each("{2},{1}", "Population , YEAR \n"),
     "unsorted": "year,n\n1810,7.2\n1790,3.9\n1820,9.6\n1800,5.3\n",
     "metadata": "Exported,2024-01-31,10:30\nRows,4\nAuthor,Census Bureau\n" + PLAIN,
+    "wider metadata": "Authors,Ann,Bo,Cy\n" + each("{1},{2}", "when,n\n"),
     "units": "year,population\n(yr),(millions)\n" + BODY,
     "units that are a number": "year,population\nyear,1000000\n" + BODY,
     "groups": "When,What\n" + PLAIN,
@@ -113,6 +114,12 @@ REFUSED = {
     "two tables": (PLAIN + "\n" + PLAIN, "--where table=1"),
     "no telling which is time": ("3.9,1790\n5.3,1800\n7.2,1810\n9.6,1820\n", "--time"),
     "two kinds of time": ("year,day,n\n2000,5,1\n2000,40,2\n2001,5,3\n", "--time: year, day"),
+    "times of their own": ("time,A,time,B\n0,1,0.5,7\n1,2,1.5,8\n", "--time: time, time #2"),
+    "the same, numbered": ("t1,y1,t2,y2\n0,1,0.5,7\n1,2,1.5,8\n", "--time: t1, t2"),
+    "no time at all": ("hare,lynx\n30,4\n47,6\n70,9\n20,35\n", "--time"),
+    "spaces in numbers too": ("year n\n1790 3 929 214\n1800 5 308 483\n", "under 2 names"),
+    "bad times after a gap": (PLAIN + "\n183O,12.9\n", "Row 7"),
+    "mostly one word": ("t,a,b\n0,1,5\n1,2,TNTC\n2,3,TNTC\n3,4,TNTC\n", "Row 3, column 'b'"),
     "times down or across": ("x,1,2,3\n0,5,6,7\n1,8,9,10\n2,11,12,14\n", "--time header"),
 }
 

@@ -81,6 +81,24 @@ def test_a_bad_series_gets_its_reason_and_stops_no_other():
     assert long.values.ravel().tolist() == [1, 2, 3]
 
 
+def test_what_describes_a_series_is_no_species():
+    chicks = many("weight,Time,Chick,Diet\n42,0,1,1\n51,2,1,1\n40,0,2,3\n49,2,2,3\n", "chick")
+    assert list(chicks.template.frame) == ["weight"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Well,Content,Raw,Raw,Raw\n,Time [min],0,30,60\nA1,X1,.1,.2,.3\nA2,X2,.2,.3,.5\n",
+        "Cycle Nr.,Time [min],Temp. [°C],A1,A2\n1,0,30,.1,.2\n2,30,30,.2,.3\n3,60,31,.3,.5\n",
+    ],
+)
+def test_other_plate_readers(content):
+    plate = many(content, "well")
+    assert contents(plate) == {"A1": {0: 0.1, 30: 0.2, 60: 0.3}, "A2": {0: 0.2, 30: 0.3, 60: 0.5}}
+    assert plate.template.time_unit == "minute"
+
+
 def test_keys_keep_their_meaning():
     def keys(*labels):
         body = "".join(f"{label},{t},1\n" for label in labels for t in (0, 1))

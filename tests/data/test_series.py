@@ -86,6 +86,11 @@ MIXED = {
         "dose",
     ),
     "no time in common": (LONG.replace("B,200", "B,201"), "site"),
+    "times that start again": ("k,t,n\nA,0,1\nA,2,2\nA,4,3\nB,1,5\nB,3,6\nB,5,7\n", "k"),
+    "two measures across": (
+        "state,P2020,P2021,P2022,B2020,B2021,B2022\nAL,5,6,7,1,1,2\n",
+        "variable",
+    ),
     "rows of a wide table": ("strain,0,1,2\nA,1,2,3\nB,4,5,7\n", "strain"),
     "rows with the same label": ("strain,0h,1h,2h\nA,1,2,3\nA,4,5,7\n", "row"),
 }

@@ -43,6 +43,7 @@ OBJECTS = {
     "series, by position": (pd.Series(TIMES, [7, 8, 9]), pd.Series(VALUES, name="id")),
     "text and decimals": (["0", "2", "5"], [Decimal("1.5"), 4, "9"]),
     "gaps": ([0, 1, 2, 5], [1.5, None, 4, 9]),
+    "gaps of pandas": ([0, 1, 2, 3, 5], [1.5, pd.NA, 4, pd.NaT, 9]),
     "masked": ([0, 1, 2, 5], np.ma.masked_equal([1.5, 7, 4, 9], 7)),
     "durations": ([dt.timedelta(hours=t) for t in TIMES], VALUES),
     "dates": ([dt.date(2020, 1, 1 + t) for t in TIMES], VALUES),

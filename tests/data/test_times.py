@@ -75,6 +75,8 @@ def test_a_period_stands_for_its_first_day(cells):
         ("time", ["0", "30 min", "1 h 30 min"], [0, 0.5, 1.5], "hour"),
         ("time", ["11:30 AM", "1:00 PM"], [11.5, 13], "hour"),
         ("Time (mm:ss)", ["15:00", "90:00"], [0.25, 1.5], "hour"),
+        ("time", ["0:00", "30:00", "1:00:00"], [0, 0.5, 1], "hour"),
+        ("time", ["23:30", "24:00:00"], [23.5, 24], "hour"),
         ("time", ["1 week", "3 weeks"], [1, 3], "week"),
         ("when", ["Day 0", "Day 3"], [0, 3], "day"),
         ("Time [s]", [0, 600], [0, 600], "second"),
@@ -89,6 +91,13 @@ def test_a_period_stands_for_its_first_day(cells):
 def test_times_and_their_unit(name, cells, times, unit):
     data = timed(cells, name)
     assert (data.frame.index.tolist(), data.time_unit) == (times, unit)
+
+
+@pytest.mark.parametrize(
+    "cells", [["Sep-20", "Oct-20", "Nov-20"], ["2020.09", "2020.10", "2020.11"]]
+)
+def test_months_that_look_like_days_or_numbers(cells):
+    assert dates_of(timed(cells)) == ["2020-09-01", "2020-10-01", "2020-11-01"]
 
 
 def test_an_open_order_of_day_and_month_is_asked_for():
