@@ -159,21 +159,22 @@ class _Counts(ticker.Formatter):
         if self.axis.get_scale() != "log":
             step = (high - low) * 1e-9  # a tick at 0 comes with rounding error
             ticks = [tick if abs(tick) > step else 0 for tick in ticks]
-            return [_tick(tick, max(abs(low), abs(high))) for tick in ticks]
+            return [tick_label(tick, max(abs(low), abs(high))) for tick in ticks]
         # The ticks between powers of ten get labels only where those are too few to read by.
         leading = "" if high > 300 * low else "25" if high > 5 * low else "123456789"
         return [
-            _tick(tick, tick) if not self.minor or f"{tick:e}"[0] in leading else ""
+            tick_label(tick, tick) if not self.minor or f"{tick:e}"[0] in leading else ""
             for tick in ticks
         ]
 
 
 def brief(value: float) -> str:
     """A number to three digits, written as a tick would be."""
-    return _tick(float(f"{value:.3g}"), abs(value))
+    return tick_label(float(f"{value:.3g}"), abs(value))
 
 
-def _tick(value: float, largest: float) -> str:
+def tick_label(value: float, largest: float) -> str:
+    """In the style that suits an axis which reaches `largest`."""
     if value == 0:
         return "0"
     if PLAIN_RANGE[0] <= largest < PLAIN_RANGE[1]:

@@ -29,7 +29,7 @@ def plot_comparison(comparison: Comparison, ax: Axes | None, *, log: bool = Fals
     shown = list(fits)[: max(MOST_CURVES // comparison.data.frame.shape[1], 1)]
     weights = [notation.percent(table["weight"][label]) for label in shown]
     labelled = [
-        (canvas.shortened(label, 28) + f", weight {weight}" * bool(weight), fits[label])
+        (canvas.shortened(label, 44) + f", weight {weight}" * bool(weight), fits[label])
         for label, weight in zip(shown, weights)
     ]
     part = f": the best {len(shown)} of {len(table)} models" * (len(shown) < len(table))
@@ -65,6 +65,6 @@ def plot_rivals(
                 color=canvas.colour(rank),
                 linestyle=canvas.dashes(rank),
                 linewidth=1.3 if rank else 2.2,
-                label=None if i else canvas.literal(label, 44),
+                label=None if i else canvas.literal(label),
             )
     return marks.finish(ax, data, columns, title or data.name, log=log)

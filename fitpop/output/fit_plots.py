@@ -19,6 +19,7 @@ CURVE_POINTS = 200  # for each species, since several may cycle
 MOST_STEPS = 500  # one-step predictions that are drawn; more would merge
 PROFILE_ROW = 1.8  # inches
 PROFILE_TOP = 1.45  # the interval ends at height 1, and a little more shows where it is going
+TICK_SIGNS = 16  # the characters that fit under one profile
 WIDE_PROFILE = 1e3  # a profile that spans this factor can be read only on a log scale
 
 
@@ -171,10 +172,14 @@ def _profile(ax: Axes, values: Array, heights: Array, log: bool) -> None:
     low, high = values.min(), values.max()
     log = log and low > 0
     canvas.count_scale(ax, "x", log=log)
+    locator: ticker.Locator = ticker.MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=2)
     if log and high > 100 * low:
-        ax.xaxis.set_major_locator(ticker.LogLocator(numticks=3))
-    else:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=2))
+        locator = ticker.LogLocator()
+    ticks = [tick for tick in locator.tick_values(low, high) if low <= tick <= high]
+    largest = max(abs(low), abs(high))
+    while len(ticks) > 1 and sum(len(canvas.tick_label(t, largest)) for t in ticks) > TICK_SIGNS:
+        ticks = ticks[::2]
+    ax.set_xticks(ticks)
     ax.xaxis.set_minor_locator(ticker.NullLocator())
     ax.tick_params(labelsize="small")
     ax.set_ylim(-0.05, PROFILE_TOP)

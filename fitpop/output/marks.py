@@ -122,12 +122,19 @@ def finish(ax: Axes, data: Data, species: Sequence[object], title: str, *, log: 
     time_axis(ax, data)
     ax.set_ylabel(value_label(data, species))
     canvas.title(ax, title)
-    if len(species) > 1:
+    ax.autoscale_view()
+    canvas.legend(ax)
+    if len(species) > 1 or _hides_observations(ax):
         legend_above(ax)
-    else:
-        ax.autoscale_view()
-        canvas.legend(ax)
     return ax
+
+
+def _hides_observations(ax: Axes) -> bool:
+    if (legend := ax.get_legend()) is None:
+        return False
+    box = legend.get_window_extent()
+    dots = (line.get_xydata() for line in ax.lines if line.get_gid() == "observed")
+    return any(box.count_contains(ax.transData.transform(part)) for part in dots)
 
 
 def legend_above(ax: Axes, columns: int = 3) -> None:

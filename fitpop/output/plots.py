@@ -72,9 +72,10 @@ def picture(
     """What `draw` puts on new axes, in one of `FORMATS`."""
     with _own_style():
         ax, buffer = canvas.file_axes(size), io.BytesIO()
+        figure = ax.figure
+        assert isinstance(figure, Figure)
         draw(ax)
-        assert isinstance(ax.figure, Figure)
-        ax.figure.savefig(buffer, format=suffix, dpi=DOTS_PER_INCH, metadata=FORMATS[suffix])
+        figure.savefig(buffer, format=suffix, dpi=DOTS_PER_INCH, metadata=FORMATS[suffix])
     return buffer.getvalue()
 
 

@@ -13,6 +13,7 @@ from fitpop.data.dates import to_times
 from fitpop.data.observations import Collection
 from fitpop.errors import FitpopError, InputError
 from fitpop.fitting.fits import Fits
+from fitpop.fitting.joint import SIGNIFICANT
 from fitpop.fitting.options import parameters_of
 from fitpop.output import batches, comparisons, forecasts, notation
 from fitpop.output.blocks import Block, Heading, Paragraph, Table, Warnings
@@ -113,6 +114,8 @@ def _estimates_in_words(fits: Fits) -> list[Block]:
 
 def _doubts(fits: Fits) -> Warnings:
     doubts = dict(batches.flag_counts(fits.table["flags"]).items())
+    if fits.sharing and fits.sharing.p_value < SIGNIFICANT:
+        doubts["sharing"] = fits.sharing.verdict
     if reasons := fits._results.reasons:
         first = min(reasons)
         doubts["no fit"] = (
@@ -189,9 +192,9 @@ def _forecasts_in_words(parts: dict[int, Forecast]) -> str:
         rises, falls = rises + (last["lower"] > now).any(), falls + (last["upper"] < now).any()
     level = notation.level_name(next(iter(parts.values())).level)
     return (
-        f"Of the {counted(len(parts), 'series')} with a forecast, {exact(rises)} will rise and "
-        f"{exact(falls)} will fall by its end, going by the whole {level} interval. For the rest, "
-        "it allows either."
+        f"The {level} interval at the end of the forecast lies above the last count in "
+        f"{exact(rises)} of {counted(len(parts), 'series')}, and below it in {exact(falls)}. In "
+        "the rest, it allows both a rise and a fall."
     )
 
 

@@ -71,7 +71,7 @@ class _Study:
 
     @cached_property
     def intervals(self) -> estimates.Intervals:
-        method = "wald" if self.no_profiles else None
+        method = "wald" if self.no_profiles and has_noise(self.fit._optimum)[0] else None
         return estimates.intervals_of(self.fit, self.asked.level, method)
 
     @property
@@ -80,6 +80,8 @@ class _Study:
         fit = self.fit
         if len(fit.stderr) > MOST_PROFILES:
             return f"{len(fit.stderr)} parameters are too many to trace. Hold some with --fix."
+        if fit.stderr and not has_noise(fit._optimum)[0]:
+            return "The curve passes through every observation, so there is no misfit to trace."
         if "not_converged" in fit.flags:
             return "A profile is measured from the best fit, which the search has not reached."
         if "poor_fit" in fit.flags and len(fit._species) > 1:

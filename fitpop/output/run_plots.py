@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from fitpop.data.observations import Data
 from fitpop.output import canvas, marks
 
+STRAY = 1.5  # ranges of the accurate solution past which Euler's steps may leave the picture
 MARKED_STEPS = 60  # with no more of Euler's steps than this, each gets a dot
 
 
@@ -22,7 +23,8 @@ def plot_run(
     """Each state against time. Where `run` is Euler's, `accurate` is the solution beside it."""
     ax, states = canvas.axes(ax), list(run.columns)
     times, steps = run.index.to_numpy(float), len(run) - 1
-    scope = marks.scope_of(run, () if accurate is None else accurate, log=log)
+    scope = marks.scope_of(run if accurate is None else accurate, log=log)
+    scope = marks.scope_of(np.clip(run, *scope.widened(STRAY)), [scope.low, scope.high], log=log)
     for i, state in enumerate(states):
         name, colour = canvas.literal(state, 24), canvas.colour(i)
         if accurate is None:

@@ -48,8 +48,10 @@ class _DateTicks(ticker.Locator):
         self.dated = bool(DATED[0] < first < last < DATED[1] and last - first > SHORTEST)
         if not self.dated:
             return _numbers().tick_values(low, high)
-        days = self.calendar.tick_values(*dates.num2date(dates.date2num([first, last]), "UTC"))
-        seconds = np.rint(np.asarray(days) * dates.SEC_PER_DAY).astype("timedelta64[s]")
+        ticks = self.calendar.tick_values(*dates.num2date(dates.date2num([first, last]), "UTC"))
+        gaps = np.diff(ticks, append=np.inf)
+        days = np.asarray(ticks)[gaps > np.median(gaps) / 2]  # the 29th would run into the 1st
+        seconds = np.rint(days * dates.SEC_PER_DAY).astype("timedelta64[s]")
         return list(on_axis(np.datetime64(dates.get_epoch(), "us") + seconds, *self.scale))
 
 
