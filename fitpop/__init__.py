@@ -6,6 +6,31 @@ The names in ``__all__`` are the public interface. The subpackages are private.
 import importlib as _importlib
 import typing as _typing
 
+if _typing.TYPE_CHECKING:
+    from fitpop.analysis.backtesting import Backtest as Backtest
+    from fitpop.analysis.backtesting import backtest as backtest
+    from fitpop.analysis.comparison import Comparison as Comparison
+    from fitpop.analysis.comparison import compare as compare
+    from fitpop.analysis.dynamics import Analysis as Analysis
+    from fitpop.analysis.dynamics import Equilibrium as Equilibrium
+    from fitpop.analysis.dynamics import analyze as analyze
+    from fitpop.analysis.forecasting import Forecast as Forecast
+    from fitpop.analysis.forecasting import forecast as forecast
+    from fitpop.analysis.simulation import simulate as simulate
+    from fitpop.data.loading import load as load
+    from fitpop.data.observations import Data as Data
+    from fitpop.errors import FitError as FitError
+    from fitpop.errors import FitpopError as FitpopError
+    from fitpop.errors import InputError as InputError
+    from fitpop.fitting.fits import Fits as Fits
+    from fitpop.fitting.many import fit_many as fit_many
+    from fitpop.fitting.result import Fit as Fit
+    from fitpop.fitting.single import fit as fit
+    from fitpop.fitting.storage import load_fit as load_fit
+    from fitpop.models.definition import Model as Model
+    from fitpop.models.functions import model_from_function as model_from_function
+    from fitpop.output.reporting import report as report
+
 __version__ = "0.1.0"
 
 # Names load on first use: lmfit takes over a second to import, and `--help` needs none of it.

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable
 
-LISTED_NAMES = 12  # more than this no longer fits a two-line message
+LISTED_NAMES = 20  # more than this no longer fits a two-line message
 
 
 class FitpopError(Exception):

@@ -53,6 +53,7 @@ class Analysis(Shown):
     _t0: float = 0.0
     _data: Data | None = None
     _baseline: float = 0.0
+    _undetermined: tuple[str, ...] = ()
 
     @property
     def table(self) -> pd.DataFrame:
@@ -126,11 +127,14 @@ def analyze(
     """
     t0, data, baseline, notes = 0.0, None, 0.0, list[str]()
     subject: Any = model
+    loose: tuple[str, ...] = ()
     if hasattr(subject, "flags") and hasattr(subject, "_model"):  # a Fit, without importing lmfit
         found, t0, data, values = subject._model, subject.t0, subject.data, dict(subject.params)
         baseline = 0.0 if "baseline" in found.names else values.pop("baseline", 0.0)
-        notes = _fit_notes(subject.flags, baseline)
-        if changes := by_name(params):
+        changes = by_name(params)
+        loose = tuple(k for k, e in subject.stderr.items() if math.isinf(e) and k not in changes)
+        notes = _fit_notes(subject.flags, baseline, loose)
+        if changes:
             found, values = with_parameters(found, values | changes, initials=True)
     else:
         found, values = with_parameters(subject, params, initials=reach is not None)
@@ -149,7 +153,7 @@ def analyze(
         notes.insert(0, sentence)
     everything = (*notes, *survey.notes)
     return Analysis(
-        found.name, values, survey.equilibria, everything, time, found, t0, data, baseline
+        found.name, values, survey.equilibria, everything, time, found, t0, data, baseline, loose
     )
 
 
@@ -184,8 +188,10 @@ def _no_equilibria(model: Model) -> str:
     return ""
 
 
-def _fit_notes(flags: Mapping[str, str], baseline: float) -> list[str]:
+def _fit_notes(flags: Mapping[str, str], baseline: float, loose: Sequence[str]) -> list[str]:
     notes = [f"The equilibria leave out the baseline of {baseline:.4g}."] if baseline else []
+    if loose:
+        notes.append(f"The data do not determine {listing(loose)}, nor what depends on it.")
     if flags:
         notes.append(
             f"These figures are no firmer than the fit, which is flagged: {listing(flags)}."

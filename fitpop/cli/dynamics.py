@@ -89,8 +89,6 @@ def analyze(request: Request) -> None:
     delivery, given = plan_delivery(request), request.options
     subject, params = _analysed(request), given.get("set", {})
     analysis = fitpop.analyze(subject, params, reach=given.get("reach"))
-    errors = {} if isinstance(subject, str) else subject.stderr
-    undetermined = [k for k, error in errors.items() if math.isinf(error) and k not in params]
     sweep, swept = None, {}
     if "sweep" in given:
         parameter, ends = given["sweep"]
@@ -99,7 +97,7 @@ def analyze(request: Request) -> None:
         sweep = analyses.Sweep(table, values or table.index.unique().tolist())
         swept = {"parameter": parameter, "values": values, "kind": "sweep"}
     delivery.draw(analysis, **(swept if given.get("kind", "sweep") == "sweep" else {}))
-    delivery.write(analyses.VIEW, analysis, sweep, undetermined, warnings=analysis.notes)
+    delivery.write(analyses.VIEW, analysis, sweep, warnings=analysis.notes)
 
 
 def _analysed(request: Request) -> Any:

@@ -84,6 +84,11 @@ def _joined(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
+def _rounded(value: float) -> str:
+    short = f"{value:.4g}"
+    return f"{float(short):,.0f}" if 1e4 <= abs(value) < 1e12 else short
+
+
 def _not_converged(optimum: Optimum) -> Finding:
     problem, solution = optimum.problem, optimum.solution
     moving = np.zeros(len(optimum), bool)
@@ -181,7 +186,7 @@ def _streaks(optimum: Optimum, correlation: float) -> str:
     return (
         f"The residuals run in streaks (lag-1 correlation {correlation:.2f}): the model misses "
         "something, and standard errors and Wald or profile intervals are too narrow. Use "
-        f"bootstrap intervals{process}."
+        f"--method bootstrap{process}."
     )
 
 
@@ -231,12 +236,12 @@ def _initial_sensitive(optimum: Optimum, determined: Mask, exact: bool) -> Findi
         how = f"holding {starts} at the first observation (--initial first)"
         if problem.settings.initial == "first":
             how = f"estimating {starts} (--initial estimate)"
-        other = f"{name} = {values[row, i]:.4g}"
+        other = f"{name} = {_rounded(values[row, i])}"
         if abs(values[row, i]) > 1e6 * abs(own[i]):
             other = f"no limit to {name}"
         return (
             f"The result depends on how the curve starts: {how} gives {other} instead of "
-            f"{own[i]:.4g}. Hold the start only if the first count is exact."
+            f"{_rounded(own[i])}. Hold the start only if the first count is exact."
         )
 
     return Finding("initial_sensitive", ~np.isnan(values).all(1), sentence)

@@ -8,7 +8,7 @@ from fitpop.fitting.coordinates import FINE_SCALE
 from fitpop.fitting.optimum import Optimum
 from fitpop.fitting.options import restrict
 from fitpop.fitting.panel import Mask
-from fitpop.fitting.profile import both_sides, profile_ends
+from fitpop.fitting.profile import FAR, both_sides, profile_ends
 from fitpop.fitting.quantities import estimated
 from fitpop.fitting.search import optimize
 from fitpop.models.catalog import find_model
@@ -71,14 +71,17 @@ def open_ends(optimum: Optimum) -> Mask:
         return result | ~(widths < far)[..., None]
     curvature = np.einsum("sii->si", optimum.solution.products)[:, :-1]
     inflation = np.einsum("sii->si", optimum.covariance) * curvature / optimum.dispersion[:, None]
-    suspect = ~(widths < usual) | (inflation > SINGULAR)
+    suspect = (
+        ~(widths < usual) | (inflation > SINGULAR) | (np.abs(space.plain(optimum.params)) > FAR)
+    )
     # One loose parameter makes the linear picture of the others less trustworthy too.
     series, which = np.nonzero(suspect | (suspect.any(1, keepdims=True) & (2 * widths > usual)))
     if len(series):
         quantities, cutoff = estimated(optimum.problem), floor * optimum.quantile(LEVEL) ** 2
         ends = profile_ends(optimum, quantities, both_sides(series, which), cutoff, locate=False)
         result[series, which] = np.isinf(ends.plain).reshape(-1, 2)
-    return result
+    # Where parameters only act together, rounding may stop a profile that nothing else would.
+    return result | ((inflation > SINGULAR) & ~(widths < usual) & ~result.any(2))[..., None]
 
 
 def needless_threshold(optimum: Optimum) -> Mask:

@@ -77,7 +77,8 @@ def bootstrap(
         low = np.quantile(np.where(np.isnan(plain), -np.inf, plain), tail, method="lower")
         high = np.quantile(np.where(np.isnan(plain), np.inf, plain), 1 - tail, method="higher")
         pair = np.array([low, high])
-        far = horizon(optimum.problem, np.array(quantity.kind), centre * SIDES)
+        low_start = (quantity.name in optimum.problem.model.initials) & (SIDES < 0)
+        far = horizon(optimum.problem, np.array(quantity.kind), centre * SIDES, low_start)
         if i < len(undetermined) and undetermined[i]:  # refits stop on the way to a limit
             far = np.minimum(far, FAR / 2)
         runaway = pair * SIDES > far

@@ -15,7 +15,7 @@ from fitpop.models.definition import Array, Model
 
 # An array of booleans. NumPy types `any(axis)` as possibly a scalar, so it cannot be stricter.
 Mask: TypeAlias = Any
-MAGNITUDES = (1e-100, 1e100)  # beyond these, squares and wide searches leave the range of a float
+MAGNITUDES = (1e-40, 1e40)  # beyond these, squares and wide searches leave the range of a float
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +181,7 @@ def _value_faults(
     largest = np.fmax.reduce(np.abs(values), axis=(1, 2))
     yield (
         (largest > MAGNITUDES[1]) | ((largest < MAGNITUDES[0]) & (largest > 0)),
-        "The values lie outside 1e-100 to 1e100, where sums of squares fail. Change their unit.",
+        "The values lie outside 1e-40 to 1e40, where the search would overflow. Change their unit.",
     )
     if settings.noise == "lognormal":
         default = ", the default for process error," if settings.error == "process" else ""

@@ -19,6 +19,7 @@ FORWARD_STEP, CENTRAL_STEP = 1e-7, 4e-6
 # Residuals below this share of the values are rounding, not noise.
 RESOLUTION = 1e-9
 PRECISE_DATA = 3e-3  # with less relative noise than this, FAIR integration errors would show
+STEEPEST = 1e150  # a steeper slope would overflow when squared, and a sound point be lost with it
 CACHED = 30_000  # observations whose intermediate arrays stay in the cache together
 _BY_ROW = ("times", "begin", "values", "weights", "previous", "first", "size")
 
@@ -210,7 +211,7 @@ def differences(function: Any, point: Array, *, central: bool = False) -> Array:
         sides = ((ahead - value) / step, (value - results[count + 1 :]) / step) if central else ()
         for fallback in (*sides, 0):
             slopes = np.where(np.isfinite(slopes), slopes, fallback)
-    return np.concatenate([slopes, value])
+    return np.concatenate([np.minimum(np.maximum(slopes, -STEEPEST), STEEPEST), value])
 
 
 def cross_products(table: Array) -> Array:

@@ -102,12 +102,12 @@ def profile_ends(
     least = (problem.residuals(point[None])[0] ** 2).sum(1)
     valley = np.einsum("sij,sj->si", optimum.covariance[series], table[:, :-1])
     variance = np.einsum("si,si->s", valley, table[:, :-1])
+    kinds = np.array([q.kind for q in quantities])[which]
+    initial = np.isin([q.name for q in quantities], problem.model.initials)[which]
     walk = Walk(
         start=table[:, -1] * side,
         first_step=np.sqrt(variance * cutoff / optimum.dispersion[series]),
-        horizon=horizon(
-            problem, np.array([q.kind for q in quantities])[which], table[:, -1] * side
-        ),
+        horizon=horizon(problem, kinds, table[:, -1] * side, initial & (side < 0)),
         close=CLOSE if locate else ROUGHLY,
     )
     witness, heading = point.copy(), np.nan_to_num(valley * (side / variance)[:, None])
@@ -139,12 +139,16 @@ def profile_ends(
     return Ends(ends, witness, np.concatenate(trace))
 
 
-def horizon(problem: Problem, kinds: NDArray[np.str_], start: Array) -> Array:
-    """How far out a quantity has no limit: like `start`, a plain coordinate times the side."""
+def horizon(problem: Problem, kinds: NDArray[np.str_], start: Array, tail: Any = False) -> Array:
+    """How far out a quantity has no limit: like `start`, a plain coordinate times the side.
+
+    `tail` marks the low side of an initial value, which a sound S-curve can make very small.
+    """
     far = np.where(kinds == "linear", FAR_TIME, FAR)
-    far = np.minimum(far + 2 * np.maximum(start, 0), np.maximum(LOG_RANGE / 2, far))
+    if problem.model.custom:  # its natural sizes are guesses
+        far = np.minimum(far + 2 * np.maximum(start, 0), np.maximum(LOG_RANGE / 2, far))
     if problem.model.solution:
-        return far
+        return np.where(tail & (kinds == "log"), LOG_RANGE / 2, far)
     # An axis that passes through 0 is measured from there, or a tiny estimate would seem open.
     return np.where(kinds == "log", start, np.maximum(start, FAR_INTEGRATED / 2)) + FAR_INTEGRATED
 

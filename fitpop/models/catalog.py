@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from fitpop.errors import InputError, unknown
-from fitpop.models import growth, interacting
+from fitpop.models import growth, interacting, losses
 from fitpop.models.definition import Model
 
 MAX_SPECIES = 20  # 440 parameters in `glv`; no record of counts settles more
@@ -13,7 +13,16 @@ SIZED = {"glv": interacting.glv, "linear": interacting.linear}
 BUILT_IN = {
     model.name: model
     for model in (
-        *growth.MODELS,
+        growth.EXPONENTIAL,
+        growth.LOGISTIC,
+        losses.THRESHOLD,
+        losses.ALLEE,
+        growth.SATURATION,
+        losses.EMIGRATION,
+        losses.HARVEST,
+        growth.GOMPERTZ,
+        growth.RICHARDS,
+        growth.BARANYI,
         interacting.PREDATOR_PREY,
         interacting.PREDATOR_PREY_LOGISTIC,
         interacting.COMPETITION,

@@ -1,4 +1,4 @@
-"""The one-species models."""
+"""The one-species models of plain growth."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +7,6 @@ import numpy as np
 
 from fitpop.models import solutions, starts
 from fitpop.models.definition import Derived, Model, Parameter, Relative, Values, initial_values
-from fitpop.models.threshold import threshold
 
 States = Sequence[Any]
 NEAR_LIMIT = 1e-9  # a model this close to a limit draws the limit's curve to nine digits
@@ -19,11 +18,9 @@ LEVEL_OFF = {
     "K": "the counts do not show where they level off. Hold it with --fix K=..., or use "
     "--model exponential."
 }
-NO_THRESHOLD = "the data do not support a threshold. Use --model logistic, or fit cultures \
-started above and below it together with --by and --share."
 
 
-def _doubling(p: Values) -> Any:
+def doubling_time(p: Values) -> Any:
     return np.where(p["r"] > 0, np.log(2) / p["r"], np.nan)
 
 
@@ -31,14 +28,14 @@ def _halving(p: Values) -> Any:
     return np.where(p["r"] < 0, -np.log(2) / p["r"], np.nan)
 
 
-def _growth_figures(inflection: Any, fastest: Any) -> tuple[Derived, ...]:
+def growth_figures(inflection: Any, fastest: Any) -> tuple[Derived, ...]:
     return (
         Derived("inflection", "time of fastest growth", inflection, time=1, instant=True),
         Derived("max_growth", "greatest growth rate", fastest, time=-1, states=(1,)),
     )
 
 
-DOUBLING = Derived("doubling_time", "doubling time when rare", _doubling, time=1)
+DOUBLING = Derived("doubling_time", "doubling time when rare", doubling_time, time=1)
 
 
 def _exponential_rate(t: Any, n: States, p: Values) -> States:
@@ -58,21 +55,21 @@ EXPONENTIAL = Model(
     guess=starts.exponential_guess,
     shapes=starts.exponential_shapes,
     derived=(
-        Derived("doubling_time", "doubling time", _doubling, time=1),
+        Derived("doubling_time", "doubling time", doubling_time, time=1),
         Derived("halving_time", "halving time", _halving, time=1),
     ),
 )
 
 
-def _logistic_rate(t: Any, n: States, p: Values) -> States:
+def logistic_rate(t: Any, n: States, p: Values) -> States:
     return (p["r"] * n[0] * (1 - n[0] / p["K"]),)
 
 
-def _logistic_inflection(p: Values) -> Any:
+def logistic_inflection(p: Values) -> Any:
     return (np.log(p["K"] - p["N0"]) - np.log(p["N0"])) / p["r"]
 
 
-def _logistic_fastest(p: Values) -> Any:
+def logistic_fastest(p: Values) -> Any:
     return p["r"] * p["K"] / 4
 
 
@@ -86,99 +83,14 @@ LOGISTIC = Model(
     equations=("dN/dt = r*N*(1 - N/K)",),
     states=("N",),
     parameters=(RATE, CAPACITY, *START),
-    rate=_logistic_rate,
+    rate=logistic_rate,
     solution=solutions.logistic,
     gradient=solutions.logistic_gradient,
     guess=starts.logistic_guess,
     shapes=starts.logistic_shapes,
-    derived=(DOUBLING, *_growth_figures(_logistic_inflection, _logistic_fastest)),
+    derived=(DOUBLING, *growth_figures(logistic_inflection, logistic_fastest)),
     relatives=(Relative("exponential", "limit", _without_ceiling),),
     remedy=LEVEL_OFF,
-)
-
-
-def _threshold_rate(t: Any, n: States, p: Values) -> States:
-    return (-abs(p["r"]) * n[0] * (1 - n[0] / p["A"]) * (1 - n[0] / p["K"]),)
-
-
-def _threshold_peak(p: Values) -> Any:
-    ratio = p["A"] / p["K"]
-    return p["K"] * (1 + ratio + np.sqrt(1 - ratio + ratio**2)) / 3
-
-
-def _threshold_inflection(p: Values) -> Any:
-    lower, upper, start, peak = p["A"], p["K"], p["N0"], _threshold_peak(p)
-    away = np.log((1 - lower / peak) / (1 - lower / start))
-    closer = np.log((upper / peak - 1) / (upper / start - 1))
-    return (upper * away - lower * closer) / (p["r"] * (upper - lower))
-
-
-def _threshold_fastest(p: Values) -> Any:
-    return _threshold_rate(0, (_threshold_peak(p),), p)[0]
-
-
-THRESHOLD = Model(
-    name="threshold",
-    summary="Dies out below a threshold, and grows to a carrying capacity above it",
-    equations=("dN/dt = -r*N*(1 - N/A)*(1 - N/K)",),
-    states=("N",),
-    parameters=(
-        Parameter("r", "rate of decline per head when rare", time=-1),
-        Parameter("A", "threshold below which it dies out", states=(1,)),
-        CAPACITY,
-        *START,
-    ),
-    rate=_threshold_rate,
-    solution=threshold,
-    shapes=starts.threshold_shapes,
-    derived=_growth_figures(_threshold_inflection, _threshold_fastest),
-    ordered=("A", "K"),
-    repeller="A",
-    remedy={**LEVEL_OFF, "A": NO_THRESHOLD},
-)
-
-
-def _allee_rate(t: Any, n: States, p: Values) -> States:
-    return (p["r"] * (n[0] - p["A"]) * (1 - n[0] / p["K"]),)
-
-
-def _allee_as_logistic(p: Values) -> Values:
-    """N - A is logistic."""
-    gap = p["K"] - p["A"]
-    return {"r": p["r"] * gap / p["K"], "K": gap, "N0": p["N0"] - p["A"]}
-
-
-def _allee_inflection(p: Values) -> Any:
-    return _logistic_inflection(_allee_as_logistic(p))
-
-
-def _allee_fastest(p: Values) -> Any:
-    return _logistic_fastest(_allee_as_logistic(p))
-
-
-def _without_threshold(p: Values) -> Values:
-    return {**p, "A": 0 * p["K"]}
-
-
-ALLEE = Model(
-    name="allee",
-    summary="Logistic growth that turns to decline below a threshold",
-    equations=("dN/dt = r*N*(1 - N/K)*(1 - A/N)",),
-    states=("N",),
-    parameters=(
-        Parameter("r", "growth rate per head without crowding or threshold", time=-1),
-        Parameter("A", "threshold below which it dies out", states=(1,), domain="nonnegative"),
-        CAPACITY,
-        *START,
-    ),
-    rate=_allee_rate,
-    solution=solutions.allee,
-    shapes=starts.allee_shapes,
-    derived=_growth_figures(_allee_inflection, _allee_fastest),
-    relatives=(Relative("logistic", "boundary", _without_threshold),),
-    ordered=("A", "K"),
-    repeller="A",
-    remedy={**LEVEL_OFF, "A": NO_THRESHOLD},
 )
 
 
@@ -199,80 +111,8 @@ SATURATION = Model(
     rate=_saturation_rate,
     solution=solutions.saturation,
     shapes=starts.saturation_shapes,
-    derived=(Derived("half_time", "time to close half the gap to K", _doubling, time=1),),
+    derived=(Derived("half_time", "time to close half the gap to K", doubling_time, time=1),),
     remedy=LEVEL_OFF,
-)
-
-
-def _emigration_rate(t: Any, n: States, p: Values) -> States:
-    return (p["r"] * n[0] - p["m"],)
-
-
-def _without_migration(p: Values) -> Values:
-    return {**p, "m": 0 * p["r"]}
-
-
-def _saturation_as_emigration(p: Values) -> Values:
-    return {"r": -p["r"], "m": -p["r"] * p["K"], "N0": np.maximum(p["N0"], NEAR_LIMIT * p["K"])}
-
-
-EMIGRATION = Model(
-    name="emigration",
-    summary="Exponential growth less a constant outflow",
-    equations=("dN/dt = r*N - m",),
-    states=("N",),
-    parameters=(
-        EXPONENTIAL.parameters[0],
-        Parameter("m", "net outflow; negative for an inflow", -1, (1,), domain="real"),
-        *START,
-    ),
-    rate=_emigration_rate,
-    solution=solutions.emigration,
-    shapes=starts.emigration_shapes,
-    derived=(Derived("doubling_time", "doubling time without migration", _doubling, time=1),),
-    relatives=(
-        Relative("exponential", "interior", _without_migration),
-        Relative("saturation", "twin", _saturation_as_emigration),
-    ),
-)
-
-
-def _harvest_rate(t: Any, n: States, p: Values) -> States:
-    return (p["r"] * n[0] * (1 - n[0] / p["K"]) - p["h"],)
-
-
-def _without_harvest(p: Values) -> Values:
-    return {**p, "h": 0 * p["r"]}
-
-
-def _allee_as_harvest(p: Values) -> Values:
-    r, capacity = p["r"] * (1 + p["A"] / p["K"]), p["K"] + p["A"]
-    return {"r": r, "K": capacity, "h": p["r"] * p["A"], "N0": p["N0"]}
-
-
-HARVEST = Model(
-    name="harvest",
-    summary="Logistic growth less a constant catch",
-    equations=("dN/dt = r*N*(1 - N/K) - h",),
-    states=("N",),
-    parameters=(
-        RATE,
-        CAPACITY,
-        Parameter("h", "catch per unit of time", -1, (1,), domain="nonnegative"),
-        *START,
-    ),
-    rate=_harvest_rate,
-    solution=solutions.harvest,
-    shapes=starts.harvest_shapes,
-    derived=(
-        DOUBLING,
-        Derived("max_harvest", "largest sustainable harvest", _logistic_fastest, -1, (1,)),
-    ),
-    relatives=(
-        Relative("logistic", "boundary", _without_harvest),
-        Relative("allee", "twin", _allee_as_harvest),
-    ),
-    remedy={**LEVEL_OFF, "h": "the data show no sign of a harvest. Use --model logistic."},
 )
 
 
@@ -288,6 +128,10 @@ def _gompertz_fastest(p: Values) -> Any:
     return p["r"] * p["K"] / np.e
 
 
+def _without_slowing(p: Values) -> Values:
+    return {**p, "r": np.abs(p["r"]) / 500, "K": p["N0"] * np.exp(np.copysign(500, p["r"]))}
+
+
 GOMPERTZ = Model(
     name="gompertz",
     summary="An S-curve that rises early and levels off slowly",
@@ -299,7 +143,8 @@ GOMPERTZ = Model(
     gradient=solutions.gompertz_gradient,
     guess=starts.gompertz_guess,
     shapes=starts.gompertz_shapes,
-    derived=_growth_figures(_gompertz_inflection, _gompertz_fastest),
+    derived=growth_figures(_gompertz_inflection, _gompertz_fastest),
+    relatives=(Relative("exponential", "limit", _without_slowing),),
     remedy=LEVEL_OFF,
 )
 
@@ -337,7 +182,7 @@ RICHARDS = Model(
     rate=_richards_rate,
     solution=solutions.richards,
     shapes=starts.richards_shapes,
-    derived=(DOUBLING, *_growth_figures(_richards_inflection, _richards_fastest)),
+    derived=(DOUBLING, *growth_figures(_richards_inflection, _richards_fastest)),
     relatives=(
         Relative("logistic", "interior", _symmetric),
         Relative("gompertz", "limit", _gompertz_as_richards),
@@ -352,7 +197,7 @@ RICHARDS = Model(
 
 def _baranyi_rate(t: Any, n: States, p: Values) -> States:
     waiting = -np.expm1(-p["r"] * p["lag"]) * np.exp(np.minimum(p["r"] * (p["lag"] - t), 700))
-    return (_logistic_rate(t, n, p)[0] / (1 + waiting),)
+    return (logistic_rate(t, n, p)[0] / (1 + waiting),)
 
 
 def _without_lag(p: Values) -> Values:
@@ -377,17 +222,4 @@ BARANYI = Model(
     relatives=(Relative("logistic", "boundary", _without_lag),),
     clock="elapsed",
     remedy={**LEVEL_OFF, "lag": "the data show no clear lag. Use --model logistic."},
-)
-
-MODELS = (
-    EXPONENTIAL,
-    LOGISTIC,
-    THRESHOLD,
-    ALLEE,
-    SATURATION,
-    EMIGRATION,
-    HARVEST,
-    GOMPERTZ,
-    RICHARDS,
-    BARANYI,
 )

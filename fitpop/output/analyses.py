@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import pandas as pd
 
 from fitpop.analysis.dynamics import Analysis
-from fitpop.errors import listing
 from fitpop.output import notation
 from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table
 from fitpop.output.formats import View
@@ -59,38 +58,30 @@ def _sweep_table(sweep: Sweep, species: int) -> Table:
     return Table((name, "equilibria"), rows, "><", caption)
 
 
-def describe_analysis(
-    analysis: Analysis, sweep: Sweep | None = None, undetermined: Sequence[str] | None = None
-) -> list[Block]:
-    """A fit's values are given only if it is known which of them are `undetermined`."""
+def describe_analysis(analysis: Analysis, sweep: Sweep | None = None) -> list[Block]:
     model, data = analysis._model, analysis._data
-    known = {k: v for k, v in analysis.params.items() if k not in (undetermined or ())}
-    facts = []
-    if known and (data is None or undetermined is not None):
-        facts.append(f"With {notation.settings(known, digits=DIGITS)}.")
-    if undetermined:
-        facts.append(f"The data do not determine {listing(undetermined)}, nor what depends on it.")
+    known = {k: v for k, v in analysis.params.items() if k not in analysis._undetermined}
     return [
         Heading(f"Equilibria of {model_name(model)}" + (f" fitted to {data.name}" if data else "")),
         Equations(model.equations),
-        Paragraph(" ".join(facts)),
+        Paragraph(f"With {notation.settings(known, digits=DIGITS)}." if known else ""),
         *([equilibria_table(analysis)] if analysis.equilibria else []),
         Paragraph(" ".join(analysis.notes)),
         *([_sweep_table(sweep, len(model.states))] if sweep else []),
     ]
 
 
-def _sheet(analysis: Analysis, sweep: Sweep | None, undetermined: Sequence[str] = ()) -> Sheet:
+def _sheet(analysis: Analysis, sweep: Sweep | None) -> Sheet:
     return sheet_of(sweep.table.reset_index(allow_duplicates=True) if sweep else analysis.table)
 
 
-def _record(analysis: Analysis, sweep: Sweep | None, undetermined: Sequence[str]) -> Record:
+def _record(analysis: Analysis, sweep: Sweep | None) -> Record:
     return {
         "model": analysis.model,
         "equations": analysis._model.equations,
         "states": analysis._model.states,
         "params": analysis.params,
-        "undetermined": undetermined,
+        "undetermined": analysis._undetermined,
         "equilibria": [
             {**vars(e), "eigenvalues": [{"real": z.real, "imag": z.imag} for z in e.eigenvalues]}
             for e in analysis.equilibria
