@@ -28,6 +28,8 @@ simulations. A test checks that their numbers are current.
 
 def build(folder: Path) -> None:
     folder.mkdir(exist_ok=True)
+    for old in [*folder.glob("figures/*.svg"), *folder.glob("figures/*.png")]:
+        old.unlink()
     rows = []
     for name, module in PAGES.items():
         page = Page(folder / f"{name}.md", "figures")

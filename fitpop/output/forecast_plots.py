@@ -123,7 +123,7 @@ def plot_backtest(backtest: Backtest, ax: Axes | None, *, log: bool = False) -> 
         ax.update_datalim([(0, 0)], updatex=False)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     ax.set_xlabel("horizon (observation steps)")
-    ax.set_ylabel("mean error (log units; 0.1 is about 10%)")
+    ax.set_ylabel("mean error (log units)")
     over = f", mean of {len(parts):,} series" * bool(backtest._parts)
     canvas.title(ax, f"{canvas.shortened(backtest.data.name, 24)}: backtest{over}")
     marks.legend_above(ax)

@@ -54,7 +54,7 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
         origin_of(collection.template),
         Heading("Fitted curves"),
         *attempt("figure", partial(_curves, fits, page)),
-        *attempt("table of estimates", lambda: batches.describe_fits(fits)[1:-1]),
+        *attempt("table of estimates", lambda: batches.describe_fits(fits)[1:]),
         Heading("Model comparison"),
         *ranking,
         Heading("Poorest fits"),
@@ -145,7 +145,7 @@ def _curves(fits: Fits, page: Page) -> list[Block]:
 def _ranking(comparison: Comparison, page: Page) -> list[Block]:
     alt = "A panel for each series, with its observations and the curve of its best model."
     figure = page.figure("models", partial(plot, comparison), alt)
-    return [figure, *comparisons.describe_comparison(comparison)[1:-1]]
+    return [figure, *comparisons.describe_comparison(comparison)[1:]]
 
 
 def _poorest(fits: Fits, page: Page) -> list[Block]:

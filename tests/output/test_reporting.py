@@ -23,7 +23,7 @@ CHROMIUM = (
     "--disable-component-update --disable-sync"
 )
 # A frame, because a headless window cannot be as narrow as a phone.
-PHONE = """<iframe width="360" srcdoc="%s" onload="
+PHONE = """<meta charset="utf-8"><iframe width="360" srcdoc="%s" onload="
   const page = this.contentDocument, top = e => e.getBoundingClientRect().top;
   document.body.textContent = JSON.stringify({
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
