@@ -17,6 +17,7 @@ TOLERANCE = 1e-4  # of the sum of squares: each refit ends within a few percent 
 # Errors are taken to be forgotten at least this many times over within a record. Slower ones look
 # like part of the curve, so the data say nothing of their size.
 RENEWALS = 4.0
+HINT = 1.28  # standard errors: missing a correlation costs far more coverage than imagining one
 TRIALS = 200  # series drawn to see what a fit leaves of errors with each of them
 FEWEST_DOF = 4.0  # keeps the quantiles of the draws within reach of a thousand of them
 TAME = 3.0  # a second start pulls undetermined parameters back to within this of their usual size
@@ -67,7 +68,7 @@ def _memory(optimum: Optimum, when: Occasions, rng: np.random.Generator) -> tupl
     whose errors, once the fit's tangent plane is projected out, look like the residuals.
     """
     problem = optimum.problem
-    observed, clear = serial_correlation(optimum)
+    observed, clear = serial_correlation(optimum, HINT)
     if not clear[0]:
         return 0.0, max(1 - optimum.solution.point.shape[1] / len(when.track), 1 / len(when.track))
     slopes = problem.linearize(optimum.solution.point)[:-1, 0, problem.seen.ravel()]

@@ -59,6 +59,8 @@ class Settings:
 
 def split_options(options: Mapping[str, Any]) -> tuple[LoadOptions, FitOptions]:
     """The loading options and the fitting options; anything else is refused."""
+    if "by" in options:
+        raise InputError("This takes one series. Use fit_many for many, or choose one with where=.")
     for name in options:
         if name not in Options.__optional_keys__:
             raise unknown("option", name, sorted(Options.__optional_keys__))

@@ -39,8 +39,8 @@ def occasions(problem: Problem) -> Occasions:
     return Occasions(np.cumsum(new) - 1, track[new])
 
 
-def serial_correlation(optimum: Optimum) -> tuple[Array, NDArray[np.bool_]]:
-    """The correlation of each residual with the next, and whether it is clearly above 0.
+def serial_correlation(optimum: Optimum, bar: float = CLEAR) -> tuple[Array, NDArray[np.bool_]]:
+    """The correlation of each residual with the next, and whether it is `bar` errors above 0.
 
     Replicates are averaged first, and each species counts alike whatever its scale.
     """
@@ -62,7 +62,7 @@ def serial_correlation(optimum: Optimum) -> tuple[Array, NDArray[np.bool_]]:
     correlation = (np.where(squares > 0, lagged / squares, 0) * counts).sum(1) / count
     # Fitting pulls the correlation of independent errors down by about one part per parameter.
     score = (correlation + optimum.solution.point.shape[1] / count) * np.sqrt(count)
-    clear = (score > CLEAR) & (correlation > 0) & (count >= FEWEST) & has_noise(optimum)
+    clear = (score > bar) & (correlation > 0) & (count >= FEWEST) & has_noise(optimum)
     return correlation, clear
 
 

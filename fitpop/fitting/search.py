@@ -151,13 +151,14 @@ def _refine(
 
 def _from_relatives(problem: Problem, known: Known) -> Array:
     """The best fits of the simpler models inside this one, so that it never does worse."""
-    found = [np.empty((0, *problem.coordinates.lower.shape))]
+    found, known = [np.empty((0, *problem.coordinates.lower.shape))], dict(known)
     for relative in problem.model.relatives:
         params = known.get(relative.name)
         if params is None:
             model = find_model(relative.name)
             simpler = problem.recast(model, restrict(problem.settings, model))
             params = simpler.coordinates.decode(_search(simpler, True, known).point)
+            known[relative.name] = params
         point = problem.coordinates.encode({**params, **relative.embed(params)})
         found.append(np.nan_to_num(point)[None])
     return np.concatenate(found)
