@@ -29,6 +29,7 @@ READERS = {
         load,
         lambda path: pd.read_csv(path, sep=";", decimal=",", skiprows=2, comment="S"),
     ),
+    "thousands separators": (load, lambda path: pd.read_csv(path, thousands=",")),
 }
 
 
@@ -52,7 +53,9 @@ def write(kind: str, rows: int, path: Path) -> None:
     table = table.drop(columns="series").assign(time=np.arange(rows) / 4)
     if kind == "dates":
         table["time"] = pd.date_range("2020-01-01", periods=rows, freq="min")
-    if kind in ("one series", "dates"):
+    if kind == "thousands separators":
+        table["value"] = (1000 * table["value"]).map("{:,.2f}".format)
+    if not kind.startswith("title"):
         table.to_csv(path, index=False)
     else:
         body = table.to_csv(index=False, sep=";", decimal=",")

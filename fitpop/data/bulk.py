@@ -14,12 +14,11 @@ import pandas as pd
 
 from fitpop.data.grid import Grid
 from fitpop.data.limits import check_shape
-from fitpop.data.numerals import Cells, mark_shown, readings
+from fitpop.data.numerals import COMMON_GAPS, Cells, mark_shown, readings
 
 LONG = 3000  # lines; below this, calling pandas costs about as much as it saves
 _END_LINES = 500  # read cell by cell at each end, where titles and footers are
 _SHOWN_LINES = 100  # on each side of the middle, which show what its columns hold
-_GAPS = ["", "NA"]
 # No leading zero and no more digits than a float holds, for such a number may be a label.
 _NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:[.,]\d+)?(?:[eE][+-]?\d+)?", re.ASCII)
 # From version 3.1 on, pandas rounds as Python does without being asked.
@@ -58,7 +57,7 @@ def read_long(
             names=range(width),
             index_col=False,
             dtype=dict.fromkeys(range(width), object) | dict.fromkeys(numeric, float),
-            na_values=dict.fromkeys(numeric, _GAPS),
+            na_values=dict.fromkeys(numeric, list(COMMON_GAPS)),
             keep_default_na=False,
             skipinitialspace=True,
             **_EXACT,
@@ -74,7 +73,7 @@ def read_long(
 
 def _mark(cells: Cells, delimiter: str) -> str | None:
     """The decimal mark of plain numbers, "" if they are whole, or None if they must stay text."""
-    texts = set(cells) - set(_GAPS)
+    texts = set(cells) - set(COMMON_GAPS)
     if not texts or not all(map(_NUMBER.fullmatch, texts)):
         return None
     if len({float(text.replace(",", ".")) for text in texts}) < len(texts):

@@ -23,7 +23,7 @@ _BLOCK = 1 << 16  # characters split into lines at a time
 _END = "\x00"  # a last line that an unclosed quote swallows; decoding has removed any other
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
-_COMMENT = re.compile(r"^(?:#(?![\d,;\t]|N/A|NV|[A-Z/0]+[!?])|```).*", re.MULTILINE)
+_COMMENT = re.compile(r"^#(?![\d,;\t]|N/A|NV|[A-Z/0]+[!?]).*", re.MULTILINE)
 _COMMENTED_HEADER = re.compile(r"(?:(?:#.*)?\n)*?(# *)[^\W\d].*\n(?!#)(?=.*\d)")
 _LOOSE_NUMBER = re.compile(r"(?<![^\s,;])\d+(?![^\s,;])")
 
@@ -33,7 +33,7 @@ def read_delimited(text: str, name: str, decimal: str | None) -> Grid:
     declared = _DECLARED.match(text)
     if declared:
         text = text[declared.end() :]
-    if text.startswith(("#", "```")) or "\n#" in text or "\n```" in text:
+    if text.startswith("#") or "\n#" in text:
         text = _without_comments(text)
     lines = text.count("\n")
     check_shape(lines, 1, name)

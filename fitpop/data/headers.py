@@ -12,6 +12,8 @@ from fitpop.data.numerals import Mask, is_missing
 from fitpop.data.table import Kind, Table, cell_kind, column_kind, distinct_names
 from fitpop.errors import InputError
 
+_LEADING = 8  # cells that show what kind of row this is, however wide the table
+
 
 def read_header(
     grid: Grid, header: NDArray[np.intp], body: NDArray[np.intp], filled: Mask, name: str
@@ -20,7 +22,7 @@ def read_header(
     lines = [[title_of(cell) for cell in grid.cells[row]] for row in header]
     if lines and grid.delimiter and _has_row_names(grid, header, body, filled, name):
         lines = [["", *line[:-1]] for line in lines]
-    used = filled[body].any(0)
+    used = np.asarray(filled[body].any(0))
     over_cells = [list(compress(line, used)) for line in lines]
     main = max(range(len(lines)), key=lambda row: _merit(over_cells, row), default=0)
     titles = _titles(lines, main) if lines else [""] * grid.cells.shape[1]
@@ -46,15 +48,16 @@ def read_header(
     )
 
 
-def _merit(lines: list[list[str]], row: int) -> tuple[int, bool, int, int]:
+def _merit(lines: list[list[str]], row: int) -> tuple[int, ...]:
     """The row of names has the most different ones, and stands above any row of units."""
     line = lines[row]
-    rank = max(map(time_rank, filter(None, line[:8])), default=0)
+    rank = max(map(time_rank, filter(None, line[:_LEADING])), default=0)
     bracketed = any(cell and not without_unit(cell) for cell in line)
     time_unit = row > 0 and any(
         folded(cell) in UNITS and time_rank(above) for cell, above in zip(line, lines[row - 1])
     )
-    return len(set(line) - {""}), not (bracketed or time_unit), rank, row if rank else -row
+    worded = all(cell_kind(cell) < Kind.NUMBER for cell in line[:_LEADING])
+    return len(set(line) - {""}), worded, not (bracketed or time_unit), rank, row if rank else -row
 
 
 def _titles(lines: list[list[str]], main: int) -> list[str]:

@@ -100,6 +100,8 @@ def find_table(grid: Grid, name: str, choice: Any) -> tuple[Table, bool]:
     used = np.flatnonzero(filled.any(1))
     header = survey.rows[block.header]
     top, end = survey.rows[[(block.header or [block.first])[0], block.last]]
+    if block.last == _EDGE_ROWS - 1 and len(used) > len(survey.rows):
+        end = survey.rows[_EDGE_ROWS] - 1  # no row is skipped that was not looked at
     body = used[(used > header[-1] if header.size else used >= top) & (used <= end)]
     if not body.size:
         raise InputError(f"{name} has a header but no rows of numbers under it.")

@@ -144,7 +144,7 @@ def is_deviation(name: str) -> bool:
 def is_temperature(name: str) -> bool:
     """Whether the name is that of a temperature, as plate readers write it."""
     parts = words(name)
-    return bool(re.match(r"T ?[°º]", name)) or (
+    return bool(re.match(r"[Tt] ?[°º]", name)) or (
         bool(parts) and parts[0] in _TEMPERATURE and not any(p.isdigit() for p in parts)
     )
 

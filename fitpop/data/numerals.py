@@ -17,6 +17,8 @@ from fitpop.errors import InputError
 Cells = NDArray[Any]
 Mask = NDArray[np.bool_]
 
+# The marks that the quick ways of reading know. The pattern below has these and the rarer ones.
+COMMON_GAPS = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", ".", "..", "...", ":", "-")
 _MISSING = re.compile(
     r"|n[./]?a\.?|nan|nat|<na>|null|none|n\.?d\.?|#n/a|#nv|missing|no data|[-–—]+|\.+|…|\?"
     r"|: ?@?[a-z]{0,3}",
@@ -150,10 +152,11 @@ def _plain(cells: Cells, notation: Notation) -> NDArray[np.float64] | None:
         try:
             values = cells.astype(float)
         except ValueError:
-            values = np.where((cells == "") | (cells == "NA"), np.nan, cells).astype(float)
+            gaps = pd.Series(cells, dtype=object).isin(COMMON_GAPS)
+            values = np.where(gaps, np.nan, cells).astype(float)
     except (TypeError, ValueError, OverflowError):
         return None
-    pointed = (cell for cell in cells if isinstance(cell, str) and "." in cell)
+    pointed = (cell for cell in cells if isinstance(cell, str) and "." in cell and cell.strip("."))
     first = next(pointed, "")
     in_doubt = _THREE_DECIMALS.fullmatch(first) and all(map(_THREE_DECIMALS.fullmatch, pointed))
     return None if in_doubt and not notation.decimal else values

@@ -11,11 +11,7 @@ from fitpop.data import assembly, names
 from fitpop.data.assembly import Rows
 from fitpop.data.checks import cell_faults, check_pooling
 from fitpop.data.dates import within
-from fitpop.data.labels import (
-    Codes,
-    combined,
-    labels_of,
-)
+from fitpop.data.labels import Codes, combined, labels_of
 from fitpop.data.notes import describe, plural
 from fitpop.data.numerals import Mask, Numbers, read_numbers
 from fitpop.data.observations import Collection, Data
@@ -25,7 +21,7 @@ from fitpop.data.sources import Opened, open_source
 from fitpop.data.table import distinct_names
 from fitpop.errors import InputError, listing
 
-_CODES_FOR_MISSING = (-99, -999, -9999, -99999)
+_CODES_FOR_MISSING = (-99, -999, -9999, -99999)  # where nothing else in the column is negative
 
 
 def read(source: Any, request: Request, species: int | None, by: tuple[Any, ...]) -> Collection:
@@ -152,10 +148,10 @@ def _template(opened: Opened, chosen: Selection) -> Data:
 
 def _too_many(chosen: Selection, species: int) -> InputError:
     choices = [name or "-" for name in chosen.roles.species]
-    each = " or take each with --by series" if species == 1 and not chosen.keys else ""
+    each = " Or take each with --by series." if species == 1 and not chosen.keys else ""
     return InputError(
         f"There are {len(choices)} series of values, and the model describes {species}. "
-        f"Choose with --value{each}: {listing(choices)}."
+        f"Choose with --value from: {listing(choices)}.{each}"
     )
 
 

@@ -29,6 +29,7 @@ from fitpop.data.workbooks import read_workbook
 from fitpop.errors import InputError, unknown
 
 _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]\d"-])')
+_FENCE = re.compile(r"^```.*", re.MULTILINE)
 _MARKUP = re.compile(r"\s*<(?:!doctype|html|\?xml|table)", re.IGNORECASE)
 _BLOCK = 1 << 24  # bytes read at a time, so that an endless stream meets the limit
 
@@ -144,6 +145,8 @@ def _open_content(content: bytes, name: str, request: Request, facts: dict[str, 
             raise InputError(f"--sheet is for Excel workbooks, and {name} is text. Leave it out.")
         if _MARKUP.match(text):
             raise InputError(f"{name} is a web page or XML. Save the table as CSV or .xlsx.")
+        if text.startswith("```"):  # copied from a chat or a README
+            text = _FENCE.sub("", text)
         if _JSON.match(text):
             return Opened(frame_table(read_json(text, name)), request, name, facts)
         grid = read_delimited(text, name, request.decimal)

@@ -129,7 +129,7 @@ def _runs_across(table: Table, across: dict[str, str], others: list[str]) -> boo
     down = [name for name in down if not names.is_one_of(name, keys)]
     if not down or (len(across) > max(2, len(down)) and (spelled or years)):
         return True
-    if len(across) <= len(down) - 1 or kinds[down[0]] == Kind.TIME:
+    if (len(across) <= len(down) and not years) or kinds[down[0]] == Kind.TIME:
         return False
     raise InputError(
         f"The times could run down the column {down[0]!r} or across the top. "

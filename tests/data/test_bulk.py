@@ -46,6 +46,7 @@ def outcome(content):
         (text(TABLE.assign(key=TABLE["key"].map("{:03}".format))), True),
         (text(TABLE.assign(key=TABLE["key"].map("1.{}".format))), True),
         (text(middle="7,0.9,"), True),
+        (text(middle="7,0.9,.."), True),
         (text(middle="7,,1.5"), True),
         (text(middle="7,0.9,inf"), True),
         (text(middle="7,0.9,oops"), False),
@@ -54,7 +55,7 @@ def outcome(content):
         (text(middle=""), False),
         (text(TABLE.assign(n=950), middle="7\t0.9\t1.020", sep="\t"), False),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_the_short_cut_changes_nothing(monkeypatch, content, regular):
     grids, read_long = [], bulk.read_long

@@ -159,6 +159,15 @@ def test_a_bad_cell_deep_in_a_long_file_is_found(refusal):
     assert "Row 2500," in refusal("\n".join(["t,n", *lines]))
 
 
+def test_a_long_run_of_gaps_at_the_end_hides_no_rows(rows):
+    lines = [f"{i},{i if i < 1000 else ''}" for i in range(1500)]
+    assert len(rows("\n".join(["t,n", *lines]))) == 1000
+
+
+def test_a_line_with_a_date_is_not_the_header(saved):
+    assert list(load(saved("Date,2024-01-31\n" + PLAIN)).frame) == ["population"]
+
+
 def test_names_in_another_code_page_need_the_option(saved):
     path = saved(("год,Москва\n" + BODY).encode("cp1251"))
     assert "--encoding" in load(path).note
