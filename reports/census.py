@@ -149,12 +149,8 @@ def _headline(textbook: fitpop.Fit, counted: pd.Series, ax: Axes) -> None:
             )
             (line,) = panel.plot(rows["time"], rows["estimate"], dashes, color=colour)
             keys[label] = (shade, line)
-        keys[f"counted in {YEARS[0]} and {YEARS[1]}"] = later
+        keys[f"counted later: {_both(counted)}"] = later
         panel.set(xlabel="year", ylabel="population (millions)")
-    for year, count in counted.items():
-        close.annotate(
-            f"{count:.1f}", (year, count), (-5, 7), textcoords="offset points", ha="right", size=9
-        )
     close.set_xlim(CLOSE_UP, end + 2)
     whole.legend(keys.values(), keys, loc="upper left", fontsize="small", frameon=False)
     canvas.title(whole, f"The US census, forecast from {last:.0f}")

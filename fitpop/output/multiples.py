@@ -119,7 +119,8 @@ def plot_multiples(
     ax.set_yticks([n + 0.5 for n in letters], [chr(ord("A") + n) for n in letters])
     ax.tick_params(length=0, labelsize="small")
     ax.spines[:].set_visible(False)
-    ends = " to ".join(notation.times([spans[0].low, spans[0].high], data))
+    times = [spans[0].low, spans[0].high]
+    ends = " to ".join(notation.times(times if data.epoch else _rounded(times), data))
     when = f"{ends} in each panel" if one_span else "first to last of each series"
     ax.set_xlabel(f"{'date' if data.epoch else canvas.time_label(data.time_unit)}: {when}")
     what = marks.value_label(data, list(data.frame.columns)) + ", log scale" * log
@@ -165,6 +166,11 @@ def _share(values: Array | list[float], scope: marks.Scope) -> Array:
     x, ends = scope.drawable(values), np.array([scope.low, scope.high])
     x, (low, high) = (np.log(x), np.log(ends)) if scope.log else (x, ends)
     return (x - low) / (high - low) if high > low else 0.5 + 0 * x
+
+
+def _rounded(ends: list[float]) -> Array:
+    """To about a thousandth of the distance between them."""
+    return np.round(ends, 3 - round(math.log10(ends[1] - ends[0] or 1)))
 
 
 def _extent(scope: marks.Scope) -> str:

@@ -67,9 +67,19 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
 
 
 def _commonest(comparison: Comparison) -> Fits:
-    winners = comparison.table.iloc[:: len(comparison.fits)]
-    wins = winners["delta"].notna().groupby(level=0, sort=False).sum()
-    return comparison.fits[wins.idxmax()]
+    """The model that wins most often, of those whose parameters most series determine."""
+    table = comparison.table[["delta", "flags"]].reset_index(names="model")
+    table["series"] = table.index // len(comparison.fits)
+    if (ranked := table.dropna()).empty:
+        return next(iter(comparison.fits.values()))
+    loose = (
+        ranked["flags"]
+        .str.contains("unidentified|at_bound")
+        .groupby(ranked["model"])
+        .transform("mean")
+    )
+    rivals = ranked[loose <= max(loose.min(), 0.5)]
+    return comparison.fits[rivals.groupby("series")["model"].first().mode()[0]]
 
 
 def _choice_in_words(fits: Fits, comparison: Comparison | None) -> str:
@@ -77,7 +87,8 @@ def _choice_in_words(fits: Fits, comparison: Comparison | None) -> str:
     if comparison:
         return (
             f"{counted(len(comparison.fits), 'model')} were fitted to each of {total}. "
-            f"{comparison.verdict} The estimates given here are those of {name}."
+            f"{comparison.verdict} The estimates given here are those of {name}, which wins most "
+            "often among the models whose parameters the series mostly determine."
         )
     joint = f" {fits.sharing.verdict}" if fits.sharing else ""
     return f"The model {fits.model} was fitted to {total}.{joint}"

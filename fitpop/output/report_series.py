@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from fitpop.analysis.backtesting import backtest
+from fitpop.analysis.backtesting import Backtest, backtest
 from fitpop.analysis.comparison import Comparison
 from fitpop.analysis.dynamics import analyze
 from fitpop.analysis.forecasting import Forecast, forecast
@@ -103,6 +104,13 @@ class _Study:
     def forecast(self) -> Forecast:
         return recommended(self.fit.data, self.baseline, self.fit._settings.seed, self.asked)
 
+    @cached_property
+    def backtest(self) -> Backtest:
+        # Refits of interacting species take far longer than all the rest of a report.
+        models = [self.fit._model] if len(self.fit._species) == 1 else []
+        options = options_of(self.fit._settings) if models else {"baseline": self.baseline}
+        return backtest(self.fit.data, models, level=self.asked.level, **options)
+
     def figure(self, name: str, result: Any, alt: str, caption: str, **options: Any) -> list[Block]:
         draw = partial(plot, result, **options)
         return attempt("figure", lambda: [self.page.figure(name, draw, alt, caption)])
@@ -168,6 +176,8 @@ def _summary(study: _Study) -> list[Block]:
 
     def outlook() -> list[Block]:
         doubts["forecast"] = " ".join(study.forecast_notes)
+        with suppress(Exception):  # its own section says why there is none
+            doubts["backtest"] = summary.record_in_words(study.backtest)
         return [Paragraph(summary.forecast_in_words(study.forecast, fit))]
 
     return [
@@ -267,11 +277,7 @@ def _forecast(study: _Study) -> list[Block]:
 
 
 def _backtest(study: _Study) -> list[Block]:
-    fit = study.fit
-    # Refits of interacting species take far longer than all the rest of a report.
-    models = [fit._model] if len(fit._species) == 1 else []
-    options = options_of(fit._settings) if models else {"baseline": study.baseline}
-    tested = backtest(fit.data, models, level=study.asked.level, **options)
+    tested = study.backtest
     alt = "The mean error of each method against the number of steps ahead."
     legend = (
         "Each method forecast from earlier times, knowing only what was known then. Error is the "

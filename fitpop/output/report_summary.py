@@ -2,6 +2,7 @@
 
 import math
 
+from fitpop.analysis.backtesting import Backtest
 from fitpop.analysis.comparison import Comparison
 from fitpop.analysis.forecast_result import Forecast
 from fitpop.errors import FitpopError
@@ -11,6 +12,9 @@ from fitpop.output.blocks import Block, Heading, Paragraph, Warnings
 from fitpop.output.notation import counted, model_name, number
 
 MOST_SPELLED = 8  # parameters or species; more are read better in a table
+# One series has few origins, so only a large lapse of the backtest is worth a warning: coverage so
+# far short of the level, or an error so many times a baseline's and too large to be rounding.
+SHORTFALL, WORSE, SLIGHT = 0.15, 1.5, 0.01
 RANKING_LEGEND = (
     "The criterion weighs closeness of fit against the number of parameters, and lower is better. "
     "A difference under 2 means little, and one over 10 is decisive. The weight is each model's "
@@ -89,6 +93,24 @@ def forecast_in_words(forecast: Forecast, fit: Fit) -> str:
         f"The recommended forecast for {estimates.time_in_words(end, data)} is "
         f"{' and '.join(parts)}. The curve of {model_name(fit._model)} alone {curve}."
     )
+
+
+def record_in_words(backtest: Backtest) -> str:
+    """What is worrying in the recommended forecast's record on this series, if anything is."""
+    means = backtest.table.groupby("model")[["error", "coverage"]].mean()
+    (error, coverage), baselines = means.loc["recommended"], means["error"][["last_value", "drift"]]
+    sentences = []
+    if coverage < backtest.level - SHORTFALL:
+        sentences.append(
+            f"Earlier in this series, the {notation.level_name(backtest.level)} interval of the "
+            f"recommended forecast held the count only {notation.percent(coverage)} of the time."
+        )
+    if error > max(WORSE * baselines.min(), SLIGHT):
+        sentences.append(
+            f"The recommended forecast had a mean error of {number(error, 2)}, and the simpler "
+            f"{baselines.idxmin()} only {number(baselines.min(), 2)}."
+        )
+    return " ".join(sentences)
 
 
 def distrust(doubts: Warnings) -> list[Block]:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from fitpop.data.observations import Data
 from fitpop.output import canvas, marks
 
-STRAY = 1.5  # ranges of the accurate solution past which Euler's steps may leave the picture
+STRAY = 0.8  # ranges of the accurate solution past which Euler's steps may leave the picture
 MARKED_STEPS = 60  # with no more of Euler's steps than this, each gets a dot
 
 

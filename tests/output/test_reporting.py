@@ -142,6 +142,14 @@ def test_an_undetermined_capacity_is_never_given_as_a_number(markdown):
     assert "rest on K, which the data do not determine" in found["Equilibria"]
 
 
+def test_a_forecast_that_missed_a_crash_is_a_doubt(markdown):
+    times = np.arange(30.0)
+    counts = 100 * np.exp(0.02 * times - 0.1 * np.maximum(times - 20, 0) ** 3 / 10)
+    assert (
+        "**backtest**: Earlier in this series" in markdown(fitpop.fit((times, counts)))["Summary"]
+    )
+
+
 def test_a_section_that_cannot_be_computed_says_why(markdown):
     found = markdown(fitpop.fit(([0, 1, 2, 3], [3, 5, 7, 13]), "exponential"))
     assert "There is no backtest. Too few points" in found["Backtest"]
@@ -170,6 +178,14 @@ def test_many_series_are_summed_up(markdown):
     median = re.search(r"K \(carrying capacity\) has a median of (\S+) in the 5", found["Summary"])
     assert float(median[1]) == pytest.approx(3, rel=0.02)
     assert all(found[name].count("\n| A") == 5 for name in ("Fitted curves", "Forecast"))
+
+
+def test_many_series_get_estimates_from_a_model_that_they_determine(markdown):
+    gompertz = 100 * np.exp(-4 * np.exp(-0.4 * TIMES))  # the limit of richards, which then wins
+    table = pd.DataFrame({"hour": TIMES, "a": gompertz, "b": 2 * gompertz})
+    summary = markdown(table, by="well", models=["logistic", "richards"])["Summary"]
+    assert "richards for 2" in summary
+    assert "those of logistic" in summary
 
 
 def test_a_plate_is_forecast_only_on_request(markdown):
