@@ -12,7 +12,7 @@ from scipy import optimize, special
 
 import fitpop
 from fitpop.analysis import calibration, combination, history
-from fitpop.analysis.calibration import LAGS, Spread, error_scale, scale_parts
+from fitpop.analysis.calibration import LAGS, Spread, student, width_parts
 from fitpop.analysis.outlook import Counts, Outlook
 from fitpop.fitting.options import Settings
 from fitpop.fitting.rolling import Refits
@@ -211,18 +211,22 @@ def judged(series: list[Series], *, curves: bool) -> tuple[np.ndarray, list[cali
 def spread_fitter(series: list[Series], name: str) -> Callable[[], tuple[float, Constants]]:
     """Finds the best log score and 95% interval score, with each kind's coverage near nominal."""
     trials, (errors, doubts) = Trials(series), judged(series, curves=name == "CURVE")
-    usual, start = trials.usual(errors), np.log([0.5, 0.5, 0.001, 0.5, 5])
+    usual, start = trials.usual(errors), np.log([1, 1, 0.002, 1, 4, 4])
+    roughness = np.concatenate([np.full(len(doubt.leads), doubt.roughness) for doubt in doubts])
+    # Quantiles are slow, and smooth in the roughness, so it is taken in tenths.
+    tenths = np.round(10 * roughness).astype(int)
 
     def as_spread(vector: np.ndarray) -> Spread:
-        *shares, degrees = np.exp(vector).tolist()
-        return Spread(tuple(shares), degrees)
+        *shares, quiet, rough = np.exp(vector).tolist()
+        return Spread(tuple(shares), (quiet, rough))
 
     def loss(vector: np.ndarray, parts: np.ndarray) -> float:
         spread = as_spread(vector)
-        scale, degrees = error_scale(parts, spread), spread.degrees
+        unit, by_tenth = student(np.eye(len(parts))[-1], np.arange(11) / 10, spread)
+        scale, degrees = np.array([*spread.shares, 1]) @ parts * unit[tenths], by_tenth[tenths]
         total = RIDGE * np.sum((vector - start) ** 2)
         for level, penalty in COVERAGE_PENALTIES.items():
-            half = scale * special.stdtrit(degrees, (1 + level) / 2)
+            half = scale * special.stdtrit(by_tenth, (1 + level) / 2)[tenths]
             inside = special.expit(16 * np.log(half / errors))  # a step, rounded for the optimiser
             coverage = np.bincount(trials.kinds, trials.weights * inside) / trials.says
             total += penalty * trials.says @ (coverage - level) ** 2 / (level - level**2)
@@ -234,7 +238,7 @@ def spread_fitter(series: list[Series], name: str) -> Callable[[], tuple[float, 
         return total + trials.weights @ (interval_score / 2 + log_score)
 
     def fit() -> tuple[float, Constants]:
-        parts = np.hstack([scale_parts(doubt) for doubt in doubts])
+        parts = np.hstack([width_parts(doubt) for doubt in doubts])
         best = optimize.minimize(loss, start, args=(parts,), method="L-BFGS-B", tol=1e-6)
         return best.fun, {name: as_spread(best.x)}
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -93,7 +93,7 @@ def backtest(
     """
     loading, fitting = split_options(options)
     horizon = None if horizon is None else whole_steps("horizon", horizon)
-    listed = [models] if isinstance(models, str | Model) else models
+    listed: Any = models if models is None or pd.api.types.is_list_like(models) else [models]
     specs = None if listed is None else [spec for spec in listed if spec not in ALWAYS]
     sizes = [species_wanted(find_model(spec)) for spec in specs or ()]
     test = partial(_test, specs=specs, fitting=fitting, horizon=horizon, level=probability(level))

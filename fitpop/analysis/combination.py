@@ -24,14 +24,14 @@ RECORD_POWER = 3.4  # a member with half the error gets 2 to this power times th
 # roughness.
 LEANINGS = np.array(
     [
-        [-0.9, 2.0, 2.6],  # random_walk
-        [2.0, -1.5, -1.6],  # exponential
-        [1.9, -1.6, -3.2],  # damped_growth
-        [-0.2, -1.7, 1.9],  # gompertz
-        [0.5, -1.5, -0.8],  # logistic
-        [0.4, 0.8, -1.7],  # recent_logistic
-        [-1.4, 2.2, -2.5],  # latest_logistic
-        [-2.4, 1.4, 5.3],  # cycle
+        [-1.0, 2.0, 2.6],  # random_walk
+        [2.0, -1.6, -1.7],  # exponential
+        [1.8, -1.3, -3.1],  # damped_growth
+        [0.0, -1.7, 1.8],  # gompertz
+        [0.7, -1.5, -0.9],  # logistic
+        [0.3, 0.7, -1.4],  # recent_logistic
+        [-1.3, 2.0, -2.5],  # latest_logistic
+        [-2.4, 1.4, 5.2],  # cycle
     ]
 )
 
@@ -53,8 +53,11 @@ def _exponential(past: History, leads: Array) -> Array:
 
 
 def _damped_growth(past: History, leads: Array) -> Array:
-    """Exponential growth whose rate returns from the latest one to the long-run one."""
-    usual = past.mean(past.growth, np.inf, per_step=True)
+    """Exponential growth whose rate returns from the latest one to the usual one."""
+    *_, recent = past.line(past.times, past.logs, MEMORY)
+    overall = past.mean(past.growth, np.inf, per_step=True)
+    # The slower of the two, so that a population which has levelled off does not set off again.
+    usual = np.clip(overall, np.minimum(recent, 0), np.maximum(recent, 0))
     spurt = (past.now(past.growth) - usual) * _faded(leads, 1 / SPURT_LIFE)
     return past.now(past.logs) + usual * leads + spurt
 

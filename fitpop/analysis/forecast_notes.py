@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fitpop.analysis.outlook import Counts, Outlook, step_of
+from fitpop.analysis.outlook import LARGEST_LOG, Counts, Outlook, step_of
 from fitpop.analysis.predictor import Predictor
 from fitpop.models.definition import Array
 
@@ -12,8 +12,10 @@ SHORT = 15  # with fewer times, the allowances for a short record make up much o
 USUAL_RANGE = 0.95  # a curve outside this interval of the recommended forecast is pointed out
 
 
-def notes_on(predictor: Predictor, times: Array) -> Iterator[str]:
+def notes_on(predictor: Predictor, times: Array, highest: float) -> Iterator[str]:
     """Sentences about the series, the distance ahead, and any fit behind the forecast."""
+    if predictor.calibrated and highest >= np.exp(LARGEST_LOG) / 2:
+        yield "Values past 1e300 are given as 1e300. Ask for times nearer to the data."
     several = len(predictor.counts) > 1
     for name, counts in predictor.counts.items():
         for note in _on_counts(counts, times, calibrated=predictor.calibrated):

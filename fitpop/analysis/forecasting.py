@@ -238,7 +238,7 @@ def _assemble(
         model,
         request.level,
         request.interval,
-        tuple(notes_on(predictor, times)),
+        tuple(notes_on(predictor, times, table["upper"].max())),
         predictor.data,
         _predictor=predictor,
         _held_out=held_out,

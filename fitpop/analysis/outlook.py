@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from fitpop.analysis import calibration
-from fitpop.analysis.calibration import LAGS, Doubts, Record, error_scale, scale_parts
+from fitpop.analysis.calibration import LAGS, Doubts, Record, student, width_parts
 from fitpop.analysis.combination import evidence, project, traits_of, weigh
 from fitpop.analysis.history import History
 from fitpop.data.observations import Data
@@ -26,6 +26,8 @@ WINDOW = 100  # observations that a forecast looks back on, which bounds its tim
 # A longer series is forecast far ahead from every 4th, 16th, ... observation, at leads of about
 # REACH of those longer steps.
 THINNING, REACH = 4, 10
+FEWEST_THINNED = 8  # a sparser view with fewer observations adds nothing
+CLOSEST = 0.25  # of a step; between nearer counts, counting error would pass for violent growth
 REFITS = 30  # the latest origins at which a model is refitted
 WORST_ERROR = np.log(1000)  # an extinct or exploding curve counts as wrong by this factor
 LEAST_SHIFT = 0.01  # of the median, so that one tiny value does not make every zero an outlier
@@ -96,13 +98,30 @@ def step_of(times: Array) -> float:
     return float(np.median(np.diff(times[-RECENT_GAPS - 1 :])))
 
 
+def _spaced(times: Array, least: float) -> list[int]:
+    """The positions of up to WINDOW times, back from the last, that lie over `least` apart."""
+    rows = [len(times) - 1]
+    while len(rows) < WINDOW and (row := int(times.searchsorted(times[rows[-1]] - least))):
+        rows.append(row - 1)
+    return rows[::-1]
+
+
+def _view(times: Array, least: float) -> list[int]:
+    """The same without those that are much nearer to the next than is usual among them."""
+    rows = _spaced(times, least)
+    if len(rows) <= FEWEST_TIMES:
+        return rows
+    apart = _spaced(times, max(least, CLOSEST * step_of(times[rows])))
+    return apart if len(apart) >= FEWEST_TIMES else rows
+
+
 @dataclass(frozen=True, eq=False)
 class Law:
     """Student's t for the logs at some times. The arrays have shape (times,)."""
 
     centre: Array
     scale: Array
-    degrees: float
+    degrees: Array
 
     def bounds(self, level: float) -> Array:
         """The lower and upper logs, shape (2, times)."""
@@ -176,22 +195,26 @@ class Outlook:
     def windows(self) -> list[Window]:
         """The latest observations, then ever sparser ones until they span the series."""
         times, logs = self.counts.times, self.counts.scale.logs(self.counts.values)
-        windows = [Window(times[-WINDOW:], logs[-WINDOW:])]
-        while len(times) > WINDOW:
-            times, logs = (values[::-THINNING][::-1] for values in (times, logs))
-            windows.append(Window(times[-WINDOW:], logs[-WINDOW:]))
+        rows = _view(times, 0)
+        windows = [Window(times[rows], logs[rows])]
+        while times[-1] - times[0] >= WINDOW * windows[-1].step:
+            rows = _view(times, (THINNING ** len(windows) - 0.5) * windows[0].step)
+            if len(rows) < FEWEST_THINNED:
+                break
+            windows.append(Window(times[rows], logs[rows]))
         return windows
 
     def law(self, times: Array, curve: Array | None = None) -> Law:
         """The distribution at later times, about the values of a `curve` if there is one."""
         logs = None if curve is None else np.minimum(self.counts.scale.logs(curve), LARGEST_LOG)
         spread = calibration.COMBINATION if curve is None else calibration.CURVE
-        blend = np.zeros((2, len(times)))
+        blend = np.zeros((3, len(times)))
         for window, share in zip(self.windows, self._shares(times)):
             if share.any():
                 centre, doubts = window.judge(times, self.record(window), logs)
-                blend += share * np.stack([centre, error_scale(scale_parts(doubts), spread)])
-        return Law(blend[0], blend[1], spread.degrees)
+                errors = student(width_parts(doubts), doubts.roughness, spread)
+                blend += share * np.stack([centre, *errors])
+        return Law(*blend)
 
     def band(self, times: Array, level: float, curve: Array | None = None) -> Array:
         """The estimate, lower and upper bounds in the data's unit, shape (3, times)."""

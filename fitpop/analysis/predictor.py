@@ -58,9 +58,7 @@ class Predictor:
         rows = []
         for outlook, curve in zip(self.outlooks, self.curves(times)):
             law, log = outlook.law(times, curve), outlook.counts.scale.logs(np.array(size))
-            rows.append(
-                [(log - law.centre) / law.scale, law.scale, np.full(len(times), law.degrees)]
-            )
+            rows.append([(log - law.centre) / law.scale, law.scale, law.degrees])
         return np.array(rows)
 
     def curves(self, times: Array) -> list[Any]:

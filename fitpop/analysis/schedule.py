@@ -5,10 +5,12 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fitpop.analysis.outlook import step_of
-from fitpop.data.dates import to_dates, to_times
+from fitpop.analysis.outlook import RECENT_GAPS, step_of
+from fitpop.data.dates import on_axis, to_dates, to_times
 from fitpop.data.observations import Data
+from fitpop.data.spellings import MOMENT
 from fitpop.errors import InputError
 from fitpop.models.definition import Array
 
@@ -16,7 +18,9 @@ SHARE_AHEAD, LONGEST_DEFAULT = 5, 10  # by default a fifth of the record ahead, 
 MOST_STEPS = 100_000  # that may be asked for by number
 MOST_ROWS = 1000  # on the way to a distant time
 FARTHEST = 1e12  # steps ahead; beyond this their squares drown every other figure
-SAME_TIME = 0.1  # of a step: months and years differ in length by less
+SAME_TIME = 0.1  # of a step: a time this near to the last one asked for adds nothing
+MOST_MONTHS = 1e6  # further ahead, a date in microseconds overflows
+STEP_DIGITS = 10  # kept of a step, so that 1.1 + 0.1 is 1.2
 
 
 def distinct_times(data: Data) -> Array:
@@ -44,8 +48,7 @@ def default_horizon(count: int) -> int:
 
 def steps_ahead(data: Data, horizon: int | None) -> Array:
     """The next times at the series' latest spacing."""
-    known = distinct_times(data)
-    return known[-1] + step_of(known) * np.arange(1, (horizon or default_horizon(len(known))) + 1)
+    return _stepped(data, np.arange(1, (horizon or default_horizon(len(distinct_times(data)))) + 1))
 
 
 def steps_to(data: Data, to: Any, most: int = MOST_ROWS) -> Array:
@@ -53,9 +56,26 @@ def steps_to(data: Data, to: Any, most: int = MOST_ROWS) -> Array:
     known, ends = distinct_times(data), later_times(data, to)
     if len(ends) > 1:
         raise InputError(f"--to takes one time, not {len(ends)}. Give several as times.")
-    step, span = step_of(known), ends[0] - known[-1]
-    step *= math.ceil(span / step / most)
-    return np.append(known[-1] + step * np.arange(1, span / step - SAME_TIME), ends)
+    step = step_of(known)
+    count = (ends[0] - known[-1]) / step
+    stride = math.ceil(count / most)
+    times = _stepped(data, stride * np.arange(1, 2 * most))
+    return np.append(times[times < ends[0] - SAME_TIME * step * stride], ends)
+
+
+def _stepped(data: Data, steps: NDArray[np.intp]) -> Array:
+    """The times so many steps after the last. Counts on one day of the month stay on that day."""
+    known = distinct_times(data)[-RECENT_GAPS - 1 :]
+    step, dates = step_of(known), to_dates(data, known)
+    if dates:
+        moments = np.array(dates, MOMENT)
+        months = moments.astype("datetime64[M]")
+        gap = int(np.median(np.diff(months).astype(int)))
+        for anchors in (months, months + 1):  # from the start of the month, or back from its end
+            offsets = moments - anchors
+            if 0 < gap <= MOST_MONTHS / steps[-1] and (offsets == offsets[-1]).all():
+                return on_axis(anchors[-1] + gap * steps + offsets[-1], data.epoch, data.time_unit)
+    return np.round(known[-1] + step * steps, STEP_DIGITS - math.floor(math.log10(step)))
 
 
 def later_times(data: Data, given: Any) -> Array:

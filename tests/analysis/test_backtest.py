@@ -131,7 +131,12 @@ def test_errors_for_ranking_favour_the_true_model():
 
 @pytest.mark.parametrize(
     ("options", "words"),
-    [({"horizon": 12}, "needs 17"), ({"horizon": -1}, "--horizon"), ({"fix": {"Q": 1}}, "'Q'")],
+    [
+        ({"horizon": 12}, "needs 17"),
+        ({"horizon": -1}, "--horizon"),
+        ({"models": 3}, "not int"),
+        ({"fix": {"Q": 1}}, "'Q'"),
+    ],
 )
 def test_refusals(options, words):
     with pytest.raises(InputError, match=words):

@@ -101,6 +101,16 @@ def test_dates_are_taken_and_given():
     assert_allclose(table[BAND], fitpop.forecast((T, GROWING), horizon=2).table[BAND])
 
 
+@pytest.mark.parametrize(
+    ("first", "spacing"), [("2001-01-01", "MS"), ("2001-01-31", "ME"), ("1990-07-01", "12MS")]
+)
+def test_calendar_steps_keep_their_day_of_the_month(first, spacing):
+    dates = pd.date_range(first, periods=35, freq=spacing)
+    series, later = pd.Series(GROWING, dates[:20]), list(dates[20:].strftime("%Y-%m-%d"))
+    assert list(fitpop.forecast(series, horizon=15).table["date"]) == later
+    assert list(fitpop.forecast(series, to=later[-1]).table["date"]) == later
+
+
 def test_species_are_forecast_each_from_its_own_times():
     frame = pd.DataFrame({"time": T, "a": GROWING, "b": GROWING[::-1]})
     frame.loc[[3, 19], "b"] = np.nan
@@ -137,6 +147,7 @@ def test_the_fan_passes_through_the_table():
         ((T[:8], GROWING[:8]), {}, "Only 8 times"),
         ((T, 0 * T + 5), {}, "never changed"),
         ((T, GROWING), {"to": 60}, "further than the record"),
+        ((T, np.exp(T)), {"times": [1000]}, "given as 1e300"),
         ((T, GROWING), {"initial": "first"}, "change nothing: --initial"),
         ((T, np.append(-1, GROWING[1:])), {}, "taken as 0"),
         (

@@ -36,7 +36,7 @@ def band(times, values, ahead, **options):
     [
         ("random_walk", "constant", 1e-9),
         ("exponential", "growth", 1e-6),
-        ("damped_growth", "decline", 1e-9),
+        ("damped_growth", "decline", 1e-6),
         ("gompertz", "gompertz", 1e-6),
         ("logistic", "growth", 1e-6),
         ("recent_logistic", "logistic", 1e-3),
@@ -80,6 +80,13 @@ def test_a_baseline_is_taken_off_and_put_back():
 def test_replicates_are_averaged():
     twice = band(np.repeat(T, 2), np.outer(NOISY, [0.9, 1.1]).ravel(), [35])
     assert_allclose(twice, band(T, NOISY, [35]))
+
+
+@pytest.mark.parametrize("recounts", [1, 12])
+def test_recounts_soon_after_each_other_are_not_taken_for_violent_growth(recounts):
+    times = np.append(T, T[-1] + 0.002 * np.arange(1, recounts + 1))
+    values = np.append(NOISY, NOISY[-1] * (1 + 0.03 * np.cos(np.arange(recounts))))
+    assert_allclose(band(times, values, [32]), band(T, NOISY, [32]), rtol=0.15)
 
 
 @given(
