@@ -57,7 +57,7 @@ def read_long(
             names=range(width),
             index_col=False,
             dtype=dict.fromkeys(range(width), object) | dict.fromkeys(numeric, float),
-            na_values=dict.fromkeys(numeric, list(COMMON_GAPS)),
+            na_values=dict.fromkeys(numeric, COMMON_GAPS),
             keep_default_na=False,
             skipinitialspace=True,
             **_EXACT,

@@ -200,7 +200,7 @@ def _header(survey: _Survey, rich: Rows, columns: Mask, start: int) -> list[int]
     covered = (survey.filled[header].any(0) & columns).sum()
     if header and covered >= columns.sum() - 1:
         return header
-    if len(rich) > 1 and _heads_numbers(survey, rich, columns):
+    if _heads_numbers(survey, rich, columns):
         return [first]
     if header and 2 * covered >= columns.sum():
         return header

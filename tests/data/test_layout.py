@@ -90,6 +90,7 @@ def test_every_form_gives_the_same_census(rows, content):
 REFUSED = {
     "empty": ("", "is empty"),
     "header only": ("year,n\n", "no rows of numbers"),
+    "wide header only": ("country,1990,2000,2010\n", "no rows of numbers"),
     "one column": ("n\n1\n2\n", "only one column"),
     "binary": (bytes(range(256)) * 4, "binary file"),
     "xls": (b"\xd0\xcf\x11\xe0" + bytes(100), "Save the table as CSV"),
