@@ -97,7 +97,10 @@ def _measurements(
     """The columns that may be populations, and why others with numbers are not."""
     numeric = [name for name, kind in kinds.items() if kind in (Kind.NUMBER, Kind.GAP)]
     if len(numeric) == 1:
-        return numeric, {}
+        first = next(iter(table.columns))
+        # An index, or R's row names, is not the population just because no other column can be.
+        row_names = numeric == [first] and table.unnamed == {first} and len(kinds) > 1
+        return ([], {first: "row numbers"}) if row_names else (numeric, {})
     # Among country or state codes, SE and SD are two more.
     codes = sum(len(name) == 2 and name.isalpha() and name.isupper() for name in numeric) > 3
     skipped = {}

@@ -113,12 +113,13 @@ def _with_labels_filled(table: Table, kinds: dict[str, Kind], axis: Axis) -> Tab
 
 def _traits(table: Table, kinds: dict[str, Kind], keys: Iterable[Any]) -> list[str]:
     """Numbers that describe a series, such as its dose: they never change within one."""
-    numeric = [name for name, kind in kinds.items() if kind == Kind.NUMBER]
+    numeric = [n for n, kind in kinds.items() if kind == Kind.NUMBER and n not in table.unnamed]
     if len(numeric) < 2 or table.values:
         return []
     groups = combined(labels_of(table.columns[name]).codes for name in keys)
     first = np.unique(groups, return_index=True)[1][groups]
     traits = [name for name in numeric if (table.columns[name] == table.columns[name][first]).all()]
+    traits = [name for name in traits if not names.is_one_of(name, names.VALUE)]
     return traits if len(traits) < len(numeric) else []
 
 

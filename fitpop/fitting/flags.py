@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from fitpop.fitting.coordinates import LOG_RANGE
 from fitpop.fitting.identification import at_bounds, needless_threshold, noise_floor, open_ends
 from fitpop.fitting.optimum import Optimum
 from fitpop.fitting.panel import Mask
@@ -55,7 +56,8 @@ class Diagnosis:
 def diagnose(optimum: Optimum, *, exact: bool) -> Diagnosis:
     """Every flag. What a sentence quotes from another fit is approximate unless `exact`."""
     space, model = optimum.problem.coordinates, optimum.problem.model
-    bounds, ends = at_bounds(optimum), open_ends(optimum)
+    unfinished, poor = _not_converged(optimum), _poor_fit(optimum)
+    bounds, ends = at_bounds(optimum), open_ends(optimum, unfinished.applies | poor.applies)
     ends &= (bounds == 0)[..., None]
     undetermined = ends.any(2)
     if model.repeller in space.names:
@@ -63,7 +65,7 @@ def diagnose(optimum: Optimum, *, exact: bool) -> Diagnosis:
         undetermined[:, i] |= needless_threshold(optimum) & (bounds[:, i] == 0)
     serial, streaks = serial_correlation(optimum)
     findings = [
-        _not_converged(optimum),
+        unfinished,
         Finding(
             "unidentified",
             undetermined.any(1),
@@ -71,7 +73,7 @@ def diagnose(optimum: Optimum, *, exact: bool) -> Diagnosis:
         ),
         Finding("at_bound", bounds.any(1), lambda row: " ".join(_resting(optimum, bounds[row]))),
         _few_points(optimum),
-        _poor_fit(optimum),
+        poor,
         Finding("autocorrelated", streaks, lambda row: _streaks(optimum, serial[row])),
         _uneven_noise(optimum, np.where(streaks, serial, 0)),
         _initial_sensitive(optimum, ~undetermined, exact),
@@ -97,8 +99,9 @@ def _not_converged(optimum: Optimum) -> Finding:
         promised = propose(problem.coordinates, solution.point, solution.products, damping)[1]
         # At a kink or on a plateau, a promised gain is not to be had.
         if len(rows := np.flatnonzero(np.abs(promised) > enough)):
-            further = minimize(problem.take(rows), solution.point[rows], iterations=10)
-            moving[rows] = solution.cost[rows] - further.cost > enough[rows]
+            rough, start = problem.fit_for_intervals(solution.cost).take(rows), solution.point[rows]
+            before, after = (minimize(rough, start, iterations=count).cost for count in (0, 10))
+            moving[rows] = before - after > enough[rows]
     return Finding(
         "not_converged",
         moving,
@@ -119,7 +122,9 @@ def _undetermined(optimum: Optimum, row: int, marked: Mask, ends: Mask) -> str:
     special_first = [*sunk, *[model.repeller] * (model.repeller in names), *names]
     known = next((key for key in special_first if key in model.remedy), None)
     unseen = ~optimum.problem.seen[row].any(1)
-    if unseen.any():
+    if optimum.problem.settings.t0 is not None and (plain <= -LOG_RANGE / 2).any():
+        why = "--t0 is so far from the data that the initial value underflows. Move it, or drop it."
+    elif unseen.any():
         state = model.states[int(unseen.argmax())]
         why = f"{state} is never observed. Hold one of them with --fix, or add a column for it."
     elif known:
@@ -185,8 +190,8 @@ def _streaks(optimum: Optimum, correlation: float) -> str:
     process = " or --error process" * (optimum.problem.previous is None)
     return (
         f"The residuals run in streaks (lag-1 correlation {correlation:.2f}): the model misses "
-        "something, and standard errors and Wald or profile intervals are too narrow. Use "
-        f"--method bootstrap{process}."
+        "something, and standard errors and Wald or profile intervals are too narrow. Fit "
+        f"with --method bootstrap{process}."
     )
 
 

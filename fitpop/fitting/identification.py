@@ -19,7 +19,7 @@ LEVEL = 0.95
 # Profiles that never close start out wider. Initial values, often far down a tail, and
 # coordinates that are not logs start wider still before anything is amiss.
 SUSPECT, SUSPECT_INITIAL, SUSPECT_OTHER = 0.5, 2.0, 3.0
-POOLED_SLACK = 3.0  # in a joint fit, a Wald interval this much wider again is taken to be open
+WALD_SLACK = 3.0  # without a profile, a Wald interval this much wider again is taken to be open
 # Exact data would seem to settle anything, so they are judged as if they had this relative noise.
 LEAST_NOISE = 1e-4
 SINGULAR = 1e11  # variance inflation at which rounding, not the data, sets a standard error
@@ -43,10 +43,11 @@ def at_bounds(optimum: Optimum) -> Array:
     return sides
 
 
-def open_ends(optimum: Optimum) -> Mask:
+def open_ends(optimum: Optimum, unsound: Mask) -> Mask:
     """Whether each parameter's interval is open below and above, (series, axes, 2).
 
-    An end is open if it is infinite or, for a positive parameter, 0.
+    An end is open if it is infinite or, for a positive parameter, 0. `unsound` marks the series
+    whose fit is poor or unfinished.
     """
     space, model = optimum.problem.coordinates, optimum.problem.model
     result = np.zeros((*optimum.solution.point.shape, 2), bool)
@@ -63,19 +64,21 @@ def open_ends(optimum: Optimum) -> Mask:
         for a in space.axes
     ]
     widths = optimum.plain_errors * reach[:, None]
-    if optimum.pooled:  # the profile of one series says nothing of a joint fit
-        nonnegative = [p.name for p in model.parameters if p.domain == "nonnegative"]
-        far = np.maximum(usual, 1) * POOLED_SLACK
-        # Near 0 such a coordinate is finer than the parameter's natural size.
-        far = np.where(np.isin(space.names, nonnegative), far / FINE_SCALE, far)
-        return result | ~(widths < far)[..., None]
+    nonnegative = [p.name for p in model.parameters if p.domain == "nonnegative"]
+    far = np.maximum(usual, 1) * WALD_SLACK
+    far = np.where(np.isin(space.names, nonnegative), far / FINE_SCALE, far)  # a finer coordinate
+    # The profile of one series says nothing of a joint fit, and that of a system which does not
+    # fit takes minutes.
+    by_wald = bool(optimum.pooled) | (unsound & (model.solution is None))
+    result |= (by_wald[:, None] & ~(widths < far))[..., None]
     curvature = np.einsum("sii->si", optimum.solution.products)[:, :-1]
     inflation = np.einsum("sii->si", optimum.covariance) * curvature / optimum.dispersion[:, None]
     suspect = (
         ~(widths < usual) | (inflation > SINGULAR) | (np.abs(space.plain(optimum.params)) > FAR)
     )
     # One loose parameter makes the linear picture of the others less trustworthy too.
-    series, which = np.nonzero(suspect | (suspect.any(1, keepdims=True) & (2 * widths > usual)))
+    suspect |= suspect.any(1, keepdims=True) & (2 * widths > usual)
+    series, which = np.nonzero(suspect & ~by_wald[:, None])
     if len(series):
         quantities, cutoff = estimated(optimum.problem), floor * optimum.quantile(LEVEL) ** 2
         ends = profile_ends(optimum, quantities, both_sides(series, which), cutoff, locate=False)

@@ -24,6 +24,7 @@ from fitpop.fitting.options import (
 )
 from fitpop.fitting.panel import held_names, padded_panel, panel_from, refusals
 from fitpop.fitting.problem import pose
+from fitpop.fitting.signs import CLEARLY_BETTER, any_sign
 from fitpop.fitting.workers import check_workers, run
 from fitpop.models.catalog import find_model
 from fitpop.models.definition import Model
@@ -161,6 +162,10 @@ def _fit_sharing(
                 "observations. Add data, or share or hold more parameters."
             )
         optimum, sharing = fit_jointly(problem, names)
+        if (loosened := any_sign(model, settings)) != settings:
+            signed = fit_jointly(pose(panel, model, loosened), names)
+            if signed[1].rss < sharing.rss * (1 - CLEARLY_BETTER):
+                (optimum, sharing), settings = signed, loosened
         results.put(usable, tabulate(optimum, panel.times[:, :1]))
     table, rows = (
         tidy_table(collection.keys, results, model, settings),

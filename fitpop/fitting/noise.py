@@ -50,9 +50,11 @@ def _half_deviance(mean: Array, observed: Array) -> Array:
 
 def _deviance_residuals(mean: Array, observed: Array, size: Any) -> Array:
     mean = np.maximum(mean, SMALLEST_MEAN)
-    half = _half_deviance(mean, observed)
-    if size is not None:
-        half = half - _half_deviance(mean + size, observed + size)
+    if size is None:
+        half = _half_deviance(mean, observed)
+    else:  # as a binomial deviance: two terms of one sign, where the usual two would cancel
+        ratio = (observed + size) / (mean + size)
+        half = _half_deviance(mean * ratio, observed) + _half_deviance(size * ratio, size)
     return np.copysign(np.sqrt(2 * np.maximum(half, 0)), mean - observed)
 
 

@@ -16,7 +16,7 @@ from fitpop.fitting.search import Known, optimize
 from fitpop.fitting.solver import minimize
 from fitpop.models.definition import Model
 
-CLEARLY_BETTER = 1e-3  # in log-likelihood: a smaller gain is the same curve in other terms
+CLEARLY_BETTER = 1e-3  # in log-likelihood, or as a share of an RSS; less is the same curve
 
 
 def any_sign(model: Model, settings: Settings) -> Settings:

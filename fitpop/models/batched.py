@@ -9,6 +9,7 @@ from fitpop.models.definition import Array, Model, Values
 
 RUNAWAY = 1e8  # times the data's scale: such a curve fits nothing, so stop following it
 HOPELESS = 30  # give up on a row whose step would need this many times the budget
+TRIAL_SHARE = 0.2  # of the budget; from then on, a row must be on course to finish within it
 WARM_UP = 12  # steps allowed for a first step that was far off to be corrected
 DYING = 100  # steps from 0, at its present rate
 NEAR_ZERO = 1e-150  # stands for 0 in a user's rate, where N*log(N) and N*(1 - A/N) are undefined
@@ -107,6 +108,9 @@ def integrate(
         live &= (reached < count) & (np.abs(y[:, 0]) <= ceiling).all(0)
         if attempt > WARM_UP:
             hopeful = size * budget * HOPELESS >= span
+            if attempt > TRIAL_SHARE * budget:  # one straggler would hold up the whole batch
+                done = np.maximum(reached / count, np.abs(t - begin[rows]) / span)
+                hopeful &= done * budget * 1.5 >= attempt
             if model.absorbing and model.custom:  # steps are small at an extinction, but few
                 hopeful |= (y[:, 0] + DYING * size * slopes[0, :, 0] < 0).any(0)
             live &= hopeful

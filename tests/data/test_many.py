@@ -149,3 +149,14 @@ def test_grouping_agrees_with_pandas(records):
         expected = group.dropna().sort_values("time", kind="stable")[["time", "n"]]
         np.testing.assert_array_equal(collection.series(position).frame.reset_index(), expected)
         assert (position in collection.reasons) == expected.empty
+
+
+@pytest.mark.parametrize("column", ["value", "cells"])
+def test_flat_series_are_not_replaced_by_the_index(column):
+    table = pd.DataFrame({"k": [1, 1, 2, 2], "time": [0, 1, 0, 1], column: 7.0}, index=[4, 5, 8, 9])
+    assert load_many(table, "k").values.ravel().tolist() == [7] * 4
+
+
+def test_row_names_do_not_stand_in_for_unreadable_values():
+    with pytest.raises(InputError, match="few"):
+        load(io.StringIO('"","year","count"\n"1",2001,few\n"2",2002,some\n"3",2003,many\n'))

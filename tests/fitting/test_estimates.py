@@ -190,6 +190,12 @@ def test_each_noise_maximises_its_likelihood(logistic, noise, density, extra):
     assert fit.aicc - fit.aic == pytest.approx(2 * counted * (counted + 1) / (23 - counted))
 
 
+def test_counts_that_die_out_are_not_fitted_by_a_runaway_curve():
+    counts = np.array([280, 262, 230, 201, 160, 118, 80, 57, 33, 21, 12, 9, *[0] * 8])
+    fit = fitpop.fit((range(20), counts), "harvest", noise="negbin")
+    assert fit.rmse < counts.std()
+
+
 def test_a_noise_level_per_species_has_each_species_likelihood():
     truth, end = TRUTHS["competition"]
     exact = fitpop.simulate("competition", truth, np.linspace(0, end, 30))

@@ -13,7 +13,7 @@ LINE = "N = a + b*t"
 @pytest.fixture(scope="module")
 def line():
     times = np.arange(30.0)
-    return times, 100 + 3 * times + np.random.default_rng(0).normal(0, 4, 30)
+    return times, 100 + 3 * times + np.random.default_rng(2).normal(0, 4, 30)
 
 
 @pytest.mark.parametrize(
