@@ -140,7 +140,7 @@ def test_coverage_on_simulated_series(kind):
     assert 0.72 < np.mean(inside) < 0.93
 
 
-@pytest.mark.parametrize(("name", "ahead"), [("countries", 10), ("animals", 3)])
+@pytest.mark.parametrize(("name", "ahead"), [("countries", 20), ("animals", 3)])
 def test_real_series_are_covered_and_beat_the_last_value(shared_data, name, ahead):
     frame = pd.read_csv(shared_data / "series" / f"{name}.csv")
     table = fitpop.forecast(frame, holdout=ahead, by="series").table
