@@ -20,7 +20,8 @@ from fitpop.models.catalog import find_model
 
 Constants = dict[str, Any]
 
-# Round constants. Each is tried at these multiples, and moves only for a gain of CLEAR_GAIN.
+# Round constants, and where their search starts.
+# Each is tried at these multiples, and moves only for a gain of CLEAR_GAIN.
 MEMBER_CONSTANTS = {
     "MEMORY": 6,
     "SPURT_LIFE": 2.5,

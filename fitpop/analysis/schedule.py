@@ -19,6 +19,7 @@ MOST_STEPS = 100_000  # that may be asked for by number
 MOST_ROWS = 1000  # on the way to a distant time
 FARTHEST = 1e12  # steps ahead; beyond this their squares drown every other figure
 SAME_TIME = 0.1  # of a step: a time this near to the last one asked for adds nothing
+MONTH = np.timedelta64(1, "M")
 MOST_MONTHS = 1e6  # further ahead, a date in microseconds overflows
 STEP_DIGITS = 10  # kept of a step, so that 1.1 + 0.1 is 1.2
 
@@ -71,10 +72,15 @@ def _stepped(data: Data, steps: NDArray[np.intp]) -> Array:
         moments = np.array(dates, MOMENT)
         months = moments.astype("datetime64[M]")
         gap = int(np.median(np.diff(months).astype(int)))
-        for anchors in (months, months + 1):  # from the start of the month, or back from its end
+        for anchors in (
+            months,
+            months + MONTH,
+        ):  # from the start of the month, or back from its end
             offsets = moments - anchors
             if 0 < gap <= MOST_MONTHS / steps[-1] and (offsets == offsets[-1]).all():
-                return on_axis(anchors[-1] + gap * steps + offsets[-1], data.epoch, data.time_unit)
+                return on_axis(
+                    anchors[-1] + gap * steps * MONTH + offsets[-1], data.epoch, data.time_unit
+                )
     return np.round(known[-1] + step * steps, STEP_DIGITS - math.floor(math.log10(step)))
 
 

@@ -1,5 +1,7 @@
 """The `forecast` verb: its arguments, its table, and what it refuses."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -192,3 +194,11 @@ def test_a_result_takes_no_options_that_it_would_ignore():
         fitpop.forecast(comparison.best, model="logistic")
     with pytest.raises(InputError, match="has seen"):
         fitpop.forecast(comparison, holdout=2)
+
+
+def test_the_census_table_in_the_manual_is_current():
+    page = (Path(__file__).parents[2] / "docs/forecasts.md").read_text(encoding="utf-8")
+    textbook = {"model": "logistic", "initial": "first"}
+    for options in ({}, textbook, {**textbook, "interval": "model"}):
+        rows = fitpop.forecast("us_census", to=2020, **options).table[BAND].to_numpy()
+        assert " | ".join("{:.1f} ({:.0f} to {:.0f})".format(*row) for row in rows) in page
