@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fitpop.analysis.grouped import run_each, stacked, summary
+from fitpop.analysis.grouped import less_blanks, refuse_blanks, run_each, stacked, summary
 from fitpop.analysis.origins import Method, plan
 from fitpop.analysis.outlook import REFITS, Counts, Outlook
 from fitpop.analysis.schedule import whole_steps
@@ -18,6 +18,7 @@ from fitpop.data.loading import load_many, load_species
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
 from fitpop.errors import InputError, unknown
+from fitpop.fitting.many import Progress
 from fitpop.fitting.options import (
     FitOptions,
     Options,
@@ -75,6 +76,8 @@ def backtest(
     horizon: int | None = None,
     level: float = 0.95,
     by: str | Sequence[str] | None = None,
+    blanks: Sequence[Any] = (),
+    progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Backtest:
     """Forecast from earlier origins, with only what was known then, and score the results.
@@ -86,6 +89,7 @@ def backtest(
         horizon: The most observation steps ahead. The default is a fifth of the record, at most 10.
         level: That of the intervals, which are calibrated as in `forecast`.
         by: Key columns; each series is tested on its own.
+        blanks, progress: With `by`, as in `fit_many`.
         options: Those of `load` and `fit`.
 
     Raises:
@@ -96,11 +100,14 @@ def backtest(
     listed: Any = models if models is None or pd.api.types.is_list_like(models) else [models]
     specs = None if listed is None else [spec for spec in listed if spec not in ALWAYS]
     sizes = [species_wanted(find_model(spec)) for spec in specs or ()]
-    test = partial(_test, specs=specs, fitting=fitting, horizon=horizon, level=probability(level))
+    test = partial(_test, specs=specs, horizon=horizon, level=probability(level))
     if by is None:
-        return test(load_species(source, min(filter(None, sizes), default=None), **loading))
+        refuse_blanks(blanks)
+        data = load_species(source, min(filter(None, sizes), default=None), **loading)
+        return test(data, fitting=fitting)
     collection = load_many(source, by if isinstance(by, str) else list(by), **loading)
-    parts, reasons = run_each(collection, test)
+    collection, fitting = less_blanks(collection, fitting, blanks)
+    parts, reasons = run_each(collection, partial(test, fitting=fitting), progress)
     notes = summary(collection, reasons)
     notes += [
         f"{collection.label(at)}: {note}" for at, part in parts.items() for note in part.notes

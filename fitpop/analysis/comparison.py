@@ -10,6 +10,7 @@ import pandas as pd
 
 from fitpop.analysis import ranking
 from fitpop.analysis.entries import Entry, entries_for, entries_of, species_needed
+from fitpop.analysis.grouped import refuse_blanks
 from fitpop.data.loading import load_many, load_species
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
@@ -103,8 +104,7 @@ def compare(
     loading, fitting = split_options(options)
     table: Any = source
     if by is None:
-        if len(blanks):
-            raise InputError("--blanks names some of many series. Add --by, or use --baseline.")
+        refuse_blanks(blanks)
         data = load_species(table, species_needed(models), **loading)
         return _compare_one(data, entries_for(data, models, fitting), criterion)
     collection = load_many(table, by, **loading)

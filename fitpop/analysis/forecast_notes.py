@@ -25,7 +25,9 @@ def notes_on(predictor: Predictor, times: Array, highest: float) -> Iterator[str
             yield "Each species is forecast from its own past. For interactions, give --model."
         return
     _, fit = max(predictor.fits, key=lambda pair: pair[0])
-    for sentence in fit.flags.values():
+    for code, sentence in fit.flags.items():
+        if predictor.calibrated and code in ("autocorrelated", "heteroscedastic"):
+            continue  # these doubt the model's own intervals, which are not used
         yield f"{fit.model}: {sentence}" if len(predictor.fits) > 1 else sentence
     if not predictor.calibrated:
         yield (

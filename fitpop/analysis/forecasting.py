@@ -11,7 +11,7 @@ from fitpop.analysis.combination import MEMBERS
 from fitpop.analysis.comparison import Comparison, compare
 from fitpop.analysis.forecast_notes import notes_on
 from fitpop.analysis.forecast_result import Forecast, band_table
-from fitpop.analysis.grouped import run_each, stacked, summary
+from fitpop.analysis.grouped import less_blanks, refuse_blanks, run_each, stacked, summary
 from fitpop.analysis.outlook import counts_of
 from fitpop.analysis.predictor import Predictor
 from fitpop.analysis.schedule import distinct_times, later_times, steps_ahead, steps_to, whole_steps
@@ -19,6 +19,7 @@ from fitpop.data.loading import load_many, load_species
 from fitpop.data.observations import Collection, Data, select_rows
 from fitpop.data.options import Source
 from fitpop.errors import InputError, listing
+from fitpop.fitting.many import Progress
 from fitpop.fitting.options import (
     FitOptions,
     Options,
@@ -63,6 +64,8 @@ def forecast(
     interval: str = "calibrated",
     holdout: int | None = None,
     by: str | Sequence[str] | None = None,
+    blanks: Sequence[Any] = (),
+    progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Forecast:
     """Forecast a series, with intervals scaled to the errors of its own past forecasts.
@@ -78,6 +81,7 @@ def forecast(
         interval: "calibrated" on rolling-origin errors, or the "model"'s classical one.
         holdout: Hide this many last times, and show what was observed beside their forecast.
         by: Key columns; each series is forecast on its own.
+        blanks, progress: With `by`, as in `fit_many`.
         options: Those of `load` and `fit`.
 
     Raises:
@@ -95,6 +99,8 @@ def forecast(
         None if holdout is None or holdout == 0 else whole_steps("holdout", holdout),
     )
     loading, fitting = split_options(options)
+    if by is None:
+        refuse_blanks(blanks)
     if isinstance(source, Shown):
         if extra := [k for k, v in {"model": model, "by": by, **options}.items() if v is not None]:
             raise InputError(
@@ -109,7 +115,8 @@ def forecast(
     if by is None:
         return _from_data(load_species(source, wanted, **loading), model, fitting, request)
     keys = by if isinstance(by, str) else list(by)
-    return _from_many(load_many(source, keys, **loading), model, fitting, request)
+    collection, fitting = less_blanks(load_many(source, keys, **loading), fitting, blanks)
+    return _from_many(collection, model, fitting, request, progress)
 
 
 def _from_data(data: Data, model: str | Model, fitting: FitOptions, request: _Request) -> Forecast:
@@ -167,9 +174,15 @@ def _from_comparison(comparison: Comparison, held_out: Data | None, request: _Re
 
 
 def _from_many(
-    collection: Collection, model: str | Model, fitting: FitOptions, request: _Request
+    collection: Collection,
+    model: str | Model,
+    fitting: FitOptions,
+    request: _Request,
+    progress: Progress | None,
 ) -> Forecast:
-    parts, reasons = run_each(collection, lambda data: _from_data(data, model, fitting, request))
+    parts, reasons = run_each(
+        collection, lambda data: _from_data(data, model, fitting, request), progress
+    )
     notes = summary(collection, reasons)
     notes += [
         f"{collection.label(at)}: {note}" for at, part in parts.items() for note in part.notes

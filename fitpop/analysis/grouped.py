@@ -1,7 +1,7 @@
 """One analysis run on each of many series, and its tables stacked."""
 
-from collections.abc import Callable, Mapping
-from typing import TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,29 @@ import pandas as pd
 from fitpop.data.observations import Collection, Data
 from fitpop.errors import FitpopError, InputError
 from fitpop.fitting.fits import with_keys
+from fitpop.fitting.many import Progress, described, without_blanks
+from fitpop.fitting.options import FitOptions, read_settings
 
 Result = TypeVar("Result")
 
 
+def less_blanks(
+    collection: Collection, options: FitOptions, blanks: Sequence[Any]
+) -> tuple[Collection, FitOptions]:
+    """The collection with any blank series set aside, and the options with their baseline."""
+    settings = read_settings(options, described(collection))
+    collection, settings = without_blanks(collection, settings, blanks)
+    return collection, {**options, "baseline": settings.baseline}
+
+
+def refuse_blanks(blanks: Sequence[Any]) -> None:
+    """For a call without `by`."""
+    if len(blanks):
+        raise InputError("--blanks names some of many series. Add --by, or use --baseline.")
+
+
 def run_each(
-    collection: Collection, analyse: Callable[[Data], Result]
+    collection: Collection, analyse: Callable[[Data], Result], progress: Progress | None
 ) -> tuple[dict[int, Result], dict[int, str]]:
     """The results, and the reasons why the other series have none, by position."""
     results, reasons = {}, dict(collection.reasons)
@@ -24,6 +41,8 @@ def run_each(
                 results[position] = analyse(collection.series(position))
             except FitpopError as error:
                 reasons[position] = str(error)
+        if progress:
+            progress(position + 1, len(collection))
     return results, reasons
 
 

@@ -41,7 +41,7 @@ PAIRS = "NAME=VALUE"
 NEEDS_BY = "is for many series. Add --by."
 
 LOADING = (
-    Option("--time", "COLUMN", "the column of times"),
+    Option("--time", "COLUMN", "the column of times, or header if they run across the top"),
     Option(
         "--value", "COLUMNS", "the column of values, or one for each species", values.names, list
     ),
@@ -89,8 +89,9 @@ BY = Option(
 SHARE = Option(
     "--share", "NAMES", "fit jointly, with these parameters in common", values.words, list
 )
+BLANKS = Option("--blanks", "SERIES", "series that hold only the background", values.names, list)
 BATCH = (
-    Option("--blanks", "SERIES", "series that hold only the background", values.names, list),
+    BLANKS,
     Option("--jobs", "N", "how many cores to use; -1 for all (default 1)", values.whole),
 )
 
