@@ -18,7 +18,7 @@ from fitpop.errors import FitError, FitpopError, InputError
 from fitpop.fitting.fits import Fits, with_keys
 from fitpop.fitting.many import Progress, described, fit_collection, without_blanks
 from fitpop.fitting.options import Options, choice, split_options
-from fitpop.fitting.result import Fit
+from fitpop.fitting.result import Fit, as_batch
 from fitpop.fitting.shown import Shown, views
 from fitpop.fitting.single import fit_data
 from fitpop.fitting.workers import check_workers
@@ -120,12 +120,14 @@ def _compare_one(data: Data, entries: list[Entry], criterion: str) -> Comparison
     # Simpler models first: the fuller ones start from their fits.
     for entry in sorted(entries, key=lambda entry: len(entry.model.parameters)):
         known = {
-            other.model.name: {k: np.array([[v]]) for k, v in fits[other.label].params.items()}
+            other.model.name: as_batch(fits[other.label].params)
             for other in entries
             if other.label in fits and other.kind == entry.kind
         }
         try:
-            fits[entry.label] = entry.fit or fit_data(data, entry.model, entry.settings, known)
+            fits[entry.label] = entry.fit or fit_data(
+                entry.data, entry.model, entry.settings, known
+            )
         except FitpopError as error:
             errors[entry.label] = error
     if not fits:

@@ -29,13 +29,15 @@ class Entry:
     label: str
     model: Model
     settings: Settings
+    data: Data
     fit: Fit | None = None
 
     @property
     def kind(self) -> tuple[Any, ...]:
         """Entries of one kind minimise the same sum of squares."""
         own = self.settings
-        return own.noise, own.noise_level, own.error, own.initial, own.baseline, own.t0
+        sigma = None if self.data.sigma is None else self.data.sigma.to_numpy().tobytes()
+        return own.noise, own.noise_level, own.error, own.initial, own.baseline, own.t0, sigma
 
 
 def _listed(models: Sequence[str | Model] | str | Model) -> list[str | Model]:
@@ -78,7 +80,9 @@ def entries_for(
         if name not in known:
             raise unknown("parameter of these models:", name, sorted(known))
     return _conditioned(
-        _labelled([Entry(m.name, m, restrict(settings, m)) for m in found for settings in variants])
+        _labelled(
+            [Entry(m.name, m, restrict(settings, m), data) for m in found for settings in variants]
+        )
     )
 
 
@@ -99,7 +103,7 @@ def entries_of(fits: list[Any], labels: list[Any] | None) -> tuple[Data, list[En
             "Count noise gives probabilities and continuous noise densities, so their criteria "
             "cannot be compared. Use one kind of --noise throughout."
         )
-    entries = [Entry(fit.model, fit._model, fit._settings, fit) for fit in fits]
+    entries = [Entry(fit.model, fit._model, fit._settings, fit.data, fit) for fit in fits]
     if labels is None:
         return data, _conditioned(_labelled(entries))
     return data, _conditioned([replace(e, label=str(label)) for e, label in zip(entries, labels)])
@@ -124,6 +128,8 @@ def _labelled(entries: list[Entry]) -> list[Entry]:
             )
             if len({getattr(settings, option) for settings in alike}) > 1
         ]
+        if entry.data.sigma is not None and any(o.data.sigma is None for o in entries):
+            notes.append("known sigma")
         if entry.settings.fix and any(settings.fix != entry.settings.fix for settings in alike):
             notes.append(f"{', '.join(entry.settings.fix)} held")
         label = f"{entry.label} ({', '.join(notes)})" if notes else entry.label
@@ -132,8 +138,11 @@ def _labelled(entries: list[Entry]) -> list[Entry]:
 
 
 def _conditioned(entries: list[Entry]) -> list[Entry]:
-    """Process error says nothing of the first observation, so beside it no fit may count that."""
-    if not any(e.settings.error == "process" or e.settings.conditioned for e in entries):
+    """Beside a fit that takes the first observation as given, no fit may count it."""
+    mixed = len({entry.settings.initial for entry in entries}) > 1
+    if not mixed and not any(
+        e.settings.error == "process" or e.settings.conditioned for e in entries
+    ):
         return entries
     return [
         entry

@@ -76,6 +76,8 @@ def _one_more(simpler: Fit, fuller: Fit) -> bool:
     alike = replace(simpler._settings, start={}, seed=0) == replace(
         fuller._settings, start={}, seed=0
     )
+    first, second = simpler.data.sigma, fuller.data.sigma
+    alike &= first is second or (first is not None and first.equals(second))
     return alike and set(fuller.stderr) - set(simpler.stderr) == extra
 
 
@@ -101,7 +103,9 @@ def verdict(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[str, 
     others = ranked.drop([first, *(b for b, a in twins.items() if a == first)], errors="ignore")
     margin = TIED_ERROR * ranked["backtest_error"].iloc[0] if criterion == "backtest" else TIED
     tied = list(others.index[others["delta"] <= margin])
-    if others.empty:
+    if others.empty and len(ranked) > 1:
+        sentences = [f"The data cannot tell these apart: {', '.join(ranked.index)}."]
+    elif others.empty:
         sentences = [f"Only {first} could be ranked, so there is nothing to compare it with."]
     elif tied:
         simplest = ranked.loc[[first, *tied], "parameters"].idxmin()

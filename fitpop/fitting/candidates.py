@@ -160,6 +160,5 @@ def scattered(problem: Problem, count: int) -> Array:
 
 def with_user_start(problem: Problem, points: Array) -> Array:
     """These points, with the user's starting values in place of their own."""
-    return problem.coordinates.encode(
-        {**problem.coordinates.decode(points), **problem.settings.start}
-    )
+    params = {**problem.coordinates.decode(points), **problem.settings.start}
+    return np.broadcast_to(problem.coordinates.encode(params), points.shape)

@@ -17,7 +17,7 @@ from fitpop.fitting.optimum import Optimum, optimum_at
 from fitpop.fitting.options import Settings, parameters_of
 from fitpop.fitting.panel import panel_of
 from fitpop.fitting.problem import pose
-from fitpop.fitting.result import Fit, assemble, errors_of, pooled_with
+from fitpop.fitting.result import Fit, as_batch, assemble, errors_of, pooled_with
 from fitpop.fitting.shown import Shown, views
 from fitpop.fitting.signs import any_sign
 from fitpop.models.definition import Model
@@ -114,12 +114,14 @@ class Fits(Shown):
         unsigned = self._results.columns.get(("option", "any_sign"))
         if unsigned is not None and unsigned[position]:
             settings = any_sign(self._model, settings)
-        params = {name: np.array([[value]]) for name, value in self._params(position).items()}
         shared = self.sharing.parameters if self.sharing else ()
+        errors = errors_of(self._joint[0], self._joint[1][position]) if self._joint else None
         with np.errstate(all="ignore"):
-            optimum = optimum_at(pose(panel_of(data, self._model), self._model, settings), params)
-            if self._joint:
-                optimum = pooled_with(optimum, errors_of(self._joint[0], self._joint[1][position]))
+            problem = pose(panel_of(data, self._model), self._model, settings)
+            optimum = optimum_at(
+                problem, as_batch(self._params(position)), errors.noise if errors else ()
+            )
+            optimum = pooled_with(optimum, errors) if errors else optimum
             return assemble(data, optimum, diagnose(optimum, exact=True), shared)
 
 

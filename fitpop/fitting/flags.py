@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fitpop.fitting.coordinates import LOG_RANGE
 from fitpop.fitting.identification import at_bounds, needless_threshold, noise_floor, open_ends
 from fitpop.fitting.optimum import Optimum
 from fitpop.fitting.panel import Mask
 from fitpop.fitting.residuals import serial_correlation, spread_trend
-from fitpop.fitting.sensitivity import initial_shifts
+from fitpop.fitting.sensitivity import cost_from_first_time, initial_shifts
 from fitpop.fitting.solver import minimize, propose
 from fitpop.models.definition import Array
 
@@ -21,6 +20,13 @@ FEW_DOF = 3  # with no more, a 95% interval is over three standard errors wide e
 EXPLAINS_ENOUGH = 0.8  # a curve with this R² is no poor fit, however few the points
 STILL_MOVING = 0.01  # a gain of this many variances moves the estimate by 0.1 standard errors
 TOO_SCATTERED = 0.005  # the chance of so large a sum of squares, if the noise were as stated
+MOVING = (
+    "The search was still improving when it stopped, so a better fit exists. Give these estimates "
+    "as --start, or hold a parameter with --fix."
+)
+FAR_T0 = (
+    "A better curve exists, but no initial value at --t0 gives it. Move --t0 nearer, or drop it."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +99,10 @@ def _rounded(value: float) -> str:
 
 def _not_converged(optimum: Optimum) -> Finding:
     problem, solution = optimum.problem, optimum.solution
-    moving = np.zeros(len(optimum), bool)
+    moving, stranded = np.zeros((2, len(optimum)), bool)
     if problem.coordinates.axes and not optimum.pooled:
         enough, damping = STILL_MOVING * noise_floor(optimum), np.full(len(optimum), 1e-6)
+        stranded = solution.cost - cost_from_first_time(problem) > enough
         promised = propose(problem.coordinates, solution.point, solution.products, damping)[1]
         # At a kink or on a plateau, a promised gain is not to be had.
         if len(rows := np.flatnonzero(np.abs(promised) > enough)):
@@ -103,12 +110,7 @@ def _not_converged(optimum: Optimum) -> Finding:
             before, after = (minimize(rough, start, iterations=count).cost for count in (0, 10))
             moving[rows] = before - after > enough[rows]
     return Finding(
-        "not_converged",
-        moving,
-        lambda row: (
-            "The search was still improving when it stopped, so a better fit exists. Give these "
-            "estimates as --start, or hold a parameter with --fix."
-        ),
+        "not_converged", moving | stranded, lambda row: FAR_T0 if stranded[row] else MOVING
     )
 
 
@@ -122,9 +124,7 @@ def _undetermined(optimum: Optimum, row: int, marked: Mask, ends: Mask) -> str:
     special_first = [*sunk, *[model.repeller] * (model.repeller in names), *names]
     known = next((key for key in special_first if key in model.remedy), None)
     unseen = ~optimum.problem.seen[row].any(1)
-    if optimum.problem.settings.t0 is not None and (plain <= -LOG_RANGE / 2).any():
-        why = "--t0 is so far from the data that the initial value underflows. Move it, or drop it."
-    elif unseen.any():
+    if unseen.any():
         state = model.states[int(unseen.argmax())]
         why = f"{state} is never observed. Hold one of them with --fix, or add a column for it."
     elif known:

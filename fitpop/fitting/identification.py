@@ -8,6 +8,7 @@ from fitpop.fitting.coordinates import FINE_SCALE
 from fitpop.fitting.optimum import Optimum
 from fitpop.fitting.options import restrict
 from fitpop.fitting.panel import Mask
+from fitpop.fitting.problem import RESOLUTION
 from fitpop.fitting.profile import FAR, both_sides, profile_ends
 from fitpop.fitting.quantities import estimated
 from fitpop.fitting.search import optimize
@@ -27,7 +28,7 @@ SINGULAR = 1e11  # variance inflation at which rounding, not the data, sets a st
 
 def noise_floor(optimum: Optimum) -> Array:
     """The dispersion, or that of very good measurements if it is less."""
-    least = optimum.rounding * (LEAST_NOISE / 1e-9) ** 2 / optimum.problem.points
+    least = optimum.rounding * (LEAST_NOISE / RESOLUTION) ** 2 / optimum.problem.points
     return optimum.dispersion if optimum.scale_is_known else np.maximum(optimum.dispersion, least)
 
 
@@ -71,8 +72,7 @@ def open_ends(optimum: Optimum, unsound: Mask) -> Mask:
     # fit takes minutes.
     by_wald = bool(optimum.pooled) | (unsound & (model.solution is None))
     result |= (by_wald[:, None] & ~(widths < far))[..., None]
-    curvature = np.einsum("sii->si", optimum.solution.products)[:, :-1]
-    inflation = np.einsum("sii->si", optimum.covariance) * curvature / optimum.dispersion[:, None]
+    inflation = optimum.inflation
     suspect = (
         ~(widths < usual) | (inflation > SINGULAR) | (np.abs(space.plain(optimum.params)) > FAR)
     )

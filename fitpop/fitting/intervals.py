@@ -10,8 +10,9 @@ from fitpop.fitting.identification import noise_floor
 from fitpop.fitting.optimum import Optimum
 from fitpop.fitting.panel import Mask
 from fitpop.fitting.problem import differences
-from fitpop.fitting.profile import FAR, Ends, both_sides, horizon, profile_ends
+from fitpop.fitting.profile import FAR, Ends, both_sides, horizon, other_valleys, profile_ends
 from fitpop.fitting.quantities import Quantity
+from fitpop.fitting.search import WELL_PINNED
 from fitpop.models.definition import Array
 
 METHODS = ("profile", "wald", "bootstrap")
@@ -42,16 +43,34 @@ def traced(
 ) -> Ends:
     """The profiles of these quantities, out to both ends."""
     which = np.arange(len(quantities))
+    cutoff = _cutoff(optimum, undetermined, level)
+    return profile_ends(optimum, quantities, both_sides(0 * which, which), cutoff)
+
+
+def _cutoff(optimum: Optimum, undetermined: Mask, level: float) -> Array:
     # Judged as the flags judge it, so that exact data do not seem to settle what they cannot.
     dispersion = noise_floor(optimum) if undetermined.any() else optimum.dispersion
-    cutoff = dispersion * optimum.quantile(level) ** 2
-    return profile_ends(optimum, quantities, both_sides(0 * which, which), cutoff)
+    return dispersion * optimum.quantile(level) ** 2
 
 
 def profile(
     optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float
 ) -> Array:
-    ends = traced(optimum, quantities, undetermined, level).plain.reshape(-1, 2)
+    found = traced(optimum, quantities, undetermined, level)
+    ends, problem = found.plain.reshape(-1, 2), optimum.problem
+    plain_sailing = problem.model.guess and (optimum.plain_errors < WELL_PINNED / 2).all()
+    if problem.model.solution and not plain_sailing:
+        cutoff = _cutoff(optimum, undetermined, level)
+        for i, side in np.ndindex(len(undetermined), 2):
+            for point, end in other_valleys(
+                optimum, quantities, i, SIDES[side], ends[i, side], cutoff
+            ):
+                # Such a point fits well enough, so it lies within every interval.
+                inside = np.array(
+                    [q.plain(problem.coordinates.decode(point)).item() for q in quantities]
+                )
+                ends[i, side] = end
+                ends = np.column_stack([np.fmin(ends[:, 0], inside), np.fmax(ends[:, 1], inside)])
     return np.array([quantity.value(pair)[0] for quantity, pair in zip(quantities, ends)])
 
 

@@ -19,13 +19,15 @@ from fitpop.fitting.optimum import Optimum, Pooled
 from fitpop.fitting.options import no_curve
 from fitpop.fitting.panel import Mask
 from fitpop.fitting.problem import Problem
+from fitpop.fitting.residuals import EXACT
 from fitpop.fitting.search import optimize
 from fitpop.fitting.solver import LOOSE, Solution, invert, minimize
-from fitpop.models.definition import OFFSET, Array
+from fitpop.models.definition import Array
 
 SAMPLE = 12  # series on which starts for the shared parameters are tried
 SCREENED, FINALISTS = 32, 6
 TAME = 8.0  # a series alone may send a parameter far past this coordinate, where no search returns
+NOISE_ROUNDS = 4  # the noise and the curves are fitted in turn, and hardly move each other
 SIGNIFICANT = 0.05
 
 
@@ -109,34 +111,54 @@ def _reduced(space: Coordinates, solution: Solution, shared: Mask) -> Array:
     return products[:, kept][:, :, kept] - adjusted
 
 
-def fit_jointly(problem: Problem, names: Sequence[str]) -> tuple[Optimum, Sharing]:
-    """The best fit of all series with these parameters in common."""
-    problem, apart = optimize(problem, wide=False)
-    sizes, origin = problem.scales.sizes, problem.scales.origin
+def fit_jointly(posed: Problem, names: Sequence[str]) -> tuple[Optimum, Sharing]:
+    """The best fit of all series with these parameters, and the noise, in common."""
+    apart = optimize(posed, wide=False)[1].point
+    noise, sizes, origin = posed.common_noise(apart), posed.scales.sizes, posed.scales.origin
     common = (
         origin.min() + 0 * origin,
-        problem.scales.span.max() + 0 * origin,
+        posed.scales.span.max() + 0 * origin,
         sizes.max(0) + 0 * sizes,
     )
-    joint = replace(problem, scales=Scales(*common)).recast(problem.model, problem.settings, names)
-    shared = np.isin(joint.coordinates.names, names)
-    own = {k: v for k, v in problem.coordinates.decode(apart.point).items() if k != OFFSET}
-    alone = np.nan_to_num(joint.coordinates.encode(own))
+    together = replace(posed, scales=Scales(*common)).recast(posed.model, posed.settings, names)
+    joint, shared = together.with_noise(noise), np.isin(together.coordinates.names, names)
+    alone = _carried_over(posed, apart, joint)
 
     sample = np.unique(np.linspace(0, len(joint) - 1, SAMPLE).round().astype(int))
     few = joint.take(sample)
     trials = _descend(few, shared, _shared_starts(few, alone[sample])[:, shared], alone[sample], 4)
     trials = _descend(few, shared, trials[:FINALISTS, 0, shared], alone[sample], 30)
     point = _descend(joint, shared, trials[:1, 0, shared], alone, 100)[0]
-    solution = _fit_own(joint, shared, point[None])
-    if not np.isfinite(solution.cost).all():
-        raise FitError(no_curve(problem.model, problem.settings))
+    point = _descend(joint, shared, point[:1, shared], _searched_own(joint, names, point), 100)[0]
+    for _ in range(NOISE_ROUNDS if noise else 0):
+        noise = together.common_noise(point)
+        joint = together.with_noise(noise)
+        point = _descend(joint, shared, point[:1, shared], point, 100)[0]
+    optimum = Optimum(joint, _fit_own(joint, shared, point[None]))
+    if not optimum.found.all():
+        raise FitError(no_curve(posed.model, posed.settings))
 
     # A series may do better from the joint fit than from its own search.
-    again = minimize(problem, problem.coordinates.encode(joint.coordinates.decode(point)))
-    separate = Optimum(problem, apart.updated(np.arange(len(problem)), again))
-    optimum = _pooled(Optimum(joint, solution), shared)
+    problem = posed.with_noise(noise)
+    again = minimize(problem, _carried_over(joint, point, problem))
+    separate = Optimum(problem, minimize(problem, apart).updated(np.arange(len(problem)), again))
+    optimum = _pooled(optimum, shared, noise)
     return optimum, _test_sharing(optimum, separate, tuple(names))
+
+
+def _carried_over(source: Problem, point: Array, target: Problem) -> Array:
+    """The same parameters as a point of another problem."""
+    return np.nan_to_num(target.coordinates.encode(source.coordinates.decode(point)))
+
+
+def _searched_own(problem: Problem, names: Sequence[str], point: Array) -> Array:
+    """`point`, where no search of a series' own parameters finds a better valley for them."""
+    params, settings = problem.coordinates.decode(point), problem.settings
+    fix = {**settings.fix, **{name: params[name][0].item() for name in names}}
+    held = problem.recast(problem.model, replace(settings, fix=fix))
+    found = _carried_over(held, optimize(held, wide=False, fit_noise=False)[1].point, problem)
+    costs = costs_at(problem, np.stack([point, found]))
+    return np.where((costs[1] < costs[0])[:, None], found, point)
 
 
 def _shared_starts(problem: Problem, alone: Array) -> Array:
@@ -163,8 +185,9 @@ def _descend(problem: Problem, shared: Mask, starts: Array, alone: Array, iterat
     points = np.where(shared, 0, alone) + np.zeros((len(starts), 1, 1))
     points[..., shared] = starts[:, None]
     params, mirror = space.decode(points), [-1 if axis.link == "near" else 1 for axis in space.axes]
-    # Each series starts from its own fit, from its first observation, and from the other side of
-    # an unstable equilibrium, which no descent can cross.
+    # Each series starts from its own fit, from its first observation, from there with the
+    # others' typical parameters, and from the far side of an unstable equilibrium, which no descent
+    # can cross.
     fitted = space.decode(alone)
     first = {
         n: problem.first[:, [i]] for i, n in enumerate(problem.model.initials) if n in space.names
@@ -174,6 +197,11 @@ def _descend(problem: Problem, shared: Mask, starts: Array, alone: Array, iterat
             params | {n: fitted[n] for n, common in zip(space.names, shared) if not common}
         ),
         space.encode(params | {n: np.where(v > 0, v, params[n]) for n, v in first.items()}),
+    ]
+    usual = {n: np.median(v) + 0 * v for n, v in fitted.items() if n in space.names}
+    usual = {n: v for n, v in usual.items() if not shared[space.names.index(n)]}
+    options += [
+        space.encode(space.decode(options[1]) | {n: v for n, v in usual.items() if n not in first})
     ]
     options += [np.clip(options[1] * mirror, space.lower, space.upper)] if -1 in mirror else []
     tried = np.where(shared, points, np.nan_to_num(options))
@@ -186,7 +214,7 @@ def _descend(problem: Problem, shared: Mask, starts: Array, alone: Array, iterat
     return search.points[np.argsort(search.costs, kind="stable")]
 
 
-def _pooled(optimum: Optimum, shared: Mask) -> Optimum:
+def _pooled(optimum: Optimum, shared: Mask, noise: tuple[float, ...]) -> Optimum:
     """With the joint errors: each series gains what the others know of the shared axes."""
     problem, solution = optimum.problem, optimum.solution
     dof = problem.points.sum() - shared.sum() - len(problem) * (~shared).sum()
@@ -196,7 +224,7 @@ def _pooled(optimum: Optimum, shared: Mask) -> Optimum:
     information = _reduced(problem.coordinates, solution, shared)[:, :-1, :-1]
     curvature, at = solution.products[:, :-1, :-1].copy(), np.flatnonzero(shared)
     curvature[:, at[:, None], at] += information.sum(0) - information
-    return replace(optimum, pooled=Pooled(invert(curvature) * dispersion, dof, dispersion))
+    return replace(optimum, pooled=Pooled(invert(curvature) * dispersion, dof, dispersion, noise))
 
 
 def _test_sharing(joint: Optimum, separate: Optimum, names: tuple[str, ...]) -> Sharing:
@@ -206,7 +234,7 @@ def _test_sharing(joint: Optimum, separate: Optimum, names: tuple[str, ...]) -> 
     if (separate.dof < 0).any() or (dof <= 0 and not joint.scale_is_known):
         chance, verdict = np.nan, f"The series are too short to test whether they agree on {what}."
     else:
-        variance = max(apart, joint.rounding.sum() * 1e6) / dof
+        variance = max(apart, joint.rounding.sum() * EXACT) / dof
         known = joint.scale_is_known
         chance = (
             special.chdtrc(extra, rise)

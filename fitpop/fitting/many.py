@@ -143,6 +143,11 @@ def _fit_sharing(
             raise InputError(
                 f"{name} is held, so it cannot be shared too. Leave it out of --share."
             )
+    timed = model.clock == "elapsed" or set(names) & set(model.initials)
+    free_start = settings.initial == "estimate" and settings.error == "observation"
+    if timed and free_start and settings.t0 is None and len(usable):
+        # An initial value or a lag is the same thing in two series only from the same time.
+        settings = replace(settings, t0=float(collection.times[collection.offsets[usable]].min()))
     with np.errstate(all="ignore"):
         if len(usable):
             refused = refusals(

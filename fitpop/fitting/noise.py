@@ -59,10 +59,10 @@ def _deviance_residuals(mean: Array, observed: Array, size: Any) -> Array:
 
 
 def _deviance_slope(mean: Array, observed: Array, size: Any, residuals: Array) -> Array:
-    mean = np.maximum(mean, SMALLEST_MEAN)
     variance = count_variance(mean, size)
     exact = (mean - observed) / variance / residuals
-    return np.where(np.abs(residuals) > 1e-7, exact, 1 / np.sqrt(variance))
+    slope = np.where(np.abs(residuals) > 1e-7, exact, 1 / np.sqrt(variance))
+    return np.where(mean > SMALLEST_MEAN, slope, 0)
 
 
 def count_variance(mean: Array, size: Any) -> Array:

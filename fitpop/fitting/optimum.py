@@ -9,7 +9,8 @@ import numpy as np
 from scipy import special
 
 from fitpop.fitting.coordinates import plain_slope
-from fitpop.fitting.noise import count_loglik
+from fitpop.fitting.noise import SMALLEST_MEAN, count_loglik
+from fitpop.fitting.panel import Mask
 from fitpop.fitting.problem import Problem, cross_products, differences
 from fitpop.fitting.search import constant_misfit
 from fitpop.fitting.solver import Solution, cost_of, invert
@@ -20,12 +21,13 @@ from fitpop.models.definition import OFFSET, Array
 class Pooled:
     """What a joint fit knows of each series' errors, in place of what the series alone would say.
 
-    `covariance` is in search coordinates, (series, axes, axes).
+    `covariance` is in search coordinates, (series, axes, axes). `noise` is from `common_noise`.
     """
 
     covariance: Array
     dof: float
     dispersion: float
+    noise: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,15 @@ class Optimum:
         return constant_misfit(self.problem)[..., 0]
 
     @property
+    def found(self) -> Mask:
+        """Whether each series has a curve under which its observations are possible."""
+        finite = np.isfinite(self.solution.cost)
+        if not self.problem.noise.counts:
+            return finite
+        counted = self.problem.seen & (self.problem.values > 0)
+        return finite & ~(counted & (self.means <= SMALLEST_MEAN)).any((1, 2))
+
+    @property
     def scale_is_known(self) -> bool:
         """Whether the noise has no estimated parameter."""
         return self.problem.known_sigma or self.problem.settings.noise == "poisson"
@@ -101,6 +112,12 @@ class Optimum:
         if self.pooled:
             return self.pooled.covariance
         return invert(self.solution.products[:, :-1, :-1]) * self.dispersion[:, None, None]
+
+    @property
+    def inflation(self) -> Array:
+        """How many times larger each variance is for not knowing the other parameters."""
+        curvature = np.einsum("sii->si", self.solution.products)[:, :-1]
+        return np.einsum("sii->si", self.covariance) * curvature / self.dispersion[:, None]
 
     @cached_property
     def plain_covariance(self) -> Array:
@@ -186,10 +203,17 @@ def unit_slopes(problem: Problem, params: Mapping[str, Array]) -> Array:
     return slopes
 
 
-def optimum_at(problem: Problem, params: Mapping[str, Array]) -> Optimum:
-    """The optimum that these parameters, each (series, 1), are known to be."""
+def optimum_at(
+    problem: Problem, params: Mapping[str, Array], noise: tuple[float, ...] = ()
+) -> Optimum:
+    """The optimum that these parameters, each (series, 1), are known to be.
+
+    The noise is fitted to them, unless a joint fit gives it.
+    """
     point = problem.coordinates.encode({k: v for k, v in params.items() if k != OFFSET})
-    if problem.noise_is_fitted:
+    if noise:
+        problem = problem.with_noise(noise)
+    elif problem.noise_is_fitted:
         problem = problem.with_noise_fitted(point)
     products = cross_products(problem.linearize(point, central=True))
     return Optimum(problem, Solution(point, cost_of(products), products))

@@ -101,6 +101,8 @@ def _check_combination(settings: Settings, *, known_sigma: bool) -> None:
         raise InputError(
             f"--noise {settings.noise} sets its own variance, so --sigma cannot. Drop one of them."
         )
+    if counts and settings.baseline != "estimate" and settings.baseline < 0:
+        raise InputError("A background of counts cannot be negative. Raise --baseline, or drop it.")
     if settings.noise_level == "species" and (counts or known_sigma):
         raise InputError(
             "--noise-level species estimates standard deviations, which count noise and --sigma "
@@ -167,7 +169,10 @@ def _range(name: str, given: Any) -> tuple[float, float]:
 
 def parameters_of(model: Model, settings: Settings) -> tuple[Parameter, ...]:
     """The model's parameters, and the baseline if there is one."""
-    return model.parameters if settings.baseline == 0 else (*model.parameters, BASELINE)
+    if settings.baseline == 0:
+        return model.parameters
+    counts = NOISES[settings.noise].counts  # whose mean cannot be negative
+    return (*model.parameters, replace(BASELINE, domain="nonnegative") if counts else BASELINE)
 
 
 def restrict(settings: Settings, model: Model) -> Settings:
@@ -232,7 +237,12 @@ def _check_values(settings: Settings, parameter: Parameter, *, any_sign: bool) -
 
 def no_curve(model: Model, settings: Settings) -> str:
     """Why a search may have found nothing."""
-    positive = " above 0" * (settings.noise == "lognormal")
+    if settings.error == "process" and NOISES[settings.noise].counts:
+        return (
+            f"Under --error process a count of 0 means extinction, and {model.name} cannot give the "
+            "counts that follow one. Use --error observation, or --noise normal."
+        )
+    positive = " and above 0" * (settings.noise != "normal")
     remedy = "Check the equations, or give --start values"
     if settings.fix or settings.bounds or not model.custom:
         remedy = "Loosen any --fix or --bounds, give --start values, or try another model"

@@ -28,6 +28,13 @@ def polish(problem: Problem, start: Array) -> Solution:
     """
     lower, upper = problem.coordinates.lower[0], problem.coordinates.upper[0]
     moving = np.flatnonzero((start[0] > lower) & (start[0] < upper))
+    # Signed parameters move on a straight scale here, on which a term that is linear in them takes
+    # one step however ill-conditioned it is, as a polynomial in calendar years is.
+    straight = np.zeros(len(lower), bool)
+    straight[moving] = [
+        a.kind == "asinh" and not a.link for a in np.array(problem.coordinates.axes, object)[moving]
+    ]
+    first = np.where(straight, np.sinh(start[0]), start[0])
     visited: dict[bytes, tuple[Array, Array]] = {}
     latest: dict[bytes, Array] = {}
 
@@ -42,7 +49,10 @@ def polish(problem: Problem, start: Array) -> Solution:
     def at(params: lmfit.Parameters) -> Array:
         point = start[0].copy()
         point[moving] = [parameter.value for parameter in params.values()]
-        return linearized(np.clip(point, lower, upper)) / norm
+        point = np.clip(np.where(straight, np.arcsinh(point), point), lower, upper)
+        return (
+            linearized(point) / np.append(np.where(straight, np.cosh(point), 1), 1)[:, None] / norm
+        )
 
     def residuals(params: lmfit.Parameters) -> Array:
         return np.nan_to_num(at(params)[-1], nan=IMPOSSIBLE, posinf=IMPOSSIBLE, neginf=-IMPOSSIBLE)
@@ -53,7 +63,7 @@ def polish(problem: Problem, start: Array) -> Solution:
     norm = np.linalg.norm(linearized(start[0])[-1])
     if len(moving) and 0 < norm < np.inf:
         # Our own names: the user's may be reserved words to lmfit's expression parser.
-        params = lmfit.create_params(**{f"u{i}": float(start[0, i]) for i in moving})
+        params = lmfit.create_params(**{f"u{i}": float(first[i]) for i in moving})
         lmfit.Minimizer(residuals, params, nan_policy="propagate", calc_covar=False).leastsq(
             Dfun=jacobian,
             col_deriv=True,

@@ -186,6 +186,27 @@ class Problem:
         squares = (self.misfit(means) ** 2).sum(2, keepdims=True)
         return self.with_levels(squares + self.rounding()[:, None, None])
 
+    def common_noise(self, point: Array) -> tuple[float, ...]:
+        """The dispersion, or the weight of each species, that best suits all series together."""
+        if not self.noise_is_fitted:
+            return ()
+        means = self.means(point[None])[0]
+        if self.size is not None:
+            flat = (part.reshape(1, 1, -1) for part in (means, self.values, self.seen))
+            return (best_size(*flat).item(),)
+        squares, counts = (self.misfit(means) ** 2).sum((0, 2)), self.seen.sum((0, 2))
+        levels = np.where(counts > 0, np.log((squares + self.rounding().sum()) / counts) / 2, 0)
+        return tuple(np.exp(np.average(levels, weights=counts) - levels).tolist())
+
+    def with_noise(self, noise: tuple[float, ...]) -> "Problem":
+        """The problem as posed, with what `common_noise` gave."""
+        if not noise:
+            return self
+        if self.size is not None:
+            return replace(self, size=np.full_like(self.size, noise[0]))
+        weights = np.ones_like(self.values) if self.weights is None else self.weights
+        return replace(self, weights=weights * np.array(noise)[:, None])
+
     def with_levels(self, squares: Array) -> "Problem":
         """Reweighted so that these sums of squares, (series, species, 1), become alike."""
         counts = self.seen.sum(2, keepdims=True)

@@ -5,7 +5,7 @@ parameters are at their best for that value, so every solve gives an exact point
 for a derived quantity as well as for a parameter. All ends of all intervals are sought at once.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from fitpop.fitting.coordinates import LOG_RANGE, Coordinates
 from fitpop.fitting.optimum import Optimum
 from fitpop.fitting.problem import Problem, differences
 from fitpop.fitting.quantities import Quantity
+from fitpop.fitting.search import optimize
 from fitpop.fitting.solver import LONGEST_STEP, minimize
 from fitpop.fitting.walk import Walk
 from fitpop.models.definition import Array
@@ -24,6 +25,7 @@ Rows = NDArray[np.intp]
 STIFFNESS = 100.0  # a spring that is a whole step short costs this many times the cut-off
 EXACT_EFFORT, INTEGRATED_EFFORT = (60, 25), (10, 10)  # rounds, and iterations in each
 CLOSE, ROUGHLY = 0.003, 0.05  # how near to the cut-off, on its root scale, a search may end
+VALLEYS = 3  # how often an end is checked by a full search
 TAIL = 10.0  # a coordinate beyond this lies far down the tail of its curve
 TOLERANCE = 1e-6  # of the sum of squares: about 1e-5 of the cut-off
 # Past this plain coordinate (a factor of 1e8; for a time, 1000 records) a quantity has no limit.
@@ -137,6 +139,39 @@ def profile_ends(
         walk.end[rows[moved & pace[rows] & (found.point[:, starts] <= -LOG_RANGE).any(1)]] = np.inf
     ends = np.where(np.isnan(walk.end), walk.outside, walk.end) * side
     return Ends(ends, witness, np.concatenate(trace))
+
+
+def other_valleys(
+    optimum: Optimum,
+    quantities: Sequence[Quantity],
+    which: int,
+    side: float,
+    end: float,
+    cutoff: Array,
+) -> Iterator[tuple[Array, float]]:
+    """Where a full search with a parameter held at its end still fits, follow the profile on.
+
+    For a batch of one. Yields each last point inside, and the end that it leads to.
+    """
+    problem, quantity = optimum.problem, quantities[which]
+    highest = optimum.solution.cost + cutoff
+    for _ in range(VALLEYS):
+        value = quantity.value(end).item()
+        if not np.isfinite(end) or np.isclose(value, quantity.limits, rtol=1e-6, atol=0).any():
+            return
+        held = problem.recast(
+            problem.model,
+            replace(problem.settings, fix={**problem.settings.fix, quantity.name: value}),
+        )
+        found = optimize(held, fit_noise=False)[1]
+        point = np.nan_to_num(problem.coordinates.encode(held.coordinates.decode(found.point)))
+        there = Optimum(problem, minimize(problem, point, iterations=0))
+        if not highest - there.solution.cost > ROUGHLY * cutoff:
+            return
+        task = np.array([0]), np.array([which]), np.array([side])
+        further = profile_ends(there, quantities, task, highest - there.solution.cost)
+        end = side * max(side * further.plain[0], side * end)
+        yield further.witness, end
 
 
 def horizon(problem: Problem, kinds: NDArray[np.str_], start: Array, tail: Any = False) -> Array:

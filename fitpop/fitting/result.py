@@ -39,12 +39,14 @@ class Errors:
         standard: Standard errors, finite even where they mean nothing.
         dispersion: The variance of a weighted residual, with `dof` degrees of freedom.
         shared: The parameters that a joint fit shares with other series.
+        noise: In a joint fit, the negative binomial's dispersion or the weight of each species.
     """
 
     standard: Array
     correlation: Array
     dof: float
     dispersion: float
+    noise: tuple[float, ...] = ()
     shared: tuple[str, ...] = ()
 
 
@@ -182,7 +184,7 @@ class Fit(Shown):
     def _optimum(self) -> Optimum:
         with np.errstate(all="ignore"):
             problem = pose(panel_of(self.data, self._model), self._model, self._settings)
-            optimum = optimum_at(problem, {k: np.array([[v]]) for k, v in self.params.items()})
+            optimum = optimum_at(problem, as_batch(self.params), self._errors.noise)
             return pooled_with(optimum, self._errors) if self._errors.shared else optimum
 
     @cached_property
@@ -191,7 +193,7 @@ class Fit(Shown):
 
     def _means(self, times: Array) -> Array:
         with np.errstate(all="ignore"):
-            means = self._curves.at({k: np.array([[v]]) for k, v in self.params.items()}, times)
+            means = self._curves.at(as_batch(self.params), times)
         if len(lost := times[~np.isfinite(means).all(0)]):
             raise FitError(
                 f"The fitted curve overflows or is undefined at time {lost[0]:g}. Ask for times "
@@ -232,11 +234,22 @@ class Fit(Shown):
         }
 
 
+def as_batch(params: Mapping[str, float]) -> dict[str, Array]:
+    """Parameters as a batch of one series."""
+    return {name: np.array([[value]]) for name, value in params.items()}
+
+
 def errors_of(optimum: Optimum, row: int) -> Errors:
     plain = optimum.plain_errors[row]
     correlation = np.nan_to_num(optimum.plain_covariance[row] / np.outer(plain, plain))
     dof, dispersion = float(optimum.dof[row]), float(optimum.dispersion[row])
-    return Errors(optimum.errors[row], correlation, dof, dispersion)
+    return Errors(
+        optimum.errors[row],
+        correlation,
+        dof,
+        dispersion,
+        optimum.pooled.noise if optimum.pooled else (),
+    )
 
 
 def pooled_with(optimum: Optimum, errors: Errors) -> Optimum:
@@ -246,7 +259,7 @@ def pooled_with(optimum: Optimum, errors: Errors) -> Optimum:
     covariance = solve(
         slopes, solve(slopes, (errors.correlation * np.outer(plain, plain))[None]).swapaxes(1, 2)
     )
-    return replace(optimum, pooled=Pooled(covariance, errors.dof, errors.dispersion))
+    return replace(optimum, pooled=Pooled(covariance, errors.dof, errors.dispersion, errors.noise))
 
 
 def reported(optimum: Optimum, diagnosis: Diagnosis, t0: Array) -> dict[str, Mapping[str, Array]]:

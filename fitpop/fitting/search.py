@@ -32,9 +32,10 @@ WINDOWS = (0.25, 0.5)  # shares of the record on which an oscillation is fitted 
 WIDE_BLOCK = 4000  # observations searched at a time, which bounds the memory
 QUICK = 1e-10  # the tolerance of a first fit: its estimates end within 1e-4 standard errors
 NOISE_ROUNDS = 30
-# One start is trusted if its curve leaves at most this share of the variation unexplained and
-# pins every coordinate to within this standard error. False minima fail one or the other.
-CLEAN_FIT, WELL_PINNED = 0.05, 0.6
+# One start is trusted if its curve pins every coordinate to within a standard error of WELL_PINNED
+# and leaves little of the variation unexplained: a share of CLEAN_FIT if that is scatter, and of
+# CLOSE_FIT if it runs in streaks, where another curve might follow other parts of the series.
+CLEAN_FIT, CLOSE_FIT, WELL_PINNED, STREAKY = 0.05, 0.004, 0.6, 0.4
 
 
 def optimize(
@@ -113,7 +114,13 @@ def _beyond_doubt(problem: Problem, solution: Solution) -> Mask:
     variance = solution.cost / np.maximum(problem.points - slope.shape[1], 1)
     pinned = np.einsum("sii->si", inverse).max(1) * variance < WELL_PINNED**2
     converged = np.einsum("si,sij,sj->s", slope, inverse, slope) <= 1e-9 * solution.cost
-    return pinned & converged & (solution.cost < CLEAN_FIT * constant_misfit(problem).sum((1, 2)))
+    share = solution.cost / constant_misfit(problem).sum((1, 2))
+    trusted = pinned & converged & (share < CLEAN_FIT)
+    if len(rows := np.flatnonzero(trusted & (share > CLOSE_FIT))):
+        misses = problem.take(rows).residuals(solution.point[None, rows])[0]
+        lagged = np.einsum("sm,sm->s", misses[:, 1:], misses[:, :-1])
+        trusted[rows] = lagged < STREAKY * solution.cost[rows]
+    return trusted
 
 
 def _search_widely(problem: Problem, known: Known) -> Solution:
@@ -164,7 +171,7 @@ def _from_relatives(problem: Problem, known: Known) -> Array:
     return np.concatenate(found)
 
 
-def _with_user_start(problem: Problem, points: Array) -> Array:
+def _plus_user_start(problem: Problem, points: Array) -> Array:
     if not problem.settings.start:
         return points
     return np.concatenate([points, with_user_start(problem, points[:FINALISTS])])
@@ -180,7 +187,7 @@ def _search_curves(problem: Problem, inherited: Array) -> Array:
             problem, best_of(points, costs_at(problem, points), 4 * STARTS), 2 * STARTS, 15
         )
     starts = [
-        _with_user_start(problem, points),
+        _plus_user_start(problem, points),
         inherited,
         *([guessed(problem)[None]] if model.guess else []),
     ]
@@ -196,7 +203,7 @@ def _search_equations(problem: Problem, inherited: Array) -> Array:
         points = scattered(problem, 512)
         blind = STARTS if len(informed) else 4 * STARTS
         points = best_of(points, costs_at((windows or [problem])[0], points), blind)
-        points = _with_user_start(problem, np.concatenate([informed, points]))
+        points = _plus_user_start(problem, np.concatenate([informed, points]))
         direct = np.concatenate([informed, points[len(informed) + blind :]])
         for window in windows:
             points = _refine(window, points, len(points), 6)

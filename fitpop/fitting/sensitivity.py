@@ -1,4 +1,4 @@
-"""Whether holding the initial values at the first observation changes the answer."""
+"""Whether the way in which the curve is started changes the answer."""
 
 from dataclasses import replace
 
@@ -20,6 +20,27 @@ def other_initial(problem: Problem) -> Problem:
     """The problem with the other choice of `initial`."""
     other = "first" if problem.settings.initial == "estimate" else "estimate"
     return problem.recast(problem.model, replace(problem.settings, initial=other))
+
+
+def cost_from_first_time(problem: Problem) -> Array:
+    """The least sum of squares without a `t0` that only relabels the curves; else infinite.
+
+    From far down a tail or out on a plateau, no float may start the best curve.
+    """
+    model, settings = problem.model, problem.settings
+    moved = settings.t0 is not None and problem.previous is None and model.clock != "elapsed"
+    if (
+        not moved
+        or not model.initials
+        or set(model.initials) & {*settings.named, *problem.coordinates.held}
+    ):
+        return np.full(len(problem), np.inf)
+    start = problem.times[:, :1]
+    shift = 0 if model.clock == "absolute" else start
+    problem = replace(problem, times=problem.times - shift, begin=start - shift)
+    return optimize(problem.recast(model, replace(settings, t0=None)), wide=False, fit_noise=False)[
+        1
+    ].cost
 
 
 def initial_shifts(optimum: Optimum, determined: Mask, *, exact: bool) -> Array:

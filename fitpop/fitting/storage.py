@@ -47,7 +47,7 @@ def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
         **{name: getattr(fit, name) for name in ("observations", *FIGURES)},
         "errors": {
             name: getattr(errors, name)
-            for name in ("standard", "correlation", "dof", "dispersion", "shared")
+            for name in ("standard", "correlation", "dof", "dispersion", "noise", "shared")
         },
         "options": {
             name: getattr(settings, name)
@@ -163,6 +163,7 @@ def _rebuilt(record: dict[str, Any]) -> Fit:
         correlation=np.array(saved["correlation"], float).reshape(len(free), len(free)),
         dof=float(saved["dof"]),
         dispersion=float(saved["dispersion"]),
+        noise=tuple(map(float, saved["noise"])),
         shared=tuple(map(str, saved["shared"])),
     )
     with np.errstate(all="ignore"):

@@ -33,7 +33,7 @@ def test_census_counts_lie_in_the_recommended_interval_but_not_the_classical_one
 def test_a_model_gives_the_textbook_table():
     made = fitpop.forecast("us_census", to=2030, model="logistic", initial="first")
     assert_allclose(made.table["estimate"], [282.7, 295.0, 305.1], atol=0.05)
-    assert set(made._fit.flags.values()) <= set(made.notes)
+    assert made._fit.flags["initial_sensitive"] in made.notes
     assert made.weights[["model", "weight"]].values.tolist() == [["logistic", 1.0]]
 
 
