@@ -18,7 +18,7 @@ TIED_ERROR = 0.05  # backtest errors within this share of the best are a tie
 SAME_CURVE = 1e-3  # twins whose log-likelihoods are this close have drawn the same curve
 WEAK = 0.5  # a best fit with a lower R² fits badly, whatever its flags
 # Pairs that can trace the same curves, so that counting both would double that curve's weight.
-TWINS = (("allee", "harvest"), ("saturation", "emigration"))
+TWINS = (("allee", "harvest"), ("saturation", "emigration"), ("competition", "glv"))
 TEST_COLUMNS = ["simpler", "fuller", "statistic", "p_value", "boundary"]
 
 
@@ -103,6 +103,15 @@ def verdict(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[str, 
     others = ranked.drop([first, *(b for b, a in twins.items() if a == first)], errors="ignore")
     margin = TIED_ERROR * ranked["backtest_error"].iloc[0] if criterion == "backtest" else TIED
     tied = list(others.index[others["delta"] <= margin])
+    if "poor_fit" in best.flags:
+        whose = (
+            "a constant for one species or more" if len(best._model.states) > 1 else "a constant"
+        )
+        whose = "expecting no change" if best._settings.error == "process" else whose
+        return (
+            f"None of these models describes the data. The best of these still fits badly: "
+            f"{first} does no better than {whose}."
+        )
     if others.empty and len(ranked) > 1:
         sentences = [f"The data cannot tell these apart: {', '.join(ranked.index)}."]
     elif others.empty:
@@ -133,8 +142,6 @@ def verdict(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[str, 
 
 
 def _misgivings(best: Fit) -> list[str]:
-    if "poor_fit" in best.flags:
-        return ["The best of these still fits badly: it does no better than a constant."]
     if best.r_squared < WEAK and best._settings.error != "process":
         return [
             f"The best of these still fits badly: it explains {best.r_squared:.0%} of "

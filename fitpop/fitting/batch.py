@@ -64,7 +64,7 @@ def chunks(
 
 
 def fit_chunk(panel: Panel, model: Model, settings: Settings) -> Results:
-    """Fit each series of a panel. The column ("option", "any_sign") says which settings won."""
+    """Fit each series of a panel. The column ("option", "any_sign") names freed parameters."""
     with np.errstate(all="ignore"):
         results = Results(len(panel.times), reasons=_flat(panel) | refusals(panel, model, settings))
         rows = np.setdiff1d(np.arange(results.count), list(results.reasons))
@@ -72,15 +72,14 @@ def fit_chunk(panel: Panel, model: Model, settings: Settings) -> Results:
             return results
         panel = panel.take(rows) if results.reasons else panel
         lost = np.ones(len(rows), bool)
-        for chosen, optimum in best_signed(panel, model, settings, wide=False):
-            if chosen.any():
-                own = optimum if chosen.all() else optimum.take(chosen)
-                found = tabulate(own, panel.times[chosen, :1])
-                found.columns["option", "any_sign"] = np.full(
-                    len(own), own.problem.settings != settings
-                )
-                results.put(rows[chosen], found)
-                lost &= ~chosen
+        for own, optimum in best_signed(panel, model, settings, wide=False):
+            found = tabulate(optimum, panel.times[own, :1])
+            freed = " ".join(
+                name for name in optimum.problem.settings.bounds if name not in settings.bounds
+            )
+            found.columns["option", "any_sign"] = np.full(len(own), freed, object)
+            results.put(rows[own], found)
+            lost[own] = False
         results.reasons |= dict.fromkeys(rows[lost].tolist(), no_curve(model, settings))
     return results
 

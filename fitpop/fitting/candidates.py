@@ -100,7 +100,11 @@ def _shaped(problem: Problem, cube: Array) -> tuple[Array, Array]:
     params = _unscaled(problem, {k: v[:, None, None] for k, v in model.shapes(cube).items()})
     baseline = background(problem, cube[4, :, None, None])
     curves = model.solution(params, [params["N0"]], 0.0, problem.times - problem.times[:, :1])
-    height = _best_height(problem, curves, problem.values[:, 0] - baseline)
+    height = _best_height(problem, curves, baseline)
+    if "N0" in problem.coordinates.held and problem.settings.t0 is None:
+        # Half of the shapes keep their form and start from it, however well their height suits.
+        through = problem.coordinates.held["N0"] / params["N0"]
+        height = np.where((cube[4, :, None, None] < 0.5) & (through > 0), through, height)
     for parameter in model.parameters:
         if parameter.states:
             params[parameter.name] = params[parameter.name] * height ** parameter.states[0]
@@ -112,11 +116,14 @@ def _shaped(problem: Problem, cube: Array) -> tuple[Array, Array]:
     return points, np.nan_to_num(costs, nan=np.inf, posinf=np.inf)
 
 
-def _best_height(problem: Problem, curves: Array, values: Array) -> Array:
+def _best_height(problem: Problem, curves: Array, baseline: Array) -> Array:
     weights = np.ones_like(problem.times) if problem.weights is None else problem.weights[:, 0] ** 2
+    values = problem.values[:, 0] - baseline
     if problem.settings.noise == "lognormal":
-        ratios = np.log(np.maximum(values, 1e-6 * problem.scales.sizes) / (curves + 1e-300))
-        return np.exp((ratios * weights).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True))
+        if problem.settings.baseline == 0:
+            ratios = np.log(values / (curves + 1e-300)) * weights
+            return np.exp(ratios.sum(-1, keepdims=True) / weights.sum(-1, keepdims=True))
+        weights = weights / problem.values[:, 0] ** 2  # above a baseline, the curve may reach 0
     lever = weights if problem.noise.counts else weights * curves
     height = (lever * values).sum(-1, keepdims=True) / (lever * curves).sum(-1, keepdims=True)
     return np.where(height > 0, height, 1.0)

@@ -18,7 +18,7 @@ from fitpop.models.definition import OFFSET, Array, Derived, Model, Parameter, V
 
 Kind = Literal["log", "asinh", "linear"]
 LOG_RANGE = 600.0  # exp(600) times any accepted scale is still a float
-ASINH_RANGE = 40.0
+ASINH_RANGE = 200.0
 FINE_SCALE = 1e-3  # a parameter that may be 0 acts as a log down to this share of its natural size
 # Signed coefficients of a system trade off along straight lines, so their axes stay straight up to
 # this many times their natural size.

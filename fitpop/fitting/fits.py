@@ -111,9 +111,8 @@ class Fits(Shown):
         if reason := self._results.reasons.get(position):
             raise FitError(f"{self._collection.label(position)} has no fit. {reason}")
         data, settings = self._collection.series(position), self._settings
-        unsigned = self._results.columns.get(("option", "any_sign"))
-        if unsigned is not None and unsigned[position]:
-            settings = any_sign(self._model, settings)
+        if (freed := self._results.columns.get(("option", "any_sign"))) is not None:
+            settings = any_sign(settings, freed[position].split())
         shared = self.sharing.parameters if self.sharing else ()
         errors = errors_of(self._joint[0], self._joint[1][position]) if self._joint else None
         with np.errstate(all="ignore"):

@@ -18,6 +18,7 @@ from fitpop.models.definition import Array
 
 FEW_DOF = 3  # with no more, a 95% interval is over three standard errors wide each way
 EXPLAINS_ENOUGH = 0.8  # a curve with this R² is no poor fit, however few the points
+NO_CHANGE = 0.05  # a curve that explains less, and moves by less than this share, is a constant
 STILL_MOVING = 0.01  # a gain of this many variances moves the estimate by 0.1 standard errors
 TOO_SCATTERED = 0.005  # the chance of so large a sum of squares, if the noise were as stated
 MOVING = (
@@ -170,6 +171,9 @@ def _poor_fit(optimum: Optimum) -> Finding:
         extra = max(free - constant.shape[1] * (problem.previous is None), 1)
         dof = np.maximum(problem.points[rows] - free, 1)
         poor[rows] |= special.fdtrc(extra, dof, (total / cost - 1)[rows] * dof / extra) > 0.05
+    if problem.previous is None and len(rows):  # a drift in the last digit, as of an empty well
+        means = optimum.means[rows]
+        poor[rows] |= (np.ptp(means, axis=2) < NO_CHANGE * np.abs(means).max(2)).all(1)
     lost = np.zeros(constant.shape, bool)
     if constant.shape[1] > 1:
         lost = ((optimum.residuals**2).sum(2) > 0.9 * constant) & (constant > 0)
@@ -178,20 +182,23 @@ def _poor_fit(optimum: Optimum) -> Finding:
         states = [state for state, mark in zip(problem.model.states, lost[row]) if mark]
         whose = "" if poor[row] else f" for {_joined(states)}"
         rival = "a constant" if problem.previous is None else "expecting no change"
+        order = ""
+        if len(problem.model.states) > 1:
+            order = f" Check that --value lists the columns as {', '.join(problem.model.states)}."
         return (
             f"The model does no better than {rival}{whose}, so its parameters mean little. Look "
-            "at the plot, and try other models with compare."
+            f"at the plot, and try other models with compare.{order}"
         )
 
     return Finding("poor_fit", poor | lost.any(1), sentence)
 
 
 def _streaks(optimum: Optimum, correlation: float) -> str:
-    process = " or --error process" * (optimum.problem.previous is None)
+    process = ", or --error process" * (optimum.problem.previous is None)
     return (
         f"The residuals run in streaks (lag-1 correlation {correlation:.2f}): the model misses "
-        "something, and standard errors and Wald or profile intervals are too narrow. Fit "
-        f"with --method bootstrap{process}."
+        "something, and standard errors and Wald or profile intervals are too narrow. Use "
+        f"'fitpop fit --method bootstrap'{process}."
     )
 
 

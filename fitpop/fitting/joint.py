@@ -19,7 +19,7 @@ from fitpop.fitting.optimum import Optimum, Pooled
 from fitpop.fitting.options import no_curve
 from fitpop.fitting.panel import Mask
 from fitpop.fitting.problem import Problem
-from fitpop.fitting.residuals import EXACT
+from fitpop.fitting.residuals import EXACT, serial_correlation
 from fitpop.fitting.search import optimize
 from fitpop.fitting.solver import LOOSE, Solution, invert, minimize
 from fitpop.models.definition import Array
@@ -248,4 +248,6 @@ def _test_sharing(joint: Optimum, separate: Optimum, names: tuple[str, ...]) -> 
                 f"The series differ in {what} ({p}), so sharing is not justified. Share fewer "
                 "parameters, or fit the series apart."
             )
+            if 2 * serial_correlation(separate)[1].sum() >= len(separate):
+                verdict += " But their residuals run in streaks, which makes p too small."
     return Sharing(names, float(rss), float(apart), float(chance), verdict)

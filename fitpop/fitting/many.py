@@ -24,11 +24,12 @@ from fitpop.fitting.options import (
 )
 from fitpop.fitting.panel import held_names, padded_panel, panel_from, refusals
 from fitpop.fitting.problem import pose
-from fitpop.fitting.signs import CLEARLY_BETTER, any_sign
+from fitpop.fitting.signs import CLEARLY_BETTER, any_sign, unsigned
 from fitpop.fitting.workers import check_workers, run
 from fitpop.models.catalog import find_model
 from fitpop.models.definition import Model
 
+FLAT = 0.05  # a blank may drift by this share of the range of all values
 Progress = Callable[[int, int], object]
 
 
@@ -89,6 +90,12 @@ def without_blanks(
     readings = np.concatenate([collection.values[offsets[i] : offsets[i + 1]] for i in positions])
     if not len(readings):
         raise InputError(f"The blanks {listing(wanted)} have no values. Choose others.")
+    changing = [i for i in positions if _changes(collection, i)]
+    if 2 * len(changing) >= len(positions):
+        raise InputError(
+            f"The blanks are not flat: {listing(map(collection.label, changing))} changed as a "
+            "population does. Choose other --blanks, or give --baseline."
+        )
     baseline = float(np.nanmedian(readings))  # the median, in case one blank is contaminated
     reasons = dict.fromkeys(
         positions, f"A blank. The median of the blanks, {baseline:g}, is the baseline."
@@ -96,6 +103,18 @@ def without_blanks(
     return replace(collection, reasons=reasons | collection.reasons), replace(
         settings, baseline=baseline
     )
+
+
+def _changes(collection: Collection, position: int) -> bool:
+    """Whether a series ends far from where it began, by the standard of the whole collection."""
+    values = collection.values[collection.offsets[position] : collection.offsets[position + 1]]
+    if not len(values):
+        return False
+    quarter, span = (
+        max(len(values) // 4, 1),
+        np.nanmax(collection.values) - np.nanmin(collection.values),
+    )
+    return bool(abs(np.nanmedian(values[-quarter:]) - np.nanmedian(values[:quarter])) > FLAT * span)
 
 
 def _usable(collection: Collection) -> tuple[Results, Rows]:
@@ -167,7 +186,7 @@ def _fit_sharing(
                 "observations. Add data, or share or hold more parameters."
             )
         optimum, sharing = fit_jointly(problem, names)
-        if (loosened := any_sign(model, settings)) != settings:
+        if (loosened := any_sign(settings, unsigned(model, settings))) != settings:
             signed = fit_jointly(pose(panel, model, loosened), names)
             if signed[1].rss < sharing.rss * (1 - CLEARLY_BETTER):
                 (optimum, sharing), settings = signed, loosened

@@ -239,8 +239,8 @@ def no_curve(model: Model, settings: Settings) -> str:
     """Why a search may have found nothing."""
     if settings.error == "process" and NOISES[settings.noise].counts:
         return (
-            f"Under --error process a count of 0 means extinction, and {model.name} cannot give the "
-            "counts that follow one. Use --error observation, or --noise normal."
+            f"Under --error process a count of 0 means extinction, and {model.name} cannot give "
+            "the counts that follow one. Use --error observation, or --noise normal."
         )
     positive = " and above 0" * (settings.noise != "normal")
     remedy = "Check the equations, or give --start values"

@@ -168,10 +168,15 @@ def _value_faults(
 
     if settings.baseline != "estimate":
         less = f" after the baseline of {settings.baseline:g}" if settings.baseline else ""
+        remedy = "there is no population above it. If there should be, lower --baseline."
+        if not settings.baseline:
+            remedy = (
+                "this is no population. Check the column and its sign, or set --baseline (a "
+                "number, or 'estimate')."
+            )
         yield (
             (2 * (values < settings.baseline).sum(2) > seen.sum(2)).any(1),
-            f"Most values are negative{less}, so this is no population. Check the column and its "
-            "sign, or set --baseline (a number, or 'estimate').",
+            f"Most values are negative{less}, so {remedy}",
         )
         if free:
             yield (

@@ -83,10 +83,10 @@ class Refits:
             least = 0 if self.model.absorbing else -np.inf
             states = np.maximum(states - float(self.settings.baseline), least)
         made: list[_Refit | str] = [no_curve(self.model, self.settings)] * len(begins)
-        for chosen, optimum in best_signed(panel, self.model, self.settings, wide=False):
-            for row in np.flatnonzero(chosen):
-                params = {name: values[row, 0] for name, values in optimum.params.items()}
-                sizes = optimum.problem.scales.sizes[row]
+        for rows, optimum in best_signed(panel, self.model, self.settings, wide=False):
+            for i, row in enumerate(rows):
+                params = {name: values[i, 0] for name, values in optimum.params.items()}
+                sizes = optimum.problem.scales.sizes[i]
                 made[row] = _Refit(params, t0, begins[row, 0], states[row, :, 0], sizes)
         return made
 

@@ -30,6 +30,7 @@ SHAPES_PER_PARAMETER = {2: 256, 3: 512, 4: 1024}
 STARTS, FINALISTS = 16, 4
 WINDOWS = (0.25, 0.5)  # shares of the record on which an oscillation is fitted first
 WIDE_BLOCK = 4000  # observations searched at a time, which bounds the memory
+PLENTY = 30  # degrees of freedom; with fewer, streaks go unseen and CLEAN_FIT shrinks in proportion
 QUICK = 1e-10  # the tolerance of a first fit: its estimates end within 1e-4 standard errors
 NOISE_ROUNDS = 30
 # One start is trusted if its curve pins every coordinate to within a standard error of WELL_PINNED
@@ -115,7 +116,8 @@ def _beyond_doubt(problem: Problem, solution: Solution) -> Mask:
     pinned = np.einsum("sii->si", inverse).max(1) * variance < WELL_PINNED**2
     converged = np.einsum("si,sij,sj->s", slope, inverse, slope) <= 1e-9 * solution.cost
     share = solution.cost / constant_misfit(problem).sum((1, 2))
-    trusted = pinned & converged & (share < CLEAN_FIT)
+    plenty = np.minimum((problem.points - slope.shape[1]) / PLENTY, 1)
+    trusted = pinned & converged & (share < CLEAN_FIT * plenty)
     if len(rows := np.flatnonzero(trusted & (share > CLOSE_FIT))):
         misses = problem.take(rows).residuals(solution.point[None, rows])[0]
         lagged = np.einsum("sm,sm->s", misses[:, 1:], misses[:, :-1])

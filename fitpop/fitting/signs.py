@@ -4,56 +4,79 @@ Positive values are tried first: they are usual, and search best as logs. Any si
 where that fits clearly better, or where the data do not rule out 0.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fitpop.fitting.optimum import Optimum
 from fitpop.fitting.options import Settings
-from fitpop.fitting.panel import Mask, Panel
+from fitpop.fitting.panel import Panel
 from fitpop.fitting.polish import polish
-from fitpop.fitting.problem import pose
+from fitpop.fitting.problem import Problem, pose
 from fitpop.fitting.search import Known, optimize
 from fitpop.fitting.solver import minimize
-from fitpop.models.definition import Model
+from fitpop.models.definition import Array, Model
 
+Rows = NDArray[np.intp]
 ILL_CONDITIONED = 1e6  # variance inflation
 CLEARLY_BETTER = 1e-3  # in log-likelihood, or as a share of an RSS; less is the same curve
+# A parameter that is firmly this many e-foldings from its natural size, such as the a of
+# a*exp(r*t) on calendar years, can only be followed as a log.
+REMOTE = 5.0
 
 
-def any_sign(model: Model, settings: Settings) -> Settings:
-    """The settings with a user's own parameters free to be negative."""
+def unsigned(model: Model, settings: Settings) -> list[str]:
+    """The parameters that are positive only by assumption."""
     kept = {*model.initials, *settings.fix, *settings.bounds}
-    free = [p.name for p in model.parameters if p.domain == "positive" and p.name not in kept]
-    if not model.custom or not free:
-        return settings
-    return replace(settings, bounds={**settings.bounds, **dict.fromkeys(free, (-np.inf, np.inf))})
+    free = [p for p in model.parameters if p.default is None or p.name in settings.start]
+    return [p.name for p in free if model.custom and p.domain == "positive" and p.name not in kept]
+
+
+def any_sign(settings: Settings, names: Iterable[str]) -> Settings:
+    """The settings with these parameters free to be negative."""
+    return replace(settings, bounds={**settings.bounds, **dict.fromkeys(names, (-np.inf, np.inf))})
 
 
 def best_signed(
     panel: Panel, model: Model, settings: Settings, *, wide: bool, known: Known | None = None
-) -> list[tuple[Mask, Optimum]]:
-    """Optima of all series under each choice of signs, and the series for which each is the one.
+) -> list[tuple[Rows, Optimum]]:
+    """Groups of series and their optima, each under the signs that suit it.
 
-    A series with no finite curve is in none.
+    A series with no possible curve is in none.
     """
     positive = Optimum(*optimize(pose(panel, model, settings), wide=wide, known=known))
-    found, loosened = positive.found, any_sign(model, settings)
-    if loosened == settings:
-        return [(found, positive)]
-    signed = Optimum(*optimize(pose(panel, model, loosened), wide=wide))
-    better = signed.found & ~(found & (signed.loglik < positive.loglik + CLEARLY_BETTER))
-    freed = np.isin(positive.problem.coordinates.names, list(loosened.bounds))
-    reach = positive.plain_errors * positive.quantile(0.95)[:, None]  # of a log, so relative
-    unsure = found & ~better & (reach[:, freed] > 1).any(1)
-    # Among equal fits, keep the positive one's signs.
-    problem = signed.problem
+    everyone, names = np.arange(len(positive)), np.array(positive.problem.coordinates.names)
+    trials, winner = [(everyone, positive)], np.where(positive.found, 0, -1)
+    if (doubtful := np.isin(names, unsigned(model, settings))).any():
+        best = np.where(positive.found, positive.loglik, -np.inf)
+        reach = positive.plain_errors * positive.quantile(0.95)[:, None]  # of a log, so relative
+        freed = doubtful & ~(np.abs(positive.solution.point) > REMOTE + reach)
+        groups = [(p, everyone[(freed == p).all(1)]) for p in np.unique(freed, axis=0) if p.any()]
+        partial = len(groups)
+        groups += [(doubtful, rows)] if len(rows := everyone[(freed != doubtful).any(1)]) else []
+        for turn, (pattern, rows) in enumerate(groups):
+            problem = pose(panel.take(rows), model, any_sign(settings, names[pattern].tolist()))
+            signed = _searched(problem, positive.take(rows), best[rows], wide)
+            unsure = (reach[rows][:, pattern] > 1).any(1) & (turn < partial)
+            margin = np.where(unsure, -CLEARLY_BETTER, CLEARLY_BETTER)
+            won = signed.found & (signed.loglik > best[rows] + margin)
+            winner[rows[won]], best[rows[won]] = len(trials), signed.loglik[won]
+            trials.append((rows, signed))
+    chosen = [(rows, optimum, winner[rows] == i) for i, (rows, optimum) in enumerate(trials)]
+    return [(rows[own], o if own.all() else o.take(own)) for rows, o, own in chosen if own.any()]
+
+
+def _searched(problem: Problem, positive: Optimum, best: Array, wide: bool) -> Optimum:
+    """The optimum of a problem with free signs. Among equal fits, that nearest the positive one."""
+    signed = Optimum(*optimize(problem, wide=wide))
+    problem, better = signed.problem, signed.loglik > best + CLEARLY_BETTER
     kept = np.nan_to_num(problem.coordinates.encode(positive.params))
-    point = np.where(better[:, None], signed.solution.point, kept)
-    signed = Optimum(problem, minimize(problem, point, iterations=10))
+    solution = minimize(
+        problem, np.where(better[:, None], signed.solution.point, kept), iterations=10
+    )
     # The batched solver squares the condition number; lmfit does not.
-    solution = signed.solution
-    for row in np.flatnonzero((better | unsure) & (signed.inflation > ILL_CONDITIONED).any(1)):
+    for row in np.flatnonzero((Optimum(problem, solution).inflation > ILL_CONDITIONED).any(1)):
         solution = solution.updated(row[None], polish(problem.take([row]), solution.point[[row]]))
-    signed = Optimum(problem, solution)
-    return [(found & ~better & ~unsure, positive), (better | unsure, signed)]
+    return Optimum(problem, solution)

@@ -66,12 +66,11 @@ def fit_data(data: Data, model: Model, settings: Settings, known: Known | None =
     with np.errstate(all="ignore"):
         if reasons := refusals(panel, model, settings):
             raise InputError(reasons[0])
-        for chosen, found in best_signed(panel, model, settings, wide=True, known=known):
-            if chosen[0]:
-                problem = found.problem
-                params = problem.coordinates.decode(polish(problem, found.solution.point).point)
-                # From the parameters as they will be reported, so that they give every figure.
-                optimum = optimum_at(pose(panel, model, problem.settings), params)
-                if np.isfinite(optimum.solution.cost[0]):
-                    return assemble(data, optimum, diagnose(optimum, exact=True))
+        for _, found in best_signed(panel, model, settings, wide=True, known=known):
+            problem = found.problem
+            params = problem.coordinates.decode(polish(problem, found.solution.point).point)
+            # From the parameters as they will be reported, so that they give every figure.
+            optimum = optimum_at(pose(panel, model, problem.settings), params)
+            if optimum.found[0]:
+                return assemble(data, optimum, diagnose(optimum, exact=True))
     raise FitError(no_curve(model, settings))

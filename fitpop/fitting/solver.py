@@ -63,7 +63,7 @@ def minimize(
     rows, cost = np.arange(len(point)), best.cost.copy()
     damping, growth = np.full(len(point), FIRST_DAMPING), np.full(len(point), 2.0)
     live = np.isfinite(cost) & (cost > 0) & (point.shape[1] > 0)
-    products[~live] = np.eye(products.shape[1])
+    products[np.isinf(cost)] = np.eye(products.shape[1])
     for _ in range(iterations if live.any() else 0):
         trial, gain = propose(objective.coordinates, point, products, damping)
         worthwhile = np.abs(gain) > tolerance * cost
@@ -154,7 +154,7 @@ def invert(curvature: Array) -> Array:
     curvature = np.asfortranarray(curvature)
     diagonal = np.einsum("sii->si", curvature)
     norms = np.sqrt(
-        np.maximum(diagonal, 1e-40 * diagonal.max(1, keepdims=True, initial=0) + 1e-280)
+        np.maximum(diagonal, 1e-200 * diagonal.max(1, keepdims=True, initial=0) + 1e-280)
     )
     outer = norms[:, :, None] * norms[:, None, :]
     scaled = curvature / outer

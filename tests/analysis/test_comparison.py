@@ -144,3 +144,21 @@ def test_many_series_are_each_ranked_as_if_alone(logistic):
         fitpop.compare(curves["g"], models).table["delta"].to_dict()
     )
     assert "1 more could not be ranked" in result.verdict
+
+
+def test_a_held_start_gets_no_credit_for_the_first_observation(logistic):
+    result = fitpop.compare([fitpop.fit(logistic, initial=how) for how in ("first", "estimate")])
+    assert [fit.observations for fit in result.fits.values()] == [29, 29]
+
+
+def test_each_fit_keeps_its_own_standard_deviations(logistic):
+    table = logistic.assign(sd=np.linspace(2, 4, 30))
+    fits = [fitpop.fit(logistic, "richards", error="process"), fitpop.fit(table, sigma="sd")]
+    forward, backward = (fitpop.compare(order).table["aicc"] for order in (fits, fits[::-1]))
+    assert forward.to_dict() == backward.to_dict()
+    assert fitpop.compare([fitpop.fit(logistic, "richards"), fits[1]]).tests.empty
+
+
+def test_twins_alone_cannot_be_told_apart():
+    data = sample("saturation", {"r": 0.2, "K": 300, "N0": 20})
+    assert "cannot tell these apart" in fitpop.compare(data, ["saturation", "emigration"]).verdict

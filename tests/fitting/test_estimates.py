@@ -293,3 +293,13 @@ def test_bad_input_is_refused_with_its_cause(values, options, words):
 def test_an_overflow_is_reported_with_its_time(growth):
     with pytest.raises(fitpop.FitError, match="100000"):
         fitpop.fit(growth, "exponential").predict([10, 1e5])
+
+
+def test_counts_cannot_step_up_from_zero_unless_the_model_has_an_inflow():
+    data, options = (
+        (range(9), [3, 2, 0, 0, 2, 4, 7, 9, 8]),
+        {"noise": "poisson", "error": "process"},
+    )
+    with pytest.raises(fitpop.FitError, match="extinction"):
+        fitpop.fit(data, "logistic", **options)
+    assert fitpop.fit(data, "saturation", **options).loglik > -30

@@ -125,3 +125,15 @@ def test_a_point_short_of_the_optimum_has_not_converged(growth):
 def test_wolves_and_moose_are_flagged(shared_data):
     flags = fitpop.fit(shared_data / "published/isle_royale.csv", "predator_prey").flags
     assert {"poor_fit", "autocorrelated"} <= set(flags)
+
+
+@pytest.mark.parametrize("model", ["logistic", "gompertz", "allee"])
+def test_a_t0_that_cannot_start_the_best_curve(growth, model):
+    assert "--t0" in fitpop.fit((growth[0] + 5000, growth[1]), model, t0=0).flags["not_converged"]
+
+
+def test_the_last_digit_of_an_empty_well_is_no_growth():
+    wells = {"once": [0.087, *[0.086] * 39], "settling": [0.088, 0.087, 0.088, *[0.087] * 37]}
+    flags = fitpop.fit_many(pd.DataFrame({"time": TIMES, **wells}), by="well").table["flags"]
+    assert "unidentified" in flags[0]
+    assert "poor_fit" in flags[1]

@@ -139,3 +139,29 @@ def test_the_band_of_an_undetermined_ceiling_spans_both_futures():
 def test_bad_options_are_refused(growth, options):
     with pytest.raises(fitpop.InputError):
         fitpop.fit(growth).confint(**options)
+
+
+@pytest.mark.parametrize(
+    ("model", "truth", "name"),
+    [
+        ("emigration", {"r": 0.1, "m": 8, "N0": 60}, "r"),
+        ("allee", {"r": 0.4, "A": 40, "K": 100, "N0": 37}, "K"),
+    ],
+)
+def test_no_other_valley_fits_beyond_the_end_of_an_interval(model, truth, name):
+    times = np.arange(20.0)
+    values = fitpop.simulate(model, truth, times)["N"].to_numpy() + np.random.default_rng(0).normal(
+        0, 3, 20
+    )
+    fit, dof = fitpop.fit((times, values), model), 20 - len(truth)
+    end, cutoff = fit.confint().upper[name], fit.rss * (1 + stats.f.ppf(0.95, 1, dof) / dof)
+    beyond = fitpop.fit((times, values), model, fix={name: min(1.02 * end, 1e6)})
+    assert (beyond.rss < cutoff) == np.isinf(end)
+
+
+def test_a_background_of_counts_is_never_negative():
+    times = np.arange(20.0)
+    counts = np.random.default_rng(0).poisson(40 * np.exp(-0.4 * times))
+    fit = fitpop.fit((times, counts), "exponential", noise="poisson", baseline="estimate")
+    assert fit.params["baseline"] >= 0
+    assert fit.confint().lower["r"] < -0.4 < fit.confint().upper["r"]

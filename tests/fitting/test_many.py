@@ -193,3 +193,49 @@ def test_sharing_what_differs_is_not_justified(logistic):
 def test_bad_options_are_refused(cultures, options, words):
     with pytest.raises(fitpop.InputError, match=words):
         fitpop.fit_many(long(cultures), **options)
+
+
+def test_growth_in_two_phases_gets_the_full_search(logistic):
+    rng, curves = np.random.default_rng(0), {}
+    for i in range(30):
+        times = np.sort(rng.uniform(0, 20, 12))
+        both = logistic(times, 2, 50, 0.1) + logistic(times, 1, 50, 1e-4) + 1
+        curves[i] = times, both * rng.lognormal(0, 0.1, 12)
+    singles = [fitpop.fit(pair, noise="lognormal").rss for pair in curves.values()]
+    assert fitpop.fit_many(long(curves), noise="lognormal").table["rss"].tolist() == pytest.approx(
+        singles
+    )
+
+
+def test_a_blank_that_grows_is_refused(growth):
+    with pytest.raises(fitpop.InputError, match="not flat: b"):
+        fitpop.fit_many(long({"a": growth, "b": growth}), blanks=["b"])
+
+
+def test_a_shared_start_belongs_to_one_time(growth):
+    times, values = growth
+    fits = fitpop.fit_many(
+        long({"early": (times[::2], values[::2]), "late": (times[5::2], values[5::2])}),
+        share=["r", "K", "N0"],
+    )
+    assert fits["late"].t0 == 0
+    assert fits.sharing.p_value > 0.05
+
+
+def test_joint_counts_have_one_dispersion(logistic):
+    rng, times = np.random.default_rng(0), np.arange(20.0)
+    counts = np.array(
+        [rng.negative_binomial(k, k / (k + logistic(times, 0.5, 200, 6))) for k in (3, 60)]
+    )
+
+    def misfit(logs):
+        r, capacity, size, *starts = np.exp(logs)
+        means = logistic(times, r, capacity, np.array(starts)[:, None])
+        return -stats.nbinom.logpmf(counts, size, size / (size + means)).sum()
+
+    best = optimize.minimize(misfit, np.log([0.5, 200, 5, 6, 6]))
+    fits = fitpop.fit_many(
+        long({i: (times, c) for i, c in enumerate(counts)}), noise="negbin", share=["r", "K"]
+    )
+    assert fits.table["loglik"].sum() == pytest.approx(-best.fun, abs=1e-3)
+    assert fits[0].loglik + fits[1].loglik == pytest.approx(-best.fun, abs=1e-3)

@@ -107,3 +107,43 @@ def test_fitting_leaves_numpy_as_it_was(growth):
     before = np.geterr()
     fitpop.fit(growth, "threshold").confint()
     assert np.geterr() == before
+
+
+@pytest.mark.parametrize("start", [{"r": 0.03}, {"r": 9, "K": 1, "N0": 4}])
+def test_a_start_may_name_every_parameter_of_a_model_or_of_one_inside_it(growth, start):
+    assert fitpop.fit(growth, start=start).rss == pytest.approx(fitpop.fit(growth).rss)
+
+
+@pytest.mark.parametrize(
+    ("typed", "built_in"),
+    [("N = K/(1 + A*exp(-r*t))", "logistic"), ("N = a*e^(r*t)", "exponential")],
+)
+def test_a_typed_curve_on_calendar_years_matches_its_built_in_twin(typed, built_in):
+    own, usual = fitpop.fit("us_census", typed), fitpop.fit("us_census", built_in)
+    assert (own.rss, own.stderr["r"]) == pytest.approx((usual.rss, usual.stderr["r"]), rel=1e-4)
+    assert own.confint().loc["r"].tolist() == pytest.approx(
+        usual.confint().loc["r"].tolist(), rel=1e-3
+    )
+
+
+def test_a_remote_factor_beside_a_negative_term():
+    times = np.arange(1900.0, 2000, 5)
+    fit = fitpop.fit((times, 50 * np.exp(0.03 * (times - 1900)) - 20), "N = a*exp(r*t) + b")
+    assert (fit.params["r"], fit.params["b"]) == pytest.approx((0.03, -20), rel=1e-5)
+
+
+def test_a_polynomial_on_calendar_years_matches_polyfit(growth):
+    times, values = growth
+    best = ((np.polyval(np.polyfit(times, values, 2), times) - values) ** 2).sum()
+    assert fitpop.fit((times + 1990, values), "N = a + b*t + c*t^2").rss == pytest.approx(best)
+
+
+@pytest.mark.parametrize("held", ["N0", "r"])
+def test_a_collapse_to_the_baseline_is_found_with_a_parameter_held(held):
+    truth, times = {"r": 0.4, "A": 40, "K": 100, "N0": 37}, np.arange(20.0)
+    means = 5 + fitpop.simulate("allee", truth, times)["N"].to_numpy()
+    values = means * np.random.default_rng(0).lognormal(0, 0.1, 20)
+    fit = fitpop.fit(
+        (times, values), "allee", noise="lognormal", baseline=5, fix={held: truth[held]}
+    )
+    assert fit.rss <= (np.log(values / means) ** 2).sum()
