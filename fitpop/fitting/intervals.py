@@ -63,7 +63,7 @@ def profile(
         cutoff = _cutoff(optimum, undetermined, level)
         for i, side in np.ndindex(len(undetermined), 2):
             for point, end in other_valleys(
-                optimum, quantities, i, SIDES[side], ends[i, side], cutoff
+                optimum, quantities, i, 2.0 * side - 1, ends.item(i, side), cutoff
             ):
                 # Such a point fits well enough, so it lies within every interval.
                 inside = np.array(

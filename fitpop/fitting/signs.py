@@ -78,5 +78,7 @@ def _searched(problem: Problem, positive: Optimum, best: Array, wide: bool) -> O
     )
     # The batched solver squares the condition number; lmfit does not.
     for row in np.flatnonzero((Optimum(problem, solution).inflation > ILL_CONDITIONED).any(1)):
-        solution = solution.updated(row[None], polish(problem.take([row]), solution.point[[row]]))
+        solution = solution.updated(
+            np.array([row]), polish(problem.take([row]), solution.point[[row]])
+        )
     return Optimum(problem, solution)
