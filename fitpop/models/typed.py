@@ -14,6 +14,7 @@ from fitpop.models.dimensions import Units, infer_units
 from fitpop.models.expressions import FUNCTIONS, Equation, calculator, names_in, walk
 from fitpop.models.parsing import parse_equations
 from fitpop.models.probing import behaviour_at_zero
+from fitpop.models.slips import check_products
 
 MAX_STATES = 20  # as for `glv`
 
@@ -57,6 +58,7 @@ def parse_model(text: str) -> Model:
     initials = {} if curve else {initial_name(state): state for state in states}
     names = [used for used in uses if used not in (*states, *initials, "t")]
     check_states(states, curve=curve)
+    check_products(equations, names)
     if curve:
         _check_curve(equations, uses)
     constants = _constants(equations, names, uses)
