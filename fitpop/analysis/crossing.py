@@ -18,6 +18,9 @@ FOR_EVER = 1e200  # one species moves only one way, so its steps can grow withou
 MAX_STEPS = 4000  # about a hundred cycles, and a second
 SAMPLES = 9  # within a step, so that a peak which just passes the level is seen
 CURVE_SAMPLES = 20_000
+# The parameters can misstate the pace by any factor, as when r and K vanish together. With a sample
+# in every decade of time, a crossing is still bracketed closely enough to be found.
+DECADES = np.logspace(-200, 200, 401)
 # A run that only approaches a level can touch it by rounding. One that reaches it is still moving:
 # at that speed it would have covered this share of the level since the start.
 MOVING = 1e-7
@@ -88,7 +91,8 @@ def _on_curve(
     if curve(np.zeros(1))[0] == level:
         return 0.0, 0.0
     early = np.geomspace(1e-12 * min(rates.durations), horizon, CURVE_SAMPLES)
-    times = np.union1d(early, np.linspace(0, horizon, CURVE_SAMPLES))
+    even = np.linspace(0, horizon, CURVE_SAMPLES)
+    times = np.unique(np.concatenate([DECADES[early[0] > DECADES], early, even]))
     return _first_crossing(curve, times, level), horizon
 
 

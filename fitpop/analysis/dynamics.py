@@ -14,6 +14,7 @@ from fitpop.analysis.given import by_name, finite, objection, with_parameters
 from fitpop.analysis.outcomes import outcome_notes
 from fitpop.analysis.rates import Rates
 from fitpop.analysis.stability import Equilibrium, Survey
+from fitpop.analysis.undetermined import alternatives, firm_equilibria
 from fitpop.data.observations import Data
 from fitpop.errors import InputError, listing, unknown
 from fitpop.fitting.shown import Shown, views
@@ -38,10 +39,12 @@ class Analysis(Shown):
     Attributes:
         model: The model's name, or its typed equations.
         params: The parameters that were analysed.
-        equilibria: The isolated ones with no negative state, in ascending order.
+        equilibria: The isolated ones with no negative state, in ascending order. Of a fit, only
+            those that rest on no undetermined parameter.
         notes: What they mean and what a list cannot say, in sentences.
         time_to_reach: When the level `reach` is first reached, counting from 0, or for a fit on
-            its time axis. Infinite if it is not reached, and None if none was asked for.
+            its time axis. Infinite if it is not reached, NaN if the data do not determine it, and
+            None if none was asked for.
     """
 
     model: str
@@ -71,6 +74,17 @@ class Analysis(Shown):
             raise unknown("parameter to sweep", parameter, choices)
         if obstacle := _no_equilibria(model):
             raise InputError(f"There is nothing to sweep. {obstacle}")
+        loose = [name for name in choices if name in self._undetermined]
+        if others := [name for name in loose if name != parameter]:
+            raise InputError(
+                f"A sweep would rest on {listing(others)}, which the data do not determine. "
+                f"Add --set {others[0]}=..."
+            )
+        if loose and values is None:
+            raise InputError(
+                f"The data do not determine {parameter}, so it has no usual range. "
+                f"Give one: --sweep {parameter}=LOW:HIGH."
+            )
         tried = (
             np.linspace(0, 2 * self.params[parameter] or 1, SWEEP_POINTS)
             if values is None
@@ -128,33 +142,57 @@ def analyze(
     t0, data, baseline, notes = 0.0, None, 0.0, list[str]()
     subject: Any = model
     loose: tuple[str, ...] = ()
+    changes = by_name(params)
     if hasattr(subject, "flags") and hasattr(subject, "_model"):  # a Fit, without importing lmfit
         found, t0, data, values = subject._model, subject.t0, subject.data, dict(subject.params)
         baseline = 0.0 if "baseline" in found.names else values.pop("baseline", 0.0)
-        changes = by_name(params)
         loose = tuple(k for k, e in subject.stderr.items() if math.isinf(e) and k not in changes)
-        notes = _fit_notes(subject.flags, baseline, loose)
+        notes = _fit_notes(subject.flags, baseline, "baseline" not in loose)
         if changes:
             found, values = with_parameters(found, values | changes, initials=True)
     else:
         found, values = with_parameters(subject, params, initials=reach is not None)
         _check_used_initials(found, values)
-    rates, obstacle = Rates(found, values), _no_equilibria(found)
-    survey = Survey((), (obstacle,)) if obstacle else find_equilibria(rates)
-    if not obstacle:
-        notes = [*outcome_notes(rates, survey.equilibria), *notes]
+    rates = Rates(found, values)
+    others = [] if data is None else alternatives(rates, loose, data)
+    (survey, outcomes), *rivals = map(_findings, [rates, *others])
+    equilibria = firm_equilibria(survey.equilibria, [rival.equilibria for rival, _ in rivals])
+    outcomes = [note for note in outcomes if all(note in said for _, said in rivals)]
+    remarks = [note for note in survey.notes if all(note in rival.notes for rival, _ in rivals)]
+    if loose:
+        notes.insert(0, _left_out(loose, len(survey.equilibria) - len(equilibria)))
+    notes = [*outcomes, *notes]
     if found.clock == "elapsed":
         notes.append("The rate depends on t only during the lag. These hold once it has passed.")
-    if not survey.equilibria and not survey.notes:
-        notes.append("There is no equilibrium without a negative state.")
     time = None
     if reach is not None:
         time, sentence = _reached(rates, survey, reach, t0, baseline, data)
+        if data is not None and loose:
+            # Among the observations the fitted curve is known, even where its parameters are not.
+            seen = not changes and data.frame.index[0] <= time <= data.frame.index[-1]
+            times = (
+                _reached(o, s, reach, t0, baseline, data)[0] for o, (s, _) in zip(others, rivals)
+            )
+            if not seen and not all(other == time for other in times):
+                time = math.nan
+                sentence = "Whether and when the level is reached is not determined" + (
+                    "." if changes else ": the fitted curve does not reach it within the record."
+                )
         notes.insert(0, sentence)
-    everything = (*notes, *survey.notes)
+    everything = (*notes, *remarks)
     return Analysis(
-        found.name, values, survey.equilibria, everything, time, found, t0, data, baseline, loose
+        found.name, values, equilibria, everything, time, found, t0, data, baseline, loose
     )
+
+
+def _findings(rates: Rates) -> tuple[Survey, list[str]]:
+    """The equilibria, and what they mean."""
+    if obstacle := _no_equilibria(rates.model):
+        return Survey((), (obstacle,)), []
+    survey = find_equilibria(rates)
+    if not survey.equilibria and not survey.notes:
+        survey = Survey((), ("There is no equilibrium without a negative state.",))
+    return survey, outcome_notes(rates, survey.equilibria)
 
 
 def _rate_parameters(model: Model) -> list[str]:
@@ -188,10 +226,17 @@ def _no_equilibria(model: Model) -> str:
     return ""
 
 
-def _fit_notes(flags: Mapping[str, str], baseline: float, loose: Sequence[str]) -> list[str]:
-    notes = [f"The equilibria leave out the baseline of {baseline:.4g}."] if baseline else []
-    if loose:
-        notes.append(f"The data do not determine {listing(loose)}, nor what depends on it.")
+def _left_out(loose: Sequence[str], equilibria: int) -> str:
+    count = f", including {equilibria} of the equilibria" * bool(equilibria)
+    return (
+        f"The data do not determine {listing(loose)}, so what depends on "
+        f"{'them' if loose[1:] else 'it'} is left out{count}."
+    ) + f" Give a value with --set {loose[0]}=..." * (loose[0] != "baseline")
+
+
+def _fit_notes(flags: Mapping[str, str], baseline: float, determined: bool) -> list[str]:
+    size = f" of {baseline:.4g}" * determined
+    notes = [f"The equilibria leave out the baseline{size}."] if baseline else []
     if flags:
         notes.append(
             f"These figures are no firmer than the fit, which is flagged: {listing(flags)}."

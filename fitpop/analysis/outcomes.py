@@ -37,7 +37,7 @@ def _harvest(rates: Rates, equilibria: tuple[Equilibrium, ...]) -> list[str]:
         return [f"{rule}."]
     if not stocks:
         return [f"{rule}, as h = {h:g} does."]
-    return [f"{rule}. At h = {h:g} it collapses only from below N = {stocks[0]:.4g}."]
+    return [f"{rule}.", f"At h = {h:g} it collapses only from below N = {stocks[0]:.4g}."]
 
 
 def _competition(rates: Rates, equilibria: tuple[Equilibrium, ...]) -> list[str]:

@@ -152,7 +152,8 @@ def _sweep(
                     zorder=3 if word == "stable" else 2,
                 )
     value = analysis.params[parameter]
-    if len(along) and along.min() <= value <= along.max():
+    known = parameter not in analysis._undetermined
+    if known and len(along) and along.min() <= value <= along.max():
         label = canvas.literal(f"{parameter} = {value:.4g}")
         ax.axvline(value, color=canvas.GREY, linewidth=0.8, linestyle=":", label=label)
     # An equilibrium that goes as 1/parameter would otherwise flatten the rest.
