@@ -1,6 +1,7 @@
 """The times that a forecast is for."""
 
 import math
+from bisect import bisect_right
 from numbers import Integral
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitpop.analysis.outlook import RECENT_GAPS, step_of
-from fitpop.data.dates import on_axis, to_dates, to_times
+from fitpop.data.dates import off_axis, on_axis, period_of, to_dates, to_times
 from fitpop.data.observations import Data
 from fitpop.data.spellings import MOMENT
 from fitpop.errors import InputError
@@ -19,8 +20,9 @@ MOST_STEPS = 100_000  # that may be asked for by number
 MOST_ROWS = 1000  # on the way to a distant time
 FARTHEST = 1e12  # steps ahead; beyond this their squares drown every other figure
 SAME_TIME = 0.1  # of a step: a time this near to the last one asked for adds nothing
-MONTH = np.timedelta64(1, "M")
+MONTH, DAY = np.timedelta64(1, "M"), np.timedelta64(1, "D")
 MOST_MONTHS = 1e6  # further ahead, a date in microseconds overflows
+MOST_DAYS = 30 * MOST_MONTHS
 STEP_DIGITS = 10  # kept of a step, so that 1.1 + 0.1 is 1.2
 
 
@@ -54,7 +56,7 @@ def steps_ahead(data: Data, horizon: int | None) -> Array:
 
 def steps_to(data: Data, to: Any, most: int = MOST_ROWS) -> Array:
     """The same up to `to`, which is the last. Steps are joined where there are more than `most`."""
-    known, ends = distinct_times(data), later_times(data, to)
+    known, ends = distinct_times(data), later_times(data, _end(data, to))
     if len(ends) > 1:
         raise InputError(f"--to takes one time, not {len(ends)}. Give several as times.")
     step = step_of(known)
@@ -64,8 +66,27 @@ def steps_to(data: Data, to: Any, most: int = MOST_ROWS) -> Array:
     return np.append(times[times < ends[0] - SAME_TIME * step * stride], ends)
 
 
+def _end(data: Data, to: Any) -> Any:
+    """Of a year, month or day, the last step in it; or its last day, if the steps pass over it."""
+    period, known = period_of(data, to), distinct_times(data)
+    if period is None or len(known) < 2:
+        return to
+    start, last_day, end = period
+    step = step_of(known)
+
+    def after(steps: int) -> float:
+        return float(_stepped(data, np.array([steps]))[0])
+
+    beyond = int(2 * min(max(end - known[-1], 0) / step, FARTHEST)) + 2
+    count = bisect_right(range(1, beyond), end, key=after)
+    inside = count and after(count) >= start - step * 10.0 ** (1 - STEP_DIGITS)
+    return np.array([after(count) if inside else last_day])
+
+
 def _stepped(data: Data, steps: NDArray[np.intp]) -> Array:
-    """The times so many steps after the last. Counts on one day of the month stay on that day."""
+    """The times so many steps after the last. Counts on one day of the month stay on that day,
+    and dates with no time of day get none.
+    """
     known = distinct_times(data)[-RECENT_GAPS - 1 :]
     step, dates = step_of(known), to_dates(data, known)
     if dates:
@@ -81,6 +102,11 @@ def _stepped(data: Data, steps: NDArray[np.intp]) -> Array:
                 return on_axis(
                     anchors[-1] + gap * steps * MONTH + offsets[-1], data.epoch, data.time_unit
                 )
+        days = float(np.median(np.diff(moments) / DAY))
+        midnight = off_axis(known, data.epoch, data.time_unit) == moments.astype("datetime64[D]")
+        if midnight.all() and days * steps[-1] <= MOST_DAYS:
+            later = moments[-1] + np.floor(days * steps).astype(int) * DAY
+            return on_axis(later, data.epoch, data.time_unit)
     return np.round(known[-1] + step * steps, STEP_DIGITS - math.floor(math.log10(step)))
 
 

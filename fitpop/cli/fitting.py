@@ -4,7 +4,7 @@ import fitpop
 from fitpop.cli import options
 from fitpop.cli.delivery import Delivery, plan_delivery
 from fitpop.cli.parser import Request
-from fitpop.cli.sources import data_options, data_source, kept_fit
+from fitpop.cli.sources import data_options, data_source, kept_fit, with_blanks
 from fitpop.cli.terminal import note, progress_bar
 from fitpop.errors import InputError
 from fitpop.fitting.intervals import METHODS
@@ -46,8 +46,9 @@ def _fit_many(request: Request, delivery: Delivery) -> None:
         because="is for one series. Choose it with --where or --value, in place of --by.",
     )
     extra = request.pick(options.MODEL, options.SHARE, options.BATCH)
+    source, reading = with_blanks(request, request.subject)
     with progress_bar("Fitting") as progress:
-        fits = fitpop.fit_many(request.subject, progress=progress, **extra, **data_options(request))
+        fits = fitpop.fit_many(source, progress=progress, **extra | reading)
     note(fits._collection.template.note)
     delivery.draw(fits)
     delivery.write(batches.VIEW, fits, warnings=[fits.sharing.verdict] if fits.sharing else [])
@@ -60,10 +61,9 @@ def compare(request: Request) -> None:
     if "by" not in request.options:
         request.refuse(options.BATCH, because=options.NEEDS_BY)
     extra = request.pick(options.MODELS, options.CRITERION, options.BATCH)
+    source, reading = with_blanks(request, data_source(request))
     with progress_bar("Comparing") as progress:
-        comparison = fitpop.compare(
-            data_source(request), progress=progress, **extra, **data_options(request)
-        )
+        comparison = fitpop.compare(source, progress=progress, **extra | reading)
     note(comparison.data.note)
     delivery.draw(comparison)
     delivery.write(comparisons.VIEW, comparison, warnings=[comparison.verdict])

@@ -89,7 +89,13 @@ BY = Option(
 SHARE = Option(
     "--share", "NAMES", "fit jointly, with these parameters in common", values.words, list
 )
-BLANKS = Option("--blanks", "SERIES", "series that hold only the background", values.names, list)
+BLANKS = Option(
+    "--blanks",
+    "SERIES",
+    "series that hold only the background: A1,B1 or A1-A12",
+    values.names,
+    list,
+)
 BATCH = (
     BLANKS,
     Option("--jobs", "N", "how many cores to use; -1 for all (default 1)", values.whole),

@@ -6,7 +6,7 @@ from fitpop.analysis.entries import species_needed
 from fitpop.cli import options
 from fitpop.cli.delivery import input_file
 from fitpop.cli.parser import Request
-from fitpop.cli.sources import kept_fit
+from fitpop.cli.sources import kept_fit, with_blanks
 from fitpop.cli.terminal import note, progress_bar, show
 from fitpop.data.loading import load_many, load_species
 from fitpop.errors import InputError
@@ -33,7 +33,12 @@ def report(request: Request) -> None:
         request.refuse(options.SHARE, options.BATCH, because=options.NEEDS_BY)
     asked = request.pick(options.REPORTING, options.SHARE, options.BATCH)
     asked |= request.pick(options.FITTING, options.BY)
-    source = kept_fit(request) or _loaded(request)
+    source: Any = kept_fit(request)
+    if source is None:
+        source, reading = with_blanks(request, request.subject)
+        source = _loaded(request, source)
+        if "blanks" in reading:
+            asked["blanks"] = reading["blanks"]
     with progress_bar("Fitting") as progress:
         path = write_report(
             source, given["output"], command=request.line, progress=progress, **asked
@@ -41,13 +46,13 @@ def report(request: Request) -> None:
     show(WRITTEN.render(given.get("format", "table"), str(path)))
 
 
-def _loaded(request: Request) -> Any:
+def _loaded(request: Request, source: Any) -> Any:
     """The data, read here so that the user hears what was read."""
     given, loading = request.options, request.pick(options.LOADING)
     if "by" in given:
-        collection = load_many(request.subject, given["by"], **loading)
+        collection = load_many(source, given["by"], **loading)
         note(collection.template.note)
         return collection
-    data = load_species(request.subject, species_needed(given.get("models")), **loading)
+    data = load_species(source, species_needed(given.get("models")), **loading)
     note(data.note)
     return data

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from fitpop.cli import options
+from fitpop.cli import options, values
 from fitpop.cli.delivery import input_file
 from fitpop.cli.parser import Request
 from fitpop.data.bundled import bundled_datasets
@@ -48,6 +48,23 @@ def data_source(request: Request) -> Any:
 def data_options(request: Request) -> dict[str, Any]:
     """The options for loading and fitting, as the library takes them."""
     return request.pick(options.LOADING, options.FITTING, options.BY)
+
+
+def with_blanks(request: Request, source: Any) -> tuple[Any, dict[str, Any]]:
+    """The source, and `data_options` with any blanks. They are read whatever else is chosen."""
+    given = request.options
+    if "blanks" not in given or "by" not in given:
+        return source, data_options(request) | request.pick(options.BLANKS)
+    from fitpop.data.loading import load_many
+
+    blocks = {text: values.wells(text) for text in given["blanks"]}
+    also = [name for text, wells in blocks.items() for name in dict.fromkeys([text, *wells])]
+    collection = load_many(source, given["by"], also, **request.pick(options.LOADING))
+    keys = set(map(str, collection.keys.iloc[:, 0]))  # a series may be called A1-B2
+    blanks = [
+        name for text, wells in blocks.items() for name in ([text] if text in keys else wells)
+    ]
+    return collection, request.pick(options.FITTING, options.BY) | {"blanks": blanks}
 
 
 def _is_ours(subject: str) -> bool:

@@ -4,6 +4,8 @@ import math
 import re
 from argparse import ArgumentTypeError
 
+_WELL_RANGE = re.compile(r"([A-P])(\d\d?) ?(?:[-:–]|\.\.) ?([A-P]?)(\d\d?)", re.IGNORECASE)
+
 
 def number(text: str) -> float:
     """A finite number, which may be a fraction such as 1/50."""
@@ -35,6 +37,17 @@ def number_or_word(text: str) -> float | str:
 def names(text: str) -> list[str]:
     """A comma belongs to a name if a space follows it ("Korea, Rep.") or a backslash leads it."""
     return [name.replace("\\,", ",") for name in re.split(r"(?<!\\),(?! )", text)]
+
+
+def wells(text: str) -> list[str]:
+    """The wells of a block such as A1-A12 or A1:H2, row by row. Other text is one name."""
+    if not (found := _WELL_RANGE.fullmatch(text)):
+        return [text]
+    top, bottom = sorted(ord(row.upper()) for row in (found[1], found[3] or found[1]))
+    left, right = sorted((found[2], found[4]), key=int)
+    rows = [chr(row).lower() if found[1].islower() else chr(row) for row in range(top, bottom + 1)]
+    columns = range(int(left), int(right) + 1)
+    return [f"{row}{column:0{len(left)}}" for row in rows for column in columns]
 
 
 def numbers(text: str) -> list[float]:

@@ -2,19 +2,27 @@
 
 import datetime
 import re
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from fitpop.data.names import SECONDS, tidy
+from fitpop.data.names import SECONDS
 from fitpop.data.observations import Data
-from fitpop.data.spellings import MOMENT, Moments, duration_seconds, read_dates
+from fitpop.data.spellings import MOMENT, Moments, duration_seconds, month_number, read_dates
 from fitpop.errors import InputError
 
 CALENDAR = "calendar"
 CALENDAR_YEARS = (1000, 2300)  # a count of years in this range is taken for a year AD
+MONTH_DOT_YEAR = re.compile(r"(0[1-9]|1[0-2])\.(19|20)\d\d")
+_NEAR_YEARS = 100  # a number this close to the years of some dates may be meant as a year
+_NEAR_RECORDS = 2  # and one up to this many times the last time, as a time on their axis
+_YEAR_LIKE = re.compile(r"\d{4}(\.\d*)?")
+_PART = re.compile(r"(?<![A-Z])([SHQW])\d")  # half a year, a quarter or a week
+_PARTS = {"S": (6, "M"), "H": (6, "M"), "Q": (3, "M"), "W": (7, "D")}
+_DAY = np.timedelta64(1, "D")
 _SECOND = np.timedelta64(1, "s")
 _FIRST, _LAST = np.datetime64("0001-01-01", "us"), np.datetime64("9999-12-31", "us")
 
@@ -57,24 +65,67 @@ def to_dates(data: Data, times: ArrayLike) -> list[str] | None:
 
 
 def to_times(data: Data, given: Any, date_order: str | None = None) -> NDArray[np.float64]:
-    """Numbers, dates or durations, one or many, as times on the data's axis."""
+    """Numbers, dates or durations, one or many, as times on the data's axis.
+
+    Floats and arrays of numbers are on the axis already. Text or an integer may be a year.
+    """
     if isinstance(given, np.ndarray | pd.Series | pd.Index) and given.dtype.kind in "fiu":
         times = np.array(given, dtype=float).ravel()
     else:
         if isinstance(given, np.ndarray):
             given = given.ravel()
-        items = given if pd.api.types.is_list_like(given) else [given]
+        items = list(given) if pd.api.types.is_list_like(given) else [given]
+        if _mean_years(data, items):
+            items = [datetime.date(int(x), 1, 1) if _is_number(x) else x for x in items]
         times = np.array([_time(data, item, date_order) for item in items], dtype=float)
     if not np.isfinite(times).all():
         raise InputError("Times must be finite.")
     return times
 
 
+def _is_dotted_month(item: Any) -> bool:
+    return isinstance(item, str) and bool(MONTH_DOT_YEAR.fullmatch(item.strip()))
+
+
+def _is_number(item: Any) -> bool:
+    if isinstance(item, np.datetime64 | np.timedelta64) or _is_dotted_month(item):
+        return False
+    try:
+        float(item)
+    except (TypeError, ValueError, OverflowError):
+        return False
+    return True
+
+
+def _mean_years(data: Data, items: list[Any]) -> bool:
+    """Whether the numbers among these are years, on an axis that counts from a date."""
+    if data.epoch in ("", CALENDAR):
+        return False
+    numbers = list(filter(_is_number, items))
+    texts = [str(x).strip() if isinstance(x, str | Integral) else "" for x in numbers]
+    if not texts or not all(map(_YEAR_LIKE.fullmatch, texts)):
+        return False
+    known, values = data.frame.index.to_numpy(float), np.array(texts, float)
+    ends = np.array([0, known.max(initial=0)])
+    first, last = on_axis(off_axis(ends, data.epoch, data.time_unit), CALENDAR, "year")
+    if not max(first - _NEAR_YEARS, 1) <= values.min() <= values.max() <= last + _NEAR_YEARS:
+        return False
+    if values.min() <= _NEAR_RECORDS * ends[1] or not all(map(str.isdigit, texts)):
+        year, count = texts[0][:4], f"{values[0]:g}{data.time_unit}s"
+        raise InputError(
+            f"{texts[0]} could be a year, or the {data.time_unit}s since {data.epoch}. "
+            f"Write a date, such as {year}-01-01 or {year}-12-31, or write {count}."
+        )
+    return True
+
+
 def _time(data: Data, item: Any, date_order: str | None) -> float:
     seconds = None
     if isinstance(item, datetime.timedelta | np.timedelta64):
         seconds = pd.Timedelta(item).total_seconds()
-    elif not isinstance(item, datetime.date | np.datetime64):
+    elif not isinstance(item, datetime.date | np.datetime64) and not (
+        data.epoch and _is_dotted_month(item)
+    ):
         try:
             return float(item)
         except (TypeError, ValueError, OverflowError):
@@ -103,6 +154,37 @@ def are_calendar_years(times: NDArray[np.float64]) -> bool:
     )
 
 
+def period_of(data: Data, given: Any, date_order: str | None = None) -> NDArray[np.float64] | None:
+    """If `given` is a year, quarter, month, week or day among dates, three times on the axis:
+    its start, the start of its last day, and its last second.
+    """
+    if not data.epoch or pd.api.types.is_list_like(given):
+        return None
+    if isinstance(given, pd.Period):
+        start, end = np.array([given.start_time, (given + 1).start_time], MOMENT)
+    elif length := _length(data, given):
+        start = off_axis(to_times(data, given, date_order), data.epoch, data.time_unit)[0]
+        end = start.astype(f"datetime64[{length[1]}]") + np.timedelta64(*length)
+    else:
+        return None
+    moments = np.array([start, max(start, end - _DAY), end - _SECOND], MOMENT)
+    return None if np.isnat(moments).any() else on_axis(moments, data.epoch, data.time_unit)
+
+
+def _length(data: Data, given: Any) -> tuple[int, Any] | None:
+    """How many years, months or days are named, by the fields that are written."""
+    text = str(given).strip()
+    if _is_number(given):
+        whole = isinstance(given, str | Integral) and re.fullmatch(r"\d{4}", text)
+        return (1, "Y") if whole and (data.epoch == CALENDAR or _mean_years(data, [text])) else None
+    if ":" in text or duration_seconds(text) is not None or isinstance(given, np.timedelta64):
+        return None
+    if part := _PART.search(text.upper()):
+        return _PARTS[part[1]]
+    named = any(map(month_number, re.findall(r"[^\W\d_]+", text)))
+    return {2: (1, "M"), 3: (1, "D")}.get(len(re.findall(r"\d+", text)) + named)
+
+
 def within(
     data: Data, times: NDArray[np.float64], since: Any, until: Any, date_order: str | None
 ) -> NDArray[np.bool_]:
@@ -111,13 +193,8 @@ def within(
     if since is not None:
         first = _one_time(data, since, "--since", date_order)
     if until is not None:
-        last = _one_time(data, until, "--until", date_order)
-        text = tidy(until)
-        period = r"\d{4}(-\d\d){0,2}" if data.epoch == CALENDAR else r"\d{4}(-\d\d){1,2}"
-        if data.epoch and re.fullmatch(period, text):
-            start = np.datetime64(text)
-            end = start + np.timedelta64(1, np.datetime_data(start.dtype)[0])  # type: ignore[call-overload]
-            last = on_axis(np.array([end - _SECOND], MOMENT), data.epoch, data.time_unit)[0]
+        period = period_of(data, until, date_order)
+        last = _one_time(data, until, "--until", date_order) if period is None else period[-1]
     if first > last:
         raise InputError(f"--since {since} is later than --until {until}.")
     return ~((times < first) | (times > last))

@@ -108,8 +108,18 @@ def rows_labelled(labels: Labels, name: str, wanted: Any) -> Mask:
         elif isinstance(one, str) and "," in one and all(map(labels.named, one.split(","))):
             chosen += [code for part in one.split(",") for code in labels.named(part)]
         else:
-            raise unknown(name, one, map(names.tidy, labels.levels))
+            raise unknown_label(name, one, map(names.tidy, labels.levels))
     return np.isin(labels.codes, chosen)
+
+
+def unknown_label(kind: str, wanted: Any, choices: Iterable[str]) -> InputError:
+    """As `unknown`, but labels that have `wanted` among their words are likelier than a typo."""
+    texts, part = list(choices), re.compile(rf"(?<!\w){re.escape(names.folded(wanted))}(?!\w)")
+    fuller = [repr(text) for text in dict.fromkeys(texts) if part.search(text.casefold())]
+    if not fuller or not names.folded(wanted):
+        return unknown(kind, wanted, texts)
+    offer = " or ".join(fuller) if len(fuller) < 3 else f"one of {listing(fuller)}"
+    return InputError(f"Unknown {kind} {wanted!r}. Did you mean {offer}?")
 
 
 def filled_down(cells: Cells, times: NDArray[np.float64]) -> Cells | None:

@@ -92,12 +92,19 @@ def load_species(source: Source, species: int | None, **options: Unpack[LoadOpti
 
 
 def load_many(
-    source: Source | Collection, by: str | Sequence[str], **options: Unpack[LoadOptions]
+    source: Source | Collection,
+    by: str | Sequence[str],
+    also: Sequence[Any] = (),
+    /,
+    **options: Unpack[LoadOptions],
 ) -> Collection:
-    """Read many series: by key columns, or under a new name over the columns or rows."""
+    """Read many series: by key columns, or under a new name over the columns or rows.
+
+    Those of `also` that exist, such as blanks, are read even if the options choose others.
+    """
     if isinstance(source, Collection):
         return source
     keys = as_tuple(by)
     if not keys or not all(isinstance(key, str | int) and key != "" for key in keys):
         raise InputError("--by needs the name of a column that tells the series apart.")
-    return read(source, request_of(options), None, keys)
+    return read(source, replace(request_of(options), also=as_tuple(also)), None, keys)

@@ -35,7 +35,10 @@ class LoadOptions(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Request:
-    """The options of `load`, checked and in one form each. None in `value` is an unseen species."""
+    """The options of `load`, checked and in one form each. None in `value` is an unseen species.
+
+    `also` names series to read even if `value` or `where` chooses others.
+    """
 
     time: Any = None
     value: tuple[Any, ...] = ()
@@ -48,6 +51,7 @@ class Request:
     decimal: str | None = None
     date_order: str | None = None
     encoding: str | None = None
+    also: tuple[Any, ...] = ()
 
 
 def as_tuple(given: Any) -> tuple[Any, ...]:

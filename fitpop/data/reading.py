@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fitpop.data import assembly, names
 from fitpop.data.assembly import Rows
 from fitpop.data.checks import cell_faults, check_pooling
-from fitpop.data.dates import within
+from fitpop.data.dates import to_dates, within
 from fitpop.data.labels import Codes, combined, labels_of
 from fitpop.data.notes import describe, plural
 from fitpop.data.numerals import Mask, Numbers, read_numbers
@@ -22,6 +22,8 @@ from fitpop.data.table import distinct_names
 from fitpop.errors import InputError, listing
 
 _CODES_FOR_MISSING = (-99, -999, -9999, -99999)  # where nothing else in the column is negative
+_MODELS_OF = {2: "predator_prey or competition", 3: "food_chain or glv"}  # by number of species
+_MOST_SPECIES = 8  # more columns than this are wells or places, not one community
 
 
 def read(source: Any, request: Request, species: int | None, by: tuple[Any, ...]) -> Collection:
@@ -67,7 +69,7 @@ def read(source: Any, request: Request, species: int | None, by: tuple[Any, ...]
     cut = set(trimmed.tolist())
     for series in np.flatnonzero(np.diff(offsets) == 0).tolist():
         group = series // len(roles.values) if over_columns else series
-        reasons.setdefault(series, _nothing(chosen, group in cut))
+        reasons.setdefault(series, _nothing(chosen, template, group in cut))
     if repeats := assembly.repeats(rows):
         remarks.append(f"{plural(repeats, 'row')} with a repeated time taken as replicates")
 
@@ -148,19 +150,20 @@ def _template(opened: Opened, chosen: Selection) -> Data:
 
 def _too_many(chosen: Selection, species: int) -> InputError:
     choices = [name or "-" for name in chosen.roles.species]
+    count = len(choices)
     each = " Or take each with --by series." if species == 1 and not chosen.keys else ""
+    models = f"\nOr use a model of {count} species, such as {_MODELS_OF.get(count, 'glv')}."
     return InputError(
-        f"There are {len(choices)} series of values, and the model describes {species}. "
-        f"Choose with --value from: {listing(choices)}.{each}"
+        f"There are {count} series of values, and the model describes {species}. "
+        f"Choose with --value from: {listing(choices)}.{each}{models * (count <= _MOST_SPECIES)}"
     )
 
 
-def _nothing(chosen: Selection, trimmed: bool) -> str:
+def _nothing(chosen: Selection, template: Data, trimmed: bool) -> str:
     if trimmed:
-        first, last = np.nanmin(chosen.axis.times), np.nanmax(chosen.axis.times)
-        return (
-            f"No values lie within --since and --until. The times run from {first:g} to {last:g}."
-        )
+        ends = [np.nanmin(chosen.axis.times), np.nanmax(chosen.axis.times)]
+        first, last = to_dates(template, ends) or [f"{time:g}" for time in ends]
+        return f"No values lie within --since and --until. The times run from {first} to {last}."
     return "There are no values: every cell of the series is empty or marked as missing."
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fitpop.data import names
-from fitpop.data.labels import coded, count, is_key, labels_of
+from fitpop.data.labels import coded, count, is_key, labels_of, unknown_label
 from fitpop.data.options import Request
 from fitpop.data.table import Kind, Table
 from fitpop.data.timing import counts_rows
@@ -194,7 +194,7 @@ def _column_with(
     ]
     if not lost:
         raise InputError("--value takes columns, or labels from one column, but not a mixture.")
-    raise unknown("--value", lost[0], [*([] if table.across else values), *levels])
+    raise unknown_label("--value", lost[0], [*([] if table.across else values), *levels])
 
 
 def with_species(

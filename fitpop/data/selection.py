@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from fitpop.data import names
-from fitpop.data.labels import coded, combined, filled_down, labels_of, rows_labelled
+from fitpop.data.labels import coded, combined, count, filled_down, labels_of, rows_labelled
 from fitpop.data.numerals import Mask, Notation, is_missing, mark_shown, readings
 from fitpop.data.observations import Data
-from fitpop.data.options import Request
+from fitpop.data.options import Request, as_tuple
 from fitpop.data.roles import Roles, assign_roles, check_series_word, with_species
 from fitpop.data.table import Kind, Table, column_kind, sample
 from fitpop.data.times import Axis, in_unit, read_times
@@ -49,6 +49,7 @@ def select(
     table = lengthened(table, request.time)
     where = {table.require(key, "--where"): wanted for key, wanted in request.where.items()}
     found = {word: table.find(word) for word in by}
+    request, where = _chosen_series(table, request, where, found)
     taken = {*where, *found.values()}
     kinds = {name: column_kind(cells) for name, cells in table.columns.items()}
     asked = {table.find(name) for name in (*request.value, *request.sigma) if name is not None}
@@ -83,10 +84,50 @@ def select(
         rows &= rows_labelled(labels_of(table.columns[roles.pivot]), roles.pivot, wanted)
     if not rows.any():
         raise InputError("No row has all of the labels asked for. Check --where and --value.")
+    if _labels_are_series(table, roles, keys, rows):
+        roles = replace(roles, pivot=None, species=roles.values)
     table, rows = _without_totals(table, time, axis, roles, rows)
     if None not in keys.values():
         roles = with_species(roles, table, rows, axis.times, species)
     return Selection(table, time, axis, notation, roles, rows, keys, where)
+
+
+def _chosen_series(
+    table: Table, request: Request, where: dict[str, Any], found: dict[Any, str | None]
+) -> tuple[Request, dict[str, Any]]:
+    """A `value` that names labels of a key chooses rows. A choice of series gains `also`."""
+    value, where = request.value, dict(where)
+    labelled = bool(value) and not any(name is None or table.find(name) for name in value)
+    keys = list(filter(None, found.values()))
+    if None in found.values() and table.across:  # any column may name the rows
+        keys += [name for name in table.columns if name not in (table.time, *table.values)]
+    elif None in found.values() and value and not labelled and not request.sigma:
+        columns = set(filter(None, map(table.find, request.also)))
+        columns -= {table.find(name) for name in value if name is not None}
+        value = (*(name for name in table.columns if name in columns), *value)
+    for name in keys:
+        if not labelled and not (name in where and request.also):
+            continue
+        labels = labels_of(table.columns[name])
+        also = [label for label in request.also if labels.named(label)]
+        if labelled and name not in where and all(map(labels.named, value)):
+            labelled = False
+            if name in found.values():
+                where[name], value = list(value), ()
+            else:
+                value = tuple(dict.fromkeys([*value, *also]))
+        if name in where and also:
+            where[name] = [*as_tuple(where[name]), *also]
+    return replace(request, value=value), where
+
+
+def _labels_are_series(table: Table, roles: Roles, keys: dict[str, str | None], rows: Mask) -> bool:
+    """Whether the keys part the labels of `value`, which then cannot be species of one series."""
+    columns = list(filter(None, keys.values()))
+    if not roles.pivot or not columns or len(roles.species) < 2 or None in roles.species:
+        return False
+    groups = combined(coded(table.columns[name][rows]) for name in columns)
+    return count(groups, coded(table.columns[roles.pivot][rows])) == count(groups) > 1
 
 
 def _notation(table: Table, decimal: str | None) -> Notation:

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fitpop.data import names
-from fitpop.data.dates import CALENDAR, off_axis, on_axis
+from fitpop.data.dates import CALENDAR, MONTH_DOT_YEAR, off_axis, on_axis
 from fitpop.data.names import SECONDS
 from fitpop.data.numerals import Cells, Notation, is_missing, is_number, read_numbers
 from fitpop.data.spellings import (
@@ -37,7 +37,6 @@ _STAMPS = (
 _PACKED = re.compile(r"(1[6-9]\d\d|2[01]\d\d)(0[1-9]|1[0-2])([0-3]\d)?")
 _SHORT_MONTH = re.compile(r"([^\W\d]{3,4})[- ](\d\d)")
 _YEAR_DOT_MONTH = re.compile(r"(1[6-9]|20)\d\d\.(0?[1-9]|1[0-2])")
-_MONTH_DOT_YEAR = re.compile(r"(0[1-9]|1[0-2])\.(19|20)\d\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +92,7 @@ def _are_short_months(seen: list[str]) -> bool:
 
 def _are_dotted_months(seen: list[str], heading: str) -> bool:
     """Months that look like decimal numbers: 01.2020, or 2020.01 to 2020.12."""
-    if not seen or all(map(_MONTH_DOT_YEAR.fullmatch, seen)):
+    if not seen or all(map(MONTH_DOT_YEAR.fullmatch, seen)):
         return bool(seen)
     if not all(map(_YEAR_DOT_MONTH.fullmatch, seen)):
         return False

@@ -15,9 +15,10 @@ from fitpop.errors import InputError
 
 HEADER = "header"  # as `time`, says that the times run across
 
+_YEAR = re.compile(r"1[5-9]\d\d|2[01]\d\d")
 # "1960 [YR1960]" from the World Bank, X1960 from R, Y1960 from the FAO, POPESTIMATE2020.
 _DECORATED_YEAR = re.compile(
-    r"([^\W\d]+[ .]?)?(1[5-9]\d\d|2[01]\d\d)(?: \[YR\d{4}\]|[ _]([^\W\d]{4}\D*))?"
+    rf"([^\W\d]+[ .]?)?({_YEAR.pattern})(?: \[YR\d{{4}}\]|[ _]([^\W\d]{{4}}\D*))?"
 )
 _LABEL_COLUMNS = 6  # more than an instrument puts before its readings
 _R_DATE = re.compile(r"X(\d+\.\d+\.\d+)")
@@ -51,11 +52,12 @@ def lengthened(table: Table, time: Any) -> Table:
         columns[variable] = np.tile(np.array(variables, dtype=object), len(table.rows))
     columns[time_name] = np.tile(np.array(list(across.values()), dtype=object), len(table.rows))
     columns[value_name] = np.column_stack([table.columns[name] for name in across]).ravel()
+    in_years = not names.time_unit_in(heading) and all(map(_YEAR.fullmatch, across.values()))
     return replace(
         table,
         columns=columns,
         rows=np.repeat(table.rows, len(across)),
-        units={},
+        units={time_name: "year"} if in_years else {},
         time=time_name,
         values=(value_name,),
         across=True,

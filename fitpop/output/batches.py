@@ -20,6 +20,8 @@ from fitpop.output.records import Record, Sheet, data_record, sheet_of
 
 NO_FIT = "no fit"
 MOST_DIGITS = 6
+# The one derived quantity in the table, as a plate is read for it; and a heading that saves width.
+FIRST, FIRST_HEADING = "doubling_time", "doubling"
 # A single fit has a sentence with its own figures. These stand for any number of series.
 FLAG_MEANINGS = {
     "not_converged": "the search was still improving when it stopped",
@@ -74,6 +76,12 @@ def _cell(value: float, error: float) -> str:
 def _parameters(fits: Fits) -> tuple[Table, list[tuple[str, list[str]]]]:
     """What each parameter is, with its value if all series have one; and the others' columns."""
     shared, rows, own = fits.sharing.parameters if fits.sharing else (), [], []
+    for quantity in fits._model.derived:
+        cells = [number(value, 3) for value in _column(fits, "derived", quantity.name)]
+        if quantity.name == FIRST and any(cells):
+            unit = notation.unit_of(quantity, fits._model, fits._collection.template)
+            rows.append((FIRST_HEADING, "by series", unit, quantity.meaning))
+            own.append((FIRST_HEADING, cells))
     for p in parameters_of(fits._model, fits._settings):
         pairs = zip(_column(fits, "params", p.name), _column(fits, "stderr", p.name))
         cells = [_cell(value, error) for value, error in pairs]

@@ -26,6 +26,10 @@ from fitpop.output.report_series import Asked, origin_of, recommended
 from fitpop.output.report_summary import MOST_SPELLED, distrust
 
 WORST = 5  # series that are named for their poor fit
+LEFT_OUT = (
+    "These medians and ranges leave out a series that is flagged poor_fit or not_converged, or in "
+    "which the parameter is not determined or has a standard error beyond its estimate."
+)
 ONE_SERIES = (
     "Likelihood profiles, backtests and equilibria belong to one series. For those, report on that "
     "series alone: with --where, or in Python on one of the fits."
@@ -38,7 +42,7 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
     fits = result if isinstance(result, Fits) else _commonest(result)
     collection = fits._collection
     if asked.to is not None:  # a bad option is refused, not explained in a section
-        to_times(collection.template, asked.to)
+        to_times(replace(collection.template, frame=pd.DataFrame(index=collection.times)), asked.to)
     made = cache(partial(_forecasts, fits, asked))
     ranking: list[Block] = [Paragraph("Only one model was fitted. Give several with --models.")]
     if comparison:
@@ -98,10 +102,15 @@ def _estimates_in_words(fits: Fits) -> list[Block]:
     """Each parameter's median and range over the series that determine it and fit passably."""
     data, columns, sentences = fits._collection.template, fits._results.columns, []
     sound = ~fits.table["flags"].str.contains("poor_fit|not_converged").to_numpy(bool)
+    left_out = False
     for parameter in parameters_of(fits._model, fits._settings):
         if (errors := columns.get(("stderr", parameter.name))) is None:
             continue
         kept = sound & np.isfinite(errors)
+        if (
+            parameter.domain != "real"
+        ):  # where 0 is a value like any other, a small one is no vaguer
+            kept &= errors <= np.abs(columns["params", parameter.name])
         values, unit = (
             columns["params", parameter.name][kept],
             notation.unit_of(parameter, fits._model, data),
@@ -120,7 +129,10 @@ def _estimates_in_words(fits: Fits) -> list[Block]:
                 f"{subject} has a median of {middle}{unit} in the {counted(len(values), 'series')} "
                 f"that determine it, from {low} to {high}."
             )
-    return list(map(Paragraph, sentences)) if len(sentences) <= MOST_SPELLED else []
+        left_out |= bool((np.isfinite(columns["params", parameter.name]) & ~kept).any())
+    if len(sentences) > MOST_SPELLED:
+        return []
+    return list(map(Paragraph, [*sentences, *[LEFT_OUT] * left_out]))
 
 
 def _doubts(fits: Fits) -> Warnings:

@@ -13,7 +13,7 @@ from fitpop.analysis.backtesting import Backtest, backtest
 from fitpop.analysis.comparison import Comparison
 from fitpop.analysis.dynamics import analyze
 from fitpop.analysis.forecasting import Forecast, forecast
-from fitpop.analysis.schedule import later_times
+from fitpop.analysis.schedule import distinct_times, later_times, steps_to
 from fitpop.data.observations import Data
 from fitpop.errors import FitpopError, InputError, listing
 from fitpop.fitting.options import Settings
@@ -136,7 +136,7 @@ class _Study:
 
 def series_sections(result: Fit | Comparison, asked: Asked, page: Page) -> list[Block]:
     if asked.to is not None:  # a bad option is refused, not explained in a section
-        later_times(result.data, asked.to)
+        (steps_to if len(distinct_times(result.data)) > 1 else later_times)(result.data, asked.to)
     fit, comparison = (result, None) if isinstance(result, Fit) else (result.best, result)
     study, blocks = _Study(fit, comparison, asked, page), list[Block]()
     sections: list[tuple[str, str, Callable[[_Study], list[Block]]]] = [

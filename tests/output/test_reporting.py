@@ -235,3 +235,15 @@ def test_the_input_is_never_overwritten(tmp_path):
     (link := tmp_path / "r.md").symlink_to(source)
     with pytest.raises(fitpop.InputError, match="input file"):
         fitpop.report(source, link, models=["logistic"])
+
+
+def test_a_vague_estimate_is_left_out_of_the_range(markdown):
+    series = {"a": 0.6, "b": 0.7, "c": 0.8}
+    table = pd.DataFrame({k: 1 / (1 + 50 * np.exp(-r * TIMES)) for k, r in series.items()})
+    fits = fitpop.fit_many((table + 1e-4 * (-1) ** TIMES[:, None]).assign(hour=TIMES), by="well")
+    assert "leave out" not in markdown(fits)["Summary"]
+    fits._results.columns["stderr", "r"][2] = 0.9
+    summary = markdown(fits)["Summary"]
+    low, high = re.search(r"2 series that determine it, from (\S+) to (\S+)\.", summary).groups()
+    assert (float(low), float(high)) == pytest.approx((0.6, 0.7), rel=1e-2)
+    assert "standard error beyond its estimate" in summary
