@@ -105,7 +105,7 @@ def backtest(
         refuse_blanks(blanks)
         data = load_species(source, min(filter(None, sizes), default=None), **loading)
         return test(data, fitting=fitting)
-    collection = load_many(source, by if isinstance(by, str) else list(by), **loading)
+    collection = load_many(source, by, blanks, **loading)
     collection, fitting = less_blanks(collection, fitting, blanks)
     parts, reasons = run_each(collection, partial(test, fitting=fitting), progress)
     notes = summary(collection, reasons)

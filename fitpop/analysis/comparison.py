@@ -107,7 +107,7 @@ def compare(
         refuse_blanks(blanks)
         data = load_species(table, species_needed(models), **loading)
         return _compare_one(data, entries_for(data, models, fitting), criterion)
-    collection = load_many(table, by, **loading)
+    collection = load_many(table, by, blanks, **loading)
     entries = entries_for(described(collection), models, fitting)
     return _compare_many(
         collection, entries, criterion, blanks, check_workers(jobs, executor), executor, progress

@@ -114,8 +114,7 @@ def forecast(
     wanted = None if model in (RECOMMENDED, AVERAGE) else species_wanted(find_model(model))
     if by is None:
         return _from_data(load_species(source, wanted, **loading), model, fitting, request)
-    keys = by if isinstance(by, str) else list(by)
-    collection, fitting = less_blanks(load_many(source, keys, **loading), fitting, blanks)
+    collection, fitting = less_blanks(load_many(source, by, blanks, **loading), fitting, blanks)
     return _from_many(collection, model, fitting, request, progress)
 
 

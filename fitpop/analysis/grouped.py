@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fitpop.data.observations import Collection, Data
+from fitpop.data.options import as_tuple
 from fitpop.errors import FitpopError, InputError
 from fitpop.fitting.fits import with_keys
 from fitpop.fitting.many import Progress, described, without_blanks
@@ -26,7 +27,7 @@ def less_blanks(
 
 def refuse_blanks(blanks: Sequence[Any]) -> None:
     """For a call without `by`."""
-    if len(blanks):
+    if as_tuple(blanks):
         raise InputError("--blanks names some of many series. Add --by, or use --baseline.")
 
 

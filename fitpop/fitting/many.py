@@ -9,7 +9,7 @@ import numpy as np
 
 from fitpop.data.loading import load_many
 from fitpop.data.observations import Collection, Data
-from fitpop.data.options import Source
+from fitpop.data.options import Source, as_tuple
 from fitpop.errors import InputError, listing, unknown
 from fitpop.fitting.batch import Results, Rows, chunks, fit_chunk, tabulate
 from fitpop.fitting.fits import Fits, Keys, tidy_table
@@ -59,13 +59,13 @@ def fit_many(
     """
     loading, fitting = split_options(options)
     find_model(model)  # a mistyped name is refused before a large file is read
-    collection = load_many(source, by, **loading)
+    collection = load_many(source, by, blanks, **loading)
     collection, settings = without_blanks(
         collection, read_settings(fitting, described(collection)), blanks
     )
     found = find_model(model, species=collection.values.shape[1], names=settings.named)
     threads = check_workers(jobs, executor)
-    if names := [share] if isinstance(share, str) else list(dict.fromkeys(share or ())):
+    if names := list(dict.fromkeys(as_tuple(share))):
         return _fit_sharing(collection, found, settings, names)
     return fit_collection(collection, found, settings, threads, executor, progress)
 
@@ -80,7 +80,7 @@ def without_blanks(
     collection: Collection, settings: Settings, blanks: Sequence[Any]
 ) -> tuple[Collection, Settings]:
     """The collection with the blank series set aside, and the settings with their baseline."""
-    wanted = [blanks] if isinstance(blanks, str | int) else list(() if blanks is None else blanks)
+    wanted = as_tuple(blanks)
     if not wanted:
         return collection, settings
     if settings.baseline != 0:

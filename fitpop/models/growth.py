@@ -129,6 +129,7 @@ def _gompertz_fastest(p: Values) -> Any:
 
 
 def _without_slowing(p: Values) -> Values:
+    """As near to exponential as a float K allows."""
     return {**p, "r": np.abs(p["r"]) / 500, "K": p["N0"] * np.exp(np.copysign(500, p["r"]))}
 
 

@@ -102,6 +102,8 @@ def test_blank_wells_set_the_baseline(logistic):
         [0.7, 1.1, 0.01, 0.08], rel=1e-5
     )
     assert table["reason"].str.contains("blank").tolist() == [False, True, True, True]
+    chosen = fitpop.fit_many(plate, by="well", value=["A1", "A4"], blanks=["A2"])
+    assert chosen["A1"].params["baseline"] == 0.08
 
 
 def test_results_do_not_depend_on_chunks_or_workers(cultures, monkeypatch):

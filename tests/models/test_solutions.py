@@ -132,7 +132,9 @@ def test_relatives_draw_the_same_curves(solved):
     for relative in model.relatives:
         params = {name: np.float64(values[name]) for name in BUILT_IN[relative.name].names}
         mine = trajectory(model, relative.embed(params), TIMES, 0)[0]
-        assert_allclose(mine, curve(relative.name, TIMES, **params), 1e-7)
+        # Gompertz nears the exponential only as 1 / log K, and K must stay a float.
+        slack = (0.7 * max(TIMES)) ** 2 / 1000 if model.name == "gompertz" else 1e-7
+        assert_allclose(mine, curve(relative.name, TIMES, **params), slack)
 
 
 def test_fastest_growth_is_where_the_curve_is_steepest(solved):
