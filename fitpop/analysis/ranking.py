@@ -161,8 +161,10 @@ def tally(table: pd.DataFrame, models: int, criterion: str) -> str:
     ranked = winners[winners["delta"].notna()]
     if ranked.empty:
         return f"No model could be ranked for any series. {winners['reason'].iloc[0]}"
-    wins = ", ".join(f"{label} for {count}" for label, count in ranked.index.value_counts().items())
-    sentences = [f"By {NAMES[criterion]}, the best model of {len(ranked)} series is {wins}."]
+    wins = ", ".join(
+        f"{label} for {count} series" for label, count in ranked.index.value_counts().items()
+    )
+    sentences = [f"By {NAMES[criterion]}, the best model is {wins}."]
     if (
         models > 1
         and criterion != "backtest"

@@ -1,5 +1,6 @@
 """The sections of a report on many series."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import cache, partial
 
@@ -140,11 +141,9 @@ def _doubts(fits: Fits) -> Warnings:
     if fits.sharing and fits.sharing.p_value < SIGNIFICANT:
         doubts["sharing"] = fits.sharing.verdict
     if reasons := fits._results.reasons:
-        first = min(reasons)
-        doubts["no fit"] = (
-            f"For {counted(len(reasons), 'series')}, such as {fits._collection.label(first)}: "
-            f"{reasons[first]}"
-        )
+        reason, count = Counter(reasons[at] for at in sorted(reasons)).most_common(1)[0]
+        share = "" if count == len(reasons) else f", {count} of them for this reason"
+        doubts["no fit"] = f"For {counted(len(reasons), 'series')}{share}: {reason}"
     return Warnings(doubts)
 
 
