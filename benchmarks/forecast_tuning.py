@@ -3,20 +3,15 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 from unittest import mock
 
 import numpy as np
 from scipy import optimize, special
 
-import fitpop
 from fitpop.analysis import calibration, combination, history
-from fitpop.analysis.calibration import LAGS, Spread, student, width_parts
-from fitpop.analysis.outlook import Counts, Outlook
-from fitpop.fitting.options import Settings
-from fitpop.fitting.rolling import Refits
-from fitpop.models.catalog import find_model
+from fitpop.analysis.calibration import LAGS, STANDARD_LEVEL, width_parts
+from fitpop.analysis.outlook import Counts, Outlook, Window
 
 Constants = dict[str, Any]
 
@@ -40,7 +35,6 @@ MULTIPLES, CLEAR_GAIN = (0.5, 2), 0.01
 RIDGE = 5e-5  # holds a constant near its start where the data hardly care
 COVERAGE_PENALTIES = {0.5: 1, 0.8: 1, 0.95: 10}  # on each level's squared miss, in binomial units
 EVERY = 5  # intervals are slow to judge, so only one origin in this many is used for them
-CURVES = ("logistic", "exponential", "gompertz", "logistic")  # taken in turn
 # For each kind of series: its say in the fit, the first origin, and the leads that are scored.
 KINDS = {
     "countries": (1.0, 24, (2, 5, 10, 20)),
@@ -60,9 +54,9 @@ class Series:
     number: int
     values: np.ndarray
 
-    @property
-    def counts(self) -> Counts:
-        return Counts(np.arange(len(self.values), dtype=float), self.values, 0.0)
+    def window(self) -> Window:
+        counts = Counts(np.arange(len(self.values), dtype=float), self.values, 0.0)
+        return Outlook(counts).windows[0]
 
     def scored(self, every: int = EVERY) -> np.ndarray:
         """Which forecasts count, shape (origins, LAGS)."""
@@ -145,7 +139,7 @@ def member_errors(series: list[Series]) -> list[np.ndarray]:
     """The members' errors, the traits and the members' records, each (rows, trials)."""
     parts = []
     for one in series:
-        window, scored = Outlook(one.counts).windows[0], one.scored(every=1)
+        window, scored = one.window(), one.scored(every=1)
         errors = window.members - window.logs[window.targets]
         found = errors, *combination.evidence(window.past, window.members[..., 0])
         parts.append([np.broadcast_to(v, (len(v), *scored.shape))[:, scored] for v in found])
@@ -171,60 +165,51 @@ def tune_weights(series: list[Series]) -> Constants:
             combined = (weights * errors).sum(axis=0)
             size = np.hypot(combined, 0.01)  # the absolute value, rounded for the optimiser
             slopes = weights * (errors - combined) * (trials.weights * combined / size)
-            gradient = np.append(-(slopes * record).sum(), slopes @ traits.T)
-            return trials.weights @ size + RIDGE * vector @ vector, gradient + 2 * RIDGE * vector
+            gradient = np.append(-(slopes * record).sum(), slopes[1:] @ traits.T)
+            # The ridge pulls every member, the first included, to the mean of them all.
+            leanings = vector[1:].reshape(-1, 3)
+            pull = np.append(vector[0], leanings - leanings.sum(axis=0) / len(errors))
+            return trials.weights @ size + RIDGE * vector @ pull, gradient + 2 * RIDGE * pull
 
-        best = optimize.minimize(loss, np.zeros(1 + 3 * len(errors)), jac=True, method="L-BFGS-B")
+        start = np.zeros(1 + combination.LEANINGS.size)
+        best = optimize.minimize(loss, start, jac=True, method="L-BFGS-B")
         return best.fun, as_constants(best.x)
 
     return with_round_constants(MEMBER_CONSTANTS, fit)
 
 
-@cache
-def refits_of(one: Series) -> Refits:
-    data = fitpop.load((one.counts.times, one.values))
-    refits = Refits(data, find_model(CURVES[one.number // 2 % len(CURVES)]), Settings())
-    refits.prepare(one.counts.times)
-    return refits
-
-
-def judged(series: list[Series], *, curves: bool) -> tuple[np.ndarray, list[calibration.Doubts]]:
+def judged(series: list[Series]) -> tuple[np.ndarray, list[calibration.Doubts]]:
     """The absolute error of each trial, and what its interval was judged by, origin by origin."""
     errors, doubts = [], []
     for one in series:
-
-        def refitted(origins: np.ndarray, times: np.ndarray, one: Series = one) -> np.ndarray:
-            return refits_of(one).predict(origins, times)[:, 0]
-
+        window = one.window()
         for origin, scored in enumerate(one.scored()):
             if scored.any():
-                times, past = origin + LAGS[scored], one.counts.until(origin)
-                outlook, curve = Outlook(past, refitted if curves else None), None
-                if curves:
-                    curve = past.scale.logs(refitted(np.array([origin]), times[None] * 1.0)[0])
-                window = outlook.windows[0]
-                centre, doubt = window.judge(times, outlook.record(window), curve)
-                errors.append(np.abs(centre - past.scale.logs(one.values[times])))
+                times = origin + LAGS[scored]
+                centre, doubt = window.judge(times, origin)
+                errors.append(np.abs(centre - window.logs[times]))
                 doubts.append(doubt)
     return np.concatenate(errors) + history.NEGLIGIBLE, doubts
 
 
-def spread_fitter(series: list[Series], name: str) -> Callable[[], tuple[float, Constants]]:
+def spread_fitter(series: list[Series]) -> Callable[[], tuple[float, Constants]]:
     """Finds the best log score and 95% interval score, with each kind's coverage near nominal."""
-    trials, (errors, doubts) = Trials(series), judged(series, curves=name == "CURVE")
-    usual, start = trials.usual(errors), np.log([1, 1, 0.002, 1, 4, 4])
-    roughness = np.concatenate([np.full(len(doubt.leads), doubt.roughness) for doubt in doubts])
-    # Quantiles are slow, and smooth in the roughness, so it is taken in tenths.
-    tenths = np.round(10 * roughness).astype(int)
+    trials, (errors, doubts) = Trials(series), judged(series)
+    usual, start = trials.usual(errors), np.log([2, 1, 1, 0.002, 1, 4, 4])
+    smoothness = np.concatenate([np.full(len(doubt.leads), doubt.smoothness) for doubt in doubts])
+    # Quantiles are slow, and change gently with smoothness, so it is taken in tenths.
+    steps, tenths = np.unique(np.round(smoothness, 1), return_inverse=True)
 
-    def as_spread(vector: np.ndarray) -> Spread:
-        *shares, quiet, rough = np.exp(vector).tolist()
-        return Spread(tuple(shares), (quiet, rough))
+    def as_constants(vector: np.ndarray) -> Constants:
+        *shares, erratic, smooth = np.exp(vector).tolist()
+        return {"SHARES": tuple(shares), "DEGREES": (erratic, smooth)}
 
     def loss(vector: np.ndarray, parts: np.ndarray) -> float:
-        spread = as_spread(vector)
-        unit, by_tenth = student(np.eye(len(parts))[-1], np.arange(11) / 10, spread)
-        scale, degrees = np.array([*spread.shares, 1]) @ parts * unit[tenths], by_tenth[tenths]
+        with using(as_constants(vector)):
+            widths = np.array([*calibration.SHARES, 1]) @ parts
+            by_tenth = calibration.degrees_at(steps)
+        scale = widths / special.stdtrit(by_tenth, (1 + STANDARD_LEVEL) / 2)[tenths]
+        degrees = by_tenth[tenths]
         total = RIDGE * np.sum((vector - start) ** 2)
         for level, penalty in COVERAGE_PENALTIES.items():
             half = scale * special.stdtrit(by_tenth, (1 + level) / 2)[tenths]
@@ -235,23 +220,20 @@ def spread_fitter(series: list[Series], name: str) -> Callable[[], tuple[float, 
         log_score = np.log(scale / usual) + (degrees + 1) / 2 * np.log1p(
             (errors / scale) ** 2 / degrees
         )
-        log_score += special.betaln(0.5, degrees / 2) + np.log(degrees) / 2
+        log_score += special.betaln(0.5, by_tenth / 2)[tenths] + np.log(degrees) / 2
         return total + trials.weights @ (interval_score / 2 + log_score)
 
     def fit() -> tuple[float, Constants]:
         parts = np.hstack([width_parts(doubt) for doubt in doubts])
-        best = optimize.minimize(loss, start, args=(parts,), method="L-BFGS-B", tol=1e-6)
-        return best.fun, {name: as_spread(best.x)}
+        bounds = optimize.Bounds(start - 3, start + 3)
+        best = optimize.minimize(loss, start, (parts,), "L-BFGS-B", bounds=bounds, tol=1e-6)
+        return best.fun, as_constants(best.x)
 
     return fit
 
 
-def tune(series: list[Series], *, curves: bool = True) -> Constants:
-    """The constants by their names in fitpop. That of `curves` is slow, and may be left out."""
+def tune(series: list[Series]) -> Constants:
+    """The constants by their names in fitpop."""
     constants = tune_weights(series)
     with using(constants):
-        constants |= with_round_constants(ERROR_CONSTANTS, spread_fitter(series, "COMBINATION"))
-    if curves:
-        with using(constants):
-            constants |= spread_fitter([one for one in series if one.number % 2], "CURVE")()[1]
-    return constants
+        return constants | with_round_constants(ERROR_CONSTANTS, spread_fitter(series))

@@ -27,6 +27,18 @@ ORIGINS = {"countries": [(30, 10), (20, 20), (10, 10)], "animals": [(7, 2), (5, 
 LEVEL, SIDES = 0.95, np.array([0, -1, 1])
 LEAST_RATIO = 1e-3  # a forecast of 0 or less counts as this share of the truth
 FOLDS = 3
+# Logs of simulated series from the times, a random source and independent standard normal shocks.
+SIMULATED = {
+    "plateau": lambda t, rng, shocks: 0.05 * shocks,
+    "exponential": lambda t, rng, shocks: 0.05 * shocks + rng.uniform(-0.1, 0.2) * t,
+    "logistic": lambda t, rng, shocks: (
+        0.05 * shocks - np.log1p(np.exp(rng.uniform(2, 5) - rng.uniform(0.15, 0.6) * t))
+    ),
+    "random walk": lambda t, rng, shocks: 0.1 * shocks.cumsum(),
+    "wandering growth": lambda t, rng, shocks: (
+        0.03 * shocks + rng.normal(0, 0.01, len(t)).cumsum().cumsum()
+    ),
+}
 
 
 def by_fitpop(values: np.ndarray, ahead: int, **options: str) -> np.ndarray:
@@ -83,21 +95,39 @@ def cross_validated(
     series = training_series(real)
     for fold in range(FOLDS):
         others = [one for one in series if one.number % FOLDS != fold]
-        with using(tune(others, curves=len(methods) > 1)):
+        with using(tune(others)):
             found = scores(
                 methods, [(s.kind, s.values) for s in series if s.number % FOLDS == fold]
             )
         yield found
 
 
+def on_simulations(count: int = 300) -> pd.DataFrame:
+    """The recommended forecast 1 to 5 steps after 30 counts, for `count` series of each kind."""
+    rng, t, rows = np.random.default_rng(1), np.arange(35), []
+    for kind, logs in SIMULATED.items():
+        for _ in range(count):
+            values = np.exp(logs(t, rng, rng.standard_normal(len(t))))
+            wide, narrow = (fitpop.forecast((t, values), holdout=5, level=p) for p in (LEVEL, 0.8))
+            inside = [f.table.eval("lower <= observed <= upper").mean() for f in (wide, narrow)]
+            logged = np.log(wide.table[["estimate", "lower", "upper", "observed"]])
+            error = (logged["estimate"] - logged["observed"]).abs().mean()
+            rows.append((kind, error, (logged["upper"] - logged["lower"]).mean() / 2, *inside))
+    columns = ["series", "error", "half-width", "in 95%", "in 80%"]
+    return pd.DataFrame(rows, columns=columns).groupby("series", sort=False).mean()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("folder", type=Path, nargs="?", help="without it, score simulated series")
     parser.add_argument("--tune", action="store_true", help="only fit the constants and print them")
     parser.add_argument("--cross-validate", action="store_true", help="refit them for each fold")
     parser.add_argument("--curve", action="store_true", help="score a calibrated logistic too")
     parser.add_argument("--cache", type=Path, help="a CSV file that keeps the baselines' scores")
     args = parser.parse_args()
+    if args.folder is None:
+        print(on_simulations().round(3).to_string())
+        return
     tables = {kind: pd.read_csv(args.folder / f"{kind}.csv") for kind in (*ORIGINS, "cultures")}
     real = {
         k: [v.to_numpy(float) for _, v in t.groupby("series")["value"]] for k, t in tables.items()

@@ -1,4 +1,4 @@
-"""The width of a forecast's interval, from the errors of earlier forecasts of the same series.
+"""The width of a forecast's interval, from the series' noise and its earlier forecasts' errors.
 
 Values are logs, and times and leads are in steps. The error of a forecast is taken to follow
 Student's t. `benchmarks/forecast_tuning.py` fits the constants.
@@ -21,24 +21,14 @@ SPELL_MEMORY, SPELL_POWER = 3.0, 0.35  # calm and troubled spells persist, so th
 IGNORANCE = 0.6  # the half-width after a single error, however small; a judgement, and not tuned
 STANDARD_LEVEL = 0.95
 
-
-@dataclass(frozen=True)
-class Spread:
-    """The width and the shape of an interval.
-
-    Attributes:
-        shares: Of each of `width_parts` in the half-width at STANDARD_LEVEL.
-        degrees: Of freedom, for the quietest and the roughest series. Quiet ones are upset by rare
-            shocks, which gives heavy tails.
-    """
-
-    shares: tuple[float, ...]
-    degrees: tuple[float, float]
-
-
-COMBINATION = Spread((1.72, 0.96, 0.002, 0.51), (1.6, 8.1))
+SHARES = (1.65, 1.52, 1.45, 0.0018, 1.59)  # of `width_parts` in the half-width at STANDARD_LEVEL
+# Degrees of freedom at a smoothness of 0 and of 1. Smooth series are upset by rare shocks, which
+# gives heavy tails.
+DEGREES = (5.4, 1.7)
 # A curve's error is largely its known distance from the present count, so its tails are lighter.
-CURVE = Spread((0.62, 1.12, 0.0014, 2.75), (11.1, 11.1))
+CURVE_DEGREES = 12.0
+DISTANCE_SHARE = 1.6  # with which a curve's 80% interval reaches the recommended estimate
+CLEARLY_BETTER = 0.75  # a ratio of errors nearer to 1 may be luck, and earns no narrower interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,33 +68,65 @@ def usual_error(record: Record, leads: Array, smoothness: float) -> Array:
 class Doubts:
     """What the errors to come at `leads` are judged by.
 
-    `disagreement` is the root mean square distance of the members from the estimate at each lead.
+    Attributes:
+        disagreement: The root mean square distance of the members from the estimate at each lead.
+        deviation: The state-space models' standard deviation at each lead.
+        counting: The share of the noise that they put down to counting error.
     """
 
     record: Record
     leads: Array
     disagreement: Array
+    deviation: Array
+    counting: float
     smoothness: float
     roughness: float
 
 
 def width_parts(doubts: Doubts) -> Array:
-    """The reasons for doubt at each lead, shape (5, leads). The last is added in full."""
+    """The reasons for doubt at each lead, shape (6, leads). The last is added in full."""
     steps, count = np.maximum(doubts.leads, 1), doubts.record.count
-    return np.stack(
+    # Counting error behaves as the filters say. Real change does not, and is judged by experience.
+    change = [
+        usual_error(doubts.record, doubts.leads, doubts.smoothness),
+        doubts.disagreement,
+        steps**1.5,  # however steady it has been, the rate of growth may begin to wander
+        doubts.roughness**2 * np.sqrt(steps / count),  # upsets that the record has not shown
+    ]
+    return np.vstack(
         [
-            usual_error(doubts.record, doubts.leads, doubts.smoothness),
-            doubts.disagreement,
-            steps**1.5,  # however steady it has been, the rate of growth may begin to wander
-            doubts.roughness**2 * np.sqrt(steps / count),  # upsets that the record has not shown
+            doubts.counting * doubts.deviation,
+            (1 - doubts.counting) * np.array(change),
             IGNORANCE * np.sqrt(steps) / count**2,
         ]
     )
 
 
-def student(parts: Array, roughness: Array | float, spread: Spread) -> tuple[Array, Array]:
-    """The scale and the degrees of freedom of Student's t at each lead."""
-    half_width = np.array([*spread.shares, 1]) @ parts
-    quiet, rough = spread.degrees
-    degrees = quiet * (rough / quiet) ** np.asarray(roughness)
-    return half_width / special.stdtrit(degrees, (1 + STANDARD_LEVEL) / 2), degrees + 0 * half_width
+def degrees_at(smoothness: Array | float) -> Array:
+    """The degrees of freedom of the recommended forecast's errors."""
+    erratic, smooth = DEGREES
+    return erratic * (smooth / erratic) ** np.asarray(smoothness)
+
+
+def student(doubts: Doubts) -> Array:
+    """The scale and the degrees of freedom of the recommended forecast's t, shape (2, leads)."""
+    return _student(np.array([*SHARES, 1]) @ width_parts(doubts), degrees_at(doubts.smoothness))
+
+
+def student_about_curve(doubts: Doubts, distance: Array, own: Record, rival: Record) -> Array:
+    """The same for a curve at some `distance` from the recommended forecast.
+
+    The recommended interval is widened for the distance. It shrinks in so far as the curve's `own`
+    errors were smaller than those of the recommended forecast, its `rival`, from the same origins.
+    """
+    *parts, ignorance = width_parts(doubts)
+    errors = [usual_error(record, doubts.leads, doubts.smoothness) for record in (own, rival)]
+    ratio = (errors[0] + NEGLIGIBLE) / (errors[1] + NEGLIGIBLE)
+    shrinkage = np.minimum(ratio / CLEARLY_BETTER, 1)
+    half_width = np.hypot(np.dot(SHARES, parts), DISTANCE_SHARE * distance)
+    return _student(shrinkage * half_width + ignorance, CURVE_DEGREES)
+
+
+def _student(half_width: Array, degrees: Array | float) -> Array:
+    scale = half_width / special.stdtrit(degrees, (1 + STANDARD_LEVEL) / 2)
+    return np.stack(np.broadcast_arrays(scale, degrees))

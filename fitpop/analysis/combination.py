@@ -7,49 +7,65 @@ member's forecast (..., origins, leads). `benchmarks/forecast_tuning.py` fits th
 from collections.abc import Callable
 
 import numpy as np
+from scipy import special
 
-from fitpop.analysis.history import NEGLIGIBLE, History, previous
+from fitpop.analysis.history import (
+    COUNTING,
+    CROWDED,
+    FAMILY,
+    GRID,
+    NEGLIGIBLE,
+    RATE,
+    SHOCKS,
+    WANDER,
+    History,
+    faded,
+    previous,
+)
 from fitpop.models.definition import Array
 
-MEMORY = 6.0  # observations over which the past fades by a factor e; twice this for a cycle
+# Observations over which the past fades by a factor e; twice this for a cycle or a likelihood.
+MEMORY = 6.0
 SPURT_LIFE = 2.5  # steps over which a deviation from a member's course fades by a factor e
 CYCLE_LIFE = 50.0  # steps over which a cycle's phase is lost
 LEAST_MOVE = 0.003  # a population that moves by a smaller share says little about crowding
 FREQUENCIES = np.linspace(1 / 15, 1 / 2.5, 40)  # per step; slower cycles pass for a moving level
-FASTEST_RETURN = 0.999  # share of a deviation undone in one step; 1 would be an infinite rate
 LOG_RANGE = 150.0  # abundances are squared in a regression, which must not overflow
 
-RECORD_POWER = 3.4  # a member with half the error gets 2 to this power times the weight
-# The log odds of each member before its record counts: a base, and slopes on smoothness and on
-# roughness.
+RECORD_POWER = 3.2  # a member with half the error gets 2 to this power times the weight
+# Each other member's log odds against the state-space models before its record counts: a base,
+# and slopes on smoothness and on roughness.
 LEANINGS = np.array(
     [
-        [-1.0, 2.0, 2.6],  # random_walk
-        [2.0, -1.6, -1.7],  # exponential
-        [1.8, -1.3, -3.1],  # damped_growth
-        [0.0, -1.7, 1.8],  # gompertz
-        [0.7, -1.5, -0.9],  # logistic
-        [0.3, 0.7, -1.4],  # recent_logistic
-        [-1.3, 2.0, -2.5],  # latest_logistic
-        [-2.4, 1.4, 5.2],  # cycle
+        [0.5, -0.6, -5.3],  # damped_growth
+        [0.5, 0.1, -3.2],  # recent_logistic
+        [-3.0, 2.9, -4.0],  # latest_logistic
+        [-3.6, 2.5, 4.0],  # cycle
     ]
 )
 
 
-def _faded(leads: Array, rate: Array | float) -> Array:
-    """The integral of exp(-rate u) from 0 to the lead: what a fading unit of growth adds up to."""
-    rate = np.maximum(rate, NEGLIGIBLE)
-    return -np.expm1(-rate * leads) / rate
+def _filters(past: History, leads: Array) -> Array:
+    """The forecast of each Kalman filter, with the filters as the first axis."""
+    log, growth, *_ = past.state
+    below = np.minimum(growth, RATE)
+    logistic = _logistic_gain(leads, below, RATE - below)
+    return log + np.where(CROWDED, logistic, growth * faded(leads, RATE))
 
 
-def _random_walk(past: History, leads: Array) -> Array:
-    return past.now(past.logs) + 0 * leads
+def _state_space(past: History, leads: Array) -> Array:
+    """The filters, which tell counting error from real change, averaged by their likelihoods."""
+    return (past.likelihoods(2 * MEMORY)[0] * _filters(past, leads)).sum(axis=0)
 
 
-def _exponential(past: History, leads: Array) -> Array:
-    """A trend through counts that have errors, so it starts from a line and not the last count."""
-    time, level, rate = past.line(past.times, past.logs, MEMORY)
-    return level + rate * (past.now(past.times) + leads - time)
+def uncertainty(past: History, leads: Array) -> tuple[Array, Array]:
+    """By the filters: a later count's standard deviation, and counting error's share of noise."""
+    shares, sizes = past.likelihoods(2 * MEMORY)
+    forecasts = _filters(past, leads)
+    between = (shares * (forecasts - (shares * forecasts).sum(axis=0)) ** 2).sum(axis=0)
+    within = (shares * np.sqrt(sizes * past.variances(leads))).sum(axis=0)
+    counting = (shares * COUNTING / (COUNTING + SHOCKS + WANDER)).sum(axis=0)
+    return np.sqrt(within**2 + between), counting
 
 
 def _damped_growth(past: History, leads: Array) -> Array:
@@ -58,18 +74,8 @@ def _damped_growth(past: History, leads: Array) -> Array:
     overall = past.mean(past.growth, np.inf, per_step=True)
     # The slower of the two, so that a population which has levelled off does not set off again.
     usual = np.clip(overall, np.minimum(recent, 0), np.maximum(recent, 0))
-    spurt = (past.now(past.growth) - usual) * _faded(leads, 1 / SPURT_LIFE)
+    spurt = (past.now(past.growth) - usual) * faded(leads, 1 / SPURT_LIFE)
     return past.now(past.logs) + usual * leads + spurt
-
-
-def _gompertz(past: History, leads: Array) -> Array:
-    """Growth falls in line with log abundance, so the population returns to an equilibrium."""
-    level, growth, slope = past.line(previous(past.logs), past.growth, np.inf, per_step=True)
-    gap = np.maximum(past.mean(past.gaps, np.inf, per_step=True), NEGLIGIBLE)
-    undone = np.clip(-slope * gap, NEGLIGIBLE, FASTEST_RETURN)
-    rate = -np.log1p(-undone) / gap
-    start = past.now(past.logs)
-    return start + (growth * gap / undone - (start - level)) * -np.expm1(-rate * leads)
 
 
 def _mid_step(past: History) -> Array:
@@ -86,25 +92,16 @@ def _logistic_gain(leads: Array, growth: Array, crowding: Array) -> Array:
     rate = growth + crowding
     # N/N0 = 1 / (exp(-r h) + crowding (1 - exp(-r h)) / r), in logs and for either sign of r.
     with np.errstate(divide="ignore"):
-        crowded = np.log(crowding * _faded(leads, np.abs(rate))) + np.maximum(-rate, 0) * leads
+        crowded = np.log(crowding * faded(leads, np.abs(rate))) + np.maximum(-rate, 0) * leads
     return -np.logaddexp(-rate * leads, crowded)
 
 
-def _logistic_from(start: Array, past: History, leads: Array, memory: float) -> Array:
+def _recent_logistic(past: History, leads: Array) -> Array:
     """Growth falls in line with abundance. Where it does not fall, it is exponential."""
-    size, growth, slope = past.line(_abundance(_mid_step(past)), past.growth, memory, per_step=True)
+    size, growth, slope = past.line(_abundance(_mid_step(past)), past.growth, MEMORY, per_step=True)
+    start = past.now(past.logs)
     slope, present = np.minimum(slope, 0), _abundance(start)
     return start + _logistic_gain(leads, growth + slope * (present - size), -slope * present)
-
-
-def _logistic(past: History, leads: Array) -> Array:
-    """The logistic of the whole record, from the last count with its counting error smoothed."""
-    time, level, rate = past.line(past.times, past.logs, SPURT_LIFE)
-    return _logistic_from(level + rate * (past.now(past.times) - time), past, leads, np.inf)
-
-
-def _recent_logistic(past: History, leads: Array) -> Array:
-    return _logistic_from(past.now(past.logs), past, leads, MEMORY)
 
 
 def _latest_logistic(past: History, leads: Array) -> Array:
@@ -119,7 +116,7 @@ def _latest_logistic(past: History, leads: Array) -> Array:
 
 def _cycle(past: History, leads: Array) -> Array:
     """A wave about the recent level, as predators or delays cause, at the strongest period."""
-    waves = np.exp(-2j * np.pi * FREQUENCIES.reshape(-1, *[1] * past.logs.ndim) * past.times)
+    waves = np.exp(-2j * np.pi * FREQUENCIES[:, None] * past.times)
     product, log, wave = (past.mean(v, 2 * MEMORY) for v in (past.logs * waves, past.logs, waves))
     amplitudes = 2 * (product - log * wave) * past.now(waves).conj()
     strongest = np.abs(amplitudes).argmax(axis=0)
@@ -130,21 +127,25 @@ def _cycle(past: History, leads: Array) -> Array:
     return level + ahead.real + deviation * np.exp(-leads / SPURT_LIFE)
 
 
-MEMBERS: dict[str, Callable[[History, Array], Array]] = {
-    "random_walk": _random_walk,
-    "exponential": _exponential,
+FORECASTS: dict[str, Callable[[History, Array], Array]] = {
+    "state_space": _state_space,
     "damped_growth": _damped_growth,
-    "gompertz": _gompertz,
-    "logistic": _logistic,
     "recent_logistic": _recent_logistic,
     "latest_logistic": _latest_logistic,
     "cycle": _cycle,
 }
+MEMBERS = (*GRID, *list(FORECASTS)[1:])  # as they are reported, with each state-space model apart
 
 
 def project(past: History, leads: Array) -> Array:
-    """Each member's forecast, with the members as the first axis."""
-    return np.stack([member(past, leads) for member in MEMBERS.values()])
+    """Each of FORECASTS, as the first axis."""
+    return np.stack([member(past, leads) for member in FORECASTS.values()])
+
+
+def by_model(past: History, weights: Array) -> Array:
+    """The weights of MEMBERS at the last origin, from those of FORECASTS."""
+    shares = past.likelihoods(2 * MEMORY)[0][:, -1:]
+    return np.append([weights[0] * shares[name == FAMILY].sum() for name in GRID], weights[1:])
 
 
 def traits_of(past: History) -> Array:
@@ -165,6 +166,5 @@ def evidence(past: History, next_steps: Array) -> tuple[Array, Array]:
 
 def weigh(traits: Array, record: Array) -> Array:
     """The members' weights, shaped as `record`."""
-    scores = np.tensordot(LEANINGS, traits, axes=1) - RECORD_POWER * record
-    weights = np.exp(scores - scores.max(axis=0))
-    return weights / weights.sum(axis=0)
+    leanings = np.tensordot(np.vstack([np.zeros(len(traits)), LEANINGS]), traits, axes=1)
+    return special.softmax(leanings - RECORD_POWER * record, axis=0)

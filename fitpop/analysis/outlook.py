@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fitpop.analysis import calibration
-from fitpop.analysis.calibration import LAGS, Doubts, Record, student, width_parts
-from fitpop.analysis.combination import evidence, project, traits_of, weigh
+from fitpop.analysis.calibration import LAGS, Doubts, Record, student, student_about_curve
+from fitpop.analysis.combination import by_model, evidence, project, traits_of, uncertainty, weigh
 from fitpop.analysis.history import History
 from fitpop.data.observations import Data
 from fitpop.errors import InputError
@@ -142,7 +141,7 @@ class Window:
 
     @cached_property
     def past(self) -> History:
-        return History((self.times - self.times[-1]) / self.step, self.logs, slice(None))
+        return History.of((self.times - self.times[-1]) / self.step, self.logs)
 
     @cached_property
     def targets(self) -> NDArray[np.intp]:
@@ -164,24 +163,29 @@ class Window:
         """Shape (members, origins, 1)."""
         return weigh(*evidence(self.past, self.members[..., 0]))
 
-    def record(self, forecasts: Array, first: int = 1) -> Record:
-        """The errors of forecasts (origins, LAGS) from the `first` origin on."""
-        count = len(self.times)
-        errors = np.minimum(np.abs(forecasts - self.logs[self.targets]), WORST_ERROR)
-        errors[np.arange(count)[:, None] + LAGS >= count] = np.nan
-        return Record(errors[first:], self.leads[first:])
+    @cached_property
+    def forecasts(self) -> Array:
+        """The recommended ones, shape (origins, LAGS)."""
+        return (self.weights * self.members).sum(axis=0)
 
-    def judge(self, times: Array, record: Record, curve: Array | None) -> tuple[Array, Doubts]:
-        """The logs expected at later times, a `curve`'s or else the members', and their doubts."""
-        now = History(self.past.times, self.logs, slice(-1, None))
-        leads, weights = (times - self.times[-1]) / self.step, self.weights[:, -1, 0]
-        members = project(now, leads[None])[:, 0]
+    def record(self, forecasts: Array, first: int, last: int) -> Record:
+        """The errors of forecasts (origins, LAGS) from the `first` origin, known at the `last`."""
+        errors = np.minimum(np.abs(forecasts - self.logs[self.targets]), WORST_ERROR)
+        errors[np.arange(len(self.times))[:, None] + LAGS > last] = np.nan
+        return Record(errors[first:last], self.leads[first:last])
+
+    def judge(self, times: Array, origin: int) -> tuple[Array, Doubts]:
+        """The logs expected at some times after the position `origin`, and their doubts."""
+        now, leads = self.past.at(origin), (times - self.times[origin]) / self.step
+        weights, members = self.weights[:, origin, 0], project(now, leads[None])[:, 0]
         centre = weights @ members
-        if curve is not None:
-            centre = np.maximum(curve, centre - WORST_ERROR)
         disagreement = np.sqrt(weights @ (members - centre) ** 2)
+        deviation, counting = uncertainty(now, leads[None])
         _, smoothness, roughness = traits_of(now).ravel()
-        return centre, Doubts(record, leads, disagreement, smoothness, roughness)
+        record = self.record(self.forecasts, 1, origin)
+        return centre, Doubts(
+            record, leads, disagreement, deviation[0], counting.item(), smoothness, roughness
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,13 +211,17 @@ class Outlook:
     def law(self, times: Array, curve: Array | None = None) -> Law:
         """The distribution at later times, about the values of a `curve` if there is one."""
         logs = None if curve is None else np.minimum(self.counts.scale.logs(curve), LARGEST_LOG)
-        spread = calibration.COMBINATION if curve is None else calibration.CURVE
         blend = np.zeros((3, len(times)))
         for window, share in zip(self.windows, self._shares(times)):
-            if share.any():
-                centre, doubts = window.judge(times, self.record(window), logs)
-                errors = student(width_parts(doubts), doubts.roughness, spread)
-                blend += share * np.stack([centre, *errors])
+            if not share.any():
+                continue
+            centre, doubts = window.judge(times, len(window.times) - 1)
+            if logs is None:
+                blend += share * np.vstack([centre, student(doubts)])
+            else:
+                own = np.maximum(logs, centre - WORST_ERROR)
+                errors = student_about_curve(doubts, np.abs(own - centre), *self._records(window))
+                blend += share * np.vstack([own, errors])
         return Law(*blend)
 
     def band(self, times: Array, level: float, curve: Array | None = None) -> Array:
@@ -226,7 +234,7 @@ class Outlook:
     def weights(self, time: float) -> Array:
         """The members' weights in the recommended forecast for one time."""
         shares = self._shares(np.array([time]))[:, 0]
-        return shares @ np.array([window.weights[:, -1, 0] for window in self.windows])
+        return shares @ np.array([by_model(w.past, w.weights[:, -1, 0]) for w in self.windows])
 
     def _shares(self, times: Array) -> Array:
         """The say of each window at each time, shape (windows, times)."""
@@ -234,15 +242,14 @@ class Outlook:
         position = np.minimum(np.log(leads / REACH) / np.log(THINNING), len(self.windows) - 1)
         return np.maximum(1 - np.abs(position - np.arange(len(self.windows))[:, None]), 0)
 
-    def record(self, window: Window) -> Record:
-        """The errors that this kind of forecast would have made within a window."""
-        forecasts = (window.weights * window.members).sum(axis=0)
-        if self.refitted is None:
-            return window.record(forecasts)
-        first = max(len(window.times) - 1 - REFITS, 1)
-        origins = slice(first, -1)
+    def _records(self, window: Window) -> tuple[Record, Record]:
+        """The latest errors of the refitted model in a window, and the recommended forecast's."""
+        assert self.refitted is not None
+        last = len(window.times) - 1
+        first = max(last - REFITS, last // 3, 1)  # earlier fits rest on too little to be typical
+        origins, forecasts = slice(first, last), window.forecasts.copy()
         curves = self.refitted(window.times[origins], window.times[window.targets[origins]])
         # Where there were too few points to fit the model, the recommended forecast stands in.
         logs = self.counts.scale.logs(curves)
         forecasts[origins] = np.where(np.isnan(logs), forecasts[origins], logs)
-        return window.record(forecasts, first)
+        return window.record(forecasts, first, last), window.record(window.forecasts, first, last)

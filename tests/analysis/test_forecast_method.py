@@ -10,8 +10,8 @@ from scipy import special, stats
 
 import fitpop
 from fitpop.analysis.chances import chance_of_falling
-from fitpop.analysis.combination import MEMBERS
-from fitpop.analysis.history import History
+from fitpop.analysis.combination import FORECASTS, uncertainty
+from fitpop.analysis.history import COUNTING, FAMILY, RATE, SHOCKS, UNKNOWN, WANDER, History
 from fitpop.analysis.outlook import Window
 
 BAND = ["estimate", "lower", "upper"]
@@ -34,20 +34,20 @@ def band(times, values, ahead, **options):
 @pytest.mark.parametrize(
     ("member", "curve", "tolerance"),
     [
-        ("random_walk", "constant", 1e-9),
-        ("exponential", "growth", 1e-6),
+        ("state_space", "constant", 1e-9),
+        ("state_space", "growth", 1e-4),
+        ("state_space", "gompertz", 0.02),
+        ("state_space", "logistic", 0.01),
         ("damped_growth", "decline", 1e-6),
-        ("gompertz", "gompertz", 1e-6),
-        ("logistic", "growth", 1e-6),
         ("recent_logistic", "logistic", 1e-3),
         ("latest_logistic", "logistic", 1e-3),
         ("cycle", "cycle", 0.25),
     ],
 )
 def test_each_member_continues_its_own_curve(member, curve, tolerance):
-    leads, past = np.array([[1.0, 2.5, 5.0]]), History(T, np.log(CURVES[curve](T)), slice(-1, None))
+    leads, past = np.array([[1.0, 2.5, 5.0]]), History.of(T, np.log(CURVES[curve](T))).at(29)
     truth = np.log(CURVES[curve](T[-1] + leads))
-    assert_allclose(MEMBERS[member](past, leads), truth, atol=tolerance, rtol=0)
+    assert_allclose(FORECASTS[member](past, leads), truth, atol=tolerance, rtol=0)
 
 
 @pytest.mark.parametrize("uneven", [False, True])
@@ -58,6 +58,62 @@ def test_exact_curves_are_continued(curve, uneven):
     assert_allclose(estimate, 1, rtol=0.01)
     assert (lower < 1).all()
     assert (upper > 1).all()
+
+
+def test_linear_filters_agree_with_conditioning_the_joint_normal():
+    times, logs = np.array([0, 1, 1.5, 4, 5, 7, 8, 11.0]), np.log(NOISY[:7])
+    past, lead = History.of(times[:-1], logs).at(6), np.array([[3.0]])
+    earlier, apart = np.minimum.outer(times, times), np.abs(np.subtract.outer(times, times))
+    for row in np.flatnonzero(FAMILY != "logistic"):
+        rate = max(RATE[row].item(), 1e-12)
+        # The first count's error, unknown growth, shocks that fade, and integrated Brownian growth.
+        gain = -np.expm1(-rate * times) / rate
+        shocks = np.exp(-rate * apart) * -np.expm1(-2 * rate * earlier) / (2 * rate)
+        joint = (
+            COUNTING[row] * (1 + np.eye(len(times)))
+            + UNKNOWN * (FAMILY[row] != "random_walk") * np.outer(gain, gain)
+            + SHOCKS[row] * shocks
+            + WANDER[row] * earlier**2 * (earlier / 3 + apart / 2)
+        )[1:, 1:]
+        slopes = np.linalg.solve(joint[:-1, :-1], joint[:-1, -1])
+        mean = past.state.log[row] + past.state.growth[row] * -np.expm1(-3 * rate) / rate
+        assert_allclose(mean, logs[0] + slopes @ (logs[1:] - logs[0]), rtol=1e-6)
+        assert_allclose(past.variances(lead)[row], joint[-1, -1] - slopes @ joint[:-1, -1], 1e-6)
+
+
+def test_counting_error_is_told_from_real_change():
+    shocks = np.random.default_rng(2).normal(0, 0.1, (20, 60))
+    counted, walked = (
+        [uncertainty(History.of(np.arange(60.0), v).at(59), np.array([[4.0]])) for v in logs]
+        for logs in (shocks, shocks.cumsum(axis=1))
+    )
+    assert np.median([share for _, share in counted]) > 0.7
+    assert np.median([share for _, share in walked]) < 0.3
+    assert np.median([deviation for deviation, _ in counted]) == pytest.approx(0.1, rel=0.2)
+    assert np.median([deviation for deviation, _ in walked]) == pytest.approx(0.2, rel=0.2)
+
+
+def test_filters_that_do_not_suit_a_series_leave_its_deviation_alone():
+    times = np.arange(100.0)
+    logs = 0.2 * times + np.random.default_rng(0).normal(0, 0.05, 100).cumsum()
+    deviations, _ = uncertainty(History.of(times, logs), np.ones((100, 1)))
+    assert deviations[10:].max() < 0.1
+
+
+@pytest.mark.parametrize("options", [{}, {"model": "logistic"}])
+def test_counting_error_about_a_true_curve_does_not_get_a_far_too_wide_interval(options):
+    noises = np.random.default_rng(3).normal(0, 0.05, (10, len(T)))
+    bands = [band(T, np.exp(v) / (1 + 20 * np.exp(-0.4 * T)), [32], **options) for v in noises]
+    half_width = np.mean([np.log(upper / lower) / 2 for _, lower, upper in bands])
+    assert 1 < half_width / (1.96 * 0.05) < 2.5
+
+
+def test_weights_go_to_the_model_that_made_the_series():
+    noise = np.random.default_rng(0).normal(0, 0.01, len(T))
+    made = fitpop.forecast((T, np.exp(noise) / (1 + 50 * np.exp(-0.3 * T))))
+    weights = made.weights.set_index("model")["weight"]
+    assert weights.sum() == pytest.approx(1)
+    assert weights.filter(like="logistic").sum() > 0.8
 
 
 def test_past_forecasts_within_a_window_use_nothing_later():
