@@ -15,6 +15,7 @@ from fitpop.analysis.outcomes import outcome_notes
 from fitpop.analysis.rates import Rates
 from fitpop.analysis.stability import Equilibrium, Survey
 from fitpop.analysis.undetermined import alternatives, firm_equilibria
+from fitpop.data.dates import to_dates
 from fitpop.data.observations import Data
 from fitpop.errors import InputError, listing, unknown
 from fitpop.fitting.shown import Shown, views
@@ -262,7 +263,9 @@ def _reached(
         rates, survey.equilibria, t0, positions[name], level - baseline
     )
     if elapsed < math.inf:
-        return t0 + elapsed, f"{name} reaches {level:g} at time {_moment(t0, elapsed)}."
+        dates = to_dates(data, [t0 + elapsed]) if data else None
+        date = f" ({dates[0]})" if dates and dates[0] else ""
+        return t0 + elapsed, f"{name} reaches {level:g} at time {_moment(t0, elapsed)}{date}."
     if searched == math.inf:
         return math.inf, f"{name} never reaches {level:g} from its start at time {t0:g}."
     end = _moment(t0, searched)

@@ -17,8 +17,11 @@ def outcome_notes(rates: Rates, equilibria: tuple[Equilibrium, ...]) -> list[str
     for e in equilibria:
         where = ", ".join(f"{name} = {value:.4g}" for name, value in zip(model.states, e.state))
         if e.period:
-            fate = "die away" if e.stable else "grow"
-            fate = "neither grow nor shrink, to first order" if e.kind == "center" else fate
+            # Their own pair of eigenvalues decides; another direction may repel all the same.
+            trend = np.sign(next(value.real for value in e.eigenvalues if value.imag))
+            fate = ("die away", "neither grow nor shrink, to first order", "grow")[int(trend) + 1]
+            if trend <= 0 < e.eigenvalues[0].real:
+                fate += ", but it repels in another direction"
             notes.append(
                 f"Small oscillations about {where} have period {e.period:.4g}, and {fate}."
             )

@@ -60,12 +60,15 @@ def simulation_notes(
 ) -> tuple[str, ...]:
     """What a reader of that simulation should know: Euler's error, negative values, extinctions."""
     found, values, when = _checked(model, params, times, method)
+    notes = []
+    if found.name == "threshold" and values["r"] < 0:
+        notes.append(f"r is taken as {-values['r']:g}, since the equation already has the minus.")
     with np.errstate(all="ignore"):
         if method == "euler":
-            return tuple(_euler_notes(found, values, when))
+            return (*notes, *_euler_notes(found, values, when))
         states = _accurate(found, values, when)
         negative = _first(found, when, states < 0)
-        notes = [f"{negative} is negative, which no population can be."] if negative else []
+        notes += [f"{negative} is negative, which no population can be."] if negative else []
         return (*notes, *_extinction_notes(found, values, when, states))
 
 

@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -228,3 +229,15 @@ def test_a_sweep_follows_both_branches():
 def test_refusals(action, message):
     with pytest.raises(InputError, match=message):
         action()
+
+
+def test_an_invader_does_not_make_a_neutral_cycle_grow():
+    rates = {"ra": 2, "la": 0.1, "lb": 0.1, "lc": 0.1, "rc": 1, "e": 0.1}
+    (note,) = fitpop.analyze("food_chain", rates).notes
+    assert "neither grow nor shrink" in note
+    assert "repels in another direction" in note
+
+
+def test_dated_data_reach_a_level_on_a_date():
+    doubling = pd.Series(2.0 ** np.arange(8), pd.date_range("2024-03-01", periods=8))
+    assert "2024-03-1" in fitpop.analyze(fitpop.fit(doubling, "exponential"), reach=1500).notes[0]

@@ -145,3 +145,8 @@ def test_simulation_and_analysis_import_nothing_heavy():
         "print({'lmfit', 'sympy', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_negative_threshold_rate_is_pointed_out():
+    notes = simulation_notes("threshold", {"r": -0.5, "A": 10, "K": 100, "N0": 20}, [0, 10])
+    assert "taken as 0.5" in notes[0]
