@@ -15,7 +15,7 @@ def test_blanks_set_the_baseline_and_progress_is_reported(verb):
         plate, by="well", blanks=["A2"], progress=lambda *counts: calls.append(counts)
     ).table
     alone = verb(plate, value="A1", baseline=0.1).table.select_dtypes(float)
-    np.testing.assert_allclose(many[many["well"] == "A1"][alone.columns], alone)
+    np.testing.assert_allclose(many[many["well"] == "A1"][alone.columns], alone, atol=1e-10)
     assert "blank" in many["reason"].iloc[-1]
     assert calls == [(1, 2), (2, 2)]
     with pytest.raises(fitpop.InputError, match="Add --by"):

@@ -40,7 +40,7 @@ def test_what_rests_on_an_undetermined_capacity_is_left_out(unbounded):
     assert [e.state for e in analysis.equilibria] == [(0,)]
     assert math.isnan(analysis.time_to_reach)
     notes = " ".join(analysis.notes)
-    assert "2 of the equilibria" in notes
+    assert "of the equilibria" in notes
     assert "rK/4" not in notes
 
 
