@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 from fitpop.analysis import calibration, combination, history
 from fitpop.analysis.calibration import LAGS, STANDARD_LEVEL, width_parts
-from fitpop.analysis.outlook import Counts, Outlook, Window
+from fitpop.analysis.outlook import Counts, Window
 
 Constants = dict[str, Any]
 
@@ -56,7 +56,7 @@ class Series:
 
     def window(self) -> Window:
         counts = Counts(np.arange(len(self.values), dtype=float), self.values, 0.0)
-        return Outlook(counts).windows[0]
+        return Window(counts.times, counts.scale.logs(self.values))
 
     def scored(self, every: int = EVERY) -> np.ndarray:
         """Which forecasts count, shape (origins, LAGS)."""
@@ -136,7 +136,7 @@ def with_round_constants(
 
 
 def member_errors(series: list[Series]) -> list[np.ndarray]:
-    """The members' errors, the traits and the members' records, each (rows, trials)."""
+    """The members' errors, and the evidence for their weights, each (rows, trials)."""
     parts = []
     for one in series:
         window, scored = one.window(), one.scored(every=1)
@@ -156,12 +156,12 @@ def tune_weights(series: list[Series]) -> Constants:
         return {"RECORD_POWER": vector[0], "LEANINGS": vector[1:].reshape(-1, 3)}
 
     def fit() -> tuple[float, Constants]:
-        errors, traits, record = member_errors(series)
+        errors, traits, record, admitted = member_errors(series)
         errors = errors / usual
 
         def loss(vector: np.ndarray) -> tuple[float, np.ndarray]:
             with using(as_constants(vector)):
-                weights = combination.weigh(traits, record)
+                weights = combination.weigh(traits, record, admitted)
             combined = (weights * errors).sum(axis=0)
             size = np.hypot(combined, 0.01)  # the absolute value, rounded for the optimiser
             slopes = weights * (errors - combined) * (trials.weights * combined / size)

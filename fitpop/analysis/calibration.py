@@ -22,6 +22,9 @@ IGNORANCE = 0.6  # the half-width after a single error, however small; a judgeme
 STANDARD_LEVEL = 0.95
 
 SHARES = (1.65, 1.52, 1.45, 0.0018, 1.59)  # of `width_parts` in the half-width at STANDARD_LEVEL
+# The fitted shares favour the score, and cover too little where real change is erratic. So its
+# terms are raised by this much at a smoothness of 0 or less, and by nothing at 1.
+WIDENING = 0.15
 # Degrees of freedom at a smoothness of 0 and of 1. Smooth series are upset by rare shocks, which
 # gives heavy tails.
 DEGREES = (5.4, 1.7)
@@ -108,9 +111,17 @@ def degrees_at(smoothness: Array | float) -> Array:
     return erratic * (smooth / erratic) ** np.asarray(smoothness)
 
 
+def _half_width(doubts: Doubts) -> tuple[Array, Array]:
+    """The two parts of the half-width: what the record shows, and the allowance for its brevity."""
+    counting, *change, ignorance = width_parts(doubts)
+    widening = 1 + WIDENING * (1 - max(doubts.smoothness, 0))
+    return SHARES[0] * counting + widening * np.dot(SHARES[1:], change), ignorance
+
+
 def student(doubts: Doubts) -> Array:
     """The scale and the degrees of freedom of the recommended forecast's t, shape (2, leads)."""
-    return _student(np.array([*SHARES, 1]) @ width_parts(doubts), degrees_at(doubts.smoothness))
+    shown, ignorance = _half_width(doubts)
+    return _student(shown + ignorance, degrees_at(doubts.smoothness))
 
 
 def student_about_curve(doubts: Doubts, distance: Array, own: Record, rival: Record) -> Array:
@@ -119,11 +130,11 @@ def student_about_curve(doubts: Doubts, distance: Array, own: Record, rival: Rec
     The recommended interval is widened for the distance. It shrinks in so far as the curve's `own`
     errors were smaller than those of the recommended forecast, its `rival`, from the same origins.
     """
-    *parts, ignorance = width_parts(doubts)
+    shown, ignorance = _half_width(doubts)
     errors = [usual_error(record, doubts.leads, doubts.smoothness) for record in (own, rival)]
     ratio = (errors[0] + NEGLIGIBLE) / (errors[1] + NEGLIGIBLE)
     shrinkage = np.minimum(ratio / CLEARLY_BETTER, 1)
-    half_width = np.hypot(np.dot(SHARES, parts), DISTANCE_SHARE * distance)
+    half_width = np.hypot(shown, DISTANCE_SHARE * distance)
     return _student(shrinkage * half_width + ignorance, CURVE_DEGREES)
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from fitpop.analysis.courses import has_cycled
 from fitpop.analysis.history import (
     COUNTING,
     CROWDED,
@@ -153,18 +154,22 @@ def traits_of(past: History) -> Array:
     return np.stack(np.broadcast_arrays(1.0, past.smoothness(MEMORY), past.roughness))
 
 
-def evidence(past: History, next_steps: Array) -> tuple[Array, Array]:
-    """What the weights rest on: the traits of the series, and each member's log error.
+def evidence(past: History, next_steps: Array) -> tuple[Array, Array, Array]:
+    """What the weights rest on: the traits, each member's log error, and 1 if it has a say, or 0.
 
     `next_steps` has shape (members, ..., n): from each time, the forecast for the next.
     """
     # Forecasts from one or two points say nothing about a model, and a few more say little.
     misses = np.abs(previous(next_steps) - past.logs) * (past.order > 2)
     trust = past.now(past.order / (past.order + MEMORY))
-    return traits_of(past), trust * np.log(past.total(misses, MEMORY) + NEGLIGIBLE)
+    record = trust * np.log(past.total(misses, MEMORY) + NEGLIGIBLE)
+    sizes, admitted = _abundance(past.logs), np.ones_like(record)
+    cycled = np.array([has_cycled(sizes[: origin + 1]) for origin in range(len(sizes))])
+    admitted[list(FORECASTS).index("cycle")] = past.now(cycled)
+    return traits_of(past), record, admitted
 
 
-def weigh(traits: Array, record: Array) -> Array:
+def weigh(traits: Array, record: Array, admitted: Array) -> Array:
     """The members' weights, shaped as `record`."""
     leanings = np.tensordot(np.vstack([np.zeros(len(traits)), LEANINGS]), traits, axes=1)
-    return special.softmax(leanings - RECORD_POWER * record, axis=0)
+    return special.softmax(np.where(admitted, leanings - RECORD_POWER * record, -np.inf), axis=0)

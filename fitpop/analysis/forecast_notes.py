@@ -18,7 +18,8 @@ def notes_on(predictor: Predictor, times: Array, highest: float) -> Iterator[str
         yield "Values past 1e300 are given as 1e300. Ask for times nearer to the data."
     several = len(predictor.counts) > 1
     for name, counts in predictor.counts.items():
-        for note in _on_counts(counts, times, calibrated=predictor.calibrated):
+        course = () if predictor.fits else _on_course(counts)
+        for note in (*course, *_on_counts(counts, times, calibrated=predictor.calibrated)):
             yield f"{name}: {note}" if several else note
     if not predictor.fits:
         if several:
@@ -34,18 +35,46 @@ def notes_on(predictor: Predictor, times: Array, highest: float) -> Iterator[str
             "This interval holds only if the model is right. On real populations it is usually "
             "far too narrow; --interval calibrated allows for that."
         )
-    first = times.min(keepdims=True)
-    for (name, counts), curve in zip(predictor.counts.items(), predictor.curves(first)):
-        _, lower, upper = Outlook(counts).band(first, USUAL_RANGE)
-        if not lower <= curve <= upper:
+    if fit._settings.error == "process":
+        return  # it steps from the last observation
+    first = times.min()
+    for column, (name, counts) in enumerate(predictor.counts.items()):
+        now, then = predictor.curves(np.array([counts.times[-1], first]))[column]
+        if _strays(counts, now, first, then):
             yield (
                 f"The curve{f' of {name}' * several} does not go on from where the population now "
                 "is. The recommended forecast, without --model, does."
             )
 
 
+def _strays(counts: Counts, now: float, time: float, then: float) -> bool:
+    """Whether a curve misses the last count `now`, and is `then` far from what is recommended."""
+    outlook = Outlook(counts)
+    _, lower, upper = outlook.band(np.array([time]), USUAL_RANGE)
+    curve, seen = counts.scale.logs(np.array([now, counts.values[-1]]))
+    usual_miss = outlook.law(counts.times[-1:] + step_of(counts.times)).scale.item()
+    return bool(abs(curve - seen) > usual_miss and not lower <= then <= upper)
+
+
+def _on_course(counts: Counts) -> Iterator[str]:
+    """What the recommended forecast made of readings near 0."""
+    if counts.start:
+        yield (
+            f"The faint readings before the rise ({counts.start} of {len(counts.times)}) were left "
+            "out, as they say little about growth since."
+        )
+    if counts.zeros and counts.amounts.any():
+        least = counts.values[counts.amounts > 0].min()
+        yield (
+            f"The record has never come back from so long at {counts.floor:g} ({counts.zeros} of "
+            f"{len(counts.times)} times), so the estimate stays there. Its smallest other value is "
+            f"{least:g}: a population below that may have gone unseen, and chances for smaller "
+            "sizes are rough."
+        )
+
+
 def _on_counts(counts: Counts, times: Array, *, calibrated: bool) -> Iterator[str]:
-    count, floor = len(counts.times), counts.scale.floor
+    count, floor = len(counts.times), counts.floor
     if count < SHORT and calibrated:
         yield (
             f"Only {count} times were observed, so few forecasts could be checked. The interval "

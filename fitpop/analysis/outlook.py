@@ -10,6 +10,7 @@ from scipy import special
 
 from fitpop.analysis.calibration import LAGS, Doubts, Record, student, student_about_curve
 from fitpop.analysis.combination import by_model, evidence, project, traits_of, uncertainty, weigh
+from fitpop.analysis.courses import faint_start, final_zeros, shift_for_decline
 from fitpop.analysis.history import History
 from fitpop.data.observations import Data
 from fitpop.errors import InputError
@@ -30,6 +31,7 @@ CLOSEST = 0.25  # of a step; between nearer counts, counting error would pass fo
 REFITS = 30  # the latest origins at which a model is refitted
 WORST_ERROR = np.log(1000)  # an extinct or exploding curve counts as wrong by this factor
 LEAST_SHIFT = 0.01  # of the median, so that one tiny value does not make every zero an outlier
+REVIVALS = 0.5  # after k zeros, a count is above 0 with a chance of this over k + 1 (Jeffreys)
 LARGEST_LOG = np.log(1e300)  # keeps every bound a float
 
 
@@ -59,13 +61,34 @@ class Counts:
     baseline: float | str
 
     @cached_property
+    def floor(self) -> float:
+        """The value of no population."""
+        return min(self.values.min(), 0) if isinstance(self.baseline, str) else self.baseline
+
+    @cached_property
+    def amounts(self) -> Array:
+        """How far each value lies above the floor."""
+        return np.maximum(self.values - self.floor, 0)
+
+    @cached_property
     def scale(self) -> LogScale:
-        floor = min(self.values.min(), 0) if isinstance(self.baseline, str) else self.baseline
-        above = self.values[self.values > floor] - floor
+        above = self.amounts[self.amounts > 0]
         if not len(above):
-            return LogScale(floor, 1.0, 1.0)
-        shift = max(above.min(), LEAST_SHIFT * float(np.median(above)))
-        return LogScale(floor, shift if len(above) < len(self.values) else 0.0, above[-1])
+            return LogScale(self.floor, 1.0, 1.0)
+        shift = shift_for_decline(self.amounts[-WINDOW:])
+        if len(above) < len(self.values):
+            shift = max(shift, above.min(), LEAST_SHIFT * float(np.median(above)))
+        return LogScale(self.floor, shift, above[-1])
+
+    @cached_property
+    def start(self) -> int:
+        """The position of the first observation that the forecast rests on."""
+        return faint_start(self.times, self.amounts)
+
+    @cached_property
+    def zeros(self) -> int:
+        """How many zeros show that the population has died out; 0 if it has not."""
+        return final_zeros(self.amounts)
 
     def until(self, time: float) -> "Counts":
         known = self.times <= time
@@ -83,7 +106,7 @@ def counts_of(data: Data, settings: Settings) -> dict[str, Counts]:
                 f"Too few points: a forecast of {name} needs observations at {FEWEST_TIMES} "
                 f"different times, not {len(seen)}. Add data, or hold fewer back."
             )
-        if 2 * (counts.values < counts.scale.floor).sum() > len(seen):
+        if 2 * (counts.values < counts.floor).sum() > len(seen):
             raise InputError(
                 f"Most values of {name} are negative, after any baseline, so this is no "
                 "population. Check the column and its sign, or set --baseline."
@@ -198,7 +221,8 @@ class Outlook:
     @cached_property
     def windows(self) -> list[Window]:
         """The latest observations, then ever sparser ones until they span the series."""
-        times, logs = self.counts.times, self.counts.scale.logs(self.counts.values)
+        counts = self.counts
+        times, logs = counts.times[counts.start :], counts.scale.logs(counts.values[counts.start :])
         rows = _view(times, 0)
         windows = [Window(times[rows], logs[rows])]
         while times[-1] - times[0] >= WINDOW * windows[-1].step:
@@ -222,7 +246,8 @@ class Outlook:
                 own = np.maximum(logs, centre - WORST_ERROR)
                 errors = student_about_curve(doubts, np.abs(own - centre), *self._records(window))
                 blend += share * np.vstack([own, errors])
-        return Law(*blend)
+        law = Law(*blend)
+        return self._died_out(law) if curve is None and self.counts.zeros else law
 
     def band(self, times: Array, level: float, curve: Array | None = None) -> Array:
         """The estimate, lower and upper bounds in the data's unit, shape (3, times)."""
@@ -235,6 +260,12 @@ class Outlook:
         """The members' weights in the recommended forecast for one time."""
         shares = self._shares(np.array([time]))[:, 0]
         return shares @ np.array([by_model(w.past, w.weights[:, -1, 0]) for w in self.windows])
+
+    def _died_out(self, law: Law) -> Law:
+        """The law moved so far below the floor that only the chance of a revival lies above it."""
+        floor = self.counts.scale.logs(np.array(self.counts.floor))
+        depth = special.stdtrit(law.degrees, 1 - REVIVALS / (self.counts.zeros + 1))
+        return Law(floor - depth * law.scale, law.scale, law.degrees)
 
     def _shares(self, times: Array) -> Array:
         """The say of each window at each time, shape (windows, times)."""

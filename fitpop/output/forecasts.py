@@ -77,13 +77,16 @@ def _miss(estimate: float, observed: float) -> str:
 def basis(forecast: Forecast) -> list[Block]:
     """The models behind the estimate: a fitted curve, or several with their weights."""
     if fit := forecast._fit:
+        stepwise = fit._settings.error == "process"
         values = (
             f"{name} {UNDETERMINED}"
             if math.isinf(fit.stderr.get(name, 0))
             else f"{name} = {number(value) if name in fit.stderr else exact(value, 7) + ' (held)'}"
             for name, value in fit.params.items()
+            if not (stepwise and name in fit._model.initials)
         )
-        sentence = f"The estimate is the fitted curve, with {', '.join(values)}."
+        how = "steps from the last observation by the model" if stepwise else "is the fitted curve"
+        sentence = f"The estimate {how}, with {', '.join(values)}."
         return [Paragraph(sentence), Equations(fit._model.equations)]
     if forecast._collection is not None:
         return []
@@ -96,17 +99,36 @@ def basis(forecast: Forecast) -> list[Block]:
     return blocks
 
 
+def _already(forecast: Forecast, chance: Chance) -> list[bool]:
+    """For each of the chances, whether the last count is at the size or beyond it."""
+    sign = 1 if chance.side == "above" else -1
+    return [
+        bool(sign * (counts.values[-1] - chance.size) >= 0)
+        for part in forecast._parts.values() or [forecast]
+        if part._predictor
+        for counts in part._predictor.counts.values()
+    ]
+
+
 def _chance_blocks(forecast: Forecast, chance: Chance) -> list[Block]:
     data = forecast.data
     size = f"{exact(chance.size)} {data.unit}".strip()
     event = f"falling below {size}" if chance.side == "below" else f"reaching {size}"
-    if forecast._collection is None and len(chance.values) == 1:
+    already, shares = _already(forecast, chance), [percent(value) for value in chance.values]
+    if forecast._collection is None and len(shares) == 1:
         end = time_in_words(forecast.table["time"].max(), data)
-        return [Paragraph(f"The chance of {event} by {end} is {percent(chance.values.iloc[0])}.")]
+        sentence = (
+            f"The last count is already at or {chance.side} {size}. The chance that a later one "
+            f"is {chance.side} it by {end} is {shares[0]}."
+            if already[0]
+            else f"The chance of {event} by {end} is {shares[0]}."
+        )
+        return [Paragraph(sentence)]
     labels = _labels(forecast, chance.values.reset_index())
-    header, cells = zip(*labels, ("chance", [percent(value) for value in chance.values]))
+    remarks = [("last count", ["already there" * met for met in already])] * any(already)
+    header, cells = zip(*labels, ("chance", shares), *remarks)
     caption = f"The chance of {event} by the end of the forecast:"
-    return [Table(header, list(zip(*cells)), "<" * len(labels) + ">", caption)]
+    return [Table(header, list(zip(*cells)), "<" * len(labels) + ">" + "<" * len(remarks), caption)]
 
 
 def describe_forecast(forecast: Forecast, chances: Sequence[Chance] = ()) -> list[Block]:

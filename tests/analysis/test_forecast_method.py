@@ -160,12 +160,6 @@ def test_never_negative_undefined_or_infinite(rows, lead, level):
     assert 0 <= lower <= estimate <= upper < np.inf
 
 
-def test_a_population_that_died_out_is_not_revived():
-    estimate, lower, _ = band(T[:12], np.array([40, 31, 22, 9, 5, 2, 1, 0, 0, 0, 0, 0.0]), [13])
-    assert lower == 0
-    assert estimate < 0.5
-
-
 def test_a_short_series_gets_a_wider_interval():
     widths = [np.ptp(band(T[-n:], CURVES["growth"](T[-n:]), [31])) for n in (4, 8, 30)]
     assert widths[0] > 3 * widths[1] > 6 * widths[2]
