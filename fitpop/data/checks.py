@@ -8,6 +8,7 @@ import numpy as np
 from fitpop.data import names
 from fitpop.data.assembly import Rows
 from fitpop.data.labels import (
+    ALL,
     coded,
     combined,
     count,
@@ -19,12 +20,15 @@ from fitpop.data.labels import (
 )
 from fitpop.data.notes import plural
 from fitpop.data.numerals import Mask, Numbers, is_missing
+from fitpop.data.options import as_tuple
+from fitpop.data.restarts import other_series, runs_of, wrap
 from fitpop.data.roles import MORE_TIMES, TEMPERATURES
 from fitpop.data.selection import Selection
 from fitpop.data.times import passes_midnight
 from fitpop.errors import InputError, unknown
 
 _MAY_BE_KEYS = (None, TEMPERATURES, MORE_TIMES)  # of the reasons to skip a column of numbers
+_HEAD = 5000  # rows in which the first of many series is looked at
 _QUOTED = 40  # characters of a cell that a message shows
 _NO_TIME = "{} is not a time like the others. Correct it, remove the row, or choose with --time."
 _NO_NUMBER = "{} is not a number like the others. Correct it, or empty the cell to leave a gap."
@@ -69,6 +73,48 @@ def cell_faults(
             useless = ~(rows.sigma[:, place] > 0) & ~np.isnan(rows.values[:, place])
             report(useless & inside, roles.sigmas[place], own, _NO_SIGMA.format)
     return reasons
+
+
+def check_restarts(chosen: Selection, usable: Mask, rows: Rows) -> None:
+    """Refuse rows that sorting would mix up. Of many series, the first stands for all."""
+    table, roles = chosen.table, chosen.roles
+    head = slice(_HEAD if chosen.keys else None)
+    if table.bare or table.across or not (rows.times[head][1:] < rows.times[head][:-1]).any():
+        return
+    labels = (*roles.labels, *roles.spare)
+    if any(names.is_one_of(name, names.REPLICATE) for name in labels) or any(
+        len(as_tuple(wanted)) > 1 or ALL in str(wanted) or "," in str(wanted)
+        for wanted in chosen.where.values()
+    ):
+        return  # pooled on purpose
+    kept = np.flatnonzero(usable[head] & ~np.isnan(rows.values[head, 0]))
+    kept = kept[rows.groups[kept] == rows.groups[kept[:1]]]
+    if roles.pivot and kept.size:
+        kept = kept[labels_of(table.columns[roles.pivot][chosen.rows][kept]).codes == 0]
+    steps = np.diff(rows.times[kept])
+    backwards = (steps < 0).sum() > (steps > 0).sum()
+    kept = kept[::-1] if backwards else kept
+    times, values = rows.times[kept], rows.values[kept, 0]
+    if not (runs := runs_of(times)):
+        return
+
+    def restart(at: int) -> str:
+        row = table.rows[chosen.rows][kept[at - backwards]]
+        return f"The times in {chosen.time!r} start again in row {row}"
+
+    unit = "" if chosen.axis.epoch else names.time_unit_in(chosen.time) or chosen.axis.unit
+    scale = names.SECONDS.get(chosen.axis.unit, 1) / names.SECONDS.get(unit, 1)
+    if larger := wrap(times * scale, values, runs, unit):
+        raise InputError(
+            f"{restart(runs[1].start)}, as if in the next {larger}. Add a column of {larger}s, or "
+            f"count the {unit}s from the start. If the rows are only out of order, sort them."
+        )
+    if found := other_series(times, values, runs):
+        raise InputError(
+            f"{restart(found[0])}, with values that differ {float(f'{found[1]:.2g}'):,.0f}-fold: "
+            "these seem to be different series.\nAdd a column that names them and choose with "
+            "--where or --by, or call that column 'replicate' to pool them."
+        )
 
 
 def check_pooling(chosen: Selection, usable: Mask, rows: Rows) -> None:

@@ -88,6 +88,7 @@ def data_table(data: Data) -> Table:
         np.arange(len(data.frame)),
         time=names[0],
         values=values,
+        bare=True,
         deviations=dict(zip(values, names[len(species) + 1 :])),
     )
 
@@ -105,7 +106,7 @@ def pair_table(times: Any, values: Any) -> Table:
     titles = [title or stand_in for (title, _), stand_in in zip(species, stand_ins)]
     names, _ = distinct_names([time_title or "time", *titles])
     columns = dict(zip(names, [time, *(cells for _, cells in species)]))
-    return Table(columns, np.arange(len(time)), time=names[0], values=tuple(names[1:]))
+    return Table(columns, np.arange(len(time)), time=names[0], values=tuple(names[1:]), bare=True)
 
 
 def _columns(given: Any, what: str) -> list[tuple[str, Cells]]:

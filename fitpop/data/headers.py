@@ -1,5 +1,6 @@
 """The rows of a header to names and units."""
 
+import re
 from collections import Counter
 from itertools import accumulate, compress
 
@@ -7,12 +8,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitpop.data.grid import Grid
-from fitpop.data.names import UNITS, folded, tidy, time_rank, title_of, unit_in, without_unit
+from fitpop.data.names import (
+    CONTINENTAL,
+    UNITS,
+    folded,
+    mentions,
+    tidy,
+    time_rank,
+    title_of,
+    unit_in,
+    without_unit,
+)
 from fitpop.data.numerals import Mask, is_missing
 from fitpop.data.table import Kind, Table, cell_kind, column_kind, distinct_names
 from fitpop.errors import InputError
 
 _LEADING = 8  # cells that show what kind of row this is, however wide the table
+# The rule under a Markdown header, or the types that R and Polars print under their names.
+_MARKUP = re.compile(r"|[-=:+_~─═ ]+|<[A-Za-z][\w:\[\], ]*>|[iuf](?:8|16|32|64)|str")
 
 
 def read_header(
@@ -22,6 +35,7 @@ def read_header(
     lines = [[title_of(cell) for cell in grid.cells[row]] for row in header]
     if lines and grid.delimiter and _has_row_names(grid, header, body, filled, name):
         lines = [["", *line[:-1]] for line in lines]
+    lines[1:] = [line for line in lines[1:] if not all(map(_MARKUP.fullmatch, line))]
     used = np.asarray(filled[body].any(0))
     over_cells = [list(compress(line, used)) for line in lines]
     main = max(range(len(lines)), key=lambda row: _merit(over_cells, row), default=0)
@@ -33,6 +47,7 @@ def read_header(
     below = lines[main + 1] if main + 1 < len(lines) else [""] * len(titles)
     together = body[-1] - body[0] + 1 == len(body)
     cells = grid.cells[body[0] : body[-1] + 1] if together else grid.cells[body]
+    continental = any(mentions(title, CONTINENTAL) for title in names[:_LEADING])
     return Table(
         {name: cells[:, at] for name, at in zip(names, kept)},
         body + 1,
@@ -43,7 +58,7 @@ def read_header(
             for name, at in zip(names, kept)
             if not is_missing(below[at]) and below[at] not in name
         },
-        doubt_points=grid.delimiter == ";",
+        doubt_points=grid.delimiter == ";" or (continental and grid.delimiter != ","),
         remarks=() if lines else ("no header",),
     )
 

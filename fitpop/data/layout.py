@@ -132,12 +132,16 @@ def _blocks(survey: _Survey) -> list[_Block]:
 
 
 def _starts_table(survey: _Survey, row: int, below: Mask) -> bool:
+    under_title = survey.filled[row - 1].sum() == 1 == survey.text[row - 1].sum()
+    # A section such as "Results", with nothing where the rows above have their times.
+    section = under_title and survey.after_gap(row - 1) and survey.value[row - 2, 0]
+    if section and not survey.value[row : row + _FEWEST_ROWS, 0].any():
+        return True
     if (survey.text[row] & below).any():
         if survey.filled[row].sum() < 2:
             return False
         all_words = (survey.text[row] & below).sum() > 1 and not (survey.value[row] & below).any()
         return bool(all_words or survey.names_time(row, below))
-    under_title = survey.filled[row - 1].sum() == 1 == survey.text[row - 1].sum()
     if not (survey.after_gap(row) or under_title) or survey.value[row, 0]:
         return False
     steps = np.diff(survey.numbers(row))  # 1, 2, 3, 4 over a plate, or years

@@ -52,6 +52,13 @@ SERIES = SPECIES | _set(
 )
 IDENTIFIER = _set("id code index row lat latitude lon long longitude")
 REMARK = _set("flag flags status note notes comment comments remark remarks footnote footnotes")
+# Headings in languages that may write a thousand as 1.000.
+CONTINENTAL = _set(
+    "jahr jahre monat woche tage stunde stunden zeit datum stichtag anzahl einwohner bevolkerung "
+    "bestand wert falle annee annees effectif habitants valeur ano anos anio fecha tiempo "
+    "poblacion habitantes cantidad casos valor populacao anno popolazione abitanti valore jaar "
+    "tijd aantal bevolking inwoners antal befolkning tahun jumlah"
+)
 _TOTAL = _set("total totals sum subtotal grand mean average median summe gesamt insgesamt")
 
 _BRACKETS = re.compile(r"[(\[]([^)\]]{0,200})[)\]]")

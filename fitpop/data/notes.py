@@ -6,7 +6,7 @@ from fitpop.data.assembly import Rows
 from fitpop.data.dates import to_dates
 from fitpop.data.names import tidy
 from fitpop.data.observations import Data
-from fitpop.data.options import as_tuple
+from fitpop.data.options import Request, as_tuple
 from fitpop.data.selection import Selection
 
 _SHOWN_NAMES = 4  # of a plate's 384, on a line that has more to say
@@ -21,6 +21,20 @@ def _some(names: Iterable[object]) -> str:
     quoted = [repr(tidy(name)) for name in names]
     more = len(quoted) - _SHOWN_NAMES
     return ", ".join(quoted[:_SHOWN_NAMES]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def idle_options(chosen: Selection, request: Request) -> list[str]:
+    """Remarks on the options that found nothing to act on."""
+    remarks = []
+    if request.date_order and not chosen.axis.ordered:
+        remarks.append(f"--date-order had no effect on {chosen.time!r}")
+    if request.decimal:
+        read = (*chosen.roles.values, *chosen.roles.sigmas, chosen.time)
+        columns = (chosen.table.columns[name] for name in read)
+        cells = (cell for column in columns if column.dtype == object for cell in column)
+        if not any(isinstance(cell, str) and ("." in cell or "," in cell) for cell in cells):
+            remarks.append("--decimal had no effect")
+    return remarks
 
 
 def describe(

@@ -132,12 +132,17 @@ def _cell_by_cell(
     """The numbers, with infinity for a cell that is none, and remarks on how they were written."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     pairs = [readings(cell) for cell in distinct]
-    mark = notation.decimal or mark_shown(pairs) or _settle(distinct, pairs, name, notation)
+    shown = notation.decimal or mark_shown(pairs)
+    mark = shown or _settle(distinct, pairs, name, notation)
     numbers = np.array([pair[mark == ","] for pair in pairs], dtype=float)
     unread = np.isnan(numbers)
     remarks = []
     if mark == "," and any(point != comma for point, comma in pairs):
         remarks.append("decimal commas")
+    if not shown and mark == ".":
+        both = ((a, b) for a, b in pairs if a is not None and b is not None and abs(a) < abs(b))
+        if (pair := next(both, None)) and notation.elsewhere() != ".":
+            remarks.append("{:.3f} read as a decimal (--decimal , reads {:.0f})".format(*pair))
     if any(isinstance(cell, str) and _STATUS.search(cell.strip()) for cell in distinct[~unread]):
         remarks.append("status marks after numbers ignored")
     numbers[unread] = [np.nan if is_missing(cell) else np.inf for cell in distinct[unread]]

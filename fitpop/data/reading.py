@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from fitpop.data import assembly, names
 from fitpop.data.assembly import Rows
-from fitpop.data.checks import cell_faults, check_pooling
+from fitpop.data.checks import cell_faults, check_pooling, check_restarts
 from fitpop.data.dates import to_dates, within
 from fitpop.data.labels import Codes, combined, labels_of
-from fitpop.data.notes import describe, plural
+from fitpop.data.notes import describe, idle_options, plural
 from fitpop.data.numerals import Mask, Numbers, read_numbers
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Request
@@ -54,6 +54,7 @@ def read(source: Any, request: Request, species: int | None, by: tuple[Any, ...]
     usable = inside & present & ~np.isnan(rows.times)
     if usable.any():
         check_pooling(chosen, usable, rows)
+        check_restarts(chosen, usable, rows)
     remarks = [remark for numbers in (*values, *sigmas) for remark in numbers.remarks]
     if gaps := int((inside & ~present).sum()):
         remarks.append(f"{plural(gaps, 'time')} with no value")
@@ -64,7 +65,7 @@ def read(source: Any, request: Request, species: int | None, by: tuple[Any, ...]
     rows = _shaped(chosen, at, rows, usable, over_columns)
     if reasons:
         rows = rows.take(~np.isin(rows.groups, list(reasons)))
-    rows = assembly.in_order(rows)
+    written, rows = rows, assembly.in_order(rows)
     offsets = np.searchsorted(rows.groups, np.arange(len(keys) + 1))
     cut = set(trimmed.tolist())
     for series in np.flatnonzero(np.diff(offsets) == 0).tolist():
@@ -72,6 +73,9 @@ def read(source: Any, request: Request, species: int | None, by: tuple[Any, ...]
         reasons.setdefault(series, _nothing(chosen, template, group in cut))
     if repeats := assembly.repeats(rows):
         remarks.append(f"{plural(repeats, 'row')} with a repeated time taken as replicates")
+    elif rows is not written and not chosen.keys:
+        remarks.append("rows sorted by time")
+    remarks += idle_options(chosen, request)
 
     note = describe(opened.title, chosen, template, rows, len(keys), remarks)
     reasons = dict(sorted(reasons.items()))

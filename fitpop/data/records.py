@@ -52,7 +52,9 @@ def _frame(node: Any, name: str) -> pd.DataFrame | None:
     if not isinstance(node, dict):
         return None
     if {"columns", "data"} <= node.keys():
-        return pd.DataFrame(node["data"], columns=node["columns"])
+        frame = pd.DataFrame(node["data"], node.get("index"), node["columns"])
+        counts = frame.index.equals(pd.RangeIndex(len(frame)))
+        return frame.reset_index(drop=True) if counts else frame
     tables = [key for key, value in node.items() if _is_table(value)]
     if len(tables) > 1 and "data" not in tables:
         raise InputError(f"{name} holds several tables: {listing(tables)}. Keep one of them.")
@@ -61,5 +63,6 @@ def _frame(node: Any, name: str) -> pd.DataFrame | None:
     if columns := {key: value for key, value in node.items() if isinstance(value, list | dict)}:
         check_shape(max(map(len, columns.values())), len(columns), name)
         frame = pd.DataFrame(columns)
-        return frame.T if all(map(str.isdecimal, columns)) else frame  # records, by their number
+        numbered = all(key.removeprefix("-").isdecimal() for key in columns)
+        return frame.T if numbered else frame  # records, by their number or Unix time
     return pd.DataFrame({"time": list(node), "value": list(node.values())})

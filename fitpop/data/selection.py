@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from fitpop.data.observations import Data
 from fitpop.data.options import Request, as_tuple
 from fitpop.data.roles import Roles, assign_roles, check_series_word, with_species
 from fitpop.data.table import Kind, Table, column_kind, sample
-from fitpop.data.times import Axis, in_unit, read_times
+from fitpop.data.times import Axis, in_unit, no_times, read_times
 from fitpop.data.timing import with_time
 from fitpop.data.wide import lengthened
 from fitpop.errors import InputError, listing, unknown
@@ -66,7 +67,10 @@ def select(
     else:
         heading = f"{time} ({table.units[time]})" if time in table.units else time
         cells = table.columns[time]
-        axis = read_times(cells, heading, notation, request.time_unit, request.date_order)
+        axis = read_times(cells, heading, notation, request, bare=table.bare)
+        if np.isnan(axis.times[0]) and np.isnan(axis.times).all():
+            for cell in filterfalse(is_missing, sample(cells)):
+                raise no_times(time, cell)
     table = _with_labels_filled(table, kinds, axis)
     kinds = {n: kinds[n] for n in table.columns if n != time and n not in taken}
     # Over the columns of a plate, an empty well is still a row of the result.

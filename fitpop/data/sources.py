@@ -138,6 +138,7 @@ def _open_content(content: bytes, name: str, request: Request, facts: dict[str, 
     if content.startswith(b"PK\x03\x04"):
         grid, sheet = read_workbook(content, request.sheet, name)
         name = f"sheet {sheet!r} of {name}"
+        remarks = ("--encoding had no effect",) if request.encoding else ()
     else:
         text, remarks = decode(content, request.encoding, name)
         del content

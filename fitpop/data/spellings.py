@@ -16,7 +16,7 @@ MOMENT = "datetime64[us]"  # nanoseconds would reach back only to 1677
 
 LONGEST = 60  # characters of a time; the patterns below are slow on a long run of digits
 # A two-digit year up to 40 is taken as 20xx and from 69 as 19xx. Those between could be either.
-_DOUBTFUL_YEARS = range(41, 69)
+DOUBTFUL_YEARS = range(41, 69)
 
 _MONTH_WORDS = (  # English, German, French and Spanish
     "january januar janvier enero",
@@ -57,6 +57,8 @@ _STOPWATCH = re.compile(
 _AMOUNT = re.compile(r"(\d+(?:\.\d+|,\d\d?)?) ?([^\W\d]+)\.? ?")
 _COUNTED = re.compile(r"([^\W\d_]+)[ _.=]?(-?\d+(?:\.\d+)?)")
 _SEASON = re.compile(r"(\d{4})[-/–](\d\d|\d{4})")
+_NO_YEAR = re.compile(r"(\d\d?|[^\W\d]{3,10})[-./ ]+(\d\d?|[^\W\d]{3,10})\.?")
+_RANGE = re.compile(r"(\d+(?:\.\d+)?) ?(?:[-–—/]|to) ?\d+(?:\.\d+)?(?: ?[^\W\d]+)?")
 
 
 def _on_dial(hour: int, half: str | None) -> int:
@@ -111,6 +113,28 @@ def is_time(text: str) -> bool:
     )
 
 
+def why_no_time(text: str) -> str:
+    """What keeps a text from being a time, and a spelling that would be read."""
+    found = _NO_YEAR.fullmatch(text)
+    fields = found.groups() if found else ()
+    named = any(map(month_number, fields))
+    numbers = sorted(int(field) for field in fields if field.isdecimal())
+    if month_number(text):
+        return "is a month with no year. Add a column of years, or write it as 2024-03."
+    if named or (len(numbers) == 2 and 1 <= numbers[0] <= 12 and numbers[1] <= 31):
+        return "seems to be a date with no year. Add the year, as in 2024-03-01 or 01.03.2024."
+    if found := _RANGE.fullmatch(text):
+        return f"is a range. Write one time for each, such as its start ({found[1]}) or its middle."
+    if is_time(text):
+        return "is not in the calendar. Check --date-order, or write dates as 2024-03-01."
+    if len(digits := re.findall(r"\d+(?:\.\d+)?", text)) == 1 and digits[0] != text:
+        return f"has text beside its number. Leave only the number, as in {digits[0]}."
+    return (
+        "is no number, date or duration. Write times as 12.5, 2024-03-01 or 1:30:00, "
+        "or choose another column with --time."
+    )
+
+
 def _date_fields(text: str, order: str) -> tuple[str, int, int] | None:
     """The year as written, the month and the day. A month or quarter stands for its first day."""
     if found := _YEAR_FIRST.fullmatch(text):
@@ -143,9 +167,9 @@ def _iso(text: str, order: str) -> str | None:
         return None
     year, month, day = fields
     if len(year) == 2:
-        if int(year) in _DOUBTFUL_YEARS:
+        if int(year) in DOUBTFUL_YEARS:
             raise InputError(f"{text!r} could be in 19{year} or 20{year}. Write years in full.")
-        year = ("20" if int(year) < _DOUBTFUL_YEARS.start else "19") + year
+        year = ("20" if int(year) < DOUBTFUL_YEARS.start else "19") + year
     hour, minute, second, half, zone = clock.groups() if clock else ("0", "00", None, None, None)
     offset = zone if zone and zone[0] in "+-" else "Z"
     hour = _on_dial(int(hour), half)

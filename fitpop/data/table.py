@@ -41,6 +41,7 @@ class Table:
         deviations: The column of standard deviations of each of `values` that has one.
         across: Whether the times ran across the top, so that each row was a series.
         doubt_points: Whether 1.234 may well be a thousand.
+        bare: Whether the times and values came as arrays, to be taken as they are.
         remarks: What was assumed or skipped on the way.
     """
 
@@ -54,6 +55,7 @@ class Table:
     deviations: dict[str, str] = field(default_factory=dict)
     across: bool = False
     doubt_points: bool = False
+    bare: bool = False
     remarks: tuple[str, ...] = ()
 
     def find(self, wanted: Any) -> str | None:

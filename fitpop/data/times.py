@@ -8,9 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fitpop.data import names
-from fitpop.data.dates import CALENDAR, MONTH_DOT_YEAR, off_axis, on_axis
+from fitpop.data.dates import CALENDAR, CALENDAR_YEARS, MONTH_DOT_YEAR, off_axis, on_axis
 from fitpop.data.names import SECONDS
-from fitpop.data.numerals import Cells, Notation, is_missing, is_number, read_numbers
+from fitpop.data.numerals import Cells, Notation, Numbers, is_missing, is_number, read_numbers
+from fitpop.data.options import Request
 from fitpop.data.spellings import (
     LONGEST,
     MOMENT,
@@ -21,20 +22,17 @@ from fitpop.data.spellings import (
     month_number,
     read_dates,
     season_start,
+    why_no_time,
 )
+from fitpop.data.stamps import names_dates, read_stamps
 from fitpop.data.table import sample
 from fitpop.errors import InputError
 
 # Dates get the unit in which the rates of such a study are usually quoted.
 _YEARS_FROM = np.timedelta64(730, "D")
 _DAYS_FROM = np.timedelta64(3, "D")
-# Numbers in a column called "date": their range, the moment they count from, and their unit.
-_STAMPS = (
-    (10_000, 80_000, "1899-12-30", "day", "spreadsheet day numbers"),
-    (1e8, 5e9, "1970-01-01", "second", "Unix seconds"),
-    (1e11, 5e12, "1970-01-01", "millisecond", "Unix milliseconds"),
-)
-_PACKED = re.compile(r"(1[6-9]\d\d|2[01]\d\d)(0[1-9]|1[0-2])([0-3]\d)?")
+_DAY_DOT_MONTH = re.compile(r"(\d\d?)\.(\d\d?)")
+_PADDED = re.compile(r"0\d")
 _SHORT_MONTH = re.compile(r"([^\W\d]{3,4})[- ](\d\d)")
 _YEAR_DOT_MONTH = re.compile(r"(1[6-9]|20)\d\d\.(0?[1-9]|1[0-2])")
 
@@ -43,7 +41,8 @@ _YEAR_DOT_MONTH = re.compile(r"(1[6-9]|20)\d\d\.(0?[1-9]|1[0-2])")
 class Axis:
     """Times as floats, NaN where a cell is no time. `unit` and `epoch` are those of `Data`.
 
-    `clock` is true if every time is written like a time of day.
+    `clock` is true if every time is written like a time of day, and `ordered` if the order
+    of day, month and year had to be chosen.
     """
 
     times: NDArray[np.float64]
@@ -51,12 +50,17 @@ class Axis:
     epoch: str = ""
     remarks: tuple[str, ...] = ()
     clock: bool = False
+    ordered: bool = False
 
 
 def read_times(
-    cells: Cells, heading: str, notation: Notation, unit: str | None, date_order: str | None
+    cells: Cells, heading: str, notation: Notation, request: Request, *, bare: bool
 ) -> Axis:
-    """A whole column on one axis, in `unit` if that is given. `heading` may name a unit."""
+    """A whole column on one axis, in the unit that is asked for. `heading` may name a unit.
+
+    `bare` numbers, which come from an array and not from a table, are dates only if so named.
+    """
+    unit, date_order = request.time_unit, request.date_order
     if cells.dtype.kind == "M":
         return date_axis(cells.astype(MOMENT), unit)
     if cells.dtype.kind == "m":
@@ -70,9 +74,17 @@ def read_times(
     dotted = _are_dotted_months(seen, heading)
     spelled = [text for text in seen if is_time(text) and not _is_numeral(text)]
     if not dotted and 2 * len(spelled) <= len(seen):
+        if cells.dtype.kind == "f" and not bare and names.mentions(heading, names.DATE):
+            seen = [names.tidy(cell) for cell in sample(cells).tolist() if cell == cell]
+        if not bare and _lack_years(seen, heading, date_order):
+            raise no_times(heading, seen[0])
         numbers = read_numbers(cells, heading, notation)
-        stamped = _stamps(numbers.values, heading, unit)
-        plain = Axis(numbers.values, names.time_unit_in(heading), remarks=numbers.remarks)
+        literal = bare and not names_dates(heading)
+        stamped = None if literal else _numbered(numbers, seen, heading, request)
+        remarks = numbers.remarks
+        if names.mentions(heading, names.DATE) and (numbers.values > CALENDAR_YEARS[1]).any():
+            remarks = (*remarks, "times read as plain numbers, not as dates")
+        plain = Axis(numbers.values, names.time_unit_in(heading), remarks=remarks)
         return stamped or in_unit(plain, unit)
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     texts = [cell.strip() if isinstance(cell, str) else names.tidy(cell) for cell in distinct]
@@ -121,7 +133,8 @@ def _spelled(
     moments, order = read_dates(texts, date_order, "Give --date-order dmy, mdy or ymd.")
     axis = date_axis(moments, unit)
     first_field = {"d": "day", "m": "month", "y": "year"}.get(order[:1])
-    return replace(axis, remarks=(*axis.remarks, f"{first_field} first")) if order else axis
+    remarks = (*axis.remarks, f"{first_field} first")
+    return replace(axis, remarks=remarks, ordered=True) if order else axis
 
 
 def _durations(texts: list[str], seen: list[str], heading: str, unit: str | None) -> Axis:
@@ -142,23 +155,41 @@ def _durations(texts: list[str], seen: list[str], heading: str, unit: str | None
     return Axis(seconds / _length(unit), unit, remarks=(f"times read as {remark}",), clock=clock)
 
 
-def _stamps(numbers: NDArray[np.float64], heading: str, unit: str | None) -> Axis | None:
-    """Dates that are written as one number, such as 20240131 or 45322."""
-    dated = names.mentions(heading, names.DATE)
-    if not dated and not names.mentions(heading, frozenset({"day", "month", "period"})):
+def no_times(name: str, cell: object) -> InputError:
+    """The refusal of a column in which no cell is a time."""
+    text = names.tidy(cell)[:LONGEST]
+    return InputError(f"Cannot read the times in {name!r}: {text!r} {why_no_time(text)}")
+
+
+def _lack_years(seen: list[str], heading: str, date_order: str | None) -> bool:
+    """Days and months that look like decimal numbers: 01.03, 04.03."""
+    pairs = [found.groups() for text in seen if (found := _DAY_DOT_MONTH.fullmatch(text))]
+    if len(pairs) < max(len(seen), 1):
+        return False
+    left, right = np.array(pairs, dtype=int).T
+    in_full = all(len(second) == 2 for _, second in pairs)
+    day_first = left.max() <= 31 and right.max() <= 12
+    month_first = in_full and left.max() <= 12 and right.max() <= 31
+    if min(left.min(), right.min()) < 1 or not (day_first or month_first):
+        return False
+    if in_full and any(map(_PADDED.match, seen)):
+        return names.time_unit_in(heading) in ("", "day") or bool(date_order)
+    if not date_order and not names.mentions(heading, names.DATE):
+        return False
+    falls = (np.diff(np.array(seen, dtype=float)) < 0).any()
+    only_as_dates = falls and (np.diff(32 * right + left) >= 0).all()
+    return in_full or bool(only_as_dates) or any(_PADDED.match(second) for _, second in pairs)
+
+
+def _numbered(numbers: Numbers, seen: list[str], heading: str, request: Request) -> Axis | None:
+    """The axis, if the numbers are dates."""
+    padded = any(map(_PADDED.match, seen))
+    found = read_stamps(numbers.values, heading, padded, request.date_order)
+    if not found:
         return None
-    distinct = pd.unique(numbers[~np.isnan(numbers)])
-    if not distinct.size:
-        return None
-    if all(_PACKED.fullmatch(names.tidy(float(number))) for number in distinct):
-        texts = ["-".join(filter(None, re.split(_PACKED, f"{n:.0f}"))) for n in distinct]
-        moments = np.append(read_dates(texts, None, "")[0], np.datetime64("NaT", "us"))
-        return date_axis(moments[pd.Index(distinct).get_indexer(numbers)], unit)
-    for low, high, epoch, step, what in _STAMPS if dated else ():
-        if low <= distinct.min() and distinct.max() <= high:
-            axis = date_axis(off_axis(numbers, epoch, step), unit)
-            return replace(axis, remarks=(f"{what} read as dates", *axis.remarks))
-    return None
+    moments, remark, order = found
+    axis = date_axis(moments, request.time_unit)
+    return replace(axis, remarks=(remark, *axis.remarks), ordered=bool(order))
 
 
 def date_axis(moments: Moments, unit: str | None) -> Axis:

@@ -9,13 +9,17 @@ from numpy.typing import NDArray
 
 from fitpop.data import names
 from fitpop.data.dates import are_calendar_years
-from fitpop.data.labels import coded
+from fitpop.data.labels import coded, count
 from fitpop.data.numerals import Cells, readings
 from fitpop.data.spellings import duration_seconds, month_number
+from fitpop.data.stamps import week_starts
 from fitpop.data.table import Kind, Table, distinct_names
 from fitpop.errors import InputError, listing
 
 _HEAD = 200  # rows that show whether a column is ordered like an axis
+_PARTS = (("day", "hour", 24), ("hour", "minute", 60), ("minute", "second", 60))
+_IN_YEAR = {"week": 53, "day": 366}
+_LARGEST_COUNT = 10_000  # of days; a larger number may be a date
 
 
 def head_numbers(cells: Cells) -> NDArray[np.float64]:
@@ -134,7 +138,7 @@ def _guessed(table: Table, usable: list[str], species: int | None) -> str:
 
 
 def _joined(table: Table, kinds: dict[str, Kind], named: list[str]) -> Table | None:
-    """One column from year, month and day, from year and quarter, or from date and time of day."""
+    """One column from year, month and day, from date and time of day, and the like."""
     part = {names.time_unit_in(name) or names.folded(name): name for name in reversed(named)}
     spelled = [name for name in named if kinds[name] == Kind.TIME]
     if len(spelled) == 2 and len(named) == 2:
@@ -155,17 +159,121 @@ def _joined(table: Table, kinds: dict[str, Kind], named: list[str]) -> Table | N
             numbers = {text: str(month_number(text) or text) for text in set(fields[1])}
             fields[1] = [numbers[text] for text in fields[1]]
             texts = [f"{y}-{m}-{''.join(d) or 1}" for y, m, *d in zip(*fields)]
+            if "day" in part and (timed := _with_hours(table, part, texts)):
+                parts, texts = [*parts, *timed[0]], timed[1]
         elif "quarter" in part:
             parts = [part["year"], part["quarter"]]
             fields = [_texts(table, name) for name in parts]
             texts = [f"{year}-Q{quarter.lstrip('Qq')}" for year, quarter in zip(*fields)]
         else:
-            return None
+            return _within_years(table, part)
+    elif (
+        len(spelled) == 1
+        and part.get("hour") != spelled[0]
+        and (timed := _with_hours(table, part, _texts(table, spelled[0])))
+    ):
+        parts, texts = [*spelled, *timed[0]], timed[1]
     else:
-        return None
+        return _summed(table, part, spelled)
+    return _replaced(table, parts, np.array(texts, dtype=object))
+
+
+def _replaced(table: Table, parts: list[str], cells: Cells) -> Table:
     columns = {name: cells for name, cells in table.columns.items() if name not in parts}
     time = distinct_names([*columns, " + ".join(parts)])[0][-1]
-    return replace(table, columns={time: np.array(texts, dtype=object), **columns}, time=time)
+    return replace(table, columns={time: cells, **columns}, time=time)
+
+
+def _numbers(table: Table, name: str) -> NDArray[np.float64]:
+    """A whole column, with NaN where there is no number. "W05" is 5."""
+    codes, distinct = pd.factorize(table.columns[name], use_na_sentinel=False)
+    pairs = (readings(names.tidy(cell).lstrip("Ww")) for cell in distinct)
+    return np.array([comma if point is None else point for point, comma in pairs], float)[codes]
+
+
+def _subdivides(large: NDArray[np.float64], small: NDArray[np.float64], size: int) -> bool:
+    """Whether `small` counts within each `large`, and is not the same time in another unit."""
+    known = np.isfinite(large + small)
+    large, small = large[known], small[known]
+    if not known.any() or (large % 1).any() or not np.ptp(large) or not np.ptp(small):
+        return False
+    ends = pd.Series(small).groupby(large).agg(["min", "max"]).to_numpy()
+    starts_again = (ends[1:, 0] <= ends[:-1, 1]).any()
+    # From hour 0 to hour 24 on each day are experiments of their own.
+    in_cycle = small.min() >= 0 and small.max() <= size and not (np.ptp(ends, axis=1) == size).any()
+    return bool(starts_again and in_cycle)
+
+
+def _within_years(table: Table, part: dict[str, str]) -> Table | None:
+    """Dates from a year and a week or a day of that year."""
+    unit = "week" if "week" in part else "day"
+    # A plain "day" beside a year is as likely that of each year's experiment.
+    if unit not in part or ("day" in part and names.words(part["day"]) != ("doy",)):
+        return None
+    parts = [part["year"], part[unit]]
+    years, counts = (_numbers(table, name) for name in parts)
+    if not _subdivides(years, counts, _IN_YEAR[unit]) or (counts % 1 > 0).any():
+        return None
+    known = np.isfinite(years + counts)
+    year, number = (np.where(known, column, 1).astype(np.int64) for column in (years, counts))
+    known &= number > 0
+    if unit == "week":
+        dates = week_starts(year, number)
+    else:
+        dates = (year - 1970).astype("datetime64[Y]") + (number - 1) * np.timedelta64(1, "D")
+    cells = np.datetime_as_string(dates, "D").astype(object)
+    if (bad := ~known | np.isnat(dates)).any():  # as they were written, for the message
+        written = np.array([_texts(table, name) for name in parts], dtype=object).T[bad]
+        cells[bad] = [" + ".join(filter(None, fields)) for fields in written]
+    return _replaced(table, parts, cells)
+
+
+def _with_hours(
+    table: Table, part: dict[str, str], dates: list[str]
+) -> tuple[list[str], list[str]] | None:
+    """The columns of the hour and minute of the day, and the dates with those added."""
+    if "hour" not in part or any(":" in date.removesuffix(" 00:00:00") for date in dates[:_HEAD]):
+        return None
+    parts = [part[unit] for unit in ("hour", "minute") if unit in part]
+    hours, *rest = (_numbers(table, name) for name in parts)
+    minutes = 60 * hours + sum(rest)
+    days = coded(np.array(dates, dtype=object))
+    # With one row a day, the hours may as well be those since the start.
+    if count(days) == count(days, coded(minutes)) or not ((hours >= 0) & (hours < 24)).all():
+        return None
+    if not (minutes % 1 == 0).all():
+        return None
+    clocks = (f"{minute // 60:02.0f}:{minute % 60:02.0f}" for minute in minutes)
+    return parts, [f"{day.removesuffix(' 00:00:00')} {at}" for day, at in zip(dates, clocks)]
+
+
+def _summed(table: Table, part: dict[str, str], spelled: list[str]) -> Table | None:
+    """Days and the hours or time of each day, or hours and minutes, in the largest unit."""
+    if part.keys() & {"year", "month"} or len(spelled) > 1:
+        return None
+    if spelled:
+        if "day" not in part or part["day"] in spelled:
+            return None
+        clocks = np.array([duration_seconds(text) for text in _texts(table, spelled[0])], float)
+        days, length = _numbers(table, part["day"]), int(names.SECONDS["day"])
+        if not _subdivides(days, clocks, length) or np.nanmax(days) >= _LARGEST_COUNT:
+            return None
+        return _replaced(table, [part["day"], *spelled], days + clocks / length)
+    steps = [step for step in _PARTS if step[0] in part and step[1] in part]
+    if not steps:
+        return None
+    parts, per_first = [part[steps[0][0]]], 1
+    total = _numbers(table, parts[0])
+    for large, small, size in steps:
+        numbers = _numbers(table, part[small])
+        if part[large] != parts[-1] or not _subdivides(
+            np.round(total * per_first, 6), numbers, size
+        ):
+            break
+        per_first *= size
+        parts, total = [*parts, part[small]], total + numbers / per_first
+    joined = len(parts) > 1 and np.nanmax(total) < _LARGEST_COUNT
+    return _replaced(table, parts, total) if joined else None
 
 
 def _texts(table: Table, name: str) -> list[str]:

@@ -213,3 +213,29 @@ def test_any_jumble_is_read_or_refused(lines, delimiter):
         return
     assert frame.index.is_monotonic_increasing
     assert frame.notna().any(axis=1).all()
+
+
+@pytest.mark.parametrize("wells", [1, 2, 3, 6])
+def test_a_section_of_results_under_a_few_wells_is_skipped(rows, wells):
+    def line(first, cell, last=""):
+        return "\t".join([first, *(cell.format(n + 1) for n in range(wells)), last]).rstrip() + "\n"
+
+    table = line("Time", "A{}") + "".join(line(f"{h}:00:00", f"0.{h}") for h in range(1, 6))
+    footer = line("", "{}") + line("A", "3.2", "Max V") + line("", "0.99", "R-Squared")
+    footer += line("", "4:04:10", "t at Max V")
+    assert rows(f"{table}\nResults\n{footer}") == [[h] + [h / 10] * wells for h in range(1, 6)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "| year | pop |\n|---|---:|\n| 1790 | 3.9 |\n| 1800 | 5.3 |\n",
+        "| year | pop |\n|:-:|:--|\n| 1790 | 3.9 |\n| 1800 | 5.3 |\n",
+        "year pop\n==== ===\n1790 3.9\n1800 5.3\n",
+        "# A tibble: 2 × 2\n  year pop\n  <int> <dbl>\n1 1790 3.9\n2 1800 5.3\n",
+    ],
+)
+def test_markup_under_the_header_is_no_unit(saved, content):
+    data = load(saved(content))
+    assert data.frame["pop"].to_dict() == {1790: 3.9, 1800: 5.3}
+    assert not data.unit
