@@ -22,6 +22,7 @@ _CYCLES = {
 _SHORTEST_RUN = 3  # rows between restarts, on average; shuffled rows have two
 _APART = 10  # replicates may differ so much for a while, but not at every time
 _CLEARLY = 4  # times as well must the values join up in one way as in the other
+_WANDER = 2  # a trend travels less than this many times its net change, and noise more
 _MOST_RUNS = 200  # that are compared
 
 
@@ -29,6 +30,8 @@ def runs_of(times: Floats) -> list[slice]:
     """The stretches over which time does not fall, or none if the rows are in no order."""
     starts = np.flatnonzero(times[1:] < times[:-1]) + 1
     if not starts.size or len(times) < _SHORTEST_RUN * (len(starts) + 1):
+        return []
+    if (np.diff(starts) < _SHORTEST_RUN).any():
         return []
     return [slice(a, b) for a, b in pairwise([0, *starts.tolist(), len(times)][:_MOST_RUNS])]
 
@@ -55,7 +58,8 @@ def _carries_on(times: Floats, values: Floats, first: slice, second: slice) -> b
     # The same times again are replicates, unless the values have clearly moved on.
     low, high = np.percentile(before, [25, 75])
     moved = not low <= np.median(after) <= high and 2 * as_sorted > np.ptp(before)
-    return bool(moved and _CLEARLY * as_written < as_sorted)
+    steady = np.abs(np.diff(before)).sum() < _WANDER * abs(before[-1] - before[0])
+    return bool(moved and steady and _CLEARLY * as_written < as_sorted)
 
 
 def other_series(times: Floats, values: Floats, runs: list[slice]) -> tuple[int, float] | None:

@@ -39,6 +39,12 @@ def test_stacked_series_are_refused_until_they_are_called_replicates(second):
     assert len(load(frame.assign(replicate=np.repeat([1, 2], 12))).frame) == 24
 
 
+def test_replicates_with_no_trend_load():
+    months = np.tile(np.arange(1, 13), 2)
+    for values in np.random.default_rng(0).lognormal(5, 0.2, (100, 24)):
+        assert "replicates" in load(pd.DataFrame({"month": months, "n": values})).note
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_replicates_and_unsorted_rows_load(seed):
     random = np.random.default_rng(seed)
