@@ -21,13 +21,13 @@ SPELL_MEMORY, SPELL_POWER = 3.0, 0.35  # calm and troubled spells persist, so th
 IGNORANCE = 0.6  # the half-width after a single error, however small; a judgement, and not tuned
 STANDARD_LEVEL = 0.95
 
-SHARES = (1.65, 1.52, 1.45, 0.0018, 1.59)  # of `width_parts` in the half-width at STANDARD_LEVEL
+SHARES = (1.54, 1.55, 2.02, 0.0015, 2.01)  # of `width_parts` in the half-width at STANDARD_LEVEL
 # The fitted shares favour the score, and cover too little where real change is erratic. So its
 # terms are raised by this much at a smoothness of 0 or less, and by nothing at 1.
 WIDENING = 0.15
 # Degrees of freedom at a smoothness of 0 and of 1. Smooth series are upset by rare shocks, which
 # gives heavy tails.
-DEGREES = (5.4, 1.7)
+DEGREES = (5.0, 1.7)
 # A curve's error is largely its known distance from the present count, so its tails are lighter.
 CURVE_DEGREES = 12.0
 DISTANCE_SHARE = 1.6  # with which a curve's 80% interval reaches the recommended estimate

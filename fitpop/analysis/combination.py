@@ -33,15 +33,15 @@ LEAST_MOVE = 0.003  # a population that moves by a smaller share says little abo
 FREQUENCIES = np.linspace(1 / 15, 1 / 2.5, 40)  # per step; slower cycles pass for a moving level
 LOG_RANGE = 150.0  # abundances are squared in a regression, which must not overflow
 
-RECORD_POWER = 3.2  # a member with half the error gets 2 to this power times the weight
+RECORD_POWER = 3.4  # a member with half the error gets 2 to this power times the weight
 # Each other member's log odds against the state-space models before its record counts: a base,
 # and slopes on smoothness and on roughness.
 LEANINGS = np.array(
     [
-        [0.5, -0.6, -5.3],  # damped_growth
-        [0.5, 0.1, -3.2],  # recent_logistic
-        [-3.0, 2.9, -4.0],  # latest_logistic
-        [-3.6, 2.5, 4.0],  # cycle
+        [1.0, -1.2, -7.2],  # damped_growth
+        [1.1, -0.7, -5.0],  # recent_logistic
+        [-2.4, 2.2, -5.3],  # latest_logistic
+        [-1.2, 1.6, 1.1],  # cycle
     ]
 )
 

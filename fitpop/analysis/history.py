@@ -25,7 +25,7 @@ STEEPEST, OVERSHOOT = 7.0, 2.0
 STEADY = ((1, 0, 0), (1, 0.3, 0), (0.3, 1, 0), (0, 1, 0))
 WANDERING = (*STEADY, (1, 0, 0.01), (1, 0, 1), (0, 0, 1))
 # The state-space models: rates per step at which each returns to equilibrium, and mixes of noise.
-GRID = {
+GRID: dict[str, tuple[tuple[float, ...] | Array, tuple[tuple[float, ...], ...]]] = {
     "random_walk": ((0,), STEADY),
     "exponential": ((0,), WANDERING),
     "gompertz": (np.geomspace(1 / 16, 1, 5), STEADY),

@@ -240,6 +240,9 @@ class Outlook:
             if not share.any():
                 continue
             centre, doubts = window.judge(times, len(window.times) - 1)
+            if (np.diff(self.counts.amounts) <= 0).all():
+                # A decline that slows may level off, but nothing in it foretells a recovery.
+                centre = np.minimum(centre, window.logs[-1])
             if logs is None:
                 blend += share * np.vstack([centre, student(doubts)])
             else:

@@ -43,7 +43,7 @@ def test_a_plateau_after_long_gaps_has_no_waves():
 
 def test_a_decline_with_a_long_gap_does_not_turn():
     made = fitpop.forecast(([*range(10), 100], [*(100 * 0.9 ** T[:10]), 5]), horizon=3)
-    assert_allclose(made.table["estimate"], 4.7, atol=0.4)
+    assert made.table["estimate"].between(4, 5 + 1e-9).all()
 
 
 @pytest.mark.parametrize(("count", "cycles"), [(7, False), (10, False), (30, True)])
