@@ -74,10 +74,12 @@ def batches() -> None:
         "a `curve_fit` loop",
         f"{loop / ours:.0f} times as fast",
     )
-    larger = screen(50_000)
-    one, all_cores = (seconds(partial(fitpop.fit_many, larger, jobs=jobs), 3) for jobs in (1, -1))
+    larger = screen(2_000)
+    one, all_cores = (
+        seconds(partial(fitpop.fit_many, larger, "richards", jobs=jobs), 1) for jobs in (1, -1)
+    )
     row(
-        f"50,000 on {os.cpu_count()} cores",
+        f"2,000 Richards fits on {os.cpu_count()} cores",
         f"{all_cores:.2f} s",
         "one core",
         f"{one / all_cores:.1f} times as fast",

@@ -210,7 +210,7 @@ def _compare_many(
     entries: list[Entry],
     criterion: str,
     blanks: Sequence[Any],
-    threads: int,
+    cores: int,
     executor: Executor | None,
     progress: Progress | None,
 ) -> Comparison:
@@ -223,7 +223,7 @@ def _compare_many(
 
         usable, settings = without_blanks(collection, entry.settings, blanks)
         entries[turn] = replace(entry, settings=settings)
-        fits[entry.label] = fit_collection(usable, entry.model, settings, threads, executor, report)
+        fits[entry.label] = fit_collection(usable, entry.model, settings, cores, executor, report)
     columns = {
         name: np.column_stack([many.table[name] for many in fits.values()])
         for name in (*FIGURES, "flags", "reason")

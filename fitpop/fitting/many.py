@@ -64,10 +64,10 @@ def fit_many(
         collection, read_settings(fitting, described(collection)), blanks
     )
     found = find_model(model, species=collection.values.shape[1], names=settings.named)
-    threads = check_workers(jobs, executor)
+    cores = check_workers(jobs, executor)
     if names := list(dict.fromkeys(as_tuple(share))):
         return _fit_sharing(collection, found, settings, names)
-    return fit_collection(collection, found, settings, threads, executor, progress)
+    return fit_collection(collection, found, settings, cores, executor, progress)
 
 
 def described(collection: Collection) -> Data:
@@ -129,7 +129,7 @@ def fit_collection(
     collection: Collection,
     model: Model,
     settings: Settings,
-    threads: int = 1,
+    cores: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Fits:
@@ -138,7 +138,7 @@ def fit_collection(
     results, usable = _usable(collection)
     parts, done = list(chunks(collection, usable, model, settings)), len(results.reasons)
     tasks = ((panel_from(collection, rows, model), model, settings) for rows in parts)
-    for found, rows in zip(run(fit_chunk, tasks, threads, executor), parts):
+    for found, rows in zip(run(fit_chunk, tasks, len(parts), cores, executor), parts):
         results.put(rows, found)
         done += len(rows)
         if progress:

@@ -1,20 +1,23 @@
-"""Running chunks of work here, on threads, or on the user's executor."""
+"""Running chunks of work here, in other processes, or on the user's executor."""
 
 import os
+import signal
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 from numbers import Integral
 from typing import Any, TypeVar
 
 from fitpop.errors import InputError
 
 Result = TypeVar("Result")
+START_UP = 1.5  # seconds in which a new process imports fitpop; less work is finished here
 IN_FLIGHT = 64  # chunks handed to an executor at a time: enough for a cluster, and little memory
 
 
 def check_workers(jobs: int, executor: Any) -> int:
-    """The number of threads to use."""
+    """The number of cores to use."""
     if not isinstance(jobs, Integral) or (jobs < 1 and jobs != -1):
         raise InputError(f"--jobs must be 1 or more, or -1 for every core, not {jobs!r}.")
     if executor is not None and not isinstance(executor, Executor):
@@ -26,20 +29,44 @@ def check_workers(jobs: int, executor: Any) -> int:
 
 def run(
     work: Callable[..., Result],
-    tasks: Iterable[tuple[Any, ...]],
+    tasks: Iterator[tuple[Any, ...]],
+    count: int,
     jobs: int,
     executor: Executor | None,
 ) -> Iterator[Result]:
-    """The results in the order of the tasks. Tasks are drawn only as they are needed."""
+    """The results of `count` tasks, in their order. Tasks are drawn only as they are needed."""
     if executor is not None:
         yield from _submitted(work, tasks, executor, IN_FLIGHT)
-    elif jobs > 1:
-        # Threads: NumPy releases the interpreter on arrays of a chunk's size, and unlike processes
-        # they need no `if __name__ == "__main__"` in the user's script.
-        with ThreadPoolExecutor(jobs) as pool:
-            yield from _submitted(work, tasks, pool, 2 * jobs)
-    else:
-        yield from (work(*task) for task in tasks)
+        return
+    began = time.perf_counter()
+    for done, task in enumerate(tasks, 1):
+        yield work(*task)
+        to_go = (time.perf_counter() - began) / done * (count - done)
+        if jobs > 1 and to_go * (1 - 1 / jobs) > START_UP:
+            pool = _processes(jobs)
+            try:
+                yield from _submitted(work, tasks, pool, 2 * jobs)
+            except BaseException:  # or the chunks already handed over would delay a Ctrl-C
+                pool.shutdown(kill_workers=True)
+                raise
+
+
+def _processes(jobs: int) -> Any:
+    """Processes, as threads would wait on the interpreter.
+
+    Unlike the standard library's, loky's need no `if __name__ == "__main__"` in the user's script,
+    take functions from a notebook, and stay for a moment in case more work follows.
+    """
+    from loky import get_reusable_executor
+
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    # Or a new process hands every temporary array back to Linux, at a fifth of its time.
+    keep = dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(2**25))
+    # Ctrl-C reaches the workers too, but it is for the caller to handle.
+    ignore = signal.SIGINT, signal.SIG_IGN
+    return get_reusable_executor(
+        jobs, initializer=signal.signal, initargs=ignore, env=one_thread | keep
+    )
 
 
 def _submitted(

@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize, stats
 
 import fitpop
-from fitpop.fitting import batch
+from fitpop.fitting import batch, workers
 
 
 def long(curves):
@@ -108,6 +108,7 @@ def test_blank_wells_set_the_baseline(logistic):
 
 def test_results_do_not_depend_on_chunks_or_workers(cultures, monkeypatch):
     table, calls = long(cultures), []
+    monkeypatch.setattr(workers, "START_UP", 0)
     usual = fitpop.fit_many(table, progress=lambda *counts: calls.append(counts)).table
     assert calls[-1] == (18, 18)
     pd.testing.assert_frame_equal(fitpop.fit_many(table, jobs=2).table, usual, check_exact=True)
