@@ -156,9 +156,13 @@ def single_fits() -> None:
 
 def growth() -> None:
     print("\n| size | seconds | MB beyond the input |\n| --- | --: | --: |")
-    for count in (10_000, 100_000):
-        work = partial(fitpop.fit_many, screen(count))
-        row(f"{count:,} series of 49 points", f"{seconds(work, 3):.2f}", f"{megabytes(work):.0f}")
+    # The same series in ten parts, so that both runs are as long and meet the same hard cases.
+    whole = screen(100_000)
+    tenths = [part for _, part in whole.groupby(whole["series"] // 10_000)]
+    for tables in (tenths, [whole]):
+        lap = seconds(lambda parts=tables: [fitpop.fit_many(part) for part in parts]) / len(tables)
+        memory = megabytes(partial(fitpop.fit_many, tables[0]))
+        row(f"{100_000 // len(tables):,} series of 49 points", f"{lap:.3f}", f"{memory:.0f}")
     for points in (1_000, 10_000, 100_000):
         work = partial(fitpop.fit, screen(1, np.linspace(0, 24, points))[["time", "value"]])
         row(f"one series of {points:,} points", f"{seconds(work, 3):.2f}", f"{megabytes(work):.0f}")
