@@ -4,6 +4,7 @@ Sets of points are (candidates, series, axes).
 """
 
 from functools import lru_cache
+from threading import Lock
 
 import numpy as np
 from scipy.stats import qmc
@@ -16,12 +17,14 @@ SCREEN_BLOCK = 60_000  # numbers per array in the screen: small enough to stay i
 CELLS = (8, 4)  # the screen keeps at most one start per cell of its first two coordinates
 SPREAD = 3.0  # with no better idea, try parameters within exp(3) of their natural size
 TYPICAL_PACE = 5.0  # a record tends to span several e-foldings
+_SOBOL = Lock()  # SciPy loads its tables on first use, and two threads at once get garbage
 
 
 @lru_cache(maxsize=32)
 def unit_cube(dimensions: int, count: int, seed: int) -> Array:
     """Scrambled Sobol points, shape (dimensions, count)."""
-    return qmc.Sobol(dimensions, seed=seed).random(count).T
+    with _SOBOL:
+        return qmc.Sobol(dimensions, seed=seed).random(count).T
 
 
 def costs_at(problem: Problem, points: Array) -> Array:
