@@ -10,7 +10,7 @@ import pandas as pd
 
 from fitpop.analysis.crossing import time_to_level
 from fitpop.analysis.equilibria import find_equilibria
-from fitpop.analysis.given import by_name, finite, objection, with_parameters
+from fitpop.analysis.given import by_name, objection, with_parameters
 from fitpop.analysis.outcomes import outcome_notes
 from fitpop.analysis.rates import Rates
 from fitpop.analysis.stability import Equilibrium, Survey
@@ -18,6 +18,7 @@ from fitpop.analysis.undetermined import alternatives, firm_equilibria
 from fitpop.data.dates import to_dates
 from fitpop.data.observations import Data
 from fitpop.errors import InputError, listing, unknown
+from fitpop.fitting.options import number
 from fitpop.fitting.shown import Shown, views
 from fitpop.models.definition import Model
 from fitpop.models.expressions import names_in
@@ -95,7 +96,7 @@ class Analysis(Shown):
             raise InputError(f"A sweep takes a list of values of {parameter}, not {values!r}.")
         index, rows = [], list[Equilibrium]()
         for value in tried:
-            params = {**self.params, parameter: finite(parameter, value)}
+            params = {**self.params, parameter: number(parameter, value)}
             problem = objection(model, params)
             if problem and values is not None:
                 raise InputError(f"{problem} Narrow the sweep.")
@@ -258,7 +259,7 @@ def _reached(
     positions = {label: i for labels in (columns, states) for i, label in enumerate(labels)}
     if name not in positions:
         raise unknown("state", name, positions)
-    level = finite("--reach", given)
+    level = number("--reach", given)
     elapsed, searched = time_to_level(
         rates, survey.equilibria, t0, positions[name], level - baseline
     )

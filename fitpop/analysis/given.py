@@ -1,24 +1,13 @@
 """A model with parameters that the user gives, checked."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from fitpop.errors import InputError, listing, unknown
+from fitpop.fitting.options import number
 from fitpop.models.catalog import find_model
 from fitpop.models.definition import Model, Parameter
-
-
-def finite(what: str, given: Any) -> float:
-    """`given` as a finite float."""
-    try:
-        value = float(given)
-    except (TypeError, ValueError, OverflowError):
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{what} must be a finite number, not {given!r}.")
-    return value
 
 
 def by_name(params: Any) -> dict[str, Any]:
@@ -42,7 +31,7 @@ def with_parameters(
     if missing := [name for name in wanted if name not in given]:
         example = ",".join(f"{name}=..." for name in missing[:3])
         raise InputError(f"There is no value for {listing(missing)}. Add --set {example}")
-    values = {name: finite(name, given[name]) for name in model.names if name in given}
+    values = {name: number(name, given[name]) for name in model.names if name in given}
     if problem := objection(model, values):
         raise InputError(f"{problem} Change --set.")
     # The exact solutions divide by rates. At a rate of 0 the rate law still holds.

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fitpop.analysis.given import finite, with_parameters
+from fitpop.analysis.given import with_parameters
 from fitpop.errors import FitError, InputError, unknown
+from fitpop.fitting.options import checked_seed, number
 from fitpop.models.curves import on_clock, trajectory
 from fitpop.models.definition import Array, Model
 from fitpop.models.ode import FADED, LARGEST, UNBOUNDED, follow
@@ -97,13 +97,12 @@ def _checked(
 def _checked_noise(noise: Any, spread: Any, seed: Any) -> float | None:
     if noise is not None and noise not in tuple(SPREADS):
         raise unknown("noise", noise, SPREADS)
-    if not isinstance(seed, Integral) or int(seed) < 0:
-        raise InputError(f"--seed must be a whole number, 0 or more, not {seed!r}.")
+    checked_seed(seed)
     if spread is None:
         return None
     if noise in (None, "poisson"):
         raise InputError("--spread needs --noise normal, lognormal or negbin.")
-    if finite("--spread", spread) <= 0:
+    if number("--spread", spread) <= 0:
         raise InputError(f"--spread must be above 0, not {spread}. For no noise, drop --noise.")
     return float(spread)
 

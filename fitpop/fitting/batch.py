@@ -11,12 +11,11 @@ from fitpop.data.observations import Collection
 from fitpop.fitting.flags import diagnose
 from fitpop.fitting.optimum import Optimum
 from fitpop.fitting.options import Settings, no_curve
-from fitpop.fitting.panel import Panel, refusals
+from fitpop.fitting.panel import Panel, Rows, refusals
 from fitpop.fitting.result import reported
 from fitpop.fitting.signs import best_signed
 from fitpop.models.definition import Model
 
-Rows = NDArray[np.intp]
 Column = tuple[str, str]  # the part of a Fit, such as "stderr", and the name within it
 # Observations in a chunk. The quick search needs many to spread its overhead; the others are cut
 # finer so that progress shows and Ctrl-C is prompt.

@@ -11,7 +11,7 @@ from fitpop.data.loading import load_many
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source, as_tuple
 from fitpop.errors import InputError, listing, unknown
-from fitpop.fitting.batch import Results, Rows, chunks, fit_chunk, tabulate
+from fitpop.fitting.batch import Results, chunks, fit_chunk, tabulate
 from fitpop.fitting.fits import Fits, Keys, tidy_table
 from fitpop.fitting.joint import fit_jointly
 from fitpop.fitting.options import (
@@ -22,7 +22,7 @@ from fitpop.fitting.options import (
     read_settings,
     split_options,
 )
-from fitpop.fitting.panel import held_names, padded_panel, panel_from, refusals
+from fitpop.fitting.panel import Rows, held_names, padded_panel, panel_from, refusals
 from fitpop.fitting.problem import pose
 from fitpop.fitting.signs import CLEARLY_BETTER, any_sign, unsigned
 from fitpop.fitting.workers import check_workers, run

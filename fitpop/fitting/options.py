@@ -73,9 +73,8 @@ def read_settings(options: FitOptions, data: Data) -> Settings:
     """Check what can be checked without a model."""
     error = choice("error", options.get("error", "observation"), ("observation", "process"))
     noise = options.get("noise") or ("lognormal" if error == "process" else "normal")
-    baseline, t0, seed = options.get("baseline", 0), options.get("t0"), options.get("seed", 0)
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"--seed must be a whole number, 0 or more, not {seed!r}.")
+    baseline, t0 = options.get("baseline", 0), options.get("t0")
+    seed = checked_seed(options.get("seed", 0))
     estimated = isinstance(baseline, str) and baseline == "estimate"
     settings = Settings(
         initial=choice("initial", options.get("initial", "estimate"), ("estimate", "first")),
@@ -89,7 +88,7 @@ def read_settings(options: FitOptions, data: Data) -> Settings:
         error=error,
         baseline="estimate" if estimated else number("--baseline, unless 'estimate',", baseline),
         t0=None if t0 is None else float(to_times(data, t0)[0]),
-        seed=int(seed),
+        seed=seed,
     )
     _check_combination(settings, known_sigma=data.sigma is not None)
     return settings
@@ -128,11 +127,18 @@ def number(what: str, given: Any) -> float:
     """`given` as a finite float."""
     try:
         value = float(given)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         value = math.nan
     if not math.isfinite(value):
         raise InputError(f"{what} must be a finite number, not {given!r}.")
     return value
+
+
+def checked_seed(seed: Any) -> int:
+    """A seed for the random draws."""
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        raise InputError(f"--seed must be a whole number, 0 or more, not {seed!r}.")
+    return int(seed)
 
 
 def probability(level: Any) -> float:

@@ -15,6 +15,7 @@ from fitpop.models.definition import Array, Model
 
 # An array of booleans. NumPy types `any(axis)` as possibly a scalar, so it cannot be stricter.
 Mask: TypeAlias = Any
+Rows = NDArray[np.intp]
 MAGNITUDES = (1e-40, 1e40)  # beyond these, squares and wide searches leave the range of a float
 
 
@@ -68,7 +69,7 @@ def panel_of(data: Data, model: Model) -> Panel:
     return _arranged(times, data.frame.to_numpy(float)[None], sigma, model)
 
 
-def panel_from(collection: Collection, positions: NDArray[np.intp], model: Model) -> Panel:
+def panel_from(collection: Collection, positions: Rows, model: Model) -> Panel:
     """Some series of a collection, which must be of one length."""
     firsts = collection.offsets[positions]
     length = collection.offsets[positions[0] + 1] - firsts[0]
@@ -84,7 +85,7 @@ def panel_from(collection: Collection, positions: NDArray[np.intp], model: Model
     return _arranged(gather(collection.times), gather(collection.values), sigma, model)
 
 
-def padded_panel(collection: Collection, positions: NDArray[np.intp], model: Model) -> Panel:
+def padded_panel(collection: Collection, positions: Rows, model: Model) -> Panel:
     """Some series of any lengths. The shorter ones end in gaps at their last time."""
     firsts, lengths = collection.offsets[positions], np.diff(collection.offsets)[positions]
     columns = np.arange(lengths.max())

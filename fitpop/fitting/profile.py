@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from fitpop.fitting.coordinates import LOG_RANGE, Coordinates
 from fitpop.fitting.optimum import Optimum
+from fitpop.fitting.panel import Rows
 from fitpop.fitting.problem import Problem, differences
 from fitpop.fitting.quantities import Quantity
 from fitpop.fitting.search import optimize
@@ -21,7 +22,6 @@ from fitpop.fitting.solver import LONGEST_STEP, minimize
 from fitpop.fitting.walk import Walk
 from fitpop.models.definition import Array
 
-Rows = NDArray[np.intp]
 STIFFNESS = 100.0  # a spring that is a whole step short costs this many times the cut-off
 EXACT_EFFORT, INTEGRATED_EFFORT = (60, 25), (10, 10)  # rounds, and iterations in each
 CLOSE, ROUGHLY = 0.003, 0.05  # how near to the cut-off, on its root scale, a search may end

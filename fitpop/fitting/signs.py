@@ -8,18 +8,16 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fitpop.fitting.optimum import Optimum
 from fitpop.fitting.options import Settings
-from fitpop.fitting.panel import Panel
+from fitpop.fitting.panel import Panel, Rows
 from fitpop.fitting.polish import polish
 from fitpop.fitting.problem import Problem, pose
 from fitpop.fitting.search import Known, optimize
 from fitpop.fitting.solver import minimize
 from fitpop.models.definition import Array, Model
 
-Rows = NDArray[np.intp]
 ILL_CONDITIONED = 1e6  # variance inflation
 CLEARLY_BETTER = 1e-3  # in log-likelihood, or as a share of an RSS; less is the same curve
 # A parameter that is firmly this many e-foldings from its natural size, such as the a of

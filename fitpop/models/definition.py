@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 # Parameters by name: floats, or arrays that broadcast, which makes a batch of parameter sets.
 Values = Mapping[str, Any]
+States = Sequence[Any]  # one value, or one array of them, for each species
 # An optional entry of Values: N0 minus the repeller, without the rounding of that subtraction.
 OFFSET = " offset"
 

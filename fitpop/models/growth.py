@@ -1,14 +1,20 @@
 """The one-species models of plain growth."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fitpop.models import solutions, starts
-from fitpop.models.definition import Derived, Model, Parameter, Relative, Values, initial_values
+from fitpop.models.definition import (
+    Derived,
+    Model,
+    Parameter,
+    Relative,
+    States,
+    Values,
+    initial_values,
+)
 
-States = Sequence[Any]
 NEAR_LIMIT = 1e-9  # a model this close to a limit draws the limit's curve to nine digits
 
 RATE = Parameter("r", "growth rate per head when rare", time=-1)

@@ -1,12 +1,17 @@
 """The models of two or more species."""
 
-from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from fitpop.models.definition import Model, Parameter, Relative, Values, initial_values, powers
-
-States = Sequence[Any]
+from fitpop.models.definition import (
+    Model,
+    Parameter,
+    Relative,
+    States,
+    Values,
+    initial_values,
+    powers,
+)
 
 
 def _predator_prey_rate(t: Any, n: States, p: Values) -> States:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fitpop.models import solutions, starts
-from fitpop.models.definition import Derived, Model, Parameter, Relative, Values
+from fitpop.models.definition import Derived, Model, Parameter, Relative, States, Values
 from fitpop.models.growth import (
     CAPACITY,
     DOUBLING,
@@ -14,7 +14,6 @@ from fitpop.models.growth import (
     NEAR_LIMIT,
     RATE,
     START,
-    States,
     doubling_time,
     growth_figures,
     logistic_fastest,
