@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fitpop.data.loading import load, load_many
+from fitpop.data.load import load, load_many
 
 SIZES = (100_000, 1_000_000)
 POINTS = 50

@@ -17,7 +17,7 @@ if _typing.TYPE_CHECKING:
     from fitpop.analysis.forecasting import Forecast as Forecast
     from fitpop.analysis.forecasting import forecast as forecast
     from fitpop.analysis.simulation import simulate as simulate
-    from fitpop.data.loading import load as load
+    from fitpop.data.load import load as load
     from fitpop.data.observations import Data as Data
     from fitpop.errors import FitError as FitError
     from fitpop.errors import FitpopError as FitpopError
@@ -38,7 +38,7 @@ _HOMES = {
     "FitpopError": "errors",
     "InputError": "errors",
     "FitError": "errors",
-    "load": "data.loading",
+    "load": "data.load",
     "Data": "data.observations",
     "Model": "models.definition",
     "model_from_function": "models.functions",

@@ -14,7 +14,7 @@ from fitpop.analysis.grouped import less_blanks, refuse_blanks, run_each, stacke
 from fitpop.analysis.origins import Method, plan
 from fitpop.analysis.outlook import REFITS, Counts, Outlook
 from fitpop.analysis.schedule import whole_steps
-from fitpop.data.loading import load_many, load_species
+from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
 from fitpop.errors import InputError, unknown

@@ -11,7 +11,7 @@ import pandas as pd
 from fitpop.analysis import ranking
 from fitpop.analysis.entries import Entry, entries_for, entries_of, species_needed
 from fitpop.analysis.grouped import refuse_blanks
-from fitpop.data.loading import load_many, load_species
+from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
 from fitpop.errors import FitError, FitpopError, InputError

@@ -15,8 +15,8 @@ from fitpop.analysis.outcomes import outcome_notes
 from fitpop.analysis.rates import Rates
 from fitpop.analysis.stability import Equilibrium, Survey
 from fitpop.analysis.undetermined import alternatives, firm_equilibria
-from fitpop.data.dates import to_dates
 from fitpop.data.observations import Data
+from fitpop.data.times.convert import to_dates
 from fitpop.errors import InputError, listing, unknown
 from fitpop.fitting.options import number
 from fitpop.fitting.shown import Shown, views

@@ -11,8 +11,8 @@ from fitpop.analysis.chances import MOST_STEPS, chance_of_falling
 from fitpop.analysis.grouped import stacked
 from fitpop.analysis.predictor import Predictor
 from fitpop.analysis.schedule import steps_to
-from fitpop.data.dates import to_dates
 from fitpop.data.observations import Collection, Data
+from fitpop.data.times.convert import to_dates
 from fitpop.errors import InputError
 from fitpop.fitting.options import number
 from fitpop.fitting.result import Fit

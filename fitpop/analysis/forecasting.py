@@ -15,7 +15,7 @@ from fitpop.analysis.grouped import less_blanks, refuse_blanks, run_each, stacke
 from fitpop.analysis.outlook import counts_of
 from fitpop.analysis.predictor import Predictor
 from fitpop.analysis.schedule import distinct_times, later_times, steps_ahead, steps_to, whole_steps
-from fitpop.data.loading import load_many, load_species
+from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data, select_rows
 from fitpop.data.options import Source
 from fitpop.errors import InputError, listing

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitpop.analysis.outlook import RECENT_GAPS, step_of
-from fitpop.data.dates import off_axis, on_axis, period_of, to_dates, to_times
 from fitpop.data.observations import Data
-from fitpop.data.spellings import MOMENT
+from fitpop.data.times.convert import off_axis, on_axis, period_of, to_dates, to_times
+from fitpop.data.times.parse_text import MOMENT
 from fitpop.errors import InputError
 from fitpop.models.definition import Array
 

@@ -12,7 +12,7 @@ from fitpop.cli.delivery import Delivery, input_file, plan_delivery
 from fitpop.cli.parser import Request
 from fitpop.cli.sources import data_options, kept_fit, saved_fit
 from fitpop.cli.terminal import note
-from fitpop.data.bundled import bundled_datasets
+from fitpop.data.datasets import bundled_datasets
 from fitpop.errors import FitError, InputError
 from fitpop.models.catalog import BUILT_IN, find_model
 from fitpop.models.definition import Array

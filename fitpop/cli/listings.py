@@ -2,7 +2,7 @@
 
 from fitpop.cli.delivery import plan_delivery
 from fitpop.cli.parser import Request
-from fitpop.data.bundled import bundled_datasets
+from fitpop.data.datasets import bundled_datasets
 from fitpop.output import listings
 
 

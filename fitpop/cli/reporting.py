@@ -8,7 +8,7 @@ from fitpop.cli.delivery import input_file
 from fitpop.cli.parser import Request
 from fitpop.cli.sources import kept_fit, with_blanks
 from fitpop.cli.terminal import note, progress_bar, show
-from fitpop.data.loading import load_many, load_species
+from fitpop.data.load import load_many, load_species
 from fitpop.errors import InputError
 from fitpop.output.blocks import Paragraph
 from fitpop.output.formats import View

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from fitpop.cli import options, values
 from fitpop.cli.delivery import input_file
 from fitpop.cli.parser import Request
-from fitpop.data.bundled import bundled_datasets
+from fitpop.data.datasets import bundled_datasets
 
 if TYPE_CHECKING:
     from fitpop.fitting.result import Fit
@@ -55,7 +55,7 @@ def with_blanks(request: Request, source: Any) -> tuple[Any, dict[str, Any]]:
     given = request.options
     if "blanks" not in given or "by" not in given:
         return source, data_options(request) | request.pick(options.BLANKS)
-    from fitpop.data.loading import load_many
+    from fitpop.data.load import load_many
 
     blocks = {text: values.wells(text) for text in given["blanks"]}
     also = [name for text, wells in blocks.items() for name in dict.fromkeys([text, *wells])]

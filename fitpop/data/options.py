@@ -7,7 +7,7 @@ from typing import Any, TypeAlias, TypedDict
 
 import pandas as pd
 
-from fitpop.data.names import UNITS, folded, tidy
+from fitpop.data.columns.names import UNITS, folded, tidy
 from fitpop.data.observations import Data
 from fitpop.errors import InputError, unknown
 

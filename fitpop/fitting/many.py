@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from fitpop.data.loading import load_many
+from fitpop.data.load import load_many
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source, as_tuple
 from fitpop.errors import InputError, listing, unknown

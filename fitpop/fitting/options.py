@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, Literal, TypedDict, cast
 
-from fitpop.data.dates import to_times
 from fitpop.data.observations import Data
 from fitpop.data.options import LoadOptions
+from fitpop.data.times.convert import to_times
 from fitpop.errors import InputError, unknown
 from fitpop.fitting.noise import NOISES
 from fitpop.models.definition import Model, Parameter

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fitpop.data.dates import to_times
 from fitpop.data.observations import Data
+from fitpop.data.times.convert import to_times
 from fitpop.errors import FitError, InputError
 from fitpop.fitting import intervals, quantities
 from fitpop.fitting.bands import Curves

@@ -4,7 +4,7 @@ from typing import Unpack
 
 import numpy as np
 
-from fitpop.data.loading import load_species
+from fitpop.data.load import load_species
 from fitpop.data.observations import Data
 from fitpop.data.options import Source
 from fitpop.errors import FitError, InputError

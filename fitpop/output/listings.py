@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from fitpop.data.bundled import Dataset
+from fitpop.data.datasets import Dataset
 from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table, table_of
 from fitpop.output.formats import View
 from fitpop.output.notation import exact

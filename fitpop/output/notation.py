@@ -77,7 +77,7 @@ def counted(count: int, noun: str) -> str:
 
 def times(values: Iterable[float], data: "Data | None" = None) -> list[str]:
     """Times that were observed or asked for; dates where the data had dates."""
-    from fitpop.data.dates import to_dates
+    from fitpop.data.times.convert import to_dates
 
     given = list(values)
     dates = to_dates(data, given) if data else None
@@ -86,7 +86,7 @@ def times(values: Iterable[float], data: "Data | None" = None) -> list[str]:
 
 def moment(value: float, data: "Data") -> str:
     """An estimated point in time, as finely as the record warrants: 1977.6, never 1.98e3."""
-    from fitpop.data.dates import to_dates
+    from fitpop.data.times.convert import to_dates
 
     span = float(data.frame.index[-1] - data.frame.index[0])
     if not span or not abs(value - data.frame.index[0]) < TIME_STEPS * span:

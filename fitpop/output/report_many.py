@@ -10,8 +10,8 @@ import pandas as pd
 from fitpop.analysis.comparison import Comparison
 from fitpop.analysis.forecast_result import Forecast
 from fitpop.analysis.grouped import summary
-from fitpop.data.dates import to_times
 from fitpop.data.observations import Collection
+from fitpop.data.times.convert import to_times
 from fitpop.errors import FitpopError, InputError
 from fitpop.fitting.fits import Fits
 from fitpop.fitting.joint import SIGNIFICANT

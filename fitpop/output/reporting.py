@@ -12,7 +12,7 @@ from typing import Any
 import fitpop
 from fitpop.analysis.comparison import Comparison, compare
 from fitpop.analysis.schedule import whole_steps
-from fitpop.data.bundled import bundled_datasets
+from fitpop.data.datasets import bundled_datasets
 from fitpop.data.observations import Data
 from fitpop.data.options import Source
 from fitpop.errors import InputError, listing

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
-from fitpop.data.dates import CALENDAR, off_axis, on_axis
 from fitpop.data.observations import Data
+from fitpop.data.times.convert import CALENDAR, off_axis, on_axis
 from fitpop.output import canvas
 
 # Matplotlib looks a tick or two past the axis, and has no dates outside the years 1 to 9999.

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from fitpop import InputError
-from fitpop.data import bulk
-from fitpop.data.loading import load_many
+from fitpop.data.load import load_many
+from fitpop.data.readers import text_bulk as bulk
 
 ROWS = 4000
 TABLE = pd.DataFrame(

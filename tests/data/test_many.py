@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fitpop import InputError, load
-from fitpop.data.loading import load_many
+from fitpop.data.load import load_many
 
 LONG = "site,year,count\nB,2001,20\nA,2000,1\nB,2000,10\nA,2001,2\nB,2002,30\nA,2002,3\n"
 PLATE = "Time,T° 600,A1,A2,A3\n0:00,30,0.1,,0.3\n0:30,30,0.2,,OVRFLW\n1:00,30,0.4,,0.9\n"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from fitpop import InputError, load
-from fitpop.data.loading import load_species
+from fitpop.data.load import load_species
 
 LONG = "site,year,count\nA,2000,1\nA,2001,2\nA,2002,3\nB,2000,10\nB,2001,20\nB,2002,30\n"
 TWO = "year,hare,lynx\n2000,1,10\n2001,2,20\n2002,3,30\n"

@@ -14,9 +14,9 @@ import pandas as pd
 import pytest
 
 from fitpop import InputError, load
-from fitpop.data import limits
-from fitpop.data.bundled import bundled_datasets
-from fitpop.data.loading import load_many, load_species
+from fitpop.data.datasets import bundled_datasets
+from fitpop.data.load import load_many, load_species
+from fitpop.data.readers import limits
 
 TIMES, VALUES = [0, 2, 5], [1.5, 4.0, 9.0]
 FRAME = pd.DataFrame({"time": TIMES, "n": VALUES})
@@ -31,9 +31,9 @@ def test_bundled_datasets_are_what_their_catalogue_says(dataset):
 
 
 def test_listing_the_datasets_imports_no_numpy():
-    script = "import sys, fitpop.data.bundled as b; b.bundled_datasets(); print(*sys.modules)"
+    script = "import sys, fitpop.data.datasets as b; b.bundled_datasets(); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert "fitpop.data.bundled" in modules
+    assert "fitpop.data.datasets" in modules
     assert "numpy" not in modules
 
 

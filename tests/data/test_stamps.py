@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fitpop import load
-from fitpop.data.dates import to_dates
+from fitpop.data.times.convert import to_dates
 
 DAYS = pd.date_range("2024-03-01", periods=26, freq="3D")
 MONTHS = pd.date_range("2020-01-01", periods=26, freq="MS")

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fitpop import InputError, load
-from fitpop.data.dates import to_dates, to_times
+from fitpop.data.times.convert import to_dates, to_times
 
 
 def timed(cells, name="date", **options):

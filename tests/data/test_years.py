@@ -6,7 +6,7 @@ import pytest
 
 import fitpop
 from fitpop import InputError, load
-from fitpop.data.dates import to_dates, to_times
+from fitpop.data.times.convert import to_dates, to_times
 
 
 def dated(dates, **options):

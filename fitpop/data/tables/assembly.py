@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fitpop.data.labels import Codes, coded, combined
-from fitpop.data.numerals import Mask
+from fitpop.data.columns.groups import Codes, coded, combined
+from fitpop.data.tables.numbers import Mask
 
 
 @dataclass(frozen=True, eq=False)

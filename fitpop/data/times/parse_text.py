@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fitpop.data.names import SECONDS, UNITS, words
+from fitpop.data.columns.names import SECONDS, UNITS, words
 from fitpop.errors import InputError
 
 Moments = NDArray[np.datetime64]

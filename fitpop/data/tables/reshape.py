@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitpop.data import names
-from fitpop.data.dates import are_calendar_years
-from fitpop.data.numerals import Cells, is_missing, readings
-from fitpop.data.table import Kind, Table, cell_kind, column_kind, distinct_names
+from fitpop.data.columns import names
+from fitpop.data.tables.numbers import Cells, is_missing, readings
+from fitpop.data.tables.table import Kind, Table, cell_kind, column_kind, distinct_names
+from fitpop.data.times.convert import are_calendar_years
 from fitpop.errors import InputError
 
 HEADER = "header"  # as `time`, says that the times run across

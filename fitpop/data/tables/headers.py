@@ -7,8 +7,7 @@ from itertools import accumulate, compress
 import numpy as np
 from numpy.typing import NDArray
 
-from fitpop.data.grid import Grid
-from fitpop.data.names import (
+from fitpop.data.columns.names import (
     CONTINENTAL,
     UNITS,
     folded,
@@ -19,8 +18,9 @@ from fitpop.data.names import (
     unit_in,
     without_unit,
 )
-from fitpop.data.numerals import Mask, is_missing
-from fitpop.data.table import Kind, Table, cell_kind, column_kind, distinct_names
+from fitpop.data.tables.grid import Grid
+from fitpop.data.tables.numbers import Mask, is_missing
+from fitpop.data.tables.table import Kind, Table, cell_kind, column_kind, distinct_names
 from fitpop.errors import InputError
 
 _LEADING = 8  # cells that show what kind of row this is, however wide the table

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fitpop.data.dates import are_calendar_years
-from fitpop.data.grid import Grid
-from fitpop.data.headers import read_header
-from fitpop.data.names import tidy, time_rank
-from fitpop.data.numerals import Cells, Mask, readings
-from fitpop.data.table import Kind, Table, cell_kind
+from fitpop.data.columns.names import tidy, time_rank
+from fitpop.data.tables.grid import Grid
+from fitpop.data.tables.headers import read_header
+from fitpop.data.tables.numbers import Cells, Mask, readings
+from fitpop.data.tables.table import Kind, Table, cell_kind
+from fitpop.data.times.convert import are_calendar_years
 from fitpop.errors import InputError, listing
 
 Rows = NDArray[np.intp]

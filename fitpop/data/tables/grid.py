@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fitpop.data.limits import check_shape
-from fitpop.data.numerals import Cells
+from fitpop.data.readers.limits import check_shape
+from fitpop.data.tables.numbers import Cells
 
 _BATCH = 500  # rows held as lists at a time; more only gives the garbage collector work
 

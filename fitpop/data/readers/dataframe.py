@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitpop.data.names import time_rank, title_of
-from fitpop.data.numerals import Cells
+from fitpop.data.columns.names import time_rank, title_of
 from fitpop.data.observations import Data
-from fitpop.data.table import Table, distinct_names
+from fitpop.data.tables.numbers import Cells
+from fitpop.data.tables.table import Table, distinct_names
 from fitpop.errors import InputError
 
 INDEX = "(index)"  # what an index with no name is called

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.data import names
-from fitpop.data.labels import coded, combined, count, filled_down, labels_of, rows_labelled
-from fitpop.data.numerals import Mask, Notation, is_missing, mark_shown, readings
+from fitpop.data.columns import names
+from fitpop.data.columns.groups import coded, combined, count, filled_down, labels_of, rows_labelled
+from fitpop.data.columns.roles import Roles, assign_roles, check_series_word, with_species
+from fitpop.data.columns.time_column import with_time
 from fitpop.data.observations import Data
 from fitpop.data.options import Request, as_tuple
-from fitpop.data.roles import Roles, assign_roles, check_series_word, with_species
-from fitpop.data.table import Kind, Table, column_kind, sample
-from fitpop.data.times import Axis, in_unit, no_times, read_times
-from fitpop.data.timing import with_time
-from fitpop.data.wide import lengthened
+from fitpop.data.tables.numbers import Mask, Notation, is_missing, mark_shown, readings
+from fitpop.data.tables.reshape import lengthened
+from fitpop.data.tables.table import Kind, Table, column_kind, sample
+from fitpop.data.times.axis import Axis, in_unit, no_times, read_times
 from fitpop.errors import InputError, listing, unknown
 
 

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.data import names
-from fitpop.data.assembly import Rows
-from fitpop.data.labels import (
+from fitpop.data.columns import names
+from fitpop.data.columns.groups import (
     ALL,
     coded,
     combined,
@@ -18,13 +17,14 @@ from fitpop.data.labels import (
     restarts,
     several_series,
 )
-from fitpop.data.notes import plural
-from fitpop.data.numerals import Mask, Numbers, is_missing
+from fitpop.data.columns.roles import MORE_TIMES, TEMPERATURES
+from fitpop.data.columns.select import Selection
 from fitpop.data.options import as_tuple
-from fitpop.data.restarts import other_series, runs_of, wrap
-from fitpop.data.roles import MORE_TIMES, TEMPERATURES
-from fitpop.data.selection import Selection
-from fitpop.data.times import passes_midnight
+from fitpop.data.summary import plural
+from fitpop.data.tables.assembly import Rows
+from fitpop.data.tables.numbers import Mask, Numbers, is_missing
+from fitpop.data.times.axis import passes_midnight
+from fitpop.data.times.restarts import other_series, runs_of, wrap
 from fitpop.errors import InputError, unknown
 
 _MAY_BE_KEYS = (None, TEMPERATURES, MORE_TIMES)  # of the reasons to skip a column of numbers

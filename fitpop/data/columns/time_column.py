@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fitpop.data import names
-from fitpop.data.dates import are_calendar_years
-from fitpop.data.labels import coded, count
-from fitpop.data.numerals import Cells, readings
-from fitpop.data.spellings import duration_seconds, month_number
-from fitpop.data.stamps import week_starts
-from fitpop.data.table import Kind, Table, distinct_names
+from fitpop.data.columns import names
+from fitpop.data.columns.groups import coded, count
+from fitpop.data.tables.numbers import Cells, readings
+from fitpop.data.tables.table import Kind, Table, distinct_names
+from fitpop.data.times.convert import are_calendar_years
+from fitpop.data.times.parse_numeric import week_starts
+from fitpop.data.times.parse_text import duration_seconds, month_number
 from fitpop.errors import InputError, listing
 
 _HEAD = 200  # rows that show whether a column is ordered like an axis

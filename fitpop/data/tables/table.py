@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.data.names import matching
-from fitpop.data.numerals import Cells, is_missing, is_number
-from fitpop.data.spellings import is_time
+from fitpop.data.columns.names import matching
+from fitpop.data.tables.numbers import Cells, is_missing, is_number
+from fitpop.data.times.parse_text import is_time
 from fitpop.errors import InputError, listing, unknown
 
 SAMPLE = 40  # cells that decide what a column holds; every cell is still checked when it is read

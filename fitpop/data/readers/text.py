@@ -9,10 +9,10 @@ from itertools import chain, islice
 
 import numpy as np
 
-from fitpop.data import bulk
-from fitpop.data.grid import Grid, grid_of
-from fitpop.data.limits import check_shape
-from fitpop.data.table import Kind, cell_kind
+from fitpop.data.readers import text_bulk as bulk
+from fitpop.data.readers.limits import check_shape
+from fitpop.data.tables.grid import Grid, grid_of
+from fitpop.data.tables.table import Kind, cell_kind
 from fitpop.errors import InputError
 
 # In order of trust: a comma or a space also turns up inside numbers, which a tab never does.

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitpop.data.grid import Grid
-from fitpop.data.limits import check_shape
-from fitpop.data.numerals import COMMON_GAPS, Cells, mark_shown, readings
+from fitpop.data.readers.limits import check_shape
+from fitpop.data.tables.grid import Grid
+from fitpop.data.tables.numbers import COMMON_GAPS, Cells, mark_shown, readings
 
 LONG = 3000  # lines; below this, calling pandas costs about as much as it saves
 _END_LINES = 500  # read cell by cell at each end, where titles and footers are

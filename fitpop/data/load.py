@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import LoadOptions, Request, Source, as_tuple, request_of
-from fitpop.data.reading import read
+from fitpop.data.read_series import read
 from fitpop.errors import InputError
 
 __all__ = ["LoadOptions", "Source", "load", "load_many", "load_species"]

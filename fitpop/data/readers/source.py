@@ -15,17 +15,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitpop.data import limits
-from fitpop.data.bundled import bundled_datasets
-from fitpop.data.decoding import decode
-from fitpop.data.delimited import read_delimited
-from fitpop.data.frames import data_table, frame_table, pair_table, series_table
-from fitpop.data.layout import find_table
+from fitpop.data.datasets import bundled_datasets
 from fitpop.data.observations import Data
 from fitpop.data.options import Request
-from fitpop.data.records import read_json
-from fitpop.data.table import Table
-from fitpop.data.workbooks import read_workbook
+from fitpop.data.readers import limits
+from fitpop.data.readers.dataframe import data_table, frame_table, pair_table, series_table
+from fitpop.data.readers.decoding import decode
+from fitpop.data.readers.excel import read_workbook
+from fitpop.data.readers.json import read_json
+from fitpop.data.readers.text import read_delimited
+from fitpop.data.tables.detect import find_table
+from fitpop.data.tables.table import Table
 from fitpop.errors import InputError, unknown
 
 _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]\d"-])')

@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fitpop.data import assembly, names
-from fitpop.data.assembly import Rows
-from fitpop.data.checks import cell_faults, check_pooling, check_restarts
-from fitpop.data.dates import to_dates, within
-from fitpop.data.labels import Codes, combined, labels_of
-from fitpop.data.notes import describe, idle_options, plural
-from fitpop.data.numerals import Mask, Numbers, read_numbers
+from fitpop.data.columns import names
+from fitpop.data.columns.groups import Codes, combined, labels_of
+from fitpop.data.columns.select import Selection, select
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Request
-from fitpop.data.selection import Selection, select
-from fitpop.data.sources import Opened, open_source
-from fitpop.data.table import distinct_names
+from fitpop.data.readers.source import Opened, open_source
+from fitpop.data.summary import describe, idle_options, plural
+from fitpop.data.tables import assembly
+from fitpop.data.tables.assembly import Rows
+from fitpop.data.tables.numbers import Mask, Numbers, read_numbers
+from fitpop.data.tables.table import distinct_names
+from fitpop.data.times.convert import to_dates, within
+from fitpop.data.validation import cell_faults, check_pooling, check_restarts
 from fitpop.errors import InputError, listing
 
 _CODES_FOR_MISSING = (-99, -999, -9999, -99999)  # where nothing else in the column is negative

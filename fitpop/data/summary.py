@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
-from fitpop.data.assembly import Rows
-from fitpop.data.dates import to_dates
-from fitpop.data.names import tidy
+from fitpop.data.columns.names import tidy
+from fitpop.data.columns.select import Selection
 from fitpop.data.observations import Data
 from fitpop.data.options import Request, as_tuple
-from fitpop.data.selection import Selection
+from fitpop.data.tables.assembly import Rows
+from fitpop.data.times.convert import to_dates
 
 _SHOWN_NAMES = 4  # of a plate's 384, on a line that has more to say
 

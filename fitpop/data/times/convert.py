@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from fitpop.data.names import SECONDS
+from fitpop.data.columns.names import SECONDS
 from fitpop.data.observations import Data
-from fitpop.data.spellings import MOMENT, Moments, duration_seconds, month_number, read_dates
+from fitpop.data.times.parse_text import MOMENT, Moments, duration_seconds, month_number, read_dates
 from fitpop.errors import InputError
 
 CALENDAR = "calendar"

@@ -8,10 +8,10 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from fitpop.data.grid import Grid, grid_of
-from fitpop.data.layout import holds_table
-from fitpop.data.limits import check_size
-from fitpop.data.names import matching
+from fitpop.data.columns.names import matching
+from fitpop.data.readers.limits import check_size
+from fitpop.data.tables.detect import holds_table
+from fitpop.data.tables.grid import Grid, grid_of
 from fitpop.errors import InputError, listing, unknown
 
 # A time of 24 hours or more in a cell formatted h:mm comes back as one of Excel's first days.

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fitpop.data import names
-from fitpop.data.dates import CALENDAR_YEARS, off_axis
-from fitpop.data.spellings import DOUBTFUL_YEARS, MOMENT, Moments
-from fitpop.data.table import sample
+from fitpop.data.columns import names
+from fitpop.data.tables.table import sample
+from fitpop.data.times.convert import CALENDAR_YEARS, off_axis
+from fitpop.data.times.parse_text import DOUBTFUL_YEARS, MOMENT, Moments
 from fitpop.errors import InputError
 
 Floats = NDArray[np.float64]

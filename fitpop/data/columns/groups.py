@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fitpop.data import names
-from fitpop.data.numerals import Cells, Mask, readings
+from fitpop.data.columns import names
 from fitpop.data.options import as_tuple
+from fitpop.data.tables.numbers import Cells, Mask, readings
 from fitpop.errors import InputError, listing, unknown
 
 Codes = NDArray[np.intp]

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fitpop.data import names
-from fitpop.data.labels import coded, count, is_key, labels_of, unknown_label
+from fitpop.data.columns import names
+from fitpop.data.columns.groups import coded, count, is_key, labels_of, unknown_label
+from fitpop.data.columns.time_column import counts_rows
 from fitpop.data.options import Request
-from fitpop.data.table import Kind, Table
-from fitpop.data.timing import counts_rows
+from fitpop.data.tables.table import Kind, Table
 from fitpop.errors import InputError, listing, unknown
 
 TEMPERATURES = "temperatures"

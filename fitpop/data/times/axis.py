@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fitpop.data import names
-from fitpop.data.dates import CALENDAR, CALENDAR_YEARS, MONTH_DOT_YEAR, off_axis, on_axis
-from fitpop.data.names import SECONDS
-from fitpop.data.numerals import Cells, Notation, Numbers, is_missing, is_number, read_numbers
+from fitpop.data.columns import names
+from fitpop.data.columns.names import SECONDS
 from fitpop.data.options import Request
-from fitpop.data.spellings import (
+from fitpop.data.tables.numbers import Cells, Notation, Numbers, is_missing, is_number, read_numbers
+from fitpop.data.tables.table import sample
+from fitpop.data.times.convert import CALENDAR, CALENDAR_YEARS, MONTH_DOT_YEAR, off_axis, on_axis
+from fitpop.data.times.parse_numeric import names_dates, read_stamps
+from fitpop.data.times.parse_text import (
     LONGEST,
     MOMENT,
     Moments,
@@ -24,8 +26,6 @@ from fitpop.data.spellings import (
     season_start,
     why_no_time,
 )
-from fitpop.data.stamps import names_dates, read_stamps
-from fitpop.data.table import sample
 from fitpop.errors import InputError
 
 # Dates get the unit in which the rates of such a study are usually quoted.

@@ -1,0 +1,1 @@
+"""Dates and durations, to and from the time axis."""
