@@ -27,8 +27,8 @@ if _typing.TYPE_CHECKING:
     from fitpop.fitting.result import Fit as Fit
     from fitpop.fitting.single import fit as fit
     from fitpop.fitting.storage import load_fit as load_fit
-    from fitpop.models.definition import Model as Model
-    from fitpop.models.functions import model_from_function as model_from_function
+    from fitpop.models.base import Model as Model
+    from fitpop.models.custom.from_function import model_from_function as model_from_function
     from fitpop.output.reporting import report as report
 
 __version__ = "0.1.0"
@@ -40,8 +40,8 @@ _HOMES = {
     "FitError": "errors",
     "load": "data.load",
     "Data": "data.observations",
-    "Model": "models.definition",
-    "model_from_function": "models.functions",
+    "Model": "models.base",
+    "model_from_function": "models.custom.from_function",
     "fit": "fitting.single",
     "Fit": "fitting.result",
     "load_fit": "fitting.storage",

@@ -11,7 +11,7 @@ import pytest
 
 import fitpop
 from fitpop.cli.main import main
-from fitpop.models.catalog import BUILT_IN
+from fitpop.models.registry import BUILT_IN
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

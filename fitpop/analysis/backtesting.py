@@ -30,8 +30,8 @@ from fitpop.fitting.options import (
 )
 from fitpop.fitting.rolling import Refits
 from fitpop.fitting.shown import Shown, views
-from fitpop.models.catalog import find_model, species_wanted
-from fitpop.models.definition import Array, Model
+from fitpop.models.base import Array, Model
+from fitpop.models.registry import find_model, species_wanted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

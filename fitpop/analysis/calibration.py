@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from fitpop.analysis.history import NEGLIGIBLE
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 
 LAGS = np.array([1, 2, 3, 5, 10, 20])  # observations ahead at which errors are recorded
 LOG_LEADS = np.linspace(0, np.log(LAGS[-1]), 30)  # where they are averaged, to be interpolated

@@ -23,7 +23,7 @@ from fitpop.analysis.history import (
     faded,
     previous,
 )
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 
 # Observations over which the past fades by a factor e; twice this for a cycle or a likelihood.
 MEMORY = 6.0

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 from fitpop.analysis.rates import Rates
 from fitpop.analysis.stability import Survey, classify, line_note, survivors
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 
 # Powers of 2 divide out without rounding. At the first, the other terms vanish beside the constant;
 # at the second, the constant vanishes beside the one term.

@@ -22,7 +22,7 @@ from fitpop.fitting.result import Fit, as_batch
 from fitpop.fitting.shown import Shown, views
 from fitpop.fitting.single import fit_data
 from fitpop.fitting.workers import check_workers
-from fitpop.models.definition import Array, Model
+from fitpop.models.base import Array, Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,9 +9,9 @@ from scipy.optimize import brentq
 
 from fitpop.analysis.rates import Rates
 from fitpop.analysis.stability import Equilibrium
-from fitpop.models.curves import on_clock, trajectory
-from fitpop.models.definition import Array
-from fitpop.models.ode import FADED, LARGEST, steps
+from fitpop.models.base import Array
+from fitpop.models.integrate.ivp import FADED, LARGEST, steps
+from fitpop.models.integrate.trajectory import on_clock, trajectory
 
 HORIZONS = (10, 1e3, 1e5)  # times the model's slowest time scale, tried in turn
 FOR_EVER = 1e200  # one species moves only one way, so its steps can grow without limit

@@ -20,9 +20,9 @@ from fitpop.data.times.convert import to_dates
 from fitpop.errors import InputError, listing, unknown
 from fitpop.fitting.options import number
 from fitpop.fitting.shown import Shown, views
-from fitpop.models.definition import Model
-from fitpop.models.expressions import names_in
-from fitpop.models.parsing import parse_equations
+from fitpop.models.base import Model
+from fitpop.models.custom.expressions import names_in
+from fitpop.models.custom.parser import parse_equations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,8 +16,8 @@ from fitpop.fitting.options import (
     restrict,
 )
 from fitpop.fitting.result import Fit
-from fitpop.models.catalog import USUAL, find_model, species_wanted
-from fitpop.models.definition import Model
+from fitpop.models.base import Model
+from fitpop.models.registry import USUAL, find_model, species_wanted
 
 ERRORS = ("observation", "process")
 

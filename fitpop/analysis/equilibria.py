@@ -13,7 +13,7 @@ from fitpop.analysis.rates import RELATIVE_STEP, Rates
 from fitpop.analysis.roots import Scan, scan
 from fitpop.analysis.stability import Equilibrium, Survey, classify, line_note, survivors
 from fitpop.errors import listing
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 
 # How far beyond the natural sizes to look. A user's 1 - exp(-a*N) is rounding noise further out;
 # the built-in rates are written to hold anywhere.

@@ -6,7 +6,7 @@ import numpy as np
 
 from fitpop.analysis.outlook import LARGEST_LOG, Counts, Outlook, step_of
 from fitpop.analysis.predictor import Predictor
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 
 SHORT = 15  # with fewer times, the allowances for a short record widen the interval markedly
 USUAL_RANGE = 0.95  # a curve outside this interval of the recommended forecast is pointed out

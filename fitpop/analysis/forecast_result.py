@@ -17,7 +17,7 @@ from fitpop.errors import InputError
 from fitpop.fitting.options import number
 from fitpop.fitting.result import Fit
 from fitpop.fitting.shown import Shown, views
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

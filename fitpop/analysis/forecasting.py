@@ -32,8 +32,8 @@ from fitpop.fitting.options import (
 from fitpop.fitting.result import Fit
 from fitpop.fitting.shown import Shown
 from fitpop.fitting.single import fit_data
-from fitpop.models.catalog import find_model, species_wanted
-from fitpop.models.definition import Array, Model
+from fitpop.models.base import Array, Model
+from fitpop.models.registry import find_model, species_wanted
 
 __all__ = ["Forecast", "forecast"]
 

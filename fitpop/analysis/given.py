@@ -6,8 +6,8 @@ from typing import Any
 
 from fitpop.errors import InputError, listing, unknown
 from fitpop.fitting.options import number
-from fitpop.models.catalog import find_model
-from fitpop.models.definition import Model, Parameter
+from fitpop.models.base import Model, Parameter
+from fitpop.models.registry import find_model
 
 
 def by_name(params: Any) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from fitpop.data.observations import Data, select_rows
 from fitpop.errors import InputError
 from fitpop.fitting.options import Settings, check_parameters
 from fitpop.fitting.rolling import Refits
-from fitpop.models.definition import Array, Model
+from fitpop.models.base import Array, Model
 
 FEWEST_KNOWN = 5  # times at the first origin: one more than the parameters of any growth curve
 MOST_ORIGINS = 20  # at the longest horizon; each one costs a fit of every model

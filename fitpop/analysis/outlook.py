@@ -15,7 +15,7 @@ from fitpop.analysis.history import History
 from fitpop.data.observations import Data
 from fitpop.errors import InputError
 from fitpop.fitting.options import Settings
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 
 # A model's forecasts of one species, refitted at each of (origins,), for times (origins, count).
 Refitted = Callable[[Array, Array], Array]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from fitpop.fitting.result import Fit
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 
 Positions = NDArray[np.intp]
 NAMES = {"aicc": "AICc", "aic": "AIC", "bic": "BIC", "backtest": "backtest error"}

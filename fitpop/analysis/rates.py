@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.models.definition import Array, Model
-from fitpop.models.expressions import walk
-from fitpop.models.parsing import parse_equations
+from fitpop.models.base import Array, Model
+from fitpop.models.custom.expressions import walk
+from fitpop.models.custom.parser import parse_equations
 
 RELATIVE_STEP = 1e-5  # the best for central differences, which are then good to about 1e-10
 EDGE_STEP = 1e-7  # of a state's least natural size, for one-sided differences at 0

@@ -10,9 +10,9 @@ import pandas as pd
 from fitpop.analysis.given import with_parameters
 from fitpop.errors import FitError, InputError, unknown
 from fitpop.fitting.options import checked_seed, number
-from fitpop.models.curves import on_clock, trajectory
-from fitpop.models.definition import Array, Model
-from fitpop.models.ode import FADED, LARGEST, UNBOUNDED, follow
+from fitpop.models.base import Array, Model
+from fitpop.models.integrate.ivp import FADED, LARGEST, UNBOUNDED, follow
+from fitpop.models.integrate.trajectory import on_clock, trajectory
 
 METHODS = ("accurate", "euler")
 # By default: a share of each state's peak; a standard deviation of logs; a relative spread.

@@ -14,8 +14,8 @@ from fitpop.cli.sources import data_options, kept_fit, saved_fit
 from fitpop.cli.terminal import note
 from fitpop.data.datasets import bundled_datasets
 from fitpop.errors import FitError, InputError
-from fitpop.models.catalog import BUILT_IN, find_model
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
+from fitpop.models.registry import BUILT_IN, find_model
 from fitpop.output import simulations
 from fitpop.output.notation import model_name
 

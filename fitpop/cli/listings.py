@@ -11,7 +11,7 @@ def datasets(request: Request) -> None:
 
 
 def models(request: Request) -> None:
-    from fitpop.models.catalog import BUILT_IN, find_model
+    from fitpop.models.registry import BUILT_IN, find_model
 
     delivery = plan_delivery(request)
     if request.subject:

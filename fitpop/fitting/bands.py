@@ -13,9 +13,9 @@ from fitpop.fitting.optimum import Optimum
 from fitpop.fitting.panel import Mask, Panel
 from fitpop.fitting.problem import last_states, typical_step
 from fitpop.fitting.quantities import estimated
-from fitpop.models.batched import FINE
-from fitpop.models.curves import advance, on_clock, trajectory
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
+from fitpop.models.integrate.runge_kutta import FINE
+from fitpop.models.integrate.trajectory import advance, on_clock, trajectory
 
 STEP = 1e-4  # for slopes: well above the error of an integration
 # An undetermined parameter has no meaningful variance. It gets this standard deviation in its

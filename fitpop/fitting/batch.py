@@ -14,7 +14,7 @@ from fitpop.fitting.options import Settings, no_curve
 from fitpop.fitting.panel import Panel, Rows, refusals
 from fitpop.fitting.result import reported
 from fitpop.fitting.signs import best_signed
-from fitpop.models.definition import Model
+from fitpop.models.base import Model
 
 Column = tuple[str, str]  # the part of a Fit, such as "stderr", and the name within it
 # Observations in a chunk. The quick search needs many to spread its overhead; the others are cut

@@ -10,7 +10,7 @@ from fitpop.fitting.optimum import Optimum
 from fitpop.fitting.panel import Mask
 from fitpop.fitting.residuals import Occasions, occasions, serial_correlation
 from fitpop.fitting.solver import minimize
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 
 BLOCK = 100_000  # observations refitted at a time, which bounds the memory
 TOLERANCE = 1e-4  # of the sum of squares: each refit ends within a few percent of a standard error

@@ -14,7 +14,7 @@ from typing import Any, Literal
 import numpy as np
 
 from fitpop.fitting.options import Settings, parameters_of
-from fitpop.models.definition import OFFSET, Array, Derived, Model, Parameter, Values
+from fitpop.models.base import OFFSET, Array, Derived, Model, Parameter, Values
 
 Kind = Literal["log", "asinh", "linear"]
 LOG_RANGE = 600.0  # exp(600) times any accepted scale is still a float

@@ -20,7 +20,7 @@ from fitpop.fitting.problem import pose
 from fitpop.fitting.result import Fit, as_batch, assemble, errors_of, pooled_with
 from fitpop.fitting.shown import Shown, views
 from fitpop.fitting.signs import any_sign
-from fitpop.models.definition import Model
+from fitpop.models.base import Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,7 +14,7 @@ from fitpop.fitting.panel import Mask
 from fitpop.fitting.residuals import serial_correlation, spread_trend
 from fitpop.fitting.sensitivity import cost_from_first_time, initial_shifts
 from fitpop.fitting.solver import minimize, propose
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 
 FEW_DOF = 3  # with no more, a 95% interval is over three standard errors wide each way
 EXPLAINS_ENOUGH = 0.8  # a curve with this R² is no poor fit, however few the points

@@ -12,8 +12,8 @@ from fitpop.fitting.problem import RESOLUTION
 from fitpop.fitting.profile import FAR, both_sides, profile_ends
 from fitpop.fitting.quantities import estimated
 from fitpop.fitting.search import optimize
-from fitpop.models.catalog import find_model
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
+from fitpop.models.registry import find_model
 
 LEVEL = 0.95
 # A parameter is profiled if its Wald interval reaches further than this in its plain coordinate.

@@ -13,7 +13,7 @@ from fitpop.fitting.problem import differences
 from fitpop.fitting.profile import FAR, Ends, both_sides, horizon, other_valleys, profile_ends
 from fitpop.fitting.quantities import Quantity
 from fitpop.fitting.search import WELL_PINNED
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 
 METHODS = ("profile", "wald", "bootstrap")
 SIDES = np.array([-1.0, 1.0])

@@ -22,7 +22,7 @@ from fitpop.fitting.problem import Problem
 from fitpop.fitting.residuals import EXACT, serial_correlation
 from fitpop.fitting.search import optimize
 from fitpop.fitting.solver import LOOSE, Solution, invert, minimize
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 
 SAMPLE = 12  # series on which starts for the shared parameters are tried
 SCREENED, FINALISTS = 32, 6

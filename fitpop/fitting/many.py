@@ -26,8 +26,8 @@ from fitpop.fitting.panel import Rows, held_names, padded_panel, panel_from, ref
 from fitpop.fitting.problem import pose
 from fitpop.fitting.signs import CLEARLY_BETTER, any_sign, unsigned
 from fitpop.fitting.workers import check_workers, run
-from fitpop.models.catalog import find_model
-from fitpop.models.definition import Model
+from fitpop.models.base import Model
+from fitpop.models.registry import find_model
 
 FLAT = 0.05  # a blank may drift by this share of the range of all values
 Progress = Callable[[int, int], object]

@@ -13,7 +13,7 @@ from fitpop.fitting.candidates import background, best_of, scattered
 from fitpop.fitting.coordinates import Coordinates
 from fitpop.fitting.problem import Problem, cross_products, differences
 from fitpop.fitting.solver import LOOSE, minimize
-from fitpop.models.definition import Array, Model
+from fitpop.models.base import Array, Model
 
 STARTS, KEPT = 16, 2  # for each of the ways of matching
 FLOOR = 1e-3  # of a species' scale: growth per head means little below it

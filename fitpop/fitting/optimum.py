@@ -14,7 +14,7 @@ from fitpop.fitting.panel import Mask
 from fitpop.fitting.problem import Problem, cross_products, differences
 from fitpop.fitting.search import constant_misfit
 from fitpop.fitting.solver import Solution, cost_of, invert
-from fitpop.models.definition import OFFSET, Array
+from fitpop.models.base import OFFSET, Array
 
 
 @dataclass(frozen=True, eq=False)

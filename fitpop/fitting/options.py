@@ -11,7 +11,7 @@ from fitpop.data.options import LoadOptions
 from fitpop.data.times.convert import to_times
 from fitpop.errors import InputError, unknown
 from fitpop.fitting.noise import NOISES
-from fitpop.models.definition import Model, Parameter
+from fitpop.models.base import Model, Parameter
 
 BASELINE = Parameter("baseline", "constant background", states=(1,), domain="real")
 

@@ -11,7 +11,7 @@ from fitpop.data.observations import Collection, Data
 from fitpop.errors import InputError
 from fitpop.fitting.noise import NOISES
 from fitpop.fitting.options import Settings, parameters_of
-from fitpop.models.definition import Array, Model
+from fitpop.models.base import Array, Model
 
 # An array of booleans. NumPy types `any(axis)` as possibly a scalar, so it cannot be stricter.
 Mask: TypeAlias = Any

@@ -11,7 +11,7 @@ from lmfit.parameter import valid_symbol_name
 
 from fitpop.fitting.problem import Problem, cross_products
 from fitpop.fitting.solver import Solution, cost_of
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 
 if TYPE_CHECKING:
     from fitpop.fitting.result import Fit

@@ -10,9 +10,9 @@ from fitpop.fitting.coordinates import Coordinates, Scales, lay_out, plain_slope
 from fitpop.fitting.noise import NOISES, Noise, best_size
 from fitpop.fitting.options import Settings
 from fitpop.fitting.panel import Mask, Panel, held_names
-from fitpop.models.batched import FAIR, FINE, Accuracy
-from fitpop.models.curves import advance, on_clock, trajectories
-from fitpop.models.definition import Array, Model, Values
+from fitpop.models.base import Array, Model, Values
+from fitpop.models.integrate.runge_kutta import FAIR, FINE, Accuracy
+from fitpop.models.integrate.trajectory import advance, on_clock, trajectories
 
 # Difference steps in search coordinates, near the square and cube roots of the rounding error.
 FORWARD_STEP, CENTRAL_STEP = 1e-7, 4e-6

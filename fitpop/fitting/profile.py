@@ -20,7 +20,7 @@ from fitpop.fitting.quantities import Quantity
 from fitpop.fitting.search import optimize
 from fitpop.fitting.solver import LONGEST_STEP, minimize
 from fitpop.fitting.walk import Walk
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 
 STIFFNESS = 100.0  # a spring that is a whole step short costs this many times the cut-off
 EXACT_EFFORT, INTEGRATED_EFFORT = (60, 25), (10, 10)  # rounds, and iterations in each

@@ -9,7 +9,7 @@ import numpy as np
 
 from fitpop.fitting.coordinates import Kind, from_plain, to_plain
 from fitpop.fitting.problem import Problem
-from fitpop.models.definition import Array, Model, Values
+from fitpop.models.base import Array, Model, Values
 
 
 @dataclass(frozen=True, eq=False)

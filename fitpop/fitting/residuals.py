@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fitpop.fitting.optimum import Optimum
 from fitpop.fitting.problem import Problem
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 
 CLEAR = 2.58  # standard errors: one sound fit in 200 passes it by chance
 FEWEST = 6  # residuals; fewer show no pattern

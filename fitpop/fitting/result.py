@@ -22,7 +22,7 @@ from fitpop.fitting.panel import Mask, panel_of
 from fitpop.fitting.problem import pose
 from fitpop.fitting.shown import Shown, views
 from fitpop.fitting.solver import solve
-from fitpop.models.definition import Array, Model
+from fitpop.models.base import Array, Model
 
 if TYPE_CHECKING:
     from lmfit.minimizer import MinimizerResult

@@ -9,9 +9,9 @@ from fitpop.fitting.options import Settings, no_curve
 from fitpop.fitting.panel import Panel, panel_of, refusals
 from fitpop.fitting.problem import last_states
 from fitpop.fitting.signs import best_signed
-from fitpop.models.batched import FAIR
-from fitpop.models.curves import advance, on_clock, trajectories
-from fitpop.models.definition import Array, Model
+from fitpop.models.base import Array, Model
+from fitpop.models.integrate.runge_kutta import FAIR
+from fitpop.models.integrate.trajectory import advance, on_clock, trajectories
 
 MOST_ROWS = 400  # a longer past is refitted on this many rows, evenly spread
 

@@ -18,9 +18,9 @@ from fitpop.fitting.options import restrict
 from fitpop.fitting.panel import Mask
 from fitpop.fitting.problem import Problem
 from fitpop.fitting.solver import LOOSE, Solution, invert, minimize
-from fitpop.models.batched import FAIR, ROUGH
-from fitpop.models.catalog import find_model
-from fitpop.models.definition import Array, Values
+from fitpop.models.base import Array, Values
+from fitpop.models.integrate.runge_kutta import FAIR, ROUGH
+from fitpop.models.registry import find_model
 
 # Parameters already fitted to the same problem, by model name.
 Known = Mapping[str, Values]

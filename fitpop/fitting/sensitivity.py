@@ -10,7 +10,7 @@ from fitpop.fitting.panel import Mask
 from fitpop.fitting.problem import Problem
 from fitpop.fitting.search import optimize
 from fitpop.fitting.solver import minimize
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 
 MATTERS = 0.1  # a change by this share, if it also leaves the 95% interval
 WORTH_A_REFIT = 0.04  # the change that a linear model of the fit predicts

@@ -16,7 +16,7 @@ from fitpop.fitting.polish import polish
 from fitpop.fitting.problem import Problem, pose
 from fitpop.fitting.search import Known, optimize
 from fitpop.fitting.solver import minimize
-from fitpop.models.definition import Array, Model
+from fitpop.models.base import Array, Model
 
 ILL_CONDITIONED = 1e6  # variance inflation
 CLEARLY_BETTER = 1e-3  # in log-likelihood, or as a share of an RSS; less is the same curve

@@ -24,8 +24,8 @@ from fitpop.fitting.problem import pose
 from fitpop.fitting.result import Fit, assemble
 from fitpop.fitting.search import Known
 from fitpop.fitting.signs import best_signed
-from fitpop.models.catalog import find_model, species_wanted
-from fitpop.models.definition import Model
+from fitpop.models.base import Model
+from fitpop.models.registry import find_model, species_wanted
 
 
 def fit(source: Source, model: str | Model = "logistic", **options: Unpack[Options]) -> Fit:

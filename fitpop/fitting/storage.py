@@ -23,7 +23,7 @@ from fitpop.fitting.options import (
 )
 from fitpop.fitting.panel import held_names, panel_of, refusals
 from fitpop.fitting.result import Errors, Fit
-from fitpop.models.catalog import find_model
+from fitpop.models.registry import find_model
 
 FORMAT, VERSION = "fitpop fit", 1
 LABELS = ("name", "unit", "time_unit", "origin", "note", "epoch")

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from fitpop.analysis.backtesting import Backtest
 from fitpop.analysis.forecast_result import Forecast
 from fitpop.data.observations import Collection, select_rows
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 from fitpop.output import canvas, marks, notation
 from fitpop.output.fit_plots import curve_times
 from fitpop.output.multiples import Trace, plot_multiples

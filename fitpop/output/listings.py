@@ -10,7 +10,7 @@ from fitpop.output.notation import exact
 from fitpop.output.records import Record, Sheet
 
 if TYPE_CHECKING:
-    from fitpop.models.definition import Model
+    from fitpop.models.base import Model
 
 DATASET_FACTS = ("name", "title", "unit", "time_unit", "origin")
 DOMAINS = {"positive": "above 0", "nonnegative": "0 or more", "real": "any sign"}

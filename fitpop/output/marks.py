@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from fitpop.data.observations import Data
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 from fitpop.output import canvas
 from fitpop.output.time_axis import time_axis
 

@@ -16,8 +16,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from fitpop.data.observations import Collection
 from fitpop.errors import FitpopError
 from fitpop.fitting.fits import Fits
-from fitpop.models.curves import trajectory
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
+from fitpop.models.integrate.trajectory import trajectory
 from fitpop.output import canvas, marks, notation
 from fitpop.output.notation import model_name
 

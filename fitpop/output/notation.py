@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from fitpop.data.observations import Data
-    from fitpop.models.definition import Derived, Model, Parameter
+    from fitpop.models.base import Derived, Model, Parameter
 
 DIGITS = 4
 MOST_DIGITS = 10

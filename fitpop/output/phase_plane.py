@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from fitpop.analysis.dynamics import Analysis
 from fitpop.analysis.rates import Rates
-from fitpop.models.definition import Array
+from fitpop.models.base import Array
 from fitpop.output import canvas, marks, scenes
 
 MESH = 160  # points a side on which nullclines are traced

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from fitpop.analysis.dynamics import Analysis
 from fitpop.analysis.rates import Rates
 from fitpop.errors import InputError, unknown
-from fitpop.models.curves import on_clock
+from fitpop.models.integrate.trajectory import on_clock
 from fitpop.output import canvas, marks, scenes
 from fitpop.output.notation import unit_of
 from fitpop.output.phase_plane import plot_phase_plane

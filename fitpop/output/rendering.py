@@ -142,7 +142,7 @@ def _markdown(block: Block) -> Iterator[str]:
             for row in (cells[0], rule, *cells[1:]):
                 yield f"| {' | '.join(_padded(row, widths, align))} |"
         case Equations(lines):
-            from fitpop.models.typeset import latex
+            from fitpop.output.render.math import latex
 
             for line in lines:
                 yield from _fenced(latex(line), "math")
@@ -187,7 +187,7 @@ def _html(block: Block) -> Iterator[str]:
             yield from (_html_row("td", row, align) for row in rows)
             yield "</tbody></table></div>"
         case Equations(lines) if lines:
-            from fitpop.models.typeset import mathml
+            from fitpop.output.render.math import mathml
 
             yield f'<div class="equations">{"".join(map(mathml, lines))}</div>'
         case Figure(address, alt, caption):

@@ -21,7 +21,7 @@ from fitpop.fitting.many import fit_many
 from fitpop.fitting.options import probability
 from fitpop.fitting.result import Fit
 from fitpop.fitting.shown import Shown
-from fitpop.models.definition import Model
+from fitpop.models.base import Model
 from fitpop.output.blocks import Block, Code, Heading, Paragraph
 from fitpop.output.pages import page_at
 from fitpop.output.report_many import many_sections

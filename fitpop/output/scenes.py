@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from fitpop.analysis.dynamics import Analysis
 from fitpop.analysis.rates import Rates
 from fitpop.analysis.stability import Equilibrium
-from fitpop.models.curves import on_clock, trajectory
-from fitpop.models.definition import Array
-from fitpop.models.ode import follow
+from fitpop.models.base import Array
+from fitpop.models.integrate.ivp import follow
+from fitpop.models.integrate.trajectory import on_clock, trajectory
 from fitpop.output import canvas
 
 E_FOLDINGS = 8  # enough to come from a hundredth of a capacity to within a few percent of it

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from fitpop.models.definition import Model
+from fitpop.models.base import Model
 from fitpop.output import notation
 from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
 from fitpop.output.formats import View

@@ -10,7 +10,7 @@ from fitpop import InputError
 from fitpop.analysis.backtesting import backtest_errors
 from fitpop.fitting.options import Settings
 from fitpop.fitting.rolling import Refits
-from fitpop.models.catalog import find_model
+from fitpop.models.registry import find_model
 
 T = np.arange(16.0)
 COUNTS = 100 / (1 + 20 * np.exp(-0.4 * T)) * np.exp(np.random.default_rng(0).normal(0, 0.04, 16))

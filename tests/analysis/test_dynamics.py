@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import fitpop
 from fitpop import InputError, analyze
-from fitpop.models.catalog import find_model
+from fitpop.models.registry import find_model
 
 LOGISTIC = {"r": 0.08, "K": 1000, "N0": 100}
 CYCLE = {"alpha": 2, "beta": 0.001, "gamma": 10, "delta": 0.002}

@@ -11,7 +11,7 @@ import pytest
 
 import fitpop
 from fitpop.cli.values import wells
-from fitpop.models.catalog import find_model
+from fitpop.models.registry import find_model
 
 HOURS = np.arange(12.0)
 COUNTRIES = """Country Name,Country Code,2000,2001,2002,2003,2004

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 import fitpop
-from fitpop.models.catalog import BUILT_IN
+from fitpop.models.registry import BUILT_IN
 
 TRUTHS = {
     "exponential": ({"r": -0.12, "N0": 900}, 20),

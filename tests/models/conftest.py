@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from fitpop.models.catalog import BUILT_IN
+from fitpop.models.registry import BUILT_IN
 
 PREDATION = {"alpha": 0.9, "beta": 0.04, "gamma": 0.7, "delta": 0.02, "N0": 30, "P0": 8}
 THREE = {"ra": 1, "la": 0.5, "lb": 0.2, "rc": 0.6, "e": 0.1, "A0": 3, "B0": 1, "C0": 2}

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fitpop.models.batched import FAIR, FINE, ROUGH, integrate
-from fitpop.models.catalog import BUILT_IN, find_model
-from fitpop.models.curves import advance, trajectories, trajectory
-from fitpop.models.ode import solve_ode
+from fitpop.models.integrate.ivp import solve_ode
+from fitpop.models.integrate.runge_kutta import FAIR, FINE, ROUGH, integrate
+from fitpop.models.integrate.trajectory import advance, trajectories, trajectory
+from fitpop.models.registry import BUILT_IN, find_model
 
 TIMES = np.linspace(0, 10, 11)
 

@@ -3,7 +3,7 @@ import pickle
 import pytest
 
 from fitpop import InputError
-from fitpop.models.catalog import find_model
+from fitpop.models.registry import find_model
 
 
 @pytest.mark.parametrize(

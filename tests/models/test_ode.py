@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fitpop import FitError, model_from_function
-from fitpop.models.catalog import find_model
-from fitpop.models.ode import follow, solve_ode
+from fitpop.models.integrate.ivp import follow, solve_ode
+from fitpop.models.registry import find_model
 
 
 def solve(model, times, begin=0.0, **params):

@@ -4,7 +4,7 @@ import re
 import pytest
 
 import fitpop
-from fitpop.models.typed import parse_model
+from fitpop.models.custom.from_equations import parse_model
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fitpop.models.catalog import BUILT_IN
-from fitpop.models.curves import trajectory
-from fitpop.models.ode import solve_ode
+from fitpop.models.integrate.ivp import solve_ode
+from fitpop.models.integrate.trajectory import trajectory
+from fitpop.models.registry import BUILT_IN
 
 TIMES = np.linspace(0, 10, 21)
 

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 
 import fitpop
 from fitpop import InputError
-from fitpop.models.expressions import Node, spelled
-from fitpop.models.parsing import parse_equations
-from fitpop.models.typed import parse_model
+from fitpop.models.custom.expressions import Node, spelled
+from fitpop.models.custom.from_equations import parse_model
+from fitpop.models.custom.parser import parse_equations
 
 
 def units(model):

@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 import pytest
 from matplotlib.mathtext import MathTextParser
 
-from fitpop.models.typeset import latex, mathml
+from fitpop.output.render.math import latex, mathml
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fitpop
-from fitpop.models.catalog import find_model
+from fitpop.models.registry import find_model
 from fitpop.output import notation
 
 

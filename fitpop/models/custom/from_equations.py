@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from fitpop.errors import InputError
-from fitpop.models.definition import Array, Model, Parameter, Values, initial_name
-from fitpop.models.dimensions import Units, infer_units
-from fitpop.models.expressions import FUNCTIONS, Equation, calculator, names_in, walk
-from fitpop.models.parsing import parse_equations
-from fitpop.models.probing import behaviour_at_zero
-from fitpop.models.slips import check_products
+from fitpop.models.base import Array, Model, Parameter, Values, initial_name
+from fitpop.models.custom.expressions import FUNCTIONS, Equation, calculator, names_in, walk
+from fitpop.models.custom.implied_products import check_products
+from fitpop.models.custom.parser import parse_equations
+from fitpop.models.custom.probing import behaviour_at_zero
+from fitpop.models.custom.units import Units, infer_units
 
 MAX_STATES = 20  # as for `glv`
 

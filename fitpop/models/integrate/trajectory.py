@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from fitpop.errors import FitError
-from fitpop.models.batched import Accuracy, integrate
-from fitpop.models.definition import Array, Model, Values
-from fitpop.models.ode import solve_ode
+from fitpop.models.base import Array, Model, Values
+from fitpop.models.integrate.ivp import solve_ode
+from fitpop.models.integrate.runge_kutta import Accuracy, integrate
 
 # The batched integrator steps onto every time, where SciPy interpolates between long steps. One
 # SciPy run costs about as much as this many batched steps.

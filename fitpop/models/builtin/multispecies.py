@@ -3,7 +3,7 @@
 from functools import cache
 from typing import Any
 
-from fitpop.models.definition import (
+from fitpop.models.base import (
     Model,
     Parameter,
     Relative,

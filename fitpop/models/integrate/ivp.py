@@ -13,7 +13,7 @@ from scipy.integrate import DOP853, Radau
 from scipy.optimize import brentq
 
 from fitpop.errors import FitError
-from fitpop.models.definition import Array, Model
+from fitpop.models.base import Array, Model
 
 # Radau's error estimate is two orders below its result, so the two give about the same error.
 TOLERANCE = {DOP853: 1e-11, Radau: 1e-8}

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.models import solutions, starts
-from fitpop.models.definition import (
+from fitpop.models.base import (
     Derived,
     Model,
     Parameter,
@@ -14,6 +13,7 @@ from fitpop.models.definition import (
     Values,
     initial_values,
 )
+from fitpop.models.builtin import solutions, starts
 
 NEAR_LIMIT = 1e-9  # a model this close to a limit draws the limit's curve to nine digits
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import DOP853, RK45
 
-from fitpop.models.definition import Array, Model, Values
+from fitpop.models.base import Array, Model, Values
 
 RUNAWAY = 1e8  # times the data's scale: such a curve fits nothing, so stop following it
 HOPELESS = 30  # give up on a row whose step would need this many times the budget

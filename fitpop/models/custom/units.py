@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fitpop.models.definition import Array
-from fitpop.models.expressions import Equation, Node, constant, names_in, walk
+from fitpop.models.base import Array
+from fitpop.models.custom.expressions import Equation, Node, constant, names_in, walk
 
 NEGLIGIBLE = 1e-9  # powers are small fractions, so anything less is rounding
 LARGEST_POWER = 12  # the data's scale to a higher power is no natural size, and may overflow

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.models.definition import Values
+from fitpop.models.base import Values
 
 # NumPy's own division and power give infinity or NaN where Python's floats would raise.
 OPERATORS: dict[str, Callable[..., Any]] = {

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterable
 
 from fitpop.errors import InputError, unknown
-from fitpop.models import growth, interacting, losses
-from fitpop.models.definition import Model
+from fitpop.models.base import Model
+from fitpop.models.builtin import growth, losses
+from fitpop.models.builtin import multispecies as interacting
 
 MAX_SPECIES = 20  # 440 parameters in `glv`; no record of counts settles more
 SIZED = {"glv": interacting.glv, "linear": interacting.linear}
@@ -57,7 +58,7 @@ def find_model(
             "Wrap a function with fitpop.model_from_function."
         )
     if "=" in spec:
-        from fitpop.models.typed import parse_model
+        from fitpop.models.custom.from_equations import parse_model
 
         return parse_model(spec)
     name = re.sub(r"[\s-]+", "_", spec.strip().lower())

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from fitpop.models.expressions import FUNCTIONS, Node, needs_brackets, numeral
-from fitpop.models.parsing import parse_equations
+from fitpop.models.custom.expressions import FUNCTIONS, Node, needs_brackets, numeral
+from fitpop.models.custom.parser import parse_equations
 
 GREEK = dict(
     re.findall(

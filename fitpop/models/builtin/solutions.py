@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.models.definition import OFFSET, Array, Values
+from fitpop.models.base import OFFSET, Array, Values
 
 
 def softplus(x: Any) -> Array:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.models import solutions, starts
-from fitpop.models.definition import Derived, Model, Parameter, Relative, States, Values
-from fitpop.models.growth import (
+from fitpop.models.base import Derived, Model, Parameter, Relative, States, Values
+from fitpop.models.builtin import solutions, starts
+from fitpop.models.builtin.growth import (
     CAPACITY,
     DOUBLING,
     EXPONENTIAL,
@@ -19,7 +19,7 @@ from fitpop.models.growth import (
     logistic_fastest,
     logistic_inflection,
 )
-from fitpop.models.threshold import threshold
+from fitpop.models.builtin.threshold import threshold
 
 NO_THRESHOLD = (
     "the data do not support a threshold. Use --model logistic, or fit cultures started above and "

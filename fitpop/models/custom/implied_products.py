@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from fitpop.errors import InputError
-from fitpop.models.expressions import Equation, Node, names_in
+from fitpop.models.custom.expressions import Equation, Node, names_in
 
 GREEK = ("mu", "nu", "xi", "pi")  # a letter each, whatever the states are called
 

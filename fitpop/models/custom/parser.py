@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 from fitpop.errors import InputError
-from fitpop.models.expressions import FUNCTIONS, Equation, Node, constant, names_in
+from fitpop.models.custom.expressions import FUNCTIONS, Equation, Node, constant, names_in
 
 MAX_LENGTH = 4000  # characters; ten species that all interact take about 1,500
 MAX_NESTING = 20  # brackets within brackets

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.models.definition import OFFSET, Array, Values
-from fitpop.models.solutions import softplus
+from fitpop.models.base import OFFSET, Array, Values
+from fitpop.models.builtin.solutions import softplus
 
 # A fixed count, so that one curve never depends on the others in its batch. From the first
 # guesses below it reaches rounding error for A/K anywhere from 1e-12 to 1 - 1e-9.

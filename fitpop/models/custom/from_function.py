@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from fitpop.errors import InputError, listing
-from fitpop.models.catalog import BUILT_IN
-from fitpop.models.definition import Array, Model, Values, initial_name
-from fitpop.models.probing import behaviour_at_zero, measure_units, sample
-from fitpop.models.typed import check_states, described
+from fitpop.models.base import Array, Model, Values, initial_name
+from fitpop.models.custom.from_equations import check_states, described
+from fitpop.models.custom.probing import behaviour_at_zero, measure_units, sample
+from fitpop.models.registry import BUILT_IN
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The built-in models, each with its rate, solution, gradient and starts."""

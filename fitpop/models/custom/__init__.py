@@ -1,0 +1,1 @@
+"""The user's own models, from typed equations or from a function."""

@@ -1,0 +1,1 @@
+"""A model's states over time."""

@@ -1,0 +1,1 @@
+"""Blocks of content, and their rendering as text, Markdown, HTML, JSON and CSV."""
