@@ -22,11 +22,11 @@ if _typing.TYPE_CHECKING:
     from fitpop.errors import FitError as FitError
     from fitpop.errors import FitpopError as FitpopError
     from fitpop.errors import InputError as InputError
-    from fitpop.fitting.fits import Fits as Fits
-    from fitpop.fitting.many import fit_many as fit_many
-    from fitpop.fitting.result import Fit as Fit
-    from fitpop.fitting.single import fit as fit
-    from fitpop.fitting.storage import load_fit as load_fit
+    from fitpop.fitting.fit import fit as fit
+    from fitpop.fitting.fit_many import fit_many as fit_many
+    from fitpop.fitting.results.fit import Fit as Fit
+    from fitpop.fitting.results.fits import Fits as Fits
+    from fitpop.fitting.results.serialization import load_fit as load_fit
     from fitpop.models.base import Model as Model
     from fitpop.models.custom.from_function import model_from_function as model_from_function
     from fitpop.output.reporting import report as report
@@ -42,11 +42,11 @@ _HOMES = {
     "Data": "data.observations",
     "Model": "models.base",
     "model_from_function": "models.custom.from_function",
-    "fit": "fitting.single",
-    "Fit": "fitting.result",
-    "load_fit": "fitting.storage",
-    "fit_many": "fitting.many",
-    "Fits": "fitting.fits",
+    "fit": "fitting.fit",
+    "Fit": "fitting.results.fit",
+    "load_fit": "fitting.results.serialization",
+    "fit_many": "fitting.fit_many",
+    "Fits": "fitting.results.fits",
     "compare": "analysis.comparison",
     "Comparison": "analysis.comparison",
     "forecast": "analysis.forecasting",

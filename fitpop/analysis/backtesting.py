@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.analysis.grouped import less_blanks, refuse_blanks, run_each, stacked, summary
 from fitpop.analysis.origins import Method, plan
 from fitpop.analysis.outlook import REFITS, Counts, Outlook
@@ -18,7 +19,7 @@ from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
 from fitpop.errors import InputError, unknown
-from fitpop.fitting.many import Progress
+from fitpop.fitting.fit_many import Progress
 from fitpop.fitting.options import (
     FitOptions,
     Options,
@@ -28,8 +29,7 @@ from fitpop.fitting.options import (
     restrict,
     split_options,
 )
-from fitpop.fitting.rolling import Refits
-from fitpop.fitting.shown import Shown, views
+from fitpop.fitting.results.display import Shown, views
 from fitpop.models.base import Array, Model
 from fitpop.models.registry import find_model, species_wanted
 

@@ -15,13 +15,13 @@ from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
 from fitpop.errors import FitError, FitpopError, InputError
-from fitpop.fitting.fits import Fits, with_keys
-from fitpop.fitting.many import Progress, described, fit_collection, without_blanks
+from fitpop.fitting.fit import fit_data
+from fitpop.fitting.fit_many import Progress, described, fit_collection, without_blanks
 from fitpop.fitting.options import Options, choice, split_options
-from fitpop.fitting.result import Fit, as_batch
-from fitpop.fitting.shown import Shown, views
-from fitpop.fitting.single import fit_data
-from fitpop.fitting.workers import check_workers
+from fitpop.fitting.parallel import check_workers
+from fitpop.fitting.results.display import Shown, views
+from fitpop.fitting.results.fit import Fit, as_batch
+from fitpop.fitting.results.fits import Fits, with_keys
 from fitpop.models.base import Array, Model
 
 if TYPE_CHECKING:

@@ -19,7 +19,7 @@ from fitpop.data.observations import Data
 from fitpop.data.times.convert import to_dates
 from fitpop.errors import InputError, listing, unknown
 from fitpop.fitting.options import number
-from fitpop.fitting.shown import Shown, views
+from fitpop.fitting.results.display import Shown, views
 from fitpop.models.base import Model
 from fitpop.models.custom.expressions import names_in
 from fitpop.models.custom.parser import parse_equations
@@ -27,7 +27,7 @@ from fitpop.models.custom.parser import parse_equations
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from fitpop.fitting.result import Fit
+    from fitpop.fitting.results.fit import Fit
 
 __all__ = ["Analysis", "Equilibrium", "analyze"]
 

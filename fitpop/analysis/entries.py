@@ -6,7 +6,6 @@ from typing import Any
 
 from fitpop.data.observations import Data
 from fitpop.errors import InputError, listing, unknown
-from fitpop.fitting.noise import NOISES
 from fitpop.fitting.options import (
     FitOptions,
     Settings,
@@ -15,7 +14,8 @@ from fitpop.fitting.options import (
     read_settings,
     restrict,
 )
-from fitpop.fitting.result import Fit
+from fitpop.fitting.problem.noise import NOISES
+from fitpop.fitting.results.fit import Fit
 from fitpop.models.base import Model
 from fitpop.models.registry import USUAL, find_model, species_wanted
 

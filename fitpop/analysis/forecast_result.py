@@ -15,8 +15,8 @@ from fitpop.data.observations import Collection, Data
 from fitpop.data.times.convert import to_dates
 from fitpop.errors import InputError
 from fitpop.fitting.options import number
-from fitpop.fitting.result import Fit
-from fitpop.fitting.shown import Shown, views
+from fitpop.fitting.results.display import Shown, views
+from fitpop.fitting.results.fit import Fit
 from fitpop.models.base import Array
 
 if TYPE_CHECKING:

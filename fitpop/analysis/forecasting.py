@@ -19,7 +19,8 @@ from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data, select_rows
 from fitpop.data.options import Source
 from fitpop.errors import InputError, listing
-from fitpop.fitting.many import Progress
+from fitpop.fitting.fit import fit_data
+from fitpop.fitting.fit_many import Progress
 from fitpop.fitting.options import (
     FitOptions,
     Options,
@@ -29,9 +30,8 @@ from fitpop.fitting.options import (
     read_settings,
     split_options,
 )
-from fitpop.fitting.result import Fit
-from fitpop.fitting.shown import Shown
-from fitpop.fitting.single import fit_data
+from fitpop.fitting.results.display import Shown
+from fitpop.fitting.results.fit import Fit
 from fitpop.models.base import Array, Model
 from fitpop.models.registry import find_model, species_wanted
 

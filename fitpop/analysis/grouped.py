@@ -9,9 +9,9 @@ import pandas as pd
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import as_tuple
 from fitpop.errors import FitpopError, InputError
-from fitpop.fitting.fits import with_keys
-from fitpop.fitting.many import Progress, described, without_blanks
+from fitpop.fitting.fit_many import Progress, described, without_blanks
 from fitpop.fitting.options import FitOptions, read_settings
+from fitpop.fitting.results.fits import with_keys
 
 Result = TypeVar("Result")
 

@@ -8,12 +8,12 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.analysis.outlook import FEWEST_TIMES, WORST_ERROR, Counts, counts_of
 from fitpop.analysis.schedule import default_horizon, distinct_times
 from fitpop.data.observations import Data, select_rows
 from fitpop.errors import InputError
 from fitpop.fitting.options import Settings, check_parameters
-from fitpop.fitting.rolling import Refits
 from fitpop.models.base import Array, Model
 
 FEWEST_KNOWN = 5  # times at the first origin: one more than the parameters of any growth curve

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.analysis.outlook import Counts, Outlook, counts_of
 from fitpop.data.observations import Data
 from fitpop.fitting.options import Settings
-from fitpop.fitting.result import Fit
-from fitpop.fitting.rolling import Refits
+from fitpop.fitting.results.fit import Fit
 from fitpop.models.base import Array
 
 LEAST_REFITTED = 0.01  # a model with less weight moves no error enough to be worth refitting

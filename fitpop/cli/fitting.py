@@ -7,7 +7,7 @@ from fitpop.cli.parser import Request
 from fitpop.cli.sources import data_options, data_source, kept_fit, with_blanks
 from fitpop.cli.terminal import note, progress_bar
 from fitpop.errors import InputError
-from fitpop.fitting.intervals import METHODS
+from fitpop.fitting.inference.intervals import METHODS
 from fitpop.fitting.options import choice, probability
 from fitpop.output import estimates
 

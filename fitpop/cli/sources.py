@@ -8,7 +8,7 @@ from fitpop.cli.parser import Request
 from fitpop.data.datasets import bundled_datasets
 
 if TYPE_CHECKING:
-    from fitpop.fitting.result import Fit
+    from fitpop.fitting.results.fit import Fit
 
 HEAD = 1 << 20  # bytes; enough to find the mark of a saved fit whose keys have been sorted
 
@@ -17,7 +17,7 @@ def saved_fit(request: Request) -> "Fit | None":
     """The fit that the subject names, if it names one. It comes with its own data and options."""
     if not _is_ours(request.subject):
         return None
-    from fitpop.fitting.storage import load_fit
+    from fitpop.fitting.results.serialization import load_fit
 
     request.refuse(
         options.LOADING,

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitpop.data.observations import Collection
-from fitpop.fitting.flags import diagnose
-from fitpop.fitting.optimum import Optimum
+from fitpop.fitting.diagnostics.flags import diagnose
+from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.optimize.signs import best_signed
 from fitpop.fitting.options import Settings, no_curve
-from fitpop.fitting.panel import Panel, Rows, refusals
-from fitpop.fitting.result import reported
-from fitpop.fitting.signs import best_signed
+from fitpop.fitting.problem.panel import Panel, Rows, refusals
+from fitpop.fitting.results.fit import reported
 from fitpop.models.base import Model
 
 Column = tuple[str, str]  # the part of a Fit, such as "stderr", and the name within it

@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 from scipy import special
 
 from fitpop.errors import FitError
-from fitpop.fitting.candidates import costs_at, scattered, unit_cube, with_user_start
-from fitpop.fitting.coordinates import Coordinates, Scales
-from fitpop.fitting.optimum import Optimum, Pooled
+from fitpop.fitting.diagnostics.residual_tests import EXACT, serial_correlation
+from fitpop.fitting.inference.solution import Optimum, Pooled
+from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, Solution, invert, minimize
+from fitpop.fitting.optimize.multistart import optimize
+from fitpop.fitting.optimize.starts import costs_at, scattered, unit_cube, with_user_start
 from fitpop.fitting.options import no_curve
-from fitpop.fitting.panel import Mask
-from fitpop.fitting.problem import Problem
-from fitpop.fitting.residuals import EXACT, serial_correlation
-from fitpop.fitting.search import optimize
-from fitpop.fitting.solver import LOOSE, Solution, invert, minimize
+from fitpop.fitting.problem.panel import Mask
+from fitpop.fitting.problem.problem import Problem
+from fitpop.fitting.problem.transforms import Coordinates, Scales
 from fitpop.models.base import Array
 
 SAMPLE = 12  # series on which starts for the shared parameters are tried

@@ -10,7 +10,7 @@ from fitpop.data.observations import Data
 from fitpop.data.options import LoadOptions
 from fitpop.data.times.convert import to_times
 from fitpop.errors import InputError, unknown
-from fitpop.fitting.noise import NOISES
+from fitpop.fitting.problem.noise import NOISES
 from fitpop.models.base import Model, Parameter
 
 BASELINE = Parameter("baseline", "constant background", states=(1,), domain="real")

@@ -9,8 +9,8 @@ import numpy as np
 
 from fitpop.data.observations import Collection
 from fitpop.errors import listing
-from fitpop.fitting.fits import Fits
 from fitpop.fitting.options import parameters_of
+from fitpop.fitting.results.fits import Fits
 from fitpop.output import notation
 from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
 from fitpop.output.estimates import UNDETERMINED, noise_in_words, settings_record

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from fitpop.analysis.comparison import Comparison
 from fitpop.errors import FitError
-from fitpop.fitting.result import Fit
+from fitpop.fitting.results.fit import Fit
 from fitpop.output import canvas, marks, notation
 from fitpop.output.fit_plots import curve_times
 from fitpop.output.multiples import Trace, fitted_trace, plot_multiples

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fitpop.data.observations import Data
 from fitpop.fitting.options import Settings, parameters_of
-from fitpop.fitting.result import Fit
+from fitpop.fitting.results.fit import Fit
 from fitpop.models.base import Derived, Parameter
 from fitpop.output import notation
 from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table, Warnings, table_of

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from fitpop.errors import InputError
 from fitpop.fitting.options import choice, parameters_of
-from fitpop.fitting.result import Fit
+from fitpop.fitting.results.fit import Fit
 from fitpop.models.base import Array
 from fitpop.output import canvas, marks, notation
 from fitpop.output.notation import model_name

@@ -15,7 +15,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 
 from fitpop.data.observations import Collection
 from fitpop.errors import FitpopError
-from fitpop.fitting.fits import Fits
+from fitpop.fitting.results.fits import Fits
 from fitpop.models.base import Array
 from fitpop.models.integrate.trajectory import trajectory
 from fitpop.output import canvas, marks, notation

@@ -13,9 +13,9 @@ from fitpop.analysis.grouped import summary
 from fitpop.data.observations import Collection
 from fitpop.data.times.convert import to_times
 from fitpop.errors import FitpopError, InputError
-from fitpop.fitting.fits import Fits
 from fitpop.fitting.joint import SIGNIFICANT
 from fitpop.fitting.options import parameters_of
+from fitpop.fitting.results.fits import Fits
 from fitpop.output import batches, comparisons, forecasts, notation
 from fitpop.output.blocks import Block, Heading, Paragraph, Table, Warnings
 from fitpop.output.forecast_plots import plot_forecasts

@@ -16,9 +16,9 @@ from fitpop.analysis.forecasting import Forecast, forecast
 from fitpop.analysis.schedule import distinct_times, later_times, steps_to
 from fitpop.data.observations import Data
 from fitpop.errors import FitpopError, InputError, listing
+from fitpop.fitting.diagnostics.residual_tests import has_noise, serial_correlation
 from fitpop.fitting.options import Settings
-from fitpop.fitting.residuals import has_noise, serial_correlation
-from fitpop.fitting.result import Fit
+from fitpop.fitting.results.fit import Fit
 from fitpop.output import analyses, backtests, comparisons, estimates, forecasts, notation
 from fitpop.output import report_summary as summary
 from fitpop.output.blocks import Block, Heading, Paragraph, Table, Warnings, abridged

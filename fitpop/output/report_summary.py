@@ -6,7 +6,7 @@ from fitpop.analysis.backtesting import Backtest
 from fitpop.analysis.comparison import Comparison
 from fitpop.analysis.forecast_result import Forecast
 from fitpop.errors import FitpopError
-from fitpop.fitting.result import Fit
+from fitpop.fitting.results.fit import Fit
 from fitpop.output import estimates, notation
 from fitpop.output.blocks import Block, Heading, Paragraph, Warnings
 from fitpop.output.notation import counted, model_name, number

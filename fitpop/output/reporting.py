@@ -16,11 +16,11 @@ from fitpop.data.datasets import bundled_datasets
 from fitpop.data.observations import Data
 from fitpop.data.options import Source
 from fitpop.errors import InputError, listing
-from fitpop.fitting.fits import Fits
-from fitpop.fitting.many import fit_many
+from fitpop.fitting.fit_many import fit_many
 from fitpop.fitting.options import probability
-from fitpop.fitting.result import Fit
-from fitpop.fitting.shown import Shown
+from fitpop.fitting.results.display import Shown
+from fitpop.fitting.results.fit import Fit
+from fitpop.fitting.results.fits import Fits
 from fitpop.models.base import Model
 from fitpop.output.blocks import Block, Code, Heading, Paragraph
 from fitpop.output.pages import page_at

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 import fitpop
 from fitpop import InputError
 from fitpop.analysis.backtesting import backtest_errors
+from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.fitting.options import Settings
-from fitpop.fitting.rolling import Refits
 from fitpop.models.registry import find_model
 
 T = np.arange(16.0)

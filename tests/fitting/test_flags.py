@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import fitpop
-from fitpop.fitting.flags import diagnose
-from fitpop.fitting.optimum import optimum_at
+from fitpop.fitting.diagnostics.flags import diagnose
+from fitpop.fitting.inference.solution import optimum_at
 
 TIMES = np.arange(40.0)
 

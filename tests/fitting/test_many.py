@@ -9,7 +9,8 @@ import pytest
 from scipy import optimize, stats
 
 import fitpop
-from fitpop.fitting import batch, workers
+from fitpop.fitting import batch
+from fitpop.fitting import parallel as workers
 
 
 def long(curves):

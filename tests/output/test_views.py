@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import fitpop
-from fitpop.fitting.flags import diagnose
+from fitpop.fitting.diagnostics.flags import diagnose
 from fitpop.output.batches import FLAG_MEANINGS
 
 

@@ -11,15 +11,15 @@ import pandas as pd
 from fitpop.data.observations import Collection
 from fitpop.errors import FitError, InputError, unknown
 from fitpop.fitting.batch import Results
-from fitpop.fitting.flags import diagnose
+from fitpop.fitting.diagnostics.flags import diagnose
+from fitpop.fitting.inference.solution import Optimum, optimum_at
 from fitpop.fitting.joint import Sharing
-from fitpop.fitting.optimum import Optimum, optimum_at
+from fitpop.fitting.optimize.signs import any_sign
 from fitpop.fitting.options import Settings, parameters_of
-from fitpop.fitting.panel import panel_of
-from fitpop.fitting.problem import pose
-from fitpop.fitting.result import Fit, as_batch, assemble, errors_of, pooled_with
-from fitpop.fitting.shown import Shown, views
-from fitpop.fitting.signs import any_sign
+from fitpop.fitting.problem.panel import panel_of
+from fitpop.fitting.problem.problem import pose
+from fitpop.fitting.results.display import Shown, views
+from fitpop.fitting.results.fit import Fit, as_batch, assemble, errors_of, pooled_with
 from fitpop.models.base import Model
 
 if TYPE_CHECKING:

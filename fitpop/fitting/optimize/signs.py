@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitpop.fitting.optimum import Optimum
+from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.optimize.levenberg_marquardt import minimize
+from fitpop.fitting.optimize.lmfit_backend import polish
+from fitpop.fitting.optimize.multistart import Known, optimize
 from fitpop.fitting.options import Settings
-from fitpop.fitting.panel import Panel, Rows
-from fitpop.fitting.polish import polish
-from fitpop.fitting.problem import Problem, pose
-from fitpop.fitting.search import Known, optimize
-from fitpop.fitting.solver import minimize
+from fitpop.fitting.problem.panel import Panel, Rows
+from fitpop.fitting.problem.problem import Problem, pose
 from fitpop.models.base import Array, Model
 
 ILL_CONDITIONED = 1e6  # variance inflation

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fitpop.fitting.optimum import Optimum
-from fitpop.fitting.problem import Problem
+from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.problem.problem import Problem
 from fitpop.models.base import Array
 
 CLEAR = 2.58  # standard errors: one sound fit in 200 passes it by chance

@@ -5,7 +5,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from fitpop.fitting.coordinates import Coordinates
+from fitpop.fitting.problem.transforms import Coordinates
 from fitpop.models.base import Array
 
 TIGHT = 1e-11  # a gain in the sum of squares below this share of it is no gain

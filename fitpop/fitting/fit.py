@@ -8,8 +8,11 @@ from fitpop.data.load import load_species
 from fitpop.data.observations import Data
 from fitpop.data.options import Source
 from fitpop.errors import FitError, InputError
-from fitpop.fitting.flags import diagnose
-from fitpop.fitting.optimum import optimum_at
+from fitpop.fitting.diagnostics.flags import diagnose
+from fitpop.fitting.inference.solution import optimum_at
+from fitpop.fitting.optimize.lmfit_backend import polish
+from fitpop.fitting.optimize.multistart import Known
+from fitpop.fitting.optimize.signs import best_signed
 from fitpop.fitting.options import (
     Options,
     Settings,
@@ -18,12 +21,9 @@ from fitpop.fitting.options import (
     read_settings,
     split_options,
 )
-from fitpop.fitting.panel import panel_of, refusals
-from fitpop.fitting.polish import polish
-from fitpop.fitting.problem import pose
-from fitpop.fitting.result import Fit, assemble
-from fitpop.fitting.search import Known
-from fitpop.fitting.signs import best_signed
+from fitpop.fitting.problem.panel import panel_of, refusals
+from fitpop.fitting.problem.problem import pose
+from fitpop.fitting.results.fit import Fit, assemble
 from fitpop.models.base import Model
 from fitpop.models.registry import find_model, species_wanted
 

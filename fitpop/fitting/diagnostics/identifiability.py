@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitpop.fitting.coordinates import FINE_SCALE
-from fitpop.fitting.optimum import Optimum
+from fitpop.fitting.inference.profile import FAR, both_sides, profile_ends
+from fitpop.fitting.inference.quantities import estimated
+from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.options import restrict
-from fitpop.fitting.panel import Mask
-from fitpop.fitting.problem import RESOLUTION
-from fitpop.fitting.profile import FAR, both_sides, profile_ends
-from fitpop.fitting.quantities import estimated
-from fitpop.fitting.search import optimize
+from fitpop.fitting.problem.panel import Mask
+from fitpop.fitting.problem.problem import RESOLUTION
+from fitpop.fitting.problem.transforms import FINE_SCALE
 from fitpop.models.base import Array
 from fitpop.models.registry import find_model
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitpop.fitting.coordinates import to_plain
-from fitpop.fitting.optimum import Optimum
-from fitpop.fitting.panel import Mask
-from fitpop.fitting.problem import Problem
-from fitpop.fitting.search import optimize
-from fitpop.fitting.solver import minimize
+from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.optimize.levenberg_marquardt import minimize
+from fitpop.fitting.optimize.multistart import optimize
+from fitpop.fitting.problem.panel import Mask
+from fitpop.fitting.problem.problem import Problem
+from fitpop.fitting.problem.transforms import to_plain
 from fitpop.models.base import Array
 
 MATTERS = 0.1  # a change by this share, if it also leaves the 95% interval

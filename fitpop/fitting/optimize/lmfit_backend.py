@@ -9,12 +9,12 @@ import numpy as np
 from lmfit.minimizer import MinimizerResult
 from lmfit.parameter import valid_symbol_name
 
-from fitpop.fitting.problem import Problem, cross_products
-from fitpop.fitting.solver import Solution, cost_of
+from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of
+from fitpop.fitting.problem.problem import Problem, cross_products
 from fitpop.models.base import Array
 
 if TYPE_CHECKING:
-    from fitpop.fitting.result import Fit
+    from fitpop.fitting.results.fit import Fit
 
 TOLERANCE = 1e-14
 EVALUATIONS = {"exact": 25, "integrated": 4}  # the start is already within rounding of the optimum

@@ -12,8 +12,8 @@ from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source, as_tuple
 from fitpop.errors import InputError, listing, unknown
 from fitpop.fitting.batch import Results, chunks, fit_chunk, tabulate
-from fitpop.fitting.fits import Fits, Keys, tidy_table
 from fitpop.fitting.joint import fit_jointly
+from fitpop.fitting.optimize.signs import CLEARLY_BETTER, any_sign, unsigned
 from fitpop.fitting.options import (
     Options,
     Settings,
@@ -22,10 +22,10 @@ from fitpop.fitting.options import (
     read_settings,
     split_options,
 )
-from fitpop.fitting.panel import Rows, held_names, padded_panel, panel_from, refusals
-from fitpop.fitting.problem import pose
-from fitpop.fitting.signs import CLEARLY_BETTER, any_sign, unsigned
-from fitpop.fitting.workers import check_workers, run
+from fitpop.fitting.parallel import check_workers, run
+from fitpop.fitting.problem.panel import Rows, held_names, padded_panel, panel_from, refusals
+from fitpop.fitting.problem.problem import pose
+from fitpop.fitting.results.fits import Fits, Keys, tidy_table
 from fitpop.models.base import Model
 from fitpop.models.registry import find_model
 

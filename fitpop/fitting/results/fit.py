@@ -13,15 +13,15 @@ import pandas as pd
 from fitpop.data.observations import Data
 from fitpop.data.times.convert import to_times
 from fitpop.errors import FitError, InputError
-from fitpop.fitting import intervals, quantities
-from fitpop.fitting.bands import Curves
-from fitpop.fitting.flags import Diagnosis
-from fitpop.fitting.optimum import Optimum, Pooled, optimum_at, plain_slopes, unit_slopes
+from fitpop.fitting.diagnostics.flags import Diagnosis
+from fitpop.fitting.inference import intervals, quantities
+from fitpop.fitting.inference.bands import Curves
+from fitpop.fitting.inference.solution import Optimum, Pooled, optimum_at, plain_slopes, unit_slopes
+from fitpop.fitting.optimize.levenberg_marquardt import solve
 from fitpop.fitting.options import Settings, choice, parameters_of, probability
-from fitpop.fitting.panel import Mask, panel_of
-from fitpop.fitting.problem import pose
-from fitpop.fitting.shown import Shown, views
-from fitpop.fitting.solver import solve
+from fitpop.fitting.problem.panel import Mask, panel_of
+from fitpop.fitting.problem.problem import pose
+from fitpop.fitting.results.display import Shown, views
 from fitpop.models.base import Array, Model
 
 if TYPE_CHECKING:
@@ -157,7 +157,7 @@ class Fit(Shown):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the data, options and results as JSON, which `load_fit` opens."""
-        from fitpop.fitting.storage import save_fit
+        from fitpop.fitting.results.serialization import save_fit
 
         save_fit(self, path)
 
@@ -166,7 +166,7 @@ class Fit(Shown):
 
         Its criteria are this fit's, not lmfit's. A name that Python reserves gains an underscore.
         """
-        from fitpop.fitting.polish import as_lmfit_result
+        from fitpop.fitting.optimize.lmfit_backend import as_lmfit_result
 
         return as_lmfit_result(self)
 

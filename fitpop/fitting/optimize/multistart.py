@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitpop.fitting.candidates import (
+from fitpop.fitting.optimize.gradient_matching import matched
+from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, Solution, invert, minimize
+from fitpop.fitting.optimize.starts import (
     best_of,
     costs_at,
     guessed,
@@ -13,11 +15,9 @@ from fitpop.fitting.candidates import (
     screened,
     with_user_start,
 )
-from fitpop.fitting.matching import matched
 from fitpop.fitting.options import restrict
-from fitpop.fitting.panel import Mask
-from fitpop.fitting.problem import Problem
-from fitpop.fitting.solver import LOOSE, Solution, invert, minimize
+from fitpop.fitting.problem.panel import Mask
+from fitpop.fitting.problem.problem import Problem
 from fitpop.models.base import Array, Values
 from fitpop.models.integrate.runge_kutta import FAIR, ROUGH
 from fitpop.models.registry import find_model

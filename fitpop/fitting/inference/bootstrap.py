@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import signal, special, stats
 
-from fitpop.fitting.noise import SMALLEST_MEAN
-from fitpop.fitting.optimum import Optimum
-from fitpop.fitting.panel import Mask
-from fitpop.fitting.residuals import Occasions, occasions, serial_correlation
-from fitpop.fitting.solver import minimize
+from fitpop.fitting.diagnostics.residual_tests import Occasions, occasions, serial_correlation
+from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.optimize.levenberg_marquardt import minimize
+from fitpop.fitting.problem.noise import SMALLEST_MEAN
+from fitpop.fitting.problem.panel import Mask
 from fitpop.models.base import Array
 
 BLOCK = 100_000  # observations refitted at a time, which bounds the memory

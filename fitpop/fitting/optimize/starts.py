@@ -10,7 +10,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from fitpop.fitting.options import parameters_of
-from fitpop.fitting.problem import Problem
+from fitpop.fitting.problem.problem import Problem
 from fitpop.models.base import Array, Values
 
 SCREEN_BLOCK = 60_000  # numbers per array in the screen: small enough to stay in the cache

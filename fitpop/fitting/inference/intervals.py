@@ -6,13 +6,20 @@ import numpy as np
 from scipy import special
 
 from fitpop.errors import FitError
-from fitpop.fitting.identification import noise_floor
-from fitpop.fitting.optimum import Optimum
-from fitpop.fitting.panel import Mask
-from fitpop.fitting.problem import differences
-from fitpop.fitting.profile import FAR, Ends, both_sides, horizon, other_valleys, profile_ends
-from fitpop.fitting.quantities import Quantity
-from fitpop.fitting.search import WELL_PINNED
+from fitpop.fitting.diagnostics.identifiability import noise_floor
+from fitpop.fitting.inference.profile import (
+    FAR,
+    Ends,
+    both_sides,
+    horizon,
+    other_valleys,
+    profile_ends,
+)
+from fitpop.fitting.inference.quantities import Quantity
+from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.optimize.multistart import WELL_PINNED
+from fitpop.fitting.problem.panel import Mask
+from fitpop.fitting.problem.problem import differences
 from fitpop.models.base import Array
 
 METHODS = ("profile", "wald", "bootstrap")
@@ -78,7 +85,7 @@ def bootstrap(
     optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float, draws: int
 ) -> Array:
     """Percentiles of the refits, moved outwards as Student's t is from the normal."""
-    from fitpop.fitting.bootstrap import refits
+    from fitpop.fitting.inference.bootstrap import refits
 
     points, dof = refits(optimum, undetermined, draws)
     if len(points) < level * draws:

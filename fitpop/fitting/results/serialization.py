@@ -21,8 +21,8 @@ from fitpop.fitting.options import (
     parameters_of,
     read_settings,
 )
-from fitpop.fitting.panel import held_names, panel_of, refusals
-from fitpop.fitting.result import Errors, Fit
+from fitpop.fitting.problem.panel import held_names, panel_of, refusals
+from fitpop.fitting.results.fit import Errors, Fit
 from fitpop.models.registry import find_model
 
 FORMAT, VERSION = "fitpop fit", 1

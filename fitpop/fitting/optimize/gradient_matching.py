@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.fitting.candidates import background, best_of, scattered
-from fitpop.fitting.coordinates import Coordinates
-from fitpop.fitting.problem import Problem, cross_products, differences
-from fitpop.fitting.solver import LOOSE, minimize
+from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, minimize
+from fitpop.fitting.optimize.starts import background, best_of, scattered
+from fitpop.fitting.problem.problem import Problem, cross_products, differences
+from fitpop.fitting.problem.transforms import Coordinates
 from fitpop.models.base import Array, Model
 
 STARTS, KEPT = 16, 2  # for each of the ways of matching

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.fitting.coordinates import Kind, from_plain, to_plain
-from fitpop.fitting.problem import Problem
+from fitpop.fitting.problem.problem import Problem
+from fitpop.fitting.problem.transforms import Kind, from_plain, to_plain
 from fitpop.models.base import Array, Model, Values
 
 

@@ -8,12 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fitpop.fitting.identification import at_bounds, needless_threshold, noise_floor, open_ends
-from fitpop.fitting.optimum import Optimum
-from fitpop.fitting.panel import Mask
-from fitpop.fitting.residuals import serial_correlation, spread_trend
-from fitpop.fitting.sensitivity import cost_from_first_time, initial_shifts
-from fitpop.fitting.solver import minimize, propose
+from fitpop.fitting.diagnostics.identifiability import (
+    at_bounds,
+    needless_threshold,
+    noise_floor,
+    open_ends,
+)
+from fitpop.fitting.diagnostics.initial_condition import cost_from_first_time, initial_shifts
+from fitpop.fitting.diagnostics.residual_tests import serial_correlation, spread_trend
+from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.optimize.levenberg_marquardt import minimize, propose
+from fitpop.fitting.problem.panel import Mask
 from fitpop.models.base import Array
 
 FEW_DOF = 3  # with no more, a 95% interval is over three standard errors wide each way

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from fitpop.data.observations import Collection, Data
 from fitpop.errors import InputError
-from fitpop.fitting.noise import NOISES
 from fitpop.fitting.options import Settings, parameters_of
+from fitpop.fitting.problem.noise import NOISES
 from fitpop.models.base import Array, Model
 
 # An array of booleans. NumPy types `any(axis)` as possibly a scalar, so it cannot be stricter.

@@ -1,0 +1,1 @@
+"""What follows from an optimum: errors, criteria, intervals, predictions and bands."""

@@ -1,0 +1,1 @@
+"""Finding the global optimum."""

@@ -1,0 +1,1 @@
+"""The statistical model, and the least-squares problem that it poses."""
