@@ -9,9 +9,11 @@ from unittest import mock
 import numpy as np
 from scipy import optimize, special
 
-from fitpop.analysis import calibration, combination, history
-from fitpop.analysis.calibration import LAGS, STANDARD_LEVEL, width_parts
-from fitpop.analysis.outlook import Counts, Window
+from fitpop.analysis.forecast.distribution import Counts, Window
+from fitpop.analysis.forecast.recommended import calibration
+from fitpop.analysis.forecast.recommended import ensemble as combination
+from fitpop.analysis.forecast.recommended import kalman as history
+from fitpop.analysis.forecast.recommended.calibration import LAGS, STANDARD_LEVEL, width_parts
 
 Constants = dict[str, Any]
 

@@ -7,16 +7,16 @@ import importlib as _importlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
-    from fitpop.analysis.backtesting import Backtest as Backtest
-    from fitpop.analysis.backtesting import backtest as backtest
-    from fitpop.analysis.comparison import Comparison as Comparison
-    from fitpop.analysis.comparison import compare as compare
-    from fitpop.analysis.dynamics import Analysis as Analysis
-    from fitpop.analysis.dynamics import Equilibrium as Equilibrium
-    from fitpop.analysis.dynamics import analyze as analyze
-    from fitpop.analysis.forecasting import Forecast as Forecast
-    from fitpop.analysis.forecasting import forecast as forecast
-    from fitpop.analysis.simulation import simulate as simulate
+    from fitpop.analysis.dynamics.analyze import Analysis as Analysis
+    from fitpop.analysis.dynamics.analyze import Equilibrium as Equilibrium
+    from fitpop.analysis.dynamics.analyze import analyze as analyze
+    from fitpop.analysis.dynamics.simulate import simulate as simulate
+    from fitpop.analysis.forecast.backtest import Backtest as Backtest
+    from fitpop.analysis.forecast.backtest import backtest as backtest
+    from fitpop.analysis.forecast.forecast import Forecast as Forecast
+    from fitpop.analysis.forecast.forecast import forecast as forecast
+    from fitpop.analysis.selection.compare import Comparison as Comparison
+    from fitpop.analysis.selection.compare import compare as compare
     from fitpop.data.load import load as load
     from fitpop.data.observations import Data as Data
     from fitpop.errors import FitError as FitError
@@ -47,16 +47,16 @@ _HOMES = {
     "load_fit": "fitting.results.serialization",
     "fit_many": "fitting.fit_many",
     "Fits": "fitting.results.fits",
-    "compare": "analysis.comparison",
-    "Comparison": "analysis.comparison",
-    "forecast": "analysis.forecasting",
-    "Forecast": "analysis.forecasting",
-    "backtest": "analysis.backtesting",
-    "Backtest": "analysis.backtesting",
-    "simulate": "analysis.simulation",
-    "analyze": "analysis.dynamics",
-    "Analysis": "analysis.dynamics",
-    "Equilibrium": "analysis.dynamics",
+    "compare": "analysis.selection.compare",
+    "Comparison": "analysis.selection.compare",
+    "forecast": "analysis.forecast.forecast",
+    "Forecast": "analysis.forecast.forecast",
+    "backtest": "analysis.forecast.backtest",
+    "Backtest": "analysis.forecast.backtest",
+    "simulate": "analysis.dynamics.simulate",
+    "analyze": "analysis.dynamics.analyze",
+    "Analysis": "analysis.dynamics.analyze",
+    "Equilibrium": "analysis.dynamics.analyze",
     "report": "output.reporting",
 }
 __all__ = list(_HOMES)

@@ -27,7 +27,7 @@ SWEEP_POINTS = 81
 
 
 def simulate(request: Request) -> None:
-    from fitpop.analysis.simulation import simulation_notes
+    from fitpop.analysis.dynamics.simulate import simulation_notes
 
     delivery, given = plan_delivery(request), request.options
     params, start, method = given.get("set", {}), given.get("t0", 0.0), given.get("method")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fitpop.analysis.entries import species_needed
+from fitpop.analysis.selection.candidates import species_needed
 from fitpop.cli import options
 from fitpop.cli.delivery import input_file
 from fitpop.cli.parser import Request

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from fitpop.analysis.dynamics import Analysis
+from fitpop.analysis.dynamics.analyze import Analysis
 from fitpop.output import notation
 from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table
 from fitpop.output.formats import View

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from fitpop.analysis.backtesting import Backtest
+from fitpop.analysis.forecast.backtest import Backtest
 from fitpop.data.observations import Collection
 from fitpop.output.batches import key_columns
 from fitpop.output.blocks import Block, Heading, Paragraph, Table, Warnings

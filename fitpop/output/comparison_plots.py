@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from fitpop.analysis.comparison import Comparison
+from fitpop.analysis.selection.compare import Comparison
 from fitpop.errors import FitError
 from fitpop.fitting.results.fit import Fit
 from fitpop.output import canvas, marks, notation

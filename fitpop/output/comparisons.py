@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from fitpop.analysis.comparison import Comparison
-from fitpop.analysis.ranking import NAMES
+from fitpop.analysis.selection.compare import Comparison
+from fitpop.analysis.selection.ranking import NAMES
 from fitpop.data.observations import Collection
 from fitpop.output import estimates
 from fitpop.output.batches import NO_FIT, flag_counts, key_columns, reason_groups

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from fitpop.analysis.backtesting import Backtest
-from fitpop.analysis.forecast_result import Forecast
+from fitpop.analysis.forecast.backtest import Backtest
+from fitpop.analysis.forecast.result import Forecast
 from fitpop.data.observations import Collection, select_rows
 from fitpop.models.base import Array
 from fitpop.output import canvas, marks, notation

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from fitpop.analysis.forecast_result import Forecast
+from fitpop.analysis.forecast.result import Forecast
 from fitpop.output import notation
 from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
 from fitpop.output.estimates import UNDETERMINED, data_in_words, time_in_words

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from fitpop.analysis.dynamics import Analysis
-from fitpop.analysis.rates import Rates
+from fitpop.analysis.dynamics.analyze import Analysis
+from fitpop.analysis.dynamics.vector_field import Rates
 from fitpop.models.base import Array
 from fitpop.output import canvas, marks, scenes
 

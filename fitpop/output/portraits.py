@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 
-from fitpop.analysis.dynamics import Analysis
-from fitpop.analysis.rates import Rates
+from fitpop.analysis.dynamics.analyze import Analysis
+from fitpop.analysis.dynamics.vector_field import Rates
 from fitpop.errors import InputError, unknown
 from fitpop.models.integrate.trajectory import on_clock
 from fitpop.output import canvas, marks, scenes

@@ -7,9 +7,9 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from fitpop.analysis.comparison import Comparison
-from fitpop.analysis.forecast_result import Forecast
-from fitpop.analysis.grouped import summary
+from fitpop.analysis.forecast.result import Forecast
+from fitpop.analysis.groupby import summary
+from fitpop.analysis.selection.compare import Comparison
 from fitpop.data.observations import Collection
 from fitpop.data.times.convert import to_times
 from fitpop.errors import FitpopError, InputError

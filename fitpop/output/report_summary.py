@@ -2,9 +2,9 @@
 
 import math
 
-from fitpop.analysis.backtesting import Backtest
-from fitpop.analysis.comparison import Comparison
-from fitpop.analysis.forecast_result import Forecast
+from fitpop.analysis.forecast.backtest import Backtest
+from fitpop.analysis.forecast.result import Forecast
+from fitpop.analysis.selection.compare import Comparison
 from fitpop.errors import FitpopError
 from fitpop.fitting.results.fit import Fit
 from fitpop.output import estimates, notation

@@ -10,8 +10,8 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import fitpop
-from fitpop.analysis.comparison import Comparison, compare
-from fitpop.analysis.schedule import whole_steps
+from fitpop.analysis.forecast.horizon import whole_steps
+from fitpop.analysis.selection.compare import Comparison, compare
 from fitpop.data.datasets import bundled_datasets
 from fitpop.data.observations import Data
 from fitpop.data.options import Source

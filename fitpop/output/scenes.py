@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from fitpop.analysis.dynamics import Analysis
-from fitpop.analysis.rates import Rates
-from fitpop.analysis.stability import Equilibrium
+from fitpop.analysis.dynamics.analyze import Analysis
+from fitpop.analysis.dynamics.stability import Equilibrium
+from fitpop.analysis.dynamics.vector_field import Rates
 from fitpop.models.base import Array
 from fitpop.models.integrate.ivp import follow
 from fitpop.models.integrate.trajectory import on_clock, trajectory

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import fitpop
 from fitpop import InputError
-from fitpop.analysis.backtesting import backtest_errors
+from fitpop.analysis.forecast.backtest import backtest_errors
 from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.fitting.options import Settings
 from fitpop.models.registry import find_model

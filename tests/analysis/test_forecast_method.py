@@ -9,10 +9,18 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import fitpop
-from fitpop.analysis.chances import chance_of_falling
-from fitpop.analysis.combination import FORECASTS, uncertainty
-from fitpop.analysis.history import COUNTING, FAMILY, RATE, SHOCKS, UNKNOWN, WANDER, History
-from fitpop.analysis.outlook import Window
+from fitpop.analysis.forecast.distribution import Window
+from fitpop.analysis.forecast.exceedance import chance_of_falling
+from fitpop.analysis.forecast.recommended.ensemble import FORECASTS, uncertainty
+from fitpop.analysis.forecast.recommended.kalman import (
+    COUNTING,
+    FAMILY,
+    RATE,
+    SHOCKS,
+    UNKNOWN,
+    WANDER,
+    History,
+)
 
 BAND = ["estimate", "lower", "upper"]
 T = np.arange(30.0)

@@ -8,10 +8,27 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fitpop.analysis.calibration import LAGS, Doubts, Record, student, student_about_curve
-from fitpop.analysis.combination import by_model, evidence, project, traits_of, uncertainty, weigh
-from fitpop.analysis.courses import faint_start, final_zeros, shift_for_decline
-from fitpop.analysis.history import History
+from fitpop.analysis.forecast.recommended.calibration import (
+    LAGS,
+    Doubts,
+    Record,
+    student,
+    student_about_curve,
+)
+from fitpop.analysis.forecast.recommended.ensemble import (
+    by_model,
+    evidence,
+    project,
+    traits_of,
+    uncertainty,
+    weigh,
+)
+from fitpop.analysis.forecast.recommended.kalman import History
+from fitpop.analysis.forecast.recommended.preprocess import (
+    faint_start,
+    final_zeros,
+    shift_for_decline,
+)
 from fitpop.data.observations import Data
 from fitpop.errors import InputError
 from fitpop.fitting.options import Settings

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fitpop.analysis.crossing import time_to_level
-from fitpop.analysis.equilibria import find_equilibria
-from fitpop.analysis.given import by_name, objection, with_parameters
-from fitpop.analysis.outcomes import outcome_notes
-from fitpop.analysis.rates import Rates
-from fitpop.analysis.stability import Equilibrium, Survey
-from fitpop.analysis.undetermined import alternatives, firm_equilibria
+from fitpop.analysis.dynamics.equilibria import find_equilibria
+from fitpop.analysis.dynamics.given import by_name, objection, with_parameters
+from fitpop.analysis.dynamics.hitting_time import time_to_level
+from fitpop.analysis.dynamics.identifiability import alternatives, firm_equilibria
+from fitpop.analysis.dynamics.outcomes import outcome_notes
+from fitpop.analysis.dynamics.stability import Equilibrium, Survey
+from fitpop.analysis.dynamics.vector_field import Rates
 from fitpop.data.observations import Data
 from fitpop.data.times.convert import to_dates
 from fitpop.errors import InputError, listing, unknown

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fitpop.analysis.chances import MOST_STEPS, chance_of_falling
-from fitpop.analysis.grouped import stacked
-from fitpop.analysis.predictor import Predictor
-from fitpop.analysis.schedule import steps_to
+from fitpop.analysis.forecast.exceedance import MOST_STEPS, chance_of_falling
+from fitpop.analysis.forecast.horizon import steps_to
+from fitpop.analysis.forecast.predictor import Predictor
+from fitpop.analysis.groupby import stacked
 from fitpop.data.observations import Collection, Data
 from fitpop.data.times.convert import to_dates
 from fitpop.errors import InputError

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fitpop.analysis.outlook import RECENT_GAPS, step_of
+from fitpop.analysis.forecast.distribution import RECENT_GAPS, step_of
 from fitpop.data.observations import Data
 from fitpop.data.times.convert import off_axis, on_axis, period_of, to_dates, to_times
 from fitpop.data.times.parse_text import MOMENT

@@ -8,9 +8,9 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from fitpop.analysis.forecast.distribution import FEWEST_TIMES, WORST_ERROR, Counts, counts_of
+from fitpop.analysis.forecast.horizon import default_horizon, distinct_times
 from fitpop.analysis.forecast.rolling_origin import Refits
-from fitpop.analysis.outlook import FEWEST_TIMES, WORST_ERROR, Counts, counts_of
-from fitpop.analysis.schedule import default_horizon, distinct_times
 from fitpop.data.observations import Data, select_rows
 from fitpop.errors import InputError
 from fitpop.fitting.options import Settings, check_parameters

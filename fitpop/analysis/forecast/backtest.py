@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from fitpop.analysis.forecast.distribution import REFITS, Counts, Outlook
+from fitpop.analysis.forecast.horizon import whole_steps
 from fitpop.analysis.forecast.rolling_origin import Refits
-from fitpop.analysis.grouped import less_blanks, refuse_blanks, run_each, stacked, summary
-from fitpop.analysis.origins import Method, plan
-from fitpop.analysis.outlook import REFITS, Counts, Outlook
-from fitpop.analysis.schedule import whole_steps
+from fitpop.analysis.forecast.scoring import Method, plan
+from fitpop.analysis.groupby import less_blanks, refuse_blanks, run_each, stacked, summary
 from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
-from fitpop.analysis.rates import Rates
-from fitpop.analysis.stability import Survey, classify, line_note, survivors
+from fitpop.analysis.dynamics.stability import Survey, classify, line_note, survivors
+from fitpop.analysis.dynamics.vector_field import Rates
 from fitpop.models.base import Array
 
 # Powers of 2 divide out without rounding. At the first, the other terms vanish beside the constant;

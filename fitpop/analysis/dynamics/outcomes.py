@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fitpop.analysis.communities import PRECISION, as_community
-from fitpop.analysis.rates import Rates
-from fitpop.analysis.stability import Equilibrium
+from fitpop.analysis.dynamics.linear_equilibria import PRECISION, as_community
+from fitpop.analysis.dynamics.stability import Equilibrium
+from fitpop.analysis.dynamics.vector_field import Rates
 
 
 def outcome_notes(rates: Rates, equilibria: tuple[Equilibrium, ...]) -> list[str]:

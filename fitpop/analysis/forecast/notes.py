@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fitpop.analysis.outlook import LARGEST_LOG, Counts, Outlook, step_of
-from fitpop.analysis.predictor import Predictor
+from fitpop.analysis.forecast.distribution import LARGEST_LOG, Counts, Outlook, step_of
+from fitpop.analysis.forecast.predictor import Predictor
 from fitpop.models.base import Array
 
 SHORT = 15  # with fewer times, the allowances for a short record widen the interval markedly

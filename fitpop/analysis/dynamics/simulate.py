@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitpop.analysis.given import with_parameters
+from fitpop.analysis.dynamics.given import with_parameters
 from fitpop.errors import FitError, InputError, unknown
 from fitpop.fitting.options import checked_seed, number
 from fitpop.models.base import Array, Model

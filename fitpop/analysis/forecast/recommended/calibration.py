@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fitpop.analysis.history import NEGLIGIBLE
+from fitpop.analysis.forecast.recommended.kalman import NEGLIGIBLE
 from fitpop.models.base import Array
 
 LAGS = np.array([1, 2, 3, 5, 10, 20])  # observations ahead at which errors are recorded

@@ -7,14 +7,20 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from fitpop.analysis.combination import MEMBERS
-from fitpop.analysis.comparison import Comparison, compare
-from fitpop.analysis.forecast_notes import notes_on
-from fitpop.analysis.forecast_result import Forecast, band_table
-from fitpop.analysis.grouped import less_blanks, refuse_blanks, run_each, stacked, summary
-from fitpop.analysis.outlook import counts_of
-from fitpop.analysis.predictor import Predictor
-from fitpop.analysis.schedule import distinct_times, later_times, steps_ahead, steps_to, whole_steps
+from fitpop.analysis.forecast.distribution import counts_of
+from fitpop.analysis.forecast.horizon import (
+    distinct_times,
+    later_times,
+    steps_ahead,
+    steps_to,
+    whole_steps,
+)
+from fitpop.analysis.forecast.notes import notes_on
+from fitpop.analysis.forecast.predictor import Predictor
+from fitpop.analysis.forecast.recommended.ensemble import MEMBERS
+from fitpop.analysis.forecast.result import Forecast, band_table
+from fitpop.analysis.groupby import less_blanks, refuse_blanks, run_each, stacked, summary
+from fitpop.analysis.selection.compare import Comparison, compare
 from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data, select_rows
 from fitpop.data.options import Source

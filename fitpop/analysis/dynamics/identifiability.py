@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitpop.analysis.given import objection
-from fitpop.analysis.rates import Rates
-from fitpop.analysis.stability import Equilibrium
+from fitpop.analysis.dynamics.given import objection
+from fitpop.analysis.dynamics.stability import Equilibrium
+from fitpop.analysis.dynamics.vector_field import Rates
 from fitpop.data.observations import Data
 
 # Multiples of the size that the data suggest for a parameter. The fitted value itself is no guide:

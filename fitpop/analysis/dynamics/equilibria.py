@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitpop.analysis.communities import as_community, community_equilibria
-from fitpop.analysis.rates import RELATIVE_STEP, Rates
-from fitpop.analysis.roots import Scan, scan
-from fitpop.analysis.stability import Equilibrium, Survey, classify, line_note, survivors
+from fitpop.analysis.dynamics.linear_equilibria import as_community, community_equilibria
+from fitpop.analysis.dynamics.roots import Scan, scan
+from fitpop.analysis.dynamics.stability import Equilibrium, Survey, classify, line_note, survivors
+from fitpop.analysis.dynamics.vector_field import RELATIVE_STEP, Rates
 from fitpop.errors import listing
 from fitpop.models.base import Array
 

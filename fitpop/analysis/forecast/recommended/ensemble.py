@@ -9,8 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from fitpop.analysis.courses import has_cycled
-from fitpop.analysis.history import (
+from fitpop.analysis.forecast.recommended.kalman import (
     COUNTING,
     CROWDED,
     FAMILY,
@@ -23,6 +22,7 @@ from fitpop.analysis.history import (
     faded,
     previous,
 )
+from fitpop.analysis.forecast.recommended.preprocess import has_cycled
 from fitpop.models.base import Array
 
 # Observations over which the past fades by a factor e; twice this for a cycle or a likelihood.

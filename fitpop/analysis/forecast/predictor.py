@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from fitpop.analysis.forecast.distribution import Counts, Outlook, counts_of
 from fitpop.analysis.forecast.rolling_origin import Refits
-from fitpop.analysis.outlook import Counts, Outlook, counts_of
 from fitpop.data.observations import Data
 from fitpop.fitting.options import Settings
 from fitpop.fitting.results.fit import Fit

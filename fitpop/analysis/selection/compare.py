@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from fitpop.analysis import ranking
-from fitpop.analysis.entries import Entry, entries_for, entries_of, species_needed
-from fitpop.analysis.grouped import refuse_blanks
+from fitpop.analysis.groupby import refuse_blanks
+from fitpop.analysis.selection import ranking
+from fitpop.analysis.selection.candidates import Entry, entries_for, entries_of, species_needed
 from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
@@ -155,7 +155,7 @@ def _compare_one(data: Data, entries: list[Entry], criterion: str) -> Comparison
 
 
 def _backtest_errors(data: Data, entries: list[Entry]) -> list[float]:
-    from fitpop.analysis.backtesting import backtest_errors
+    from fitpop.analysis.forecast.backtest import backtest_errors
 
     return backtest_errors(data, [(entry.model, entry.settings) for entry in entries])
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from fitpop.analysis.stability import tidy
+from fitpop.analysis.dynamics.stability import tidy
 from fitpop.models.base import Array
 
 PER_DECADE = 200  # about 1% apart; a pair of closer zeros shows as a dip and is then resolved
