@@ -29,7 +29,7 @@ if _typing.TYPE_CHECKING:
     from fitpop.fitting.results.serialization import load_fit as load_fit
     from fitpop.models.base import Model as Model
     from fitpop.models.custom.from_function import model_from_function as model_from_function
-    from fitpop.output.reporting import report as report
+    from fitpop.output.report.report import report as report
 
 __version__ = "0.1.0"
 
@@ -57,7 +57,7 @@ _HOMES = {
     "analyze": "analysis.dynamics.analyze",
     "Analysis": "analysis.dynamics.analyze",
     "Equilibrium": "analysis.dynamics.analyze",
-    "report": "output.reporting",
+    "report": "output.report.report",
 }
 __all__ = list(_HOMES)
 

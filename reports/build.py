@@ -9,7 +9,7 @@ import mexico
 import paramecium
 
 import fitpop
-from fitpop.output.pages import Page
+from fitpop.output.report.page import Page
 
 PAGES = {"us_census": census, "paramecium": paramecium, "mexico": mexico, "dynamics": dynamics}
 EXAMPLE = "gause_paramecium"

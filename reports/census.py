@@ -7,11 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 import fitpop
-from fitpop.output import canvas, comparisons, plots
-from fitpop.output.blocks import Block, Code, Equations, Figure, Heading, Paragraph, Table
-from fitpop.output.comparison_plots import plot_rivals
-from fitpop.output.notation import number
-from fitpop.output.pages import Page
+from fitpop.output.plots import axes as canvas
+from fitpop.output.plots import save as plots
+from fitpop.output.plots.comparison import plot_rivals
+from fitpop.output.render.blocks import Block, Code, Equations, Figure, Heading, Paragraph, Table
+from fitpop.output.render.formatting import number
+from fitpop.output.report.page import Page
+from fitpop.output.summaries import comparison as comparisons
 
 YEARS = [2010, 2020, 2030]
 STARTS = {"first": "N0 held", "estimate": "N0 estimated"}

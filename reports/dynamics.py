@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import fitpop
-from fitpop.output import analyses, canvas
-from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table
-from fitpop.output.notation import exact, settings
-from fitpop.output.pages import Page
-from fitpop.output.plots import plot
+from fitpop.output.plots import axes as canvas
+from fitpop.output.plots.save import plot
+from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table
+from fitpop.output.render.formatting import exact, settings
+from fitpop.output.report.page import Page
+from fitpop.output.summaries import analysis as analyses
 
 Params = dict[str, float]
 DIGITS, SMOOTH = 6, 400

@@ -7,9 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 import fitpop
-from fitpop.output import canvas, comparisons
-from fitpop.output.blocks import Block, Code, Heading, Paragraph, Table
-from fitpop.output.pages import Page
+from fitpop.output.plots import axes as canvas
+from fitpop.output.render.blocks import Block, Code, Heading, Paragraph, Table
+from fitpop.output.report.page import Page
+from fitpop.output.summaries import comparison as comparisons
 
 SINCE, UNTIL = 1921, 1980  # from the first census after the Revolution
 MILLION = 1e6

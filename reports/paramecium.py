@@ -3,11 +3,11 @@
 from functools import partial
 
 import fitpop
-from fitpop.output import estimates
-from fitpop.output.blocks import Block, Code, Equations, Heading, Paragraph, Table
-from fitpop.output.comparison_plots import plot_rivals
-from fitpop.output.notation import number
-from fitpop.output.pages import Page
+from fitpop.output.plots.comparison import plot_rivals
+from fitpop.output.render.blocks import Block, Code, Equations, Heading, Paragraph, Table
+from fitpop.output.render.formatting import number
+from fitpop.output.report.page import Page
+from fitpop.output.summaries import fit as estimates
 
 # The published estimates. Each starts from the first count.
 CULTURES = {

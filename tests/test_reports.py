@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from fitpop.output import plots
+from fitpop.output.plots import save as plots
 
 REPORTS = Path(__file__).resolve().parents[1] / "reports"
 PAGES = ["README.md", "us_census.md", "paramecium.md", "mexico.md", "dynamics.md", "example.html"]

@@ -13,9 +13,9 @@ from fitpop.cli.parser import Request
 from fitpop.cli.terminal import note, show
 from fitpop.errors import InputError
 from fitpop.files import check_destination, write_file
-from fitpop.output.blocks import Warnings
 from fitpop.output.formats import View
-from fitpop.output.rendering import to_text
+from fitpop.output.render.blocks import Warnings
+from fitpop.output.render.markup import to_text
 
 ENDINGS = {".json": "json", ".csv": "csv", ".md": "markdown", ".txt": "table"}
 # Text under one of these names would be a file that its program cannot open.
@@ -38,7 +38,7 @@ class Delivery:
         """Write the plot, if one was asked for."""
         given = self.request.options
         if "plot" in given:
-            from fitpop.output.plots import save_plot
+            from fitpop.output.plots.save import save_plot
 
             options |= {name: given[name] for name in ("log", "kind") if name in given}
             note(f"Wrote {save_plot(result, given['plot'], source=self.source, **options)}.")
@@ -69,7 +69,7 @@ def plan_delivery(request: Request) -> Delivery:
     if len(set(targets)) < len(targets):
         raise InputError("Two outputs have the same name. Give each its own file.")
     if "plot" in given:
-        from fitpop.output.plots import plot_format
+        from fitpop.output.plots.save import plot_format
 
         plot_format(given["plot"])
     else:

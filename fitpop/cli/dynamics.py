@@ -16,8 +16,8 @@ from fitpop.data.datasets import bundled_datasets
 from fitpop.errors import FitError, InputError
 from fitpop.models.base import Array
 from fitpop.models.registry import BUILT_IN, find_model
-from fitpop.output import simulations
-from fitpop.output.notation import model_name
+from fitpop.output.render.formatting import model_name
+from fitpop.output.summaries import simulation as simulations
 
 EULER_STEPS = 100
 USUAL_STEPS = 50  # at most, so that the table fits a screen
@@ -84,7 +84,7 @@ def _times(given: dict[str, Any], start: float) -> Array:
 
 
 def analyze(request: Request) -> None:
-    from fitpop.output import analyses
+    from fitpop.output.summaries import analysis as analyses
 
     delivery, given = plan_delivery(request), request.options
     subject, params = _analysed(request), given.get("set", {})

@@ -9,7 +9,7 @@ from fitpop.cli.terminal import note, progress_bar
 from fitpop.errors import InputError
 from fitpop.fitting.inference.intervals import METHODS
 from fitpop.fitting.options import choice, probability
-from fitpop.output import estimates
+from fitpop.output.summaries import fit as estimates
 
 
 def fit(request: Request) -> None:
@@ -37,7 +37,7 @@ def fit(request: Request) -> None:
 
 
 def _fit_many(request: Request, delivery: Delivery) -> None:
-    from fitpop.output import batches
+    from fitpop.output.summaries import fits as batches
 
     request.refuse(
         options.INTERVALS,
@@ -55,7 +55,7 @@ def _fit_many(request: Request, delivery: Delivery) -> None:
 
 
 def compare(request: Request) -> None:
-    from fitpop.output import comparisons
+    from fitpop.output.summaries import comparison as comparisons
 
     delivery = plan_delivery(request)
     if "by" not in request.options:

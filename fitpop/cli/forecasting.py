@@ -9,7 +9,7 @@ from fitpop.cli.terminal import note, progress_bar
 
 
 def forecast(request: Request) -> None:
-    from fitpop.output import forecasts
+    from fitpop.output.summaries import forecast as forecasts
 
     delivery, asked = plan_delivery(request), request.pick(options.FORECASTING)
     sizes = {side: asked.pop(side) for side in ("below", "above") if side in asked}
@@ -25,7 +25,7 @@ def forecast(request: Request) -> None:
 
 
 def backtest(request: Request) -> None:
-    from fitpop.output import backtests
+    from fitpop.output.summaries import backtest as backtests
 
     delivery = plan_delivery(request)
     asked = request.pick(options.MODELS, options.HORIZON, options.LEVEL)

@@ -3,7 +3,7 @@
 from fitpop.cli.delivery import plan_delivery
 from fitpop.cli.parser import Request
 from fitpop.data.datasets import bundled_datasets
-from fitpop.output import listings
+from fitpop.output.summaries import catalog as listings
 
 
 def datasets(request: Request) -> None:

@@ -10,11 +10,11 @@ from fitpop.cli.sources import kept_fit, with_blanks
 from fitpop.cli.terminal import note, progress_bar, show
 from fitpop.data.load import load_many, load_species
 from fitpop.errors import InputError
-from fitpop.output.blocks import Paragraph
 from fitpop.output.formats import View
-from fitpop.output.pages import page_at
-from fitpop.output.records import Sheet
-from fitpop.output.reporting import report as write_report
+from fitpop.output.render.blocks import Paragraph
+from fitpop.output.render.export import Sheet
+from fitpop.output.report.page import page_at
+from fitpop.output.report.report import report as write_report
 
 WRITTEN = View(
     "report",

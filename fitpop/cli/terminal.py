@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from fitpop.errors import InputError
-from fitpop.output.rendering import printable
+from fitpop.output.render.markup import printable
 
 PATIENCE = 0.5  # seconds; a bar for shorter work only flickers
 PLAINER = {"∞": "inf", "±": "+/-", "Δ": "d", "−": "-", "×": "x", "…": "..."}

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from fitpop.output.blocks import Block
-from fitpop.output.records import Record, Sheet, to_csv, to_json
-from fitpop.output.rendering import to_markdown, to_text
+from fitpop.output.render.blocks import Block
+from fitpop.output.render.export import Record, Sheet, to_csv, to_json
+from fitpop.output.render.markup import to_markdown, to_text
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fitpop
-from fitpop.output.forecasts import VIEW, Chance
+from fitpop.output.summaries.forecast import VIEW, Chance
 
 T = np.arange(30.0)
 BLANKED = [-0.01, 0.002, -0.003, 0.01, 0.05, 0.2, 0.5, 0.8, 0.9, 0.92]

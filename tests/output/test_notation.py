@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import fitpop
 from fitpop.models.registry import find_model
-from fitpop.output import notation
+from fitpop.output.render import formatting as notation
 
 
 @pytest.mark.parametrize(

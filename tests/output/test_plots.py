@@ -8,8 +8,9 @@ import pytest
 from matplotlib import pyplot
 
 import fitpop
-from fitpop.output import canvas, multiples
-from fitpop.output.plots import plot, save_plot
+from fitpop.output.plots import axes as canvas
+from fitpop.output.plots import facets as multiples
+from fitpop.output.plots.save import plot, save_plot
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -11,9 +11,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
-from fitpop.output.blocks import Code, Figure, Heading, Paragraph, Table, Warnings, abridged
-from fitpop.output.records import Sheet, to_csv, to_json
-from fitpop.output.rendering import to_html, to_markdown, to_text
+from fitpop.output.render.blocks import Code, Figure, Heading, Paragraph, Table, Warnings, abridged
+from fitpop.output.render.export import Sheet, to_csv, to_json
+from fitpop.output.render.markup import to_html, to_markdown, to_text
 
 PIECES = [*"\\`*_[]()<>|~$&#!-+=\"'", "1.", "a", "a a", "<b>", "&amp;", "```", "[x](y)", "é"]
 WORDS = st.lists(st.sampled_from(PIECES), min_size=1, max_size=6).map("".join)

@@ -10,7 +10,9 @@ import pandas as pd
 import pytest
 
 import fitpop
-from fitpop.output import pages, plots, report_series
+from fitpop.output.plots import save as plots
+from fitpop.output.report import page as pages
+from fitpop.output.report import single as report_series
 
 TIMES = np.arange(16.0)
 MODELS = ["exponential", "logistic"]

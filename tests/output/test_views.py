@@ -6,7 +6,7 @@ import pytest
 
 import fitpop
 from fitpop.fitting.diagnostics.flags import diagnose
-from fitpop.output.batches import FLAG_MEANINGS
+from fitpop.output.summaries.fits import FLAG_MEANINGS
 
 
 def row(result, name):

@@ -5,7 +5,7 @@ from types import ModuleType
 
 def views() -> ModuleType:
     """The module with `text(result)`, `html(result)` and `plot(result, ax, ...)`."""
-    import fitpop.output.views as module
+    import fitpop.output.dispatch as module
 
     return module
 

@@ -22,10 +22,10 @@ from fitpop.fitting.results.display import Shown
 from fitpop.fitting.results.fit import Fit
 from fitpop.fitting.results.fits import Fits
 from fitpop.models.base import Model
-from fitpop.output.blocks import Block, Code, Heading, Paragraph
-from fitpop.output.pages import page_at
-from fitpop.output.report_many import many_sections
-from fitpop.output.report_series import Asked, options_of, series_sections
+from fitpop.output.render.blocks import Block, Code, Heading, Paragraph
+from fitpop.output.report.many import many_sections
+from fitpop.output.report.page import page_at
+from fitpop.output.report.single import Asked, options_of, series_sections
 
 LIBRARIES = ("numpy", "scipy", "pandas", "lmfit", "matplotlib")
 MACHINERY = (

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 
 from fitpop.errors import FitpopError, InputError
 from fitpop.files import check_destination, write_file
-from fitpop.output import plots
-from fitpop.output.blocks import Block, Figure, Heading, Paragraph, abridged
-from fitpop.output.rendering import printable, to_html, to_markdown
+from fitpop.output.plots import save as plots
+from fitpop.output.render.blocks import Block, Figure, Heading, Paragraph, abridged
+from fitpop.output.render.markup import printable, to_html, to_markdown
 
 EMBEDS = {".html": True, ".htm": True, ".md": False, ".markdown": False}
 MEDIA = {"svg": "image/svg+xml", "png": "image/png"}
@@ -110,7 +110,7 @@ def _html(blocks: Sequence[Block]) -> str:
         if isinstance(block, Heading) and block.level == 2:
             sections.append((block.text, []))
         sections[-1][1].append(block)
-    template = resources.files("fitpop.output").joinpath("page.html.j2").read_text("utf-8")
+    template = resources.files("fitpop.output.report").joinpath("page.html.j2").read_text("utf-8")
     environment = Environment(autoescape=True, trim_blocks=True, keep_trailing_newline=True)
     return environment.from_string(template).render(
         title=printable(title.text),

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 
-from fitpop.output.blocks import (
+from fitpop.output.render.blocks import (
     Block,
     Code,
     Equations,

@@ -5,12 +5,20 @@ import pandas as pd
 from fitpop.analysis.selection.compare import Comparison
 from fitpop.analysis.selection.ranking import NAMES
 from fitpop.data.observations import Collection
-from fitpop.output import estimates
-from fitpop.output.batches import NO_FIT, flag_counts, key_columns, reason_groups
-from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table, Warnings, table_of
 from fitpop.output.formats import View
-from fitpop.output.notation import counted, fixed, number, p_value, percent
-from fitpop.output.records import Record, Sheet, data_record, sheet_of
+from fitpop.output.render.blocks import (
+    Block,
+    Equations,
+    Heading,
+    Paragraph,
+    Table,
+    Warnings,
+    table_of,
+)
+from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
+from fitpop.output.render.formatting import counted, fixed, number, p_value, percent
+from fitpop.output.summaries import fit as estimates
+from fitpop.output.summaries.fits import NO_FIT, flag_counts, key_columns, reason_groups
 
 
 def _differences(table: pd.DataFrame, criterion: str) -> tuple[str, list[str]]:

@@ -19,11 +19,16 @@ from fitpop.errors import FitpopError, InputError, listing
 from fitpop.fitting.diagnostics.residual_tests import has_noise, serial_correlation
 from fitpop.fitting.options import Settings
 from fitpop.fitting.results.fit import Fit
-from fitpop.output import analyses, backtests, comparisons, estimates, forecasts, notation
-from fitpop.output import report_summary as summary
-from fitpop.output.blocks import Block, Heading, Paragraph, Table, Warnings, abridged
-from fitpop.output.pages import Page, attempt
-from fitpop.output.plots import plot
+from fitpop.output.plots.save import plot
+from fitpop.output.render import formatting as notation
+from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, abridged
+from fitpop.output.report import summary
+from fitpop.output.report.page import Page, attempt
+from fitpop.output.summaries import analysis as analyses
+from fitpop.output.summaries import backtest as backtests
+from fitpop.output.summaries import comparison as comparisons
+from fitpop.output.summaries import fit as estimates
+from fitpop.output.summaries import forecast as forecasts
 
 APART = 8  # species whose peaks differ by this factor get a figure each
 MOST_APART = 3  # figures; more species than this share one, on a log scale

@@ -7,9 +7,11 @@ from matplotlib.axes import Axes
 from fitpop.analysis.selection.compare import Comparison
 from fitpop.errors import FitError
 from fitpop.fitting.results.fit import Fit
-from fitpop.output import canvas, marks, notation
-from fitpop.output.fit_plots import curve_times
-from fitpop.output.multiples import Trace, fitted_trace, plot_multiples
+from fitpop.output.plots import axes as canvas
+from fitpop.output.plots import layers as marks
+from fitpop.output.plots.facets import Trace, fitted_trace, plot_multiples
+from fitpop.output.plots.fit import curve_times
+from fitpop.output.render import formatting as notation
 
 MOST_CURVES = 4  # as many as there are kinds of dash; more cannot be told apart
 

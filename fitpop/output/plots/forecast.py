@@ -11,9 +11,11 @@ from fitpop.analysis.forecast.backtest import Backtest
 from fitpop.analysis.forecast.result import Forecast
 from fitpop.data.observations import Collection, select_rows
 from fitpop.models.base import Array
-from fitpop.output import canvas, marks, notation
-from fitpop.output.fit_plots import curve_times
-from fitpop.output.multiples import Trace, plot_multiples
+from fitpop.output.plots import axes as canvas
+from fitpop.output.plots import layers as marks
+from fitpop.output.plots.facets import Trace, plot_multiples
+from fitpop.output.plots.fit import curve_times
+from fitpop.output.render import formatting as notation
 
 INNER_LEVELS = (0.5, 0.8)
 SHADE = 0.14  # of each band; they add up towards the middle of the fan

@@ -9,11 +9,19 @@ from fitpop.data.observations import Data
 from fitpop.fitting.options import Settings, parameters_of
 from fitpop.fitting.results.fit import Fit
 from fitpop.models.base import Derived, Parameter
-from fitpop.output import notation
-from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table, Warnings, table_of
 from fitpop.output.formats import View
-from fitpop.output.notation import counted, exact, fixed, model_name, number
-from fitpop.output.records import Record, Sheet, data_record
+from fitpop.output.render import formatting as notation
+from fitpop.output.render.blocks import (
+    Block,
+    Equations,
+    Heading,
+    Paragraph,
+    Table,
+    Warnings,
+    table_of,
+)
+from fitpop.output.render.export import Record, Sheet, data_record
+from fitpop.output.render.formatting import counted, exact, fixed, model_name, number
 
 UNDETERMINED = "not determined"
 NOISE_NAMES = {"poisson": "Poisson", "negbin": "negative binomial"}

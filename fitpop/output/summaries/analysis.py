@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from fitpop.analysis.dynamics.analyze import Analysis
-from fitpop.output import notation
-from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table
 from fitpop.output.formats import View
-from fitpop.output.notation import exact, model_name, number
-from fitpop.output.records import Record, Sheet, sheet_of
+from fitpop.output.render import formatting as notation
+from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table
+from fitpop.output.render.export import Record, Sheet, sheet_of
+from fitpop.output.render.formatting import exact, model_name, number
 
 DIGITS = 6
 SWEEP_ROWS = 10  # evenly spread; the rows on both sides of each change come on top

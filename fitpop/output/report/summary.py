@@ -7,9 +7,10 @@ from fitpop.analysis.forecast.result import Forecast
 from fitpop.analysis.selection.compare import Comparison
 from fitpop.errors import FitpopError
 from fitpop.fitting.results.fit import Fit
-from fitpop.output import estimates, notation
-from fitpop.output.blocks import Block, Heading, Paragraph, Warnings
-from fitpop.output.notation import counted, model_name, number
+from fitpop.output.render import formatting as notation
+from fitpop.output.render.blocks import Block, Heading, Paragraph, Warnings
+from fitpop.output.render.formatting import counted, model_name, number
+from fitpop.output.summaries import fit as estimates
 
 MOST_SPELLED = 8  # parameters or species; more are read better in a table
 # One series has few origins, so only a large lapse of the backtest is worth a warning: coverage so

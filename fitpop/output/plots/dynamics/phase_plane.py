@@ -6,7 +6,9 @@ from matplotlib.axes import Axes
 from fitpop.analysis.dynamics.analyze import Analysis
 from fitpop.analysis.dynamics.vector_field import Rates
 from fitpop.models.base import Array
-from fitpop.output import canvas, marks, scenes
+from fitpop.output.plots import axes as canvas
+from fitpop.output.plots import layers as marks
+from fitpop.output.plots.dynamics import layers as scenes
 
 MESH = 160  # points a side on which nullclines are traced
 ORBIT_POINTS = 1500

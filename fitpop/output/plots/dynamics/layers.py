@@ -12,7 +12,7 @@ from fitpop.analysis.dynamics.vector_field import Rates
 from fitpop.models.base import Array
 from fitpop.models.integrate.ivp import follow
 from fitpop.models.integrate.trajectory import on_clock, trajectory
-from fitpop.output import canvas
+from fitpop.output.plots import axes as canvas
 
 E_FOLDINGS = 8  # enough to come from a hundredth of a capacity to within a few percent of it
 CYCLES = (3, 12)  # the fewest that show an orbit, and the most that stay legible

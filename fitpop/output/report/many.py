@@ -16,15 +16,18 @@ from fitpop.errors import FitpopError, InputError
 from fitpop.fitting.joint import SIGNIFICANT
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.results.fits import Fits
-from fitpop.output import batches, comparisons, forecasts, notation
-from fitpop.output.blocks import Block, Heading, Paragraph, Table, Warnings
-from fitpop.output.forecast_plots import plot_forecasts
-from fitpop.output.multiples import MOST_PANELS
-from fitpop.output.notation import counted, exact, number
-from fitpop.output.pages import Page, attempt
-from fitpop.output.plots import plot
-from fitpop.output.report_series import Asked, origin_of, recommended
-from fitpop.output.report_summary import MOST_SPELLED, distrust
+from fitpop.output.plots.facets import MOST_PANELS
+from fitpop.output.plots.forecast import plot_forecasts
+from fitpop.output.plots.save import plot
+from fitpop.output.render import formatting as notation
+from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings
+from fitpop.output.render.formatting import counted, exact, number
+from fitpop.output.report.page import Page, attempt
+from fitpop.output.report.single import Asked, origin_of, recommended
+from fitpop.output.report.summary import MOST_SPELLED, distrust
+from fitpop.output.summaries import comparison as comparisons
+from fitpop.output.summaries import fits as batches
+from fitpop.output.summaries import forecast as forecasts
 
 WORST = 5  # series that are named for their poor fit
 LEFT_OUT = (

@@ -15,17 +15,17 @@ from matplotlib.figure import Figure
 
 from fitpop.errors import InputError
 from fitpop.files import check_destination, write_file
-from fitpop.output import canvas
+from fitpop.output.plots import axes as canvas
 
 # By name, so that plotting one kind of result imports none of the others.
 _PLOTS = {
-    "Fit": ("fit_plots", "plot_fit"),
-    "Fits": ("multiples", "plot_fits"),
-    "Comparison": ("comparison_plots", "plot_comparison"),
-    "Forecast": ("forecast_plots", "plot_forecast"),
-    "Backtest": ("forecast_plots", "plot_backtest"),
-    "DataFrame": ("run_plots", "plot_run"),  # what `simulate` returns
-    "Analysis": ("portraits", "plot_analysis"),
+    "Fit": ("plots.fit", "plot_fit"),
+    "Fits": ("plots.facets", "plot_fits"),
+    "Comparison": ("plots.comparison", "plot_comparison"),
+    "Forecast": ("plots.forecast", "plot_forecast"),
+    "Backtest": ("plots.forecast", "plot_backtest"),
+    "DataFrame": ("plots.dynamics.simulation", "plot_run"),  # what `simulate` returns
+    "Analysis": ("plots.dynamics.analysis", "plot_analysis"),
 }
 # Each format without the date and the version that it would carry, so that its bytes repeat.
 FORMATS: dict[str, dict[str, None]] = {

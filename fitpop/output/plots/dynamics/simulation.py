@@ -5,7 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from fitpop.data.observations import Data
-from fitpop.output import canvas, marks
+from fitpop.output.plots import axes as canvas
+from fitpop.output.plots import layers as marks
 
 STRAY = 0.8  # ranges of the accurate solution past which Euler's steps may leave the picture
 MARKED_STEPS = 60  # with no more of Euler's steps than this, each gets a dot

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from fitpop.data.observations import Data
 from fitpop.data.times.convert import CALENDAR, off_axis, on_axis
-from fitpop.output import canvas
+from fitpop.output.plots import axes as canvas
 
 # Matplotlib looks a tick or two past the axis, and has no dates outside the years 1 to 9999.
 DATED = np.datetime64("1000-01-01"), np.datetime64("8000-01-01")

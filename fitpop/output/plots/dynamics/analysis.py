@@ -10,10 +10,12 @@ from fitpop.analysis.dynamics.analyze import Analysis
 from fitpop.analysis.dynamics.vector_field import Rates
 from fitpop.errors import InputError, unknown
 from fitpop.models.integrate.trajectory import on_clock
-from fitpop.output import canvas, marks, scenes
-from fitpop.output.notation import unit_of
-from fitpop.output.phase_plane import plot_phase_plane
-from fitpop.output.time_axis import time_axis
+from fitpop.output.plots import axes as canvas
+from fitpop.output.plots import layers as marks
+from fitpop.output.plots.dynamics import layers as scenes
+from fitpop.output.plots.dynamics.phase_plane import plot_phase_plane
+from fitpop.output.plots.time_axis import time_axis
+from fitpop.output.render.formatting import unit_of
 
 KINDS = ("growth", "field", "phase", "sweep")
 CURVE_POINTS = 400

@@ -10,9 +10,11 @@ from fitpop.errors import InputError
 from fitpop.fitting.options import choice, parameters_of
 from fitpop.fitting.results.fit import Fit
 from fitpop.models.base import Array
-from fitpop.output import canvas, marks, notation
-from fitpop.output.notation import model_name
-from fitpop.output.time_axis import time_axis
+from fitpop.output.plots import axes as canvas
+from fitpop.output.plots import layers as marks
+from fitpop.output.plots.time_axis import time_axis
+from fitpop.output.render import formatting as notation
+from fitpop.output.render.formatting import model_name
 
 KINDS = ("curve", "residuals", "profile", "phase")
 CURVE_POINTS = 200  # for each species, since several may cycle

@@ -3,20 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fitpop.output.blocks import Block, abridged
-from fitpop.output.rendering import to_html, to_text
+from fitpop.output.render.blocks import Block, abridged
+from fitpop.output.render.markup import to_html, to_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # By name, so that showing one kind of result imports none of the others.
 _MODULES = {
-    "Fit": "estimates",
-    "Fits": "batches",
-    "Comparison": "comparisons",
-    "Forecast": "forecasts",
-    "Backtest": "backtests",
-    "Analysis": "analyses",
+    "Fit": "summaries.fit",
+    "Fits": "summaries.fits",
+    "Comparison": "summaries.comparison",
+    "Forecast": "summaries.forecast",
+    "Backtest": "summaries.backtest",
+    "Analysis": "summaries.analysis",
 }
 
 
@@ -35,6 +35,6 @@ def html(result: Any) -> str:
 
 
 def plot(result: Any, ax: "Axes | None" = None, **options: Any) -> "Axes":
-    from fitpop.output import plots
+    from fitpop.output.plots import save as plots
 
     return plots.plot(result, ax, **options)

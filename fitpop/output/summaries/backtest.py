@@ -6,12 +6,12 @@ import pandas as pd
 
 from fitpop.analysis.forecast.backtest import Backtest
 from fitpop.data.observations import Collection
-from fitpop.output.batches import key_columns
-from fitpop.output.blocks import Block, Heading, Paragraph, Table, Warnings
-from fitpop.output.estimates import data_in_words
 from fitpop.output.formats import View
-from fitpop.output.notation import exact, level_name, number, percent
-from fitpop.output.records import Record, Sheet, data_record, sheet_of
+from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings
+from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
+from fitpop.output.render.formatting import exact, level_name, number, percent
+from fitpop.output.summaries.fit import data_in_words
+from fitpop.output.summaries.fits import key_columns
 
 
 def _log_size(value: float) -> str:

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from fitpop.analysis.forecast.result import Forecast
-from fitpop.output import notation
-from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
-from fitpop.output.estimates import UNDETERMINED, data_in_words, time_in_words
 from fitpop.output.formats import View
-from fitpop.output.notation import exact, model_name, number, percent
-from fitpop.output.records import Record, Sheet, data_record, sheet_of
+from fitpop.output.render import formatting as notation
+from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
+from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
+from fitpop.output.render.formatting import exact, model_name, number, percent
+from fitpop.output.summaries.fit import UNDETERMINED, data_in_words, time_in_words
 
 LEAST_NAMED = 0.01  # a model with less weight is left out of the sentence
 

@@ -18,8 +18,10 @@ from fitpop.errors import FitpopError
 from fitpop.fitting.results.fits import Fits
 from fitpop.models.base import Array
 from fitpop.models.integrate.trajectory import trajectory
-from fitpop.output import canvas, marks, notation
-from fitpop.output.notation import model_name
+from fitpop.output.plots import axes as canvas
+from fitpop.output.plots import layers as marks
+from fitpop.output.render import formatting as notation
+from fitpop.output.render.formatting import model_name
 
 WELL = re.compile(r"([A-P])(0?[1-9]|1\d|2[0-4])", re.IGNORECASE)  # of a plate of up to 384
 FEWEST_WELLS = 6  # the smallest plate; fewer such keys are probably just names

@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 
 from fitpop.data.observations import Data
 from fitpop.models.base import Array
-from fitpop.output import canvas
-from fitpop.output.time_axis import time_axis
+from fitpop.output.plots import axes as canvas
+from fitpop.output.plots.time_axis import time_axis
 
 CROWD = 1500  # more points than this are drawn as one picture, which keeps SVG and PDF small
 REACH = 0.5  # how far past the data a band may stretch the axes, as a share of their range

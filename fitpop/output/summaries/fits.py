@@ -11,12 +11,12 @@ from fitpop.data.observations import Collection
 from fitpop.errors import listing
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.results.fits import Fits
-from fitpop.output import notation
-from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
-from fitpop.output.estimates import UNDETERMINED, noise_in_words, settings_record
 from fitpop.output.formats import View
-from fitpop.output.notation import counted, exact, fixed, model_name, number
-from fitpop.output.records import Record, Sheet, data_record, sheet_of
+from fitpop.output.render import formatting as notation
+from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
+from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
+from fitpop.output.render.formatting import counted, exact, fixed, model_name, number
+from fitpop.output.summaries.fit import UNDETERMINED, noise_in_words, settings_record
 
 NO_FIT = "no fit"
 MOST_DIGITS = 6

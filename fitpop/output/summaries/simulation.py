@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from fitpop.models.base import Model
-from fitpop.output import notation
-from fitpop.output.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
 from fitpop.output.formats import View
-from fitpop.output.notation import counted, exact, model_name, number
-from fitpop.output.records import Record, Sheet, sheet_of
+from fitpop.output.render import formatting as notation
+from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
+from fitpop.output.render.export import Record, Sheet, sheet_of
+from fitpop.output.render.formatting import counted, exact, model_name, number
 
 DIGITS = 6  # the solver is good to more, and Euler's error can be read in these
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from fitpop.output.rendering import printable
+from fitpop.output.render.markup import printable
 
 if TYPE_CHECKING:
     import pandas as pd
