@@ -46,7 +46,7 @@ def _run(words: Sequence[str]) -> int:
         if isinstance(request := parse(words), str):
             show(request)
         else:
-            module = import_module(f"fitpop.cli.{COMMANDS[request.command].module}")
+            module = import_module(f"fitpop.cli.commands.{COMMANDS[request.command].module}")
             getattr(module, request.command)(request)
     except FitpopError as error:
         note(f"fitpop: {error}")

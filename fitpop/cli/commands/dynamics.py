@@ -8,9 +8,9 @@ import numpy as np
 
 import fitpop
 from fitpop.cli import options
-from fitpop.cli.delivery import Delivery, input_file, plan_delivery
+from fitpop.cli.inputs import data_options, kept_fit, saved_fit
+from fitpop.cli.outputs import Delivery, input_file, plan_delivery
 from fitpop.cli.parser import Request
-from fitpop.cli.sources import data_options, kept_fit, saved_fit
 from fitpop.cli.terminal import note
 from fitpop.data.datasets import bundled_datasets
 from fitpop.errors import FitError, InputError

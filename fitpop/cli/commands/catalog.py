@@ -1,6 +1,6 @@
 """The commands `datasets` and `models`. Neither imports pandas or lmfit."""
 
-from fitpop.cli.delivery import plan_delivery
+from fitpop.cli.outputs import plan_delivery
 from fitpop.cli.parser import Request
 from fitpop.data.datasets import bundled_datasets
 from fitpop.output.summaries import catalog as listings

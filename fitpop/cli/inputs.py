@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from fitpop.cli import options, values
-from fitpop.cli.delivery import input_file
+from fitpop.cli.outputs import input_file
 from fitpop.cli.parser import Request
 from fitpop.data.datasets import bundled_datasets
 

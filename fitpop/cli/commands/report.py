@@ -4,9 +4,9 @@ from typing import Any
 
 from fitpop.analysis.selection.candidates import species_needed
 from fitpop.cli import options
-from fitpop.cli.delivery import input_file
+from fitpop.cli.inputs import kept_fit, with_blanks
+from fitpop.cli.outputs import input_file
 from fitpop.cli.parser import Request
-from fitpop.cli.sources import kept_fit, with_blanks
 from fitpop.cli.terminal import note, progress_bar, show
 from fitpop.data.load import load_many, load_species
 from fitpop.errors import InputError

@@ -9,7 +9,7 @@ from fitpop.cli.options import Option
 
 @dataclass(frozen=True)
 class Command:
-    """`module` of `fitpop.cli` has a function of the command's name that does the work.
+    """`module` of this package has a function of the command's name that does the work.
 
     `subject` is the metavar and help of the one word that is no option, in brackets if optional.
     """
@@ -31,7 +31,7 @@ OUTPUT = (*o.PRINTING, *o.PLOTTING)
 
 COMMANDS = {
     "fit": Command(
-        "fitting",
+        "fit",
         "Fit a model, with intervals and warnings",
         SOURCE,
         {
@@ -48,7 +48,7 @@ COMMANDS = {
         ),
     ),
     "compare": Command(
-        "fitting",
+        "fit",
         "Rank models by how well the data support them",
         SOURCE,
         {
@@ -63,7 +63,7 @@ COMMANDS = {
         ),
     ),
     "forecast": Command(
-        "forecasting",
+        "forecast",
         "Forecast, with intervals calibrated on past errors",
         SOURCE,
         {"forecast": o.FORECASTING, **DATA, "many series": (o.BY, o.BLANKS), "output": OUTPUT},
@@ -74,7 +74,7 @@ COMMANDS = {
         ),
     ),
     "backtest": Command(
-        "forecasting",
+        "forecast",
         "Score the forecasts that would have been made earlier",
         SOURCE,
         {
@@ -108,7 +108,7 @@ COMMANDS = {
         ),
     ),
     "report": Command(
-        "reporting",
+        "report",
         "Write a report to hand on, in HTML or Markdown",
         SOURCE,
         {
@@ -122,7 +122,7 @@ COMMANDS = {
         "listings", "List the bundled datasets", None, {"output": o.PRINTING}, ("--format json",)
     ),
     "models": Command(
-        "listings",
+        "catalog",
         "List the models, or describe one",
         ("[MODEL]", "a name, or typed equations"),
         {"output": o.PRINTING},

@@ -2,9 +2,9 @@
 
 import fitpop
 from fitpop.cli import options
-from fitpop.cli.delivery import plan_delivery
+from fitpop.cli.inputs import data_source, kept_fit, with_blanks
+from fitpop.cli.outputs import plan_delivery
 from fitpop.cli.parser import Request
-from fitpop.cli.sources import data_source, kept_fit, with_blanks
 from fitpop.cli.terminal import note, progress_bar
 
 
