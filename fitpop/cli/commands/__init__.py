@@ -119,7 +119,7 @@ COMMANDS = {
         ("us_census -o report.html", "gause_paramecium --models logistic,gompertz -o report.md"),
     ),
     "datasets": Command(
-        "listings", "List the bundled datasets", None, {"output": o.PRINTING}, ("--format json",)
+        "catalog", "List the bundled datasets", None, {"output": o.PRINTING}, ("--format json",)
     ),
     "models": Command(
         "catalog",
