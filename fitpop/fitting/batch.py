@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fitpop._typing import Rows
 from fitpop.data.observations import Collection
 from fitpop.fitting.diagnostics.flags import diagnose
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.signs import best_signed
 from fitpop.fitting.options import Settings, no_curve
-from fitpop.fitting.problem.panel import Panel, Rows, refusals
+from fitpop.fitting.problem.panel import Panel, refusals
 from fitpop.fitting.results.fit import reported
 from fitpop.models.base import Model
 

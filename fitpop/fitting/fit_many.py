@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from fitpop._typing import Rows
 from fitpop.data.load import load_many
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source, as_tuple
@@ -23,7 +24,7 @@ from fitpop.fitting.options import (
     split_options,
 )
 from fitpop.fitting.parallel import check_workers, run
-from fitpop.fitting.problem.panel import Rows, held_names, padded_panel, panel_from, refusals
+from fitpop.fitting.problem.panel import held_names, padded_panel, panel_from, refusals
 from fitpop.fitting.problem.problem import pose
 from fitpop.fitting.results.fits import Fits, Keys, tidy_table
 from fitpop.models.base import Model

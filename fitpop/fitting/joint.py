@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from fitpop._typing import Array, Mask
 from fitpop.errors import FitError
 from fitpop.fitting.diagnostics.residual_tests import EXACT, serial_correlation
 from fitpop.fitting.inference.solution import Optimum, Pooled
@@ -19,10 +20,8 @@ from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, Solution, invert,
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.optimize.starts import costs_at, scattered, unit_cube, with_user_start
 from fitpop.fitting.options import no_curve
-from fitpop.fitting.problem.panel import Mask
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import Coordinates, Scales
-from fitpop.models.base import Array
 
 SAMPLE = 12  # series on which starts for the shared parameters are tried
 SCREENED, FINALISTS = 32, 6

@@ -4,12 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-import numpy as np
-from numpy.typing import NDArray
+from fitpop._typing import Array, Values
 
-Array = NDArray[np.float64]
-# Parameters by name: floats, or arrays that broadcast, which makes a batch of parameter sets.
-Values = Mapping[str, Any]
 States = Sequence[Any]  # one value, or one array of them, for each species
 # An optional entry of Values: N0 minus the repeller, without the rounding of that subtraction.
 OFFSET = " offset"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from fitpop._validation import number
 from fitpop.analysis.dynamics.equilibria import find_equilibria
 from fitpop.analysis.dynamics.given import by_name, objection, with_parameters
 from fitpop.analysis.dynamics.hitting_time import time_to_level
@@ -18,7 +19,6 @@ from fitpop.analysis.dynamics.vector_field import Rates
 from fitpop.data.observations import Data
 from fitpop.data.times.convert import to_dates
 from fitpop.errors import InputError, listing, unknown
-from fitpop.fitting.options import number
 from fitpop.fitting.results.display import Shown, views
 from fitpop.models.base import Model
 from fitpop.models.custom.expressions import names_in

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from fitpop._typing import Array
 from fitpop.analysis.dynamics.linear_equilibria import as_community, community_equilibria
 from fitpop.analysis.dynamics.roots import Scan, scan
 from fitpop.analysis.dynamics.stability import Equilibrium, Survey, classify, line_note, survivors
 from fitpop.analysis.dynamics.vector_field import RELATIVE_STEP, Rates
 from fitpop.errors import listing
-from fitpop.models.base import Array
 
 # How far beyond the natural sizes to look. A user's 1 - exp(-a*N) is rounding noise further out;
 # the built-in rates are written to hold anywhere.

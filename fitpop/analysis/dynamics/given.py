@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from fitpop._validation import number
 from fitpop.errors import InputError, listing, unknown
-from fitpop.fitting.options import number
 from fitpop.models.base import Model, Parameter
 from fitpop.models.registry import find_model
 

@@ -7,9 +7,9 @@ from itertools import islice
 import numpy as np
 from scipy.optimize import brentq
 
+from fitpop._typing import Array
 from fitpop.analysis.dynamics.stability import Equilibrium
 from fitpop.analysis.dynamics.vector_field import Rates
-from fitpop.models.base import Array
 from fitpop.models.integrate.ivp import FADED, LARGEST, steps
 from fitpop.models.integrate.trajectory import on_clock, trajectory
 

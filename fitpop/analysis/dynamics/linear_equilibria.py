@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
+from fitpop._typing import Array
 from fitpop.analysis.dynamics.stability import Survey, classify, line_note, survivors
 from fitpop.analysis.dynamics.vector_field import Rates
-from fitpop.models.base import Array
 
 # Powers of 2 divide out without rounding. At the first, the other terms vanish beside the constant;
 # at the second, the constant vanishes beside the one term.

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
+from fitpop._typing import Array
 from fitpop.analysis.dynamics.stability import tidy
-from fitpop.models.base import Array
 
 PER_DECADE = 200  # about 1% apart; a pair of closer zeros shows as a dip and is then resolved
 TOUCHING = 1e-9  # of a dip's depth: its floor is 0 to rounding, and two zeros are within 1e-6

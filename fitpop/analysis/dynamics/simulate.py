@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fitpop._typing import Array
+from fitpop._validation import checked_seed, number
 from fitpop.analysis.dynamics.given import with_parameters
 from fitpop.errors import FitError, InputError, unknown
-from fitpop.fitting.options import checked_seed, number
-from fitpop.models.base import Array, Model
+from fitpop.models.base import Model
 from fitpop.models.integrate.ivp import FADED, LARGEST, UNBOUNDED, follow
 from fitpop.models.integrate.trajectory import on_clock, trajectory
 

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from fitpop.models.base import Array
+from fitpop._typing import Array
 
 ALL_SUBSETS = 4096  # beyond this many sets of surviving species, only the likeliest are tried
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.models.base import Array, Model
+from fitpop._typing import Array
+from fitpop.models.base import Model
 from fitpop.models.custom.expressions import walk
 from fitpop.models.custom.parser import parse_equations
 

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from fitpop._typing import Array
+from fitpop._validation import probability
 from fitpop.analysis.forecast.distribution import REFITS, Counts, Outlook
 from fitpop.analysis.forecast.horizon import whole_steps
 from fitpop.analysis.forecast.rolling_origin import Refits
@@ -24,13 +26,12 @@ from fitpop.fitting.options import (
     FitOptions,
     Options,
     Settings,
-    probability,
     read_settings,
     restrict,
     split_options,
 )
 from fitpop.fitting.results.display import Shown, views
-from fitpop.models.base import Array, Model
+from fitpop.models.base import Model
 from fitpop.models.registry import find_model, species_wanted
 
 if TYPE_CHECKING:

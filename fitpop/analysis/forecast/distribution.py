@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from fitpop._typing import Array
 from fitpop.analysis.forecast.recommended.calibration import (
     LAGS,
     Doubts,
@@ -32,7 +33,6 @@ from fitpop.analysis.forecast.recommended.preprocess import (
 from fitpop.data.observations import Data
 from fitpop.errors import InputError
 from fitpop.fitting.options import Settings
-from fitpop.models.base import Array
 
 # A model's forecasts of one species, refitted at each of (origins,), for times (origins, count).
 Refitted = Callable[[Array, Array], Array]

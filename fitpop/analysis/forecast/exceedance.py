@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, special
 
-from fitpop.models.base import Array
+from fitpop._typing import Array
 
 PATHS = 20_000  # the chance then has a standard error of 0.004 at most
 MOST_STEPS = 200  # a longer run is looked at in this many longer steps, which bounds the memory

@@ -7,6 +7,8 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from fitpop._typing import Array
+from fitpop._validation import choice, probability
 from fitpop.analysis.forecast.distribution import counts_of
 from fitpop.analysis.forecast.horizon import (
     distinct_times,
@@ -27,18 +29,10 @@ from fitpop.data.options import Source
 from fitpop.errors import InputError, listing
 from fitpop.fitting.fit import fit_data
 from fitpop.fitting.fit_many import Progress
-from fitpop.fitting.options import (
-    FitOptions,
-    Options,
-    Settings,
-    choice,
-    probability,
-    read_settings,
-    split_options,
-)
+from fitpop.fitting.options import FitOptions, Options, Settings, read_settings, split_options
 from fitpop.fitting.results.display import Shown
 from fitpop.fitting.results.fit import Fit
-from fitpop.models.base import Array, Model
+from fitpop.models.base import Model
 from fitpop.models.registry import find_model, species_wanted
 
 __all__ = ["Forecast", "forecast"]

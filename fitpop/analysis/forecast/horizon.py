@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fitpop._typing import Array
 from fitpop.analysis.forecast.distribution import RECENT_GAPS, step_of
 from fitpop.data.observations import Data
 from fitpop.data.times.convert import off_axis, on_axis, period_of, to_dates, to_times
 from fitpop.data.times.parse_text import MOMENT
 from fitpop.errors import InputError
-from fitpop.models.base import Array
 
 SHARE_AHEAD, LONGEST_DEFAULT = 5, 10  # by default a fifth of the record ahead, at most 10 steps
 MOST_STEPS = 100_000  # that may be asked for by number

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fitpop._typing import Array
 from fitpop.analysis.forecast.distribution import LARGEST_LOG, Counts, Outlook, step_of
 from fitpop.analysis.forecast.predictor import Predictor
-from fitpop.models.base import Array
 
 SHORT = 15  # with fewer times, the allowances for a short record widen the interval markedly
 USUAL_RANGE = 0.95  # a curve outside this interval of the recommended forecast is pointed out

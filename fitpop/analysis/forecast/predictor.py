@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from fitpop._typing import Array
 from fitpop.analysis.forecast.distribution import Counts, Outlook, counts_of
 from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.data.observations import Data
 from fitpop.fitting.options import Settings
 from fitpop.fitting.results.fit import Fit
-from fitpop.models.base import Array
 
 LEAST_REFITTED = 0.01  # a model with less weight moves no error enough to be worth refitting
 NORMAL_SCORES = np.array([0.25, 0.5, 1, 1.5, 2, 2.5, 3, 4])  # where a classical band is read

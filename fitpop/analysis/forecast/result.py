@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from fitpop._typing import Array
+from fitpop._validation import number
 from fitpop.analysis.forecast.exceedance import MOST_STEPS, chance_of_falling
 from fitpop.analysis.forecast.horizon import steps_to
 from fitpop.analysis.forecast.predictor import Predictor
@@ -14,10 +16,8 @@ from fitpop.analysis.groupby import stacked
 from fitpop.data.observations import Collection, Data
 from fitpop.data.times.convert import to_dates
 from fitpop.errors import InputError
-from fitpop.fitting.options import number
 from fitpop.fitting.results.display import Shown, views
 from fitpop.fitting.results.fit import Fit
-from fitpop.models.base import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

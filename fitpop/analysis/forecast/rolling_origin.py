@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fitpop._typing import Array
 from fitpop.data.observations import Data
 from fitpop.fitting.optimize.signs import best_signed
 from fitpop.fitting.options import Settings, no_curve
 from fitpop.fitting.problem.panel import Panel, panel_of, refusals
 from fitpop.fitting.problem.problem import last_states
-from fitpop.models.base import Array, Model
+from fitpop.models.base import Model
 from fitpop.models.integrate.runge_kutta import FAIR
 from fitpop.models.integrate.trajectory import advance, on_clock, trajectories
 

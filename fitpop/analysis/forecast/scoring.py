@@ -8,13 +8,14 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from fitpop._typing import Array
 from fitpop.analysis.forecast.distribution import FEWEST_TIMES, WORST_ERROR, Counts, counts_of
 from fitpop.analysis.forecast.horizon import default_horizon, distinct_times
 from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.data.observations import Data, select_rows
 from fitpop.errors import InputError
 from fitpop.fitting.options import Settings, check_parameters
-from fitpop.models.base import Array, Model
+from fitpop.models.base import Model
 
 FEWEST_KNOWN = 5  # times at the first origin: one more than the parameters of any growth curve
 MOST_ORIGINS = 20  # at the longest horizon; each one costs a fit of every model

@@ -4,16 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from fitpop._validation import choice
 from fitpop.data.observations import Data
 from fitpop.errors import InputError, listing, unknown
-from fitpop.fitting.options import (
-    FitOptions,
-    Settings,
-    choice,
-    parameters_of,
-    read_settings,
-    restrict,
-)
+from fitpop.fitting.options import FitOptions, Settings, parameters_of, read_settings, restrict
 from fitpop.fitting.problem.noise import NOISES
 from fitpop.fitting.results.fit import Fit
 from fitpop.models.base import Model

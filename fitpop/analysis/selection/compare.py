@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
+from fitpop._typing import Array
+from fitpop._validation import choice
 from fitpop.analysis.groupby import refuse_blanks
 from fitpop.analysis.selection import ranking
 from fitpop.analysis.selection.candidates import Entry, entries_for, entries_of, species_needed
@@ -17,12 +19,12 @@ from fitpop.data.options import Source
 from fitpop.errors import FitError, FitpopError, InputError
 from fitpop.fitting.fit import fit_data
 from fitpop.fitting.fit_many import Progress, described, fit_collection, without_blanks
-from fitpop.fitting.options import Options, choice, split_options
+from fitpop.fitting.options import Options, split_options
 from fitpop.fitting.parallel import check_workers
 from fitpop.fitting.results.display import Shown, views
 from fitpop.fitting.results.fit import Fit, as_batch
 from fitpop.fitting.results.fits import Fits, with_keys
-from fitpop.models.base import Array, Model
+from fitpop.models.base import Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
+from fitpop._typing import Array
 from fitpop.fitting.results.fit import Fit
-from fitpop.models.base import Array
 
 Positions = NDArray[np.intp]
 NAMES = {"aicc": "AICc", "aic": "AIC", "bic": "BIC", "backtest": "backtest error"}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import fitpop
+from fitpop._typing import Array
 from fitpop.cli import options
 from fitpop.cli.inputs import data_options, kept_fit, saved_fit
 from fitpop.cli.outputs import Delivery, input_file, plan_delivery
@@ -14,7 +15,6 @@ from fitpop.cli.parser import Request
 from fitpop.cli.terminal import note
 from fitpop.data.datasets import bundled_datasets
 from fitpop.errors import FitError, InputError
-from fitpop.models.base import Array
 from fitpop.models.registry import BUILT_IN, find_model
 from fitpop.output.render.formatting import model_name
 from fitpop.output.summaries import simulation as simulations

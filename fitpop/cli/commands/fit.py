@@ -1,6 +1,7 @@
 """The commands `fit` and `compare`."""
 
 import fitpop
+from fitpop._validation import choice, probability
 from fitpop.cli import options
 from fitpop.cli.inputs import data_options, data_source, kept_fit, with_blanks
 from fitpop.cli.outputs import Delivery, plan_delivery
@@ -8,7 +9,6 @@ from fitpop.cli.parser import Request
 from fitpop.cli.terminal import note, progress_bar
 from fitpop.errors import InputError
 from fitpop.fitting.inference.intervals import METHODS
-from fitpop.fitting.options import choice, probability
 from fitpop.output.summaries import fit as estimates
 
 

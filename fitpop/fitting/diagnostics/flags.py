@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from fitpop._typing import Array, Mask
 from fitpop.fitting.diagnostics.identifiability import (
     at_bounds,
     needless_threshold,
@@ -18,8 +19,6 @@ from fitpop.fitting.diagnostics.initial_condition import cost_from_first_time, i
 from fitpop.fitting.diagnostics.residual_tests import serial_correlation, spread_trend
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import minimize, propose
-from fitpop.fitting.problem.panel import Mask
-from fitpop.models.base import Array
 
 FEW_DOF = 3  # with no more, a 95% interval is over three standard errors wide each way
 EXPLAINS_ENOUGH = 0.8  # a curve with this R² is no poor fit, however few the points

@@ -4,15 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from fitpop._typing import Array, Mask
 from fitpop.fitting.inference.profile import FAR, both_sides, profile_ends
 from fitpop.fitting.inference.quantities import estimated
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.options import restrict
-from fitpop.fitting.problem.panel import Mask
 from fitpop.fitting.problem.problem import RESOLUTION
 from fitpop.fitting.problem.transforms import FINE_SCALE
-from fitpop.models.base import Array
 from fitpop.models.registry import find_model
 
 LEVEL = 0.95

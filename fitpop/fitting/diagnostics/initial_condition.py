@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from fitpop._typing import Array, Mask
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import minimize
 from fitpop.fitting.optimize.multistart import optimize
-from fitpop.fitting.problem.panel import Mask
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import to_plain
-from fitpop.models.base import Array
 
 MATTERS = 0.1  # a change by this share, if it also leaves the 95% interval
 WORTH_A_REFIT = 0.04  # the change that a linear model of the fit predicts

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fitpop._typing import Array
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.problem.problem import Problem
-from fitpop.models.base import Array
 
 CLEAR = 2.58  # standard errors: one sound fit in 200 passes it by chance
 FEWEST = 6  # residuals; fewer show no pattern

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from fitpop._typing import Array, Mask
 from fitpop.errors import FitError
 from fitpop.fitting.inference.intervals import traced
 from fitpop.fitting.inference.quantities import estimated
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.problem.noise import SMALLEST_MEAN, count_variance
-from fitpop.fitting.problem.panel import Mask, Panel
+from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.problem import last_states, typical_step
-from fitpop.models.base import Array
 from fitpop.models.integrate.runge_kutta import FINE
 from fitpop.models.integrate.trajectory import advance, on_clock, trajectory
 

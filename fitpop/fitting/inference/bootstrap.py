@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import signal, special, stats
 
+from fitpop._typing import Array, Mask
 from fitpop.fitting.diagnostics.residual_tests import Occasions, occasions, serial_correlation
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import minimize
 from fitpop.fitting.problem.noise import SMALLEST_MEAN
-from fitpop.fitting.problem.panel import Mask
-from fitpop.models.base import Array
 
 BLOCK = 100_000  # observations refitted at a time, which bounds the memory
 TOLERANCE = 1e-4  # of the sum of squares: each refit ends within a few percent of a standard error

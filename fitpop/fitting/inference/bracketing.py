@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fitpop.models.base import Array
+from fitpop._typing import Array
 
 GROWTH = 2.5  # the most by which one step exceeds the last
 FIRST_STEP = 1.5  # at most, in natural steps: a factor of 4.5

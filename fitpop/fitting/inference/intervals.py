@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from fitpop._typing import Array, Mask
 from fitpop.errors import FitError
 from fitpop.fitting.diagnostics.identifiability import noise_floor
 from fitpop.fitting.inference.profile import (
@@ -18,9 +19,7 @@ from fitpop.fitting.inference.profile import (
 from fitpop.fitting.inference.quantities import Quantity
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.multistart import WELL_PINNED
-from fitpop.fitting.problem.panel import Mask
 from fitpop.fitting.problem.problem import differences
-from fitpop.models.base import Array
 
 METHODS = ("profile", "wald", "bootstrap")
 SIDES = np.array([-1.0, 1.0])

@@ -12,15 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fitpop._typing import Array, Rows
 from fitpop.fitting.inference.bracketing import Walk
 from fitpop.fitting.inference.quantities import Quantity
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import LONGEST_STEP, minimize
 from fitpop.fitting.optimize.multistart import optimize
-from fitpop.fitting.problem.panel import Rows
 from fitpop.fitting.problem.problem import Problem, differences
 from fitpop.fitting.problem.transforms import LOG_RANGE, Coordinates
-from fitpop.models.base import Array
 
 STIFFNESS = 100.0  # a spring that is a whole step short costs this many times the cut-off
 EXACT_EFFORT, INTEGRATED_EFFORT = (60, 25), (10, 10)  # rounds, and iterations in each

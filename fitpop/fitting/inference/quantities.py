@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from fitpop._typing import Array, Values
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import Kind, from_plain, to_plain
-from fitpop.models.base import Array, Model, Values
+from fitpop.models.base import Model
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from fitpop._typing import Array, Mask
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of, invert
 from fitpop.fitting.optimize.multistart import constant_misfit
 from fitpop.fitting.problem.noise import SMALLEST_MEAN, count_loglik
-from fitpop.fitting.problem.panel import Mask
 from fitpop.fitting.problem.problem import Problem, cross_products, differences
 from fitpop.fitting.problem.transforms import plain_slope
-from fitpop.models.base import OFFSET, Array
+from fitpop.models.base import OFFSET
 
 
 @dataclass(frozen=True, eq=False)

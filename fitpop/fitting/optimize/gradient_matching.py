@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from fitpop._typing import Array
 from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, minimize
 from fitpop.fitting.optimize.starts import background, best_of, scattered
 from fitpop.fitting.problem.problem import Problem, cross_products, differences
 from fitpop.fitting.problem.transforms import Coordinates
-from fitpop.models.base import Array, Model
+from fitpop.models.base import Model
 
 STARTS, KEPT = 16, 2  # for each of the ways of matching
 FLOOR = 1e-3  # of a species' scale: growth per head means little below it

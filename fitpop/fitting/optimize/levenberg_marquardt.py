@@ -5,8 +5,8 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
+from fitpop._typing import Array
 from fitpop.fitting.problem.transforms import Coordinates
-from fitpop.models.base import Array
 
 TIGHT = 1e-11  # a gain in the sum of squares below this share of it is no gain
 LOOSE = 1e-5  # enough to rank basins

@@ -9,9 +9,9 @@ import numpy as np
 from lmfit.minimizer import MinimizerResult
 from lmfit.parameter import valid_symbol_name
 
+from fitpop._typing import Array
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of
 from fitpop.fitting.problem.problem import Problem, cross_products
-from fitpop.models.base import Array
 
 if TYPE_CHECKING:
     from fitpop.fitting.results.fit import Fit

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fitpop._typing import Array, Mask, Values
 from fitpop.fitting.optimize.gradient_matching import matched
 from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, Solution, invert, minimize
 from fitpop.fitting.optimize.starts import (
@@ -16,9 +17,7 @@ from fitpop.fitting.optimize.starts import (
     with_user_start,
 )
 from fitpop.fitting.options import restrict
-from fitpop.fitting.problem.panel import Mask
 from fitpop.fitting.problem.problem import Problem
-from fitpop.models.base import Array, Values
 from fitpop.models.integrate.runge_kutta import FAIR, ROUGH
 from fitpop.models.registry import find_model
 

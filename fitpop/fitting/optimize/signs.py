@@ -9,14 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from fitpop._typing import Array, Rows
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import minimize
 from fitpop.fitting.optimize.lmfit_backend import polish
 from fitpop.fitting.optimize.multistart import Known, optimize
 from fitpop.fitting.options import Settings
-from fitpop.fitting.problem.panel import Panel, Rows
+from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.problem import Problem, pose
-from fitpop.models.base import Array, Model
+from fitpop.models.base import Model
 
 ILL_CONDITIONED = 1e6  # variance inflation
 CLEARLY_BETTER = 1e-3  # in log-likelihood, or as a share of an RSS; less is the same curve

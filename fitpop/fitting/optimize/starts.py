@@ -9,9 +9,9 @@ from threading import Lock
 import numpy as np
 from scipy.stats import qmc
 
+from fitpop._typing import Array, Values
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.problem.problem import Problem
-from fitpop.models.base import Array, Values
 
 SCREEN_BLOCK = 60_000  # numbers per array in the screen: small enough to stay in the cache
 CELLS = (8, 4)  # the screen keeps at most one start per cell of its first two coordinates

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from fitpop.models.base import Array
+from fitpop._typing import Array
 
 # The mean of a count never quite reaches 0, so that a curve which dies out early is very
 # unlikely rather than impossible, and the search can leave it.

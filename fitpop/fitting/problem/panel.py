@@ -2,20 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fitpop._typing import Array, Mask, Rows
 from fitpop.data.observations import Collection, Data
 from fitpop.errors import InputError
 from fitpop.fitting.options import Settings, parameters_of
 from fitpop.fitting.problem.noise import NOISES
-from fitpop.models.base import Array, Model
+from fitpop.models.base import Model
 
-# An array of booleans. NumPy types `any(axis)` as possibly a scalar, so it cannot be stricter.
-Mask: TypeAlias = Any
-Rows = NDArray[np.intp]
 MAGNITUDES = (1e-40, 1e40)  # beyond these, squares and wide searches leave the range of a float
 
 

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from fitpop._typing import Array, Mask, Values
 from fitpop.fitting.options import Settings
 from fitpop.fitting.problem.noise import NOISES, Noise, best_size
-from fitpop.fitting.problem.panel import Mask, Panel, held_names
+from fitpop.fitting.problem.panel import Panel, held_names
 from fitpop.fitting.problem.transforms import Coordinates, Scales, lay_out, plain_slope
-from fitpop.models.base import Array, Model, Values
+from fitpop.models.base import Model
 from fitpop.models.integrate.runge_kutta import FAIR, FINE, Accuracy
 from fitpop.models.integrate.trajectory import advance, on_clock, trajectories
 

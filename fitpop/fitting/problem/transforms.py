@@ -13,8 +13,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from fitpop._typing import Array, Values
 from fitpop.fitting.options import Settings, parameters_of
-from fitpop.models.base import OFFSET, Array, Derived, Model, Parameter, Values
+from fitpop.models.base import OFFSET, Derived, Model, Parameter
 
 Kind = Literal["log", "asinh", "linear"]
 LOG_RANGE = 600.0  # exp(600) times any accepted scale is still a float

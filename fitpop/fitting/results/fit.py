@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from fitpop._typing import Array, Mask
+from fitpop._validation import choice, probability
 from fitpop.data.observations import Data
 from fitpop.data.times.convert import to_times
 from fitpop.errors import FitError, InputError
@@ -18,11 +20,11 @@ from fitpop.fitting.inference import intervals, quantities
 from fitpop.fitting.inference.bands import Curves
 from fitpop.fitting.inference.solution import Optimum, Pooled, optimum_at, plain_slopes, unit_slopes
 from fitpop.fitting.optimize.levenberg_marquardt import solve
-from fitpop.fitting.options import Settings, choice, parameters_of, probability
-from fitpop.fitting.problem.panel import Mask, panel_of
+from fitpop.fitting.options import Settings, parameters_of
+from fitpop.fitting.problem.panel import panel_of
 from fitpop.fitting.problem.problem import pose
 from fitpop.fitting.results.display import Shown, views
-from fitpop.models.base import Array, Model
+from fitpop.models.base import Model
 
 if TYPE_CHECKING:
     from lmfit.minimizer import MinimizerResult

@@ -4,15 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.models.base import (
-    Derived,
-    Model,
-    Parameter,
-    Relative,
-    States,
-    Values,
-    initial_values,
-)
+from fitpop._typing import Values
+from fitpop.models.base import Derived, Model, Parameter, Relative, States, initial_values
 from fitpop.models.builtin import solutions, starts
 
 NEAR_LIMIT = 1e-9  # a model this close to a limit draws the limit's curve to nine digits

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.models.base import Derived, Model, Parameter, Relative, States, Values
+from fitpop._typing import Values
+from fitpop.models.base import Derived, Model, Parameter, Relative, States
 from fitpop.models.builtin import solutions, starts
 from fitpop.models.builtin.growth import (
     CAPACITY,

@@ -3,15 +3,8 @@
 from functools import cache
 from typing import Any
 
-from fitpop.models.base import (
-    Model,
-    Parameter,
-    Relative,
-    States,
-    Values,
-    initial_values,
-    powers,
-)
+from fitpop._typing import Values
+from fitpop.models.base import Model, Parameter, Relative, States, initial_values, powers
 
 
 def _predator_prey_rate(t: Any, n: States, p: Values) -> States:

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.models.base import OFFSET, Array, Values
+from fitpop._typing import Array, Values
+from fitpop.models.base import OFFSET
 
 
 def softplus(x: Any) -> Array:

@@ -7,7 +7,7 @@ that a model can draw, in terms of when the change happens (first coordinate) an
 
 import numpy as np
 
-from fitpop.models.base import Array, Values
+from fitpop._typing import Array, Values
 
 STEEPEST = 400.0  # a rise within a hundredth of the record: a step, for all practical purposes
 RISING = 0.7  # the share of shapes that are S-curves; the rest start near or above K

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.models.base import OFFSET, Array, Values
+from fitpop._typing import Array, Values
+from fitpop.models.base import OFFSET
 from fitpop.models.builtin.solutions import softplus
 
 # A fixed count, so that one curve never depends on the others in its batch. From the first

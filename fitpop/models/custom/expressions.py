@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.models.base import Values
+from fitpop._typing import Values
 
 # NumPy's own division and power give infinity or NaN where Python's floats would raise.
 OPERATORS: dict[str, Callable[..., Any]] = {

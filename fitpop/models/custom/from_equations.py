@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from fitpop._typing import Array, Values
 from fitpop.errors import InputError
-from fitpop.models.base import Array, Model, Parameter, Values, initial_name
+from fitpop.models.base import Model, Parameter, initial_name
 from fitpop.models.custom.expressions import FUNCTIONS, Equation, calculator, names_in, walk
 from fitpop.models.custom.implied_products import check_products
 from fitpop.models.custom.parser import parse_equations

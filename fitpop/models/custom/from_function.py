@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from fitpop._typing import Array, Values
 from fitpop.errors import InputError, listing
-from fitpop.models.base import Array, Model, Values, initial_name
+from fitpop.models.base import Model, initial_name
 from fitpop.models.custom.from_equations import check_states, described
 from fitpop.models.custom.probing import behaviour_at_zero, measure_units, sample
 from fitpop.models.registry import BUILT_IN

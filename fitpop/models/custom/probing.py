@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fitpop.models.base import Array, Parameter, Values, initial_values
+from fitpop._typing import Array, Values
+from fitpop.models.base import Parameter, initial_values
 from fitpop.models.custom.units import Units
 
 Law = Callable[[Any, Sequence[Any], Values], Sequence[Any]]

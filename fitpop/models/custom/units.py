@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fitpop.models.base import Array
+from fitpop._typing import Array
 from fitpop.models.custom.expressions import Equation, Node, constant, names_in, walk
 
 NEGLIGIBLE = 1e-9  # powers are small fractions, so anything less is rounding

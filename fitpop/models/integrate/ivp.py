@@ -12,8 +12,9 @@ import numpy as np
 from scipy.integrate import DOP853, Radau
 from scipy.optimize import brentq
 
+from fitpop._typing import Array
 from fitpop.errors import FitError
-from fitpop.models.base import Array, Model
+from fitpop.models.base import Model
 
 # Radau's error estimate is two orders below its result, so the two give about the same error.
 TOLERANCE = {DOP853: 1e-11, Radau: 1e-8}

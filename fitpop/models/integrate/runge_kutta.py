@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import DOP853, RK45
 
-from fitpop.models.base import Array, Model, Values
+from fitpop._typing import Array, Values
+from fitpop.models.base import Model
 
 RUNAWAY = 1e8  # times the data's scale: such a curve fits nothing, so stop following it
 HOPELESS = 30  # give up on a row whose step would need this many times the budget

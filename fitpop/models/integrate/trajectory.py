@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from fitpop._typing import Array, Values
 from fitpop.errors import FitError
-from fitpop.models.base import Array, Model, Values
+from fitpop.models.base import Model
 from fitpop.models.integrate.ivp import solve_ode
 from fitpop.models.integrate.runge_kutta import Accuracy, integrate
 

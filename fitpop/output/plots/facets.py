@@ -13,10 +13,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
+from fitpop._typing import Array
 from fitpop.data.observations import Collection
 from fitpop.errors import FitpopError
 from fitpop.fitting.results.fits import Fits
-from fitpop.models.base import Array
 from fitpop.models.integrate.trajectory import trajectory
 from fitpop.output.plots import axes as canvas
 from fitpop.output.plots import layers as marks

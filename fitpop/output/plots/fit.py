@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from fitpop._typing import Array
+from fitpop._validation import choice
 from fitpop.errors import InputError
-from fitpop.fitting.options import choice, parameters_of
+from fitpop.fitting.options import parameters_of
 from fitpop.fitting.results.fit import Fit
-from fitpop.models.base import Array
 from fitpop.output.plots import axes as canvas
 from fitpop.output.plots import layers as marks
 from fitpop.output.plots.time_axis import time_axis

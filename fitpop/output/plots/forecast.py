@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from fitpop._typing import Array
 from fitpop.analysis.forecast.backtest import Backtest
 from fitpop.analysis.forecast.result import Forecast
 from fitpop.data.observations import Collection, select_rows
-from fitpop.models.base import Array
 from fitpop.output.plots import axes as canvas
 from fitpop.output.plots import layers as marks
 from fitpop.output.plots.facets import Trace, plot_multiples

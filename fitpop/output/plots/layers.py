@@ -14,8 +14,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
+from fitpop._typing import Array
 from fitpop.data.observations import Data
-from fitpop.models.base import Array
 from fitpop.output.plots import axes as canvas
 from fitpop.output.plots.time_axis import time_axis
 

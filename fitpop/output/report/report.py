@@ -10,6 +10,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import fitpop
+from fitpop._validation import probability
 from fitpop.analysis.forecast.horizon import whole_steps
 from fitpop.analysis.selection.compare import Comparison, compare
 from fitpop.data.datasets import bundled_datasets
@@ -17,7 +18,6 @@ from fitpop.data.observations import Data
 from fitpop.data.options import Source
 from fitpop.errors import InputError, listing
 from fitpop.fitting.fit_many import fit_many
-from fitpop.fitting.options import probability
 from fitpop.fitting.results.display import Shown
 from fitpop.fitting.results.fit import Fit
 from fitpop.fitting.results.fits import Fits

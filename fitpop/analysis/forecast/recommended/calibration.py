@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from fitpop._typing import Array
 from fitpop.analysis.forecast.recommended.kalman import NEGLIGIBLE
-from fitpop.models.base import Array
 
 LAGS = np.array([1, 2, 3, 5, 10, 20])  # observations ahead at which errors are recorded
 LOG_LEADS = np.linspace(0, np.log(LAGS[-1]), 30)  # where they are averaged, to be interpolated

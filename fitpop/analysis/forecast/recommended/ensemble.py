@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from fitpop._typing import Array
 from fitpop.analysis.forecast.recommended.kalman import (
     COUNTING,
     CROWDED,
@@ -23,7 +24,6 @@ from fitpop.analysis.forecast.recommended.kalman import (
     previous,
 )
 from fitpop.analysis.forecast.recommended.preprocess import has_cycled
-from fitpop.models.base import Array
 
 # Observations over which the past fades by a factor e; twice this for a cycle or a likelihood.
 MEMORY = 6.0

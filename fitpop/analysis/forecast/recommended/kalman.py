@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fitpop.models.base import Array
+from fitpop._typing import Array
 
 NEGLIGIBLE = 1e-9  # a log error or a rate per step that is rounding, and keeps 0 out of divisions
 ROUGH = 0.15  # the change of growth between steps at which roughness is one half

@@ -5,7 +5,7 @@ Values are amounts above the baseline, never negative, in the order of time.
 
 import numpy as np
 
-from fitpop.models.base import Array
+from fitpop._typing import Array
 
 # The share of a record's range that makes a swing. It is taken in square roots, where neither the
 # noise of small readings nor one great outbreak hides the rest.

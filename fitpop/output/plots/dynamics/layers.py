@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from fitpop._typing import Array
 from fitpop.analysis.dynamics.analyze import Analysis
 from fitpop.analysis.dynamics.stability import Equilibrium
 from fitpop.analysis.dynamics.vector_field import Rates
-from fitpop.models.base import Array
 from fitpop.models.integrate.ivp import follow
 from fitpop.models.integrate.trajectory import on_clock, trajectory
 from fitpop.output.plots import axes as canvas

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from fitpop._typing import Array
 from fitpop.analysis.dynamics.analyze import Analysis
 from fitpop.analysis.dynamics.vector_field import Rates
-from fitpop.models.base import Array
 from fitpop.output.plots import axes as canvas
 from fitpop.output.plots import layers as marks
 from fitpop.output.plots.dynamics import layers as scenes
