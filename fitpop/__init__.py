@@ -26,7 +26,7 @@ if _typing.TYPE_CHECKING:
     from fitpop.fitting.fit_many import fit_many as fit_many
     from fitpop.fitting.results.fit import Fit as Fit
     from fitpop.fitting.results.fits import Fits as Fits
-    from fitpop.fitting.results.serialization import load_fit as load_fit
+    from fitpop.fitting.results.opening import load_fit as load_fit
     from fitpop.models.base import Model as Model
     from fitpop.models.custom.from_function import model_from_function as model_from_function
     from fitpop.output.report.report import report as report
@@ -44,7 +44,7 @@ _HOMES = {
     "model_from_function": "models.custom.from_function",
     "fit": "fitting.fit",
     "Fit": "fitting.results.fit",
-    "load_fit": "fitting.results.serialization",
+    "load_fit": "fitting.results.opening",
     "fit_many": "fitting.fit_many",
     "Fits": "fitting.results.fits",
     "compare": "analysis.selection.compare",

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 import fitpop
+from fitpop.fitting.results.fit import details
 from fitpop.output.plots import axes as canvas
 from fitpop.output.plots import save as plots
 from fitpop.output.plots.comparison import plot_rivals
@@ -70,7 +71,12 @@ def blocks(page: Page) -> list[Block]:
             "sh",
         ),
         Heading("Holding the first count, or estimating it"),
-        Equations([*fits["exponential, N0 held"]._model.equations, *textbook._model.equations]),
+        Equations(
+            [
+                *details(fits["exponential, N0 held"]).model.equations,
+                *details(textbook).model.equations,
+            ]
+        ),
         Paragraph(
             "Textbooks hold N0 at the first census. Estimating it instead moves K from "
             f"{textbook.params['K']:.0f} to {free.params['K']:.0f} million, and lowers the RSS "

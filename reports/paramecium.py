@@ -3,6 +3,7 @@
 from functools import partial
 
 import fitpop
+from fitpop.fitting.results.fit import details
 from fitpop.output.plots.comparison import plot_rivals
 from fitpop.output.render.blocks import Block, Code, Equations, Heading, Paragraph, Table
 from fitpop.output.render.formatting import number
@@ -23,7 +24,7 @@ def blocks(page: Page) -> list[Block]:
             "With every parameter held, a fit is just that curve and its residual sum of squares "
             "(RSS). That sets a published estimate of the logistic beside the best one."
         ),
-        Equations(fitpop.fit("paramecium", "logistic")._model.equations),
+        Equations(details(fitpop.fit("paramecium", "logistic")).model.equations),
         *(block for name, culture in CULTURES.items() for block in _culture(page, name, *culture)),
     ]
 

@@ -17,7 +17,7 @@ def saved_fit(request: Request) -> "Fit | None":
     """The fit that the subject names, if it names one. It comes with its own data and options."""
     if not _is_ours(request.subject):
         return None
-    from fitpop.fitting.results.serialization import load_fit
+    from fitpop.fitting.results.opening import load_fit
 
     request.refuse(
         options.LOADING,

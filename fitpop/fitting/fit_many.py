@@ -26,7 +26,7 @@ from fitpop.fitting.options import (
 from fitpop.fitting.parallel import check_workers, run
 from fitpop.fitting.problem.panel import held_names, padded_panel, panel_from, refusals
 from fitpop.fitting.problem.problem import pose
-from fitpop.fitting.results.fits import Fits, Keys, tidy_table
+from fitpop.fitting.results.fits import BatchDetails, Fits, Keys, tidy_table
 from fitpop.models.base import Model
 from fitpop.models.registry import find_model
 
@@ -145,7 +145,7 @@ def fit_collection(
         if progress:
             progress(done, len(collection))
     table = tidy_table(collection.keys, results, model, settings)
-    return Fits(model.name, table, None, collection, model, settings, results)
+    return Fits(model.name, table, None, BatchDetails(collection, model, settings, results))
 
 
 def _fit_sharing(
@@ -196,4 +196,5 @@ def _fit_sharing(
         tidy_table(collection.keys, results, model, settings),
         {int(p): i for i, p in enumerate(usable)},
     )
-    return Fits(model.name, table, sharing, collection, model, settings, results, (optimum, rows))
+    inside = BatchDetails(collection, model, settings, results, tuple(names), (optimum, rows))
+    return Fits(model.name, table, sharing, inside)

@@ -10,6 +10,7 @@ from fitpop import InputError
 from fitpop.analysis.forecast.backtest import backtest_errors
 from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.fitting.options import Settings
+from fitpop.fitting.results.fit import details
 from fitpop.models.registry import find_model
 
 T = np.arange(16.0)
@@ -17,7 +18,7 @@ COUNTS = 100 / (1 + 20 * np.exp(-0.4 * T)) * np.exp(np.random.default_rng(0).nor
 
 
 def refits_like(fit):
-    return Refits(fit.data, fit._model, fit._settings)
+    return Refits(fit.data, details(fit).model, details(fit).settings)
 
 
 @pytest.mark.parametrize(

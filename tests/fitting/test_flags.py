@@ -7,6 +7,7 @@ import pytest
 import fitpop
 from fitpop.fitting.diagnostics.flags import diagnose
 from fitpop.fitting.inference.solution import optimum_at
+from fitpop.fitting.results.fit import details
 
 TIMES = np.arange(40.0)
 
@@ -116,7 +117,7 @@ def test_a_curve_below_zero():
 
 
 def test_a_point_short_of_the_optimum_has_not_converged(growth):
-    problem = fitpop.fit(growth, "logistic")._optimum.problem
+    problem = details(fitpop.fit(growth, "logistic")).optimum.problem
     short = {name: np.array([[v]]) for name, v in {"r": 0.45, "K": 290.0, "N0": 8.0}.items()}
     with np.errstate(all="ignore"):
         assert "not_converged" in diagnose(optimum_at(problem, short), exact=False).flags(0)

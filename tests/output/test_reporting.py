@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import fitpop
+from fitpop.fitting.results.fits import batch_details
 from fitpop.output.plots import save as plots
 from fitpop.output.report import page as pages
 from fitpop.output.report import single as report_series
@@ -244,7 +245,7 @@ def test_a_vague_estimate_is_left_out_of_the_range(markdown):
     table = pd.DataFrame({k: 1 / (1 + 50 * np.exp(-r * TIMES)) for k, r in series.items()})
     fits = fitpop.fit_many((table + 1e-4 * (-1) ** TIMES[:, None]).assign(hour=TIMES), by="well")
     assert "leave out" not in markdown(fits)["Summary"]
-    fits._results.columns["stderr", "r"][2] = 0.9
+    batch_details(fits).results.columns["stderr", "r"][2] = 0.9
     summary = markdown(fits)["Summary"]
     low, high = re.search(r"2 series that determine it, from (\S+) to (\S+)\.", summary).groups()
     assert (float(low), float(high)) == pytest.approx((0.6, 0.7), rel=1e-2)

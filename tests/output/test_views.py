@@ -6,6 +6,7 @@ import pytest
 
 import fitpop
 from fitpop.fitting.diagnostics.flags import diagnose
+from fitpop.fitting.results.fit import details
 from fitpop.output.summaries.fits import FLAG_MEANINGS
 
 
@@ -68,5 +69,5 @@ def test_a_long_table_is_abridged_in_python():
 
 def test_every_flag_has_a_meaning_for_many_series():
     with np.errstate(all="ignore"):
-        findings = diagnose(fitpop.fit("paramecium")._optimum, exact=False).findings
+        findings = diagnose(details(fitpop.fit("paramecium")).optimum, exact=False).findings
     assert {finding.code for finding in findings} == set(FLAG_MEANINGS)

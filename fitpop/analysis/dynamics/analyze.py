@@ -145,8 +145,15 @@ def analyze(
     subject: Any = model
     loose: tuple[str, ...] = ()
     changes = by_name(params)
-    if hasattr(subject, "flags") and hasattr(subject, "_model"):  # a Fit, without importing lmfit
-        found, t0, data, values = subject._model, subject.t0, subject.data, dict(subject.params)
+    if hasattr(subject, "flags") and hasattr(subject, "stderr"):  # a Fit, without importing pandas
+        from fitpop.fitting.results.fit import details
+
+        found, t0, data, values = (
+            details(subject).model,
+            subject.t0,
+            subject.data,
+            dict(subject.params),
+        )
         baseline = 0.0 if "baseline" in found.names else values.pop("baseline", 0.0)
         loose = tuple(k for k, e in subject.stderr.items() if math.isinf(e) and k not in changes)
         notes = _fit_notes(subject.flags, baseline, "baseline" not in loose)

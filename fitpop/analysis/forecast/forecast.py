@@ -31,7 +31,7 @@ from fitpop.fitting.fit import fit_data
 from fitpop.fitting.fit_many import Progress
 from fitpop.fitting.options import FitOptions, Options, Settings, read_settings, split_options
 from fitpop.fitting.results.display import Shown
-from fitpop.fitting.results.fit import Fit
+from fitpop.fitting.results.fit import Fit, details
 from fitpop.models.base import Model
 from fitpop.models.registry import find_model, species_wanted
 
@@ -134,7 +134,11 @@ def _from_data(data: Data, model: str | Model, fitting: FitOptions, request: _Re
 def _from_result(source: Shown, request: _Request) -> Forecast:
     if isinstance(source, Fit):
         known, held_out = _split(source.data, request.holdout)
-        fit = source if held_out is None else fit_data(known, source._model, source._settings)
+        fit = (
+            source
+            if held_out is None
+            else fit_data(known, details(source).model, details(source).settings)
+        )
         return _from_fit(fit, held_out, request)
     if not isinstance(source, Comparison):
         raise InputError(
@@ -154,7 +158,9 @@ def _from_result(source: Shown, request: _Request) -> Forecast:
 
 
 def _from_fit(fit: Fit, held_out: Data | None, request: _Request) -> Forecast:
-    predictor = Predictor(fit.data, fit._settings, ((1.0, fit),), request.interval == "calibrated")
+    predictor = Predictor(
+        fit.data, details(fit).settings, ((1.0, fit),), request.interval == "calibrated"
+    )
     return _assemble(predictor, fit.model, held_out, request)
 
 
@@ -166,7 +172,7 @@ def _from_comparison(comparison: Comparison, held_out: Data | None, request: _Re
         (weight / weights.sum(), replace(comparison.fits[name], model=name))
         for name, weight in weights.items()
     )
-    settings, calibrated = comparison.best._settings, request.interval == "calibrated"
+    settings, calibrated = details(comparison.best).settings, request.interval == "calibrated"
     return _assemble(
         Predictor(comparison.data, settings, fits, calibrated), AVERAGE, held_out, request
     )

@@ -7,6 +7,7 @@ import numpy as np
 from fitpop._typing import Array
 from fitpop.analysis.forecast.distribution import LARGEST_LOG, Counts, Outlook, step_of
 from fitpop.analysis.forecast.predictor import Predictor
+from fitpop.fitting.results.fit import details
 
 SHORT = 15  # with fewer times, the allowances for a short record widen the interval markedly
 USUAL_RANGE = 0.95  # a curve outside this interval of the recommended forecast is pointed out
@@ -35,7 +36,7 @@ def notes_on(predictor: Predictor, times: Array, highest: float) -> Iterator[str
             "This interval holds only if the model is right. On real populations it is usually "
             "far too narrow; --interval calibrated allows for that."
         )
-    if fit._settings.error == "process":
+    if details(fit).settings.error == "process":
         return  # it steps from the last observation
     first = times.min()
     for column, (name, counts) in enumerate(predictor.counts.items()):

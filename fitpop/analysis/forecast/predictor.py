@@ -12,7 +12,7 @@ from fitpop.analysis.forecast.distribution import Counts, Outlook, counts_of
 from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.data.observations import Data
 from fitpop.fitting.options import Settings
-from fitpop.fitting.results.fit import Fit
+from fitpop.fitting.results.fit import Fit, details
 
 LEAST_REFITTED = 0.01  # a model with less weight moves no error enough to be worth refitting
 NORMAL_SCORES = np.array([0.25, 0.5, 1, 1.5, 2, 2.5, 3, 4])  # where a classical band is read
@@ -72,7 +72,7 @@ class Predictor:
     @cached_property
     def _refits(self) -> list[tuple[float, Refits]]:
         return [
-            (weight, Refits(self.data, fit._model, fit._settings))
+            (weight, Refits(self.data, details(fit).model, details(fit).settings))
             for weight, fit in self.fits
             if weight >= min(LEAST_REFITTED, 1 / len(self.fits))
         ]

@@ -9,7 +9,7 @@ from fitpop.data.observations import Data
 from fitpop.errors import InputError, listing, unknown
 from fitpop.fitting.options import FitOptions, Settings, parameters_of, read_settings, restrict
 from fitpop.fitting.problem.noise import NOISES
-from fitpop.fitting.results.fit import Fit
+from fitpop.fitting.results.fit import Fit, details
 from fitpop.models.base import Model
 from fitpop.models.registry import USUAL, find_model, species_wanted
 
@@ -84,7 +84,7 @@ def entries_of(fits: list[Any], labels: list[Any] | None) -> tuple[Data, list[En
     """The data that these fits share, and an entry for each. Unfair comparisons are refused."""
     if not all(isinstance(fit, Fit) for fit in fits):
         raise InputError("Give either fits or a source, not a mixture of them.")
-    if any(fit._errors.shared for fit in fits):
+    if any(details(fit).errors.shared for fit in fits):
         raise InputError("One series of a joint fit has no criteria of its own. See Fits.sharing.")
     data = fits[0].data
     if not all(_observations(fit.data) == _observations(data) for fit in fits):
@@ -92,12 +92,14 @@ def entries_of(fits: list[Any], labels: list[Any] | None) -> tuple[Data, list[En
             "These fits are of different observations, so their criteria cannot be compared. Fit "
             "every model to the same rows and columns."
         )
-    if len({NOISES[fit._settings.noise].counts for fit in fits}) > 1:
+    if len({NOISES[details(fit).settings.noise].counts for fit in fits}) > 1:
         raise InputError(
             "Count noise gives probabilities and continuous noise densities, so their criteria "
             "cannot be compared. Use one kind of --noise throughout."
         )
-    entries = [Entry(fit.model, fit._model, fit._settings, fit.data, fit) for fit in fits]
+    entries = [
+        Entry(fit.model, details(fit).model, details(fit).settings, fit.data, fit) for fit in fits
+    ]
     if labels is None:
         return data, _conditioned(_labelled(entries))
     return data, _conditioned([replace(e, label=str(label)) for e, label in zip(entries, labels)])

@@ -21,9 +21,10 @@ from fitpop.fitting.fit import fit_data
 from fitpop.fitting.fit_many import Progress, described, fit_collection, without_blanks
 from fitpop.fitting.options import Options, split_options
 from fitpop.fitting.parallel import check_workers
+from fitpop.fitting.results.details import as_batch
 from fitpop.fitting.results.display import Shown, views
-from fitpop.fitting.results.fit import Fit, as_batch
-from fitpop.fitting.results.fits import Fits, with_keys
+from fitpop.fitting.results.fit import Fit
+from fitpop.fitting.results.fits import Fits, batch_details, with_keys
 from fitpop.models.base import Model
 
 if TYPE_CHECKING:
@@ -189,13 +190,15 @@ class BestFits(Mapping[Hashable, Fit]):
     """The best Fit of each series that has one, opened on demand."""
 
     def __init__(self, fits: dict[str, Fits], labels: Mapping[int, str]) -> None:
-        self._fits, self._labels, self._keys = fits, labels, next(iter(fits.values()))._keys
+        self._fits = fits
+        self._labels = labels
+        self._keys = batch_details(next(iter(fits.values()))).keys
 
     def __getitem__(self, key: Hashable) -> Fit:
         position = self._keys.position(key)
         if position not in self._labels:
             raise FitError(f"No model could be ranked for {key}. The table gives the reasons.")
-        return self._fits[self._labels[position]]._open(position)
+        return batch_details(self._fits[self._labels[position]]).open(position)
 
     def __contains__(self, key: object) -> bool:
         return key in next(iter(self._fits.values())) and self._keys.position(key) in self._labels
@@ -230,7 +233,10 @@ def _compare_many(
         name: np.column_stack([many.table[name] for many in fits.values()])
         for name in (*FIGURES, "flags", "reason")
     }
-    counts = [sum(part == "stderr" for part, _ in many._results.columns) for many in fits.values()]
+    counts = [
+        sum(part == "stderr" for part, _ in batch_details(many).results.columns)
+        for many in fits.values()
+    ]
     columns = {"parameters": np.where(columns["reason"] == "", counts, np.nan), **columns}
     if criterion == "backtest":
         columns["backtest_error"] = errors = np.full((count, len(entries)), np.nan)

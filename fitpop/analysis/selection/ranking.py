@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from fitpop._typing import Array
-from fitpop.fitting.results.fit import Fit
+from fitpop.fitting.results.fit import Fit, details
 
 Positions = NDArray[np.intp]
 NAMES = {"aicc": "AICc", "aic": "AIC", "bic": "BIC", "backtest": "backtest error"}
@@ -58,7 +58,9 @@ def nested_tests(fits: Mapping[str, Fit]) -> pd.DataFrame:
     rows = []
     for label, fuller in fits.items():
         kinds = {
-            r.name: r.kind for r in fuller._model.relatives if r.kind in ("interior", "boundary")
+            r.name: r.kind
+            for r in details(fuller).model.relatives
+            if r.kind in ("interior", "boundary")
         }
         for other, simpler in fits.items():
             if simpler.model in kinds and _one_more(simpler, fuller):
@@ -73,8 +75,8 @@ def nested_tests(fits: Mapping[str, Fit]) -> pd.DataFrame:
 def _one_more(simpler: Fit, fuller: Fit) -> bool:
     """Whether they differ in one parameter alone, which is free to take any value."""
     extra = set(fuller.params) - set(simpler.params)
-    alike = replace(simpler._settings, start={}, seed=0) == replace(
-        fuller._settings, start={}, seed=0
+    alike = replace(details(simpler).settings, start={}, seed=0) == replace(
+        details(fuller).settings, start={}, seed=0
     )
     first, second = simpler.data.sigma, fuller.data.sigma
     alike &= first is second or (first is not None and first.equals(second))
@@ -87,7 +89,7 @@ def _chance(statistic: float, fuller: Fit, boundary: bool) -> float:
     That reference is exact for a linear model, and chi-square is too eager on short series. On a
     boundary, half of all series would rest on it and give 0.
     """
-    settings, dof = fuller._settings, fuller._errors.dof
+    settings, dof = details(fuller).settings, details(fuller).errors.dof
     if statistic < 1e-6:
         return 1.0
     chance = special.chdtrc(1, statistic)
@@ -105,9 +107,11 @@ def verdict(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[str, 
     tied = list(others.index[others["delta"] <= margin])
     if "poor_fit" in best.flags:
         whose = (
-            "a constant for one species or more" if len(best._model.states) > 1 else "a constant"
+            "a constant for one species or more"
+            if len(details(best).model.states) > 1
+            else "a constant"
         )
-        whose = "expecting no change" if best._settings.error == "process" else whose
+        whose = "expecting no change" if details(best).settings.error == "process" else whose
         return (
             f"None of these models describes the data. The best of these still fits badly: "
             f"{first} does no better than {whose}."
@@ -142,7 +146,7 @@ def verdict(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[str, 
 
 
 def _misgivings(best: Fit) -> list[str]:
-    if best.r_squared < WEAK and best._settings.error != "process":
+    if best.r_squared < WEAK and details(best).settings.error != "process":
         return [
             f"The best of these still fits badly: it explains {best.r_squared:.0%} of "
             "the variation."

@@ -15,6 +15,7 @@ from fitpop.cli.parser import Request
 from fitpop.cli.terminal import note
 from fitpop.data.datasets import bundled_datasets
 from fitpop.errors import FitError, InputError
+from fitpop.fitting.results.fit import details
 from fitpop.models.registry import BUILT_IN, find_model
 from fitpop.output.render.formatting import model_name
 from fitpop.output.summaries import simulation as simulations
@@ -32,7 +33,7 @@ def simulate(request: Request) -> None:
     delivery, given = plan_delivery(request), request.options
     params, start, method = given.get("set", {}), given.get("t0", 0.0), given.get("method")
     if _names_file(request.subject) and (fit := saved_fit(request)):
-        model, start = fit._model, given.get("t0", fit.t0)
+        model, start = details(fit).model, given.get("t0", fit.t0)
         params = {name: fit.params[name] for name in model.names} | params
     else:
         model = find_model(request.subject, names=params)

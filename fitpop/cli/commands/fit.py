@@ -9,6 +9,7 @@ from fitpop.cli.parser import Request
 from fitpop.cli.terminal import note, progress_bar
 from fitpop.errors import InputError
 from fitpop.fitting.inference.intervals import METHODS
+from fitpop.fitting.results.fits import batch_details
 from fitpop.output.summaries import fit as estimates
 
 
@@ -49,7 +50,7 @@ def _fit_many(request: Request, delivery: Delivery) -> None:
     source, reading = with_blanks(request, request.subject)
     with progress_bar("Fitting") as progress:
         fits = fitpop.fit_many(source, progress=progress, **extra | reading)
-    note(fits._collection.template.note)
+    note(batch_details(fits).collection.template.note)
     delivery.draw(fits)
     delivery.write(batches.VIEW, fits, warnings=[fits.sharing.verdict] if fits.sharing else [])
 

@@ -1,20 +1,11 @@
-"""Where lmfit comes in: it finishes every single fit, and a fit can be handed to it."""
-
-import re
-from collections.abc import Collection
-from typing import TYPE_CHECKING
+"""The last step of a single fit: MINPACK's Levenberg-Marquardt, through lmfit."""
 
 import lmfit
 import numpy as np
-from lmfit.minimizer import MinimizerResult
-from lmfit.parameter import valid_symbol_name
 
 from fitpop._typing import Array
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of
 from fitpop.fitting.problem.problem import Problem, cross_products
-
-if TYPE_CHECKING:
-    from fitpop.fitting.results.fit import Fit
 
 TOLERANCE = 1e-14
 EVALUATIONS = {"exact": 25, "integrated": 4}  # the start is already within rounding of the optimum
@@ -73,47 +64,3 @@ def polish(problem: Problem, start: Array) -> Solution:
         )
     point, products = min(visited.values(), key=lambda seen: cost_of(seen[1])[0])
     return Solution(point, cost_of(products), products)
-
-
-def as_lmfit_result(fit: "Fit") -> MinimizerResult:
-    """A finished fit in lmfit's terms. Nothing is refitted."""
-    names = {name: _safe_name(name, fit.params) for name in fit.params}
-    free, errors = list(fit.stderr), fit._errors
-    params = lmfit.Parameters()
-    for name, value in fit.params.items():
-        low, high = fit._settings.bounds.get(name, (-np.inf, np.inf))
-        params.add(names[name], value, vary=name in free, min=low, max=high)
-    for i, name in enumerate(free):
-        params[names[name]].stderr = fit.stderr[name]
-        others = zip(free, errors.correlation[i].tolist())
-        params[names[name]].correl = {names[other]: c for other, c in others if other != name}
-    with np.errstate(all="ignore"):
-        residual = fit._optimum.residuals[fit._optimum.problem.seen]
-        covariance = errors.correlation * np.outer(errors.standard, errors.standard)
-    return MinimizerResult(
-        params=params,
-        var_names=[names[name] for name in free],
-        init_vals=[fit.params[name] for name in free],
-        covar=covariance,
-        errorbars=bool(free) and not fit._undetermined.any(),
-        residual=residual,
-        ndata=fit.observations,
-        nvarys=len(free),
-        nfree=fit.observations - len(free),
-        chisqr=fit.rss,
-        redchi=fit.rss / max(fit.observations - len(free), 1),
-        aic=fit.aic,
-        bic=fit.bic,
-        method="leastsq",
-        nfev=0,
-        aborted=False,
-        success="not_converged" not in fit.flags,
-        message=" ".join(fit.flags.values()) or "Fit succeeded.",
-    )
-
-
-def _safe_name(name: str, taken: Collection[str]) -> str:
-    safe = name
-    while not valid_symbol_name(safe) or (safe != name and safe in taken):
-        safe = re.sub(r"\W", "_", safe, flags=re.ASCII) + "_"
-    return safe

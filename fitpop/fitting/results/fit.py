@@ -3,53 +3,30 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from fitpop._typing import Array, Mask
+from fitpop._typing import Array
 from fitpop._validation import choice, probability
 from fitpop.data.observations import Data
 from fitpop.data.times.convert import to_times
-from fitpop.errors import FitError, InputError
+from fitpop.errors import InputError
 from fitpop.fitting.diagnostics.flags import Diagnosis
 from fitpop.fitting.inference import intervals, quantities
-from fitpop.fitting.inference.bands import Curves
-from fitpop.fitting.inference.solution import Optimum, Pooled, optimum_at, plain_slopes, unit_slopes
-from fitpop.fitting.optimize.levenberg_marquardt import solve
-from fitpop.fitting.options import Settings, parameters_of
-from fitpop.fitting.problem.panel import panel_of
-from fitpop.fitting.problem.problem import pose
+from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.options import parameters_of
+from fitpop.fitting.results.details import FitDetails, errors_of
 from fitpop.fitting.results.display import Shown, views
-from fitpop.models.base import Model
+from fitpop.fitting.results.saving import save_fit
 
 if TYPE_CHECKING:
     from lmfit.minimizer import MinimizerResult
     from matplotlib.axes import Axes
 
 DRAWS = (20, 1_000_000)
-
-
-@dataclass(frozen=True, eq=False)
-class Errors:
-    """The local uncertainty of the estimated parameters, in their order.
-
-    Attributes:
-        standard: Standard errors, finite even where they mean nothing.
-        dispersion: The variance of a weighted residual, with `dof` degrees of freedom.
-        shared: The parameters that a joint fit shares with other series.
-        noise: In a joint fit, the negative binomial's dispersion or the weight of each species.
-    """
-
-    standard: Array
-    correlation: Array
-    dof: float
-    dispersion: float
-    noise: tuple[float, ...] = ()
-    shared: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,9 +63,7 @@ class Fit(Shown):
     aic: float
     aicc: float
     bic: float
-    _model: Model
-    _settings: Settings
-    _errors: Errors
+    _details: FitDetails
 
     def predict(self, times: Any) -> pd.DataFrame:
         """The fitted curve, baseline included: index `time`, and a column per species.
@@ -96,7 +71,9 @@ class Fit(Shown):
         Under process error, each value is a step from the latest observation before its time.
         """
         when = to_times(self.data, times)
-        return pd.DataFrame(self._means(when).T, pd.Index(when, name="time"), self._species)
+        return pd.DataFrame(
+            self._details.means(when).T, pd.Index(when, name="time"), self._details.species
+        )
 
     def band(self, times: Any, level: float = 0.95, kind: str = "confidence") -> pd.DataFrame:
         """Where the curve ("confidence") or a new observation ("prediction") lies, if the model is
@@ -104,11 +81,13 @@ class Fit(Shown):
         """
         level, when = probability(level), to_times(self.data, times)
         prediction = choice("kind of band", kind, ("confidence", "prediction")) == "prediction"
-        means = self._means(when)
+        means = self._details.means(when)
         with np.errstate(all="ignore"):
-            ends = self._curves.band(when, means, self._undetermined, level, prediction=prediction)
+            ends = self._details.curves.band(
+                when, means, self._details.undetermined, level, prediction=prediction
+            )
         columns = {k: v.ravel() for k, v in zip(("estimate", "lower", "upper"), (means, *ends))}
-        species = np.repeat(self._species, len(when))
+        species = np.repeat(self._details.species, len(when))
         return pd.DataFrame({"time": np.tile(when, len(means)), "species": species, **columns})
 
     def confint(
@@ -128,7 +107,7 @@ class Fit(Shown):
             draws: How many series the bootstrap refits. The fit's `seed` fixes them.
             derived: Add a row for each quantity in `derived`.
         """
-        level, joint = probability(level), bool(self._errors.shared)
+        level, joint = probability(level), bool(self._details.errors.shared)
         method = choice("method", method or ("wald" if joint else "profile"), intervals.METHODS)
         if joint and method != "wald":
             raise InputError(f"A joint fit has no {method} intervals. Use method wald.")
@@ -140,14 +119,14 @@ class Fit(Shown):
         ends = np.array([[self.derived.get(name, np.nan)] * 2 for name in names]).reshape(-1, 2)
         if self.stderr:
             with np.errstate(all="ignore"):
-                problem = self._optimum.problem
+                problem = self._details.optimum.problem
                 wanted = quantities.estimated(problem) + quantities.derived(problem, names)
-                given = self._optimum, wanted, self._undetermined, level
+                given = self._details.optimum, wanted, self._details.undetermined, level
                 if method == "bootstrap":
                     ends = intervals.bootstrap(*given, int(draws))
                 else:
                     ends = (intervals.wald if method == "wald" else intervals.profile)(*given)
-            instants = [d.name for d in self._model.derived if d.instant]
+            instants = [d.name for d in self._details.model.derived if d.instant]
             ends[np.isin(names, instants)] += self.t0
         return pd.DataFrame(ends, pd.Index(names, name="parameter"), ["lower", "upper"])
 
@@ -159,109 +138,21 @@ class Fit(Shown):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the data, options and results as JSON, which `load_fit` opens."""
-        from fitpop.fitting.results.serialization import save_fit
-
-        save_fit(self, path)
+        save_fit(self, self._details, path)
 
     def to_lmfit(self) -> "MinimizerResult":
         """The fit as an lmfit result in the user's units, for `lmfit.fit_report` and the like.
 
         Its criteria are this fit's, not lmfit's. A name that Python reserves gains an underscore.
         """
-        from fitpop.fitting.optimize.lmfit_backend import as_lmfit_result
+        from fitpop.fitting.results.lmfit_result import as_lmfit_result
 
-        return as_lmfit_result(self)
-
-    @property
-    def _species(self) -> list[str]:
-        """The name of each state: its column, or its symbol if it has none."""
-        columns = list(self.data.frame.columns)
-        return [*columns, *self._model.states[len(columns) :]]
-
-    @property
-    def _undetermined(self) -> Mask:
-        return np.isinf(list(self.stderr.values()))
-
-    @cached_property
-    def _optimum(self) -> Optimum:
-        with np.errstate(all="ignore"):
-            problem = pose(panel_of(self.data, self._model), self._model, self._settings)
-            optimum = optimum_at(problem, as_batch(self.params), self._errors.noise)
-            return pooled_with(optimum, self._errors) if self._errors.shared else optimum
-
-    @cached_property
-    def _curves(self) -> Curves:
-        return Curves(self._optimum, panel_of(self.data, self._model), self.t0)
-
-    def _means(self, times: Array) -> Array:
-        with np.errstate(all="ignore"):
-            means = self._curves.at(as_batch(self.params), times)
-        if len(lost := times[~np.isfinite(means).all(0)]):
-            raise FitError(
-                f"The fitted curve overflows or is undefined at time {lost[0]:g}. Ask for times "
-                "nearer to the data."
-            )
-        return means
-
-    def _residuals(self) -> pd.DataFrame:
-        """Columns `time`, `species`, `fitted`, and `residual`: observed less fitted, in units of
-        the noise's standard deviation.
-        """
-        with np.errstate(all="ignore"):
-            optimum = self._optimum
-            seen, scaled = optimum.problem.seen[0], -optimum.residuals[0] / optimum.dispersion**0.5
-        species, column = np.nonzero(seen)
-        return pd.DataFrame(
-            {
-                "time": self.data.frame.index.to_numpy(float)[column],
-                "species": np.array(self._species)[species],
-                "fitted": optimum.means[0][seen],
-                "residual": scaled[seen],
-            }
-        )
-
-    def _profiles(self, level: float = 0.95) -> dict[str, pd.DataFrame]:
-        """Points along each estimated parameter's profile, sorted: `value` and `height`.
-
-        The height is 0 at the estimate and 1 at the ends of the interval. It rises in straight
-        lines where a Wald interval would be exact.
-        """
-        if not self.stderr or self._errors.shared:
-            return {}
-        with np.errstate(all="ignore"):
-            wanted = quantities.estimated(self._optimum.problem)
-            points = intervals.profile_points(self._optimum, wanted, self._undetermined, level)
-        return {
-            q.name: pd.DataFrame(p, columns=["value", "height"]) for q, p in zip(wanted, points)
-        }
+        return as_lmfit_result(self, self._details)
 
 
-def as_batch(params: Mapping[str, float]) -> dict[str, Array]:
-    """Parameters as a batch of one series."""
-    return {name: np.array([[value]]) for name, value in params.items()}
-
-
-def errors_of(optimum: Optimum, row: int) -> Errors:
-    plain = optimum.plain_errors[row]
-    correlation = np.nan_to_num(optimum.plain_covariance[row] / np.outer(plain, plain))
-    dof, dispersion = float(optimum.dof[row]), float(optimum.dispersion[row])
-    return Errors(
-        optimum.errors[row],
-        correlation,
-        dof,
-        dispersion,
-        optimum.pooled.noise if optimum.pooled else (),
-    )
-
-
-def pooled_with(optimum: Optimum, errors: Errors) -> Optimum:
-    """The optimum of one series, with the errors that a joint fit found for it."""
-    plain = errors.standard / unit_slopes(optimum.problem, optimum.params)[0]
-    slopes = plain_slopes(optimum.problem, optimum.solution.point)
-    covariance = solve(
-        slopes, solve(slopes, (errors.correlation * np.outer(plain, plain))[None]).swapaxes(1, 2)
-    )
-    return replace(optimum, pooled=Pooled(covariance, errors.dof, errors.dispersion, errors.noise))
+def details(fit: Fit) -> FitDetails:
+    """What the rest of fitpop may know of a fit beyond its public attributes."""
+    return fit._details
 
 
 def reported(optimum: Optimum, diagnosis: Diagnosis, t0: Array) -> dict[str, Mapping[str, Array]]:
@@ -300,7 +191,13 @@ def assemble(
         flags=diagnosis.flags(0),
         t0=t0,
         **figures,
-        _model=problem.model,
-        _settings=problem.settings,
-        _errors=replace(errors_of(optimum, 0), shared=shared),
+        _details=FitDetails(
+            data=data,
+            model=problem.model,
+            settings=problem.settings,
+            params=dict(params),
+            t0=t0,
+            errors=replace(errors_of(optimum, 0), shared=shared),
+            undetermined=diagnosis.undetermined[0],
+        ),
     )

@@ -18,8 +18,9 @@ from fitpop.fitting.optimize.signs import any_sign
 from fitpop.fitting.options import Settings, parameters_of
 from fitpop.fitting.problem.panel import panel_of
 from fitpop.fitting.problem.problem import pose
+from fitpop.fitting.results.details import as_batch, errors_of, pooled_with
 from fitpop.fitting.results.display import Shown, views
-from fitpop.fitting.results.fit import Fit, as_batch, assemble, errors_of, pooled_with
+from fitpop.fitting.results.fit import Fit, assemble
 from fitpop.models.base import Model
 
 if TYPE_CHECKING:
@@ -55,6 +56,48 @@ def _text(key: Any) -> Hashable:
     return ", ".join(map(str, key)) if isinstance(key, tuple | list) else str(key)
 
 
+@dataclass(frozen=True, eq=False)
+class BatchDetails:
+    """The series, model and columns of results behind a `Fits`.
+
+    Attributes:
+        shared: The parameters that a joint fit shares.
+        joint: For a joint fit, its optimum, and the row there of each series that it holds.
+    """
+
+    collection: Collection
+    model: Model
+    settings: Settings
+    results: Results
+    shared: tuple[str, ...] = ()
+    joint: tuple[Optimum, Mapping[int, int]] | None = None
+
+    @cached_property
+    def keys(self) -> Keys:
+        return Keys(self.collection.keys)
+
+    def params(self, position: int) -> dict[str, float]:
+        """The parameters of one series, without the cost of opening it."""
+        columns = self.results.columns.items()
+        return {name: float(v[position]) for (part, name), v in columns if part == "params"}
+
+    def open(self, position: int) -> Fit:
+        """One series as a full Fit."""
+        if reason := self.results.reasons.get(position):
+            raise FitError(f"{self.collection.label(position)} has no fit. {reason}")
+        data, settings = self.collection.series(position), self.settings
+        if (freed := self.results.columns.get(("option", "any_sign"))) is not None:
+            settings = any_sign(settings, freed[position].split())
+        errors = errors_of(self.joint[0], self.joint[1][position]) if self.joint else None
+        with np.errstate(all="ignore"):
+            problem = pose(panel_of(data, self.model), self.model, settings)
+            optimum = optimum_at(
+                problem, as_batch(self.params(position)), errors.noise if errors else ()
+            )
+            optimum = pooled_with(optimum, errors) if errors else optimum
+            return assemble(data, optimum, diagnose(optimum, exact=True), self.shared)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Fits(Shown):
     """One model fitted to many series, as `fit_many` returns it.
@@ -73,55 +116,31 @@ class Fits(Shown):
     model: str
     table: pd.DataFrame
     sharing: Sharing | None
-    _collection: Collection
-    _model: Model
-    _settings: Settings
-    _results: Results
-    _joint: tuple[Optimum, Mapping[int, int]] | None = None
+    _details: BatchDetails
 
     def __len__(self) -> int:
-        return len(self._collection)
+        return len(self._details.collection)
 
     def __iter__(self) -> Iterator[Hashable]:
-        return iter(self._keys.all)
+        return iter(self._details.keys.all)
 
     def __contains__(self, key: object) -> bool:
         try:
-            return self._keys.position(key) >= 0
+            return self._details.keys.position(key) >= 0
         except UnknownSeries:
             return False
 
     def __getitem__(self, key: Any) -> Fit:
-        return self._open(self._keys.position(key))
+        return self._details.open(self._details.keys.position(key))
 
     def plot(self, ax: "Axes | None" = None, *, log: bool = False) -> "Axes":
         """Draw a small panel for each series, with its data and curve. Returns the axes."""
         return views().plot(self, ax, log=log)
 
-    @cached_property
-    def _keys(self) -> Keys:
-        return Keys(self._collection.keys)
 
-    def _params(self, position: int) -> dict[str, float]:
-        """The parameters of one series, without the cost of opening it."""
-        columns = self._results.columns.items()
-        return {name: float(v[position]) for (part, name), v in columns if part == "params"}
-
-    def _open(self, position: int) -> Fit:
-        if reason := self._results.reasons.get(position):
-            raise FitError(f"{self._collection.label(position)} has no fit. {reason}")
-        data, settings = self._collection.series(position), self._settings
-        if (freed := self._results.columns.get(("option", "any_sign"))) is not None:
-            settings = any_sign(settings, freed[position].split())
-        shared = self.sharing.parameters if self.sharing else ()
-        errors = errors_of(self._joint[0], self._joint[1][position]) if self._joint else None
-        with np.errstate(all="ignore"):
-            problem = pose(panel_of(data, self._model), self._model, settings)
-            optimum = optimum_at(
-                problem, as_batch(self._params(position)), errors.noise if errors else ()
-            )
-            optimum = pooled_with(optimum, errors) if errors else optimum
-            return assemble(data, optimum, diagnose(optimum, exact=True), shared)
+def batch_details(fits: Fits) -> BatchDetails:
+    """What the rest of fitpop may know of many fits beyond their public attributes."""
+    return fits._details
 
 
 def tidy_table(

@@ -16,7 +16,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from fitpop._typing import Array
 from fitpop.data.observations import Collection
 from fitpop.errors import FitpopError
-from fitpop.fitting.results.fits import Fits
+from fitpop.fitting.results.fit import details
+from fitpop.fitting.results.fits import Fits, batch_details
 from fitpop.models.integrate.trajectory import trajectory
 from fitpop.output.plots import axes as canvas
 from fitpop.output.plots import layers as marks
@@ -60,30 +61,34 @@ def wells(collection: Collection) -> list[tuple[int, int]] | None:
 
 def fitted_trace(fits: Fits, position: int, label: str, style: int) -> Trace | None:
     """The curve of one series, without the cost of opening its Fit where that can be spared."""
-    if position in fits._results.reasons:
+    if position in batch_details(fits).results.reasons:
         return None
-    own = fits._collection.series(position).frame.index.to_numpy(float)
-    times, t0 = np.linspace(own[0], own[-1], CURVE_POINTS), fits._settings.t0
-    params = fits._params(position)
+    own = batch_details(fits).collection.series(position).frame.index.to_numpy(float)
+    times, t0 = np.linspace(own[0], own[-1], CURVE_POINTS), batch_details(fits).settings.t0
+    params = batch_details(fits).params(position)
     try:
-        if fits._settings.error == "process":
+        if batch_details(fits).settings.error == "process":
             times = np.unique(own)[1 :: math.ceil(len(own) / MOST_DOTS)]
-            return Trace(times, fits._open(position)._means(times), label, style)
+            return Trace(
+                times, details(batch_details(fits).open(position)).means(times), label, style
+            )
         with np.errstate(all="ignore"):
-            values = trajectory(fits._model, params, times, own[0] if t0 is None else t0)
+            values = trajectory(
+                batch_details(fits).model, params, times, own[0] if t0 is None else t0
+            )
     except FitpopError:
         return None
-    baseline = 0 if fits._settings.baseline == 0 else params["baseline"]
+    baseline = 0 if batch_details(fits).settings.baseline == 0 else params["baseline"]
     return Trace(times, values + baseline, label, style)
 
 
 def plot_fits(fits: Fits, ax: Axes | None, *, log: bool = False) -> Axes:
     def trace(position: int) -> Trace | None:
         doubtful = any(code in fits.table["flags"].iloc[position] for code in DOUBTS)
-        label = "poor or undetermined fit" if doubtful else model_name(fits._model)
+        label = "poor or undetermined fit" if doubtful else model_name(batch_details(fits).model)
         return fitted_trace(fits, position, label, int(doubtful))
 
-    return plot_multiples(fits._collection, trace, ax, log=log)
+    return plot_multiples(batch_details(fits).collection, trace, ax, log=log)
 
 
 def plot_multiples(

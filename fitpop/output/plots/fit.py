@@ -10,7 +10,7 @@ from fitpop._typing import Array
 from fitpop._validation import choice
 from fitpop.errors import InputError
 from fitpop.fitting.options import parameters_of
-from fitpop.fitting.results.fit import Fit
+from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.plots import axes as canvas
 from fitpop.output.plots import layers as marks
 from fitpop.output.plots.time_axis import time_axis
@@ -49,20 +49,20 @@ def plot_fit(
 def curve_times(fit: Fit) -> Array:
     """Where to draw a fit: all along its record, or under process error where it predicts."""
     times = np.unique(fit.data.frame.index.to_numpy(float))
-    if fit._settings.error == "process":
+    if details(fit).settings.error == "process":
         return times[1 :: math.ceil(len(times) / MOST_STEPS)]
-    return np.linspace(times[0], times[-1], CURVE_POINTS * len(fit._species))
+    return np.linspace(times[0], times[-1], CURVE_POINTS * len(details(fit).species))
 
 
 def _curve_label(fit: Fit) -> str:
-    stepwise = fit._settings.error == "process"
-    return canvas.literal(model_name(fit._model), 24) + ", one step ahead" * stepwise
+    stepwise = details(fit).settings.error == "process"
+    return canvas.literal(model_name(details(fit).model), 24) + ", one step ahead" * stepwise
 
 
 def _curve(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -> Axes:
-    data, times, names = fit.data, curve_times(fit), fit._species
+    data, times, names = fit.data, curve_times(fit), details(fit).species
     chosen = range(len(names)) if only is None else [only]
-    alone, stepwise = len(chosen) == 1, fit._settings.error == "process"
+    alone, stepwise = len(chosen) == 1, details(fit).settings.error == "process"
     kinds = ("prediction",) if stepwise else ("prediction", "confidence")[not alone :]
     bands = {kind: fit.band(times, level, kind) for kind in kinds if fit.stderr}
     means = fit.predict(times).to_numpy()
@@ -95,13 +95,13 @@ def _curve(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -> Axe
                 alpha=0.25 if kind == "confidence" else 0.12,
                 label=text if i == chosen[-1] and not earlier else None,
             )
-    title = data.name if alone else f"{data.name}: {model_name(fit._model)}"
+    title = data.name if alone else f"{data.name}: {model_name(details(fit).model)}"
     return marks.finish(ax, data, [names[i] for i in chosen], title, log=log)
 
 
 def _residuals(fit: Fit, ax: Axes, log: bool) -> Axes:
     """Residuals have both signs, so their log scale is linear within one standard deviation."""
-    table = fit._residuals()
+    table = details(fit).residuals()
     ax.axhspan(-2, 2, color=canvas.FAINT, alpha=0.5, linewidth=0, label="2 standard deviations")
     ax.axhline(0, color=canvas.GREY, linewidth=0.8)
     several = table["species"].nunique() > 1
@@ -120,7 +120,7 @@ def _residuals(fit: Fit, ax: Axes, log: bool) -> Axes:
         ax.set_yscale("symlog", linthresh=1)
     time_axis(ax, fit.data)
     ax.set_ylabel("residual (standard deviations)")
-    canvas.title(ax, f"{fit.data.name}: observed less {model_name(fit._model)}")
+    canvas.title(ax, f"{fit.data.name}: observed less {model_name(details(fit).model)}")
     marks.legend_above(ax)
     return ax
 
@@ -137,14 +137,14 @@ def profile_size(fit: Fit) -> tuple[float, float]:
 
 def _profiles(fit: Fit, ax: Axes | None, level: float, log: bool) -> Axes:
     """A panel for each estimated parameter, inside the one axes, as its `child_axes`."""
-    profiles = fit._profiles(level)
+    profiles = details(fit).profiles(level)
     if not profiles:
         cause = "shares parameters with other series" if fit.stderr else "holds every parameter"
         raise InputError(f"This fit {cause}, so it has no likelihood profile. Plot its curve.")
     ax = canvas.axes(ax, profile_size(fit))
     ax.set_axis_off()
     rows, columns = profile_grid(len(profiles))
-    quantities = {p.name: p for p in parameters_of(fit._model, fit._settings)}
+    quantities = {p.name: p for p in parameters_of(details(fit).model, details(fit).settings)}
     height, gap = 1 / (rows - 0.4), 0.06  # the lowest row has its labels outside the axes
     width = (1 + gap) / columns
     for i, (name, points) in enumerate(profiles.items()):
@@ -152,7 +152,7 @@ def _profiles(fit: Fit, ax: Axes | None, level: float, log: bool) -> Axes:
         box = (column * width, (rows - 1 - row) * height, width - gap, 0.6 * height)
         panel = canvas.dressed(ax.inset_axes(box))
         _profile(panel, points["value"].to_numpy(), points["height"].to_numpy(), log)
-        unit = notation.unit_of(quantities[name], fit._model, fit.data)
+        unit = notation.unit_of(quantities[name], details(fit).model, fit.data)
         label = canvas.literal(name, 12) + ", not determined" * math.isinf(fit.stderr[name])
         panel.set_xlabel(label + f"\n({canvas.literal(unit, 26)})" * bool(unit), size="small")
         panel.set_yticks([] if column else [0, 1], [] if column else ["best", "limit"])
@@ -189,10 +189,11 @@ def _profile(ax: Axes, values: Array, heights: Array, log: bool) -> None:
 
 
 def _phase(fit: Fit, ax: Axes | None, log: bool) -> Axes:
-    data, names = fit.data, fit._species
+    data, names = fit.data, details(fit).species
     if len(names) != 2:
+        model = model_name(details(fit).model)
         raise InputError(
-            f"A phase plane needs two species, and {model_name(fit._model)} has {len(names)}. "
+            f"A phase plane needs two species, and {model} has {len(names)}. "
             "Plot the curve instead."
         )
     ax, path = canvas.axes(ax), fit.predict(curve_times(fit)).to_numpy()

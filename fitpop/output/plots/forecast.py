@@ -11,6 +11,7 @@ from fitpop._typing import Array
 from fitpop.analysis.forecast.backtest import Backtest
 from fitpop.analysis.forecast.result import Forecast
 from fitpop.data.observations import Collection, select_rows
+from fitpop.fitting.results.fit import details
 from fitpop.output.plots import axes as canvas
 from fitpop.output.plots import layers as marks
 from fitpop.output.plots.facets import Trace, plot_multiples
@@ -55,9 +56,9 @@ def plot_forecast(
         if held_out is not None:
             hollow = {"markerfacecolor": "white", "markeredgewidth": 1.2, "markersize": 5}
             marks.observations(ax, held_out, i, log=log, label="held out", color=ink, **hollow)
-        if fit is not None and fit._settings.error != "process":
+        if fit is not None and details(fit).settings.error != "process":
             past = np.linspace(since, data.frame.index[-1], len(curve_times(fit)))
-            marks.curve(ax, past, fit._means(past)[i], scope, color=colour, linewidth=0.9)
+            marks.curve(ax, past, details(fit).means(past)[i], scope, color=colour, linewidth=0.9)
         label = canvas.literal(f"{canvas.shortened(forecast.model, 24)} forecast")
         marks.curve(ax, times, estimate[i], scope, color=colour, label=label if alone else None)
         for depth, (level, (_, (_, lower, upper))) in enumerate(zip(levels, fans)):

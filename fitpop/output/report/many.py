@@ -15,7 +15,7 @@ from fitpop.data.times.convert import to_times
 from fitpop.errors import FitpopError, InputError
 from fitpop.fitting.joint import SIGNIFICANT
 from fitpop.fitting.options import parameters_of
-from fitpop.fitting.results.fits import Fits
+from fitpop.fitting.results.fits import Fits, batch_details
 from fitpop.output.plots.facets import MOST_PANELS
 from fitpop.output.plots.forecast import plot_forecasts
 from fitpop.output.plots.save import plot
@@ -44,7 +44,7 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
     """The estimates of all series come from one model, so that they can be set side by side."""
     comparison = result if isinstance(result, Comparison) and len(result.fits) > 1 else None
     fits = result if isinstance(result, Fits) else _commonest(result)
-    collection = fits._collection
+    collection = batch_details(fits).collection
     if asked.to is not None:  # a bad option is refused, not explained in a section
         to_times(replace(collection.template, frame=pd.DataFrame(index=collection.times)), asked.to)
     made = cache(partial(_forecasts, fits, asked))
@@ -91,7 +91,7 @@ def _commonest(comparison: Comparison) -> Fits:
 
 
 def _choice_in_words(fits: Fits, comparison: Comparison | None) -> str:
-    name, total = notation.model_name(fits._model), counted(len(fits), "series")
+    name, total = notation.model_name(batch_details(fits).model), counted(len(fits), "series")
     if comparison:
         return (
             f"{counted(len(comparison.fits), 'model')} were fitted to each of {total}. "
@@ -104,10 +104,14 @@ def _choice_in_words(fits: Fits, comparison: Comparison | None) -> str:
 
 def _estimates_in_words(fits: Fits) -> list[Block]:
     """Each parameter's median and range over the series that determine it and fit passably."""
-    data, columns, sentences = fits._collection.template, fits._results.columns, []
+    data, columns, sentences = (
+        batch_details(fits).collection.template,
+        batch_details(fits).results.columns,
+        [],
+    )
     sound = ~fits.table["flags"].str.contains("poor_fit|not_converged").to_numpy(bool)
     left_out = False
-    for parameter in parameters_of(fits._model, fits._settings):
+    for parameter in parameters_of(batch_details(fits).model, batch_details(fits).settings):
         if (errors := columns.get(("stderr", parameter.name))) is None:
             continue
         kept = sound & np.isfinite(errors)
@@ -117,7 +121,7 @@ def _estimates_in_words(fits: Fits) -> list[Block]:
             kept &= errors <= np.abs(columns["params", parameter.name])
         values, unit = (
             columns["params", parameter.name][kept],
-            notation.unit_of(parameter, fits._model, data),
+            notation.unit_of(parameter, batch_details(fits).model, data),
         )
         subject, unit = f"{parameter.name} ({parameter.meaning})", f" {unit}" * bool(unit)
         if not len(values):
@@ -143,7 +147,7 @@ def _doubts(fits: Fits) -> Warnings:
     doubts = dict(batches.flag_counts(fits.table["flags"]).items())
     if fits.sharing and fits.sharing.p_value < SIGNIFICANT:
         doubts["sharing"] = fits.sharing.verdict
-    if reasons := fits._results.reasons:
+    if reasons := batch_details(fits).results.reasons:
         reason, count = Counter(reasons[at] for at in sorted(reasons)).most_common(1)[0]
         share = "" if count == len(reasons) else f", {count} of them for this reason"
         doubts["no fit"] = f"For {counted(len(reasons), 'series')}{share}: {reason}"
@@ -175,30 +179,32 @@ def _ranking(comparison: Comparison, page: Page) -> list[Block]:
 
 def _poorest(fits: Fits, page: Page) -> list[Block]:
     """The series to look at first, and the residuals of the worst."""
-    shares = pd.Series(fits._results.columns.get(("figure", "r_squared")), dtype=float).dropna()
+    shares = pd.Series(
+        batch_details(fits).results.columns.get(("figure", "r_squared")), dtype=float
+    ).dropna()
     if shares.empty:
         raise InputError("No series has both a fit and any variation to explain.")
     worst, flags = shares.nsmallest(WORST), fits.table["flags"]
     rows = [
-        (fits._collection.label(at), notation.fixed(share, 4), flags.iloc[at])
+        (batch_details(fits).collection.label(at), notation.fixed(share, 4), flags.iloc[at])
         for at, share in worst.items()
     ]
     table = Table(("series", "R²", "flags"), rows, "<><", "The curve explains least of these:")
-    draw = partial(plot, fits._open(worst.index[0]), kind="residuals")
+    draw = partial(plot, batch_details(fits).open(worst.index[0]), kind="residuals")
     alt = f"Residuals of {rows[0][0]} in standard deviations against time."
     return [table, page.figure("residuals", draw, alt)]
 
 
 def _forecasts(fits: Fits, asked: Asked) -> tuple[dict[int, Forecast], dict[int, str]]:
     """Each takes about as long as a hundred fits, so many are made only on request."""
-    collection, settings = fits._collection, fits._settings
+    collection, settings = batch_details(fits).collection, batch_details(fits).settings
     if len(collection) > MOST_PANELS and asked.to is None and asked.horizon is None:
         raise InputError(f"For more than {MOST_PANELS} series, ask for it with --to or --horizon.")
     parts, reasons = {}, dict(collection.reasons)
     for position in sorted(set(range(len(collection))) - set(reasons)):
         baseline = settings.baseline
         if baseline == "estimate":
-            baseline = float(np.nan_to_num(fits._params(position).get("baseline", 0)))
+            baseline = float(np.nan_to_num(batch_details(fits).params(position).get("baseline", 0)))
         try:
             parts[position] = recommended(
                 collection.series(position), baseline, settings.seed, asked

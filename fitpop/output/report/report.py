@@ -19,8 +19,8 @@ from fitpop.data.options import Source
 from fitpop.errors import InputError, listing
 from fitpop.fitting.fit_many import fit_many
 from fitpop.fitting.results.display import Shown
-from fitpop.fitting.results.fit import Fit
-from fitpop.fitting.results.fits import Fits
+from fitpop.fitting.results.fit import Fit, details
+from fitpop.fitting.results.fits import Fits, batch_details
 from fitpop.models.base import Model
 from fitpop.output.render.blocks import Block, Code, Heading, Paragraph
 from fitpop.output.report.many import many_sections
@@ -72,7 +72,7 @@ def report(
     page = page_at(path)
     given = {k: v for k, v in {"models": models, "by": by, **options}.items() if v is not None}
     result = _result(source, given)
-    data = result._collection.template if isinstance(result, Fits) else result.data
+    data = batch_details(result).collection.template if isinstance(result, Fits) else result.data
     page = page_at(path, source=data.path)
     if isinstance(result, Fit) or (isinstance(result, Comparison) and result._collection is None):
         sections = series_sections(result, asked, page)
@@ -143,7 +143,8 @@ def _called(source: Any, suffix: str, options: Mapping[str, Any]) -> list[Block]
         subject = repr(_without_folders(os.fspath(source)))
     elif isinstance(source, Fit | Fits):
         subject = type(source).__name__.lower()
-        made = [repr(source.model), *_keywords(options_of(source._settings))]
+        inside = details(source) if isinstance(source, Fit) else batch_details(source)
+        made = [repr(source.model), *_keywords(options_of(inside.settings))]
         remark = f"Here {subject} is what the report was given, fitted with {', '.join(made)}."
     else:
         subject = "comparison" if isinstance(source, Comparison) else "data"

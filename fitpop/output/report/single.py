@@ -18,7 +18,7 @@ from fitpop.data.observations import Data
 from fitpop.errors import FitpopError, InputError, listing
 from fitpop.fitting.diagnostics.residual_tests import has_noise, serial_correlation
 from fitpop.fitting.options import Settings
-from fitpop.fitting.results.fit import Fit
+from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.plots.save import plot
 from fitpop.output.render import formatting as notation
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, abridged
@@ -69,15 +69,15 @@ class _Study:
 
     @property
     def name(self) -> str:
-        return notation.model_name(self.fit._model)
+        return notation.model_name(details(self.fit).model)
 
     @property
     def baseline(self) -> float:
-        return 0 if self.fit._settings.baseline == 0 else self.fit.params["baseline"]
+        return 0 if details(self.fit).settings.baseline == 0 else self.fit.params["baseline"]
 
     @cached_property
     def intervals(self) -> estimates.Intervals:
-        method = "wald" if self.no_profiles and has_noise(self.fit._optimum)[0] else None
+        method = "wald" if self.no_profiles and has_noise(details(self.fit).optimum)[0] else None
         return estimates.intervals_of(self.fit, self.asked.level, method)
 
     @property
@@ -86,11 +86,11 @@ class _Study:
         fit = self.fit
         if len(fit.stderr) > MOST_PROFILES:
             return f"{len(fit.stderr)} parameters are too many to trace. Hold some with --fix."
-        if fit.stderr and not has_noise(fit._optimum)[0]:
+        if fit.stderr and not has_noise(details(fit).optimum)[0]:
             return "The curve passes through every observation, so there is no misfit to trace."
         if "not_converged" in fit.flags:
             return "A profile is measured from the best fit, which the search has not reached."
-        if "poor_fit" in fit.flags and len(fit._species) > 1:
+        if "poor_fit" in fit.flags and len(details(fit).species) > 1:
             return "The model fits too poorly for its parameters to be worth tracing."
         return ""
 
@@ -107,13 +107,15 @@ class _Study:
 
     @cached_property
     def forecast(self) -> Forecast:
-        return recommended(self.fit.data, self.baseline, self.fit._settings.seed, self.asked)
+        return recommended(
+            self.fit.data, self.baseline, details(self.fit).settings.seed, self.asked
+        )
 
     @cached_property
     def backtest(self) -> Backtest:
         # Refits of interacting species take far longer than all the rest of a report.
-        models = [self.fit._model] if len(self.fit._species) == 1 else []
-        options = options_of(self.fit._settings) if models else {"baseline": self.baseline}
+        models = [details(self.fit).model] if len(details(self.fit).species) == 1 else []
+        options = options_of(details(self.fit).settings) if models else {"baseline": self.baseline}
         return backtest(self.fit.data, models, level=self.asked.level, **options)
 
     def figure(self, name: str, result: Any, alt: str, caption: str, **options: Any) -> list[Block]:
@@ -154,7 +156,7 @@ def series_sections(result: Fit | Comparison, asked: Asked, page: Page) -> list[
         ("Forecast", "forecast", _forecast),
         ("Backtest", "backtest", _backtest),
         ("Equilibria", "analysis of equilibria", _equilibria),
-        *[("Phase plane", "phase plane", _phase)] * (len(fit._species) == 2),
+        *[("Phase plane", "phase plane", _phase)] * (len(details(fit).species) == 2),
         ("Observations", "table of observations", _observations),
     ]
     for title, what, make in sections:
@@ -212,7 +214,7 @@ def _curve(study: _Study) -> list[Block]:
         "If the model is right, the curve lies in a confidence band and a new count in a "
         "prediction band."
     )
-    if fit._settings.error == "process":
+    if details(fit).settings.error == "process":
         caption = "Each count is predicted from the one before it."
     _, facts, equations, *tables, _ = estimates.describe_fit(fit, study.intervals)
     figures = study.figures("curve", fit, alt, caption * bool(fit.stderr), level=study.asked.level)
@@ -221,11 +223,11 @@ def _curve(study: _Study) -> list[Block]:
 
 def _residuals(study: _Study) -> list[Block]:
     fit = study.fit
-    if not has_noise(fit._optimum)[0]:
+    if not has_noise(details(fit).optimum)[0]:
         return [Paragraph("The curve passes through every observation, so there are no residuals.")]
-    table = fit._residuals()
+    table = details(fit).residuals()
     with np.errstate(all="ignore"):
-        correlation = serial_correlation(fit._optimum)[0][0]
+        correlation = serial_correlation(details(fit).optimum)[0][0]
     sizes = table["residual"].abs()
     worst = table.loc[sizes.idxmax()]
     whose = f", for {worst['species']}" * (fit.data.frame.shape[1] > 1)
@@ -262,7 +264,7 @@ def _forecast(study: _Study) -> list[Block]:
     made, level = study.forecast, notation.level_name(study.asked.level)
     table, times = forecasts.forecast_table(made), made.table["time"].unique()
     try:
-        curve = study.fit._means(times)[: made.data.frame.shape[1]].ravel()
+        curve = details(study.fit).means(times)[: made.data.frame.shape[1]].ravel()
         rows = [(*row, notation.number(value)) for row, value in zip(table.rows, curve)]
         table = Table((*table.header, f"curve of {study.name}"), rows, table.align + ">")
     except FitpopError:  # it overflows, as the summary says
@@ -301,7 +303,7 @@ def _backtest(study: _Study) -> list[Block]:
 def _equilibria(study: _Study) -> list[Block]:
     fit = study.fit
     loose = [k for k, error in fit.stderr.items() if math.isinf(error)]
-    if loose := [name for name in loose if name not in (*fit._model.initials, "baseline")]:
+    if loose := [name for name in loose if name not in (*details(fit).model.initials, "baseline")]:
         raise InputError(f"It would rest on {listing(loose)}, which the data do not determine.")
     analysis, blocks = analyze(fit), list[Block]()
     if analysis.equilibria:
@@ -309,7 +311,7 @@ def _equilibria(study: _Study) -> list[Block]:
         meaning = f"At these sizes the fitted model stands still.{unit} {summary.roles(fit)}"
         blocks += [Paragraph(meaning.strip()), analyses.equilibria_table(analysis)]
     blocks += [Paragraph(" ".join(analysis.notes))] * bool(analysis.notes)
-    if analysis.equilibria and len(fit._species) == 1:
+    if analysis.equilibria and len(details(fit).species) == 1:
         alt = "The fitted rate of growth against the population. It is 0 at each equilibrium."
         blocks += study.figure("growth", analysis, alt, "")
     return blocks
@@ -326,8 +328,8 @@ def _observations(study: _Study, most: int = 60) -> list[Block]:
     if hidden > 0:
         frame = frame.iloc[np.r_[: most // 2, -(most // 2) : 0]]
     times = frame.index.to_numpy(float)
-    means = fit._means(times)
-    if fit._settings.error == "process":  # nothing predicts the first count
+    means = details(fit).means(times)
+    if details(fit).settings.error == "process":  # nothing predicts the first count
         means = np.where(times == times[0], np.nan, means)
     header = ["date" if fit.data.epoch else fit.data.time_unit or "time"]
     columns = [notation.times(times, fit.data)]

@@ -6,7 +6,7 @@ from fitpop.analysis.forecast.backtest import Backtest
 from fitpop.analysis.forecast.result import Forecast
 from fitpop.analysis.selection.compare import Comparison
 from fitpop.errors import FitpopError
-from fitpop.fitting.results.fit import Fit
+from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.render import formatting as notation
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Warnings
 from fitpop.output.render.formatting import counted, model_name, number
@@ -26,7 +26,7 @@ RANKING_LEGEND = (
 
 def choice_in_words(fit: Fit, comparison: Comparison | None) -> str:
     """Which model, and how firmly."""
-    model, data = fit._model, fit.data
+    model, data = details(fit).model, fit.data
     first, last = notation.times(data.frame.index[[0, -1]], data)
     axis = "" if data.epoch else f"{data.time_unit or 'time'} "
     record = f"{counted(int(data.frame.count().sum()), 'observation')}, {axis}{first} to {last}"
@@ -68,8 +68,10 @@ def estimates_in_words(fit: Fit, intervals: estimates.Intervals) -> list[Block]:
 
 def roles(fit: Fit) -> str:
     """Which symbol is which species, if there are several."""
-    pairs = [f"{a} is {b}" for a, b in zip(fit._model.states, fit.data.frame.columns) if a != b]
-    return f"Here {', '.join(pairs)}." if pairs and len(fit._species) > 1 else ""
+    pairs = [
+        f"{a} is {b}" for a, b in zip(details(fit).model.states, fit.data.frame.columns) if a != b
+    ]
+    return f"Here {', '.join(pairs)}." if pairs and len(details(fit).species) > 1 else ""
 
 
 def forecast_in_words(forecast: Forecast, fit: Fit) -> str:
@@ -86,13 +88,13 @@ def forecast_in_words(forecast: Forecast, fit: Fit) -> str:
         whose = f" for {row.species}" * (len(rows) > 1)
         parts.append(f"{value}{unit}{whose} ({level} interval {notation.interval(lower, upper)})")
     try:
-        values = fit._means(rows["time"].to_numpy(float)[:1])[: len(rows), 0]
+        values = details(fit).means(rows["time"].to_numpy(float)[:1])[: len(rows), 0]
         curve = f"gives {' and '.join(map(number, values))}"
     except FitpopError:
         curve = "has overflowed by then"
     return (
         f"The recommended forecast for {estimates.time_in_words(end, data)} is "
-        f"{' and '.join(parts)}. The curve of {model_name(fit._model)} alone {curve}."
+        f"{' and '.join(parts)}. The curve of {model_name(details(fit).model)} alone {curve}."
     )
 
 

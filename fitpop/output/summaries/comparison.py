@@ -5,6 +5,7 @@ import pandas as pd
 from fitpop.analysis.selection.compare import Comparison
 from fitpop.analysis.selection.ranking import NAMES
 from fitpop.data.observations import Collection
+from fitpop.fitting.results.fit import details
 from fitpop.output.formats import View
 from fitpop.output.render.blocks import (
     Block,
@@ -70,7 +71,9 @@ def describe_comparison(comparison: Comparison) -> list[Block]:
     if comparison._collection is not None:
         return _describe_many(comparison, comparison._collection)
     data, best = comparison.data, comparison.best
-    noises = {estimates.noise_in_words(fit._settings, data) for fit in comparison.fits.values()}
+    noises = {
+        estimates.noise_in_words(details(fit).settings, data) for fit in comparison.fits.values()
+    }
     return [
         Heading(f"{counted(len(comparison.table), 'model')} compared on {data.name}"),
         Paragraph(" ".join([estimates.data_in_words(data), *(() if len(noises) > 1 else noises)])),
@@ -78,7 +81,7 @@ def describe_comparison(comparison: Comparison) -> list[Block]:
         Paragraph(comparison.verdict),
         *([tests_table(comparison)] if len(comparison.tests) else []),
         Heading(f"Ranked first: {comparison.table.index[0]}", 3),
-        Equations(best._model.equations),
+        Equations(details(best).model.equations),
         *estimates.estimate_tables(best, estimates.intervals_of(best))[:1],
         Warnings(best.flags),
     ]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fitpop.data.observations import Data
 from fitpop.fitting.options import Settings, parameters_of
-from fitpop.fitting.results.fit import Fit
+from fitpop.fitting.results.fit import Fit, details
 from fitpop.models.base import Derived, Parameter
 from fitpop.output.formats import View
 from fitpop.output.render import formatting as notation
@@ -54,7 +54,7 @@ class Estimate:
 def intervals_of(
     fit: Fit, level: float = 0.95, method: str | None = None, draws: int = 1000
 ) -> Intervals:
-    method = method or ("wald" if fit._errors.shared else "profile")
+    method = method or ("wald" if details(fit).errors.shared else "profile")
     return Intervals(fit.confint(level, method, draws, derived=True), level, method)
 
 
@@ -64,8 +64,8 @@ def estimates(fit: Fit, intervals: Intervals) -> list[Estimate]:
 
 
 def _quantities(fit: Fit) -> list[Parameter | Derived]:
-    derived = [quantity for quantity in fit._model.derived if quantity.name in fit.derived]
-    return [*parameters_of(fit._model, fit._settings), *derived]
+    derived = [quantity for quantity in details(fit).model.derived if quantity.name in fit.derived]
+    return [*parameters_of(details(fit).model, details(fit).settings), *derived]
 
 
 def _estimate(fit: Fit, quantity: Parameter | Derived, ends: pd.DataFrame) -> Estimate:
@@ -82,16 +82,16 @@ def _estimate(fit: Fit, quantity: Parameter | Derived, ends: pd.DataFrame) -> Es
         shown, spread, low = UNDETERMINED, "", "-∞" if lower == 0 else low
     elif not derived and name not in fit.stderr:
         shown, spread = exact(value, 7), "held"
-    if name in fit._model.initials:
-        state = fit._model.states[fit._model.initials.index(name)]
-        who = notation.observed_names(fit._model, fit.data).get(state, state)
-        who = who if len(fit._model.states) > 1 else "population"
+    if name in details(fit).model.initials:
+        state = details(fit).model.states[details(fit).model.initials.index(name)]
+        who = notation.observed_names(details(fit).model, fit.data).get(state, state)
+        who = who if len(details(fit).model.states) > 1 else "population"
         meaning = f"{who} at {time_in_words(fit.t0, fit.data)}"
-    if name in fit._errors.shared:
+    if name in details(fit).errors.shared:
         meaning += " (shared)"
     span = "" if derived and lower == upper else notation.interval(low, high)
     return Estimate(
-        name, shown, spread, span, notation.unit_of(quantity, fit._model, fit.data), meaning
+        name, shown, spread, span, notation.unit_of(quantity, details(fit).model, fit.data), meaning
     )
 
 
@@ -149,7 +149,7 @@ def rss_name(settings: Settings, data: Data) -> str:
 def statistics_table(fit: Fit) -> Table:
     nines = -math.floor(math.log10(1 - fit.r_squared)) if 0 < fit.r_squared < 1 else 0
     cells = {
-        rss_name(fit._settings, fit.data): number(fit.rss, 6),
+        rss_name(details(fit).settings, fit.data): number(fit.rss, 6),
         "RMSE": number(fit.rmse),
         "R²": fixed(fit.r_squared, min(max(nines + 1, 4), 8)),
         "AIC": fixed(fit.aic, 2),
@@ -161,14 +161,14 @@ def statistics_table(fit: Fit) -> Table:
 
 def describe_fit(fit: Fit, intervals: Intervals | None = None) -> list[Block]:
     """By default with 95% profile intervals."""
-    model, data = fit._model, fit.data
+    model, data = details(fit).model, fit.data
     columns = notation.observed_names(model, data)
     roles = ", ".join(f"{state} is {columns.get(state, 'not observed')}" for state in model.states)
     intervals = intervals or intervals_of(fit)
     facts = [
         data_in_words(data),
         *[f"{roles}."] * (len(model.states) > 1),
-        noise_in_words(fit._settings, data),
+        noise_in_words(details(fit).settings, data),
         *[f"{METHOD_NAMES[intervals.method]} intervals."] * bool(fit.stderr),
     ]
     verb = "fitted to" if fit.stderr else "with every parameter held, on"
@@ -191,7 +191,7 @@ def fit_summary(fit: Fit) -> Record:
     """What is known of a fit without computing its intervals."""
     return {
         "model": fit.model,
-        "equations": fit._model.equations,
+        "equations": details(fit).model.equations,
         "params": fit.params,
         "stderr": fit.stderr,
         "held": [name for name in fit.params if name not in fit.stderr],
@@ -202,7 +202,7 @@ def fit_summary(fit: Fit) -> Record:
 
 
 def _units(fit: Fit) -> dict[str, str]:
-    return {q.name: notation.unit_of(q, fit._model, fit.data) for q in _quantities(fit)}
+    return {q.name: notation.unit_of(q, details(fit).model, fit.data) for q in _quantities(fit)}
 
 
 def _record(fit: Fit, intervals: Intervals) -> Record:
@@ -212,7 +212,7 @@ def _record(fit: Fit, intervals: Intervals) -> Record:
         "method": intervals.method,
         "intervals": intervals.table.to_dict("index"),
         "units": _units(fit),
-        "options": settings_record(fit._settings),
+        "options": settings_record(details(fit).settings),
         "data": data_record(fit.data),
     }
 

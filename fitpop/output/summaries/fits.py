@@ -10,7 +10,7 @@ import numpy as np
 from fitpop.data.observations import Collection
 from fitpop.errors import listing
 from fitpop.fitting.options import parameters_of
-from fitpop.fitting.results.fits import Fits
+from fitpop.fitting.results.fits import Fits, batch_details
 from fitpop.output.formats import View
 from fitpop.output.render import formatting as notation
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
@@ -60,7 +60,9 @@ def reason_groups(collection: Collection, reasons: Iterable[str]) -> Warnings:
 
 def _column(fits: Fits, part: str, name: str) -> list[float]:
     """Not from the table, where a parameter may have had to give up its name."""
-    return fits._results.columns.get((part, name), np.full(len(fits), math.nan)).tolist()
+    return (
+        batch_details(fits).results.columns.get((part, name), np.full(len(fits), math.nan)).tolist()
+    )
 
 
 def _cell(value: float, error: float) -> str:
@@ -76,30 +78,38 @@ def _cell(value: float, error: float) -> str:
 def _parameters(fits: Fits) -> tuple[Table, list[tuple[str, list[str]]]]:
     """What each parameter is, with its value if all series have one; and the others' columns."""
     shared, rows, own = fits.sharing.parameters if fits.sharing else (), [], []
-    for quantity in fits._model.derived:
+    for quantity in batch_details(fits).model.derived:
         cells = [number(value, 3) for value in _column(fits, "derived", quantity.name)]
         if quantity.name == FIRST and any(cells):
-            unit = notation.unit_of(quantity, fits._model, fits._collection.template)
+            unit = notation.unit_of(
+                quantity, batch_details(fits).model, batch_details(fits).collection.template
+            )
             rows.append((FIRST_HEADING, "by series", unit, quantity.meaning))
             own.append((FIRST_HEADING, cells))
-    for p in parameters_of(fits._model, fits._settings):
+    for p in parameters_of(batch_details(fits).model, batch_details(fits).settings):
         pairs = zip(_column(fits, "params", p.name), _column(fits, "stderr", p.name))
         cells = [_cell(value, error) for value, error in pairs]
         found = list(dict.fromkeys(filter(None, cells)))
         if p.name in shared:
             value = f"{found[0]} (shared)"
-        elif len(found) == 1 and ("stderr", p.name) not in fits._results.columns:
+        elif len(found) == 1 and ("stderr", p.name) not in batch_details(fits).results.columns:
             value = f"{found[0]} (held)"
         else:
             value = "by series"
             own.append((p.name, cells))
-        unit = notation.unit_of(p, fits._model, fits._collection.template)
+        unit = notation.unit_of(
+            p, batch_details(fits).model, batch_details(fits).collection.template
+        )
         rows.append((p.name, value, unit, p.meaning))
     return Table(("parameter", "value", "unit", "meaning"), rows, "<<<<"), own
 
 
 def describe_fits(fits: Fits) -> list[Block]:
-    data, keys = fits._collection.template, key_columns(fits._collection)
+    data, keys = (
+        batch_details(fits).collection.template,
+        key_columns(batch_details(fits).collection),
+    )
+    name = model_name(batch_details(fits).model)
     legend, columns = _parameters(fits)
     flags, reasons = list(fits.table["flags"]), list(fits.table["reason"])
     columns += [
@@ -111,20 +121,18 @@ def describe_fits(fits: Fits) -> list[Block]:
         *keys, *columns, ("flags", [NO_FIT if r else f for r, f in zip(reasons, flags)])
     )
     facts = [
-        noise_in_words(fits._settings, data),
+        noise_in_words(batch_details(fits).settings, data),
         "Estimates are given ± their standard errors.",
     ]
     return [
-        Heading(
-            f"{model_name(fits._model)} fitted to {counted(len(fits), 'series')} of {data.name}"
-        ),
+        Heading(f"{name} fitted to {counted(len(fits), 'series')} of {data.name}"),
         Paragraph(" ".join(facts)),
-        Equations(fits._model.equations),
+        Equations(batch_details(fits).model.equations),
         legend,
         Table(header, list(zip(*cells)), align),
         *([Paragraph(fits.sharing.verdict)] if fits.sharing else []),
         flag_counts(flags),
-        reason_groups(fits._collection, reasons),
+        reason_groups(batch_details(fits).collection, reasons),
     ]
 
 
@@ -135,11 +143,11 @@ def _sheet(fits: Fits) -> Sheet:
 def _record(fits: Fits) -> Record:
     return {
         "model": fits.model,
-        "equations": fits._model.equations,
+        "equations": batch_details(fits).model.equations,
         "table": _sheet(fits).records(),
         "sharing": fits.sharing and asdict(fits.sharing),
-        "options": settings_record(fits._settings),
-        "data": data_record(fits._collection.template),
+        "options": settings_record(batch_details(fits).settings),
+        "data": data_record(batch_details(fits).collection.template),
     }
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from fitpop.analysis.forecast.result import Forecast
+from fitpop.fitting.results.fit import details
 from fitpop.output.formats import View
 from fitpop.output.render import formatting as notation
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
@@ -77,17 +78,17 @@ def _miss(estimate: float, observed: float) -> str:
 def basis(forecast: Forecast) -> list[Block]:
     """The models behind the estimate: a fitted curve, or several with their weights."""
     if fit := forecast._fit:
-        stepwise = fit._settings.error == "process"
+        stepwise = details(fit).settings.error == "process"
         values = (
             f"{name} {UNDETERMINED}"
             if math.isinf(fit.stderr.get(name, 0))
             else f"{name} = {number(value) if name in fit.stderr else exact(value, 7) + ' (held)'}"
             for name, value in fit.params.items()
-            if not (stepwise and name in fit._model.initials)
+            if not (stepwise and name in details(fit).model.initials)
         )
         how = "steps from the last observation by the model" if stepwise else "is the fitted curve"
         sentence = f"The estimate {how}, with {', '.join(values)}."
-        return [Paragraph(sentence), Equations(fit._model.equations)]
+        return [Paragraph(sentence), Equations(details(fit).model.equations)]
     if forecast._collection is not None:
         return []
     blocks: list[Block] = []
@@ -135,7 +136,7 @@ def describe_forecast(forecast: Forecast, chances: Sequence[Chance] = ()) -> lis
     data, fit = forecast.data, forecast._fit
     titles = {"recommended": "Recommended forecast", "average": "Forecast averaged over models"}
     title = titles.get(
-        forecast.model, f"Forecast by {model_name(fit._model) if fit else forecast.model}"
+        forecast.model, f"Forecast by {model_name(details(fit).model) if fit else forecast.model}"
     )
     many = forecast._collection
     facts = [f"From {data_in_words(data)}"] if many is None else []

@@ -1,4 +1,4 @@
-"""Saved fits: plain, versioned JSON. Opening one refits nothing and runs nothing from the file."""
+"""Opening a saved fit. It refits nothing, and runs nothing from the file."""
 
 import json
 import math
@@ -10,10 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import fitpop
 from fitpop.data.observations import Data
 from fitpop.errors import FitpopError, InputError
-from fitpop.files import write_file
 from fitpop.fitting.options import (
     FitOptions,
     Settings,
@@ -22,61 +20,10 @@ from fitpop.fitting.options import (
     read_settings,
 )
 from fitpop.fitting.problem.panel import held_names, panel_of, refusals
-from fitpop.fitting.results.fit import Errors, Fit
+from fitpop.fitting.results.details import Errors, FitDetails
+from fitpop.fitting.results.fit import Fit
+from fitpop.fitting.results.saving import CHOICES, FIGURES, FORMAT, LABELS, VERSION
 from fitpop.models.registry import find_model
-
-FORMAT, VERSION = "fitpop fit", 1
-LABELS = ("name", "unit", "time_unit", "origin", "note", "epoch")
-FIGURES = ("t0", "rss", "rmse", "r_squared", "loglik", "aic", "aicc", "bic")
-CHOICES = ("initial", "noise", "noise_level", "error", "baseline", "t0", "seed")
-
-
-def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
-    if not fit._model.equations:
-        raise InputError(
-            "A model made from a function cannot be saved, since a saved fit holds no code. Type "
-            "its equations instead."
-        )
-    data, settings, errors = fit.data, fit._settings, fit._errors
-    record = {
-        "format": FORMAT,
-        "format_version": VERSION,
-        "fitpop_version": fitpop.__version__,
-        "model": fit.model,
-        **{name: getattr(fit, name) for name in ("params", "stderr", "derived", "flags")},
-        **{name: getattr(fit, name) for name in ("observations", *FIGURES)},
-        "errors": {
-            name: getattr(errors, name)
-            for name in ("standard", "correlation", "dof", "dispersion", "noise", "shared")
-        },
-        "options": {
-            name: getattr(settings, name)
-            for name in (*CHOICES, "fix", "start", "bounds", "conditioned")
-        },
-        "data": {
-            **{name: getattr(data, name) for name in LABELS},
-            "species": [str(column) for column in data.frame.columns],
-            "times": data.frame.index.to_numpy(float),
-            "values": data.frame.to_numpy(float).T,
-            "sigma": None if data.sigma is None else data.sigma.to_numpy(float).T,
-        },
-    }
-    write_file(
-        path, json.dumps(_strict(record), indent=1, allow_nan=False) + "\n", source=data.path
-    )
-
-
-def _strict(value: Any) -> Any:
-    """JSON has no NaN or infinity: they become null, and "inf" or "-inf"."""
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fit:
@@ -178,7 +125,13 @@ def _rebuilt(record: dict[str, Any]) -> Fit:
         flags={str(code): str(sentence) for code, sentence in record["flags"].items()},
         observations=int(record["observations"]),
         **{name: _number(record[name]) for name in FIGURES},
-        _model=model,
-        _settings=settings,
-        _errors=errors,
+        _details=FitDetails(
+            data=data,
+            model=model,
+            settings=settings,
+            params={name: params[name] for name in names},
+            t0=_number(record["t0"]),
+            errors=errors,
+            undetermined=np.isinf([stderr[name] for name in free]),
+        ),
     )

@@ -1,0 +1,144 @@
+"""What a fit shares with the rest of fitpop, beyond its public attributes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fitpop._typing import Array, Mask
+from fitpop.data.observations import Data
+from fitpop.errors import FitError
+from fitpop.fitting.inference import intervals, quantities
+from fitpop.fitting.inference.bands import Curves
+from fitpop.fitting.inference.solution import Optimum, Pooled, optimum_at, plain_slopes, unit_slopes
+from fitpop.fitting.optimize.levenberg_marquardt import solve
+from fitpop.fitting.options import Settings
+from fitpop.fitting.problem.panel import panel_of
+from fitpop.fitting.problem.problem import pose
+from fitpop.models.base import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """The local uncertainty of the estimated parameters, in their order.
+
+    Attributes:
+        standard: Standard errors, finite even where they mean nothing.
+        dispersion: The variance of a weighted residual, with `dof` degrees of freedom.
+        shared: The parameters that a joint fit shares with other series.
+        noise: In a joint fit, the negative binomial's dispersion or the weight of each species.
+    """
+
+    standard: Array
+    correlation: Array
+    dof: float
+    dispersion: float
+    noise: tuple[float, ...] = ()
+    shared: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class FitDetails:
+    """The statistical model behind a `Fit`, and what follows from it on demand.
+
+    Attributes:
+        params: Every parameter by name. A copy, so that a caller cannot change predictions.
+        undetermined: Whether the data set no limit to each estimated parameter.
+    """
+
+    data: Data
+    model: Model
+    settings: Settings
+    params: Mapping[str, float]
+    t0: float
+    errors: Errors
+    undetermined: Mask
+
+    @property
+    def species(self) -> list[str]:
+        """The name of each state: its column, or its symbol if it has none."""
+        columns = list(self.data.frame.columns)
+        return [*columns, *self.model.states[len(columns) :]]
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        with np.errstate(all="ignore"):
+            problem = pose(panel_of(self.data, self.model), self.model, self.settings)
+            optimum = optimum_at(problem, as_batch(self.params), self.errors.noise)
+            return pooled_with(optimum, self.errors) if self.errors.shared else optimum
+
+    @cached_property
+    def curves(self) -> Curves:
+        return Curves(self.optimum, panel_of(self.data, self.model), self.t0)
+
+    def means(self, times: Array) -> Array:
+        with np.errstate(all="ignore"):
+            means = self.curves.at(as_batch(self.params), times)
+        if len(lost := times[~np.isfinite(means).all(0)]):
+            raise FitError(
+                f"The fitted curve overflows or is undefined at time {lost[0]:g}. Ask for times "
+                "nearer to the data."
+            )
+        return means
+
+    def residuals(self) -> pd.DataFrame:
+        """Columns `time`, `species`, `fitted`, and `residual`: observed less fitted, in units of
+        the noise's standard deviation.
+        """
+        with np.errstate(all="ignore"):
+            optimum = self.optimum
+            seen, scaled = optimum.problem.seen[0], -optimum.residuals[0] / optimum.dispersion**0.5
+        species, column = np.nonzero(seen)
+        return pd.DataFrame(
+            {
+                "time": self.data.frame.index.to_numpy(float)[column],
+                "species": np.array(self.species)[species],
+                "fitted": optimum.means[0][seen],
+                "residual": scaled[seen],
+            }
+        )
+
+    def profiles(self, level: float = 0.95) -> dict[str, pd.DataFrame]:
+        """Points along each estimated parameter's profile, sorted: `value` and `height`.
+
+        The height is 0 at the estimate and 1 at the ends of the interval. It rises in straight
+        lines where a Wald interval would be exact.
+        """
+        if not len(self.undetermined) or self.errors.shared:
+            return {}
+        with np.errstate(all="ignore"):
+            wanted = quantities.estimated(self.optimum.problem)
+            points = intervals.profile_points(self.optimum, wanted, self.undetermined, level)
+        return {
+            q.name: pd.DataFrame(p, columns=["value", "height"]) for q, p in zip(wanted, points)
+        }
+
+
+def as_batch(params: Mapping[str, float]) -> dict[str, Array]:
+    """Parameters as a batch of one series."""
+    return {name: np.array([[value]]) for name, value in params.items()}
+
+
+def errors_of(optimum: Optimum, row: int) -> Errors:
+    plain = optimum.plain_errors[row]
+    correlation = np.nan_to_num(optimum.plain_covariance[row] / np.outer(plain, plain))
+    dof, dispersion = float(optimum.dof[row]), float(optimum.dispersion[row])
+    return Errors(
+        optimum.errors[row],
+        correlation,
+        dof,
+        dispersion,
+        optimum.pooled.noise if optimum.pooled else (),
+    )
+
+
+def pooled_with(optimum: Optimum, errors: Errors) -> Optimum:
+    """The optimum of one series, with the errors that a joint fit found for it."""
+    plain = errors.standard / unit_slopes(optimum.problem, optimum.params)[0]
+    slopes = plain_slopes(optimum.problem, optimum.solution.point)
+    covariance = solve(
+        slopes, solve(slopes, (errors.correlation * np.outer(plain, plain))[None]).swapaxes(1, 2)
+    )
+    return replace(optimum, pooled=Pooled(covariance, errors.dof, errors.dispersion, errors.noise))

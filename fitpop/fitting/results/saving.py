@@ -1,0 +1,70 @@
+"""Saving a fit as plain, versioned JSON, which `opening` opens."""
+
+import json
+import math
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import fitpop
+from fitpop.errors import InputError
+from fitpop.files import write_file
+from fitpop.fitting.results.details import FitDetails
+
+if TYPE_CHECKING:
+    from fitpop.fitting.results.fit import Fit
+
+FORMAT = "fitpop fit"
+VERSION = 1
+LABELS = ("name", "unit", "time_unit", "origin", "note", "epoch")
+FIGURES = ("t0", "rss", "rmse", "r_squared", "loglik", "aic", "aicc", "bic")
+CHOICES = ("initial", "noise", "noise_level", "error", "baseline", "t0", "seed")
+
+
+def save_fit(fit: "Fit", inside: FitDetails, path: str | os.PathLike[str]) -> None:
+    if not inside.model.equations:
+        raise InputError(
+            "A model made from a function cannot be saved, since a saved fit holds no code. Type "
+            "its equations instead."
+        )
+    data, settings, errors = fit.data, inside.settings, inside.errors
+    record = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "fitpop_version": fitpop.__version__,
+        "model": fit.model,
+        **{name: getattr(fit, name) for name in ("params", "stderr", "derived", "flags")},
+        **{name: getattr(fit, name) for name in ("observations", *FIGURES)},
+        "errors": {
+            name: getattr(errors, name)
+            for name in ("standard", "correlation", "dof", "dispersion", "noise", "shared")
+        },
+        "options": {
+            name: getattr(settings, name)
+            for name in (*CHOICES, "fix", "start", "bounds", "conditioned")
+        },
+        "data": {
+            **{name: getattr(data, name) for name in LABELS},
+            "species": [str(column) for column in data.frame.columns],
+            "times": data.frame.index.to_numpy(float),
+            "values": data.frame.to_numpy(float).T,
+            "sigma": None if data.sigma is None else data.sigma.to_numpy(float).T,
+        },
+    }
+    write_file(
+        path, json.dumps(_strict(record), indent=1, allow_nan=False) + "\n", source=data.path
+    )
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN or infinity: they become null, and "inf" or "-inf"."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
