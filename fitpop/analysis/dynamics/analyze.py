@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fitpop._validation import number
-from fitpop.analysis.dynamics.equilibria import find_equilibria
+from fitpop.analysis.dynamics.equilibria.find import find_equilibria
 from fitpop.analysis.dynamics.given import by_name, objection, with_parameters
 from fitpop.analysis.dynamics.hitting_time import time_to_level
 from fitpop.analysis.dynamics.identifiability import alternatives, firm_equilibria

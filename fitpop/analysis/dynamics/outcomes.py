@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fitpop.analysis.dynamics.linear_equilibria import PRECISION, as_community
+from fitpop.analysis.dynamics.equilibria.linear import PRECISION, as_community
 from fitpop.analysis.dynamics.stability import Equilibrium
 from fitpop.analysis.dynamics.vector_field import Rates
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from fitpop._typing import Array
-from fitpop.analysis.dynamics.linear_equilibria import as_community, community_equilibria
-from fitpop.analysis.dynamics.roots import Scan, scan
+from fitpop.analysis.dynamics.equilibria.linear import as_community, community_equilibria
+from fitpop.analysis.dynamics.equilibria.roots import Scan, scan
 from fitpop.analysis.dynamics.stability import Equilibrium, Survey, classify, line_note, survivors
 from fitpop.analysis.dynamics.vector_field import RELATIVE_STEP, Rates
 from fitpop.errors import listing
