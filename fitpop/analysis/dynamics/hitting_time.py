@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from fitpop._typing import Array
 from fitpop.analysis.dynamics.stability import Equilibrium
-from fitpop.analysis.dynamics.vector_field import Rates
+from fitpop.analysis.dynamics.vector_field import VectorField
 from fitpop.models.integrate.ivp import FADED, LARGEST, steps
 from fitpop.models.integrate.trajectory import on_clock, trajectory
 
@@ -30,10 +30,10 @@ AT_EQUILIBRIUM = 1e-12  # equilibria are known to about this relative error
 
 
 def time_to_level(
-    rates: Rates, equilibria: tuple[Equilibrium, ...], t0: float, species: int, level: float
+    field: VectorField, equilibria: tuple[Equilibrium, ...], t0: float, species: int, level: float
 ) -> tuple[float, float]:
     """The time from t0 until a state has the level, or infinity, and how long was searched."""
-    model, params = rates.model, rates.params
+    model, params = field.model, field.params
     start = params[model.initials[species]] if model.initials else math.nan
     if start == level:
         return 0.0, 0.0
@@ -41,19 +41,21 @@ def time_to_level(
         return math.inf, math.inf
     with np.errstate(all="ignore"):
         one_way = len(model.states) == 1 and model.rate is not None and model.clock != "absolute"
-        if one_way and _barred(rates, equilibria, start, level):
+        if one_way and _barred(field, equilibria, start, level):
             return math.inf, math.inf
         instants = [abs(params[p.name] - t0) for p in model.parameters if p.instant]
-        horizons = [factor * max(rates.durations + instants) for factor in HORIZONS]
+        horizons = [factor * max(field.durations + instants) for factor in HORIZONS]
         exact = model.solution is not None and (level != 0 or model.rate is None)
         for horizon in [FOR_EVER] if one_way and not exact else horizons + [FOR_EVER] * one_way:
-            time, searched = (_on_curve if exact else _on_run)(rates, t0, species, level, horizon)
+            time, searched = (_on_curve if exact else _on_run)(field, t0, species, level, horizon)
             if time < math.inf or searched < horizon:
                 break
     return time, math.inf if one_way else searched
 
 
-def _barred(rates: Rates, equilibria: tuple[Equilibrium, ...], start: float, level: float) -> bool:
+def _barred(
+    field: VectorField, equilibria: tuple[Equilibrium, ...], start: float, level: float
+) -> bool:
     """One species cannot turn round, nor get to an equilibrium that has a finite slope."""
     low, high = sorted((start, level))
     between = any(
@@ -61,7 +63,7 @@ def _barred(rates: Rates, equilibria: tuple[Equilibrium, ...], start: float, lev
         for e in equilibria
         if e.state[0] == level or abs(e.state[0] - start) > AT_EQUILIBRIUM * start
     )
-    rate = rates.at_edge(np.array([[start]])).item()
+    rate = field.at_edge(np.array([[start]])).item()
     return between or np.sign(rate) != np.sign(level - start)
 
 
@@ -81,28 +83,28 @@ def _first_crossing(curve: Callable[[Array], Array], times: Array, level: float)
 
 
 def _on_curve(
-    rates: Rates, t0: float, species: int, level: float, horizon: float
+    field: VectorField, t0: float, species: int, level: float, horizon: float
 ) -> tuple[float, float]:
-    begin = on_clock(rates.model, t0, t0)
+    begin = on_clock(field.model, t0, t0)
 
     def curve(elapsed: Array) -> Array:
-        return trajectory(rates.model, rates.params, begin + elapsed, begin)[species]
+        return trajectory(field.model, field.params, begin + elapsed, begin)[species]
 
     if curve(np.zeros(1))[0] == level:
         return 0.0, 0.0
-    early = np.geomspace(1e-12 * min(rates.durations), horizon, CURVE_SAMPLES)
+    early = np.geomspace(1e-12 * min(field.durations), horizon, CURVE_SAMPLES)
     even = np.linspace(0, horizon, CURVE_SAMPLES)
     times = np.unique(np.concatenate([DECADES[early[0] > DECADES], early, even]))
     return _first_crossing(curve, times, level), horizon
 
 
 def _on_run(
-    rates: Rates, t0: float, species: int, level: float, horizon: float
+    field: VectorField, t0: float, species: int, level: float, horizon: float
 ) -> tuple[float, float]:
-    model, searched, time = rates.model, 0.0, math.inf
-    onward = np.sign(level - rates.params[model.initials[species]])
+    model, searched, time = field.model, 0.0, math.inf
+    onward = np.sign(level - field.params[model.initials[species]])
     margin = 0 if horizon == FOR_EVER else BEYOND * abs(level)
-    for step in islice(steps(model, rates.params, on_clock(model, t0, t0), horizon), MAX_STEPS):
+    for step in islice(steps(model, field.params, on_clock(model, t0, t0), horizon), MAX_STEPS):
         searched = step.end
         if level == 0 and species in step.died:
             return float(step.end), searched

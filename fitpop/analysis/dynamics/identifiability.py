@@ -7,7 +7,7 @@ import numpy as np
 
 from fitpop.analysis.dynamics.given import objection
 from fitpop.analysis.dynamics.stability import Equilibrium
-from fitpop.analysis.dynamics.vector_field import Rates
+from fitpop.analysis.dynamics.vector_field import VectorField
 from fitpop.data.observations import Data
 
 # Multiples of the size that the data suggest for a parameter. The fitted value itself is no guide:
@@ -17,23 +17,23 @@ APART = 1.3  # each further parameter is this much larger, so that no ratio of t
 UNCHANGED = 1e-4  # relative; above the error of an equilibrium and of its eigenvalues
 
 
-def alternatives(rates: Rates, loose: Sequence[str], data: Data) -> list[Rates]:
+def alternatives(field: VectorField, undetermined: Sequence[str], data: Data) -> list[VectorField]:
     """The same rates with quite other values of the `loose` parameters."""
-    model, times = rates.model, data.frame.index
+    model, times = field.model, data.frame.index
     span, size = float(times[-1] - times[0]) or 1.0, float(data.frame.abs().max().max()) or 1.0
-    chosen = [parameter for parameter in model.parameters if parameter.name in loose]
+    chosen = [parameter for parameter in model.parameters if parameter.name in undetermined]
     trials = []
     for turn, factor in enumerate(FACTORS if chosen else ()):
-        params = dict(rates.params)
+        params = dict(field.params)
         for place, p in enumerate(chosen):
             value = factor * APART**place * span**p.time * size ** sum(p.states)
             sign = (-1) ** turn if p.domain == "real" else 1
             params[p.name] = times[0] + value if p.instant else sign * value
-        trials.append(Rates(model, params))
+        trials.append(VectorField(model, params))
     return [trial for trial in trials if not objection(model, trial.params)] or trials
 
 
-def firm_equilibria(
+def identifiable_equilibria(
     found: Sequence[Equilibrium], others: Sequence[Sequence[Equilibrium]]
 ) -> tuple[Equilibrium, ...]:
     """Those that each of the `others` has too, without their eigenvalues if these differ."""

@@ -4,16 +4,16 @@ import numpy as np
 
 from fitpop.analysis.dynamics.equilibria.linear import PRECISION, as_community
 from fitpop.analysis.dynamics.stability import Equilibrium
-from fitpop.analysis.dynamics.vector_field import Rates
+from fitpop.analysis.dynamics.vector_field import VectorField
 
 
-def outcome_notes(rates: Rates, equilibria: tuple[Equilibrium, ...]) -> list[str]:
+def outcome_notes(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> list[str]:
     """The outcome of a competition or a harvest, and what oscillates."""
-    model = rates.model
+    model = field.model
     with np.errstate(all="ignore"):
-        notes = _competition(rates, equilibria) if len(model.states) == 2 else []
+        notes = _competition(field, equilibria) if len(model.states) == 2 else []
     if model.name == "harvest":
-        notes += _harvest(rates, equilibria)
+        notes += _harvest(field, equilibria)
     for e in equilibria:
         where = ", ".join(f"{name} = {value:.4g}" for name, value in zip(model.states, e.state))
         if e.period:
@@ -32,9 +32,9 @@ def outcome_notes(rates: Rates, equilibria: tuple[Equilibrium, ...]) -> list[str
     return notes
 
 
-def _harvest(rates: Rates, equilibria: tuple[Equilibrium, ...]) -> list[str]:
-    (largest,) = (d.formula(rates.params) for d in rates.model.derived if d.name == "max_harvest")
-    h, stocks = rates.params["h"], [e.state[0] for e in equilibria if e.state[0] > 0]
+def _harvest(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> list[str]:
+    (largest,) = (d.formula(field.params) for d in field.model.derived if d.name == "max_harvest")
+    h, stocks = field.params["h"], [e.state[0] for e in equilibria if e.state[0] > 0]
     rule = f"The stock collapses from any start once h exceeds rK/4 = {largest:.4g}"
     if not h:
         return [f"{rule}."]
@@ -43,14 +43,14 @@ def _harvest(rates: Rates, equilibria: tuple[Equilibrium, ...]) -> list[str]:
     return [f"{rule}.", f"At h = {h:g} it collapses only from below N = {stocks[0]:.4g}."]
 
 
-def _competition(rates: Rates, equilibria: tuple[Equilibrium, ...]) -> list[str]:
+def _competition(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> list[str]:
     """Each species either can or cannot invade the other, which makes four outcomes."""
-    community, names = as_community(rates), rates.model.states
+    community, names = as_community(field), field.model.states
     if community is None or not community.per_head:
         return []
     growth, own = community.constants, np.diag(community.matrix)
     cross = np.diag(np.fliplr(community.matrix))
-    rivals = rates.model.name == "competition" or (cross < 0).all()
+    rivals = field.model.name == "competition" or (cross < 0).all()
     if not rivals or (growth <= 0).any() or (own >= 0).any():
         return []
     invasion = growth - cross * (growth / own)[::-1]

@@ -33,7 +33,7 @@ class Equilibrium:
 
 
 @dataclass(frozen=True)
-class Survey:
+class EquilibriumSet:
     """The isolated equilibria of a model, and sentences on whatever a list cannot say."""
 
     equilibria: tuple[Equilibrium, ...]

@@ -9,7 +9,7 @@ import numpy as np
 
 from fitpop._typing import Array
 from fitpop.models.base import Model
-from fitpop.models.custom.expressions import walk
+from fitpop.models.custom.expressions import names_in, walk
 from fitpop.models.custom.parser import parse_equations
 
 RELATIVE_STEP = 1e-5  # the best for central differences, which are then good to about 1e-10
@@ -18,7 +18,7 @@ EXTREMES = (1e-100, 1e100)  # a natural size beyond these leaves no room to sear
 
 
 @dataclass(frozen=True, eq=False)
-class Rates:
+class VectorField:
     """Call it with states (states, ...) for their rates. Callers silence floating-point warnings.
 
     Unless told a time, it takes the rates of the far future, when any lag has passed.
@@ -54,7 +54,7 @@ class Rates:
             if value and power and p.name not in self.model.initials:
                 found += [(value / duration**p.time) ** (1 / power) for duration in self.durations]
         if self.model.custom:  # whose units may be hidden in numbers
-            typed = [parse_equations(text)[0].formula for text in self.model.equations]
+            typed = _typed_formulas(self.model)
             numbers = [node.number for tree in typed for node in walk(tree) if node.number]
             numbers += [] if found else [abs(value) for value in self.params.values() if value]
             found += [size for n in numbers if n != 1 or not found for size in (n, 1 / n)]
@@ -76,3 +76,18 @@ class Rates:
             return rates
         near, nearer = (self(np.where(states == 0, tiny, states)) for tiny in (1e-120, 1e-150))
         return np.where(np.isfinite(rates), rates, np.where(abs(nearer) < abs(near) / 2, 0, nearer))
+
+
+Rates = VectorField
+
+
+def rate_parameters(model: Model) -> list[str]:
+    """The parameters that the rate depends on. A typed rate may use an initial value."""
+    used = {name for formula in _typed_formulas(model) for name in names_in(formula)}
+    return [name for name in model.names if name not in model.initials or name in used]
+
+
+def _typed_formulas(model: Model) -> list[Any]:
+    if not model.custom:
+        return []
+    return [parse_equations(text)[0].formula for text in model.equations]

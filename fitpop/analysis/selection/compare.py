@@ -1,9 +1,9 @@
 """Fitting several models to the same observations, and saying which the data support."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Unpack
+from dataclasses import replace
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,59 +13,29 @@ from fitpop._validation import choice
 from fitpop.analysis.groupby import refuse_blanks
 from fitpop.analysis.selection import ranking
 from fitpop.analysis.selection.candidates import Entry, entries_for, entries_of, species_needed
+from fitpop.analysis.selection.nested import TEST_COLUMNS, nested_tests
+from fitpop.analysis.selection.result import BestFits, Comparison, ComparisonDetails
+from fitpop.analysis.selection.verdict import tally, verdict_on
 from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
-from fitpop.errors import FitError, FitpopError, InputError
+from fitpop.errors import FitpopError, InputError
 from fitpop.fitting.fit import fit_data
 from fitpop.fitting.fit_many import Progress, described, fit_collection, without_blanks
 from fitpop.fitting.options import Options, split_options
 from fitpop.fitting.parallel import check_workers
 from fitpop.fitting.results.details import as_batch
-from fitpop.fitting.results.display import Shown, views
 from fitpop.fitting.results.fit import Fit
-from fitpop.fitting.results.fits import Fits, batch_details, with_keys
+from fitpop.fitting.results.fits import batch_details, with_keys
 from fitpop.models.base import Model
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+__all__ = ["Comparison", "compare"]
 
 FIGURES = ("rss", "r_squared", "loglik", "aic", "aicc", "bic")
 UNRANKED = {
     "aicc": "Too few points for AICc. Add data, or use --criterion aic.",
     "backtest": "It could not be backtested: the early data are too few, or it failed on them.",
 }
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Shown):
-    """Models fitted to the same observations, as `compare` returns it.
-
-    Attributes:
-        table: Index `model`, best first: the number of estimated `parameters`, the figures of a
-            Fit, `delta` from the best and `weight` by the criterion, the codes of its `flags`, and
-            the `reason` if it is not ranked. With `by`, key columns too, and a block per series.
-        best: The best Fit. With `by`, a mapping from each key to its best Fit.
-        fits: The Fit of each model that could be fitted, by name. With `by`, its Fits.
-        tests: Likelihood-ratio tests of nested pairs: `simpler`, `fuller`, `statistic`, `p_value`,
-            and whether the simpler lies on a `boundary` of the fuller. Empty with `by`.
-        verdict: The result in plain sentences.
-        criterion: What the models are ranked by.
-        data: The observations. With `by`, their description without rows.
-    """
-
-    table: pd.DataFrame
-    best: Any
-    fits: dict[str, Any]
-    tests: pd.DataFrame
-    verdict: str
-    criterion: str
-    data: Data
-    _collection: Collection | None = None
-
-    def plot(self, ax: "Axes | None" = None, *, log: bool = False) -> "Axes":
-        """Draw the data and the fitted curves. Returns the axes."""
-        return views().plot(self, ax, log=log)
 
 
 def compare(
@@ -153,8 +123,8 @@ def _compare_one(data: Data, entries: list[Entry], criterion: str) -> Comparison
         {label: fits[label] for label in table.index if label in fits},
         fits[table.index[0]],
     )
-    verdict = ranking.verdict(table, best, criterion, twins)
-    return Comparison(table, best, fits, ranking.nested_tests(fits), verdict, criterion, data)
+    verdict = verdict_on(table, best, criterion, twins)
+    return Comparison(table, best, fits, nested_tests(fits), verdict, criterion, data)
 
 
 def _backtest_errors(data: Data, entries: list[Entry]) -> list[float]:
@@ -184,30 +154,6 @@ def _ranked(
         pd.Index(labels, name="model"),
     )
     return table.astype({"parameters": "Int64"}), repeated
-
-
-class BestFits(Mapping[Hashable, Fit]):
-    """The best Fit of each series that has one, opened on demand."""
-
-    def __init__(self, fits: dict[str, Fits], labels: Mapping[int, str]) -> None:
-        self._fits = fits
-        self._labels = labels
-        self._keys = batch_details(next(iter(fits.values()))).keys
-
-    def __getitem__(self, key: Hashable) -> Fit:
-        position = self._keys.position(key)
-        if position not in self._labels:
-            raise FitError(f"No model could be ranked for {key}. The table gives the reasons.")
-        return batch_details(self._fits[self._labels[position]]).open(position)
-
-    def __contains__(self, key: object) -> bool:
-        return key in next(iter(self._fits.values())) and self._keys.position(key) in self._labels
-
-    def __iter__(self) -> Iterator[Hashable]:
-        return (self._keys.all[position] for position in self._labels)
-
-    def __len__(self) -> int:
-        return len(self._labels)
 
 
 def _compare_many(
@@ -247,8 +193,8 @@ def _compare_many(
     table = with_keys(keys, [(k, v.array) for k, v in ranked.items()]).set_axis(ranked.index)
     winners = ranked.iloc[:: len(entries)]
     labels = {int(i): winners.index[i] for i in np.flatnonzero(winners["delta"].notna())}
-    tests = pd.DataFrame(columns=ranking.TEST_COLUMNS)
-    verdict = ranking.tally(ranked, len(entries), criterion)
+    tests = pd.DataFrame(columns=TEST_COLUMNS)
+    verdict = tally(ranked, len(entries), criterion)
     return Comparison(
         table,
         BestFits(fits, labels),
@@ -257,5 +203,5 @@ def _compare_many(
         verdict,
         criterion,
         collection.template,
-        collection,
+        ComparisonDetails(collection),
     )

@@ -11,9 +11,16 @@ import numpy as np
 from fitpop._typing import Array
 from fitpop.analysis.dynamics.equilibria.linear import as_community, community_equilibria
 from fitpop.analysis.dynamics.equilibria.roots import Scan, scan
-from fitpop.analysis.dynamics.stability import Equilibrium, Survey, classify, line_note, survivors
-from fitpop.analysis.dynamics.vector_field import RELATIVE_STEP, Rates
+from fitpop.analysis.dynamics.stability import (
+    Equilibrium,
+    EquilibriumSet,
+    classify,
+    line_note,
+    survivors,
+)
+from fitpop.analysis.dynamics.vector_field import RELATIVE_STEP, VectorField
 from fitpop.errors import listing
+from fitpop.models.base import Model
 
 # How far beyond the natural sizes to look. A user's 1 - exp(-a*N) is rounding noise further out;
 # the built-in rates are written to hold anywhere.
@@ -28,29 +35,41 @@ PRECISION = 1e-8  # of a Jacobian by differences
 MANY = 4  # distinct singular solutions that show a continuum rather than coincidences
 
 
-def find_equilibria(rates: Rates) -> Survey:
+def why_no_equilibria(model: Model) -> str:
+    """Why the model has none to list, or ""."""
+    if model.rate is None:
+        return "A curve has no rate law, so it has no equilibria. Type its rate as dN/dt = ..."
+    if model.clock == "absolute":
+        return (
+            "The rate depends on t, so no equilibria are listed: what balances at one time need "
+            "not at the next. Simulate it, or plot its direction field."
+        )
+    return ""
+
+
+def find_equilibria(field: VectorField) -> EquilibriumSet:
     """The equilibria, in ascending order of their states."""
     with np.errstate(all="ignore"):
-        if len(rates.model.states) == 1:
-            survey = _one_species(rates)
-        elif community := as_community(rates):
-            survey = community_equilibria(community, rates.model.states)
+        if len(field.model.states) == 1:
+            found = _one_species(field)
+        elif community := as_community(field):
+            found = community_equilibria(community, field.model.states)
         else:
-            survey = _searched(rates)
-    return replace(survey, equilibria=tuple(sorted(survey.equilibria, key=lambda e: e.state)))
+            found = _searched(field)
+    return replace(found, equilibria=tuple(sorted(found.equilibria, key=lambda e: e.state)))
 
 
-def _range(rates: Rates) -> tuple[float, float]:
-    return rates.sizes[0] / REACH[rates.model.custom], rates.sizes[1] * REACH[rates.model.custom]
+def _range(field: VectorField) -> tuple[float, float]:
+    return field.sizes[0] / REACH[field.model.custom], field.sizes[1] * REACH[field.model.custom]
 
 
-def _scan_alone(rates: Rates, species: int) -> Scan:
-    alone = np.eye(len(rates.model.states))[:, [species]]
-    return scan(lambda size: rates.at_edge(alone * size)[species], *_range(rates))
+def _scan_alone(field: VectorField, species: int) -> Scan:
+    alone = np.eye(len(field.model.states))[:, [species]]
+    return scan(lambda size: field.at_edge(alone * size)[species], *_range(field))
 
 
-def _one_species(rates: Rates) -> Survey:
-    found, name = _scan_alone(rates, 0), rates.model.states[0]
+def _one_species(field: VectorField) -> EquilibriumSet:
+    found, name = _scan_alone(field, 0), field.model.states[0]
     notes = [
         f"Every {name} from {low:.6g} {'up' if high == np.inf else f'to {high:.6g}'} is an "
         "equilibrium: the rate is 0 throughout."
@@ -65,18 +84,18 @@ def _one_species(rates: Rates) -> Survey:
         notes.append(f"The rate is undefined for every {name} above 0. Check the parameters.")
     equilibria = []
     for zero in found.zeros:
-        slope = rates.jacobian(np.array([zero.at])).item() if zero.below != zero.above else 0.0
+        slope = field.jacobian(np.array([zero.at])).item() if zero.below != zero.above else 0.0
         equilibria.append(_between(zero.at, zero.below, zero.above, slope))
-    rate = rates.at_edge(np.zeros((1, 1))).item()
-    if rate < 0 and rates.model.absorbing:
+    rate = field.at_edge(np.zeros((1, 1))).item()
+    if rate < 0 and field.model.absorbing:
         equilibria.append(Equilibrium((0.0,), True, "stable", ()))
         notes.append(
             f"The rate is negative at {name} = 0: it gets there in finite time, and stays."
         )
     elif rate == 0 and found.first != 0:
         # No population lies below 0, so only the side above it counts.
-        equilibria.append(_between(0.0, -found.first, found.first, _slope_at_zero(rates)))
-    return Survey(tuple(equilibria), tuple(notes))
+        equilibria.append(_between(0.0, -found.first, found.first, _slope_at_zero(field)))
+    return EquilibriumSet(tuple(equilibria), tuple(notes))
 
 
 def _between(size: float, below: float, above: float, slope: float) -> Equilibrium:
@@ -86,10 +105,10 @@ def _between(size: float, below: float, above: float, slope: float) -> Equilibri
     return Equilibrium((float(size),), kind == "stable", kind, eigenvalues)
 
 
-def _slope_at_zero(rates: Rates) -> float:
+def _slope_at_zero(field: VectorField) -> float:
     """The limit of the rate per head; NaN if it has none, as in Gompertz growth."""
-    sizes = _range(rates)[0] * np.array([1e2, 1e3, 1e4])
-    near, middle, far = rates(sizes[None])[0] / sizes
+    sizes = _range(field)[0] * np.array([1e2, 1e3, 1e4])
+    near, middle, far = field(sizes[None])[0] / sizes
     if abs(near - middle) <= 1e-5 * abs(near):
         return near
     # Aitken's extrapolation, which is exact if the rate per head nears its limit as a power.
@@ -98,47 +117,49 @@ def _slope_at_zero(rates: Rates) -> float:
     return np.nan if not 0 < ratio < 0.99 else limit if abs(limit) > 1e-3 * abs(near) else 0.0
 
 
-def _searched(rates: Rates) -> Survey:
-    states = rates.model.states
+def _searched(field: VectorField) -> EquilibriumSet:
+    states = field.model.states
     subsets, notes = survivors(len(states), SEARCHED_SUBSETS)
     found, lines = [], list[list[int]]()
     for present in subsets[::-1]:  # the largest first, so that a line is known before its ends
-        points, line = _candidates(rates, present)
-        resting = [e for point in points if (e := _at_rest(rates, point))]
+        points, line = _candidates(field, present)
+        resting = [e for point in points if (e := _at_rest(field, point))]
         within_line = any(set(present) <= set(other) for other in lines)
         if line and len(resting) >= MANY:
             lines += [] if within_line else [present]
         else:
             found += [e for e in resting if not (within_line and 0 in e.eigenvalues)]
     caveat = "The equilibria come from a numerical search, which can miss one."
-    return Survey(tuple(found), (*(line_note(states, line) for line in lines), *notes, caveat))
+    return EquilibriumSet(
+        tuple(found), (*(line_note(states, line) for line in lines), *notes, caveat)
+    )
 
 
-def _candidates(rates: Rates, present: list[int]) -> tuple[Array, bool]:
+def _candidates(field: VectorField, present: list[int]) -> tuple[Array, bool]:
     """States (points, states) at which the present species rest, and whether they form a line."""
-    axes = np.eye(len(rates.model.states))
+    axes = np.eye(len(field.model.states))
     if not present:
         return np.zeros((1, len(axes))), False
     if len(present) > 1:
-        return _newton(rates, present)
-    found = _scan_alone(rates, present[0])
+        return _newton(field, present)
+    found = _scan_alone(field, present[0])
     sizes = [zero.at for zero in found.zeros]
     for low, high in found.flats:
-        first, last = np.clip([low, high], *_range(rates))
+        first, last = np.clip([low, high], *_range(field))
         sizes += np.geomspace(first, last, 2 * MANY)[1:-1].tolist()
     return np.outer(sizes, axes[present[0]]), bool(found.flats)
 
 
-def _newton(rates: Rates, present: list[int]) -> tuple[Array, bool]:
+def _newton(field: VectorField, present: list[int]) -> tuple[Array, bool]:
     """On the rates per head, in logs: no state can then turn negative, or settle at 0."""
-    count, (low, high) = len(present), np.log(rates.sizes)
+    count, (low, high) = len(present), np.log(field.sizes)
     logs = np.random.default_rng(0).uniform(low - 3, high + 3, (STARTS * count, count))
     nudges = RELATIVE_STEP * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
-    bounds, solved = np.log(_range(rates)), list[tuple[Array, bool]]()
+    bounds, solved = np.log(_range(field)), list[tuple[Array, bool]]()
     for _ in range(NEWTON_STEPS):
-        states = np.zeros((len(rates.model.states), len(nudges), len(logs)))
+        states = np.zeros((len(field.model.states), len(nudges), len(logs)))
         states[present] = np.exp(logs + nudges[:, None]).transpose(2, 0, 1)
-        growth = (rates.at_edge(states)[present] / states[present]).transpose(2, 0, 1)
+        growth = (field.at_edge(states)[present] / states[present]).transpose(2, 0, 1)
         slopes = (growth[..., 1 : count + 1] - growth[..., count + 1 :]) / (2 * RELATIVE_STEP)
         terms = np.abs(slopes).sum(-1) + np.abs(growth[..., 0])
         live = np.isfinite(terms).all(1) & ((logs > bounds[0]) & (logs < bounds[1])).all(1)
@@ -154,16 +175,16 @@ def _newton(rates: Rates, present: list[int]) -> tuple[Array, bool]:
             if not any(np.abs(point - other).max() < SAME for other, _ in solved):
                 solved.append((point, np.linalg.matrix_rank(matrix, SINGULAR) < count))
         logs = logs[~done]
-    points = np.zeros((len(solved), len(rates.model.states)))
+    points = np.zeros((len(solved), len(field.model.states)))
     points[:, present] = np.exp([point for point, _ in solved]).reshape(-1, count)
     return points, sum(singular for _, singular in solved) >= MANY
 
 
-def _at_rest(rates: Rates, state: Array) -> Equilibrium | None:
+def _at_rest(field: VectorField, state: Array) -> Equilibrium | None:
     """The equilibrium at this state, unless an absent species would leave 0."""
-    rate, jacobian = rates.at_edge(state[:, None])[:, 0], rates.jacobian(state)
+    rate, jacobian = field.at_edge(state[:, None])[:, 0], field.jacobian(state)
     terms = np.nan_to_num(np.abs(jacobian)) @ state
     moving = (state == 0) & ~(np.abs(rate) <= PRECISION * terms)
-    if moving.any() and not (rates.model.absorbing and (rate[moving] < 0).all()):
+    if moving.any() and not (field.model.absorbing and (rate[moving] < 0).all()):
         return None
     return classify(state, jacobian[np.ix_(~moving, ~moving)], PRECISION)

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import linprog
 
 from fitpop._typing import Array
-from fitpop.analysis.dynamics.stability import Survey, classify, line_note, survivors
-from fitpop.analysis.dynamics.vector_field import Rates
+from fitpop.analysis.dynamics.stability import EquilibriumSet, classify, line_note, survivors
+from fitpop.analysis.dynamics.vector_field import VectorField
 
 # Powers of 2 divide out without rounding. At the first, the other terms vanish beside the constant;
 # at the second, the constant vanishes beside the one term.
@@ -29,24 +29,24 @@ class Community:
     per_head: bool
 
 
-def as_community(rates: Rates) -> Community | None:
+def as_community(field: VectorField) -> Community | None:
     """The coefficients, if the rate law has this form over every size that it may meet."""
-    count, (low, high) = len(rates.model.states), np.log(rates.sizes)
+    count, (low, high) = len(field.model.states), np.log(field.sizes)
     corners = np.hstack([np.full((count, 1), TINY), np.where(np.eye(count), HUGE, TINY)])
     trials = np.exp(np.random.default_rng(0).uniform(low - 7, high + 7, (count, TRIALS)))
     for per_head in (True, False):
-        read = rates(corners) / corners if per_head else rates(corners * (corners > TINY))
+        read = field(corners) / corners if per_head else field(corners * (corners > TINY))
         constants = np.where(np.abs(read[:, 0]) > np.sqrt(TINY), read[:, 0], 0)
         matrix = (read[:, 1:] - constants[:, None]) / HUGE
         matrix[np.abs(matrix) * HUGE <= np.abs(constants[:, None]) + np.sqrt(TINY)] = 0
-        error = rates(trials) / (trials if per_head else 1) - constants[:, None] - matrix @ trials
+        error = field(trials) / (trials if per_head else 1) - constants[:, None] - matrix @ trials
         terms = np.abs(constants[:, None]) + np.abs(matrix) @ trials
         if np.isfinite(terms).all() and (np.abs(error) <= 100 * PRECISION * terms).all():
             return Community(constants, matrix, per_head)
     return None
 
 
-def community_equilibria(community: Community, states: tuple[str, ...]) -> Survey:
+def community_equilibria(community: Community, states: tuple[str, ...]) -> EquilibriumSet:
     """The non-negative equilibria."""
     if not community.per_head:
         return _linear_equilibria(community, states)
@@ -69,19 +69,21 @@ def community_equilibria(community: Community, states: tuple[str, ...]) -> Surve
         if not any(set(present) <= set(other) and not growth[other].any() for other in lines):
             jacobian = state[:, None] * community.matrix + np.diag(growth)
             found.append(classify(state, jacobian, PRECISION))
-    return Survey(tuple(found), (*notes, *(line_note(states, present) for present in lines)))
+    return EquilibriumSet(
+        tuple(found), (*notes, *(line_note(states, present) for present in lines))
+    )
 
 
-def _linear_equilibria(community: Community, states: tuple[str, ...]) -> Survey:
+def _linear_equilibria(community: Community, states: tuple[str, ...]) -> EquilibriumSet:
     state, line = _solve(community.matrix, -community.constants, strictly=False)
     if state is None:
-        return Survey((), (line_note(states, list(range(len(states)))),) if line else ())
+        return EquilibriumSet((), (line_note(states, list(range(len(states)))),) if line else ())
     only = classify(state, community.matrix, PRECISION)
     if (state >= 0).all():
-        return Survey((only,))
+        return EquilibriumSet((only,))
     place = ", ".join(f"{name} = {value:.4g}" for name, value in zip(states, state))
     kind = f"stable {only.kind}" if only.stable else f"{only.kind}, not stable"
-    return Survey((), (f"The only equilibrium has a negative state: {place} ({kind}).",))
+    return EquilibriumSet((), (f"The only equilibrium has a negative state: {place} ({kind}).",))
 
 
 def _solve(matrix: Array, wanted: Array, *, strictly: bool = True) -> tuple[Array | None, bool]:

@@ -1,0 +1,70 @@
+"""Likelihood-ratio tests of nested models that differ in one parameter.
+
+The statistic is LR = 2 (loglik of the fuller - loglik of the simpler). Where the noise level is
+known it is referred to chi-square(1). Where that is estimated from n observations, with d residual
+degrees of freedom, F = d (exp(LR / n) - 1) is referred to F(1, d).
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from fitpop.fitting.results.fit import Fit, details
+
+TEST_COLUMNS = ["simpler", "fuller", "statistic", "p_value", "boundary"]
+NO_GAIN = 1e-6  # a statistic below this is the optimiser's rounding
+LARGEST_EXPONENT = 700  # exp overflows a little beyond
+
+
+def nested_tests(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """A likelihood-ratio test for each pair in which one model is a special case of the other."""
+    rows = []
+    for label, fuller in fits.items():
+        kinds = {
+            nested.name: nested.kind
+            for nested in details(fuller).model.relatives
+            if nested.kind in ("interior", "boundary")
+        }
+        for other, simpler in fits.items():
+            if simpler.model in kinds and _differ_in_one_parameter(simpler, fuller):
+                boundary = kinds[simpler.model] == "boundary"
+                statistic = max(2 * (fuller.loglik - simpler.loglik), 0.0)
+                p_value = _p_value(statistic, fuller, boundary)
+                rows.append((other, label, statistic, p_value, boundary))
+    return pd.DataFrame(rows, columns=TEST_COLUMNS)
+
+
+def _differ_in_one_parameter(simpler: Fit, fuller: Fit) -> bool:
+    """Whether they differ in one parameter alone, which is free to take any value."""
+    extra = set(fuller.params) - set(simpler.params)
+    return _fitted_alike(simpler, fuller) and set(fuller.stderr) - set(simpler.stderr) == extra
+
+
+def _fitted_alike(one: Fit, other: Fit) -> bool:
+    """Whether they share their settings and known standard deviations. The search may differ."""
+    first, second = (replace(details(fit).settings, start={}, seed=0) for fit in (one, other))
+    if first != second:
+        return False
+    if one.data.sigma is None:
+        return other.data.sigma is None
+    return one.data.sigma.equals(other.data.sigma)
+
+
+def _p_value(statistic: float, fuller: Fit, boundary: bool) -> float:
+    """Where one noise level is estimated, the ratio is an F statistic in disguise.
+
+    That reference is exact for a linear model, and chi-square is too eager on short series. On a
+    boundary, half of all series would rest on it and give 0.
+    """
+    settings = details(fuller).settings
+    dof = details(fuller).errors.dof
+    if statistic < NO_GAIN:
+        return 1.0
+    chance = special.chdtrc(1, statistic)
+    if settings.noise != "poisson" and fuller.data.sigma is None:
+        exponent = min(statistic / fuller.observations, LARGEST_EXPONENT)
+        chance = special.fdtrc(1, dof, dof * np.expm1(exponent))
+    return float(chance / 2 if boundary else chance)

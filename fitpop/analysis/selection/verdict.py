@@ -1,0 +1,107 @@
+"""The result of a comparison, in plain sentences."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from fitpop.analysis.selection.ranking import NAMES
+from fitpop.fitting.results.fit import Fit, details
+
+# Differences in a criterion: Burnham and Anderson's rules of thumb.
+TIED = 2.0
+CLEAR = 10.0
+TIED_ERROR = 0.05  # backtest errors within this share of the best are a tie
+LARGEST_LEAD = 99  # in backtest error, as a multiple; the best may have no error at all
+WEAK = 0.5  # a best fit with a lower R² fits badly, whatever its flags
+
+
+def verdict_on(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[str, str]) -> str:
+    """Which model the data support, how firmly, and whether it is any good.
+
+    Args:
+        table: Best row first.
+        twins: For each model that drew the curve of an earlier one, that one.
+    """
+    ranked = table[table["delta"].notna()]
+    if "poor_fit" in best.flags:
+        return (
+            f"None of these models describes the data. The best of these still fits badly: "
+            f"{ranked.index[0]} does no better than {_null_model(best)}."
+        )
+    shared = [f"{a} and {b} draw the same curve, and share its weight." for b, a in twins.items()]
+    return " ".join([_support(ranked, criterion, twins), *shared, *_misgivings(best)])
+
+
+def _null_model(best: Fit) -> str:
+    if details(best).settings.error == "process":
+        return "expecting no change"
+    if len(details(best).model.states) > 1:
+        return "a constant for one species or more"
+    return "a constant"
+
+
+def _support(ranked: pd.DataFrame, criterion: str, twins: Mapping[str, str]) -> str:
+    """How far the first model is ahead of those that draw another curve."""
+    first = ranked.index[0]
+    own_twins = [later for later, earlier in twins.items() if earlier == first]
+    others = ranked.drop([first, *own_twins], errors="ignore")
+    if len(ranked) == 1:
+        return f"Only {first} could be ranked, so there is nothing to compare it with."
+    if others.empty:
+        return f"The data cannot tell these apart: {', '.join(ranked.index)}."
+    margin = TIED_ERROR * ranked["backtest_error"].iloc[0] if criterion == "backtest" else TIED
+    if tied := list(others.index[others["delta"] <= margin]):
+        simplest = ranked.loc[[first, *tied], "parameters"].idxmin()
+        simpler = "" if simplest == first else f", and {simplest} is the simplest"
+        return (
+            f"The data cannot tell these apart: {', '.join([first, *tied])}. "
+            f"By {NAMES[criterion]}, {first} is slightly ahead{simpler}."
+        )
+    second = others.index[0]
+    if criterion == "backtest":
+        ratio = others["backtest_error"].iloc[0] / max(ranked["backtest_error"].iloc[0], 1e-300)
+        lead = min(ratio - 1, LARGEST_LEAD)
+        return f"{first} forecasts best. The error of {second} is {lead:.0%} larger."
+    lead = others["delta"].iloc[0]
+    return (
+        f"The data {'clearly support' if lead >= CLEAR else 'favour'} {first}, with "
+        f"{ranked['weight'].iloc[0]:.0%} of the weight. It leads {second} by "
+        f"{lead:.1f} in {NAMES[criterion]}."
+    )
+
+
+def _misgivings(best: Fit) -> list[str]:
+    if best.r_squared < WEAK and details(best).settings.error != "process":
+        return [
+            f"The best of these still fits badly: it explains {best.r_squared:.0%} of "
+            "the variation."
+        ]
+    if "autocorrelated" in best.flags:
+        return [
+            "The best of these still misses something: its residuals run in streaks, so the "
+            "differences between models are less sure than they look."
+        ]
+    return []
+
+
+def tally(table: pd.DataFrame, models: int, criterion: str) -> str:
+    """The verdict on many series, from a table with a block of `models` rows for each."""
+    winners = table.iloc[::models]
+    ranked = winners[winners["delta"].notna()]
+    if ranked.empty:
+        return f"No model could be ranked for any series. {winners['reason'].iloc[0]}"
+    wins = ", ".join(
+        f"{label} for {count} series" for label, count in ranked.index.value_counts().items()
+    )
+    sentences = [f"By {NAMES[criterion]}, the best model is {wins}."]
+    if (
+        models > 1
+        and criterion != "backtest"
+        and (ties := (table["delta"].iloc[1::models] <= TIED).sum())
+    ):
+        sentences.append(f"For {ties}, the data cannot tell it from the next.")
+    if poor := ranked["flags"].str.contains("poor_fit").sum():
+        sentences.append(f"For {poor}, the best still fits badly.")
+    if len(ranked) < len(winners):
+        sentences.append(f"{len(winners) - len(ranked)} more could not be ranked.")
+    return " ".join(sentences)
