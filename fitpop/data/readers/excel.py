@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from fitpop.data.columns.names import matching
-from fitpop.data.readers.limits import check_size
 from fitpop.data.tables.detect import holds_table
 from fitpop.data.tables.grid import Grid, grid_of
+from fitpop.data.tables.limits import check_size
 from fitpop.errors import InputError, listing, unknown
 
 # A time of 24 hours or more in a cell formatted h:mm comes back as one of Excel's first days.

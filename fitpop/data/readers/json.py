@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from fitpop.data.readers.limits import check_shape
+from fitpop.data.tables.limits import check_shape
 from fitpop.errors import InputError, listing
 
 

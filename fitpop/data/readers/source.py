@@ -18,12 +18,12 @@ import pandas as pd
 from fitpop.data.datasets import bundled_datasets
 from fitpop.data.observations import Data
 from fitpop.data.options import Request
-from fitpop.data.readers import limits
 from fitpop.data.readers.dataframe import data_table, frame_table, pair_table, series_table
 from fitpop.data.readers.decoding import decode
 from fitpop.data.readers.excel import read_workbook
 from fitpop.data.readers.json import read_json
 from fitpop.data.readers.text import read_delimited
+from fitpop.data.tables import limits
 from fitpop.data.tables.detect import find_table
 from fitpop.data.tables.table import Table
 from fitpop.errors import InputError, unknown

@@ -10,8 +10,8 @@ from itertools import chain, islice
 import numpy as np
 
 from fitpop.data.readers import text_bulk as bulk
-from fitpop.data.readers.limits import check_shape
 from fitpop.data.tables.grid import Grid, grid_of
+from fitpop.data.tables.limits import check_shape
 from fitpop.data.tables.table import Kind, cell_kind
 from fitpop.errors import InputError
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitpop.data.readers.limits import check_shape
 from fitpop.data.tables.grid import Grid
+from fitpop.data.tables.limits import check_shape
 from fitpop.data.tables.numbers import COMMON_GAPS, Cells, mark_shown, readings
 
 LONG = 3000  # lines; below this, calling pandas costs about as much as it saves

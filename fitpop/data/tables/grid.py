@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fitpop.data.readers.limits import check_shape
+from fitpop.data.tables.limits import check_shape
 from fitpop.data.tables.numbers import Cells
 
 _BATCH = 500  # rows held as lists at a time; more only gives the garbage collector work

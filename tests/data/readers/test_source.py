@@ -16,7 +16,7 @@ import pytest
 from fitpop import InputError, load
 from fitpop.data.datasets import bundled_datasets
 from fitpop.data.load import load_many, load_species
-from fitpop.data.readers import limits
+from fitpop.data.tables import limits
 
 TIMES, VALUES = [0, 2, 5], [1.5, 4.0, 9.0]
 FRAME = pd.DataFrame({"time": TIMES, "n": VALUES})
