@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from fitpop.data.observations import Collection, Data
-from fitpop.data.options import LoadOptions, Request, Source, as_tuple, request_of
+from fitpop.data.options import LoadOptions, LoadRequest, Source, as_tuple, request_of
 from fitpop.data.read_series import read
 from fitpop.errors import InputError
 
@@ -83,7 +83,7 @@ def load_species(source: Source, species: int | None, **options: Unpack[LoadOpti
     """Read one series for a model of so many species, or of any number."""
     request = request_of(options)
     fits = isinstance(source, Data) and source.frame.shape[1] <= (species or source.frame.shape[1])
-    if isinstance(source, Data) and fits and request == Request():
+    if isinstance(source, Data) and fits and request == LoadRequest():
         return source
     collection = read(source, request, species, ())
     if collection.reasons:

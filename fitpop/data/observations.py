@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, replace
 from html import escape
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+
+from fitpop._typing import Array, Mask, Rows
 
 _SHOWN_ROWS = 10
 _SHOWN_COLUMNS = 8
@@ -54,7 +54,7 @@ class Data:
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
 
-def select_rows(data: Data, rows: NDArray[np.bool_]) -> Data:
+def select_rows(data: Data, rows: Mask) -> Data:
     """The same series with only the marked rows."""
     sigma = None if data.sigma is None else data.sigma[rows]
     return replace(data, frame=data.frame[rows], sigma=sigma)
@@ -75,10 +75,10 @@ class Collection:
     """
 
     keys: pd.DataFrame
-    offsets: NDArray[np.intp]
-    times: NDArray[np.float64]
-    values: NDArray[np.float64]
-    sigma: NDArray[np.float64] | None
+    offsets: Rows
+    times: Array
+    values: Array
+    sigma: Array | None
     template: Data
     reasons: dict[int, str] = field(default_factory=dict)
 
@@ -92,7 +92,8 @@ class Collection:
     def series(self, position: int) -> Data:
         """One series on its own."""
         rows = slice(self.offsets[position], self.offsets[position + 1])
-        index, columns = pd.Index(self.times[rows], name="time"), self.template.frame.columns
+        index = pd.Index(self.times[rows], name="time")
+        columns = self.template.frame.columns
         sigma = None if self.sigma is None else pd.DataFrame(self.sigma[rows], index, columns)
         frame = pd.DataFrame(self.values[rows], index, columns)
         return replace(self.template, frame=frame, sigma=sigma, name=self.label(position))

@@ -34,7 +34,7 @@ class LoadOptions(TypedDict, total=False):
 
 
 @dataclass(frozen=True)
-class Request:
+class LoadRequest:
     """The options of `load`, checked and in one form each. None in `value` is an unseen species.
 
     `also` names series to read even if `value` or `where` chooses others.
@@ -59,7 +59,7 @@ def as_tuple(given: Any) -> tuple[Any, ...]:
     return () if given is None else tuple(given) if pd.api.types.is_list_like(given) else (given,)
 
 
-def request_of(options: Mapping[str, Any]) -> Request:
+def request_of(options: Mapping[str, Any]) -> LoadRequest:
     """Check the options that can be checked without the data."""
     given = {key: value for key, value in options.items() if value is not None}
     for key in given.keys() - LoadOptions.__annotations__.keys():
@@ -88,4 +88,4 @@ def request_of(options: Mapping[str, Any]) -> Request:
         given["time_unit"] = UNITS.get(folded(given["time_unit"]), tidy(given["time_unit"])) or None
     if "encoding" in given:
         given["encoding"] = str(given["encoding"])
-    return Request(**given)
+    return LoadRequest(**given)

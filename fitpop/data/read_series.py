@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from fitpop._typing import Array, Mask
 from fitpop.data.columns import names
 from fitpop.data.columns.groups import Codes, combined, labels_of
 from fitpop.data.columns.select import Selection, select
 from fitpop.data.observations import Collection, Data
-from fitpop.data.options import Request
+from fitpop.data.options import LoadRequest
 from fitpop.data.readers.source import Opened, open_source
 from fitpop.data.summary import describe, idle_options, plural
 from fitpop.data.tables import assembly
-from fitpop.data.tables.assembly import Rows
-from fitpop.data.tables.numbers import Mask, Numbers, read_numbers
+from fitpop.data.tables.assembly import LongRows
+from fitpop.data.tables.numbers import Numbers, read_numbers
 from fitpop.data.tables.table import distinct_names
 from fitpop.data.times.convert import to_dates, within
 from fitpop.data.validation import cell_faults, check_pooling, check_restarts
@@ -27,7 +27,7 @@ _MODELS_OF = {2: "predator_prey or competition", 3: "food_chain or glv"}  # by n
 _MOST_SPECIES = 8  # more columns than this are wells or places, not one community
 
 
-def read(source: Any, request: Request, species: int | None, by: tuple[Any, ...]) -> Collection:
+def read(source: Any, request: LoadRequest, species: int | None, by: tuple[Any, ...]) -> Collection:
     """The series of a source, for a model of so many species. With no `by`, there is one."""
     opened = open_source(source, request)
     request = opened.request
@@ -41,47 +41,58 @@ def read(source: Any, request: Request, species: int | None, by: tuple[Any, ...]
     values = [_column(chosen, name) for name in roles.values]
     sigmas = [_column(chosen, name) for name in roles.sigmas]
     keys, groups = _groups(chosen, at)
-    rows = Rows(groups, chosen.axis.times[at], _side_by_side(values, at), None)
+    rows = LongRows(groups, chosen.axis.times[at], _side_by_side(values, at), None)
     if sigmas:
         rows = replace(rows, sigma=_side_by_side(sigmas, at))
 
     template = _template(opened, chosen)
-    inside = np.ones(len(groups), dtype=bool)
-    if request.since is not None or request.until is not None:
-        known = replace(template, frame=pd.DataFrame(index=rows.times[~np.isnan(rows.times)]))
-        inside = within(known, rows.times, request.since, request.until, request.date_order)
+    inside = _inside(template, rows.times, request)
     reasons = cell_faults(chosen, at, rows, inside, values, over_columns)
     present = assembly.observed(rows)
     usable = inside & present & ~np.isnan(rows.times)
     if usable.any():
         check_pooling(chosen, usable, rows)
         check_restarts(chosen, usable, rows)
+
+    as_written = _shaped(chosen, at, rows, usable, over_columns)
+    if reasons:
+        as_written = as_written.take(~np.isin(as_written.groups, list(reasons)))
+    rows = assembly.in_order(as_written)
+    offsets = np.searchsorted(rows.groups, np.arange(len(keys) + 1))
+    trimmed = set(np.unique(groups[~inside & present]).tolist())
+    for series in np.flatnonzero(np.diff(offsets) == 0).tolist():
+        group = series // len(roles.values) if over_columns else series
+        reasons.setdefault(series, _nothing(chosen, template, group in trimmed))
+    reasons = dict(sorted(reasons.items()))
+
     remarks = [remark for numbers in (*values, *sigmas) for remark in numbers.remarks]
+    remarks += _left_out(inside, present)
+    if repeats := assembly.repeats(rows):
+        remarks.append(f"{plural(repeats, 'row')} with a repeated time taken as replicates")
+    elif rows is not as_written and not chosen.keys:
+        remarks.append("rows sorted by time")
+    remarks += idle_options(chosen, request)
+    note = describe(opened.title, chosen, template, rows, len(keys), remarks)
+    template = replace(template, note=note)
+    return Collection(keys, offsets, rows.times, rows.values, rows.sigma, template, reasons)
+
+
+def _inside(template: Data, times: Array, request: LoadRequest) -> Mask:
+    """The rows from `since` to `until`."""
+    if request.since is None and request.until is None:
+        return np.ones(len(times), dtype=bool)
+    known = replace(template, frame=pd.DataFrame(index=times[~np.isnan(times)]))
+    return within(known, times, request.since, request.until, request.date_order)
+
+
+def _left_out(inside: Mask, present: Mask) -> list[str]:
+    """Remarks on the rows that give no observation."""
+    remarks = []
     if gaps := int((inside & ~present).sum()):
         remarks.append(f"{plural(gaps, 'time')} with no value")
     if outside := int((~inside & present).sum()):
         remarks.append(f"{plural(outside, 'row')} outside --since and --until")
-
-    trimmed = np.unique(groups[~inside & present]) if outside else np.array([], dtype=np.intp)
-    rows = _shaped(chosen, at, rows, usable, over_columns)
-    if reasons:
-        rows = rows.take(~np.isin(rows.groups, list(reasons)))
-    written, rows = rows, assembly.in_order(rows)
-    offsets = np.searchsorted(rows.groups, np.arange(len(keys) + 1))
-    cut = set(trimmed.tolist())
-    for series in np.flatnonzero(np.diff(offsets) == 0).tolist():
-        group = series // len(roles.values) if over_columns else series
-        reasons.setdefault(series, _nothing(chosen, template, group in cut))
-    if repeats := assembly.repeats(rows):
-        remarks.append(f"{plural(repeats, 'row')} with a repeated time taken as replicates")
-    elif rows is not written and not chosen.keys:
-        remarks.append("rows sorted by time")
-    remarks += idle_options(chosen, request)
-
-    note = describe(opened.title, chosen, template, rows, len(keys), remarks)
-    reasons = dict(sorted(reasons.items()))
-    template = replace(template, note=note)
-    return Collection(keys, offsets, rows.times, rows.values, rows.sigma, template, reasons)
+    return remarks
 
 
 def _column(chosen: Selection, name: str) -> Numbers:
@@ -95,7 +106,7 @@ def _column(chosen: Selection, name: str) -> Numbers:
     return Numbers(np.where(negative, np.nan, numbers.values), numbers.bad, remarks)
 
 
-def _side_by_side(columns: list[Numbers], at: Any) -> NDArray[np.float64]:
+def _side_by_side(columns: list[Numbers], at: Any) -> Array:
     if len(columns) == 1:
         return columns[0].values[at][:, None]
     return np.column_stack([numbers.values[at] for numbers in columns])
@@ -107,10 +118,12 @@ def _groups(chosen: Selection, at: Any) -> tuple[pd.DataFrame, Codes]:
         key: labels_of(chosen.table.columns[name][at]) for key, name in chosen.keys.items() if name
     }
     if not columns:
-        groups, keys = np.zeros(chosen.rows.sum(), dtype=np.intp), {}
+        groups = np.zeros(chosen.rows.sum(), dtype=np.intp)
+        keys = {}
     elif len(columns) == 1:
         [(key, labels)] = columns.items()
-        groups, keys = labels.codes, {key: labels.typed()}
+        groups = labels.codes
+        keys = {key: labels.typed()}
     else:
         groups = combined(labels.codes for labels in columns.values())
         first = np.unique(groups, return_index=True)[1]
@@ -127,7 +140,8 @@ def _groups(chosen: Selection, at: Any) -> tuple[pd.DataFrame, Codes]:
 
 
 def _template(opened: Opened, chosen: Selection) -> Data:
-    roles, table = chosen.roles, chosen.table
+    roles = chosen.roles
+    table = chosen.table
     if None in chosen.keys.values():
         titles = ["value"]
     else:
@@ -157,10 +171,12 @@ def _too_many(chosen: Selection, species: int) -> InputError:
     choices = [name or "-" for name in chosen.roles.species]
     count = len(choices)
     each = " Or take each with --by series." if species == 1 and not chosen.keys else ""
-    models = f"\nOr use a model of {count} species, such as {_MODELS_OF.get(count, 'glv')}."
+    models = ""
+    if count <= _MOST_SPECIES:
+        models = f"\nOr use a model of {count} species, such as {_MODELS_OF.get(count, 'glv')}."
     return InputError(
         f"There are {count} series of values, and the model describes {species}. "
-        f"Choose with --value from: {listing(choices)}.{each}{models * (count <= _MOST_SPECIES)}"
+        f"Choose with --value from: {listing(choices)}.{each}{models}"
     )
 
 
@@ -172,7 +188,9 @@ def _nothing(chosen: Selection, template: Data, trimmed: bool) -> str:
     return "There are no values: every cell of the series is empty or marked as missing."
 
 
-def _shaped(chosen: Selection, at: Any, rows: Rows, usable: Mask, over_columns: bool) -> Rows:
+def _shaped(
+    chosen: Selection, at: Any, rows: LongRows, usable: Mask, over_columns: bool
+) -> LongRows:
     """The usable rows, with a column for each species."""
     roles = chosen.roles
     rows = rows.take(usable)

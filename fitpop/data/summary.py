@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from fitpop.data.columns.names import tidy
 from fitpop.data.columns.select import Selection
 from fitpop.data.observations import Data
-from fitpop.data.options import Request, as_tuple
-from fitpop.data.tables.assembly import Rows
+from fitpop.data.options import LoadRequest, as_tuple
+from fitpop.data.tables.assembly import LongRows
 from fitpop.data.times.convert import to_dates
 
 _SHOWN_NAMES = 4  # of a plate's 384, on a line that has more to say
@@ -23,7 +23,7 @@ def _some(names: Iterable[object]) -> str:
     return ", ".join(quoted[:_SHOWN_NAMES]) + (f" and {more:,} more" if more > 0 else "")
 
 
-def idle_options(chosen: Selection, request: Request) -> list[str]:
+def idle_options(chosen: Selection, request: LoadRequest) -> list[str]:
     """Remarks on the options that found nothing to act on."""
     remarks = []
     if request.date_order and not chosen.axis.ordered:
@@ -38,10 +38,12 @@ def idle_options(chosen: Selection, request: Request) -> list[str]:
 
 
 def describe(
-    title: str, chosen: Selection, template: Data, rows: Rows, series: int, remarks: list[str]
+    title: str, chosen: Selection, template: Data, rows: LongRows, series: int, remarks: list[str]
 ) -> str:
     """Rows, columns and units, then whatever was assumed or skipped."""
-    table, roles, axis = chosen.table, chosen.roles, chosen.axis
+    table = chosen.table
+    roles = chosen.roles
+    axis = chosen.axis
     amount = plural(len(rows.times), "row")
     if chosen.keys:
         amount = f"{series:,} series by {_some(chosen.keys)}, {amount}"

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fitpop._typing import Mask
 from fitpop.data.columns import names
 from fitpop.data.columns.groups import (
     ALL,
@@ -21,8 +22,8 @@ from fitpop.data.columns.roles import MORE_TIMES, TEMPERATURES
 from fitpop.data.columns.select import Selection
 from fitpop.data.options import as_tuple
 from fitpop.data.summary import plural
-from fitpop.data.tables.assembly import Rows
-from fitpop.data.tables.numbers import Mask, Numbers, is_missing
+from fitpop.data.tables.assembly import LongRows
+from fitpop.data.tables.numbers import Numbers, is_missing
 from fitpop.data.times.axis import passes_midnight
 from fitpop.data.times.restarts import other_series, runs_of, wrap
 from fitpop.errors import InputError, unknown
@@ -38,13 +39,14 @@ _NO_SIGMA = "{} is no standard deviation, which must be above 0. Correct it, or 
 def cell_faults(
     chosen: Selection,
     at: Any,
-    rows: Rows,
+    rows: LongRows,
     inside: Mask,
     values: list[Numbers],
     over_columns: bool,
 ) -> dict[int, str]:
     """For each series with a cell that cannot be used, a message about the first such cell."""
-    table, roles = chosen.table, chosen.roles
+    table = chosen.table
+    roles = chosen.roles
     width = len(values) if over_columns else 1
     reasons: dict[int, str] = {}
 
@@ -75,9 +77,10 @@ def cell_faults(
     return reasons
 
 
-def check_restarts(chosen: Selection, usable: Mask, rows: Rows) -> None:
+def check_restarts(chosen: Selection, usable: Mask, rows: LongRows) -> None:
     """Refuse rows that sorting would mix up. Of many series, the first stands for all."""
-    table, roles = chosen.table, chosen.roles
+    table = chosen.table
+    roles = chosen.roles
     head = slice(_HEAD if chosen.keys else None)
     if table.bare or table.across or not (rows.times[head][1:] < rows.times[head][:-1]).any():
         return
@@ -94,12 +97,13 @@ def check_restarts(chosen: Selection, usable: Mask, rows: Rows) -> None:
     steps = np.diff(rows.times[kept])
     backwards = (steps < 0).sum() > (steps > 0).sum()
     kept = kept[::-1] if backwards else kept
-    times, values = rows.times[kept], rows.values[kept, 0]
+    times = rows.times[kept]
+    values = rows.values[kept, 0]
     if not (runs := runs_of(times)):
         return
 
     def restart(at: int) -> str:
-        row = table.rows[chosen.rows][kept[at - backwards]]
+        row = table.rows[chosen.rows][kept[at - 1 if backwards else at]]
         return f"The times in {chosen.time!r} start again in row {row}"
 
     unit = "" if chosen.axis.epoch else names.time_unit_in(chosen.time) or chosen.axis.unit
@@ -117,9 +121,10 @@ def check_restarts(chosen: Selection, usable: Mask, rows: Rows) -> None:
         )
 
 
-def check_pooling(chosen: Selection, usable: Mask, rows: Rows) -> None:
+def check_pooling(chosen: Selection, usable: Mask, rows: LongRows) -> None:
     """Refuse to go on if the rows of one group are really several series, or several days."""
-    table, roles = chosen.table, chosen.roles
+    table = chosen.table
+    roles = chosen.roles
     if chosen.axis.clock:
         times = rows.times[usable]
         if passes_midnight(chosen.axis, times[rows.groups[usable] == rows.groups[usable][0]]):

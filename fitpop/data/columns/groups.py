@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from fitpop._typing import Array, Mask
 from fitpop.data.columns import names
 from fitpop.data.options import as_tuple
-from fitpop.data.tables.numbers import Cells, Mask, readings
+from fitpop.data.tables.numbers import Cells, number_in
 from fitpop.errors import InputError, listing, unknown
 
 Codes = NDArray[np.intp]
@@ -52,8 +53,7 @@ class Labels:
 
 
 def _number(label: Any) -> float | None:
-    point, comma = readings(names.tidy(label))
-    return comma if point is None else point
+    return number_in(names.tidy(label))
 
 
 def labels_of(cells: Cells) -> Labels:
@@ -114,7 +114,8 @@ def rows_labelled(labels: Labels, name: str, wanted: Any) -> Mask:
 
 def unknown_label(kind: str, wanted: Any, choices: Iterable[str]) -> InputError:
     """As `unknown`, but labels that have `wanted` among their words are likelier than a typo."""
-    texts, part = list(choices), re.compile(rf"(?<!\w){re.escape(names.folded(wanted))}(?!\w)")
+    texts = list(choices)
+    part = re.compile(rf"(?<!\w){re.escape(names.folded(wanted))}(?!\w)")
     fuller = [repr(text) for text in dict.fromkeys(texts) if part.search(text.casefold())]
     if not fuller or not names.folded(wanted):
         return unknown(kind, wanted, texts)
@@ -122,7 +123,7 @@ def unknown_label(kind: str, wanted: Any, choices: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} {wanted!r}. Did you mean {offer}?")
 
 
-def filled_down(cells: Cells, times: NDArray[np.float64]) -> Cells | None:
+def filled_down(cells: Cells, times: Array) -> Cells | None:
     """The labels on every row, if each was written only on the first row of its series."""
     if cells.dtype != object or not (pd.isna(cells[1:2]).any() or (cells[1:2] == "").any()):
         return None
@@ -141,16 +142,19 @@ def filled_down(cells: Cells, times: NDArray[np.float64]) -> Cells | None:
 
 def is_key(codes: Codes, moments: Codes) -> bool:
     """Whether a column is laid out like a key: few values, each with a course of times."""
-    levels, pairs, times = count(codes), count(codes, moments), count(moments)
+    levels = count(codes)
+    pairs = count(codes, moments)
+    times = count(moments)
     if levels < 2 or pairs == times or pairs < _SHORTEST_SERIES * levels:
         return False
     in_runs = np.count_nonzero(np.diff(codes)) + 1 == levels
     return in_runs or pairs >= _CROSSED * levels * times
 
 
-def restarts(codes: Codes, times: NDArray[np.float64]) -> bool:
+def restarts(codes: Codes, times: Array) -> bool:
     """Whether time runs backwards where, and only where, a new label begins."""
-    changes, falls = np.diff(codes) != 0, np.diff(times) < 0
+    changes = np.diff(codes) != 0
+    falls = np.diff(times) < 0
     in_runs = changes.sum() + 1 == count(codes) <= len(codes) / _SHORTEST_SERIES
     return bool(in_runs and falls.any() and changes[falls].all())
 

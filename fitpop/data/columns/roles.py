@@ -5,15 +5,15 @@ import re
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from fitpop._typing import Array
 from fitpop.data.columns import names
 from fitpop.data.columns.groups import coded, count, is_key, labels_of, unknown_label
-from fitpop.data.columns.time_column import counts_rows
-from fitpop.data.options import Request
-from fitpop.data.tables.table import Kind, Table
+from fitpop.data.columns.patterns import counts_rows
+from fitpop.data.options import LoadRequest
+from fitpop.data.tables.kinds import Kind
+from fitpop.data.tables.table import RawTable
 from fitpop.errors import InputError, listing, unknown
 
 TEMPERATURES = "temperatures"
@@ -46,10 +46,10 @@ class Roles:
 
 
 def assign_roles(
-    table: Table,
+    table: RawTable,
     kinds: dict[str, Kind],
-    times: NDArray[np.float64],
-    request: Request,
+    times: Array,
+    request: LoadRequest,
     species: int | None,
 ) -> Roles:
     """Share out the columns in `kinds`, by the request and then by their names and content."""
@@ -68,7 +68,8 @@ def assign_roles(
         numeric, skipped = _measurements(table, free, times)
     taken = {*numeric, *skipped, *chosen}
     labels = tuple(name for name, kind in free.items() if kind and name not in taken)
-    pivot, order = None, request.value
+    pivot = None
+    order = request.value
     if wanted and len(chosen) == len(wanted):
         values = chosen
         order = tuple(None if name is None else table.find(name) for name in request.value)
@@ -92,7 +93,7 @@ def assign_roles(
 
 
 def _measurements(
-    table: Table, kinds: dict[str, Kind], times: NDArray[np.float64]
+    table: RawTable, kinds: dict[str, Kind], times: Array
 ) -> tuple[list[str], dict[str, str]]:
     """The columns that may be populations, and why others with numbers are not."""
     numeric = [name for name, kind in kinds.items() if kind in (Kind.NUMBER, Kind.GAP)]
@@ -135,7 +136,7 @@ def _measurements(
     return [name for name in numeric if skipped.get(name) != "row numbers"], {}
 
 
-def _is_sparse(table: Table, name: str) -> bool:
+def _is_sparse(table: RawTable, name: str) -> bool:
     cells = table.columns[name]
     present = cells[~pd.isna(cells)]
     return (
@@ -145,7 +146,7 @@ def _is_sparse(table: Table, name: str) -> bool:
     )
 
 
-def _is_named_key(table: Table, name: str) -> bool:
+def _is_named_key(table: RawTable, name: str) -> bool:
     """A "treatment" that repeats is a key. One that does not is a series, beside "control"."""
     if names.is_one_of(name, names.IDENTIFIER | names.REPLICATE | names.REMARK):
         return True
@@ -165,7 +166,7 @@ def _preferred(numeric: list[str], kinds: dict[str, Kind], species: int | None) 
     return tuple(numeric if keep_places or not present else present)
 
 
-def _no_values(table: Table, labels: tuple[str, ...]) -> InputError:
+def _no_values(table: RawTable, labels: tuple[str, ...]) -> InputError:
     if not labels:
         return InputError(f"There is no column of values beside the times in {table.time!r}.")
     example = names.tidy(table.columns[labels[-1]][0])[:40]
@@ -176,7 +177,7 @@ def _no_values(table: Table, labels: tuple[str, ...]) -> InputError:
 
 
 def _column_with(
-    table: Table, labels: tuple[str, ...], wanted: list[Any], values: tuple[str, ...]
+    table: RawTable, labels: tuple[str, ...], wanted: list[Any], values: tuple[str, ...]
 ) -> str:
     """The column in which every name of `value` is a label."""
     columns = {name: labels_of(table.columns[name]) for name in labels}
@@ -198,7 +199,7 @@ def _column_with(
 
 
 def with_species(
-    roles: Roles, table: Table, rows: Any, times: NDArray[np.float64], species: int | None
+    roles: Roles, table: RawTable, rows: Any, times: Array, species: int | None
 ) -> Roles:
     """Labels become the species where their column is called so, or has just enough of them."""
     if roles.pivot or species == 1 or len(roles.species) > 1:
@@ -221,7 +222,7 @@ def with_species(
     return roles
 
 
-def check_series_word(word: str, table: Table, roles: Roles) -> None:
+def check_series_word(word: str, table: RawTable, roles: Roles) -> None:
     """Refuse a `by` that is no column, unless it can be a name for the columns or the rows."""
     keys = [*roles.labels, *roles.spare]
     typo = difflib.get_close_matches(names.folded(word), map(names.folded, roles.labels), 1, _TYPO)

@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from fitpop._typing import Mask
 from fitpop.data.columns import names
 from fitpop.data.columns.groups import coded, combined, count, filled_down, labels_of, rows_labelled
 from fitpop.data.columns.roles import Roles, assign_roles, check_series_word, with_species
 from fitpop.data.columns.time_column import with_time
 from fitpop.data.observations import Data
-from fitpop.data.options import Request, as_tuple
-from fitpop.data.tables.numbers import Mask, Notation, is_missing, mark_shown, readings
+from fitpop.data.options import LoadRequest, as_tuple
+from fitpop.data.tables.kinds import Kind, column_kind, sample
+from fitpop.data.tables.numbers import Notation, interpretations, is_missing, mark_shown
 from fitpop.data.tables.reshape import lengthened
-from fitpop.data.tables.table import Kind, Table, column_kind, sample
-from fitpop.data.times.axis import Axis, in_unit, no_times, read_times
+from fitpop.data.tables.table import RawTable
+from fitpop.data.times.axis import TimeAxis, in_unit, no_times, read_times
 from fitpop.errors import InputError, listing, unknown
 
 
@@ -32,9 +34,9 @@ class Selection:
         where: The labels asked for, by column.
     """
 
-    table: Table
+    table: RawTable
     time: str
-    axis: Axis
+    axis: TimeAxis
     notation: Notation
     roles: Roles
     rows: Mask
@@ -43,7 +45,11 @@ class Selection:
 
 
 def select(
-    table: Table, request: Request, species: int | None, by: tuple[Any, ...], loaded: Data | None
+    table: RawTable,
+    request: LoadRequest,
+    species: int | None,
+    by: tuple[Any, ...],
+    loaded: Data | None,
 ) -> Selection:
     """Settle every question of layout. `loaded` is the source, if that was a Data."""
     notation = _notation(table, request.decimal)
@@ -62,7 +68,7 @@ def select(
     if time in found.values():
         raise InputError(f"--by {time} names the times. Give a column that tells series apart.")
     if loaded:
-        axis = Axis(table.columns[time].astype(float), loaded.time_unit, loaded.epoch)
+        axis = TimeAxis(table.columns[time].astype(float), loaded.time_unit, loaded.epoch)
         axis = in_unit(axis, request.time_unit)
     else:
         heading = f"{time} ({table.units[time]})" if time in table.units else time
@@ -97,10 +103,11 @@ def select(
 
 
 def _chosen_series(
-    table: Table, request: Request, where: dict[str, Any], found: dict[Any, str | None]
-) -> tuple[Request, dict[str, Any]]:
+    table: RawTable, request: LoadRequest, where: dict[str, Any], found: dict[Any, str | None]
+) -> tuple[LoadRequest, dict[str, Any]]:
     """A `value` that names labels of a key chooses rows. A choice of series gains `also`."""
-    value, where = request.value, dict(where)
+    value = request.value
+    where = dict(where)
     labelled = bool(value) and not any(name is None or table.find(name) for name in value)
     keys = list(filter(None, found.values()))
     if None in found.values() and table.across:  # any column may name the rows
@@ -117,7 +124,8 @@ def _chosen_series(
         if labelled and name not in where and all(map(labels.named, value)):
             labelled = False
             if name in found.values():
-                where[name], value = list(value), ()
+                where[name] = list(value)
+                value = ()
             else:
                 value = tuple(dict.fromkeys([*value, *also]))
         if name in where and also:
@@ -125,7 +133,9 @@ def _chosen_series(
     return replace(request, value=value), where
 
 
-def _labels_are_series(table: Table, roles: Roles, keys: dict[str, str | None], rows: Mask) -> bool:
+def _labels_are_series(
+    table: RawTable, roles: Roles, keys: dict[str, str | None], rows: Mask
+) -> bool:
     """Whether the keys part the labels of `value`, which then cannot be species of one series."""
     columns = list(filter(None, keys.values()))
     if not roles.pivot or not columns or len(roles.species) < 2 or None in roles.species:
@@ -134,16 +144,16 @@ def _labels_are_series(table: Table, roles: Roles, keys: dict[str, str | None], 
     return count(groups, coded(table.columns[roles.pivot][rows])) == count(groups) > 1
 
 
-def _notation(table: Table, decimal: str | None) -> Notation:
+def _notation(table: RawTable, decimal: str | None) -> Notation:
     @cache
     def elsewhere() -> str | None:
         columns = (cells for cells in table.columns.values() if cells.dtype == object)
-        return mark_shown(readings(cell) for cells in columns for cell in sample(cells))
+        return mark_shown(interpretations(cell) for cells in columns for cell in sample(cells))
 
     return Notation(decimal, table.doubt_points, elsewhere)
 
 
-def _with_labels_filled(table: Table, kinds: dict[str, Kind], axis: Axis) -> Table:
+def _with_labels_filled(table: RawTable, kinds: dict[str, Kind], axis: TimeAxis) -> RawTable:
     """Merged cells leave a label on the first row of its series only."""
     filled = {
         name: cells
@@ -156,7 +166,7 @@ def _with_labels_filled(table: Table, kinds: dict[str, Kind], axis: Axis) -> Tab
     return replace(table, columns=table.columns | filled, remarks=(*table.remarks, *remarks))
 
 
-def _traits(table: Table, kinds: dict[str, Kind], keys: Iterable[Any]) -> list[str]:
+def _traits(table: RawTable, kinds: dict[str, Kind], keys: Iterable[Any]) -> list[str]:
     """Numbers that describe a series, such as its dose: they never change within one."""
     numeric = [n for n, kind in kinds.items() if kind == Kind.NUMBER and n not in table.unnamed]
     if len(numeric) < 2 or table.values:
@@ -168,7 +178,7 @@ def _traits(table: Table, kinds: dict[str, Kind], keys: Iterable[Any]) -> list[s
     return traits if len(traits) < len(numeric) else []
 
 
-def _keys(table: Table, roles: Roles, found: dict[Any, str | None]) -> dict[str, str | None]:
+def _keys(table: RawTable, roles: Roles, found: dict[Any, str | None]) -> dict[str, str | None]:
     words = [word for word, name in found.items() if name is None]
     if len(words) > 1:
         raise unknown("--by column", words[0], table.columns)
@@ -186,8 +196,8 @@ def _keys(table: Table, roles: Roles, found: dict[Any, str | None]) -> dict[str,
 
 
 def _without_totals(
-    table: Table, time: str, axis: Axis, roles: Roles, rows: Mask
-) -> tuple[Table, Mask]:
+    table: RawTable, time: str, axis: TimeAxis, roles: Roles, rows: Mask
+) -> tuple[RawTable, Mask]:
     """Drop the rows with no time that hold totals, or nothing. Any other is reported later."""
     untimed = np.flatnonzero(rows & np.isnan(axis.times))
     if not untimed.size:

@@ -9,7 +9,7 @@ import pandas as pd
 from fitpop.data.columns.names import time_rank, title_of
 from fitpop.data.observations import Data
 from fitpop.data.tables.numbers import Cells
-from fitpop.data.tables.table import Table, distinct_names
+from fitpop.data.tables.table import RawTable, distinct_names
 from fitpop.errors import InputError
 
 INDEX = "(index)"  # what an index with no name is called
@@ -44,7 +44,7 @@ def _plain(cell: Any) -> Any:
     return "" if pd.isna(cell) else cell
 
 
-def frame_table(frame: pd.DataFrame) -> Table:
+def frame_table(frame: pd.DataFrame) -> RawTable:
     """The columns of a frame, after those of its index unless that only counts the rows."""
     if frame.empty:
         raise InputError("The table is empty. It needs a column of times and one of values.")
@@ -62,12 +62,14 @@ def frame_table(frame: pd.DataFrame) -> Table:
     names, unnamed = distinct_names(titles)
     spellings: dict[str, tuple[str, ...]] = {}
     if len(columns) > frame.shape[1] and names[0] in unnamed:
-        names[0], unnamed, spellings = INDEX, unnamed - {names[0]} | {INDEX}, {INDEX: ("index",)}
+        names[0] = INDEX
+        unnamed = unnamed - {names[0]} | {INDEX}
+        spellings = {INDEX: ("index",)}
     rows = index.to_numpy() if index.dtype.kind in "iu" else np.arange(len(frame))
-    return Table(dict(zip(names, columns)), rows, unnamed, spellings)
+    return RawTable(dict(zip(names, columns)), rows, unnamed, spellings)
 
 
-def series_table(series: pd.Series) -> Table:
+def series_table(series: pd.Series) -> RawTable:
     """Values indexed by time, and perhaps by labels too."""
     if series.index.nlevels == 1:
         return pair_table(series.index, series)
@@ -75,7 +77,7 @@ def series_table(series: pd.Series) -> Table:
     return replace(table, values=(list(table.columns)[-1],))
 
 
-def data_table(data: Data) -> Table:
+def data_table(data: Data) -> RawTable:
     """What was loaded before, so that more options can be applied to it."""
     species = [title_of(label) for label in data.frame.columns]
     errors = [] if data.sigma is None else [f"sd of {name}" for name in species]
@@ -83,7 +85,7 @@ def data_table(data: Data) -> Table:
     frames = [data.frame] if data.sigma is None else [data.frame, data.sigma]
     cells = [cells_of(column) for frame in frames for _, column in frame.items()]
     values = tuple(names[1 : len(species) + 1])
-    return Table(
+    return RawTable(
         dict(zip(names, [cells_of(data.frame.index), *cells])),
         np.arange(len(data.frame)),
         time=names[0],
@@ -93,7 +95,7 @@ def data_table(data: Data) -> Table:
     )
 
 
-def pair_table(times: Any, values: Any) -> Table:
+def pair_table(times: Any, values: Any) -> RawTable:
     """Times, and values of shape (times,) or (times, species), matched by position."""
     (time_title, time), *more = _columns(times, "times")
     species = _columns(values, "values")
@@ -106,7 +108,9 @@ def pair_table(times: Any, values: Any) -> Table:
     titles = [title or stand_in for (title, _), stand_in in zip(species, stand_ins)]
     names, _ = distinct_names([time_title or "time", *titles])
     columns = dict(zip(names, [time, *(cells for _, cells in species)]))
-    return Table(columns, np.arange(len(time)), time=names[0], values=tuple(names[1:]), bare=True)
+    return RawTable(
+        columns, np.arange(len(time)), time=names[0], values=tuple(names[1:]), bare=True
+    )
 
 
 def _columns(given: Any, what: str) -> list[tuple[str, Cells]]:

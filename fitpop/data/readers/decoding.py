@@ -54,7 +54,8 @@ def _wide_encoding(content: bytes) -> str | None:
         if content.startswith(marks):
             return encoding
     head = content[:_HEAD]
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if abs(even - odd) > len(head) / 4:  # ASCII in UTF-16 has a zero in every other byte
         return "utf-16-be" if even > odd else "utf-16-le"
     return None

@@ -17,7 +17,7 @@ import pandas as pd
 
 from fitpop.data.datasets import bundled_datasets
 from fitpop.data.observations import Data
-from fitpop.data.options import Request
+from fitpop.data.options import LoadRequest
 from fitpop.data.readers.dataframe import data_table, frame_table, pair_table, series_table
 from fitpop.data.readers.decoding import decode
 from fitpop.data.readers.excel import read_workbook
@@ -25,7 +25,7 @@ from fitpop.data.readers.json import read_json
 from fitpop.data.readers.text import read_delimited
 from fitpop.data.tables import limits
 from fitpop.data.tables.detect import find_table
-from fitpop.data.tables.table import Table
+from fitpop.data.tables.table import RawTable
 from fitpop.errors import InputError, unknown
 
 _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]\d"-])')
@@ -38,13 +38,13 @@ _BLOCK = 1 << 24  # bytes read at a time, so that an endless stream meets the li
 class Opened:
     """A table, the request that is left to apply to it, and fields for its `Data`."""
 
-    table: Table
-    request: Request
+    table: RawTable
+    request: LoadRequest
     title: str
     facts: dict[str, Any] = field(default_factory=dict)
 
 
-def open_source(source: Any, request: Request) -> Opened:
+def open_source(source: Any, request: LoadRequest) -> Opened:
     """Read a source of any kind."""
     if isinstance(source, str | os.PathLike):
         return _open_named(source, request)
@@ -72,7 +72,7 @@ def open_source(source: Any, request: Request) -> Opened:
     )
 
 
-def _open_named(source: str | os.PathLike[str], request: Request) -> Opened:
+def _open_named(source: str | os.PathLike[str], request: LoadRequest) -> Opened:
     if source == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("Nothing is piped in. Give a file, or pipe a table into '-'.")
@@ -117,7 +117,8 @@ def _nearest(path: Path) -> str:
 
 
 def _drain(stream: Any, name: str) -> bytes:
-    blocks, size = [], 0
+    blocks = []
+    size = 0
     try:
         while block := stream.read(_BLOCK):
             size += len(block)
@@ -128,7 +129,7 @@ def _drain(stream: Any, name: str) -> bytes:
     return b"".join(blocks)
 
 
-def _open_content(content: bytes, name: str, request: Request, facts: dict[str, Any]) -> Opened:
+def _open_content(content: bytes, name: str, request: LoadRequest, facts: dict[str, Any]) -> Opened:
     if content.startswith(b"\x1f\x8b"):
         try:
             content = _drain(gzip.GzipFile(fileobj=io.BytesIO(content)), f"{name}, unpacked,")

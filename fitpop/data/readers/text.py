@@ -11,8 +11,8 @@ import numpy as np
 
 from fitpop.data.readers import text_bulk as bulk
 from fitpop.data.tables.grid import Grid, grid_of
+from fitpop.data.tables.kinds import Kind, cell_kind
 from fitpop.data.tables.limits import check_shape
-from fitpop.data.tables.table import Kind, cell_kind
 from fitpop.errors import InputError
 
 # In order of trust: a comma or a space also turns up inside numbers, which a tab never does.
@@ -88,7 +88,8 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 
 
 def _closed(rows: Iterator[list[str]], name: str) -> Iterator[list[str]]:
-    number, last = 1, next(rows)
+    number = 1
+    last = next(rows)
     for number, row in enumerate(rows, 2):  # noqa: B007
         yield last
         last = row
@@ -139,7 +140,8 @@ def _aligned(rows: Iterator[list[str]], head: list[str], name: str) -> Iterator[
     """With only spaces to go by, a row of another length is a title, or cannot be placed."""
     lengths = [len(row) for row in _split(head, " ") if _count_values(row[:_SNIFFED_CELLS]) > 1]
     width = int(np.bincount(lengths or [2]).argmax())
-    begun, short_header = False, 0
+    begun = False
+    short_header = 0
     for number, row in enumerate(rows, 1):
         if len(row) == width or not row:
             if short_header and row and not begun and cell_kind(row[-1]) != Kind.TEXT:

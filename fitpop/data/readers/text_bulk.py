@@ -14,7 +14,7 @@ import pandas as pd
 
 from fitpop.data.tables.grid import Grid
 from fitpop.data.tables.limits import check_shape
-from fitpop.data.tables.numbers import COMMON_GAPS, Cells, mark_shown, readings
+from fitpop.data.tables.numbers import COMMON_GAPS, Cells, interpretations, mark_shown
 
 LONG = 3000  # lines; below this, calling pandas costs about as much as it saves
 _END_LINES = 500  # read cell by cell at each end, where titles and footers are
@@ -30,9 +30,11 @@ def read_long(
     text: str, delimiter: str, decimal: str | None, name: str, read: Callable[[str], Grid]
 ) -> Grid | None:
     """The grid of a long text, whose ends go through `read`, or None if it is not regular."""
-    start, stop = 0, len(text)
+    start = 0
+    stop = len(text)
     for _ in range(_END_LINES):
-        start, stop = text.index("\n", start) + 1, text.rindex("\n", 0, stop)
+        start = text.index("\n", start) + 1
+        stop = text.rindex("\n", 0, stop)
     stop += 1
     if text.count('"', 0, start) % 2 or text.count('"', stop) % 2:
         return None
@@ -80,7 +82,7 @@ def _mark(cells: Cells, delimiter: str) -> str | None:
         return None  # labels such as 1.1 and 1.10
     if not any("." in text or "," in text for text in texts):
         return ""
-    mark = mark_shown(map(readings, texts))
+    mark = mark_shown(map(interpretations, texts))
     return None if mark == delimiter else mark
 
 

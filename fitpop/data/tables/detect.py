@@ -5,17 +5,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fitpop._typing import Array, Mask, Rows
 from fitpop.data.columns.names import tidy, time_rank
 from fitpop.data.tables.grid import Grid
 from fitpop.data.tables.headers import read_header
-from fitpop.data.tables.numbers import Cells, Mask, readings
-from fitpop.data.tables.table import Kind, Table, cell_kind
+from fitpop.data.tables.kinds import Kind, cell_kind
+from fitpop.data.tables.numbers import Cells, number_in
+from fitpop.data.tables.table import RawTable
 from fitpop.data.times.convert import are_calendar_years
 from fitpop.errors import InputError, listing
-
-Rows = NDArray[np.intp]
 
 # Titles and footers are looked for this far from each end. Anything odd further in is reported
 # as a cell that cannot be read.
@@ -47,9 +46,8 @@ class _Survey:
     def names_time(self, row: int, columns: Mask) -> bool:
         return any(time_rank(tidy(cell)) for cell in self.cells[row, self.text[row] & columns])
 
-    def numbers(self, row: int) -> NDArray[np.float64]:
-        pairs = map(readings, self.cells[row, self.value[row]])
-        return np.array([comma if point is None else point for point, comma in pairs], dtype=float)
+    def numbers(self, row: int) -> Array:
+        return np.array([number_in(cell) for cell in self.cells[row, self.value[row]]], dtype=float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +84,7 @@ def holds_table(grid: Grid) -> bool:
     return bool((_survey(grid, grid.cells != "").value.sum(1) > 1).sum() > 1)
 
 
-def find_table(grid: Grid, name: str, choice: Any) -> tuple[Table, bool]:
+def find_table(grid: Grid, name: str, choice: Any) -> tuple[RawTable, bool]:
     """The table of a grid, and whether `choice`, a number from 1, picked it among several."""
     filled = grid.cells != ""
     survey = _survey(grid, filled)
@@ -194,7 +192,9 @@ def _header(survey: _Survey, rich: Rows, columns: Mask, start: int) -> list[int]
         if survey.filled[row].sum() == 1 and survey.filled[row, leftmost]:
             return 0
         if (survey.value[row] & columns).any():
-            return int((survey.filled[row] & columns).sum()) * survey.names_time(row, columns)
+            if not survey.names_time(row, columns):
+                return 0
+            return int((survey.filled[row] & columns).sum())
         return int((survey.text[row] & columns).sum())
 
     lowest = next((row for row in range(first, start - 1, -1) if cover(row)), None)
@@ -214,12 +214,14 @@ def _header(survey: _Survey, rich: Rows, columns: Mask, start: int) -> list[int]
 
 def _heads_numbers(survey: _Survey, rich: Rows, columns: Mask) -> bool:
     """Whether the first row of numbers is itself the header: times across, or numbered wells."""
-    first, lead = rich[0], columns.argmax()
+    first = rich[0]
+    lead = columns.argmax()
     if survey.text[first, lead] or (
         not survey.filled[first, 0] and survey.filled[rich[1:], 0].all()
     ):
         return True
-    numbers, labels = survey.numbers(first), survey.text[first]
+    numbers = survey.numbers(first)
+    labels = survey.text[first]
     steps = np.diff(numbers)
     years = are_calendar_years(numbers) and bool((numbers % 1 == 0).all())
     if not labels.any():

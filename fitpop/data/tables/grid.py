@@ -6,8 +6,8 @@ from itertools import chain, islice
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fitpop._typing import Rows
 from fitpop.data.tables.limits import check_shape
 from fitpop.data.tables.numbers import Cells
 
@@ -25,7 +25,7 @@ class Grid:
     """
 
     cells: Cells
-    lengths: NDArray[np.intp]
+    lengths: Rows
     delimiter: str = ""
     quoted: bool = False
 

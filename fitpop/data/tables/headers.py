@@ -5,8 +5,8 @@ from collections import Counter
 from itertools import accumulate, compress
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fitpop._typing import Mask, Rows
 from fitpop.data.columns.names import (
     CONTINENTAL,
     UNITS,
@@ -19,8 +19,9 @@ from fitpop.data.columns.names import (
     without_unit,
 )
 from fitpop.data.tables.grid import Grid
-from fitpop.data.tables.numbers import Mask, is_missing
-from fitpop.data.tables.table import Kind, Table, cell_kind, column_kind, distinct_names
+from fitpop.data.tables.kinds import Kind, cell_kind, column_kind
+from fitpop.data.tables.numbers import is_missing
+from fitpop.data.tables.table import RawTable, distinct_names
 from fitpop.errors import InputError
 
 _LEADING = 8  # cells that show what kind of row this is, however wide the table
@@ -28,9 +29,7 @@ _LEADING = 8  # cells that show what kind of row this is, however wide the table
 _MARKUP = re.compile(r"|[-=:+_~─═ ]+|<[A-Za-z][\w:\[\], ]*>|[iuf](?:8|16|32|64)|str")
 
 
-def read_header(
-    grid: Grid, header: NDArray[np.intp], body: NDArray[np.intp], filled: Mask, name: str
-) -> Table:
+def read_header(grid: Grid, header: Rows, body: Rows, filled: Mask, name: str) -> RawTable:
     """The rows of `body` as a table, named by the rows of `header`."""
     lines = [[title_of(cell) for cell in grid.cells[row]] for row in header]
     if lines and grid.delimiter and _has_row_names(grid, header, body, filled, name):
@@ -48,7 +47,7 @@ def read_header(
     together = body[-1] - body[0] + 1 == len(body)
     cells = grid.cells[body[0] : body[-1] + 1] if together else grid.cells[body]
     continental = any(mentions(title, CONTINENTAL) for title in names[:_LEADING])
-    return Table(
+    return RawTable(
         {name: cells[:, at] for name, at in zip(names, kept)},
         body + 1,
         unnamed,
@@ -95,9 +94,7 @@ def _carry(left: str, cell: str) -> str:
     return cell or left
 
 
-def _has_row_names(
-    grid: Grid, header: NDArray[np.intp], body: NDArray[np.intp], filled: Mask, name: str
-) -> bool:
+def _has_row_names(grid: Grid, header: Rows, body: Rows, filled: Mask, name: str) -> bool:
     """Whether each row begins with a name that the header leaves out, as R writes them.
 
     Any other number past the end of the header has slipped there, and is refused.

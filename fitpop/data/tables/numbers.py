@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from fitpop._typing import Array, Mask
 from fitpop.errors import InputError
 
 Cells = NDArray[Any]
-Mask = NDArray[np.bool_]
 
 # The marks that the quick ways of reading know. The pattern below has these and the rarer ones.
 COMMON_GAPS = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", ".", "..", "...", ":", "-")
@@ -62,7 +62,7 @@ class Notation:
 class Numbers:
     """A column as floats, with NaN in gaps and in the `bad` cells, which could not be read."""
 
-    values: NDArray[np.float64]
+    values: Array
     bad: Mask
     remarks: tuple[str, ...] = ()
 
@@ -78,10 +78,10 @@ def is_number(cell: Any) -> bool:
     """Whether the cell is a number under either decimal mark, or stands for a failed one."""
     if not isinstance(cell, str):
         return isinstance(cell, Number) and not isinstance(cell, bool) and not is_missing(cell)
-    return readings(cell) != (None, None) or _FAILED.fullmatch(cell.strip()) is not None
+    return interpretations(cell) != (None, None) or _FAILED.fullmatch(cell.strip()) is not None
 
 
-def readings(cell: Any) -> tuple[float | None, float | None]:
+def interpretations(cell: Any) -> tuple[float | None, float | None]:
     """The number in a cell if decimals follow a point, and if they follow a comma."""
     if not isinstance(cell, str):
         try:
@@ -99,6 +99,12 @@ def readings(cell: Any) -> tuple[float | None, float | None]:
         cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN)
     text = _STATUS.sub("", cell.strip())
     return _with_point(text), _with_point(text.translate(_SWAPPED))
+
+
+def number_in(cell: Any) -> float | None:
+    """The number in a cell, with a decimal point if that can be, and otherwise with a comma."""
+    point, comma = interpretations(cell)
+    return comma if point is None else point
 
 
 def _with_point(text: str) -> float | None:
@@ -126,15 +132,13 @@ def read_numbers(cells: Cells, name: str, notation: Notation) -> Numbers:
     return Numbers(values, bad, remarks)
 
 
-def _cell_by_cell(
-    cells: Cells, name: str, notation: Notation
-) -> tuple[NDArray[np.float64], tuple[str, ...]]:
+def _cell_by_cell(cells: Cells, name: str, notation: Notation) -> tuple[Array, tuple[str, ...]]:
     """The numbers, with infinity for a cell that is none, and remarks on how they were written."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    pairs = [readings(cell) for cell in distinct]
+    pairs = [interpretations(cell) for cell in distinct]
     shown = notation.decimal or mark_shown(pairs)
     mark = shown or _settle(distinct, pairs, name, notation)
-    numbers = np.array([pair[mark == ","] for pair in pairs], dtype=float)
+    numbers = np.array([comma if mark == "," else point for point, comma in pairs], dtype=float)
     unread = np.isnan(numbers)
     remarks = []
     if mark == "," and any(point != comma for point, comma in pairs):
@@ -149,7 +153,7 @@ def _cell_by_cell(
     return numbers[codes], tuple(remarks)
 
 
-def _plain(cells: Cells, notation: Notation) -> NDArray[np.float64] | None:
+def _plain(cells: Cells, notation: Notation) -> Array | None:
     """The quick way, for a column of nothing but gaps and numbers that leave no doubt."""
     if notation.decimal == "," or cells.dtype != object:
         return None

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fitpop.data.columns import names
-from fitpop.data.tables.numbers import Cells, is_missing, readings
-from fitpop.data.tables.table import Kind, Table, cell_kind, column_kind, distinct_names
+from fitpop.data.tables.kinds import Kind, cell_kind, column_kind
+from fitpop.data.tables.numbers import Cells, interpretations, is_missing
+from fitpop.data.tables.table import RawTable, distinct_names
 from fitpop.data.times.convert import are_calendar_years
 from fitpop.errors import InputError
 
@@ -24,7 +25,7 @@ _LABEL_COLUMNS = 6  # more than an instrument puts before its readings
 _R_DATE = re.compile(r"X(\d+\.\d+\.\d+)")
 
 
-def lengthened(table: Table, time: Any) -> Table:
+def lengthened(table: RawTable, time: Any) -> RawTable:
     """The table with a row per observation. One that has that already is returned as it is."""
     told = time is not None and table.find(time) is None
     if table.time or (time is not None and not told):
@@ -92,9 +93,10 @@ def _unpacked(name: str, cells: Cells) -> dict[str, Cells]:
     return dict(zip(titles, np.array(parts, dtype=object).T))
 
 
-def _with_time_row(table: Table) -> Table:
+def _with_time_row(table: RawTable) -> RawTable:
     """Tecan's and BMG's readers give the times in a row of their own, under the header."""
-    titles, columns = list(table.columns), list(table.columns.values())
+    titles = list(table.columns)
+    columns = list(table.columns.values())
     heads = [cells[0] if isinstance(cells[0], str) else "" for cells in columns[:_LABEL_COLUMNS]]
     at = next((at for at, head in enumerate(heads) if names.time_rank(head) == 3), None)
     if at is None or len(table.rows) < 2 or (columns[at][1:] == heads[at]).any():
@@ -109,22 +111,23 @@ def _with_time_row(table: Table) -> Table:
     kept = 1 + np.flatnonzero(~np.array(heat[1:]))
     if not kept.size:
         return table
+    remarks = ["the row of temperatures skipped"] if any(heat) else []
     return replace(
         table,
         columns={title: cells[kept] for title, cells in zip(titles, columns)},
         rows=table.rows[kept],
-        remarks=(*table.remarks, *["the row of temperatures skipped"] * any(heat)),
+        remarks=(*table.remarks, *remarks),
     )
 
 
-def _runs_across(table: Table, across: dict[str, str], others: list[str]) -> bool:
+def _runs_across(table: RawTable, across: dict[str, str], others: list[str]) -> bool:
     if len(across) < 2:
         return False
     kinds = {name: column_kind(table.columns[name]) for name in others}
     down = [name for name in others if kinds[name] >= Kind.NUMBER and _varies(table.columns[name])]
     if any(_is_time_column(table, name) for name in down):
         return False
-    numbers = np.array([readings(text)[0] for text in across.values()], dtype=float)
+    numbers = np.array([interpretations(text)[0] for text in across.values()], dtype=float)
     spelled = all(cell_kind(text) == Kind.TIME or text[-1].isalpha() for text in across.values())
     years = are_calendar_years(numbers) and len(set(numbers)) > 1
     keys = names.IDENTIFIER | names.SERIES | names.REPLICATE
@@ -139,7 +142,7 @@ def _runs_across(table: Table, across: dict[str, str], others: list[str]) -> boo
     )
 
 
-def _is_time_column(table: Table, name: str) -> bool:
+def _is_time_column(table: RawTable, name: str) -> bool:
     cells = table.columns[name]
     named = names.time_rank(name) == 3 or names.folded(name) == "t"
     return named and column_kind(cells) >= Kind.NUMBER and _varies(cells)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from fitpop._typing import Array
 from fitpop.data.columns import names
 from fitpop.data.columns.names import SECONDS
-from fitpop.data.options import Request
+from fitpop.data.options import LoadRequest
+from fitpop.data.tables.kinds import sample
 from fitpop.data.tables.numbers import Cells, Notation, Numbers, is_missing, is_number, read_numbers
-from fitpop.data.tables.table import sample
 from fitpop.data.times.convert import CALENDAR, CALENDAR_YEARS, MONTH_DOT_YEAR, off_axis, on_axis
 from fitpop.data.times.parse_numeric import names_dates, read_stamps
 from fitpop.data.times.parse_text import (
@@ -38,14 +38,14 @@ _YEAR_DOT_MONTH = re.compile(r"(1[6-9]|20)\d\d\.(0?[1-9]|1[0-2])")
 
 
 @dataclass(frozen=True, eq=False)
-class Axis:
+class TimeAxis:
     """Times as floats, NaN where a cell is no time. `unit` and `epoch` are those of `Data`.
 
     `clock` is true if every time is written like a time of day, and `ordered` if the order
     of day, month and year had to be chosen.
     """
 
-    times: NDArray[np.float64]
+    times: Array
     unit: str = ""
     epoch: str = ""
     remarks: tuple[str, ...] = ()
@@ -54,17 +54,18 @@ class Axis:
 
 
 def read_times(
-    cells: Cells, heading: str, notation: Notation, request: Request, *, bare: bool
-) -> Axis:
+    cells: Cells, heading: str, notation: Notation, request: LoadRequest, *, bare: bool
+) -> TimeAxis:
     """A whole column on one axis, in the unit that is asked for. `heading` may name a unit.
 
     `bare` numbers, which come from an array and not from a table, are dates only if so named.
     """
-    unit, date_order = request.time_unit, request.date_order
+    unit = request.time_unit
+    date_order = request.date_order
     if cells.dtype.kind == "M":
         return date_axis(cells.astype(MOMENT), unit)
     if cells.dtype.kind == "m":
-        return in_unit(Axis(cells / np.timedelta64(1, "h"), "hour"), unit or "hour")
+        return in_unit(TimeAxis(cells / np.timedelta64(1, "h"), "hour"), unit or "hour")
     seen = (
         [names.tidy(c) for c in sample(cells) if not is_missing(c)] if cells.dtype == object else []
     )
@@ -84,7 +85,7 @@ def read_times(
         remarks = numbers.remarks
         if names.mentions(heading, names.DATE) and (numbers.values > CALENDAR_YEARS[1]).any():
             remarks = (*remarks, "times read as plain numbers, not as dates")
-        plain = Axis(numbers.values, names.time_unit_in(heading), remarks=remarks)
+        plain = TimeAxis(numbers.values, names.time_unit_in(heading), remarks=remarks)
         return stamped or in_unit(plain, unit)
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     texts = [cell.strip() if isinstance(cell, str) else names.tidy(cell) for cell in distinct]
@@ -120,14 +121,14 @@ def _is_numeral(text: str) -> bool:
 
 def _spelled(
     texts: list[str], seen: list[str], heading: str, unit: str | None, date_order: str | None
-) -> Axis:
+) -> TimeAxis:
     if all(map(season_start, seen)) and len(set(seen)) > 1:
         years = np.array([season_start(text) for text in texts], dtype=float)
-        return in_unit(Axis(years, "year", remarks=("seasons by their first year",)), unit)
+        return in_unit(TimeAxis(years, "year", remarks=("seasons by their first year",)), unit)
     if first := counted_time(seen[0]):
         pairs = [counted_time(text) for text in texts]
         counts = [pair[0] if pair and pair[1] == first[1] else np.nan for pair in pairs]
-        return in_unit(Axis(np.array(counts), first[1] or names.time_unit_in(heading)), unit)
+        return in_unit(TimeAxis(np.array(counts), first[1] or names.time_unit_in(heading)), unit)
     if duration_seconds(seen[0]) is not None:
         return _durations(texts, seen, heading, unit)
     moments, order = read_dates(texts, date_order, "Give --date-order dmy, mdy or ymd.")
@@ -137,7 +138,7 @@ def _spelled(
     return replace(axis, remarks=remarks, ordered=True) if order else axis
 
 
-def _durations(texts: list[str], seen: list[str], heading: str, unit: str | None) -> Axis:
+def _durations(texts: list[str], seen: list[str], heading: str, unit: str | None) -> TimeAxis:
     seconds = np.array([0 if text == "0" else duration_seconds(text) for text in texts], float)
     remark = "durations"
     if any(short := [text.count(":") == 1 for text in texts]):
@@ -152,7 +153,9 @@ def _durations(texts: list[str], seen: list[str], heading: str, unit: str | None
         (names.time_unit_in(text) or "hour" for text in seen), key=lambda u: SECONDS.get(u, 0)
     )
     unit = unit or (shortest if shortest in ("week", "month", "year") else "hour")
-    return Axis(seconds / _length(unit), unit, remarks=(f"times read as {remark}",), clock=clock)
+    return TimeAxis(
+        seconds / _length(unit), unit, remarks=(f"times read as {remark}",), clock=clock
+    )
 
 
 def no_times(name: str, cell: object) -> InputError:
@@ -181,7 +184,9 @@ def _lack_years(seen: list[str], heading: str, date_order: str | None) -> bool:
     return in_full or bool(only_as_dates) or any(_PADDED.match(second) for _, second in pairs)
 
 
-def _numbered(numbers: Numbers, seen: list[str], heading: str, request: Request) -> Axis | None:
+def _numbered(
+    numbers: Numbers, seen: list[str], heading: str, request: LoadRequest
+) -> TimeAxis | None:
     """The axis, if the numbers are dates."""
     padded = any(map(_PADDED.match, seen))
     found = read_stamps(numbers.values, heading, padded, request.date_order)
@@ -192,11 +197,11 @@ def _numbered(numbers: Numbers, seen: list[str], heading: str, request: Request)
     return replace(axis, remarks=(remark, *axis.remarks), ordered=bool(order))
 
 
-def date_axis(moments: Moments, unit: str | None) -> Axis:
+def date_axis(moments: Moments, unit: str | None) -> TimeAxis:
     """Decimal years, or for a short span the days or hours since the first moment."""
     known = moments[~np.isnat(moments)]
     if not known.size:
-        return Axis(np.full(len(moments), np.nan))
+        return TimeAxis(np.full(len(moments), np.nan))
     first = known.min()
     span = known.max() - first
     if unit is None:
@@ -204,12 +209,16 @@ def date_axis(moments: Moments, unit: str | None) -> Axis:
         unit = "year" if span >= _YEARS_FROM else "hour" if hourly else "day"
     _length(unit)
     if unit == "year":
-        return Axis(on_axis(moments, CALENDAR, unit), unit, CALENDAR, ("dates as decimal years",))
+        return TimeAxis(
+            on_axis(moments, CALENDAR, unit), unit, CALENDAR, ("dates as decimal years",)
+        )
     epoch = pd.Timestamp(first).isoformat().removesuffix("T00:00:00")
-    return Axis(on_axis(moments, epoch, unit), unit, epoch, (f"dates as {unit}s since {epoch}",))
+    return TimeAxis(
+        on_axis(moments, epoch, unit), unit, epoch, (f"dates as {unit}s since {epoch}",)
+    )
 
 
-def in_unit(axis: Axis, unit: str | None) -> Axis:
+def in_unit(axis: TimeAxis, unit: str | None) -> TimeAxis:
     """The axis converted to another unit, or given one if it had none."""
     if unit is None or unit == axis.unit:
         return axis
@@ -218,7 +227,7 @@ def in_unit(axis: Axis, unit: str | None) -> Axis:
     if not axis.unit:
         return replace(axis, unit=unit)
     times = axis.times * _length(axis.unit) / _length(unit)
-    return Axis(times, unit, remarks=(*axis.remarks, f"{axis.unit}s converted to {unit}s"))
+    return TimeAxis(times, unit, remarks=(*axis.remarks, f"{axis.unit}s converted to {unit}s"))
 
 
 def _length(unit: str) -> float:
@@ -230,7 +239,7 @@ def _length(unit: str) -> float:
     return SECONDS[unit]
 
 
-def passes_midnight(axis: Axis, times: NDArray[np.float64]) -> bool:
+def passes_midnight(axis: TimeAxis, times: Array) -> bool:
     """Whether times of day, in the order of their rows, run on into the next day."""
     if not axis.clock or len(times) < 3 or times[0] == times.min():
         return False

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from fitpop._typing import Array, Mask
 from fitpop.data.columns.names import SECONDS
 from fitpop.data.observations import Data
 from fitpop.data.times.parse_text import MOMENT, Moments, duration_seconds, month_number, read_dates
@@ -24,29 +25,33 @@ _PART = re.compile(r"(?<![A-Z])([SHQW])\d")  # half a year, a quarter or a week
 _PARTS = {"S": (6, "M"), "H": (6, "M"), "Q": (3, "M"), "W": (7, "D")}
 _DAY = np.timedelta64(1, "D")
 _SECOND = np.timedelta64(1, "s")
-_FIRST, _LAST = np.datetime64("0001-01-01", "us"), np.datetime64("9999-12-31", "us")
+_FIRST = np.datetime64("0001-01-01", "us")
+_LAST = np.datetime64("9999-12-31", "us")
 
 
-def on_axis(moments: Moments, epoch: str, unit: str) -> NDArray[np.float64]:
+def on_axis(moments: Moments, epoch: str, unit: str) -> Array:
     """Moments as decimal years, or as the time since the epoch. NaT gives NaN."""
     if epoch != CALENDAR:
         return (moments - np.datetime64(epoch, "us")) / _SECOND / SECONDS[unit]
     years = moments.astype("datetime64[Y]")
-    begin, end = years.astype(MOMENT), (years + np.timedelta64(1, "Y")).astype(MOMENT)
+    begin = years.astype(MOMENT)
+    end = (years + np.timedelta64(1, "Y")).astype(MOMENT)
     return 1970 + years.astype(float) + (moments - begin) / (end - begin)
 
 
-def off_axis(times: NDArray[np.float64], epoch: str, unit: str) -> Moments:
+def off_axis(times: Array, epoch: str, unit: str) -> Moments:
     """The inverse of `on_axis`, to the second. NaT outside the years 1 to 9999."""
     first, last = on_axis(np.array([_FIRST, _LAST]), epoch, unit)
     valid = (times >= first) & (times <= last)
     times = np.where(valid, times, first)
     if epoch == CALENDAR:
         years = (np.floor(times) - 1970).astype(np.int64).astype("datetime64[Y]")
-        begin, end = years.astype(MOMENT), (years + np.timedelta64(1, "Y")).astype(MOMENT)
+        begin = years.astype(MOMENT)
+        end = (years + np.timedelta64(1, "Y")).astype(MOMENT)
         seconds = times % 1 * ((end - begin) / _SECOND)
     else:
-        begin, seconds = np.array(epoch, MOMENT), times * SECONDS[unit]
+        begin = np.array(epoch, MOMENT)
+        seconds = times * SECONDS[unit]
     moments = begin + np.rint(seconds).astype(np.int64) * _SECOND
     return np.where(valid, moments, np.datetime64("NaT", "us"))
 
@@ -64,10 +69,10 @@ def to_dates(data: Data, times: ArrayLike) -> list[str] | None:
     return np.where(known, texts, "").tolist()
 
 
-def to_times(data: Data, given: Any, date_order: str | None = None) -> NDArray[np.float64]:
+def to_times(data: Data, given: Any, date_order: str | None = None) -> Array:
     """Numbers, dates or durations, one or many, as times on the data's axis.
 
-    Floats and arrays of numbers are on the axis already. Text or an integer may be a year.
+    Array and arrays of numbers are on the axis already. Text or an integer may be a year.
     """
     if isinstance(given, np.ndarray | pd.Series | pd.Index) and given.dtype.kind in "fiu":
         times = np.array(given, dtype=float).ravel()
@@ -105,13 +110,15 @@ def _mean_years(data: Data, items: list[Any]) -> bool:
     texts = [str(x).strip() if isinstance(x, str | Integral) else "" for x in numbers]
     if not texts or not all(map(_YEAR_LIKE.fullmatch, texts)):
         return False
-    known, values = data.frame.index.to_numpy(float), np.array(texts, float)
+    known = data.frame.index.to_numpy(float)
+    values = np.array(texts, float)
     ends = np.array([0, known.max(initial=0)])
     first, last = on_axis(off_axis(ends, data.epoch, data.time_unit), CALENDAR, "year")
     if not max(first - _NEAR_YEARS, 1) <= values.min() <= values.max() <= last + _NEAR_YEARS:
         return False
     if values.min() <= _NEAR_RECORDS * ends[1] or not all(map(str.isdigit, texts)):
-        year, count = texts[0][:4], f"{values[0]:g}{data.time_unit}s"
+        year = texts[0][:4]
+        count = f"{values[0]:g}{data.time_unit}s"
         raise InputError(
             f"{texts[0]} could be a year, or the {data.time_unit}s since {data.epoch}. "
             f"Write a date, such as {year}-01-01 or {year}-12-31, or write {count}."
@@ -147,14 +154,14 @@ def _time(data: Data, item: Any, date_order: str | None) -> float:
     return float(on_axis(moments, data.epoch or CALENDAR, data.time_unit)[0])
 
 
-def are_calendar_years(times: NDArray[np.float64]) -> bool:
+def are_calendar_years(times: Array) -> bool:
     """Whether all of these numbers could be years AD."""
     return times.size > 0 and bool(
         CALENDAR_YEARS[0] <= times.min() <= times.max() <= CALENDAR_YEARS[1]
     )
 
 
-def period_of(data: Data, given: Any, date_order: str | None = None) -> NDArray[np.float64] | None:
+def period_of(data: Data, given: Any, date_order: str | None = None) -> Array | None:
     """If `given` is a year, quarter, month, week or day among dates, three times on the axis:
     its start, the start of its last day, and its last second.
     """
@@ -185,11 +192,10 @@ def _length(data: Data, given: Any) -> tuple[int, Any] | None:
     return {2: (1, "M"), 3: (1, "D")}.get(len(re.findall(r"\d+", text)) + named)
 
 
-def within(
-    data: Data, times: NDArray[np.float64], since: Any, until: Any, date_order: str | None
-) -> NDArray[np.bool_]:
+def within(data: Data, times: Array, since: Any, until: Any, date_order: str | None) -> Mask:
     """Which times lie from `since` to `until`. Until a day, month or year means to its end."""
-    first, last = -np.inf, np.inf
+    first = -np.inf
+    last = np.inf
     if since is not None:
         first = _one_time(data, since, "--since", date_order)
     if until is not None:

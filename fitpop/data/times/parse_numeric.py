@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from fitpop._typing import Array
 from fitpop.data.columns import names
-from fitpop.data.tables.table import sample
+from fitpop.data.tables.kinds import sample
 from fitpop.data.times.convert import CALENDAR_YEARS, off_axis
 from fitpop.data.times.parse_text import DOUBTFUL_YEARS, MOMENT, Moments
 from fitpop.errors import InputError
-
-Floats = NDArray[np.float64]
 
 _NAT = np.datetime64("NaT", "us")
 _DAY = np.timedelta64(1, "D")
@@ -46,7 +45,7 @@ def names_dates(heading: str) -> bool:
 
 
 def read_stamps(
-    numbers: Floats, heading: str, padded: bool, order: str | None
+    numbers: Array, heading: str, padded: bool, order: str | None
 ) -> tuple[Moments, str, str] | None:
     """The moments, how they were written, and the order of their fields if that mattered.
 
@@ -76,7 +75,7 @@ def read_stamps(
     return None
 
 
-def _may_be_dates(some: Floats) -> bool:
+def _may_be_dates(some: Array) -> bool:
     """A quick look that spares a long axis of plain numbers the full one."""
     some = some[~np.isnan(some)]
     if not some.size or np.abs(some).max() >= _UNIX_MILLISECONDS[0]:
@@ -90,9 +89,10 @@ def _mostly_fits(digits: NDArray[np.int64], layout: str) -> bool:
     return bool(np.isnat(_unpacked(digits[:_HEAD], layout)).mean() < 0.5)
 
 
-def _unix_tick(distinct: Floats, dated: bool) -> str | None:
+def _unix_tick(distinct: Array, dated: bool) -> str | None:
     """What is counted from 1970. Near that year the size does not tell, but midnights do."""
-    least, most = np.abs(distinct).min(), np.abs(distinct).max()
+    least = np.abs(distinct).min()
+    most = np.abs(distinct).max()
     reach = (1970 - CALENDAR_YEARS[0]) * names.SECONDS["year"]
     if most >= (_UNIX_SECONDS if dated else _UNIX_MILLISECONDS)[0]:
         for tick, per_second in _TICKS.items():
@@ -107,19 +107,22 @@ def _unix_tick(distinct: Floats, dated: bool) -> str | None:
 
 
 def _packed(
-    distinct: Floats, heading: str, padded: bool, order: str | None
+    distinct: Array, heading: str, padded: bool, order: str | None
 ) -> tuple[str, Moments] | None:
     """The layout of digits in which the numbers are dates, and those dates."""
     if distinct.min() < 0 or distinct.max() >= 1e14 or (distinct % 1).any():
         return None
     digits = distinct.astype(np.int64)
-    weekly, told = bool(_WEEKLY.search(heading)), names_dates(heading) or bool(order)
+    told = names_dates(heading) or bool(order)
     uneven = len(digits) >= _FEWEST and np.ptp(np.diff(np.sort(digits))) > 0
-    first = ["YYYYWW"] * weekly + ["YYYYQ"] * names.mentions(heading, frozenset({"quarter"}))
+    first = ["YYYYWW"] if _WEEKLY.search(heading) else []
+    if names.mentions(heading, frozenset({"quarter"})):
+        first.append("YYYYQ")
     plain = [*first, *(_PLAIN_LAYOUTS if told or len(digits) > 2 else ())]
     # Five digits are a spreadsheet's day, unless their last two stay put as only a year's do.
     one_year = names.mentions(heading, names.DATE) and uneven and np.ptp(digits % 100) <= 1
-    last, rare = [], []
+    last = []
+    rare = []
     if (told or uneven) and (digits.max() > _SPREADSHEET_DAYS[1] or padded or one_year):
         last = [layout for layout, own in _ORDERED_LAYOUTS.items() if order in (None, own)]
         rare = ["YYYYDDD"]

@@ -67,7 +67,8 @@ def _on_dial(hour: int, half: str | None) -> int:
 
 def duration_seconds(text: str) -> float | None:
     """The length of "24:14:16", "1 day, 2:00", "600s" or "1 h 30 min"."""
-    sign, text = (-1, text[1:]) if text.startswith("-") else (1, text)
+    sign = -1 if text.startswith("-") else 1
+    text = text.removeprefix("-")
     if found := _STOPWATCH.fullmatch(text):
         days, hours, minutes, seconds, half = found.groups()
         whole = 60 * (24 * int(days or 0) + _on_dial(int(hours), half)) + int(minutes)
@@ -145,7 +146,8 @@ def _date_fields(text: str, order: str) -> tuple[str, int, int] | None:
     if found := _MONTH_YEAR.fullmatch(text):
         return found[2], int(found[1]), 1
     if (found := _PART.fullmatch(text)) and (year := found[1] or found[4]):
-        letter, number = found[2].upper(), int(found[3])
+        letter = found[2].upper()
+        number = int(found[3])
         if letter != "W":
             return year, (number - 1) * (3 if letter == "Q" else 6) + 1, 1
         monday = pd.to_datetime(f"{year} {number} 1", format="%G %V %u", errors="coerce")

@@ -6,9 +6,8 @@ Shuffled rows and stacked replicates also go back in time, so the values must ag
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from fitpop._typing import Array
 
 # For a unit: after how many it starts again, the next larger unit, and how much a cycle may vary.
 _CYCLES = {
@@ -26,7 +25,7 @@ _WANDER = 2  # a trend travels less than this many times its net change, and noi
 _MOST_RUNS = 200  # that are compared
 
 
-def runs_of(times: Floats) -> list[slice]:
+def runs_of(times: Array) -> list[slice]:
     """The stretches over which time does not fall, or none if the rows are in no order."""
     starts = np.flatnonzero(times[1:] < times[:-1]) + 1
     if not starts.size or len(times) < _SHORTEST_RUN * (len(starts) + 1):
@@ -36,7 +35,7 @@ def runs_of(times: Floats) -> list[slice]:
     return [slice(a, b) for a, b in pairwise([0, *starts.tolist(), len(times)][:_MOST_RUNS])]
 
 
-def wrap(times: Floats, values: Floats, runs: list[slice], unit: str) -> str | None:
+def wrap(times: Array, values: Array, runs: list[slice], unit: str) -> str | None:
     """The larger unit, such as "day" for hours, if each run seems to lie in the next one."""
     steps = np.diff(times)
     for length, larger, slack in _CYCLES.get(unit, ()):
@@ -47,10 +46,11 @@ def wrap(times: Floats, values: Floats, runs: list[slice], unit: str) -> str | N
     return None
 
 
-def _carries_on(times: Floats, values: Floats, first: slice, second: slice) -> bool:
+def _carries_on(times: Array, values: Array, first: slice, second: slice) -> bool:
     """Whether the second run takes up where the first ends, rather than leading to its start."""
     levels = np.log(values) if values.min() > 0 else values
-    before, after = levels[first], levels[second]
+    before = levels[first]
+    after = levels[second]
     as_written = abs(after[0] - before[-1])
     as_sorted = abs(np.interp(times[0], times[second], after) - before[0])
     if np.mean(times[first] <= times[second][-1]) < 0.5:
@@ -62,11 +62,12 @@ def _carries_on(times: Floats, values: Floats, first: slice, second: slice) -> b
     return bool(moved and steady and _CLEARLY * as_written < as_sorted)
 
 
-def other_series(times: Floats, values: Floats, runs: list[slice]) -> tuple[int, float] | None:
+def other_series(times: Array, values: Array, runs: list[slice]) -> tuple[int, float] | None:
     """The first row of a run on another scale than the one before, and the factor between."""
     positive = [run.start + np.flatnonzero(values[run] > 0) for run in runs]
     for one, other in pairwise(rows for rows in positive if len(rows) >= _SHORTEST_RUN):
-        before, after = np.log(values[one]), np.log(values[other])
+        before = np.log(values[one])
+        after = np.log(values[other])
         gaps = after - np.interp(times[other], times[one], before)
         shared = (times[other] >= times[one[0]]) & (times[other] <= times[one[-1]])
         needed = np.log(_APART)
