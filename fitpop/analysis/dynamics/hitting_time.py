@@ -1,4 +1,8 @@
-"""When a run first reaches a level."""
+"""The hitting time: the least t at which a state x(t) equals a level.
+
+A crossing is bracketed along the exact solution or the integrator's steps, and refined by Brent's
+method.
+"""
 
 import math
 from collections.abc import Callable
@@ -33,7 +37,8 @@ def time_to_level(
     field: VectorField, equilibria: tuple[Equilibrium, ...], t0: float, species: int, level: float
 ) -> tuple[float, float]:
     """The time from t0 until a state has the level, or infinity, and how long was searched."""
-    model, params = field.model, field.params
+    model = field.model
+    params = field.params
     start = params[model.initials[species]] if model.initials else math.nan
     if start == level:
         return 0.0, 0.0
@@ -46,8 +51,11 @@ def time_to_level(
         instants = [abs(params[p.name] - t0) for p in model.parameters if p.instant]
         horizons = [factor * max(field.durations + instants) for factor in HORIZONS]
         exact = model.solution is not None and (level != 0 or model.rate is None)
-        for horizon in [FOR_EVER] if one_way and not exact else horizons + [FOR_EVER] * one_way:
-            time, searched = (_on_curve if exact else _on_run)(field, t0, species, level, horizon)
+        if one_way:
+            horizons = [*horizons, FOR_EVER] if exact else [FOR_EVER]
+        search = _on_curve if exact else _on_run
+        for horizon in horizons:
+            time, searched = search(field, t0, species, level, horizon)
             if time < math.inf or searched < horizon:
                 break
     return time, math.inf if one_way else searched
@@ -101,14 +109,17 @@ def _on_curve(
 def _on_run(
     field: VectorField, t0: float, species: int, level: float, horizon: float
 ) -> tuple[float, float]:
-    model, searched, time = field.model, 0.0, math.inf
+    model = field.model
+    searched = 0.0
+    time = math.inf
     onward = np.sign(level - field.params[model.initials[species]])
     margin = 0 if horizon == FOR_EVER else BEYOND * abs(level)
     for step in islice(steps(model, field.params, on_clock(model, t0, t0), horizon), MAX_STEPS):
         searched = step.end
         if level == 0 and species in step.died:
             return float(step.end), searched
-        times, curve = np.linspace(step.start, step.end, SAMPLES), step.curve()
+        times = np.linspace(step.start, step.end, SAMPLES)
+        curve = step.curve()
         if time == math.inf:
             time = _first_crossing(lambda at: curve(at)[species], times, level)  # noqa: B023
         if time < math.inf and (onward * (curve(times)[species] - level)).max() > margin:

@@ -1,4 +1,8 @@
-"""Which findings about a fit hold whatever its undetermined parameters may be."""
+"""Which findings about a fit are identifiable although some of its parameters are not.
+
+The analysis is repeated at quite other values of those parameters, and only what is the same
+every time is kept.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,8 +23,10 @@ UNCHANGED = 1e-4  # relative; above the error of an equilibrium and of its eigen
 
 def alternatives(field: VectorField, undetermined: Sequence[str], data: Data) -> list[VectorField]:
     """The same rates with quite other values of the `loose` parameters."""
-    model, times = field.model, data.frame.index
-    span, size = float(times[-1] - times[0]) or 1.0, float(data.frame.abs().max().max()) or 1.0
+    model = field.model
+    times = data.frame.index
+    span = float(times[-1] - times[0]) or 1.0
+    size = float(data.frame.abs().max().max()) or 1.0
     chosen = [parameter for parameter in model.parameters if parameter.name in undetermined]
     trials = []
     for turn, factor in enumerate(FACTORS if chosen else ()):
@@ -39,9 +45,9 @@ def identifiable_equilibria(
     """Those that each of the `others` has too, without their eigenvalues if these differ."""
     kept = []
     for e in found:
-        twins = [next((o for o in other if _same_rest(e, o)), None) for other in others]
-        if all(twins):
-            steady = all(twin and _same(e.eigenvalues, twin.eigenvalues) for twin in twins)
+        matches = [next((o for o in other if _same_rest(e, o)), None) for other in others]
+        if all(matches):
+            steady = all(match and _same(e.eigenvalues, match.eigenvalues) for match in matches)
             kept.append(e if steady else replace(e, eigenvalues=(), period=None))
     return tuple(kept)
 

@@ -34,7 +34,8 @@ def outcome_notes(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> li
 
 def _harvest(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> list[str]:
     (largest,) = (d.formula(field.params) for d in field.model.derived if d.name == "max_harvest")
-    h, stocks = field.params["h"], [e.state[0] for e in equilibria if e.state[0] > 0]
+    h = field.params["h"]
+    stocks = [e.state[0] for e in equilibria if e.state[0] > 0]
     rule = f"The stock collapses from any start once h exceeds rK/4 = {largest:.4g}"
     if not h:
         return [f"{rule}."]
@@ -45,10 +46,12 @@ def _harvest(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> list[st
 
 def _competition(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> list[str]:
     """Each species either can or cannot invade the other, which makes four outcomes."""
-    community, names = as_community(field), field.model.states
-    if community is None or not community.per_head:
+    community = as_community(field)
+    names = field.model.states
+    if community is None or not community.per_capita:
         return []
-    growth, own = community.constants, np.diag(community.matrix)
+    growth = community.constants
+    own = np.diag(community.matrix)
     cross = np.diag(np.fliplr(community.matrix))
     rivals = field.model.name == "competition" or (cross < 0).all()
     if not rivals or (growth <= 0).any() or (own >= 0).any():

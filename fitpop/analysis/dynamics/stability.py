@@ -1,4 +1,8 @@
-"""An equilibrium, and its kind from the eigenvalues there."""
+"""Linear stability analysis: an equilibrium, and its kind from the Jacobian's eigenvalues there.
+
+It attracts if every eigenvalue has a negative real part. A complex pair a ± bi makes small
+oscillations of period 2 pi / b.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A rate law at fixed parameters: its values, its slopes, and the sizes on which it acts."""
+"""The vector field dx/dt = f(x) of a model at fixed parameters: its Jacobian and natural scales."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fitpop._numdiff import finite_differences
 from fitpop._typing import Array
 from fitpop.models.base import Model
 from fitpop.models.custom.expressions import names_in, walk
@@ -14,6 +15,7 @@ from fitpop.models.custom.parser import parse_equations
 
 RELATIVE_STEP = 1e-5  # the best for central differences, which are then good to about 1e-10
 EDGE_STEP = 1e-7  # of a state's least natural size, for one-sided differences at 0
+NEAR_ZERO = (1e-120, 1e-150)  # the states at which a rate's limit at 0 is read
 EXTREMES = (1e-100, 1e100)  # a natural size beyond these leaves no room to search around it
 
 
@@ -50,7 +52,8 @@ class VectorField:
         """The least and greatest size of a state that parameters or typed numbers imply."""
         found: list[float] = []
         for p in self.model.parameters:
-            value, power = np.abs(self._numbers.get(p.name, 0)), sum(p.states)
+            value = np.abs(self._numbers.get(p.name, 0))
+            power = sum(p.states)
             if value and power and p.name not in self.model.initials:
                 found += [(value / duration**p.time) ** (1 / power) for duration in self.durations]
         if self.model.custom:  # whose units may be hidden in numbers
@@ -62,19 +65,29 @@ class VectorField:
         return float(within.min()), float(within.max())
 
     def jacobian(self, state: Array) -> Array:
-        """By differences, one-sided where a state is 0."""
+        """By central differences; by one-sided ones where a state is 0."""
         steps = np.where(state == 0, EDGE_STEP * self.sizes[0], RELATIVE_STEP * np.abs(state))
-        here, up = state[:, None], np.diag(steps)
-        central = self(here + up) - self(here - up)
-        forward = 4 * self(here + up) - self(here + 2 * up) - 3 * self.at_edge(here)
-        return np.where(state == 0, forward, central) / (2 * steps)
+
+        def rates(points: Array) -> Array:
+            # Only the state itself takes limits. An infinite slope beside it must stay undefined.
+            return np.concatenate([self.at_edge(points[:1].T).T, self(points[1:].T).T])
+
+        derivatives = finite_differences(
+            rates,
+            state[None],
+            steps,
+            central=True,
+            at_boundary=state == 0,
+            one_sided_fallback=False,
+        )
+        return derivatives.slopes[:, 0].T
 
     def at_edge(self, states: Array) -> Array:
         """The rates, or where a state of 0 leaves them undefined, as in N*log(K/N), their limit."""
         rates = self(states)
         if np.isfinite(rates).all():
             return rates
-        near, nearer = (self(np.where(states == 0, tiny, states)) for tiny in (1e-120, 1e-150))
+        near, nearer = (self(np.where(states == 0, tiny, states)) for tiny in NEAR_ZERO)
         return np.where(np.isfinite(rates), rates, np.where(abs(nearer) < abs(near) / 2, 0, nearer))
 
 

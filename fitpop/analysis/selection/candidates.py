@@ -57,7 +57,8 @@ def entries_for(
     data: Data, models: Sequence[str | Model] | None, options: FitOptions
 ) -> list[Entry]:
     """An entry for each model, or two if `error` is "both"."""
-    species, error = data.frame.shape[1], options.get("error", "observation")
+    species = data.frame.shape[1]
+    error = options.get("error", "observation")
     errors = ERRORS if choice("error", error, (*ERRORS, "both")) == "both" else (error,)
     variants = [read_settings({**options, "error": error}, data) for error in errors]
     if models is None and species not in USUAL:

@@ -119,10 +119,8 @@ def _compare_one(data: Data, entries: list[Entry], criterion: str) -> Comparison
     if table["delta"].isna().all():
         raise InputError(f"No model can be ranked. {UNRANKED[criterion]}")
     twins = {e.label: entries[i].label for e, i in zip(entries, repeated[0]) if i >= 0}
-    fits, best = (
-        {label: fits[label] for label in table.index if label in fits},
-        fits[table.index[0]],
-    )
+    fits = {label: fits[label] for label in table.index if label in fits}
+    best = fits[table.index[0]]
     verdict = verdict_on(table, best, criterion, twins)
     return Comparison(table, best, fits, nested_tests(fits), verdict, criterion, data)
 
@@ -141,7 +139,8 @@ def _ranked(
     reasons = columns.pop("reason").astype(object)
     scores = np.where(reasons == "", scores, np.nan)
     reasons[(reasons == "") & np.isnan(scores)] = UNRANKED.get(criterion, "")
-    names, kinds = [entry.model.name for entry in entries], [entry.kind for entry in entries]
+    names = [entry.model.name for entry in entries]
+    kinds = [entry.kind for entry in entries]
     repeated = ranking.repeats(names, kinds, np.where(np.isnan(scores), np.nan, columns["loglik"]))
     delta, weight = ranking.weigh(scores, repeated, criterion)
     flags = columns.pop("flags")
@@ -165,7 +164,8 @@ def _compare_many(
     executor: Executor | None,
     progress: Progress | None,
 ) -> Comparison:
-    fits, count = {}, len(collection)
+    fits = {}
+    count = len(collection)
     for turn, entry in enumerate(entries):
 
         def report(done: int, total: int, before: int = turn * count) -> None:

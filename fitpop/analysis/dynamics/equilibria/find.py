@@ -1,4 +1,4 @@
-"""The non-negative equilibria of any rate law that does not depend on time.
+"""The non-negative equilibria, f(x) = 0, of any vector field that does not depend on time.
 
 One species is scanned for zeros. Several are solved exactly where the rates have a linear form,
 and otherwise by Newton's method from many starts, for each set of survivors.
@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fitpop._numdiff import finite_differences
 from fitpop._typing import Array
 from fitpop.analysis.dynamics.equilibria.linear import as_community, community_equilibria
 from fitpop.analysis.dynamics.equilibria.roots import Scan, scan
@@ -24,14 +25,20 @@ from fitpop.models.base import Model
 
 # How far beyond the natural sizes to look. A user's 1 - exp(-a*N) is rounding noise further out;
 # the built-in rates are written to hold anywhere.
-REACH = {True: 1e10, False: 1e30}
+REACH_CUSTOM = 1e10
+REACH_BUILT_IN = 1e30
 SEARCHED_SUBSETS = 64
-STARTS, NEWTON_STEPS = 48, 60  # for each set of survivors
+STARTS = 48  # for each species in a set of survivors
+START_MARGIN = 3  # how far beyond the natural sizes the starts lie, in logs
+NEWTON_STEPS = 60
 LONGEST_STEP = 2.0  # in the logarithm of a state
 CONVERGED = 1e-11  # a rate, as a share of its terms
 SAME = 1e-4  # Newton's method finds a double root to about this relative error
 SINGULAR = 1e-7  # a little above the error of the differences
 PRECISION = 1e-8  # of a Jacobian by differences
+SETTLED = 1e-5  # a per capita rate that changes by less over a decade has reached its limit
+SLOWEST_APPROACH = 0.99  # a ratio of successive changes above this shows no limit
+VANISHED = 1e-3  # an extrapolated limit this far below the last value is 0
 MANY = 4  # distinct singular solutions that show a continuum rather than coincidences
 
 
@@ -60,7 +67,8 @@ def find_equilibria(field: VectorField) -> EquilibriumSet:
 
 
 def _range(field: VectorField) -> tuple[float, float]:
-    return field.sizes[0] / REACH[field.model.custom], field.sizes[1] * REACH[field.model.custom]
+    reach = REACH_CUSTOM if field.model.custom else REACH_BUILT_IN
+    return field.sizes[0] / reach, field.sizes[1] * reach
 
 
 def _scan_alone(field: VectorField, species: int) -> Scan:
@@ -69,7 +77,8 @@ def _scan_alone(field: VectorField, species: int) -> Scan:
 
 
 def _one_species(field: VectorField) -> EquilibriumSet:
-    found, name = _scan_alone(field, 0), field.model.states[0]
+    found = _scan_alone(field, 0)
+    name = field.model.states[0]
     notes = [
         f"Every {name} from {low:.6g} {'up' if high == np.inf else f'to {high:.6g}'} is an "
         "equilibrium: the rate is 0 throughout."
@@ -100,33 +109,42 @@ def _one_species(field: VectorField) -> EquilibriumSet:
 
 def _between(size: float, below: float, above: float, slope: float) -> Equilibrium:
     """The kind follows from the signs on each side, which decide it even at a slope of 0."""
-    kind = "stable" if below > 0 > above else "semistable" if below == above else "unstable"
+    if below > 0 > above:
+        kind = "stable"
+    elif below == above:
+        kind = "semistable"
+    else:
+        kind = "unstable"
     eigenvalues = (complex(slope),) if np.isfinite(slope) else ()
     return Equilibrium((float(size),), kind == "stable", kind, eigenvalues)
 
 
 def _slope_at_zero(field: VectorField) -> float:
-    """The limit of the rate per head; NaN if it has none, as in Gompertz growth."""
+    """The limit of the per capita rate; NaN if it has none, as in Gompertz growth."""
     sizes = _range(field)[0] * np.array([1e2, 1e3, 1e4])
     near, middle, far = field(sizes[None])[0] / sizes
-    if abs(near - middle) <= 1e-5 * abs(near):
+    if abs(near - middle) <= SETTLED * abs(near):
         return near
-    # Aitken's extrapolation, which is exact if the rate per head nears its limit as a power.
+    # Aitken's extrapolation, which is exact if the per capita rate nears its limit as a power.
     ratio = (near - middle) / (middle - far)
     limit = near + (near - middle) * ratio / (1 - ratio)
-    return np.nan if not 0 < ratio < 0.99 else limit if abs(limit) > 1e-3 * abs(near) else 0.0
+    if not 0 < ratio < SLOWEST_APPROACH:
+        return np.nan
+    return limit if abs(limit) > VANISHED * abs(near) else 0.0
 
 
 def _searched(field: VectorField) -> EquilibriumSet:
     states = field.model.states
     subsets, notes = survivors(len(states), SEARCHED_SUBSETS)
-    found, lines = [], list[list[int]]()
+    found: list[Equilibrium] = []
+    lines: list[list[int]] = []
     for present in subsets[::-1]:  # the largest first, so that a line is known before its ends
         points, line = _candidates(field, present)
         resting = [e for point in points if (e := _at_rest(field, point))]
         within_line = any(set(present) <= set(other) for other in lines)
         if line and len(resting) >= MANY:
-            lines += [] if within_line else [present]
+            if not within_line:
+                lines.append(present)
         else:
             found += [e for e in resting if not (within_line and 0 in e.eigenvalues)]
     caveat = "The equilibria come from a numerical search, which can miss one."
@@ -151,21 +169,30 @@ def _candidates(field: VectorField, present: list[int]) -> tuple[Array, bool]:
 
 
 def _newton(field: VectorField, present: list[int]) -> tuple[Array, bool]:
-    """On the rates per head, in logs: no state can then turn negative, or settle at 0."""
-    count, (low, high) = len(present), np.log(field.sizes)
-    logs = np.random.default_rng(0).uniform(low - 3, high + 3, (STARTS * count, count))
-    nudges = RELATIVE_STEP * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
-    bounds, solved = np.log(_range(field)), list[tuple[Array, bool]]()
+    """Damped Newton on the per capita rates, in logs: no state can turn negative or settle at 0."""
+    count = len(present)
+
+    def per_capita(logs: Array) -> Array:
+        states = np.zeros((len(field.model.states), *logs.shape[:2]))
+        states[present] = np.exp(logs).transpose(2, 0, 1)
+        return (field.at_edge(states)[present] / states[present]).transpose(1, 2, 0)
+
+    low, high = np.log(field.sizes)
+    rng = np.random.default_rng(0)
+    logs = rng.uniform(low - START_MARGIN, high + START_MARGIN, (STARTS * count, count))
+    bounds = np.log(_range(field))
+    solved: list[tuple[Array, bool]] = []
     for _ in range(NEWTON_STEPS):
-        states = np.zeros((len(field.model.states), len(nudges), len(logs)))
-        states[present] = np.exp(logs + nudges[:, None]).transpose(2, 0, 1)
-        growth = (field.at_edge(states)[present] / states[present]).transpose(2, 0, 1)
-        slopes = (growth[..., 1 : count + 1] - growth[..., count + 1 :]) / (2 * RELATIVE_STEP)
-        terms = np.abs(slopes).sum(-1) + np.abs(growth[..., 0])
+        growth, slopes = finite_differences(
+            per_capita, logs, RELATIVE_STEP, central=True, one_sided_fallback=False
+        )
+        slopes = slopes.transpose(1, 2, 0)
+        terms = np.abs(slopes).sum(-1) + np.abs(growth)
         live = np.isfinite(terms).all(1) & ((logs > bounds[0]) & (logs < bounds[1])).all(1)
         terms[terms == 0] = 1
-        logs, slopes = logs[live], (slopes / terms[..., None])[live]
-        residuals = (growth[..., 0] / terms)[live]
+        logs = logs[live]
+        slopes = (slopes / terms[..., None])[live]
+        residuals = (growth / terms)[live]
         if not len(logs):
             break
         step = -(np.linalg.pinv(slopes, SINGULAR / 100) @ residuals[..., None])[..., 0]
@@ -182,7 +209,8 @@ def _newton(field: VectorField, present: list[int]) -> tuple[Array, bool]:
 
 def _at_rest(field: VectorField, state: Array) -> Equilibrium | None:
     """The equilibrium at this state, unless an absent species would leave 0."""
-    rate, jacobian = field.at_edge(state[:, None])[:, 0], field.jacobian(state)
+    rate = field.at_edge(state[:, None])[:, 0]
+    jacobian = field.jacobian(state)
     terms = np.nan_to_num(np.abs(jacobian)) @ state
     moving = (state == 0) & ~(np.abs(rate) <= PRECISION * terms)
     if moving.any() and not (field.model.absorbing and (rate[moving] < 0).all()):

@@ -1,4 +1,8 @@
-"""Every positive zero of a function of one variable, by scanning orders of magnitude."""
+"""Every positive zero of a function of one variable, by a grid search in logs.
+
+Changes of sign are refined by Brent's method. A dip between equal signs is minimised, which finds
+double zeros and pairs that lie within one cell.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -53,9 +57,11 @@ def scan(function: Callable[[Array], Array], low: float, high: float) -> Scan:
     def at(x: float) -> float:
         return float(function(np.array([x]))[0])
 
-    signs, size = np.sign(values), np.abs(values)
+    signs = np.sign(values)
+    size = np.abs(values)
     zeros, flats = _exact_zeros(at, grid, signs)
-    jumps, crossings = [], np.flatnonzero(signs[:-1] * signs[1:] < 0)
+    jumps = []
+    crossings = np.flatnonzero(signs[:-1] * signs[1:] < 0)
     for i in crossings[:MAX_ZEROS]:
         x = _root(at, grid[i], grid[i + 1])
         if abs(at(x)) <= JUMP * max(size[i], size[i + 1]):
@@ -124,9 +130,11 @@ def _zeros_at_edges(function: Callable[[float], float], grid: Array, values: Arr
 
 
 def _zeros_in_dip(function: Callable[[float], float], low: float, high: float) -> list[Zero]:
-    sign, depth = np.sign(function(low)), max(abs(function(low)), abs(function(high)))
+    sign = np.sign(function(low))
+    depth = max(abs(function(low)), abs(function(high)))
     # Measured from the middle, so that the minimiser's relative tolerance is no limit.
-    middle, width = (low + high) / 2, (high - low) / 2
+    middle = (low + high) / 2
+    width = (high - low) / 2
     floor = minimize_scalar(
         lambda u: sign * function(middle + u * width) / depth,
         bounds=(-1, 1),
