@@ -1,64 +1,139 @@
-"""Finding where many rising functions reach 1, when each may also level off or meet a wall."""
+"""Roots of h(x) = 1 for many rising functions at once: bracketing, then a safeguarded secant.
+
+Each h starts from h(start) = 0. Steps grow geometrically until one passes the root. Then the next
+trial is the secant's root through the last two points,
+
+    x + (1 - h) * (x - x_before) / (h - h_before),
+
+or the middle of the bracket if that falls outside it. A function may also level off below 1, which
+makes its root infinite, or end at a boundary, which is then reported in place of the root.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fitpop._typing import Array
+from fitpop._typing import Array, Mask, Rows
 
-GROWTH = 2.5  # the most by which one step exceeds the last
 FIRST_STEP = 1.5  # at most, in natural steps: a factor of 4.5
-STALLED = 0.02  # less progress than this share of a step may mean that a wall is in the way
-WALL = 3  # so many stalls in a row, each with a tenth of the step before, confirm it
-CLIFF = 1e-4  # a height that passes 1 within this share of the way has jumped
+GROWTH = 2.5  # the most by which one step exceeds the last
+SHORTEST_SHARE = 0.1  # of the way so far: the least that a step may grow from
+STALLED = 0.02  # less progress than this share of a step may mean that a boundary is in the way
+RETREAT = 10  # after a stall, the step is divided by this
+STALLS_AT_BOUNDARY = 3  # so many stalls in a row confirm it
+JUMP = 1e-4  # a height that passes 1 within this share of the way is discontinuous
+EXTRAPOLATION = 0.1  # of the way so far; a secant that points further means a levelling off
+PAST_HORIZON = 0.5  # a trial aims this far beyond the horizon, since it may fall a little short
+SMALLEST_STEP = 1e-12  # relative
 
 
-class Walk:
-    """Each row climbs outwards from `start`, where its height is 0.
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """One evaluation for each of some rows. A trial aims at `target`, but may end `at` less."""
+
+    rows: Rows
+    target: Array
+    step: Array
+    at: Array
+    height: Array
+    secant: Array
+    stalled: Mask
+
+    @property
+    def below(self) -> Mask:
+        return self.height < 1
+
+
+class RootSearch:
+    """The state of the searches. Evaluate the `pending` rows at `target`, and `record` the result.
 
     Attributes:
         target: Where to look next.
-        inside, outside: The furthest place below a height of 1, and the nearest above it.
-        end: Where the height is 1, or a wall stands; infinite past `horizon`; NaN until known.
+        inside, outside: The bracket: the furthest place below a height of 1, and the nearest above.
+        root: Where the height is 1, or a boundary stands; infinite past `horizon`; NaN until known.
+        tolerance: A height this near to 1 ends a search; the last stretch is interpolated.
     """
 
-    def __init__(self, start: Array, first_step: Array, horizon: Array, close: float) -> None:
-        """A height within `close` of 1 ends a walk; the last stretch is interpolated."""
+    def __init__(self, start: Array, first_step: Array, horizon: Array, tolerance: float) -> None:
         longest = FIRST_STEP * (1 + np.abs(start) / 4)
-        self.start, self.inside, self.outside = start, start.copy(), np.full_like(start, np.inf)
-        self.target = start + np.where(first_step > 0, np.fmin(first_step, longest), longest)
+        self.start = start
         self.horizon = horizon
-        self.end = np.where(start >= self.horizon, np.inf, np.nan)
-        self._latest, self._height = start.copy(), np.zeros_like(start)
-        self._stalls, self.close = np.zeros(len(start), int), close
+        self.tolerance = tolerance
+        self.inside = start.copy()
+        self.outside = np.full_like(start, np.inf)
+        self.target = start + np.where(first_step > 0, np.fmin(first_step, longest), longest)
+        self.root = np.where(start >= horizon, np.inf, np.nan)
+        self._last_at = start.copy()
+        self._last_height = np.zeros_like(start)
+        self._stalls = np.zeros(len(start), int)
 
-    def record(self, rows: NDArray[np.intp], at: Array, height: Array) -> None:
+    @property
+    def pending(self) -> Rows:
+        return np.flatnonzero(np.isnan(self.root))
+
+    def record(self, rows: Rows, at: Array, height: Array) -> None:
         """Take in the heights found on the way to the targets, and choose the next targets."""
-        inside, target, start = self.inside[rows], self.target[rows], self.start[rows]
-        step, below = target - inside, height < 1
-        stalled = below & ~(at - inside > STALLED * step)
-        inside = np.where(below, np.fmax(at, inside), inside)
-        beyond = np.where(np.isfinite(height) & (at > inside), at, target)
-        outside = np.where(below, self.outside[rows], np.minimum(beyond, self.outside[rows]))
-        slope = (at - self._latest[rows]) / (height - self._height[rows])
-        secant = np.where(slope > 0, at + (1 - height) * slope, np.inf)
+        trial = self._trial(rows, at, height)
+        self._narrow_bracket(trial)
+        self._test_for_root(trial)
+        self._choose_target(trial)
+        self._last_at[rows] = at
+        self._last_height[rows] = height
 
-        self._stalls[rows] = np.where(stalled, self._stalls[rows] + 1, 0)
-        cliff = ~below & (step < CLIFF * np.minimum(inside - start + 1e-6, 1 + np.abs(inside)))
-        stuck = (self._stalls[rows] >= WALL) | cliff
-        near = np.abs(secant - at) < 0.1 * np.abs(at - start)  # or else it is levelling off
-        close = (np.abs(height - 1) < self.close) & (near | ~below)
-        ended = [inside >= self.horizon[rows], close, stuck]
-        self.end[rows] = np.select(ended, [np.inf, np.where(near, secant, at), inside], np.nan)
+    def _trial(self, rows: Rows, at: Array, height: Array) -> _Trial:
+        target = self.target[rows]
+        step = target - self.inside[rows]
+        inverse_slope = (at - self._last_at[rows]) / (height - self._last_height[rows])
+        secant = np.where(inverse_slope > 0, at + (1 - height) * inverse_slope, np.inf)
+        stalled = (height < 1) & ~(at - self.inside[rows] > STALLED * step)
+        return _Trial(rows, target, step, at, height, secant, stalled)
 
+    def _narrow_bracket(self, trial: _Trial) -> None:
+        rows = trial.rows
+        inside = np.where(trial.below, np.fmax(trial.at, self.inside[rows]), self.inside[rows])
+        reached = np.isfinite(trial.height) & (trial.at > inside)
+        beyond = np.minimum(np.where(reached, trial.at, trial.target), self.outside[rows])
+        self.inside[rows] = inside
+        self.outside[rows] = np.where(trial.below, self.outside[rows], beyond)
+        self._stalls[rows] = np.where(trial.stalled, self._stalls[rows] + 1, 0)
+
+    def _test_for_root(self, trial: _Trial) -> None:
+        rows = trial.rows
+        inside = self.inside[rows]
+        start = self.start[rows]
+        unbounded = inside >= self.horizon[rows]
+
+        secant_is_near = np.abs(trial.secant - trial.at) < EXTRAPOLATION * np.abs(trial.at - start)
+        converged = (np.abs(trial.height - 1) < self.tolerance) & (secant_is_near | ~trial.below)
+        estimate = np.where(secant_is_near, trial.secant, trial.at)
+
+        way = np.minimum(inside - start + 1e-6, 1 + np.abs(inside))
+        jumped = ~trial.below & (trial.step < JUMP * way)
+        at_boundary = (self._stalls[rows] >= STALLS_AT_BOUNDARY) | jumped
+
+        self.root[rows] = np.select(
+            [unbounded, converged, at_boundary], [np.inf, estimate, inside], np.nan
+        )
+
+    def _choose_target(self, trial: _Trial) -> None:
+        rows = trial.rows
+        inside = self.inside[rows]
+        outside = self.outside[rows]
+
+        middle = np.sinh((np.arcsinh(inside) + np.arcsinh(outside)) / 2)
+        within = (trial.secant > inside) & (trial.secant < outside)
+        narrowing = np.where(within, trial.secant, middle)
+        stride = np.maximum(trial.step, SHORTEST_SHARE * (inside - self.start[rows]))
+        expanding = np.minimum(trial.secant, inside + GROWTH * stride)
         # A long step may land in another valley and seem too high. So where two low points in a
         # row do not point into the bracket, its far end is tried again from nearer by.
-        doubted = below & (self._height[rows] < 1) & (secant > outside)
-        middle = np.sinh((np.arcsinh(inside) + np.arcsinh(outside)) / 2)
-        bracketed = np.where((secant > inside) & (secant < outside), secant, middle)
-        furthest = inside + GROWTH * np.maximum(step, (inside - start) / 10)
-        onward = np.where(outside < np.inf, bracketed, np.minimum(secant, furthest))
-        onward = np.where(stalled, inside + step / 10, np.where(doubted, outside, onward))
-        onward = np.minimum(onward, self.horizon[rows] + 0.5)
-        self.target[rows] = np.maximum(onward, inside + 1e-12 * (1 + np.abs(inside)))
-        self.inside[rows], self.outside[rows] = inside, np.where(doubted, np.inf, outside)
-        self._latest[rows], self._height[rows] = at, height
+        doubted = trial.below & (self._last_height[rows] < 1) & (trial.secant > outside)
+
+        target = np.select(
+            [trial.stalled, doubted, outside < np.inf],
+            [inside + trial.step / RETREAT, outside, narrowing],
+            expanding,
+        )
+        target = np.minimum(target, self.horizon[rows] + PAST_HORIZON)
+        self.target[rows] = np.maximum(target, inside + SMALLEST_STEP * (1 + np.abs(inside)))
+        self.outside[rows] = np.where(doubted, np.inf, outside)

@@ -1,8 +1,13 @@
 """Profile likelihood: how far a quantity can move, the rest refitted, before the fit gets worse.
 
-A stiff spring pulls the quantity towards a target. Wherever the spring leaves it, the other
-parameters are at their best for that value, so every solve gives an exact point of the profile,
-for a derived quantity as well as for a parameter. All ends of all intervals are sought at once.
+The profile of a quantity q is P(c) = min S(x) subject to q(x) = c, where S is the sum of squares.
+An interval ends where the height sqrt((P(c) - min S) / cutoff) reaches 1. The constraint is
+replaced by a quadratic penalty,
+
+    min S(x) + weight^2 * (q(x) - target)^2,
+
+whose solution is an exact point of the profile at whatever value q takes there. That serves a
+derived quantity as well as a parameter. All ends of all intervals are sought in one batch.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,29 +17,47 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fitpop._typing import Array, Rows
-from fitpop.fitting.inference.bracketing import Walk
+from fitpop._numdiff import jacobian_table
+from fitpop._typing import Array, Mask, Rows
+from fitpop.fitting.inference.bracketing import RootSearch
 from fitpop.fitting.inference.quantities import Quantity
 from fitpop.fitting.inference.solution import Optimum
-from fitpop.fitting.optimize.levenberg_marquardt import LONGEST_STEP, minimize
+from fitpop.fitting.optimize.levenberg_marquardt import minimize, shortened
 from fitpop.fitting.optimize.multistart import optimize
-from fitpop.fitting.problem.problem import Problem, differences
+from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import LOG_RANGE, Coordinates
 
-STIFFNESS = 100.0  # a spring that is a whole step short costs this many times the cut-off
-EXACT_EFFORT, INTEGRATED_EFFORT = (60, 25), (10, 10)  # rounds, and iterations in each
-CLOSE, ROUGHLY = 0.003, 0.05  # how near to the cut-off, on its root scale, a search may end
+
+@dataclass(frozen=True)
+class Effort:
+    """The most points of a profile to solve for, and the solver's iterations for each."""
+
+    points: int
+    iterations: int
+
+
+CLOSED_FORM_EFFORT = Effort(points=60, iterations=25)
+INTEGRATED_EFFORT = Effort(points=10, iterations=10)
+
+PENALTY = 100.0  # falling a whole step short of the target costs this many times the cut-off
+SOLVER_TOLERANCE = 1e-6  # of the sum of squares: about 1e-5 of the cut-off
+# How near to 1 the height must be, to locate an end and to know only that there is one.
+FINE_HEIGHT = 0.003
+ROUGH_HEIGHT = 0.05
 VALLEYS = 3  # how often an end is checked by a full search
 TAIL = 10.0  # a coordinate beyond this lies far down the tail of its curve
-TOLERANCE = 1e-6  # of the sum of squares: about 1e-5 of the cut-off
-# Past this plain coordinate (a factor of 1e8; for a time, 1000 records) a quantity has no limit.
-FAR, FAR_TIME = 18.0, 1000.0
-# A system turns stiff long before that, so there a factor of 50 from the estimate is the limit.
-FAR_INTEGRATED = 4.0
+
+# Past these plain coordinates a quantity has no limit.
+FAR = 18.0  # a factor of 1e8
+FAR_TIME = 1000.0  # lengths of the record
+FAR_INTEGRATED = 4.0  # a factor of 50 from the estimate: a system turns stiff long before `FAR`
+
+# The series, the quantity and the side (-1 or 1) of each end.
+Tasks = tuple[Rows, Rows, Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Tethered:
+class Penalized:
     """Problems with one more residual each: `weight` times a quantity's distance from `target`."""
 
     problem: Problem
@@ -48,23 +71,27 @@ class Tethered:
     def coordinates(self) -> Coordinates:
         return self.problem.coordinates
 
-    def take(self, rows: Any) -> "Tethered":
+    def take(self, rows: Any) -> "Penalized":
         arrays = {k: getattr(self, k)[rows] for k in ("series", "which", "target", "weight")}
         return replace(self, problem=self.problem.take(rows), **arrays)
 
     def position(self, points: Array) -> Array:
         """The plain coordinate of each row's quantity, for points (..., rows, axes)."""
-        params, result = self.coordinates.decode(points), np.empty(points.shape[:-1])
+        params = self.coordinates.decode(points)
+        result = np.empty(points.shape[:-1])
         for i in set(self.which.tolist()):
             plain = self.quantities[i].plain(params, self.series)[..., 0]
             np.copyto(result, plain, where=self.which == i)
         return result
 
+    def penalty(self, position: Array) -> Array:
+        return (self.weight * (position - self.target)) ** 2
+
     def products(self, point: Array) -> Array:
-        spring = differences(self.position, point).T
-        spring[:, -1] -= self.target
-        spring *= self.weight[:, None]
-        return self.problem.products(point) + spring[:, :, None] * spring[:, None, :]
+        row = jacobian_table(self.position, point).T
+        row[:, -1] -= self.target
+        row *= self.weight[:, None]
+        return self.problem.products(point) + row[:, :, None] * row[:, None, :]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +100,7 @@ class Ends:
 
     Attributes:
         witness: The last point found inside each interval.
-        trace: For every point visited: its task, its plain coordinate, and the square root of
-            the rise in the sum of squares over the cut-off.
+        trace: For every point visited: its task, its plain coordinate, and its height.
     """
 
     plain: Array
@@ -85,59 +111,124 @@ class Ends:
 def profile_ends(
     optimum: Optimum,
     quantities: Sequence[Quantity],
-    tasks: tuple[Rows, Rows, Array],
+    tasks: Tasks,
     cutoff: Array,
     *,
     locate: bool = True,
 ) -> Ends:
     """Where the sum of squares has risen by `cutoff` (series,).
 
-    `tasks` gives the series, quantity and side (-1 or 1) of each end. Unless `locate`, a finite end
-    is only found roughly.
+    Unless `locate`, a finite end is only found roughly.
     """
-    series, which, side = tasks
-    problem = optimum.problem.fit_for_intervals(optimum.solution.cost).take(series)
-    point, cutoff = optimum.solution.point[series], cutoff[series]
-    springs = Tethered(problem, quantities, series, which, 0 * side, 0 * side)
-    table = differences(springs.position, point, central=True).T
-    least = (problem.residuals(point[None])[0] ** 2).sum(1)
-    valley = np.einsum("sij,sj->si", optimum.covariance[series], table[:, :-1])
-    variance = np.einsum("si,si->s", valley, table[:, :-1])
-    kinds = np.array([q.kind for q in quantities])[which]
-    initial = np.isin([q.name for q in quantities], problem.model.initials)[which]
-    walk = Walk(
-        start=table[:, -1] * side,
-        first_step=np.sqrt(variance * cutoff / optimum.dispersion[series]),
-        horizon=horizon(problem, kinds, table[:, -1] * side, initial & (side < 0)),
-        close=CLOSE if locate else ROUGHLY,
-    )
-    witness, heading = point.copy(), np.nan_to_num(valley * (side / variance)[:, None])
-    pace = np.array([q.pace for q in quantities])[which]
-    starts = np.isin(problem.coordinates.names, problem.model.initials)
-    trace = [np.empty((0, 3))]
-    rounds, iterations = EXACT_EFFORT if problem.model.solution else INTEGRATED_EFFORT
-    for _ in range(rounds):
-        rows = np.flatnonzero(np.isnan(walk.end))
-        if not len(rows):
+    tolerance = FINE_HEIGHT if locate else ROUGH_HEIGHT
+    profiles = _Profiles(optimum, quantities, tasks, cutoff[tasks[0]], tolerance)
+    effort = CLOSED_FORM_EFFORT if optimum.problem.model.solution else INTEGRATED_EFFORT
+    for _ in range(effort.points):
+        if not len(profiles.search.pending):
             break
-        step, before = (walk.target - walk.inside)[rows], walk.inside[rows]
-        weight = np.sqrt(STIFFNESS * cutoff[rows]) / step
-        tied = replace(springs.take(rows), target=(walk.target * side)[rows], weight=weight)
-        start = _ahead(tied, witness[rows], heading[rows] * step[:, None])
-        found = minimize(tied, start, iterations=iterations, tolerance=TOLERANCE)
-        at = tied.position(found.point)
-        rise = found.cost - (weight * (at - tied.target)) ** 2 - least[rows]
-        height = np.where(np.isfinite(rise), np.sqrt(np.maximum(rise, 0) / cutoff[rows]), np.inf)
-        trace.append(np.column_stack([rows, at, height]))
-        walk.record(rows, at * side[rows], height)
-        gained = walk.inside[rows] - before
-        moved = gained > 0
-        heading[rows[moved]] = (found.point - witness[rows])[moved] / gained[moved, None]
-        witness[rows[moved]] = found.point[moved]
+        profiles.advance(effort.iterations)
+    return profiles.ends()
+
+
+class _Profiles:
+    """Predictor-corrector continuation along the profiles, one row for each end.
+
+    The root search sees plain coordinates times the side, so that every row moves upwards.
+
+    Attributes:
+        point: The last point found inside the interval.
+        tangent: The change in that point per unit of progress along the profile.
+    """
+
+    def __init__(
+        self,
+        optimum: Optimum,
+        quantities: Sequence[Quantity],
+        tasks: Tasks,
+        cutoff: Array,
+        tolerance: float,
+    ) -> None:
+        series, which, side = tasks
+        problem = optimum.problem.fit_for_intervals(optimum.solution.cost).take(series)
+        unset = np.zeros(len(side))
+        self.objective = Penalized(problem, quantities, series, which, target=unset, weight=unset)
+        self.side = side
+        self.cutoff = cutoff
+        self.point = optimum.solution.point[series]
+        self.least = (problem.residuals(self.point[None])[0] ** 2).sum(1)
+        self.is_pace = np.array([q.pace for q in quantities])[which]
+        self.trace = [np.empty((0, 3))]
+
+        # The quadratic model of the fit gives the first direction and the first step: Wald's.
+        table = jacobian_table(self.objective.position, self.point, central=True).T
+        gradient = table[:, :-1]
+        direction = np.einsum("sij,sj->si", optimum.covariance[series], gradient)
+        variance = np.einsum("si,si->s", direction, gradient)
+        self.tangent = np.nan_to_num(direction * (side / variance)[:, None])
+
+        start = table[:, -1] * side
+        kinds = np.array([q.kind for q in quantities])[which]
+        is_initial = np.isin([q.name for q in quantities], problem.model.initials)[which]
+        self.search = RootSearch(
+            start=start,
+            first_step=np.sqrt(variance * cutoff / optimum.dispersion[series]),
+            horizon=horizon(problem, kinds, start, is_initial & (side < 0)),
+            tolerance=tolerance,
+        )
+
+    def advance(self, iterations: int) -> None:
+        """Solve for one more point of each unfinished profile."""
+        search = self.search
+        rows = search.pending
+        side = self.side[rows]
+        before = search.inside[rows]
+        step = search.target[rows] - before
+        objective = replace(
+            self.objective.take(rows),
+            target=search.target[rows] * side,
+            weight=np.sqrt(PENALTY * self.cutoff[rows]) / step,
+        )
+        start = _predict(objective, self.point[rows], self.tangent[rows] * step[:, None])
+        found = minimize(objective, start, iterations=iterations, tolerance=SOLVER_TOLERANCE)
+
+        at = objective.position(found.point)
+        rise = found.cost - objective.penalty(at) - self.least[rows]
+        height = np.sqrt(np.maximum(rise, 0) / self.cutoff[rows])
+        height[~np.isfinite(rise)] = np.inf
+        self.trace.append(np.column_stack([rows, at, height]))
+        search.record(rows, at * side, height)
+
+        progress = search.inside[rows] - before
+        moved = progress > 0
+        self._move(rows[moved], found.point[moved], progress[moved])
+
+    def _move(self, rows: Rows, point: Array, progress: Array) -> None:
+        self.tangent[rows] = (point - self.point[rows]) / progress[:, None]
+        self.point[rows] = point
         # A curve can steepen only until its start underflows, which is no limit set by the data.
-        walk.end[rows[moved & pace[rows] & (found.point[:, starts] <= -LOG_RANGE).any(1)]] = np.inf
-    ends = np.where(np.isnan(walk.end), walk.outside, walk.end) * side
-    return Ends(ends, witness, np.concatenate(trace))
+        self.search.root[rows[self.is_pace[rows] & self._start_underflows(point)]] = np.inf
+
+    def _start_underflows(self, point: Array) -> Mask:
+        problem = self.objective.problem
+        initials = np.isin(problem.coordinates.names, problem.model.initials)
+        return (point[:, initials] <= -LOG_RANGE).any(1)
+
+    def ends(self) -> Ends:
+        """An unfinished search gives the outer end of its bracket, which errs on the wide side."""
+        root = np.where(np.isnan(self.search.root), self.search.outside, self.search.root)
+        return Ends(root * self.side, self.point, np.concatenate(self.trace))
+
+
+def _predict(objective: Penalized, last: Array, move: Array) -> Array:
+    """A start for the next solve: further along the tangent, unless that is worse than staying."""
+    space = objective.coordinates
+    move = shortened(move, space.reach(last))
+    # Far down a tail, the log of a start is a rate times a delay, and so moves by a factor.
+    bent = np.where(np.abs(last) > TAIL, last * np.exp(move / last), last + move)
+    points = np.clip(np.stack([last, last + move, bent]), space.lower, space.upper)
+    costs = (objective.problem.residuals(points) ** 2).sum(2)
+    costs += objective.penalty(objective.position(points))
+    return points[np.nan_to_num(costs, nan=np.inf).argmin(0), np.arange(len(last))]
 
 
 def other_valleys(
@@ -152,7 +243,8 @@ def other_valleys(
 
     For a batch of one. Yields each last point inside, and the end that it leads to.
     """
-    problem, quantity = optimum.problem, quantities[which]
+    problem = optimum.problem
+    quantity = quantities[which]
     highest = optimum.solution.cost + cutoff
     for _ in range(VALLEYS):
         value = quantity.value(end).item()
@@ -165,7 +257,7 @@ def other_valleys(
         found = optimize(held, fit_noise=False)[1]
         point = np.nan_to_num(problem.coordinates.encode(held.coordinates.decode(found.point)))
         there = Optimum(problem, minimize(problem, point, iterations=0))
-        if not highest - there.solution.cost > ROUGHLY * cutoff:
+        if not highest - there.solution.cost > ROUGH_HEIGHT * cutoff:
             return
         task = np.array([0]), np.array([which]), np.array([side])
         further = profile_ends(there, quantities, task, highest - there.solution.cost)
@@ -187,18 +279,6 @@ def horizon(problem: Problem, kinds: NDArray[np.str_], start: Array, tail: Any =
     return np.where(kinds == "log", start, np.maximum(start, FAR_INTEGRATED / 2)) + FAR_INTEGRATED
 
 
-def _ahead(tied: Tethered, last: Array, move: Array) -> Array:
-    """A start for the next solve: further along the valley, unless that is worse than staying."""
-    space = tied.coordinates
-    move /= np.maximum((np.abs(move) / space.reach(last)).max(1, keepdims=True) / LONGEST_STEP, 1)
-    # Far down a tail, the log of a start is a rate times a delay, and so moves by a factor.
-    bent = np.where(np.abs(last) > TAIL, last * np.exp(move / last), last + move)
-    points = np.clip(np.stack([last, last + move, bent]), space.lower, space.upper)
-    costs = (tied.problem.residuals(points) ** 2).sum(2)
-    costs += (tied.weight * (tied.position(points) - tied.target)) ** 2
-    return points[np.nan_to_num(costs, nan=np.inf).argmin(0), np.arange(len(last))]
-
-
-def both_sides(series: Rows, which: Rows) -> tuple[Rows, Rows, Array]:
+def both_sides(series: Rows, which: Rows) -> Tasks:
     """The tasks for the lower and then the upper end of each interval."""
     return np.repeat(series, 2), np.repeat(which, 2), np.tile([-1.0, 1.0], len(series))

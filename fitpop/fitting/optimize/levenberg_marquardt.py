@@ -1,20 +1,38 @@
-"""Levenberg-Marquardt for many small problems at once. No row's path depends on another's."""
+"""Levenberg-Marquardt for many small least-squares problems at once, within box bounds.
 
-from dataclasses import dataclass
+With residuals r and their Jacobian J, each step d solves the damped normal equations
+
+    (J'J + damping * r'r * D) d = -J'r,     D = diag(1 / natural step^2)
+
+and is clipped to the bounds. Damping is measured against r'r, so it has no unit and fades on
+exact data; it is updated from the gain ratio by Nielsen's rule. No row's path depends on another's.
+"""
+
+from dataclasses import dataclass, fields
 from typing import Any, Protocol, Self
 
 import numpy as np
 
-from fitpop._typing import Array
+from fitpop._typing import Array, Mask, Rows
 from fitpop.fitting.problem.transforms import Coordinates
 
 TIGHT = 1e-11  # a gain in the sum of squares below this share of it is no gain
 LOOSE = 1e-5  # enough to rank basins
-# Damping is measured against the sum of squares, so it has no unit and fades on exact data.
-FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.1, 1e-13, 1e12
-RIDGE = 1e-14  # keeps a rank-deficient matrix solvable
-MANY, FEW = 200, 6  # with more rows and fewer axes than these, a LAPACK call per row is slower
 LONGEST_STEP = 3.0  # in natural steps; a longer one lands on a plateau and cannot come back
+
+FIRST_DAMPING = 0.1
+LEAST_DAMPING = 1e-13
+MOST_DAMPING = 1e12
+FASTEST_EASING = 0.1  # a successful step multiplies the damping by at least this
+OVERDAMPED_EASING = 100  # divides a damping that alone holds a row back
+FIRST_GROWTH = 2.0  # a failed step raises the damping by a factor that doubles with each failure
+MOST_GROWTH = 1e3
+
+RIDGE = 1e-14  # keeps a rank-deficient matrix solvable
+COMPACT_BELOW = 0.8  # finished rows are dropped once the live ones are a smaller share than this
+# With more rows and fewer axes than these, a LAPACK call for each row is slower than elimination.
+MANY_ROWS = 200
+FEW_AXES = 6
 
 
 class Objective(Protocol):
@@ -24,7 +42,7 @@ class Objective(Protocol):
     def coordinates(self) -> Coordinates: ...
 
     def products(self, point: Array) -> Array:
-        """J'J bordered by J'r, with r'r in the corner."""
+        """[J r]'[J r]: J'J bordered by J'r, with r'r in the corner; (rows, axes + 1, axes + 1)."""
 
     def take(self, rows: Any) -> Self: ...
 
@@ -44,12 +62,13 @@ class Solution:
         """With `other` in place of these rows, where it is better."""
         better = other.cost < self.cost[rows]
         merged = self.take(np.arange(len(self.cost)))
-        for name in ("point", "cost", "products"):
-            getattr(merged, name)[rows[better]] = getattr(other, name)[better]
+        for field in fields(self):
+            getattr(merged, field.name)[rows[better]] = getattr(other, field.name)[better]
         return merged
 
 
 def cost_of(products: Array) -> Array:
+    """The sums of squares; infinite where anything in the normal equations is not finite."""
     return np.where(np.isfinite(products.sum((1, 2))), products[:, -1, -1], np.inf)
 
 
@@ -60,45 +79,83 @@ def minimize(
     point = np.array(start, order="F")
     products = objective.products(point)
     best = Solution(point.copy(), cost_of(products), products.copy())
-    rows, cost = np.arange(len(point)), best.cost.copy()
-    damping, growth = np.full(len(point), FIRST_DAMPING), np.full(len(point), 2.0)
-    live = np.isfinite(cost) & (cost > 0) & (point.shape[1] > 0)
-    products[np.isinf(cost)] = np.eye(products.shape[1])
+    live = np.isfinite(best.cost) & (best.cost > 0) & (point.shape[1] > 0)
+    products[np.isinf(best.cost)] = np.eye(products.shape[1])
+    descent = _Descent(
+        rows=np.arange(len(point)),
+        point=point,
+        cost=best.cost.copy(),
+        products=products,
+        damping=np.full(len(point), FIRST_DAMPING),
+        growth=np.full(len(point), FIRST_GROWTH),
+        live=live,
+    )
     for _ in range(iterations if live.any() else 0):
-        trial, gain = propose(objective.coordinates, point, products, damping)
-        worthwhile = np.abs(gain) > tolerance * cost
-        # A small gain may only mean heavy damping, unless a longer step has just failed.
-        timid = live & ~worthwhile & (growth == 2)
-        if timid.any():
-            bold = np.full_like(damping, LEAST_DAMPING)
-            timid &= propose(objective.coordinates, point, products, bold)[1] > tolerance * cost
-        if timid.any():
-            damping[timid] = np.maximum(damping[timid] / 100, LEAST_DAMPING)
-            trial, gain = propose(objective.coordinates, point, products, damping)
-        live &= (worthwhile | timid) & (damping < MOST_DAMPING)
+        trial, gain = descent.next_trial(objective.coordinates, tolerance)
+        live = descent.live
         if not live.any():
             break
-        if live.mean() < 0.8:
-            best.point[rows], best.cost[rows], best.products[rows] = point, cost, products
+        if live.mean() < COMPACT_BELOW:
+            descent.write_to(best)
+            descent = descent.take(live)
             objective = objective.take(live)
-            rows, point, cost, products = rows[live], point[live], cost[live], products[live]
-            trial, gain, damping, growth = trial[live], gain[live], damping[live], growth[live]
-            live = live[live]
-        tried = objective.products(trial)
-        new_cost = cost_of(tried)
-        better = live & (new_cost < cost)
-        quality = np.clip((cost - new_cost) / np.abs(gain), 0, 1)
-        easing = np.maximum(1 - (2 * quality - 1) ** 3, 0.1)  # Nielsen's rule
-        damping = np.clip(
-            damping * np.where(better, easing, 2 * growth), LEAST_DAMPING, MOST_DAMPING
-        )
-        growth = np.where(better, 2.0, np.minimum(2 * growth, 1e3))
-        np.copyto(point, trial, where=better[:, None])
-        np.copyto(cost, new_cost, where=better)
-        np.copyto(products, tried, where=better[:, None, None])
-        live &= cost > 0
-    best.point[rows], best.cost[rows], best.products[rows] = point, cost, products
+            trial = trial[live]
+            gain = gain[live]
+        descent.accept_or_reject(trial, objective.products(trial), gain)
+    descent.write_to(best)
     return best
+
+
+@dataclass(eq=False)
+class _Descent:
+    """The state of the rows that are still carried. `rows` are their places in the whole batch."""
+
+    rows: Rows
+    point: Array
+    cost: Array
+    products: Array
+    damping: Array
+    growth: Array
+    live: Mask
+
+    def take(self, rows: Mask) -> "_Descent":
+        return _Descent(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def write_to(self, best: Solution) -> None:
+        best.point[self.rows] = self.point
+        best.cost[self.rows] = self.cost
+        best.products[self.rows] = self.products
+
+    def next_trial(self, coordinates: Coordinates, tolerance: float) -> tuple[Array, Array]:
+        """The next points and their predicted gains. Rows with nothing to gain cease to be live."""
+        least_gain = tolerance * self.cost
+        trial, gain = propose(coordinates, self.point, self.products, self.damping)
+        worthwhile = np.abs(gain) > least_gain
+        # A small gain may only mean heavy damping, unless a longer step has just failed.
+        overdamped = self.live & ~worthwhile & (self.growth == FIRST_GROWTH)
+        if overdamped.any():
+            undamped = np.full_like(self.damping, LEAST_DAMPING)
+            overdamped &= propose(coordinates, self.point, self.products, undamped)[1] > least_gain
+        if overdamped.any():
+            eased = self.damping[overdamped] / OVERDAMPED_EASING
+            self.damping[overdamped] = np.maximum(eased, LEAST_DAMPING)
+            trial, gain = propose(coordinates, self.point, self.products, self.damping)
+        self.live &= (worthwhile | overdamped) & (self.damping < MOST_DAMPING)
+        return trial, gain
+
+    def accept_or_reject(self, trial: Array, products: Array, predicted_gain: Array) -> None:
+        """Move to the trials that are better, and adapt the damping to how each step went."""
+        cost = cost_of(products)
+        better = self.live & (cost < self.cost)
+        gain_ratio = np.clip((self.cost - cost) / np.abs(predicted_gain), 0, 1)
+        easing = np.maximum(1 - (2 * gain_ratio - 1) ** 3, FASTEST_EASING)
+        factor = np.where(better, easing, 2 * self.growth)
+        self.damping = np.clip(self.damping * factor, LEAST_DAMPING, MOST_DAMPING)
+        self.growth = np.where(better, FIRST_GROWTH, np.minimum(2 * self.growth, MOST_GROWTH))
+        np.copyto(self.point, trial, where=better[:, None])
+        np.copyto(self.cost, cost, where=better)
+        np.copyto(self.products, products, where=better[:, None, None])
+        self.live &= self.cost > 0
 
 
 def propose(
@@ -106,28 +163,40 @@ def propose(
 ) -> tuple[Array, Array]:
     """The end of a damped Gauss-Newton step, and the gain that the linear model expects of it."""
     # With the rows innermost, NumPy's loops run along them and not along the few axes.
-    point, products = np.asfortranarray(point), np.asfortranarray(products)
-    curvature, slope, cost = products[:, :-1, :-1], products[:, :-1, -1], products[:, -1, -1]
-    lower, upper = np.asfortranarray(coordinates.lower), np.asfortranarray(coordinates.upper)
-    matrix, pull, reach = curvature.copy("F"), -slope, coordinates.reach(point)
-    blocked = ((point <= lower) & (slope > 0)) | ((point >= upper) & (slope < 0))
-    if blocked.any():
-        matrix *= ~(blocked[:, :, None] | blocked[:, None, :])
-        pull *= ~blocked
+    point = np.asfortranarray(point)
+    products = np.asfortranarray(products)
+    lower = np.asfortranarray(coordinates.lower)
+    upper = np.asfortranarray(coordinates.upper)
+    hessian = products[:, :-1, :-1]
+    gradient = products[:, :-1, -1]
+    cost = products[:, -1, -1]
+    reach = coordinates.reach(point)
+
+    matrix = hessian.copy("F")
+    downhill = -gradient
+    active = ((point <= lower) & (gradient > 0)) | ((point >= upper) & (gradient < 0))
+    if active.any():  # an axis that presses on its bound is held there
+        matrix *= ~(active[:, :, None] | active[:, None, :])
+        downhill *= ~active
     diagonal = np.einsum("sii->si", matrix)
     diagonal += RIDGE * diagonal + (damping * cost)[:, None] / reach**2 + 1e-300
-    step = _solve_definite(matrix, pull[..., None])[..., 0]
-    step /= np.maximum((np.abs(step) / reach).max(1, keepdims=True) / LONGEST_STEP, 1)
-    trial = np.minimum(np.maximum(point + step, lower), upper)
+    step = _solve_definite(matrix, downhill[..., None])[..., 0]
+
+    trial = np.minimum(np.maximum(point + shortened(step, reach), lower), upper)
     step = trial - point
-    gain = -np.einsum("si,si->s", step, 2 * slope + np.einsum("sij,sj->si", curvature, step))
+    gain = -np.einsum("si,si->s", step, 2 * gradient + np.einsum("sij,sj->si", hessian, step))
     return trial, gain
 
 
+def shortened(step: Array, reach: Array) -> Array:
+    """Steps (rows, axes) in the same directions, of at most `LONGEST_STEP` natural steps."""
+    return step / np.maximum((np.abs(step) / reach).max(1, keepdims=True) / LONGEST_STEP, 1)
+
+
 def _solve_definite(matrix: Array, right: Array) -> Array:
-    """For positive definite matrices, which need no pivoting: elimination along the whole batch."""
+    """Gauss-Jordan elimination along the whole batch. Definite matrices need no pivoting."""
     size = matrix.shape[1]
-    if len(matrix) < MANY or size > FEW:
+    if len(matrix) < MANY_ROWS or size > FEW_AXES:
         return solve(matrix, right)
     table = np.concatenate([matrix.transpose(1, 2, 0), right.transpose(1, 2, 0)], 1)
     table = np.ascontiguousarray(table)
@@ -149,14 +218,14 @@ def solve(matrix: Array, right: Array) -> Any:
         return np.concatenate([solve(m[None], r[None]) for m, r in zip(matrix, right)])
 
 
-def invert(curvature: Array) -> Array:
-    """The inverses of J'J. An axis that the data say nothing about gets a huge variance."""
-    curvature = np.asfortranarray(curvature)
-    diagonal = np.einsum("sii->si", curvature)
-    norms = np.sqrt(
-        np.maximum(diagonal, 1e-200 * diagonal.max(1, keepdims=True, initial=0) + 1e-280)
-    )
+def invert(hessian: Array) -> Array:
+    """The inverses of J'J, equilibrated first. An axis with no information gets a huge variance."""
+    hessian = np.asfortranarray(hessian)
+    diagonal = np.einsum("sii->si", hessian)
+    least = 1e-200 * diagonal.max(1, keepdims=True, initial=0) + 1e-280
+    norms = np.sqrt(np.maximum(diagonal, least))
     outer = norms[:, :, None] * norms[:, None, :]
-    scaled = curvature / outer
+    scaled = hessian / outer
     np.einsum("sii->si", scaled)[:] = 1 + RIDGE * 10
-    return _solve_definite(scaled, np.broadcast_to(np.eye(len(norms.T)), scaled.shape)) / outer
+    identity = np.broadcast_to(np.eye(hessian.shape[1]), scaled.shape)
+    return _solve_definite(scaled, identity) / outer

@@ -1,6 +1,11 @@
-"""The last step of a single fit: MINPACK's Levenberg-Marquardt, through lmfit."""
+"""The last step of a single fit: MINPACK's Levenberg-Marquardt, through lmfit.
 
-import lmfit
+MINPACK factors the Jacobian itself (QR), so it keeps the digits that the batched solver loses by
+forming J'J.
+"""
+
+from typing import Any
+
 import numpy as np
 
 from fitpop._typing import Array
@@ -8,59 +13,77 @@ from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of
 from fitpop.fitting.problem.problem import Problem, cross_products
 
 TOLERANCE = 1e-14
-EVALUATIONS = {"exact": 25, "integrated": 4}  # the start is already within rounding of the optimum
+# The start is already within rounding of the optimum, and an integration is costly.
+CLOSED_FORM_EVALUATIONS = 25
+INTEGRATED_EVALUATIONS = 4
 IMPOSSIBLE = 1e6  # stands in for NaN among residuals of norm 1, which lmfit would not survive
 
 
 def polish(problem: Problem, start: Array) -> Solution:
-    """Run MINPACK's Levenberg-Marquardt from `start` (1, axes); the best point that it visits.
+    """Run MINPACK's Levenberg-Marquardt from `start` (1, axes); the best point that it visits."""
+    objective = _MinpackObjective(problem, start[0])
+    if len(objective.free) and 0 < objective.norm < np.inf:
+        import lmfit  # slow to import, and a batch seldom needs it
 
-    Bounds are applied here, by holding and clipping: lmfit's own stall a fit that starts on one.
-    """
-    lower, upper = problem.coordinates.lower[0], problem.coordinates.upper[0]
-    moving = np.flatnonzero((start[0] > lower) & (start[0] < upper))
-    # Signed parameters move on a straight scale here, on which a term that is linear in them takes
-    # one step however ill-conditioned it is, as a polynomial in calendar years is.
-    straight = np.zeros(len(lower), bool)
-    straight[moving] = [
-        a.kind == "asinh" and not a.link for a in np.array(problem.coordinates.axes, object)[moving]
-    ]
-    first = np.where(straight, np.sinh(start[0]), start[0])
-    visited: dict[bytes, tuple[Array, Array]] = {}
-    latest: dict[bytes, Array] = {}
-
-    def linearized(point: Array) -> Array:
-        key = point.tobytes()
-        if key not in latest:
-            latest.clear()
-            latest[key] = problem.linearize(point[None], central=True)
-            visited[key] = point[None], cross_products(latest[key])
-        return latest[key][:, 0]
-
-    def at(params: lmfit.Parameters) -> Array:
-        point = start[0].copy()
-        point[moving] = [parameter.value for parameter in params.values()]
-        point = np.clip(np.where(straight, np.arcsinh(point), point), lower, upper)
-        return (
-            linearized(point) / np.append(np.where(straight, np.cosh(point), 1), 1)[:, None] / norm
-        )
-
-    def residuals(params: lmfit.Parameters) -> Array:
-        return np.nan_to_num(at(params)[-1], nan=IMPOSSIBLE, posinf=IMPOSSIBLE, neginf=-IMPOSSIBLE)
-
-    def jacobian(params: lmfit.Parameters) -> Array:
-        return np.nan_to_num(at(params)[moving], posinf=0, neginf=0)
-
-    norm = np.linalg.norm(linearized(start[0])[-1])
-    if len(moving) and 0 < norm < np.inf:
         # Our own names: the user's may be reserved words to lmfit's expression parser.
-        params = lmfit.create_params(**{f"u{i}": float(first[i]) for i in moving})
-        lmfit.Minimizer(residuals, params, nan_policy="propagate", calc_covar=False).leastsq(
-            Dfun=jacobian,
+        params = lmfit.create_params(**{f"u{i}": float(objective.first[i]) for i in objective.free})
+        minimizer = lmfit.Minimizer(
+            objective.residuals, params, nan_policy="propagate", calc_covar=False
+        )
+        minimizer.leastsq(
+            Dfun=objective.jacobian,
             col_deriv=True,
             ftol=TOLERANCE,
             xtol=TOLERANCE,
-            max_nfev=EVALUATIONS["exact" if problem.model.solution else "integrated"],
+            max_nfev=CLOSED_FORM_EVALUATIONS if problem.model.solution else INTEGRATED_EVALUATIONS,
         )
-    point, products = min(visited.values(), key=lambda seen: cost_of(seen[1])[0])
-    return Solution(point, cost_of(products), products)
+    return objective.best()
+
+
+class _MinpackObjective:
+    """One series as lmfit sees it: residuals of norm 1 at the start, and no bounds.
+
+    lmfit's own bounds stall a fit that starts on one, so here such an axis is held and the others
+    are clipped. Signed parameters move on a linear scale, on which a term that is linear in them
+    takes one step however ill-conditioned it is, as a polynomial in calendar years is.
+    """
+
+    def __init__(self, problem: Problem, start: Array) -> None:
+        self.problem = problem
+        self.start = start
+        self.lower = problem.coordinates.lower[0]
+        self.upper = problem.coordinates.upper[0]
+        interior = (start > self.lower) & (start < self.upper)
+        signed = [axis.kind == "asinh" and not axis.link for axis in problem.coordinates.axes]
+        self.free = np.flatnonzero(interior)
+        self.linear = interior & np.array(signed, bool)
+        self.first = np.where(self.linear, np.sinh(start), start)
+        self._visited: list[Solution] = []
+        self._table = np.empty(0)
+        self.norm = np.linalg.norm(self._linearized(start)[-1])
+
+    def residuals(self, params: Any) -> Array:
+        residuals = self._scaled_table(params)[-1]
+        return np.nan_to_num(residuals, nan=IMPOSSIBLE, posinf=IMPOSSIBLE, neginf=-IMPOSSIBLE)
+
+    def jacobian(self, params: Any) -> Array:
+        return np.nan_to_num(self._scaled_table(params)[self.free], posinf=0, neginf=0)
+
+    def best(self) -> Solution:
+        return min(self._visited, key=lambda visit: visit.cost[0])
+
+    def _scaled_table(self, params: Any) -> Array:
+        """The Jacobian by lmfit's variables and then the residuals, both over `norm`."""
+        point = self.start.copy()
+        point[self.free] = [parameter.value for parameter in params.values()]
+        point = np.clip(np.where(self.linear, np.arcsinh(point), point), self.lower, self.upper)
+        chain_rule = np.append(np.where(self.linear, np.cosh(point), 1), 1)
+        return self._linearized(point) / chain_rule[:, None] / self.norm
+
+    def _linearized(self, point: Array) -> Array:
+        """lmfit asks for residuals and Jacobian in turn, so the latest table is kept."""
+        if not self._visited or not np.array_equal(point, self._visited[-1].point[0]):
+            self._table = self.problem.linearize(point[None], central=True)
+            products = cross_products(self._table)
+            self._visited.append(Solution(point[None], cost_of(products), products))
+        return self._table[:, 0]
