@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
-from fitpop.cli import options, values
 from fitpop.cli.outputs import input_file
 from fitpop.cli.parser import Request
 from fitpop.data.datasets import bundled_datasets
+from fitpop.spelling import options, values
 
 if TYPE_CHECKING:
     from fitpop.fitting.results.fit import Fit

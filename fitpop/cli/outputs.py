@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fitpop.cli.options import ANALYSIS_KIND, PLOTTING
 from fitpop.cli.parser import Request
 from fitpop.cli.terminal import note, show
 from fitpop.errors import InputError
@@ -16,6 +15,7 @@ from fitpop.files import check_destination, write_file
 from fitpop.output.formats import View
 from fitpop.output.render.blocks import Warnings
 from fitpop.output.render.markup import to_text
+from fitpop.spelling.options import ANALYSIS_KIND, PLOTTING
 
 ENDINGS = {".json": "json", ".csv": "csv", ".md": "markdown", ".txt": "table"}
 # Text under one of these names would be a file that its program cannot open.

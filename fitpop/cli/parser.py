@@ -11,8 +11,8 @@ from typing import Any, NoReturn
 
 import fitpop
 from fitpop.cli.commands import COMMANDS, EXAMPLES, Command
-from fitpop.cli.options import Option
 from fitpop.errors import InputError, unknown
+from fitpop.spelling.options import Option
 
 HELP = {"-h", "--help"}
 HELP_INDENT = 28  # room for an option and its metavar

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import fitpop
-from fitpop.cli.values import wells
 from fitpop.models.registry import find_model
+from fitpop.spelling.values import wells
 
 HOURS = np.arange(12.0)
 COUNTRIES = """Country Name,Country Code,2000,2001,2002,2003,2004

@@ -4,11 +4,11 @@ from pathlib import Path
 import pytest
 
 import fitpop
-from fitpop.cli import options
 from fitpop.cli.commands import COMMANDS, EXAMPLES
 from fitpop.cli.parser import parse
 from fitpop.data.options import LoadOptions
 from fitpop.fitting.options import FitOptions
+from fitpop.spelling import options
 
 
 @pytest.mark.parametrize(

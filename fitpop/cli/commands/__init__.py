@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from fitpop.cli import options as o
-from fitpop.cli.options import Option
+from fitpop.spelling import options as o
+from fitpop.spelling.options import Option
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ import numpy as np
 
 import fitpop
 from fitpop._typing import Array
-from fitpop.cli import options
 from fitpop.cli.inputs import data_options, kept_fit, saved_fit
 from fitpop.cli.outputs import Delivery, input_file, plan_delivery
 from fitpop.cli.parser import Request
@@ -19,6 +18,7 @@ from fitpop.fitting.results.fit import details
 from fitpop.models.registry import BUILT_IN, find_model
 from fitpop.output.render.formatting import model_name
 from fitpop.output.summaries import simulation as simulations
+from fitpop.spelling import options
 
 EULER_STEPS = 100
 USUAL_STEPS = 50  # at most, so that the table fits a screen

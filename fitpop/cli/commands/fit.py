@@ -2,7 +2,6 @@
 
 import fitpop
 from fitpop._validation import choice, probability
-from fitpop.cli import options
 from fitpop.cli.inputs import data_options, data_source, kept_fit, with_blanks
 from fitpop.cli.outputs import Delivery, plan_delivery
 from fitpop.cli.parser import Request
@@ -11,6 +10,7 @@ from fitpop.errors import InputError
 from fitpop.fitting.inference.intervals import METHODS
 from fitpop.fitting.results.fits import batch_details
 from fitpop.output.summaries import fit as estimates
+from fitpop.spelling import options
 
 
 def fit(request: Request) -> None:

@@ -1,11 +1,11 @@
 """The commands `forecast` and `backtest`."""
 
 import fitpop
-from fitpop.cli import options
 from fitpop.cli.inputs import data_source, kept_fit, with_blanks
 from fitpop.cli.outputs import plan_delivery
 from fitpop.cli.parser import Request
 from fitpop.cli.terminal import note, progress_bar
+from fitpop.spelling import options
 
 
 def forecast(request: Request) -> None:

@@ -3,7 +3,6 @@
 from typing import Any
 
 from fitpop.analysis.selection.candidates import species_needed
-from fitpop.cli import options
 from fitpop.cli.inputs import kept_fit, with_blanks
 from fitpop.cli.outputs import input_file
 from fitpop.cli.parser import Request
@@ -15,6 +14,7 @@ from fitpop.output.render.blocks import Paragraph
 from fitpop.output.render.export import Sheet
 from fitpop.output.report.page import page_at
 from fitpop.output.report.report import report as write_report
+from fitpop.spelling import options
 
 WRITTEN = View(
     "report",

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from fitpop.cli import values
 from fitpop.errors import unknown
+from fitpop.spelling import values
 
 FORMATS = ("table", "json", "csv", "markdown")
 

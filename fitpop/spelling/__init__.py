@@ -1,0 +1,1 @@
+"""The options, and how the command and Python each spell them."""
