@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+from fitpop.spelling.python import verbatim
+
 LISTED_NAMES = 20  # more than this no longer fits a two-line message
 
 
@@ -20,7 +22,7 @@ class FitError(FitpopError, RuntimeError):
 
 def listing(names: Iterable[object]) -> str:
     """Names joined by commas, cut short where they are many."""
-    words = [str(name) for name in names]
+    words = [verbatim(name) for name in names]
     more = len(words) - LISTED_NAMES
     return ", ".join(words[:LISTED_NAMES]) + (f" and {more} more" if more > 0 else "")
 

@@ -10,9 +10,12 @@ from fitpop.cli.commands import COMMANDS
 from fitpop.cli.parser import parse
 from fitpop.cli.terminal import note, prepare_streams, show
 from fitpop.errors import FitError, FitpopError
+from fitpop.spelling.caller import called_by_command
 
-NO_FIT, BAD_INPUT = 1, 2
-INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
+NO_FIT = 1
+BAD_INPUT = 2
+INTERRUPTED = 130  # as a shell reports SIGINT
+PIPE_CLOSED = 141  # as a shell reports SIGPIPE
 # Imports make about this many objects and free almost none, so collecting among them is waste.
 OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
@@ -33,7 +36,8 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def _guarded(words: Sequence[str]) -> int:
     try:
-        return _run(words)
+        with called_by_command():
+            return _run(words)
     except KeyboardInterrupt:
         note("Interrupted.")
         return INTERRUPTED

@@ -59,7 +59,8 @@ class Delivery:
 
 def plan_delivery(request: Request) -> Delivery:
     """Refuse whatever would fail only once the work is done."""
-    given, source = request.options, input_file(request.subject)
+    given = request.options
+    source = input_file(request.subject)
     files = {name: given[name] for name in ("output", "plot", "save") if name in given}
     if files.get("output") == "-":
         del files["output"]

@@ -12,10 +12,11 @@ from typing import Any, NoReturn
 import fitpop
 from fitpop.cli.commands import COMMANDS, EXAMPLES, Command
 from fitpop.errors import InputError, unknown
-from fitpop.spelling.options import Option
+from fitpop.spelling.options import FORMATS, Option
 
 HELP = {"-h", "--help"}
 HELP_INDENT = 28  # room for an option and its metavar
+LIKENESS = 0.75  # of a slip to the flag suggested; higher than usual, as all flags share dashes
 
 
 @dataclass(frozen=True)
@@ -49,13 +50,15 @@ def parse(words: Sequence[str]) -> Request | str:
     """What is asked for; or text to print, for help and the version."""
     name, *rest = words or ["--help"]
     if name == "help":
-        name, rest = (*rest, "--help")[0], ["--help"]
+        name = rest[0] if rest else "--help"
+        rest = ["--help"]
     if name in HELP:
         return _overview()
     if name == "--version":
         return f"fitpop {fitpop.__version__}"
     if name not in COMMANDS:
-        raise unknown("command", name, [*COMMANDS, *["--help", "--version"] * name.startswith("-")])
+        flags = ["--help", "--version"] if name.startswith("-") else []
+        raise unknown("command", name, [*COMMANDS, *flags])
     command = COMMANDS[name]
     parser = _parser(name, command)
     if HELP & set(rest):
@@ -64,6 +67,8 @@ def parse(words: Sequence[str]) -> Request | str:
     given = vars(parsed)
     subject = given.pop("subject", None)
     _check_rest(name, command, subject, extra)
+    if given.get("format", "table") not in FORMATS:
+        raise InputError(f"--format: {unknown('format', given['format'], FORMATS)}")
     for option in command.options:
         if option.gather and option.name in given:
             given[option.name] = option.gather(given[option.name])
@@ -132,9 +137,8 @@ def _check_rest(name: str, command: Command, subject: str | None, extra: list[st
     see = f"See fitpop {name} --help."
     for flag in (word.partition("=")[0] for word in extra if re.match(r"--?[^\d.-]", word)):
         flags = [option.flag for option in command.options]
-        nearest = [f for f in flags if f.startswith(flag)] or difflib.get_close_matches(
-            flag, flags, 1, 0.75
-        )
+        completions = [known for known in flags if known.startswith(flag)]
+        nearest = completions or difflib.get_close_matches(flag, flags, n=1, cutoff=LIKENESS)
         hint = f" Did you mean {nearest[0]}?" if nearest else ""
         raise InputError(f"{name} has no option {flag}.{hint} {see}")
     if extra:

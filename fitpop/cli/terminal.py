@@ -52,7 +52,8 @@ def note(text: str) -> None:
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     """A callback of (done, total), which draws a bar on a terminal once the work proves long."""
-    began, watched = time.monotonic(), sys.stderr and sys.stderr.isatty()
+    began = time.monotonic()
+    watched = sys.stderr and sys.stderr.isatty()
     bar: Any = None
 
     def advance(done: int, total: int) -> None:

@@ -1,23 +1,27 @@
 """Every option of the command line, in the groups that commands share.
 
 An option's name is that of the Python argument which it becomes. One that is not given is not
-passed on, so the defaults are the library's.
+passed on, so the defaults are the library's. Its help names the words that it takes, which is how
+`python` tells them from the rest of a message.
 """
 
-from argparse import ArgumentTypeError
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from fitpop.errors import unknown
 from fitpop.spelling import values
 
 FORMATS = ("table", "json", "csv", "markdown")
 
+_BY_FLAG: dict[str, list["Option"]] = {}
+
 
 @dataclass(frozen=True)
 class Option:
-    """With no `metavar` it is a switch. With `gather`, it may be repeated and its lists add up."""
+    """With no `metavar` it is a switch. With `gather`, it may be repeated and its lists add up.
+
+    `python` is the argument to name in a message for Python, where it has another name there.
+    """
 
     flag: str
     metavar: str | None
@@ -25,16 +29,19 @@ class Option:
     read: Callable[[str], Any] = str
     gather: Callable[[list[Any]], Any] | None = None
     short: str | None = None
+    python: str | None = None
+
+    def __post_init__(self) -> None:
+        _BY_FLAG.setdefault(self.flag, []).append(self)
 
     @property
     def name(self) -> str:
         return self.flag.removeprefix("--").replace("-", "_")
 
 
-def _format(text: str) -> str:
-    if text not in FORMATS:
-        raise ArgumentTypeError(str(unknown("format", text, FORMATS)))
-    return text
+def options_called(flag: str) -> list[Option]:
+    """The options with this flag. Commands may each have their own."""
+    return _BY_FLAG.get(flag, [])
 
 
 PAIRS = "NAME=VALUE"
@@ -96,10 +103,8 @@ BLANKS = Option(
     values.names,
     list,
 )
-BATCH = (
-    BLANKS,
-    Option("--jobs", "N", "how many cores to use; -1 for all (default 1)", values.whole),
-)
+JOBS = Option("--jobs", "N", "how many cores to use; -1 for all (default 1)", values.whole)
+BATCH = (BLANKS, JOBS)
 
 TO = Option("--to", "TIME", "forecast every step up to this time or date")
 HORIZON = Option(
@@ -123,7 +128,12 @@ FORECASTING = (
 )
 
 SET = Option(
-    "--set", PAIRS, "parameters and initial values: r=0.08,N0=100", values.assignments, dict
+    "--set",
+    PAIRS,
+    "parameters and initial values: r=0.08,N0=100",
+    values.assignments,
+    dict,
+    python="params",
 )
 SIMULATING = (
     SET,
@@ -134,6 +144,7 @@ SIMULATING = (
         "N",
         "how many equal steps, each a row (default: 100 for euler, else up to 50)",
         values.whole,
+        python="times",
     ),
     Option(
         "--times",
@@ -160,6 +171,7 @@ ANALYZING = (
         "NAME[=LOW:HIGH]",
         "vary one parameter (default: 0 to twice its value)",
         values.sweep,
+        python="values",
     ),
     Option("--model", "MODEL", "fit this model to the data that are named, and analyse the fit"),
 )
@@ -172,7 +184,7 @@ CRITERION = Option("--criterion", "NAME", "rank by aicc (default), aic, bic or b
 
 REPORTING = (MODELS, CRITERION, TO, HORIZON, LEVEL)
 
-FORMAT = Option("--format", "FORMAT", "table (default), json, csv or markdown", _format)
+FORMAT = Option("--format", "FORMAT", "table (default), json, csv or markdown")
 PRINTING = (
     FORMAT,
     Option(

@@ -56,9 +56,10 @@ def numbers(text: str) -> list[float]:
 
 def words(text: str) -> list[str]:
     """The parts between commas. A comma inside brackets, as in max(N, 0), parts nothing."""
-    parts, depth = [""], 0
+    parts = [""]
+    depth = 0
     for sign in text:
-        depth += (sign == "(") - (sign == ")")
+        depth += {"(": 1, ")": -1}.get(sign, 0)
         if sign == "," and depth <= 0:
             parts.append("")
         else:
@@ -68,7 +69,7 @@ def words(text: str) -> list[str]:
     return found
 
 
-def _pairs(text: str, form: str) -> list[tuple[str, str]]:
+def pairs(text: str, form: str) -> list[tuple[str, str]]:
     """A comma starts a new pair only where NAME= follows, so a value may hold commas."""
     parts = [part.partition("=") for part in re.split(r"(?<!\\),(?=[^,=]+=)", text)]
     if not all(name.strip() and sign for name, sign, _ in parts):
@@ -77,26 +78,27 @@ def _pairs(text: str, form: str) -> list[tuple[str, str]]:
 
 
 def conditions(text: str) -> list[tuple[str, str]]:
-    return _pairs(text, "COLUMN=VALUE, such as country=Aruba")
+    return pairs(text, "COLUMN=VALUE, such as country=Aruba")
 
 
-def pooled(pairs: list[tuple[str, str]]) -> dict[str, str | list[str]]:
+def pooled(conditions: list[tuple[str, str]]) -> dict[str, str | list[str]]:
     """The labels wanted in each column: one, or a list where the column was named again."""
     found: dict[str, list[str]] = {}
-    for column, label in pairs:
+    for column, label in conditions:
         found.setdefault(column, []).append(label)
     return {column: labels if labels[1:] else labels[0] for column, labels in found.items()}
 
 
 def assignments(text: str) -> list[tuple[str, float]]:
-    pairs = _pairs(text.rstrip(", "), "NAME=VALUE, such as r=0.08,K=1000")
-    return [(name, number(value)) for name, value in pairs]
+    named = pairs(text.rstrip(", "), "NAME=VALUE, such as r=0.08,K=1000")
+    return [(name, number(value)) for name, value in named]
 
 
 def ranges(text: str) -> list[tuple[str, tuple[float | None, float | None]]]:
     """NAME=LOW:HIGH pairs, in which an end that is left out or infinite is None."""
-    form, found = "NAME=LOW:HIGH, such as K=300:500", []
-    for name, value in _pairs(text, form):
+    form = "NAME=LOW:HIGH, such as K=300:500"
+    found = []
+    for name, value in pairs(text, form):
         if value.count(":") != 1:
             raise ArgumentTypeError(f"cannot read {text!r}. Write {form}.")
         low, high = (end.strip() for end in value.split(":"))

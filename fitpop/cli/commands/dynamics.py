@@ -30,10 +30,14 @@ SWEEP_POINTS = 81
 def simulate(request: Request) -> None:
     from fitpop.analysis.dynamics.simulate import simulation_notes
 
-    delivery, given = plan_delivery(request), request.options
-    params, start, method = given.get("set", {}), given.get("t0", 0.0), given.get("method")
+    delivery = plan_delivery(request)
+    given = request.options
+    params = given.get("set", {})
+    start = given.get("t0", 0.0)
+    method = given.get("method")
     if _names_file(request.subject) and (fit := saved_fit(request)):
-        model, start = details(fit).model, given.get("t0", fit.t0)
+        model = details(fit).model
+        start = given.get("t0", fit.t0)
         params = {name: fit.params[name] for name in model.names} | params
     else:
         model = find_model(request.subject, names=params)
@@ -49,7 +53,8 @@ def simulate(request: Request) -> None:
 
 def _draw_run(delivery: Delivery, run: simulations.Run) -> None:
     """The accurate solution on fine times: alone, or beside Euler's steps."""
-    times, accurate = run.table.index.to_numpy(float), None
+    times = run.table.index.to_numpy(float)
+    accurate = None
     fine = np.linspace(times[0], times[np.abs(times - times[0]).argmax()], PLOTTED_STEPS + 1)
     if not run.noise:
         with suppress(FitError):  # Euler's steps can pass over a blow-up, and the notes say so
@@ -69,7 +74,8 @@ def _times(given: dict[str, Any], start: float) -> Array:
         return np.array(given["times"])
     if "to" not in given:
         raise InputError("Say how far to run with --to, such as --to 80, or give --times.")
-    end, span = given["to"], given["to"] - start
+    end = given["to"]
+    span = given["to"] - start
     if not 0 < abs(span) < math.inf:
         raise InputError(f"--to must differ from the start, at time {start:g}.")
     if "steps" not in given and given.get("method") != "euler":
@@ -87,10 +93,13 @@ def _times(given: dict[str, Any], start: float) -> Array:
 def analyze(request: Request) -> None:
     from fitpop.output.summaries import analysis as analyses
 
-    delivery, given = plan_delivery(request), request.options
-    subject, params = _analysed(request), given.get("set", {})
+    delivery = plan_delivery(request)
+    given = request.options
+    subject = _analysed(request)
+    params = given.get("set", {})
     analysis = fitpop.analyze(subject, params, reach=given.get("reach"))
-    sweep, swept = None, {}
+    sweep = None
+    swept = {}
     if "sweep" in given:
         parameter, ends = given["sweep"]
         values = ends and np.linspace(ends[0], ends[1], SWEEP_POINTS).tolist()

@@ -14,17 +14,16 @@ from fitpop.spelling import options
 
 
 def fit(request: Request) -> None:
-    delivery, given = plan_delivery(request), request.options
+    delivery = plan_delivery(request)
+    given = request.options
     result = kept_fit(request)
     if "by" in given:
         _fit_many(request, delivery)
         return
     request.refuse(options.SHARE, options.BATCH, because=options.NEEDS_BY)
     level = probability(given.get("level", 0.95))
-    if (
-        choice("method", given.get("method", "profile"), METHODS) != "bootstrap"
-        and "draws" in given
-    ):
+    method = choice("method", given.get("method", "profile"), METHODS)
+    if method != "bootstrap" and "draws" in given:
         raise InputError("--draws is for the bootstrap. Add --method bootstrap.")
     if result is None:
         result = fitpop.fit(request.subject, **request.pick(options.MODEL), **data_options(request))

@@ -11,7 +11,8 @@ from fitpop.spelling import options
 def forecast(request: Request) -> None:
     from fitpop.output.summaries import forecast as forecasts
 
-    delivery, asked = plan_delivery(request), request.pick(options.FORECASTING)
+    delivery = plan_delivery(request)
+    asked = request.pick(options.FORECASTING)
     sizes = {side: asked.pop(side) for side in ("below", "above") if side in asked}
     source, reading = with_blanks(request, kept_fit(request) or request.subject)
     with progress_bar("Forecasting") as progress:

@@ -48,7 +48,8 @@ def report(request: Request) -> None:
 
 def _loaded(request: Request, source: Any) -> Any:
     """The data, read here so that the user hears what was read."""
-    given, loading = request.options, request.pick(options.LOADING)
+    given = request.options
+    loading = request.pick(options.LOADING)
     if "by" in given:
         collection = load_many(source, given["by"], **loading)
         note(collection.template.note)
