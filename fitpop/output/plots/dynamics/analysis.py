@@ -12,7 +12,7 @@ from fitpop.errors import InputError, unknown
 from fitpop.models.integrate.trajectory import on_clock
 from fitpop.output.plots import axes as canvas
 from fitpop.output.plots import layers as marks
-from fitpop.output.plots.dynamics import layers as scenes
+from fitpop.output.plots.dynamics import portrait as scenes
 from fitpop.output.plots.dynamics.phase_plane import plot_phase_plane
 from fitpop.output.plots.time_axis import time_axis
 from fitpop.output.render.formatting import unit_of

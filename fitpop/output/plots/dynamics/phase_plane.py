@@ -8,7 +8,7 @@ from fitpop.analysis.dynamics.analyze import Analysis
 from fitpop.analysis.dynamics.vector_field import Rates
 from fitpop.output.plots import axes as canvas
 from fitpop.output.plots import layers as marks
-from fitpop.output.plots.dynamics import layers as scenes
+from fitpop.output.plots.dynamics import portrait as scenes
 
 MESH = 160  # points a side on which nullclines are traced
 ORBIT_POINTS = 1500
