@@ -8,13 +8,12 @@ from matplotlib.axes import Axes
 
 import fitpop
 from fitpop.fitting.results.fit import details
-from fitpop.output.plots import axes as canvas
-from fitpop.output.plots import save as plots
+from fitpop.output.plots import axes, save
 from fitpop.output.plots.comparison import plot_rivals
 from fitpop.output.render.blocks import Block, Code, Equations, Figure, Heading, Paragraph, Table
 from fitpop.output.render.formatting import number
 from fitpop.output.report.page import Page
-from fitpop.output.summaries import comparison as comparisons
+from fitpop.output.summaries.comparison import ranking_table
 
 YEARS = [2010, 2020, 2030]
 STARTS = {"first": "N0 held", "estimate": "N0 estimated"}
@@ -28,7 +27,8 @@ def blocks(page: Page) -> list[Block]:
         for model in ("exponential", "logistic")
         for initial, words in STARTS.items()
     }
-    textbook, free = fits["logistic, N0 held"], fits["logistic, N0 estimated"]
+    textbook = fits["logistic, N0 held"]
+    free = fits["logistic, N0 estimated"]
     counted = fitpop.load("us_census_2020", since=YEARS[0]).frame.iloc[:, 0] / MILLION
     forecasts = {
         "textbook logistic, classical interval": fitpop.forecast(
@@ -42,7 +42,7 @@ def blocks(page: Page) -> list[Block]:
     }
     classical, *_, recommended = (made.table for made in forecasts.values())
     draw = partial(_headline, textbook, counted)
-    page.pictures["figures/census_forecast.png"] = plots.picture(draw, "png", (8, 3.9))
+    page.pictures["figures/census_forecast.png"] = save.picture(draw, "png", (8, 3.9))
     comparison = fitpop.compare("us_census")
     return [
         Heading("The US census", 1),
@@ -91,7 +91,7 @@ def blocks(page: Page) -> list[Block]:
         Code("fitpop fit us_census --model logistic --initial first", "sh"),
         Heading("Other models"),
         Paragraph(comparison.verdict),
-        comparisons.ranking_table(comparison),
+        ranking_table(comparison),
         Code("fitpop compare us_census", "sh"),
         Paragraph(f"Data: {textbook.data.origin}. Later counts: US Census Bureau."),
     ]
@@ -135,18 +135,20 @@ def _textbook_table(fits: dict[str, fitpop.Fit]) -> Table:
 
 def _headline(textbook: fitpop.Fit, counted: pd.Series, ax: Axes) -> None:
     """The whole record, and beside it the last decades."""
-    figure, census = ax.figure, textbook.data.frame.iloc[:, 0]
+    figure = ax.figure
+    census = textbook.data.frame.iloc[:, 0]
     ax.remove()
-    whole, close = map(canvas.dressed, figure.subplots(1, 2))
-    last, end = census.index[-1], counted.index[-1]
+    whole, close = map(axes.dressed, figure.subplots(1, 2))
+    last = census.index[-1]
+    end = counted.index[-1]
     curve = textbook.band(np.arange(census.index[0], end + 1), kind="prediction")
     ahead = fitpop.forecast("us_census", np.linspace(last, end, 201)[1:]).table
     bands = {
-        "textbook logistic, classical 95% band": (curve, canvas.colour(1), "--"),
-        "recommended forecast, 95% band": (ahead, canvas.colour(0), "-"),
+        "textbook logistic, classical 95% band": (curve, axes.colour(1), "--"),
+        "recommended forecast, 95% band": (ahead, axes.colour(0), "-"),
     }
     for panel, since in ((whole, census.index[0]), (close, CLOSE_UP)):
-        dots = {"color": canvas.INK, "linestyle": "none", "zorder": 3}
+        dots = {"color": axes.INK, "linestyle": "none", "zorder": 3}
         (seen,) = panel.plot(census.loc[since:], marker="o", markersize=4, **dots)
         (later,) = panel.plot(counted, marker="D", markersize=5, markerfacecolor="white", **dots)
         keys = {f"census to {last:.0f}": seen}
@@ -161,5 +163,5 @@ def _headline(textbook: fitpop.Fit, counted: pd.Series, ax: Axes) -> None:
         panel.set(xlabel="year", ylabel="population (millions)")
     close.set_xlim(CLOSE_UP, end + 2)
     whole.legend(keys.values(), keys, loc="upper left", fontsize="small", frameon=False)
-    canvas.title(whole, f"The US census, forecast from {last:.0f}")
-    canvas.title(close, "The last decades")
+    axes.title(whole, f"The US census, forecast from {last:.0f}")
+    axes.title(close, "The last decades")

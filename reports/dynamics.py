@@ -8,15 +8,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import fitpop
-from fitpop.output.plots import axes as canvas
-from fitpop.output.plots.save import plot
+from fitpop.output.dispatch import plot
+from fitpop.output.plots import axes
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table
 from fitpop.output.render.formatting import exact, settings
 from fitpop.output.report.page import Page
-from fitpop.output.summaries import analysis as analyses
+from fitpop.output.summaries.analysis import equilibria_table
 
 Params = dict[str, float]
-DIGITS, SMOOTH = 6, 400
+DIGITS = 6
+SMOOTH = 400
 ROOT3 = math.sqrt(3)
 VIEWS = {
     "growth": "The rate of growth against the population, with the equilibria",
@@ -48,7 +49,8 @@ CLOCKED = {
     "growth that stops": ("dp/dt = max(1 - t, 0)*p", 3, 3),
 }
 CYCLE = {"alpha": 2, "beta": 0.001, "gamma": 10, "delta": 0.002, "N0": 5000, "P0": 100}
-CYCLE_END, EULER_STEPS = 5, (100, 400, 1600)
+CYCLE_END = 5
+EULER_STEPS = (100, 400, 1600)
 SLOW_CYCLE = {"alpha": 1 / 5, "beta": 1 / 50, "gamma": 1 / 2, "delta": 1 / 200, "N0": 50, "P0": 6}
 COEXISTENCE = {"b1": 5 / 2 + ROOT3 / 24, "a11": -5 / 8, "a12": -ROOT3 / 24, "N1_0": 0.25}
 COEXISTENCE |= {"b2": 7 / 8 + 3 * ROOT3 / 2, "a21": -3 * ROOT3 / 8, "a22": -7 / 8, "N2_0": 3}
@@ -111,10 +113,11 @@ def _portrait(
     analysis = fitpop.analyze(model, params)
     if equations:
         yield Equations(analysis._model.equations)
-    if words := " ".join([f"With {settings(params, 4)}."] * bool(params) + list(analysis.notes)):
+    given = [f"With {settings(params, 4)}."] if params else []
+    if words := " ".join([*given, *analysis.notes]):
         yield Paragraph(words)
     if analysis.equilibria:
-        yield analyses.equilibria_table(analysis)
+        yield equilibria_table(analysis)
     kind = options.get("kind", "phase" if len(analysis._model.states) > 1 else "growth")
     yield page.figure(name, partial(plot, analysis, **options), f"{VIEWS[kind]}, for {model}.")
 
@@ -184,13 +187,13 @@ def _euler(page: Page) -> Iterator[Block]:
         for panel, (label, run) in zip(figure.subplots(len(runs), sharex=True), runs.items()):
             # From the first negative value on, the steps mean nothing.
             sound = ~(run < 0).any(axis=1).cummax().shift(fill_value=False)
-            panel.plot(accurate["N"], color=canvas.colour(0), label="accurate")
-            panel.plot(run["N"][sound], "--", color=canvas.colour(1), label="Euler")
-            canvas.count_scale(canvas.dressed(panel))
-            canvas.title(panel, label)
+            panel.plot(accurate["N"], color=axes.colour(0), label="accurate")
+            panel.plot(run["N"][sound], "--", color=axes.colour(1), label="Euler")
+            axes.count_scale(axes.dressed(panel))
+            axes.title(panel, label)
             panel.set_ylabel("prey, N")
         panel.set_xlabel("time")
-        canvas.legend_below(panel)
+        axes.legend_below(panel)
 
     alt = "The prey against time by Euler's method, which nears the accurate cycle as steps shrink."
     yield page.figure("euler", draw, alt, "A run is drawn until it goes negative.", (5.2, 5.6))

@@ -7,12 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 import fitpop
-from fitpop.output.plots import axes as canvas
+from fitpop.output.plots import axes
 from fitpop.output.render.blocks import Block, Code, Heading, Paragraph, Table
 from fitpop.output.report.page import Page
-from fitpop.output.summaries import comparison as comparisons
+from fitpop.output.summaries.comparison import ranking_table
 
-SINCE, UNTIL = 1921, 1980  # from the first census after the Revolution
+SINCE = 1921
+UNTIL = 1980
 MILLION = 1e6
 
 
@@ -26,7 +27,8 @@ def blocks(page: Page) -> list[Block]:
     )
     recommended = fitpop.forecast(data, holdout=len(later)).table
     rates = np.log(counts).diff() / counts.index.to_series().diff()
-    comparison, end = fitpop.compare(data), made.table.iloc[-1]
+    comparison = fitpop.compare(data)
+    end = made.table.iloc[-1]
     rows = [
         (
             f"{curve.time:.0f}",
@@ -79,7 +81,7 @@ def blocks(page: Page) -> list[Block]:
             f"{comparison.verdict} A model can win by its shape alone: that does not show that its "
             "mechanism is at work."
         ),
-        comparisons.ranking_table(comparison),
+        ranking_table(comparison),
         page.figure("mexico_models", comparison.plot, "All counts, with the best models' curves."),
         Code("fitpop compare mexico_census", "sh"),
         Paragraph(f"Data: {data.origin}."),
@@ -87,10 +89,10 @@ def blocks(page: Page) -> list[Block]:
 
 
 def _rates(rates: pd.Series, fitted: float, ax: Axes) -> None:
-    ax.axhline(0, color=canvas.GREY, linewidth=0.8)
-    look = {"baseline": None, "color": canvas.INK, "linewidth": 1.5}
+    ax.axhline(0, color=axes.GREY, linewidth=0.8)
+    look = {"baseline": None, "color": axes.INK, "linewidth": 1.5}
     ax.stairs(100 * rates.iloc[1:], rates.index, label="between censuses", **look)
-    ax.hlines(100 * fitted, SINCE, UNTIL, canvas.colour(0), "--", label="fitted exponential")
+    ax.hlines(100 * fitted, SINCE, UNTIL, axes.colour(0), "--", label="fitted exponential")
     ax.set(xlabel="year", ylabel="growth rate (% per year)")
-    canvas.title(ax, "mexico_census: growth rate")
-    canvas.legend(ax, loc="lower right")
+    axes.title(ax, "mexico_census: growth rate")
+    axes.legend(ax, loc="lower right")

@@ -8,7 +8,7 @@ from fitpop.output.plots.comparison import plot_rivals
 from fitpop.output.render.blocks import Block, Code, Equations, Heading, Paragraph, Table
 from fitpop.output.render.formatting import number
 from fitpop.output.report.page import Page
-from fitpop.output.summaries import fit as estimates
+from fitpop.output.summaries.fit import estimates, intervals_of
 
 # The published estimates. Each starts from the first count.
 CULTURES = {
@@ -32,10 +32,11 @@ def blocks(page: Page) -> list[Block]:
 def _culture(page: Page, name: str, title: str, whose: str, held: dict[str, float]) -> list[Block]:
     published = fitpop.fit(name, "logistic", fix=held, initial="first")
     fitted = fitpop.fit(name, "logistic")
-    intervals, data = estimates.intervals_of(fitted), fitted.data
+    intervals = intervals_of(fitted)
+    data = fitted.data
     rows = [
         (row.name, row.unit, f"{published.params[row.name]:g}", row.value, row.interval)
-        for row in estimates.estimates(fitted, intervals)[: len(fitted.params)]
+        for row in estimates(fitted, intervals)[: len(fitted.params)]
     ]
     rows.append(("RSS", "", number(published.rss, 5), number(fitted.rss, 5), ""))
     places = [

@@ -1,29 +1,46 @@
-"""How each kind of result is shown: as blocks, as text, in Jupyter, or as a plot."""
+"""The registry of results: which module describes each kind, and which function draws it."""
 
-from importlib import import_module
+from dataclasses import dataclass
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
+from fitpop.errors import InputError
 from fitpop.output.render.blocks import Block, abridged
 from fitpop.output.render.markup import to_html, to_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# By name, so that showing one kind of result imports none of the others.
-_MODULES = {
-    "Fit": "summaries.fit",
-    "Fits": "summaries.fits",
-    "Comparison": "summaries.comparison",
-    "Forecast": "summaries.forecast",
-    "Backtest": "summaries.backtest",
-    "Analysis": "summaries.analysis",
+
+@dataclass(frozen=True)
+class Presentation:
+    """How one kind of result is shown. Both are names, so that one kind imports no other.
+
+    Attributes:
+        summary: The module of `summaries` whose `VIEW` gives the four formats.
+        plot: "module:function" in `plots`. It takes the result, axes or None, and `log`.
+    """
+
+    summary: str
+    plot: str
+
+
+PRESENTATIONS = {
+    "Fit": Presentation("fit", "fit:plot_fit"),
+    "Fits": Presentation("fits", "facets:plot_fits"),
+    "Comparison": Presentation("comparison", "comparison:plot_comparison"),
+    "Forecast": Presentation("forecast", "forecast:plot_forecast"),
+    "Backtest": Presentation("backtest", "forecast:plot_backtest"),
+    "Analysis": Presentation("analysis", "dynamics.analysis:plot_analysis"),
+    # What `simulate` returns.
+    "DataFrame": Presentation("simulation", "dynamics.simulation:plot_run"),
 }
 
 
-def describe(result: Any, **options: Any) -> list[Block]:
+def describe(result: Any) -> list[Block]:
     """A result as blocks, the first of which is its heading."""
-    module = import_module(f"fitpop.output.{_MODULES[type(result).__name__]}")
-    return module.VIEW.describe(result, **options)
+    module = PRESENTATIONS[type(result).__name__].summary
+    return resolve_name(f"fitpop.output.summaries.{module}:VIEW").describe(result)
 
 
 def text(result: Any) -> str:
@@ -35,6 +52,13 @@ def html(result: Any) -> str:
 
 
 def plot(result: Any, ax: "Axes | None" = None, **options: Any) -> "Axes":
-    from fitpop.output.plots import save as plots
+    """Draw a result on the given axes, or on new ones, and return them. All take `log`."""
+    from matplotlib.axes import Axes
 
-    return plots.plot(result, ax, **options)
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(
+            f"A plot needs matplotlib axes or None, not {type(ax).__name__}. "
+            "Give its options by name, such as log=True."
+        )
+    function = PRESENTATIONS[type(result).__name__].plot
+    return resolve_name(f"fitpop.output.plots.{function}")(result, ax, **options)

@@ -16,7 +16,9 @@ from numpy.typing import NDArray
 # Okabe and Ito's palette for colour-blind readers, with the darkest first and without its yellow,
 # which a thin line on white does not show.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-INK, GREY, FAINT = "#222222", "#777777", "#E4E4E4"
+INK = "#222222"
+GREY = "#777777"
+FAINT = "#E4E4E4"
 # Colour never stands alone: in black and white, these tell series apart.
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 DASHES = ("-", "--", "-.", ":")
@@ -29,7 +31,7 @@ PREFIXES = ((1e12, "T"), (1e9, "B"), (1e6, "M"))
 PLAIN_RANGE = (1e-4, 1e15)  # outside it, a tick is shorter with an exponent
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
+def given_or_new(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
     """The given axes, or new ones that Jupyter and `plt.show()` will show."""
     if ax is None:
         from matplotlib import pyplot
@@ -95,8 +97,10 @@ def with_unit(name: object, unit: str = "") -> str:
 def time_label(unit: str = "") -> str:
     """The label of a time axis, from the unit in the singular."""
     # A symbol such as "h" or "min" takes no plural.
-    plural = len(unit) > 2 and unit.isalpha() and unit != "min" and not unit.endswith("s")
-    return f"time ({literal(unit)}{'s' * plural})" if unit else "time"
+    if not unit:
+        return "time"
+    spelled_out = len(unit) > 2 and unit.isalpha() and unit != "min" and not unit.endswith("s")
+    return f"time ({literal(unit)}s)" if spelled_out else f"time ({literal(unit)})"
 
 
 def title(ax: Axes, text: object) -> None:

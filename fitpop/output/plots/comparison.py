@@ -7,18 +7,19 @@ from matplotlib.axes import Axes
 from fitpop.analysis.selection.compare import Comparison
 from fitpop.errors import FitError
 from fitpop.fitting.results.fit import Fit
-from fitpop.output.plots import axes as canvas
-from fitpop.output.plots import layers as marks
+from fitpop.output.plots import axes, layers
 from fitpop.output.plots.facets import Trace, fitted_trace, plot_multiples
 from fitpop.output.plots.fit import curve_times
-from fitpop.output.render import formatting as notation
+from fitpop.output.render import formatting
 
 MOST_CURVES = 4  # as many as there are kinds of dash; more cannot be told apart
 
 
 def plot_comparison(comparison: Comparison, ax: Axes | None, *, log: bool = False) -> Axes:
     """The best few curves; or with `by`, the best curve of each series."""
-    table, collection, fits = comparison.table, comparison._collection, comparison.fits
+    table = comparison.table
+    collection = comparison._collection
+    fits = comparison.fits
     if collection is not None:
         winners = table.index[:: len(fits)]
         commonest = list(winners.value_counts().index)
@@ -29,29 +30,33 @@ def plot_comparison(comparison: Comparison, ax: Axes | None, *, log: bool = Fals
 
         return plot_multiples(collection, best, ax, log=log)
     shown = list(fits)[: max(MOST_CURVES // comparison.data.frame.shape[1], 1)]
-    weights = [notation.percent(table["weight"][label]) for label in shown]
-    labelled = [
-        (canvas.shortened(label, 44) + f", weight {weight}" * bool(weight), fits[label])
-        for label, weight in zip(shown, weights)
-    ]
-    part = f": the best {len(shown)} of {len(table)} models" * (len(shown) < len(table))
-    return plot_rivals(
-        labelled, ax, log=log, title=canvas.shortened(comparison.data.name, 30) + part
-    )
+    labelled = []
+    for label in shown:
+        name = axes.shortened(label, 44)
+        if weight := formatting.percent(table["weight"][label]):
+            name += f", weight {weight}"
+        labelled.append((name, fits[label]))
+    title = axes.shortened(comparison.data.name, 30)
+    if len(shown) < len(table):
+        title += f": the best {len(shown)} of {len(table)} models"
+    return plot_rivals(labelled, ax, log=log, title=title)
 
 
 def plot_rivals(
     fits: Sequence[tuple[str, Fit]], ax: Axes | None, *, log: bool, title: str = ""
 ) -> Axes:
     """The curves of several fits to the same data, each after its label. The first is bold."""
-    ax, first = canvas.axes(ax), fits[0][1]
-    data, columns = first.data, list(first.data.frame.columns)
-    scope, several = marks.scope_of(data.frame, log=log), len(columns) > 1
+    ax = axes.given_or_new(ax)
+    first = fits[0][1]
+    data = first.data
+    columns = list(first.data.frame.columns)
+    scope = layers.scope_of(data.frame, log=log)
+    several = len(columns) > 1
     for i, name in enumerate(columns):
-        label = canvas.literal(name, 24) if several else "observed"
+        label = axes.literal(name, 24) if several else "observed"
         hollow = {"markerfacecolor": "white", "markeredgewidth": 0.9} if i % 2 else {}
-        marks.observations(
-            ax, data, i, log=log, label=label, color=marks.ink(len(data.frame)), **hollow
+        layers.observations(
+            ax, data, i, log=log, label=label, color=layers.ink(len(data.frame)), **hollow
         )
     for rank, (label, fit) in enumerate(fits):
         try:
@@ -59,14 +64,14 @@ def plot_rivals(
         except FitError:  # between the observations; the table still has its row
             continue
         for i in range(len(columns)):
-            marks.curve(
+            layers.curve(
                 ax,
                 times,
                 means[:, i],
                 scope,
-                color=canvas.colour(rank),
-                linestyle=canvas.dashes(rank),
+                color=axes.colour(rank),
+                linestyle=axes.dashes(rank),
                 linewidth=1.3 if rank else 2.2,
-                label=None if i else canvas.literal(label),
+                label=None if i else axes.literal(label),
             )
-    return marks.finish(ax, data, columns, title or data.name, log=log)
+    return layers.finish(ax, data, columns, title or data.name, log=log)

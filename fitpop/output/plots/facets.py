@@ -19,20 +19,21 @@ from fitpop.errors import FitpopError
 from fitpop.fitting.results.fit import details
 from fitpop.fitting.results.fits import Fits, batch_details
 from fitpop.models.integrate.trajectory import trajectory
-from fitpop.output.plots import axes as canvas
-from fitpop.output.plots import layers as marks
-from fitpop.output.render import formatting as notation
+from fitpop.output.plots import axes, layers
+from fitpop.output.render import formatting
 from fitpop.output.render.formatting import model_name
 
 WELL = re.compile(r"([A-P])(0?[1-9]|1\d|2[0-4])", re.IGNORECASE)  # of a plate of up to 384
 FEWEST_WELLS = 6  # the smallest plate; fewer such keys are probably just names
-MOST_PANELS, COLUMNS = 24, 4  # without a plate's layout, each needs room for its name
+MOST_PANELS = 24
+COLUMNS = 4
 CURVE_POINTS = 60
 MOST_DOTS = 200  # in a panel; a longer series shows each stretch's lowest and highest
 COMPARABLE = 0.2  # panels share a scale if each would fill this much of it
 PAD = 0.05  # between a cell and its frame, and between the frame and its marks
 CAPTION = 0.24  # the share of a cell's height that its name and range take
-DOT_COLOUR, PANEL_COLOUR = "#999999", "#F4F4F4"
+DOT_COLOUR = "#999999"
+PANEL_COLOUR = "#F4F4F4"
 DOUBTS = ("not_converged", "unidentified", "poor_fit")
 
 
@@ -61,24 +62,22 @@ def wells(collection: Collection) -> list[tuple[int, int]] | None:
 
 def fitted_trace(fits: Fits, position: int, label: str, style: int) -> Trace | None:
     """The curve of one series, without the cost of opening its Fit where that can be spared."""
-    if position in batch_details(fits).results.reasons:
+    batch = batch_details(fits)
+    if position in batch.results.reasons:
         return None
-    own = batch_details(fits).collection.series(position).frame.index.to_numpy(float)
-    times, t0 = np.linspace(own[0], own[-1], CURVE_POINTS), batch_details(fits).settings.t0
-    params = batch_details(fits).params(position)
+    own = batch.collection.series(position).frame.index.to_numpy(float)
+    times = np.linspace(own[0], own[-1], CURVE_POINTS)
+    t0 = own[0] if batch.settings.t0 is None else batch.settings.t0
+    params = batch.params(position)
     try:
-        if batch_details(fits).settings.error == "process":
+        if batch.settings.error == "process":
             times = np.unique(own)[1 :: math.ceil(len(own) / MOST_DOTS)]
-            return Trace(
-                times, details(batch_details(fits).open(position)).means(times), label, style
-            )
+            return Trace(times, details(batch.open(position)).means(times), label, style)
         with np.errstate(all="ignore"):
-            values = trajectory(
-                batch_details(fits).model, params, times, own[0] if t0 is None else t0
-            )
+            values = trajectory(batch.model, params, times, t0)
     except FitpopError:
         return None
-    baseline = 0 if batch_details(fits).settings.baseline == 0 else params["baseline"]
+    baseline = 0 if batch.settings.baseline == 0 else params["baseline"]
     return Trace(times, values + baseline, label, style)
 
 
@@ -95,14 +94,16 @@ def plot_multiples(
     collection: Collection, trace: Callable[[int], Trace | None], ax: Axes | None, *, log: bool
 ) -> Axes:
     """Each series with whatever `trace` gives for its position."""
-    plate, data = wells(collection), collection.template
+    plate = wells(collection)
+    data = collection.template
     count = len(collection) if plate else min(len(collection), MOST_PANELS)
     across = min(COLUMNS, math.ceil(math.sqrt(count)))
     places = np.array(plate or [divmod(i, across) for i in range(count)])
-    first, last = places.min(0), places.max(0)
+    first = places.min(0)
+    last = places.max(0)
     rows, columns = last - first + 1
-    width = 7.5 if columns > 6 else canvas.SIZE[0]
-    ax = canvas.axes(ax, (width, 1.1 + rows * min(0.8 * width / columns, 1.6)))
+    width = 7.5 if columns > 6 else axes.SIZE[0]
+    ax = axes.given_or_new(ax, (width, 1.1 + rows * min(0.8 * width / columns, 1.6)))
 
     series = [_thinned(collection, i) for i in range(count)]
     traces = [trace(i) for i in range(count)]
@@ -110,7 +111,7 @@ def plot_multiples(
     spans, one_span = _scopes([(s[0], d[0]) for s, d in zip(series, drawn)], False, bool(plate))
     scopes, one_scope = _scopes([(s[1], d[1]) for s, d in zip(series, drawn)], log, bool(plate))
     cells = [
-        _Cell(row, column, x, y, CAPTION * (not plate))
+        _Cell(row, column, x, y, 0 if plate else CAPTION)
         for (row, column), x, y in zip(places, spans, scopes)
     ]
     _draw(ax, cells, series, traces, list(data.frame.columns))
@@ -118,7 +119,7 @@ def plot_multiples(
         for i, cell in enumerate(cells):
             empty = not len(series[i][0])
             extent = "no values" if empty else "" if one_scope else _extent(cell.scope)
-            cell.caption(ax, canvas.literal(collection.label(i), 88 // columns), extent)
+            cell.caption(ax, axes.literal(collection.label(i), 88 // columns), extent)
 
     ax.set(xlim=(first[1], last[1] + 1), ylim=(last[0] + 1, first[0]))
     letters, numbers = (range(first[i], last[i] + 1) if plate else () for i in (0, 1))
@@ -127,22 +128,27 @@ def plot_multiples(
     ax.tick_params(length=0, labelsize="small")
     ax.spines[:].set_visible(False)
     times = [spans[0].low, spans[0].high]
-    ends = " to ".join(notation.times(times if data.epoch else _rounded(times), data))
+    ends = " to ".join(formatting.times(times if data.epoch else _rounded(times), data))
     when = f"{ends} in each panel" if one_span else "first to last of each series"
-    ax.set_xlabel(f"{'date' if data.epoch else canvas.time_label(data.time_unit)}: {when}")
-    what = marks.value_label(data, list(data.frame.columns)) + ", log scale" * log
-    ax.set_ylabel(what + f"\n{_extent(scopes[0])} in each panel" * one_scope)
-    part = f"the first {count} of " * (count < len(collection))
-    total = notation.counted(len(collection), "series")
-    canvas.title(ax, f"{canvas.shortened(data.name, 30)}: {part}{total}")
-    canvas.legend_below(ax)
+    ax.set_xlabel(f"{'date' if data.epoch else axes.time_label(data.time_unit)}: {when}")
+    what = layers.value_label(data, list(data.frame.columns))
+    if log:
+        what += ", log scale"
+    if one_scope:
+        what += f"\n{_extent(scopes[0])} in each panel"
+    ax.set_ylabel(what)
+    part = f"the first {count} of " if count < len(collection) else ""
+    total = formatting.counted(len(collection), "series")
+    axes.title(ax, f"{axes.shortened(data.name, 30)}: {part}{total}")
+    axes.legend_below(ax)
     return ax
 
 
 def _thinned(collection: Collection, position: int) -> tuple[Array, Array]:
     """Times, and values as (species, times)."""
     rows = slice(*collection.offsets[position : position + 2])
-    times, values = collection.times[rows], collection.values[rows].T
+    times = collection.times[rows]
+    values = collection.values[rows].T
     if len(times) <= MOST_DOTS:
         return times, values
     starts = np.linspace(0, len(times), MOST_DOTS // 2, endpoint=False).astype(int)
@@ -154,23 +160,24 @@ def _thinned(collection: Collection, position: int) -> tuple[Array, Array]:
 def _reach(trace: Trace, observed: Array, log: bool) -> tuple[Array, Array]:
     """The times and values of a trace that its panel must make room for."""
     values = np.append(trace.values.max(1), trace.band or ())
-    return trace.times, np.clip(values, *marks.scope_of(observed, log=log).widened(marks.REACH))
+    return trace.times, np.clip(values, *layers.scope_of(observed, log=log).widened(layers.REACH))
 
 
 def _scopes(
     values: Sequence[Sequence[Array | tuple[()]]], log: bool, share: bool
-) -> tuple[list[marks.Scope], bool]:
+) -> tuple[list[layers.Scope], bool]:
     """The range of each panel along one axis, and whether it is the same for all."""
-    own = [marks.scope_of(*parts, log=log) for parts in values]
-    whole = marks.scope_of(*(part for parts in values for part in parts), log=log)
+    own = [layers.scope_of(*parts, log=log) for parts in values]
+    whole = layers.scope_of(*(part for parts in values for part in parts), log=log)
     filled = (np.ptp(_share([s.low, s.high], whole)) for s, v in zip(own, values) if len(v[0]))
     share = share or all(part >= COMPARABLE for part in filled)
     return ([whole] * len(own) if share else own), share
 
 
-def _share(values: Array | list[float], scope: marks.Scope) -> Array:
+def _share(values: Array | list[float], scope: layers.Scope) -> Array:
     """Where the values lie in the scope, from 0 to 1. A log scale has 0 far below that."""
-    x, ends = scope.drawable(values), np.array([scope.low, scope.high])
+    x = scope.drawable(values)
+    ends = np.array([scope.low, scope.high])
     x, (low, high) = (np.log(x), np.log(ends)) if scope.log else (x, ends)
     return (x - low) / (high - low) if high > low else 0.5 + 0 * x
 
@@ -180,8 +187,8 @@ def _rounded(ends: list[float]) -> Array:
     return np.round(ends, 3 - round(math.log10(ends[1] - ends[0] or 1)))
 
 
-def _extent(scope: marks.Scope) -> str:
-    return " to ".join(canvas.brief(end) for end in (scope.low, scope.high))
+def _extent(scope: layers.Scope) -> str:
+    return " to ".join(axes.brief(end) for end in (scope.low, scope.high))
 
 
 @dataclass(frozen=True)
@@ -190,8 +197,8 @@ class _Cell:
 
     row: int
     column: int
-    span: marks.Scope
-    scope: marks.Scope
+    span: layers.Scope
+    scope: layers.Scope
     top: float
 
     def place(self, times: Array, values: Array, *, cut: bool = True) -> Array:
@@ -206,7 +213,8 @@ class _Cell:
         return np.add([*corners, (PAD, 1 - PAD)], (self.column, self.row))
 
     def caption(self, ax: Axes, name: str, extent: str) -> None:
-        x, y = self.column + PAD, self.row + self.top
+        x = self.column + PAD
+        y = self.row + self.top
         text = ax.text(x, y, f"{name}\n{extent}".rstrip("\n"), size="x-small", va="baseline")
         text.set_in_layout(False)
 
@@ -226,12 +234,13 @@ def _draw(
     for i, name in enumerate(species):
         dots = np.vstack([cell.place(s[0], s[1][i]) for cell, s in zip(cells, series)])
         look = {
-            "color": canvas.colour(i) if several else DOT_COLOUR,
-            "label": canvas.literal(name, 24) if several else "observed",
+            "color": axes.colour(i) if several else DOT_COLOUR,
+            "label": axes.literal(name, 24) if several else "observed",
             "markersize": 1.6 if len(cells) > MOST_PANELS else 2.6,
         }
-        marks.points(ax, dots[:, 0], dots[:, 1], i, alpha=1, zorder=1.5, gid="observed", **look)
-    lines, bands = defaultdict(list), defaultdict(list)
+        layers.points(ax, dots[:, 0], dots[:, 1], i, alpha=1, zorder=1.5, gid="observed", **look)
+    lines = defaultdict(list)
+    bands = defaultdict(list)
     for cell, trace in zip(cells, traces):
         for i in range(len(species)) if trace else ():
             assert trace
@@ -242,8 +251,9 @@ def _draw(
                 bands[key].append(np.vstack([lower, upper[::-1]]))
     for key in sorted(lines):
         style, i, label = key
-        colour, shown = canvas.colour(i if several else style), canvas.literal(label, 26)
+        colour = axes.colour(i if several else style)
+        shown = axes.literal(label, 26)
         curves = LineCollection(lines[key], color=colour, linewidth=1.1, gid="curve")
-        curves.set(linestyle=canvas.dashes(style), label=None if i else shown)
+        curves.set(linestyle=axes.dashes(style), label=None if i else shown)
         ax.add_collection(curves)
         ax.add_collection(PolyCollection(bands[key], color=colour, alpha=0.2, linewidth=0))

@@ -1,4 +1,4 @@
-"""Plots of one fit, and of the fits of a comparison."""
+"""Plots of one fit: its curve, residuals, likelihood profiles and phase plane."""
 
 import math
 
@@ -11,10 +11,9 @@ from fitpop._validation import choice
 from fitpop.errors import InputError
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.results.fit import Fit, details
-from fitpop.output.plots import axes as canvas
-from fitpop.output.plots import layers as marks
+from fitpop.output.plots import axes, layers
 from fitpop.output.plots.time_axis import time_axis
-from fitpop.output.render import formatting as notation
+from fitpop.output.render import formatting
 from fitpop.output.render.formatting import model_name
 
 KINDS = ("curve", "residuals", "profile", "phase")
@@ -38,12 +37,12 @@ def plot_fit(
     """`species` picks one by its position, for the curve."""
     match choice("kind of plot", kind, KINDS):
         case "residuals":
-            return _residuals(fit, canvas.axes(ax), log)
+            return _residuals(fit, axes.given_or_new(ax), log)
         case "profile":
             return _profiles(fit, ax, level, log)
         case "phase":
             return _phase(fit, ax, log)
-    return _curve(fit, canvas.axes(ax), level, log, species)
+    return _curve(fit, axes.given_or_new(ax), level, log, species)
 
 
 def curve_times(fit: Fit) -> Array:
@@ -55,37 +54,44 @@ def curve_times(fit: Fit) -> Array:
 
 
 def _curve_label(fit: Fit) -> str:
-    stepwise = details(fit).settings.error == "process"
-    return canvas.literal(model_name(details(fit).model), 24) + ", one step ahead" * stepwise
+    name = axes.literal(model_name(details(fit).model), 24)
+    return f"{name}, one step ahead" if details(fit).settings.error == "process" else name
 
 
 def _curve(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -> Axes:
-    data, times, names = fit.data, curve_times(fit), details(fit).species
+    data = fit.data
+    times = curve_times(fit)
+    names = details(fit).species
     chosen = range(len(names)) if only is None else [only]
-    alone, stepwise = len(chosen) == 1, details(fit).settings.error == "process"
-    kinds = ("prediction",) if stepwise else ("prediction", "confidence")[not alone :]
+    alone = len(chosen) == 1
+    stepwise = details(fit).settings.error == "process"
+    if stepwise:
+        kinds = ["prediction"]
+    else:
+        kinds = ["prediction", "confidence"] if alone else ["confidence"]
     bands = {kind: fit.band(times, level, kind) for kind in kinds if fit.stderr}
     means = fit.predict(times).to_numpy()
     seen = [i for i in chosen if i < data.frame.shape[1]]
     # A curve that decays has no lower end on a log scale, so there the counts set it.
-    scope = marks.scope_of(data.frame.iloc[:, seen], means[:, chosen].max(0), log=log)
+    scope = layers.scope_of(data.frame.iloc[:, seen], means[:, chosen].max(0), log=log)
     # A fit that joins others on the same axes takes the next colour.
     earlier = sum(line.get_gid() == "curve" for line in ax.lines)
     for i in chosen:
-        colour, name = canvas.colour(i + earlier), canvas.literal(names[i], 24)
+        colour = axes.colour(i + earlier)
+        name = axes.literal(names[i], 24)
         if i in seen and alone:
-            marks.observations(
-                ax, data, i, log=log, label="observed", color=marks.ink(len(data.frame))
+            layers.observations(
+                ax, data, i, log=log, label="observed", color=layers.ink(len(data.frame))
             )
         elif i in seen:
-            marks.observations(ax, data, i, log=log, label=name, color=colour)
+            layers.observations(ax, data, i, log=log, label=name, color=colour)
         label = _curve_label(fit) if alone else None if i in seen else f"{name} (not observed)"
-        style = canvas.dashes(earlier if alone else i)
-        marks.curve(ax, times, means[:, i], scope, color=colour, linestyle=style, label=label)
+        style = axes.dashes(earlier if alone else i)
+        layers.curve(ax, times, means[:, i], scope, color=colour, linestyle=style, label=label)
         for kind, table in reversed(bands.items()):
             ends = table.iloc[i * len(times) : (i + 1) * len(times)]
-            text = f"{notation.level_name(level)} {kind} band"
-            marks.band(
+            text = f"{formatting.level_name(level)} {kind} band"
+            layers.band(
                 ax,
                 times,
                 ends["lower"],
@@ -96,32 +102,32 @@ def _curve(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -> Axe
                 label=text if i == chosen[-1] and not earlier else None,
             )
     title = data.name if alone else f"{data.name}: {model_name(details(fit).model)}"
-    return marks.finish(ax, data, [names[i] for i in chosen], title, log=log)
+    return layers.finish(ax, data, [names[i] for i in chosen], title, log=log)
 
 
 def _residuals(fit: Fit, ax: Axes, log: bool) -> Axes:
     """Residuals have both signs, so their log scale is linear within one standard deviation."""
     table = details(fit).residuals()
-    ax.axhspan(-2, 2, color=canvas.FAINT, alpha=0.5, linewidth=0, label="2 standard deviations")
-    ax.axhline(0, color=canvas.GREY, linewidth=0.8)
+    ax.axhspan(-2, 2, color=axes.FAINT, alpha=0.5, linewidth=0, label="2 standard deviations")
+    ax.axhline(0, color=axes.GREY, linewidth=0.8)
     several = table["species"].nunique() > 1
     for i, (name, rows) in enumerate(table.groupby("species", sort=False)):
         joined = len(rows) <= 100 and rows["time"].is_unique  # a line shows up streaks
-        marks.points(
+        layers.points(
             ax,
             rows["time"].to_numpy(),
             rows["residual"].to_numpy(),
             i,
-            linestyle=canvas.dashes(i) if joined else "none",
+            linestyle=axes.dashes(i) if joined else "none",
             linewidth=0.6,
-            label=canvas.literal(name, 24) if several else None,
+            label=axes.literal(name, 24) if several else None,
         )
     if log:
         ax.set_yscale("symlog", linthresh=1)
     time_axis(ax, fit.data)
     ax.set_ylabel("residual (standard deviations)")
-    canvas.title(ax, f"{fit.data.name}: observed less {model_name(details(fit).model)}")
-    marks.legend_above(ax)
+    axes.title(ax, f"{fit.data.name}: observed less {model_name(details(fit).model)}")
+    layers.legend_above(ax)
     return ax
 
 
@@ -132,7 +138,7 @@ def profile_grid(count: int) -> tuple[int, int]:
 
 
 def profile_size(fit: Fit) -> tuple[float, float]:
-    return canvas.SIZE[0], PROFILE_ROW * profile_grid(max(len(fit.stderr), 1))[0] + 0.5
+    return axes.SIZE[0], PROFILE_ROW * profile_grid(max(len(fit.stderr), 1))[0] + 0.5
 
 
 def _profiles(fit: Fit, ax: Axes | None, level: float, log: bool) -> Axes:
@@ -141,46 +147,55 @@ def _profiles(fit: Fit, ax: Axes | None, level: float, log: bool) -> Axes:
     if not profiles:
         cause = "shares parameters with other series" if fit.stderr else "holds every parameter"
         raise InputError(f"This fit {cause}, so it has no likelihood profile. Plot its curve.")
-    ax = canvas.axes(ax, profile_size(fit))
+    ax = axes.given_or_new(ax, profile_size(fit))
     ax.set_axis_off()
     rows, columns = profile_grid(len(profiles))
     quantities = {p.name: p for p in parameters_of(details(fit).model, details(fit).settings)}
-    height, gap = 1 / (rows - 0.4), 0.06  # the lowest row has its labels outside the axes
+    height = 1 / (rows - 0.4)
+    gap = 0.06
     width = (1 + gap) / columns
     for i, (name, points) in enumerate(profiles.items()):
         row, column = divmod(i, columns)
         box = (column * width, (rows - 1 - row) * height, width - gap, 0.6 * height)
-        panel = canvas.dressed(ax.inset_axes(box))
+        panel = axes.dressed(ax.inset_axes(box))
         _profile(panel, points["value"].to_numpy(), points["height"].to_numpy(), log)
-        unit = notation.unit_of(quantities[name], details(fit).model, fit.data)
-        label = canvas.literal(name, 12) + ", not determined" * math.isinf(fit.stderr[name])
-        panel.set_xlabel(label + f"\n({canvas.literal(unit, 26)})" * bool(unit), size="small")
+        unit = formatting.unit_of(quantities[name], details(fit).model, fit.data)
+        label = axes.literal(name, 12)
+        if math.isinf(fit.stderr[name]):
+            label += ", not determined"
+        if unit:
+            label += f"\n({axes.literal(unit, 26)})"
+        panel.set_xlabel(label, size="small")
         panel.set_yticks([] if column else [0, 1], [] if column else ["best", "limit"])
         panel.set_ylabel("" if column else "misfit")
-    canvas.title(ax, f"Profiles, with the limit of the {notation.level_name(level)} interval")
+    axes.title(ax, f"Profiles, with the limit of the {formatting.level_name(level)} interval")
     return ax
 
 
 def _profile(ax: Axes, values: Array, heights: Array, log: bool) -> None:
-    values, heights = values[np.isfinite(values)], heights[np.isfinite(values)]
+    heights = heights[np.isfinite(values)]
+    values = values[np.isfinite(values)]
     if values[0] > 0 and values[-1] > WIDE_PROFILE * values[0]:
         # An open profile runs flat to the end of the floats. Show the part beside its wall.
         wall = values[heights.argmax()]
         ends = np.clip(values[[0, -1]], wall / WIDE_PROFILE, wall * WIDE_PROFILE)
-        inside, log = (ends[0] <= values) & (values <= ends[1]), True
+        inside = (ends[0] <= values) & (values <= ends[1])
+        log = True
         near = values[inside] if heights[inside].min() < 0.5 else np.unique(np.clip(values, *ends))
-        values, heights = near, np.interp(np.log(near), np.log(values), heights)
-    ax.axhline(1, color=canvas.GREY, linewidth=0.8, linestyle="--")
-    ax.plot(values, heights, color=canvas.colour(0), linewidth=1.6, gid="profile")
-    low, high = values.min(), values.max()
+        heights = np.interp(np.log(near), np.log(values), heights)
+        values = near
+    ax.axhline(1, color=axes.GREY, linewidth=0.8, linestyle="--")
+    ax.plot(values, heights, color=axes.colour(0), linewidth=1.6, gid="profile")
+    low = values.min()
+    high = values.max()
     log = log and low > 0
-    canvas.count_scale(ax, "x", log=log)
+    axes.count_scale(ax, "x", log=log)
     locator: ticker.Locator = ticker.MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=2)
     if log and high > 100 * low:
         locator = ticker.LogLocator()
     ticks = [tick for tick in locator.tick_values(low, high) if low <= tick <= high]
     largest = max(abs(low), abs(high))
-    while len(ticks) > 1 and sum(len(canvas.tick_label(t, largest)) for t in ticks) > TICK_SIGNS:
+    while len(ticks) > 1 and sum(len(axes.tick_label(t, largest)) for t in ticks) > TICK_SIGNS:
         ticks = ticks[::2]
     ax.set_xticks(ticks)
     ax.xaxis.set_minor_locator(ticker.NullLocator())
@@ -189,26 +204,30 @@ def _profile(ax: Axes, values: Array, heights: Array, log: bool) -> None:
 
 
 def _phase(fit: Fit, ax: Axes | None, log: bool) -> Axes:
-    data, names = fit.data, details(fit).species
+    data = fit.data
+    names = details(fit).species
     if len(names) != 2:
         model = model_name(details(fit).model)
         raise InputError(
             f"A phase plane needs two species, and {model} has {len(names)}. "
             "Plot the curve instead."
         )
-    ax, path = canvas.axes(ax), fit.predict(curve_times(fit)).to_numpy()
+    ax = axes.given_or_new(ax)
+    path = fit.predict(curve_times(fit)).to_numpy()
     path = np.where(path > 0, path, np.nan) if log else path
-    ax.plot(*path.T, color=canvas.colour(0), linewidth=1.6, label=_curve_label(fit), gid="curve")
-    canvas.arrows(ax, path, canvas.colour(0))
+    ax.plot(*path.T, color=axes.colour(0), linewidth=1.6, label=_curve_label(fit), gid="curve")
+    axes.arrows(ax, path, axes.colour(0))
     if data.frame.shape[1] == 2:
         counts = data.frame.dropna().to_numpy(float)
         counts = counts[(counts > 0).all(1)] if log else counts
-        marks.points(ax, *counts.T, color=marks.ink(len(counts)), label="observed", gid="observed")
+        layers.points(
+            ax, *counts.T, color=layers.ink(len(counts)), label="observed", gid="observed"
+        )
         if len(counts) <= 100:
-            ax.plot(*counts.T, color=canvas.GREY, linewidth=0.5, zorder=1)
-    canvas.count_scale(ax, "xy", log=log)
-    ax.set_xlabel(canvas.with_unit(names[0], data.unit))
-    ax.set_ylabel(canvas.with_unit(names[1], data.unit))
-    canvas.title(ax, f"{data.name}: phase plane")
-    marks.legend_above(ax)
+            ax.plot(*counts.T, color=axes.GREY, linewidth=0.5, zorder=1)
+    axes.count_scale(ax, "xy", log=log)
+    ax.set_xlabel(axes.with_unit(names[0], data.unit))
+    ax.set_ylabel(axes.with_unit(names[1], data.unit))
+    axes.title(ax, f"{data.name}: phase plane")
+    layers.legend_above(ax)
     return ax

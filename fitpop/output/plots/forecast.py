@@ -12,11 +12,10 @@ from fitpop.analysis.forecast.backtest import Backtest
 from fitpop.analysis.forecast.result import Forecast
 from fitpop.data.observations import Collection, select_rows
 from fitpop.fitting.results.fit import details
-from fitpop.output.plots import axes as canvas
-from fitpop.output.plots import layers as marks
+from fitpop.output.plots import axes, layers
 from fitpop.output.plots.facets import Trace, plot_multiples
 from fitpop.output.plots.fit import curve_times
-from fitpop.output.render import formatting as notation
+from fitpop.output.render import formatting
 
 INNER_LEVELS = (0.5, 0.8)
 SHADE = 0.14  # of each band; they add up towards the middle of the fan
@@ -32,7 +31,10 @@ def plot_forecast(
     """`species` picks one by its position."""
     if forecast._collection is not None:
         return plot_forecasts(forecast._collection, forecast._parts, ax, log=log)
-    ax, data, held_out, fit = canvas.axes(ax), forecast.data, forecast._held_out, forecast._fit
+    ax = axes.given_or_new(ax)
+    data = forecast.data
+    held_out = forecast._held_out
+    fit = forecast._fit
     names = list(data.frame.columns)
     chosen = range(len(names)) if species is None else [species]
     alone = len(chosen) == 1
@@ -46,34 +48,36 @@ def plot_forecast(
     recent = select_rows(data, data.frame.index >= since)
     later = () if held_out is None else held_out.frame.iloc[:, chosen]
     likely = [estimate[chosen].max(1), core[1][chosen] if len(levels) > 1 else ()]
-    scope = marks.scope_of(recent.frame.iloc[:, chosen], later, *likely, log=log)
+    scope = layers.scope_of(recent.frame.iloc[:, chosen], later, *likely, log=log)
     for i in chosen:
-        colour = canvas.colour(i)
-        ink = marks.ink(len(recent.frame)) if alone else colour
-        name = "observed" if alone else canvas.literal(names[i], 24)
+        colour = axes.colour(i)
+        ink = layers.ink(len(recent.frame)) if alone else colour
+        name = "observed" if alone else axes.literal(names[i], 24)
         joined = {} if alone else {"linestyle": "-", "linewidth": 0.6}
-        marks.observations(ax, recent, i, log=log, label=name, color=ink, **joined)
+        layers.observations(ax, recent, i, log=log, label=name, color=ink, **joined)
         if held_out is not None:
             hollow = {"markerfacecolor": "white", "markeredgewidth": 1.2, "markersize": 5}
-            marks.observations(ax, held_out, i, log=log, label="held out", color=ink, **hollow)
+            layers.observations(ax, held_out, i, log=log, label="held out", color=ink, **hollow)
         if fit is not None and details(fit).settings.error != "process":
             past = np.linspace(since, data.frame.index[-1], len(curve_times(fit)))
-            marks.curve(ax, past, details(fit).means(past)[i], scope, color=colour, linewidth=0.9)
-        label = canvas.literal(f"{canvas.shortened(forecast.model, 24)} forecast")
-        marks.curve(ax, times, estimate[i], scope, color=colour, label=label if alone else None)
+            layers.curve(ax, past, details(fit).means(past)[i], scope, color=colour, linewidth=0.9)
+        label = axes.literal(f"{axes.shortened(forecast.model, 24)} forecast")
+        layers.curve(ax, times, estimate[i], scope, color=colour, label=label if alone else None)
         for depth, (level, (_, (_, lower, upper))) in enumerate(zip(levels, fans)):
-            marks.band(ax, times, lower[i], upper[i], scope, color=colour, alpha=SHADE)
+            layers.band(ax, times, lower[i], upper[i], scope, color=colour, alpha=SHADE)
             if i == chosen[-1]:  # the legend shows the shade that the overlapping bands make
-                shade, text = 1 - (1 - SHADE) ** (len(levels) - depth), notation.level_name(level)
+                shade = 1 - (1 - SHADE) ** (len(levels) - depth)
+                text = formatting.level_name(level)
                 ax.fill([], [], color=colour, alpha=shade, linewidth=0, label=f"{text} interval")
-    ax.axvline(data.frame.index[-1], color=canvas.FAINT, linewidth=1, zorder=0)
-    part = ": the end of the record" * (len(recent.frame) < len(data.frame))
-    return marks.finish(ax, data, [names[i] for i in chosen], data.name + part, log=log)
+    ax.axvline(data.frame.index[-1], color=axes.FAINT, linewidth=1, zorder=0)
+    part = ": the end of the record" if len(recent.frame) < len(data.frame) else ""
+    return layers.finish(ax, data, [names[i] for i in chosen], data.name + part, log=log)
 
 
 def _fan(forecast: Forecast, level: float) -> tuple[Array, Array]:
     """The times, and the estimate, lower and upper end, each (species, times)."""
-    table, count = forecast._fan(level), forecast.data.frame.shape[1]
+    table = forecast._fan(level)
+    count = forecast.data.frame.shape[1]
     ends = table[["estimate", "lower", "upper"]].to_numpy(float).T.reshape(3, count, -1)
     return table["time"].to_numpy(float)[: ends.shape[2]], ends
 
@@ -87,7 +91,7 @@ def plot_forecasts(
         if (part := parts.get(position)) is None:
             return None
         times, (estimate, lower, upper) = _fan(part, part.level)
-        label = f"forecast, {notation.level_name(part.level)} interval"
+        label = f"forecast, {formatting.level_name(part.level)} interval"
         return Trace(times, estimate, label, band=(lower, upper))
 
     return plot_multiples(collection, trace, ax, log=log)
@@ -100,7 +104,8 @@ def _shown_since(forecast: Forecast, end: float) -> float:
 
 def plot_backtest(backtest: Backtest, ax: Axes | None, *, log: bool = False) -> Axes:
     """Each method's error against the horizon; with `by`, its mean over the series."""
-    ax, parts = canvas.axes(ax), list(backtest._parts.values()) or [backtest]
+    ax = axes.given_or_new(ax)
+    parts = list(backtest._parts.values()) or [backtest]
     table = pd.concat(part.table for part in parts)
     # A mean over fewer series at the far horizons would not compare with the near ones.
     table = table[table["horizon"] <= min(part.table["horizon"].max() for part in parts)]
@@ -111,23 +116,23 @@ def plot_backtest(backtest: Backtest, ax: Axes | None, *, log: bool = False) -> 
         ax.plot(
             error.index,
             error.where(error > 0) if log else error,
-            color=canvas.GREY if model in BASELINES else canvas.colour(i),
-            marker=canvas.marker(i),
+            color=axes.GREY if model in BASELINES else axes.colour(i),
+            marker=axes.marker(i),
             markersize=4,
             markevery=max(len(error) // 12, 1),
-            linestyle=canvas.dashes(i),
+            linestyle=axes.dashes(i),
             linewidth=1.2 if i else 2.2,
-            label=canvas.literal(model, 24),
+            label=axes.literal(model, 24),
         )
     positive = errors[errors > 0]
     log = len(positive) > 0 and (log or positive.max() > WIDE_ERRORS * positive.min())
-    canvas.count_scale(ax, log=log)
+    axes.count_scale(ax, log=log)
     if not log:
         ax.update_datalim([(0, 0)], updatex=False)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     ax.set_xlabel("horizon (observation steps)")
     ax.set_ylabel("mean error (log units)")
-    over = f", mean of {len(parts):,} series" * bool(backtest._parts)
-    canvas.title(ax, f"{canvas.shortened(backtest.data.name, 24)}: backtest{over}")
-    marks.legend_above(ax)
+    over = f", mean of {len(parts):,} series" if backtest._parts else ""
+    axes.title(ax, f"{axes.shortened(backtest.data.name, 24)}: backtest{over}")
+    layers.legend_above(ax)
     return ax

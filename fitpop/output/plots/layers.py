@@ -16,14 +16,15 @@ from numpy.typing import ArrayLike
 
 from fitpop._typing import Array
 from fitpop.data.observations import Data
-from fitpop.output.plots import axes as canvas
+from fitpop.output.plots import axes
 from fitpop.output.plots.time_axis import time_axis
 
 CROWD = 1500  # more points than this are drawn as one picture, which keeps SVG and PDF small
 REACH = 0.5  # how far past the data a band may stretch the axes, as a share of their range
 LOG_REACH = 0.5  # and on a log scale, the most that this may be, in powers of ten
 BEYOND = 1e3  # ranges past the data at which a mark is cut off, far outside the axes
-LEGEND_SIGNS, LEGEND_KEY = 16, 7  # the characters in an inch of a legend, and in its sample line
+LEGEND_SIGNS = 16
+LEGEND_KEY = 7
 LEGEND_ROW = 0.1  # the height of a row of the legend, as a share of the range
 
 
@@ -61,10 +62,10 @@ def points(ax: Axes, x: ArrayLike, y: ArrayLike, index: int = 0, **style: Any) -
     size = 4.5 if count <= 60 else 3 if count <= 300 else 2 if count <= CROWD else 1
     look: dict[str, Any] = {
         "linestyle": "none",
-        "marker": canvas.marker(index),
+        "marker": axes.marker(index),
         "markersize": size,
         "markeredgewidth": 0,
-        "color": canvas.colour(index),
+        "color": axes.colour(index),
         "alpha": 1 if count <= CROWD else 0.35,
         "rasterized": count > CROWD,
         "zorder": 3 if count <= 300 else 1.5,  # a cloud must not hide the curve
@@ -74,20 +75,22 @@ def points(ax: Axes, x: ArrayLike, y: ArrayLike, index: int = 0, **style: Any) -
 
 def ink(count: int) -> str:
     """The colour of so many observations, where colours stand for models."""
-    return canvas.INK if count <= CROWD else canvas.GREY
+    return axes.INK if count <= CROWD else axes.GREY
 
 
 def observations(ax: Axes, data: Data, index: int, *, log: bool, label: str, **style: Any) -> None:
     """One species' counts, with error bars where their size is known."""
-    times, values = data.frame.index.to_numpy(float), data.frame.iloc[:, index].to_numpy(float)
+    times = data.frame.index.to_numpy(float)
+    values = data.frame.iloc[:, index].to_numpy(float)
     shown = values > 0 if log else np.isfinite(values)
     if hidden := int(np.isfinite(values).sum() - shown.sum()):
         label += f" ({hidden:,} at or below 0 not shown)"
     points(ax, times[shown], values[shown], index, label=label, gid="observed", **style)
     if data.sigma is not None and shown.sum() <= CROWD:
         spread = data.sigma.iloc[:, index].to_numpy(float)[shown]
-        low, high = values[shown] - spread, values[shown] + spread
-        ax.vlines(times[shown], low, high, style.get("color", canvas.colour(index)), linewidth=0.8)
+        low = values[shown] - spread
+        high = values[shown] + spread
+        ax.vlines(times[shown], low, high, style.get("color", axes.colour(index)), linewidth=0.8)
 
 
 def curve(ax: Axes, times: Array, values: ArrayLike, scope: Scope, **style: Any) -> None:
@@ -113,17 +116,17 @@ def _include(ax: Axes, times: Array, values: ArrayLike, scope: Scope) -> None:
 
 
 def value_label(data: Data, species: Sequence[object]) -> str:
-    return canvas.with_unit(species[0] if len(species) == 1 else "population", data.unit)
+    return axes.with_unit(species[0] if len(species) == 1 else "population", data.unit)
 
 
 def finish(ax: Axes, data: Data, species: Sequence[object], title: str, *, log: bool) -> Axes:
     """Label a plot of values against time. Several species leave no corner free for a legend."""
-    canvas.count_scale(ax, log=log)
+    axes.count_scale(ax, log=log)
     time_axis(ax, data)
     ax.set_ylabel(value_label(data, species))
-    canvas.title(ax, title)
+    axes.title(ax, title)
     ax.autoscale_view()
-    canvas.legend(ax)
+    axes.legend(ax)
     if len(species) > 1 or _hides_observations(ax):
         legend_above(ax)
     return ax
@@ -149,4 +152,4 @@ def legend_above(ax: Axes, columns: int = 3) -> None:
     top = scope.widened(LEGEND_ROW * -(-len(labels) // columns), np.inf)[1]
     ax.update_datalim([(0, top)], updatex=False)
     ax.autoscale_view()
-    canvas.legend(ax, loc="upper left", ncols=columns, borderaxespad=0.2, columnspacing=1.2)
+    axes.legend(ax, loc="upper left", ncols=columns, borderaxespad=0.2, columnspacing=1.2)

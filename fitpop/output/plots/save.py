@@ -1,10 +1,9 @@
-"""A plot of any result: on axes, as bytes, or in a file."""
+"""A plot as bytes or in a file, the same whatever style the user has set."""
 
 import io
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -15,18 +14,9 @@ from matplotlib.figure import Figure
 
 from fitpop.errors import InputError
 from fitpop.files import check_destination, write_file
-from fitpop.output.plots import axes as canvas
+from fitpop.output.dispatch import plot
+from fitpop.output.plots import axes
 
-# By name, so that plotting one kind of result imports none of the others.
-_PLOTS = {
-    "Fit": ("plots.fit", "plot_fit"),
-    "Fits": ("plots.facets", "plot_fits"),
-    "Comparison": ("plots.comparison", "plot_comparison"),
-    "Forecast": ("plots.forecast", "plot_forecast"),
-    "Backtest": ("plots.forecast", "plot_backtest"),
-    "DataFrame": ("plots.dynamics.simulation", "plot_run"),  # what `simulate` returns
-    "Analysis": ("plots.dynamics.analysis", "plot_analysis"),
-}
 # Each format without the date and the version that it would carry, so that its bytes repeat.
 FORMATS: dict[str, dict[str, None]] = {
     "png": {"Software": None},
@@ -36,17 +26,6 @@ FORMATS: dict[str, dict[str, None]] = {
 DOTS_PER_INCH = 150
 # Where one is installed, it lends the Chinese, Japanese and Korean signs that DejaVu lacks.
 SPARE_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS")
-
-
-def plot(result: Any, ax: Axes | None = None, **options: Any) -> Axes:
-    """Draw a result on the given axes, or on new ones, and return them. All take `log`."""
-    if ax is not None and not isinstance(ax, Axes):
-        raise InputError(
-            f"A plot needs matplotlib axes or None, not {type(ax).__name__}. "
-            "Give its options by name, such as log=True."
-        )
-    module, function = _PLOTS[type(result).__name__]
-    return getattr(import_module(f"fitpop.output.{module}"), function)(result, ax, **options)
 
 
 def plot_format(path: str | os.PathLike[str]) -> str:
@@ -67,11 +46,12 @@ def save_plot(
 
 
 def picture(
-    draw: Callable[[Axes], object], suffix: str, size: tuple[float, float] = canvas.SIZE
+    draw: Callable[[Axes], object], suffix: str, size: tuple[float, float] = axes.SIZE
 ) -> bytes:
     """What `draw` puts on new axes, in one of `FORMATS`."""
     with _own_style():
-        ax, buffer = canvas.file_axes(size), io.BytesIO()
+        ax = axes.file_axes(size)
+        buffer = io.BytesIO()
         figure = ax.figure
         assert isinstance(figure, Figure)
         draw(ax)

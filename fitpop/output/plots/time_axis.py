@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from fitpop.data.observations import Data
 from fitpop.data.times.convert import CALENDAR, off_axis, on_axis
-from fitpop.output.plots import axes as canvas
+from fitpop.output.plots import axes
 
 # Matplotlib looks a tick or two past the axis, and has no dates outside the years 1 to 9999.
 DATED = np.datetime64("1000-01-01"), np.datetime64("8000-01-01")
@@ -25,7 +25,7 @@ def time_axis(ax: Axes, data: Data) -> None:
     else:
         ax.xaxis.set_major_locator(_numbers())
         ax.xaxis.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
-        ax.set_xlabel(canvas.time_label(data.time_unit))
+        ax.set_xlabel(axes.time_label(data.time_unit))
 
 
 def _numbers() -> ticker.Locator:
@@ -57,7 +57,8 @@ class _DateTicks(ticker.Locator):
 
 class _DateLabels(ticker.Formatter):
     def __init__(self, ticks: _DateTicks) -> None:
-        self.ticks, self.concise = ticks, dates.ConciseDateFormatter(ticks.calendar, "UTC")
+        self.ticks = ticks
+        self.concise = dates.ConciseDateFormatter(ticks.calendar, "UTC")
 
     def __call__(self, x: float, pos: Any = None) -> str:
         return str(off_axis(np.array([x]), *self.ticks.scale)[0].astype("datetime64[s]"))

@@ -1,4 +1,4 @@
-"""Content, described once and rendered as text, Markdown or HTML by `rendering`.
+"""Content, described once and rendered as text, Markdown or HTML by `markup`.
 
 Every string here is plain text. The renderers escape it, so users' words can go anywhere.
 """

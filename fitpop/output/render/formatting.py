@@ -29,7 +29,9 @@ def number(value: float, digits: int = DIGITS) -> str:
     size = abs(float(f"{mantissa}e{exponent}"))
     if not POSITIONAL[0] <= size < POSITIONAL[1]:
         return f"{mantissa}e{int(exponent)}"
-    return f"{value:{',' * (size >= GROUPED)}.{max(digits - 1 - int(exponent), 0)}f}"
+    grouping = "," if size >= GROUPED else ""
+    decimals = max(digits - 1 - int(exponent), 0)
+    return f"{value:{grouping}.{decimals}f}"
 
 
 def exact(value: float, digits: int = MOST_DIGITS) -> str:
@@ -70,9 +72,24 @@ def p_value(p: float) -> str:
     return "<0.0001" if p < 1e-4 else number(p, 2)
 
 
+def plural(noun: str, count: int) -> str:
+    """The noun for so many; one that ends in s stays as it is."""
+    return noun if count == 1 or noun.endswith("s") else f"{noun}s"
+
+
 def counted(count: int, noun: str) -> str:
-    """1 row, 2 rows; a noun that ends in s stays as it is."""
-    return f"{exact(count)} {noun}{'s' * (count != 1 and not noun.endswith('s'))}"
+    """1 row, 2 rows."""
+    return f"{exact(count)} {plural(noun, count)}"
+
+
+def with_unit(amount: str, unit: str) -> str:
+    """Such as "446.6 million people"; the amount alone if there is no unit."""
+    return f"{amount} {unit}" if unit else amount
+
+
+def with_aside(text: str, aside: str) -> str:
+    """Such as "K (carrying capacity)"; the text alone if there is no aside."""
+    return f"{text} ({aside})" if aside else text
 
 
 def times(values: Iterable[float], data: "Data | None" = None) -> list[str]:
@@ -82,6 +99,12 @@ def times(values: Iterable[float], data: "Data | None" = None) -> list[str]:
     given = list(values)
     dates = to_dates(data, given) if data else None
     return dates or [exact(time, TIME_DIGITS).replace(",", "") for time in given]
+
+
+def period(first: float, last: float, data: "Data") -> str:
+    """Such as "year 1790 to 2000", or two dates."""
+    ends = " to ".join(times([first, last], data))
+    return ends if data.epoch else f"{data.time_unit or 'time'} {ends}"
 
 
 def moment(value: float, data: "Data") -> str:
@@ -118,7 +141,7 @@ def interval(lower: str, upper: str) -> str:
 
 def model_name(model: "Model") -> str:
     """What to call a model in a heading, where its equations follow."""
-    return "typed equation" + "s" * (len(model.equations) > 1) if "=" in model.name else model.name
+    return plural("typed equation", len(model.equations)) if "=" in model.name else model.name
 
 
 def settings(params: Mapping[str, float], digits: int = MOST_DIGITS) -> str:
@@ -154,12 +177,14 @@ def time_name(data: "Data", power: float = 1) -> str:
     if power < 0:
         return data.time_unit or "unit time"
     # An abbreviation such as h or min has no plural.
-    return data.time_unit + "s" * (len(data.time_unit) > 3 or data.time_unit == "day")
+    spelled_out = len(data.time_unit) > 3 or data.time_unit == "day"
+    return f"{data.time_unit}s" if spelled_out else data.time_unit
 
 
 def _product(factors: Sequence[tuple[str, float]]) -> str:
-    return " ".join(
-        f"{'per ' * (power < 0)}{name}{POWERS.get(abs(power), f'^{abs(power):g}')}"
-        for name, power in sorted(factors, key=lambda factor: factor[1] < 0)
-        if name and power
-    )
+    words = []
+    for name, power in sorted(factors, key=lambda factor: factor[1] < 0):
+        if name and power:
+            raised = name + POWERS.get(abs(power), f"^{abs(power):g}")
+            words.append(f"per {raised}" if power < 0 else raised)
+    return " ".join(words)

@@ -99,7 +99,8 @@ def _text_table(table: Table) -> Iterator[str]:
     wordy = [i for i, side in enumerate(table.align) if side == "<" and widths[i] > NARROWEST]
     for i in reversed(wordy):
         cut = min(max(excess, 0), widths[i] - NARROWEST)
-        widths[i], excess = widths[i] - cut, excess - cut
+        widths[i] = widths[i] - cut
+        excess = excess - cut
     lines: list[Sequence[str]] = []
     for row in rows:
         cells = [[c] if len(c) <= width else _wrapped(c, width) for c, width in zip(row, widths)]
@@ -161,7 +162,7 @@ def _escaped(text: str) -> str:
 
 
 def _html_row(tag: str, cells: Sequence[str], align: str) -> str:
-    scope = ' scope="col"' * (tag == "th")
+    scope = ' scope="col"' if tag == "th" else ""
     sides = {"<": 'style="text-align:left"', ">": 'class="number" style="text-align:right"'}
     inner = (f"<{tag}{scope} {sides[s]}>{_escaped(c)}</{tag}>" for c, s in zip(cells, align))
     return f"<tr>{''.join(inner)}</tr>"

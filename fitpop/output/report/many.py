@@ -16,18 +16,18 @@ from fitpop.errors import FitpopError, InputError
 from fitpop.fitting.joint import SIGNIFICANT
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.results.fits import Fits, batch_details
+from fitpop.output.dispatch import plot
 from fitpop.output.plots.facets import MOST_PANELS
 from fitpop.output.plots.forecast import plot_forecasts
-from fitpop.output.plots.save import plot
-from fitpop.output.render import formatting as notation
+from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings
 from fitpop.output.render.formatting import counted, exact, number
 from fitpop.output.report.page import Page, attempt
 from fitpop.output.report.single import Asked, origin_of, recommended
 from fitpop.output.report.summary import MOST_SPELLED, distrust
-from fitpop.output.summaries import comparison as comparisons
-from fitpop.output.summaries import fits as batches
-from fitpop.output.summaries import forecast as forecasts
+from fitpop.output.summaries.comparison import describe_comparison
+from fitpop.output.summaries.fits import column_of, describe_fits, flag_counts
+from fitpop.output.summaries.forecast import forecast_table
 
 WORST = 5  # series that are named for their poor fit
 LEFT_OUT = (
@@ -62,7 +62,7 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
         origin_of(collection.template),
         Heading("Fitted curves"),
         *attempt("figure", partial(_curves, fits, page)),
-        *attempt("table of estimates", lambda: batches.describe_fits(fits)[1:]),
+        *attempt("table of estimates", lambda: describe_fits(fits)[1:]),
         Heading("Model comparison"),
         *ranking,
         Heading("Poorest fits"),
@@ -91,7 +91,8 @@ def _commonest(comparison: Comparison) -> Fits:
 
 
 def _choice_in_words(fits: Fits, comparison: Comparison | None) -> str:
-    name, total = notation.model_name(batch_details(fits).model), counted(len(fits), "series")
+    name = formatting.model_name(batch_details(fits).model)
+    total = counted(len(fits), "series")
     if comparison:
         return (
             f"{counted(len(comparison.fits), 'model')} were fitted to each of {total}. "
@@ -104,47 +105,44 @@ def _choice_in_words(fits: Fits, comparison: Comparison | None) -> str:
 
 def _estimates_in_words(fits: Fits) -> list[Block]:
     """Each parameter's median and range over the series that determine it and fit passably."""
-    data, columns, sentences = (
-        batch_details(fits).collection.template,
-        batch_details(fits).results.columns,
-        [],
-    )
+    batch = batch_details(fits)
+    columns = batch.results.columns
     sound = ~fits.table["flags"].str.contains("poor_fit|not_converged").to_numpy(bool)
+    sentences = []
     left_out = False
-    for parameter in parameters_of(batch_details(fits).model, batch_details(fits).settings):
+    for parameter in parameters_of(batch.model, batch.settings):
         if (errors := columns.get(("stderr", parameter.name))) is None:
             continue
+        estimates = columns["params", parameter.name]
         kept = sound & np.isfinite(errors)
-        if (
-            parameter.domain != "real"
-        ):  # where 0 is a value like any other, a small one is no vaguer
-            kept &= errors <= np.abs(columns["params", parameter.name])
-        values, unit = (
-            columns["params", parameter.name][kept],
-            notation.unit_of(parameter, batch_details(fits).model, data),
-        )
-        subject, unit = f"{parameter.name} ({parameter.meaning})", f" {unit}" * bool(unit)
+        # Where 0 is a value like any other, a small one is no vaguer.
+        if parameter.domain != "real":
+            kept &= errors <= np.abs(estimates)
+        values = estimates[kept]
+        unit = formatting.unit_of(parameter, batch.model, batch.collection.template)
+        subject = f"{parameter.name} ({parameter.meaning})"
         if not len(values):
             sentences.append(f"{subject} is determined by none of the series.")
         elif fits.sharing and parameter.name in fits.sharing.parameters:
+            value = formatting.with_unit(number(values[0]), unit)
             error = number(errors[kept][0], 2)
-            sentences.append(
-                f"{subject} is {number(values[0])}{unit} for all (standard error {error})."
-            )
+            sentences.append(f"{subject} is {value} for all (standard error {error}).")
         else:
             low, middle, high = map(number, np.quantile(values, [0, 0.5, 1]))
             sentences.append(
-                f"{subject} has a median of {middle}{unit} in the {counted(len(values), 'series')} "
-                f"that determine it, from {low} to {high}."
+                f"{subject} has a median of {formatting.with_unit(middle, unit)} in the "
+                f"{counted(len(values), 'series')} that determine it, from {low} to {high}."
             )
-        left_out |= bool((np.isfinite(columns["params", parameter.name]) & ~kept).any())
+        left_out |= bool((np.isfinite(estimates) & ~kept).any())
     if len(sentences) > MOST_SPELLED:
         return []
-    return list(map(Paragraph, [*sentences, *[LEFT_OUT] * left_out]))
+    if left_out:
+        sentences.append(LEFT_OUT)
+    return list(map(Paragraph, sentences))
 
 
 def _doubts(fits: Fits) -> Warnings:
-    doubts = dict(batches.flag_counts(fits.table["flags"]).items())
+    doubts = dict(flag_counts(fits.table["flags"]).items())
     if fits.sharing and fits.sharing.p_value < SIGNIFICANT:
         doubts["sharing"] = fits.sharing.verdict
     if reasons := batch_details(fits).results.reasons:
@@ -155,15 +153,15 @@ def _doubts(fits: Fits) -> Warnings:
 
 
 def _data_in_words(collection: Collection) -> str:
-    data, count = collection.template, int(np.isfinite(collection.values).sum())
-    what = " and ".join(map(str, data.frame.columns)) + f" ({data.unit})" * bool(data.unit)
+    data = collection.template
+    count = int(np.isfinite(collection.values).sum())
+    what = formatting.with_aside(" and ".join(map(str, data.frame.columns)), data.unit)
     keys = " and ".join(map(str, collection.keys.columns))
     words = f"{counted(count, 'observation')} of {what} in {counted(len(collection), 'series')}"
     if not count:
         return f"{words}."
-    first, last = notation.times([collection.times.min(), collection.times.max()], data)
-    axis = "" if data.epoch else f"{data.time_unit or 'time'} "
-    return f"{words}, by {keys}, from {axis}{first} to {last}."
+    period = formatting.period(collection.times.min(), collection.times.max(), data)
+    return f"{words}, by {keys}, from {period}."
 
 
 def _curves(fits: Fits, page: Page) -> list[Block]:
@@ -174,37 +172,40 @@ def _curves(fits: Fits, page: Page) -> list[Block]:
 def _ranking(comparison: Comparison, page: Page) -> list[Block]:
     alt = "A panel for each series, with its observations and the curve of its best model."
     figure = page.figure("models", partial(plot, comparison), alt)
-    return [figure, *comparisons.describe_comparison(comparison)[1:]]
+    return [figure, *describe_comparison(comparison)[1:]]
 
 
 def _poorest(fits: Fits, page: Page) -> list[Block]:
     """The series to look at first, and the residuals of the worst."""
-    shares = pd.Series(
-        batch_details(fits).results.columns.get(("figure", "r_squared")), dtype=float
-    ).dropna()
+    batch = batch_details(fits)
+    shares = pd.Series(column_of(fits, "figure", "r_squared"), dtype=float).dropna()
     if shares.empty:
         raise InputError("No series has both a fit and any variation to explain.")
-    worst, flags = shares.nsmallest(WORST), fits.table["flags"]
+    worst = shares.nsmallest(WORST)
+    flags = fits.table["flags"]
     rows = [
-        (batch_details(fits).collection.label(at), notation.fixed(share, 4), flags.iloc[at])
+        (batch.collection.label(at), formatting.fixed(share, 4), flags.iloc[at])
         for at, share in worst.items()
     ]
     table = Table(("series", "R²", "flags"), rows, "<><", "The curve explains least of these:")
-    draw = partial(plot, batch_details(fits).open(worst.index[0]), kind="residuals")
+    draw = partial(plot, batch.open(worst.index[0]), kind="residuals")
     alt = f"Residuals of {rows[0][0]} in standard deviations against time."
     return [table, page.figure("residuals", draw, alt)]
 
 
 def _forecasts(fits: Fits, asked: Asked) -> tuple[dict[int, Forecast], dict[int, str]]:
     """Each takes about as long as a hundred fits, so many are made only on request."""
-    collection, settings = batch_details(fits).collection, batch_details(fits).settings
+    batch = batch_details(fits)
+    collection = batch.collection
+    settings = batch.settings
     if len(collection) > MOST_PANELS and asked.to is None and asked.horizon is None:
         raise InputError(f"For more than {MOST_PANELS} series, ask for it with --to or --horizon.")
-    parts, reasons = {}, dict(collection.reasons)
+    parts = {}
+    reasons = dict(collection.reasons)
     for position in sorted(set(range(len(collection))) - set(reasons)):
         baseline = settings.baseline
         if baseline == "estimate":
-            baseline = float(np.nan_to_num(batch_details(fits).params(position).get("baseline", 0)))
+            baseline = float(np.nan_to_num(batch.params(position).get("baseline", 0)))
         try:
             parts[position] = recommended(
                 collection.series(position), baseline, settings.seed, asked
@@ -220,8 +221,9 @@ def _forecasts_in_words(parts: dict[int, Forecast]) -> str:
     for part in parts.values():
         last = part.table.groupby("species", sort=False).last()
         now = part.data.frame.ffill().iloc[-1].to_numpy()
-        rises, falls = rises + (last["lower"] > now).any(), falls + (last["upper"] < now).any()
-    level = notation.level_name(next(iter(parts.values())).level)
+        rises = rises + (last["lower"] > now).any()
+        falls = falls + (last["upper"] < now).any()
+    level = formatting.level_name(next(iter(parts.values())).level)
     return (
         f"The {level} interval at the end of the forecast lies above the last count in "
         f"{exact(rises)} of {counted(len(parts), 'series')}, and below it in {exact(falls)}. In "
@@ -235,14 +237,15 @@ def _outlook(
     rows: list[tuple[str, ...]] = []
     for position, part in parts.items():
         ends = part.table[part.table["time"] == part.table["time"].max()]
-        table = forecasts.forecast_table(replace(part, table=ends))
+        table = forecast_table(replace(part, table=ends))
         rows += [(collection.label(position), *row) for row in table.rows]
     caption = "The recommended forecast of each series, at its last time:"
     alt = "A panel for each series, with its observations, its forecast and the interval."
     failed = [f"{collection.label(at)}: {why}" for at, why in sorted(reasons.items())]
-    more = [f"{len(failed) - WORST} more series have no forecast."] * (len(failed) > WORST)
+    if len(failed) > WORST:
+        failed[WORST:] = [f"{len(failed) - WORST} more series have no forecast."]
     return [
         page.figure("forecasts", partial(plot_forecasts, collection, parts), alt),
         Table(("series", *table.header), rows, f"<{table.align}", caption),
-        Warnings([*failed[:WORST], *more]),
+        Warnings(failed),
     ]

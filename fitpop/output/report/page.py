@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 from fitpop.errors import FitpopError, InputError
 from fitpop.files import check_destination, write_file
-from fitpop.output.plots import save as plots
+from fitpop.output.plots import save
 from fitpop.output.render.blocks import Block, Figure, Heading, Paragraph, abridged
 from fitpop.output.render.markup import printable, to_html, to_markdown
 
@@ -45,11 +45,13 @@ class Page:
         size: tuple[float, float] = FIGURE_SIZE,
     ) -> Figure:
         """Draw a figure. `alt` says what it shows, to a reader who cannot see it."""
-        suffix, picture = "svg", plots.picture(draw, "svg", size)
-        if len(picture) > LARGEST_SVG and len(dots := plots.picture(draw, "png", size)) < len(
-            picture
-        ):
-            suffix, picture = "png", dots
+        suffix = "svg"
+        picture = save.picture(draw, "svg", size)
+        if len(picture) > LARGEST_SVG:
+            dots = save.picture(draw, "png", size)
+            if len(dots) < len(picture):
+                suffix = "png"
+                picture = dots
         if not self.folder:
             address = f"data:{MEDIA[suffix]};base64,{base64.b64encode(picture).decode()}"
         else:
@@ -81,7 +83,7 @@ def page_at(path: str | os.PathLike[str], *, source: Path | None = None) -> Page
     """An empty page, in the format that its name asks for."""
     suffix = Path(path).suffix.lower()
     if suffix not in EMBEDS:
-        hint = " For a PDF, print the HTML from a browser." * (suffix == ".pdf")
+        hint = " For a PDF, print the HTML from a browser." if suffix == ".pdf" else ""
         raise InputError(f"Cannot tell the format of {path}. End its name in .html or .md.{hint}")
     target = check_destination(path, source=source)
     # Signs such as # and % would mean something else in a link.

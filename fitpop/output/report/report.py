@@ -28,11 +28,8 @@ from fitpop.output.report.page import page_at
 from fitpop.output.report.single import Asked, options_of, series_sections
 
 LIBRARIES = ("numpy", "scipy", "pandas", "lmfit", "matplotlib")
-MACHINERY = (
-    "jobs",
-    "executor",
-    "progress",
-)  # options that change how long it takes, not the result
+# Options that change how long it takes, not the result.
+MACHINERY = ("jobs", "executor", "progress")
 
 
 def report(
@@ -150,7 +147,8 @@ def _called(source: Any, suffix: str, options: Mapping[str, Any]) -> list[Block]
         subject = "comparison" if isinstance(source, Comparison) else "data"
         remark = f"Here {subject} is what the report was given."
     arguments = ", ".join([subject, repr(f"report{suffix}"), *_keywords(options)])
-    return [Code(f"fitpop.report({arguments})", "python"), *[Paragraph(remark)] * bool(remark)]
+    call = Code(f"fitpop.report({arguments})", "python")
+    return [call, Paragraph(remark)] if remark else [call]
 
 
 def _versions() -> Paragraph:

@@ -19,16 +19,22 @@ from fitpop.errors import FitpopError, InputError, listing
 from fitpop.fitting.diagnostics.residual_tests import has_noise, serial_correlation
 from fitpop.fitting.options import Settings
 from fitpop.fitting.results.fit import Fit, details
-from fitpop.output.plots.save import plot
-from fitpop.output.render import formatting as notation
+from fitpop.output.dispatch import plot
+from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, abridged
 from fitpop.output.report import summary
 from fitpop.output.report.page import Page, attempt
-from fitpop.output.summaries import analysis as analyses
-from fitpop.output.summaries import backtest as backtests
-from fitpop.output.summaries import comparison as comparisons
-from fitpop.output.summaries import fit as estimates
-from fitpop.output.summaries import forecast as forecasts
+from fitpop.output.summaries.analysis import equilibria_table
+from fitpop.output.summaries.backtest import summary_table
+from fitpop.output.summaries.comparison import ranking_table, tests_table
+from fitpop.output.summaries.fit import (
+    Intervals,
+    data_in_words,
+    describe_fit,
+    intervals_of,
+    time_in_words,
+)
+from fitpop.output.summaries.forecast import basis, forecast_table
 
 APART = 8  # species whose peaks differ by this factor get a figure each
 MOST_APART = 3  # figures; more species than this share one, on a log scale
@@ -69,16 +75,16 @@ class _Study:
 
     @property
     def name(self) -> str:
-        return notation.model_name(details(self.fit).model)
+        return formatting.model_name(details(self.fit).model)
 
     @property
     def baseline(self) -> float:
         return 0 if details(self.fit).settings.baseline == 0 else self.fit.params["baseline"]
 
     @cached_property
-    def intervals(self) -> estimates.Intervals:
+    def intervals(self) -> Intervals:
         method = "wald" if self.no_profiles and has_noise(details(self.fit).optimum)[0] else None
-        return estimates.intervals_of(self.fit, self.asked.level, method)
+        return intervals_of(self.fit, self.asked.level, method)
 
     @property
     def no_profiles(self) -> str:
@@ -134,7 +140,7 @@ class _Study:
                 f"{name}_{i + 1}",
                 result,
                 f"For {species}: {alt}",
-                caption * (i == len(columns) - 1),
+                caption if i == len(columns) - 1 else "",
                 species=i,
                 **more,
             )
@@ -145,7 +151,8 @@ def series_sections(result: Fit | Comparison, asked: Asked, page: Page) -> list[
     if asked.to is not None:  # a bad option is refused, not explained in a section
         (steps_to if len(distinct_times(result.data)) > 1 else later_times)(result.data, asked.to)
     fit, comparison = (result, None) if isinstance(result, Fit) else (result.best, result)
-    study, blocks = _Study(fit, comparison, asked, page), list[Block]()
+    study = _Study(fit, comparison, asked, page)
+    blocks = list[Block]()
     sections: list[tuple[str, str, Callable[[_Study], list[Block]]]] = [
         ("Summary", "summary", _summary),
         ("Data", "description of the data", _data),
@@ -156,9 +163,10 @@ def series_sections(result: Fit | Comparison, asked: Asked, page: Page) -> list[
         ("Forecast", "forecast", _forecast),
         ("Backtest", "backtest", _backtest),
         ("Equilibria", "analysis of equilibria", _equilibria),
-        *[("Phase plane", "phase plane", _phase)] * (len(details(fit).species) == 2),
-        ("Observations", "table of observations", _observations),
     ]
+    if len(details(fit).species) == 2:
+        sections.append(("Phase plane", "phase plane", _phase))
+    sections.append(("Observations", "table of observations", _observations))
     for title, what, make in sections:
         blocks += [Heading(title), *attempt(what, partial(make, study))]
     return blocks
@@ -175,11 +183,12 @@ def origin_of(data: Data) -> Paragraph:
 
 
 def _data(study: _Study) -> list[Block]:
-    return [Paragraph(estimates.data_in_words(study.fit.data)), origin_of(study.fit.data)]
+    return [Paragraph(data_in_words(study.fit.data)), origin_of(study.fit.data)]
 
 
 def _summary(study: _Study) -> list[Block]:
-    fit, doubts = study.fit, dict(study.fit.flags)
+    fit = study.fit
+    doubts = dict(study.fit.flags)
 
     def outlook() -> list[Block]:
         doubts["forecast"] = " ".join(study.forecast_notes)
@@ -201,14 +210,15 @@ def _comparison(study: _Study) -> list[Block]:
     alt = f"The observations against time, with the curves of the best models: {study.name} first."
     return [
         Paragraph(summary.RANKING_LEGEND[comparison.criterion == "backtest"]),
-        comparisons.ranking_table(comparison),
+        ranking_table(comparison),
         *study.figure("models", comparison, alt, "", log=study.apart),
-        *[comparisons.tests_table(comparison)] * bool(len(comparison.tests)),
+        *([tests_table(comparison)] if len(comparison.tests) else []),
     ]
 
 
 def _curve(study: _Study) -> list[Block]:
-    fit, level = study.fit, notation.level_name(study.asked.level)
+    fit = study.fit
+    level = formatting.level_name(study.asked.level)
     alt = f"The observations against time, with the curve of {study.name} and its {level} bands."
     caption = (
         "If the model is right, the curve lies in a confidence band and a new count in a "
@@ -216,8 +226,10 @@ def _curve(study: _Study) -> list[Block]:
     )
     if details(fit).settings.error == "process":
         caption = "Each count is predicted from the one before it."
-    _, facts, equations, *tables, _ = estimates.describe_fit(fit, study.intervals)
-    figures = study.figures("curve", fit, alt, caption * bool(fit.stderr), level=study.asked.level)
+    _, facts, equations, *tables, _ = describe_fit(fit, study.intervals)
+    figures = study.figures(
+        "curve", fit, alt, caption if fit.stderr else "", level=study.asked.level
+    )
     return [facts, equations, *figures, *tables]
 
 
@@ -230,12 +242,12 @@ def _residuals(study: _Study) -> list[Block]:
         correlation = serial_correlation(details(fit).optimum)[0][0]
     sizes = table["residual"].abs()
     worst = table.loc[sizes.idxmax()]
-    whose = f", for {worst['species']}" * (fit.data.frame.shape[1] > 1)
+    whose = f", for {worst['species']}" if fit.data.frame.shape[1] > 1 else ""
     facts = (
         f"Beyond 2 standard deviations, where about 1 residual in 20 should be, there are "
         f"{int((sizes > 2).sum()):,} of {len(table):,}. The largest is "
         f"{worst['residual']:+.1f}, at "
-        f"{estimates.time_in_words(worst['time'], fit.data)}{whose}. The correlation of each with "
+        f"{time_in_words(worst['time'], fit.data)}{whose}. The correlation of each with "
         f"the next is {correlation:z.2f}; for independent errors it is near 0."
     )
     alt = "Residuals in standard deviations against time, about a line at 0."
@@ -261,24 +273,28 @@ def _profiles(study: _Study) -> list[Block]:
 
 
 def _forecast(study: _Study) -> list[Block]:
-    made, level = study.forecast, notation.level_name(study.asked.level)
-    table, times = forecasts.forecast_table(made), made.table["time"].unique()
+    made = study.forecast
+    level = formatting.level_name(study.asked.level)
+    table = forecast_table(made)
+    times = made.table["time"].unique()
     try:
         curve = details(study.fit).means(times)[: made.data.frame.shape[1]].ravel()
-        rows = [(*row, notation.number(value)) for row, value in zip(table.rows, curve)]
+        rows = [(*row, formatting.number(value)) for row, value in zip(table.rows, curve)]
         table = Table((*table.header, f"curve of {study.name}"), rows, table.align + ">")
     except FitpopError:  # it overflows, as the summary says
         pass
     method = (
         "The recommended forecast combines several population models, and starts from where the "
         "population now is. Its intervals are scaled to its own errors earlier in the series."
-    ) + " Each species is forecast from its own past." * (made.data.frame.shape[1] > 1)
+    )
+    if made.data.frame.shape[1] > 1:
+        method += " Each species is forecast from its own past."
     alt = f"The observations, then the forecast in a fan of intervals up to {level}."
     return [
         Paragraph(method),
         *study.figures("forecast", made, alt, ""),
         *abridged([table]),
-        *forecasts.basis(made),
+        *basis(made),
         Warnings(study.forecast_notes),
     ]
 
@@ -289,12 +305,12 @@ def _backtest(study: _Study) -> list[Block]:
     legend = (
         "Each method forecast from earlier times, knowing only what was known then. Error is the "
         "mean absolute error of the log: 0.05 is about 5%. Coverage is how often the "
-        f"{notation.level_name(tested.level)} interval held the count. Score is its width plus a "
+        f"{formatting.level_name(tested.level)} interval held the count. Score is its width plus a "
         "penalty for misses, so lower is better. last_value and drift are baselines to beat."
     )
     return [
         Paragraph(legend),
-        backtests.summary_table(tested),
+        summary_table(tested),
         *study.figure("backtest", tested, alt, ""),
         Warnings(tested.notes),
     ]
@@ -305,12 +321,14 @@ def _equilibria(study: _Study) -> list[Block]:
     loose = [k for k, error in fit.stderr.items() if math.isinf(error)]
     if loose := [name for name in loose if name not in (*details(fit).model.initials, "baseline")]:
         raise InputError(f"It would rest on {listing(loose)}, which the data do not determine.")
-    analysis, blocks = analyze(fit), list[Block]()
+    analysis = analyze(fit)
+    blocks = list[Block]()
     if analysis.equilibria:
-        unit = f" They are in {fit.data.unit}." * bool(fit.data.unit)
+        unit = f" They are in {fit.data.unit}." if fit.data.unit else ""
         meaning = f"At these sizes the fitted model stands still.{unit} {summary.roles(fit)}"
-        blocks += [Paragraph(meaning.strip()), analyses.equilibria_table(analysis)]
-    blocks += [Paragraph(" ".join(analysis.notes))] * bool(analysis.notes)
+        blocks += [Paragraph(meaning.strip()), equilibria_table(analysis)]
+    if analysis.notes:
+        blocks.append(Paragraph(" ".join(analysis.notes)))
     if analysis.equilibria and len(details(fit).species) == 1:
         alt = "The fitted rate of growth against the population. It is 0 at each equilibrium."
         blocks += study.figure("growth", analysis, alt, "")
@@ -323,7 +341,8 @@ def _phase(study: _Study) -> list[Block]:
 
 def _observations(study: _Study, most: int = 60) -> list[Block]:
     """Beside the fitted values. Of a long series, the first and last."""
-    fit, frame = study.fit, study.fit.data.frame
+    fit = study.fit
+    frame = study.fit.data.frame
     hidden = len(frame) - most
     if hidden > 0:
         frame = frame.iloc[np.r_[: most // 2, -(most // 2) : 0]]
@@ -332,11 +351,12 @@ def _observations(study: _Study, most: int = 60) -> list[Block]:
     if details(fit).settings.error == "process":  # nothing predicts the first count
         means = np.where(times == times[0], np.nan, means)
     header = ["date" if fit.data.epoch else fit.data.time_unit or "time"]
-    columns = [notation.times(times, fit.data)]
+    columns = [formatting.times(times, fit.data)]
     for (name, values), fitted in zip(frame.items(), means):
         header += [str(name), "fitted"]
-        columns += [list(map(notation.exact, values)), list(map(notation.number, fitted))]
+        columns += [list(map(formatting.exact, values)), list(map(formatting.number, fitted))]
     rows = list(zip(*columns))
     if hidden > 0:
         rows.insert(most // 2, (f"({hidden:,} more)", *[""] * (len(header) - 1)))
-    return [Table(header, rows, ">" * len(header), f"In {fit.data.unit}." * bool(fit.data.unit))]
+    caption = f"In {fit.data.unit}." if fit.data.unit else ""
+    return [Table(header, rows, ">" * len(header), caption)]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fitpop.analysis.dynamics.analyze import Analysis
 from fitpop.output.formats import View
-from fitpop.output.render import formatting as notation
+from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table
 from fitpop.output.render.export import Record, Sheet, sheet_of
 from fitpop.output.render.formatting import exact, model_name, number
@@ -26,14 +26,15 @@ class Sweep:
 
 
 def equilibria_table(analysis: Analysis) -> Table:
-    states, found = analysis._model.states, analysis.equilibria
+    states = analysis._model.states
+    found = analysis.equilibria
     columns = [(s, [exact(e.state[i], DIGITS) for e in found]) for i, s in enumerate(states)]
     columns.append(("kind", [e.kind for e in found]))
     if len(states) > 1:
         columns.append(("attracts", ["yes" if e.stable else "no" for e in found]))
     if any(e.period for e in found):
         columns.append(("period", [number(e.period or math.nan) for e in found]))
-    columns.append(("eigenvalue" + "s" * (len(states) > 1), list(analysis.table.iloc[:, -1])))
+    columns.append((formatting.plural("eigenvalue", len(states)), list(analysis.table.iloc[:, -1])))
     header, cells = zip(*columns)
     align = (">" * len(states)).ljust(len(header), "<")
     return Table(header, list(zip(*cells)), align)
@@ -42,9 +43,11 @@ def equilibria_table(analysis: Analysis) -> Table:
 def _sweep_table(sweep: Sweep, species: int) -> Table:
     found: dict[float, list[tuple[str, str]]] = {value: [] for value in sweep.values}
     for value, *row in sweep.table.itertuples(name=None):
-        place, (kind, stable) = ", ".join(exact(x, 4) for x in row[:species]), row[species:][:2]
+        place = ", ".join(exact(x, 4) for x in row[:species])
+        (kind, stable) = row[species:][:2]
         if species > 1:
-            place, kind = f"({place})", "stable " * stable + kind
+            place = f"({place})"
+            kind = f"stable {kind}" if stable else kind
         found[value].append((place, kind))
     kinds = [[kind for _, kind in equilibria] for equilibria in found.values()]
     stride = max((len(kinds) - 1) // SWEEP_ROWS, 1)
@@ -59,12 +62,13 @@ def _sweep_table(sweep: Sweep, species: int) -> Table:
 
 
 def describe_analysis(analysis: Analysis, sweep: Sweep | None = None) -> list[Block]:
-    model, data = analysis._model, analysis._data
+    model = analysis._model
+    data = analysis._data
     known = {k: v for k, v in analysis.params.items() if k not in analysis._undetermined}
     return [
         Heading(f"Equilibria of {model_name(model)}" + (f" fitted to {data.name}" if data else "")),
         Equations(model.equations),
-        Paragraph(f"With {notation.settings(known, digits=DIGITS)}." if known else ""),
+        Paragraph(f"With {formatting.settings(known, digits=DIGITS)}." if known else ""),
         *([equilibria_table(analysis)] if analysis.equilibria else []),
         Paragraph(" ".join(analysis.notes)),
         *([_sweep_table(sweep, len(model.states))] if sweep else []),

@@ -50,9 +50,11 @@ def _by_horizon(table: pd.DataFrame, measure: str) -> Table:
 
 
 def _by_series(backtest: Backtest, collection: Collection) -> Table:
-    keys, table = key_columns(collection), backtest.table
+    keys = key_columns(collection)
+    table = backtest.table
     # A series with no test has one row, and these come in the order of the series.
-    reasons, rows = iter(table["reason"][table["reason"] != ""]), []
+    reasons = iter(table["reason"][table["reason"] != ""])
+    rows = []
     for position, key in enumerate(zip(*(cells for _, cells in keys))):
         if part := backtest._parts.get(position):
             errors = _means(part.table)["error"]
@@ -66,17 +68,20 @@ def _by_series(backtest: Backtest, collection: Collection) -> Table:
 
 
 def describe_backtest(backtest: Backtest) -> list[Block]:
-    data, many = backtest.data, backtest._collection
+    data = backtest.data
+    many = backtest._collection
     legend = (
         "Each forecast used only what was known at its origin. Error is the mean absolute error of "
         f"the log: 0.05 is about 5%. Coverage is how often the {level_name(backtest.level)} "
         "interval held the count. Score is its width plus a penalty for misses: lower is better."
     )
     if many is None:
-        whose, legend = data.name, f"{data_in_words(data)} {legend}"
+        whose = data.name
+        legend = f"{data_in_words(data)} {legend}"
         details = [_by_horizon(backtest.table, measure) for measure in MEASURES]
     else:
-        whose, details = f"{exact(len(many))} series of {data.name}", [_by_series(backtest, many)]
+        whose = f"{exact(len(many))} series of {data.name}"
+        details = [_by_series(backtest, many)]
     return [
         Heading(f"Backtest on {whose}"),
         Paragraph(legend),

@@ -75,13 +75,15 @@ def _describe_model(model: "Model") -> list[Block]:
     derived = [(quantity.name, quantity.meaning) for quantity in model.derived]
     facts = [f"Also called {alias}." for alias in model.aliases]
     facts += [RELATIONS[relative.kind].format(relative.name) for relative in model.relatives]
-    return [
+    blocks: list[Block] = [
         Heading("Typed equations" if model.custom else f"{model.name}: {model.summary}"),
         Equations(model.equations),
-        *[table_of(parameters, text=list(parameters))] * bool(model.parameters),
-        *[Table(("derived", "meaning"), derived, "<<")] * bool(derived),
-        Paragraph(" ".join(facts)),
     ]
+    if model.parameters:
+        blocks.append(table_of(parameters, text=list(parameters)))
+    if derived:
+        blocks.append(Table(("derived", "meaning"), derived, "<<"))
+    return [*blocks, Paragraph(" ".join(facts))]
 
 
 def _model_sheet(model: "Model") -> Sheet:

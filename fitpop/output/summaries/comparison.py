@@ -18,7 +18,13 @@ from fitpop.output.render.blocks import (
 )
 from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
 from fitpop.output.render.formatting import counted, fixed, number, p_value, percent
-from fitpop.output.summaries import fit as estimates
+from fitpop.output.summaries.fit import (
+    data_in_words,
+    estimate_tables,
+    fit_summary,
+    intervals_of,
+    noise_in_words,
+)
 from fitpop.output.summaries.fits import NO_FIT, flag_counts, key_columns, reason_groups
 
 
@@ -37,7 +43,8 @@ def _remarks(table: pd.DataFrame, instead: str = "") -> list[str]:
 
 def ranking_table(comparison: Comparison) -> Table:
     """A row for each model of one series, best first."""
-    table, criterion = comparison.table, comparison.criterion
+    table = comparison.table
+    criterion = comparison.criterion
     if criterion == "backtest":
         scores = [number(error, 3) for error in table["backtest_error"]]
     else:
@@ -70,26 +77,26 @@ def describe_comparison(comparison: Comparison) -> list[Block]:
     """The ranking and its verdict, then the best fit's estimates."""
     if comparison._collection is not None:
         return _describe_many(comparison, comparison._collection)
-    data, best = comparison.data, comparison.best
-    noises = {
-        estimates.noise_in_words(details(fit).settings, data) for fit in comparison.fits.values()
-    }
+    data = comparison.data
+    best = comparison.best
+    noises = {noise_in_words(details(fit).settings, data) for fit in comparison.fits.values()}
     return [
         Heading(f"{counted(len(comparison.table), 'model')} compared on {data.name}"),
-        Paragraph(" ".join([estimates.data_in_words(data), *(() if len(noises) > 1 else noises)])),
+        Paragraph(" ".join([data_in_words(data), *(() if len(noises) > 1 else noises)])),
         ranking_table(comparison),
         Paragraph(comparison.verdict),
         *([tests_table(comparison)] if len(comparison.tests) else []),
         Heading(f"Ranked first: {comparison.table.index[0]}", 3),
         Equations(details(best).model.equations),
-        *estimates.estimate_tables(best, estimates.intervals_of(best))[:1],
+        *estimate_tables(best, intervals_of(best))[:1],
         Warnings(best.flags),
     ]
 
 
 def _describe_many(comparison: Comparison, collection: Collection) -> list[Block]:
     models = len(comparison.table) // len(collection)
-    first, second = comparison.table.iloc[::models], comparison.table.iloc[1::models]
+    first = comparison.table.iloc[::models]
+    second = comparison.table.iloc[1::models]
 
     def ranked(rows: pd.DataFrame) -> list[str]:
         return [label if pd.notna(delta) else "" for label, delta in rows["delta"].items()]
@@ -123,7 +130,7 @@ def _record(comparison: Comparison) -> Record:
         "verdict": comparison.verdict,
         "table": _sheet(comparison).records(),
         "tests": sheet_of(comparison.tests).records(),
-        "fits": {label: estimates.fit_summary(fit) for label, fit in fits.items()},
+        "fits": {label: fit_summary(fit) for label, fit in fits.items()},
         "data": data_record(comparison.data),
     }
 

@@ -10,7 +10,7 @@ from fitpop.fitting.options import Settings, parameters_of
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.models.base import Derived, Parameter
 from fitpop.output.formats import View
-from fitpop.output.render import formatting as notation
+from fitpop.output.render import formatting
 from fitpop.output.render.blocks import (
     Block,
     Equations,
@@ -64,58 +64,73 @@ def estimates(fit: Fit, intervals: Intervals) -> list[Estimate]:
 
 
 def _quantities(fit: Fit) -> list[Parameter | Derived]:
-    derived = [quantity for quantity in details(fit).model.derived if quantity.name in fit.derived]
-    return [*parameters_of(details(fit).model, details(fit).settings), *derived]
+    model = details(fit).model
+    derived = [quantity for quantity in model.derived if quantity.name in fit.derived]
+    return [*parameters_of(model, details(fit).settings), *derived]
 
 
 def _estimate(fit: Fit, quantity: Parameter | Derived, ends: pd.DataFrame) -> Estimate:
-    name, derived = quantity.name, isinstance(quantity, Derived)
-    value, error = (fit.derived if derived else fit.params)[name], fit.stderr.get(name, math.nan)
+    name = quantity.name
+    derived = isinstance(quantity, Derived)
+    value = (fit.derived if derived else fit.params)[name]
+    error = fit.stderr.get(name, math.nan)
     lower, upper = ends.loc[name] if name in ends.index and fit.stderr else (math.nan, math.nan)
-    digits = notation.digits_within(value, (upper - lower) / 2)
+    digits = formatting.digits_within(value, (upper - lower) / 2)
     shown, low, high = (
-        notation.moment(x, fit.data) if quantity.instant else number(x, digits)
+        formatting.moment(x, fit.data) if quantity.instant else number(x, digits)
         for x in (value, lower, upper)
     )
-    spread, meaning = number(error, 3), quantity.meaning
+    spread = number(error, 3)
+
     if math.isinf(error):
-        shown, spread, low = UNDETERMINED, "", "-∞" if lower == 0 else low
+        shown = UNDETERMINED
+        spread = ""
+        low = "-∞" if lower == 0 else low
     elif not derived and name not in fit.stderr:
-        shown, spread = exact(value, 7), "held"
-    if name in details(fit).model.initials:
-        state = details(fit).model.states[details(fit).model.initials.index(name)]
-        who = notation.observed_names(details(fit).model, fit.data).get(state, state)
-        who = who if len(details(fit).model.states) > 1 else "population"
+        shown = exact(value, 7)
+        spread = "held"
+    span = "" if derived and lower == upper else formatting.interval(low, high)
+    unit = formatting.unit_of(quantity, details(fit).model, fit.data)
+    return Estimate(name, shown, spread, span, unit, _meaning(fit, quantity))
+
+
+def _meaning(fit: Fit, quantity: Parameter | Derived) -> str:
+    model = details(fit).model
+    meaning = quantity.meaning
+    if quantity.name in model.initials:
+        state = model.states[model.initials.index(quantity.name)]
+        who = "population"
+        if len(model.states) > 1:
+            who = formatting.observed_names(model, fit.data).get(state, state)
         meaning = f"{who} at {time_in_words(fit.t0, fit.data)}"
-    if name in details(fit).errors.shared:
+    if quantity.name in details(fit).errors.shared:
         meaning += " (shared)"
-    span = "" if derived and lower == upper else notation.interval(low, high)
-    return Estimate(
-        name, shown, spread, span, notation.unit_of(quantity, details(fit).model, fit.data), meaning
-    )
+    return meaning
 
 
 def time_in_words(time: float, data: Data) -> str:
     """Such as "year 1790", "time 0" or "2024-03-01"."""
-    (text,) = notation.times([time], data)
+    (text,) = formatting.times([time], data)
     return text if data.epoch else f"{data.time_unit or 'time'} {text}"
 
 
 def data_in_words(data: Data) -> str:
     """How many observations of what, and when."""
-    first, last = notation.times(data.frame.index[[0, -1]], data)
     seen = data.frame.dropna(axis=1, how="all").columns
-    what = " and ".join(map(str, seen)) + f" ({data.unit})" * bool(data.unit)
-    axis = "" if data.epoch else f"{data.time_unit or 'time'} "
+    what = formatting.with_aside(" and ".join(map(str, seen)), data.unit)
     count = counted(int(data.frame.count().sum()), "observation")
-    return f"{count} of {what}, from {axis}{first} to {last}."
+    period = formatting.period(data.frame.index[0], data.frame.index[-1], data)
+    return f"{count} of {what}, from {period}."
 
 
 def noise_in_words(settings: Settings, data: Data) -> str:
     noise = f"{NOISE_NAMES.get(settings.noise, settings.noise)} noise"
     where = "each step" if settings.error == "process" else "the observations"
-    size = ", with a level for each species" * (settings.noise_level == "species")
-    size += ", of known size" * (data.sigma is not None)
+    size = ""
+    if settings.noise_level == "species":
+        size += ", with a level for each species"
+    if data.sigma is not None:
+        size += ", of known size"
     return f"{noise[0].upper()}{noise[1:]} in {where}{size}."
 
 
@@ -123,13 +138,14 @@ def estimate_tables(fit: Fit, intervals: Intervals) -> list[Table]:
     """The parameters and, if there are any, the derived quantities."""
     rows = estimates(fit, intervals)
     parts = {"parameter": rows[: len(fit.params)], "derived": rows[len(fit.params) :]}
+    level = formatting.level_name(intervals.level)
     return [
         table_of(
             {
                 title: [row.name for row in part],
                 "estimate" if fit.stderr else "value": [row.value for row in part],
                 "std. error": [row.error if fit.stderr else "" for row in part],
-                f"{notation.level_name(intervals.level)} interval": [row.interval for row in part],
+                f"{level} interval": [row.interval for row in part],
                 "unit": [row.unit for row in part],
                 "meaning": [row.meaning for row in part],
             },
@@ -143,7 +159,8 @@ def estimate_tables(fit: Fit, intervals: Intervals) -> list[Table]:
 def rss_name(settings: Settings, data: Data) -> str:
     """What the minimised sum of squares is a sum of."""
     weighted = data.sigma is not None or settings.noise_level == "species"
-    return "weighted " * weighted + RSS_NAMES.get(settings.noise, "deviance")
+    name = RSS_NAMES.get(settings.noise, "deviance")
+    return f"weighted {name}" if weighted else name
 
 
 def statistics_table(fit: Fit) -> Table:
@@ -161,16 +178,17 @@ def statistics_table(fit: Fit) -> Table:
 
 def describe_fit(fit: Fit, intervals: Intervals | None = None) -> list[Block]:
     """By default with 95% profile intervals."""
-    model, data = details(fit).model, fit.data
-    columns = notation.observed_names(model, data)
+    model = details(fit).model
+    data = fit.data
+    columns = formatting.observed_names(model, data)
     roles = ", ".join(f"{state} is {columns.get(state, 'not observed')}" for state in model.states)
     intervals = intervals or intervals_of(fit)
-    facts = [
-        data_in_words(data),
-        *[f"{roles}."] * (len(model.states) > 1),
-        noise_in_words(details(fit).settings, data),
-        *[f"{METHOD_NAMES[intervals.method]} intervals."] * bool(fit.stderr),
-    ]
+    facts = [data_in_words(data)]
+    if len(model.states) > 1:
+        facts.append(f"{roles}.")
+    facts.append(noise_in_words(details(fit).settings, data))
+    if fit.stderr:
+        facts.append(f"{METHOD_NAMES[intervals.method]} intervals.")
     verb = "fitted to" if fit.stderr else "with every parameter held, on"
     return [
         Heading(f"{model_name(model)} {verb} {data.name}"),
@@ -202,7 +220,7 @@ def fit_summary(fit: Fit) -> Record:
 
 
 def _units(fit: Fit) -> dict[str, str]:
-    return {q.name: notation.unit_of(q, details(fit).model, fit.data) for q in _quantities(fit)}
+    return {q.name: formatting.unit_of(q, details(fit).model, fit.data) for q in _quantities(fit)}
 
 
 def _record(fit: Fit, intervals: Intervals) -> Record:
@@ -218,13 +236,15 @@ def _record(fit: Fit, intervals: Intervals) -> Record:
 
 
 def _sheet(fit: Fit, intervals: Intervals) -> Sheet:
-    ends, rows = intervals.table.to_dict("index"), []
+    ends = intervals.table.to_dict("index")
+    rows = []
     for name, unit in _units(fit).items():
-        error, span = fit.stderr.get(name), ends.get(name, {})
+        error = fit.stderr.get(name)
+        span = ends.get(name, {})
         role = "held" if error is None else "undetermined" if math.isinf(error) else "estimated"
-        role, value = (
-            (role, fit.params[name]) if name in fit.params else ("derived", fit.derived[name])
-        )
+        if name not in fit.params:
+            role = "derived"
+        value = (fit.derived if role == "derived" else fit.params)[name]
         rows.append((name, role, value, error, span.get("lower"), span.get("upper"), unit))
     rows += [(name, "statistic", getattr(fit, name), None, None, None, "") for name in STATISTICS]
     return Sheet(("name", "role", "value", "stderr", "lower", "upper", "unit"), rows)

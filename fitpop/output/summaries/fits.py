@@ -12,7 +12,7 @@ from fitpop.errors import listing
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.results.fits import Fits, batch_details
 from fitpop.output.formats import View
-from fitpop.output.render import formatting as notation
+from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
 from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
 from fitpop.output.render.formatting import counted, exact, fixed, model_name, number
@@ -21,7 +21,8 @@ from fitpop.output.summaries.fit import UNDETERMINED, noise_in_words, settings_r
 NO_FIT = "no fit"
 MOST_DIGITS = 6
 # The one derived quantity in the table, as a plate is read for it; and a heading that saves width.
-FIRST, FIRST_HEADING = "doubling_time", "doubling"
+FIRST = "doubling_time"
+FIRST_HEADING = "doubling"
 # A single fit has a sentence with its own figures. These stand for any number of series.
 FLAG_MEANINGS = {
     "not_converged": "the search was still improving when it stopped",
@@ -58,11 +59,10 @@ def reason_groups(collection: Collection, reasons: Iterable[str]) -> Warnings:
     return Warnings([f"No fit for {listing(names)}. {why}" for why, names in groups.items()])
 
 
-def _column(fits: Fits, part: str, name: str) -> list[float]:
+def column_of(fits: Fits, part: str, name: str) -> list[float]:
     """Not from the table, where a parameter may have had to give up its name."""
-    return (
-        batch_details(fits).results.columns.get((part, name), np.full(len(fits), math.nan)).tolist()
-    )
+    columns = batch_details(fits).results.columns
+    return columns.get((part, name), np.full(len(fits), math.nan)).tolist()
 
 
 def _cell(value: float, error: float) -> str:
@@ -71,68 +71,62 @@ def _cell(value: float, error: float) -> str:
     if math.isnan(error):
         return exact(value, 7)
     # In an exact fit the error is rounding, and its digits would only widen the column.
-    digits = min(notation.digits_within(value, error, least=2), MOST_DIGITS)
+    digits = min(formatting.digits_within(value, error, least=2), MOST_DIGITS)
     return f"{number(value, digits)} ± {number(error, 2)}"
 
 
 def _parameters(fits: Fits) -> tuple[Table, list[tuple[str, list[str]]]]:
     """What each parameter is, with its value if all series have one; and the others' columns."""
-    shared, rows, own = fits.sharing.parameters if fits.sharing else (), [], []
-    for quantity in batch_details(fits).model.derived:
-        cells = [number(value, 3) for value in _column(fits, "derived", quantity.name)]
+    batch = batch_details(fits)
+    data = batch.collection.template
+    rows = []
+    own = []
+    for quantity in batch.model.derived:
+        cells = [number(value, 3) for value in column_of(fits, "derived", quantity.name)]
         if quantity.name == FIRST and any(cells):
-            unit = notation.unit_of(
-                quantity, batch_details(fits).model, batch_details(fits).collection.template
-            )
+            unit = formatting.unit_of(quantity, batch.model, data)
             rows.append((FIRST_HEADING, "by series", unit, quantity.meaning))
             own.append((FIRST_HEADING, cells))
-    for p in parameters_of(batch_details(fits).model, batch_details(fits).settings):
-        pairs = zip(_column(fits, "params", p.name), _column(fits, "stderr", p.name))
+    for p in parameters_of(batch.model, batch.settings):
+        pairs = zip(column_of(fits, "params", p.name), column_of(fits, "stderr", p.name))
         cells = [_cell(value, error) for value, error in pairs]
         found = list(dict.fromkeys(filter(None, cells)))
-        if p.name in shared:
+        if fits.sharing and p.name in fits.sharing.parameters:
             value = f"{found[0]} (shared)"
-        elif len(found) == 1 and ("stderr", p.name) not in batch_details(fits).results.columns:
+        elif len(found) == 1 and ("stderr", p.name) not in batch.results.columns:
             value = f"{found[0]} (held)"
         else:
             value = "by series"
             own.append((p.name, cells))
-        unit = notation.unit_of(
-            p, batch_details(fits).model, batch_details(fits).collection.template
-        )
-        rows.append((p.name, value, unit, p.meaning))
+        rows.append((p.name, value, formatting.unit_of(p, batch.model, data), p.meaning))
     return Table(("parameter", "value", "unit", "meaning"), rows, "<<<<"), own
 
 
 def describe_fits(fits: Fits) -> list[Block]:
-    data, keys = (
-        batch_details(fits).collection.template,
-        key_columns(batch_details(fits).collection),
-    )
-    name = model_name(batch_details(fits).model)
+    batch = batch_details(fits)
+    data = batch.collection.template
+    keys = key_columns(batch.collection)
     legend, columns = _parameters(fits)
-    flags, reasons = list(fits.table["flags"]), list(fits.table["reason"])
+    flags = list(fits.table["flags"])
+    reasons = list(fits.table["reason"])
     columns += [
-        ("RSS", [number(rss, 3) for rss in _column(fits, "figure", "rss")]),
-        ("R²", [fixed(share, 3) for share in _column(fits, "figure", "r_squared")]),
+        ("RSS", [number(rss, 3) for rss in column_of(fits, "figure", "rss")]),
+        ("R²", [fixed(share, 3) for share in column_of(fits, "figure", "r_squared")]),
     ]
+    remarks = [NO_FIT if reason else codes for reason, codes in zip(reasons, flags)]
     align = "<" * len(keys) + ">" * len(columns) + "<"
-    header, cells = zip(
-        *keys, *columns, ("flags", [NO_FIT if r else f for r, f in zip(reasons, flags)])
-    )
-    facts = [
-        noise_in_words(batch_details(fits).settings, data),
-        "Estimates are given ± their standard errors.",
-    ]
+    header, cells = zip(*keys, *columns, ("flags", remarks))
+    noise = noise_in_words(batch.settings, data)
+    series = counted(len(fits), "series")
     return [
-        Heading(f"{name} fitted to {counted(len(fits), 'series')} of {data.name}"),
-        Paragraph(" ".join(facts)),
-        Equations(batch_details(fits).model.equations),
+        Heading(f"{model_name(batch.model)} fitted to {series} of {data.name}"),
+        Paragraph(f"{noise} Estimates are given ± their standard errors."),
+        Equations(batch.model.equations),
         legend,
         Table(header, list(zip(*cells)), align),
         *([Paragraph(fits.sharing.verdict)] if fits.sharing else []),
         flag_counts(flags),
-        reason_groups(batch_details(fits).collection, reasons),
+        reason_groups(batch.collection, reasons),
     ]
 
 
@@ -141,13 +135,14 @@ def _sheet(fits: Fits) -> Sheet:
 
 
 def _record(fits: Fits) -> Record:
+    batch = batch_details(fits)
     return {
         "model": fits.model,
-        "equations": batch_details(fits).model.equations,
+        "equations": batch.model.equations,
         "table": _sheet(fits).records(),
         "sharing": fits.sharing and asdict(fits.sharing),
-        "options": settings_record(batch_details(fits).settings),
-        "data": data_record(batch_details(fits).collection.template),
+        "options": settings_record(batch.settings),
+        "data": data_record(batch.collection.template),
     }
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from fitpop.analysis.forecast.result import Forecast
 from fitpop.fitting.results.fit import details
 from fitpop.output.formats import View
-from fitpop.output.render import formatting as notation
+from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
 from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
 from fitpop.output.render.formatting import exact, model_name, number, percent
@@ -30,17 +30,20 @@ class Chance:
 def _labels(forecast: Forecast, table: pd.DataFrame) -> list[tuple[str, list[str]]]:
     """The leading key columns of `table`, and the species if there are several."""
     keys = 0 if forecast._collection is None else forecast._collection.keys.shape[1]
-    names = [*table.columns[:keys], *["species"] * (forecast.data.frame.shape[1] > 1)]
+    names = list(table.columns[:keys])
+    if forecast.data.frame.shape[1] > 1:
+        names.append("species")
     return [(str(name), ["" if pd.isna(v) else str(v) for v in table[name]]) for name in names]
 
 
 def forecast_table(forecast: Forecast) -> Table:
-    table, data = forecast.table, forecast.data
+    table = forecast.table
+    data = forecast.data
     known = table["time"].dropna()
-    when = dict(zip(known, notation.times(known, data)))
+    when = dict(zip(known, formatting.times(known, data)))
     rows = list(zip(table["estimate"], table["lower"], table["upper"]))
     texts = [
-        [number(value, notation.digits_within(row[0], (row[2] - row[1]) / 2)) for value in row]
+        [number(value, formatting.digits_within(row[0], (row[2] - row[1]) / 2)) for value in row]
         for row in rows
     ]
     labels = _labels(forecast, table)
@@ -51,8 +54,8 @@ def forecast_table(forecast: Forecast) -> Table:
         ),
         ("estimate", [estimate for estimate, *_ in texts]),
         (
-            f"{notation.level_name(forecast.level)} interval",
-            [notation.interval(lower, upper) for _, lower, upper in texts],
+            f"{formatting.level_name(forecast.level)} interval",
+            [formatting.interval(lower, upper) for _, lower, upper in texts],
         ),
     ]
     remarks = []
@@ -95,7 +98,7 @@ def basis(forecast: Forecast) -> list[Block]:
     for species, rows in forecast.weights.groupby("species", sort=False):
         named = rows[rows["weight"] >= LEAST_NAMED]
         shares = ", ".join(f"{m} {percent(w)}" for m, w in zip(named["model"], named["weight"]))
-        whose = f" for {species}" * (forecast.data.frame.shape[1] > 1)
+        whose = f" for {species}" if forecast.data.frame.shape[1] > 1 else ""
         blocks.append(Paragraph(f"Models and their weights{whose}: {shares}."))
     return blocks
 
@@ -115,7 +118,8 @@ def _chance_blocks(forecast: Forecast, chance: Chance) -> list[Block]:
     data = forecast.data
     size = f"{exact(chance.size)} {data.unit}".strip()
     event = f"falling below {size}" if chance.side == "below" else f"reaching {size}"
-    already, shares = _already(forecast, chance), [percent(value) for value in chance.values]
+    already = _already(forecast, chance)
+    shares = [percent(value) for value in chance.values]
     if forecast._collection is None and len(shares) == 1:
         end = time_in_words(forecast.table["time"].max(), data)
         sentence = (
@@ -126,14 +130,17 @@ def _chance_blocks(forecast: Forecast, chance: Chance) -> list[Block]:
         )
         return [Paragraph(sentence)]
     labels = _labels(forecast, chance.values.reset_index())
-    remarks = [("last count", ["already there" * met for met in already])] * any(already)
+    remarks = []
+    if any(already):
+        remarks.append(("last count", ["already there" if met else "" for met in already]))
     header, cells = zip(*labels, ("chance", shares), *remarks)
     caption = f"The chance of {event} by the end of the forecast:"
     return [Table(header, list(zip(*cells)), "<" * len(labels) + ">" + "<" * len(remarks), caption)]
 
 
 def describe_forecast(forecast: Forecast, chances: Sequence[Chance] = ()) -> list[Block]:
-    data, fit = forecast.data, forecast._fit
+    data = forecast.data
+    fit = forecast._fit
     titles = {"recommended": "Recommended forecast", "average": "Forecast averaged over models"}
     title = titles.get(
         forecast.model, f"Forecast by {model_name(details(fit).model) if fit else forecast.model}"
@@ -160,7 +167,8 @@ def _sheet(forecast: Forecast, chances: Sequence[Chance] = ()) -> Sheet:
     """A chance stands in the row of its series' last time."""
     table = forecast.table
     for chance in chances:
-        keys, name = list(chance.values.index.names), f"chance_{chance.side}"
+        keys = list(chance.values.index.names)
+        name = f"chance_{chance.side}"
         table = table.merge(chance.values.rename(name).reset_index(), how="left", on=keys)
         last = table["time"] == table.groupby(keys, dropna=False)["time"].transform("max")
         table[name] = table[name].where(last)

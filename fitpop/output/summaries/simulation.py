@@ -7,7 +7,7 @@ import pandas as pd
 
 from fitpop.models.base import Model
 from fitpop.output.formats import View
-from fitpop.output.render import formatting as notation
+from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
 from fitpop.output.render.export import Record, Sheet, sheet_of
 from fitpop.output.render.formatting import counted, exact, model_name, number
@@ -29,14 +29,18 @@ class Run:
 
 def _describe(run: Run) -> list[Block]:
     table = run.table
-    facts = [f"With {notation.settings(run.params)}."] * bool(run.params)
-    facts += [f"By Euler's method in {counted(len(table) - 1, 'step')}."] * (run.method == "euler")
-    facts += [f"Observed with {run.noise} noise."] * bool(run.noise)
+    facts = []
+    if run.params:
+        facts.append(f"With {formatting.settings(run.params)}.")
+    if run.method == "euler":
+        facts.append(f"By Euler's method in {counted(len(table) - 1, 'step')}.")
+    if run.noise:
+        facts.append(f"Observed with {run.noise} noise.")
     columns = [
         [exact(v) if column.dtype.kind == "i" else number(v, DIGITS) or "overflow" for v in column]
         for _, column in table.items()
     ]
-    rows = list(zip(notation.times(table.index), *columns))
+    rows = list(zip(formatting.times(table.index), *columns))
     return [
         Heading(f"Simulation of {model_name(run.model)}"),
         Equations(run.model.equations),

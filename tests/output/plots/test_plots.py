@@ -8,9 +8,9 @@ import pytest
 from matplotlib import pyplot
 
 import fitpop
-from fitpop.output.plots import axes as canvas
-from fitpop.output.plots import facets as multiples
-from fitpop.output.plots.save import plot, save_plot
+from fitpop.output.dispatch import plot
+from fitpop.output.plots import axes, facets
+from fitpop.output.plots.save import save_plot
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -33,7 +33,7 @@ def long_table(capacities):
 
 
 def drawn(result, **options):
-    ax = canvas.file_axes()
+    ax = axes.file_axes()
     assert plot(result, ax, **options) is ax
     ax.figure.draw_without_rendering()
     return ax
@@ -141,7 +141,7 @@ def test_plots_that_do_not_exist_are_refused(census, pair):
         (pair, "profile", "holds every parameter"),
     ]:
         with pytest.raises(fitpop.InputError, match=cause):
-            plot(result, canvas.file_axes(), kind=kind)
+            plot(result, axes.file_axes(), kind=kind)
     with pytest.raises(fitpop.InputError, match="needs matplotlib axes"):
         census.plot("residuals")
 
@@ -189,7 +189,7 @@ def test_wells_take_their_places_on_a_plate():
 def test_many_series_say_that_only_some_are_shown():
     fits = fitpop.fit_many(long_table({f"site {i}": 10.0 ** (i % 5) for i in range(30)}), by="key")
     ax = drawn(fits)
-    assert f"the first {multiples.MOST_PANELS} of 30 series" in ax.get_title("left")
+    assert f"the first {facets.MOST_PANELS} of 30 series" in ax.get_title("left")
     assert "in each panel" not in ax.get_ylabel()
 
 
@@ -216,7 +216,7 @@ def test_users_text_is_drawn_as_it_stands_with_no_warning(tmp_path):
     [(2.5e8, "250M"), (12500, "12,500"), (0.03, "0.03"), (-3e-9, "−3e−9"), (0, "0")],
 )
 def test_ticks_read_in_full(value, text):
-    assert canvas.tick_label(value, abs(value)) == text
+    assert axes.tick_label(value, abs(value)) == text
 
 
 @pytest.mark.parametrize(

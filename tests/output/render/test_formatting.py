@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import fitpop
 from fitpop.models.registry import find_model
-from fitpop.output.render import formatting as notation
+from fitpop.output.render import formatting
 
 
 @pytest.mark.parametrize(
@@ -23,42 +23,44 @@ from fitpop.output.render import formatting as notation
     ],
 )
 def test_number(value, text):
-    assert notation.number(value) == text
+    assert formatting.number(value) == text
 
 
 @given(st.floats(-1e300, 1e300))
 def test_numbers_read_back(value):
-    assert float(notation.number(value).replace(",", "")) == pytest.approx(value, 5.1e-4, 0)
-    assert float(notation.exact(value).replace(",", "")) == pytest.approx(value, 5.1e-10, 0)
+    assert float(formatting.number(value).replace(",", "")) == pytest.approx(value, 5.1e-4, 0)
+    assert float(formatting.exact(value).replace(",", "")) == pytest.approx(value, 5.1e-10, 0)
 
 
 def test_exact_adds_no_zeros_and_drops_none():
-    assert [notation.exact(x) for x in (3.9, 100, 1e20)] == ["3.9", "100", "1e20"]
+    assert [formatting.exact(x) for x in (3.9, 100, 1e20)] == ["3.9", "100", "1e20"]
 
 
 def test_a_narrow_interval_gets_more_digits():
-    assert notation.number(1000.0234, notation.digits_within(1000.0234, 0.02)) == "1000.023"
+    assert formatting.number(1000.0234, formatting.digits_within(1000.0234, 0.02)) == "1000.023"
 
 
 def test_a_chance_is_never_rounded_to_certainty():
     shares = [0, 1e-4, 0.5, 0.9999, 1]
-    assert list(map(notation.percent, shares)) == ["0%", "<1%", "50%", ">99%", "100%"]
+    assert list(map(formatting.percent, shares)) == ["0%", "<1%", "50%", ">99%", "100%"]
 
 
 def test_times_keep_their_digits():
-    assert notation.moment(1977.5912, fitpop.load("us_census")) == "1977.6"
-    assert notation.times([12000, 1700000001, 0.1 + 0.2]) == ["12000", "1700000001", "0.3"]
+    assert formatting.moment(1977.5912, fitpop.load("us_census")) == "1977.6"
+    assert formatting.times([12000, 1700000001, 0.1 + 0.2]) == ["12000", "1700000001", "0.3"]
 
 
 def test_a_moment_among_dates_is_a_date():
     data = fitpop.load((["2024-03-01", "2024-03-15", "2024-05-01"], [1, 2, 3]), time_unit="day")
-    assert notation.moment(26.2, data) == "2024-03-27"
+    assert formatting.moment(26.2, data) == "2024-03-27"
 
 
 def test_units():
     def units(name, data):
         model = find_model(name)
-        return {q.name: notation.unit_of(q, model, data) for q in model.parameters + model.derived}
+        return {
+            q.name: formatting.unit_of(q, model, data) for q in model.parameters + model.derived
+        }
 
     assert units("harvest", fitpop.load("us_census")) == {
         "r": "per year",

@@ -11,9 +11,10 @@ import pytest
 
 import fitpop
 from fitpop.fitting.results.fits import batch_details
-from fitpop.output.plots import save as plots
-from fitpop.output.report import page as pages
-from fitpop.output.report import single as report_series
+from fitpop.output.plots import axes, save
+from fitpop.output.render.blocks import Heading, Table
+from fitpop.output.report import single
+from fitpop.output.report.page import page_at
 
 TIMES = np.arange(16.0)
 MODELS = ["exponential", "logistic"]
@@ -59,7 +60,7 @@ def markdown(tmp_path, monkeypatch):
     """The sections of a report. Its figures are made but not rendered, which is the slow part."""
 
     def unrendered(draw, suffix, size):
-        draw(plots.canvas.file_axes(size))
+        draw(axes.file_axes(size))
         return b""
 
     def write(source, **options):
@@ -67,7 +68,7 @@ def markdown(tmp_path, monkeypatch):
         assert "fault in fitpop" not in text
         return sections(text)
 
-    monkeypatch.setattr(plots, "picture", unrendered)
+    monkeypatch.setattr(save, "picture", unrendered)
     return write
 
 
@@ -131,7 +132,7 @@ def test_no_folder_of_the_machine_is_named(markdown, tmp_path):
 
 
 def test_users_text_stays_text(tmp_path, monkeypatch):
-    monkeypatch.setattr(plots, "picture", lambda *_: b"")
+    monkeypatch.setattr(save, "picture", lambda *_: b"")
     data = fitpop.load(pd.DataFrame({"t": TIMES, "<b>n</b>": culture()}))
     named = fitpop.Data(data.frame, name="</title><i>{{ 6 * 7 }}")
     text = fitpop.report(fitpop.fit(named), tmp_path / "r.html").read_text("utf-8")
@@ -159,8 +160,8 @@ def test_a_section_that_cannot_be_computed_says_why(markdown):
 
 
 def test_a_fault_in_one_section_leaves_the_others(tmp_path, monkeypatch):
-    monkeypatch.setattr(plots, "picture", lambda *_: b"")
-    monkeypatch.setattr(report_series, "backtest", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(save, "picture", lambda *_: b"")
+    monkeypatch.setattr(single, "backtest", lambda *_, **__: 1 / 0)
     found = sections(fitpop.report(fitpop.fit("paramecium"), tmp_path / "r.md").read_text("utf-8"))
     assert "ZeroDivisionError" in found["Backtest"]
     assert "| stable" in found["Equilibria"]
@@ -202,9 +203,9 @@ def test_sharing_that_the_data_reject_is_a_doubt(markdown):
 
 
 def test_long_tables_are_cut_to_keep_a_page_small(tmp_path):
-    table = report_series.Table(["x"] * 100, [["1"] * 100] * 400, ">" * 100)
-    blocks = [pages.Heading("Title", 1), pages.Heading("Section"), table]
-    path = pages.page_at(tmp_path / "wide.html").write(blocks)
+    table = Table(["x"] * 100, [["1"] * 100] * 400, ">" * 100)
+    blocks = [Heading("Title", 1), Heading("Section"), table]
+    path = page_at(tmp_path / "wide.html").write(blocks)
     assert path.stat().st_size < 2_000_000
     assert "(300 more)" in path.read_text("utf-8")
 

@@ -10,9 +10,8 @@ from fitpop.analysis.dynamics.analyze import Analysis
 from fitpop.analysis.dynamics.vector_field import Rates
 from fitpop.errors import InputError, unknown
 from fitpop.models.integrate.trajectory import on_clock
-from fitpop.output.plots import axes as canvas
-from fitpop.output.plots import layers as marks
-from fitpop.output.plots.dynamics import portrait as scenes
+from fitpop.output.plots import axes, layers
+from fitpop.output.plots.dynamics import portrait
 from fitpop.output.plots.dynamics.phase_plane import plot_phase_plane
 from fitpop.output.plots.time_axis import time_axis
 from fitpop.output.render.formatting import unit_of
@@ -38,7 +37,7 @@ def plot_analysis(
         if kind == "sweep":
             return _sweep(analysis, ax, log, parameter, values)
         draw = {"growth": _growth, "field": _field, "phase": plot_phase_plane}[kind]
-        return draw(analysis, canvas.axes(ax), log)
+        return draw(analysis, axes.given_or_new(ax), log)
 
 
 def _kind(analysis: Analysis, kind: str | None, *, sweeping: bool) -> str:
@@ -60,65 +59,71 @@ def _kind(analysis: Analysis, kind: str | None, *, sweeping: bool) -> str:
 
 
 def _growth(analysis: Analysis, ax: Axes, log: bool) -> Axes:
-    limits = scenes.extent(analysis, 0, [], log)
+    limits = portrait.extent(analysis, 0, [], log)
     rates = Rates(analysis._model, analysis.params)
-    sizes = scenes.spaced(limits, np.linspace(0, 1, CURVE_POINTS), log)
+    sizes = portrait.spaced(limits, np.linspace(0, 1, CURVE_POINTS), log)
     growth = rates.at_edge(sizes[None])[0]
-    canvas.count_scale(ax, "x", log=log)
-    canvas.count_scale(ax, "y")
-    ax.axhline(0, color=canvas.GREY, linewidth=0.8)
-    ax.plot(sizes, growth, color=canvas.colour(0), linewidth=1.6, gid="curve")
+    axes.count_scale(ax, "x", log=log)
+    axes.count_scale(ax, "y")
+    ax.axhline(0, color=axes.GREY, linewidth=0.8)
+    ax.plot(sizes, growth, color=axes.colour(0), linewidth=1.6, gid="curve")
     resting = [e for e in analysis.equilibria if limits[0] <= e.state[0] <= limits[1]]
-    scenes.draw_equilibria(ax, {e: (e.state[0], 0) for e in resting})
+    portrait.draw_equilibria(ax, {e: (e.state[0], 0) for e in resting})
     ends = np.unique([*limits, *(e.state[0] for e in resting)])
     for stretch in pairwise(ends):
-        middle = scenes.spaced(stretch, np.array([0.5]), log)
+        middle = portrait.spaced(stretch, np.array([0.5]), log)
         if abs(way := np.sign(rates(middle[None]).item())) == 1:
-            ax.plot(middle, 0, ">" if way > 0 else "<", color=canvas.GREY, markersize=6, gid="flow")
-    ax.set_xlim(scenes.padded(limits, log))
+            ax.plot(middle, 0, ">" if way > 0 else "<", color=axes.GREY, markersize=6, gid="flow")
+    ax.set_xlim(portrait.padded(limits, log))
     # Past the last equilibrium the rate runs off steeply, and would flatten all that matters.
     inner = growth[np.isfinite(growth) & (sizes <= ends[-2])]
     if len(inner) and (height := DEEPEST * np.abs(inner).max()):
         low, high = ax.get_ylim()
         ax.set_ylim(max(low, -height), min(high, height))
-    unit, time_unit = scenes.units(analysis)
+    unit, time_unit = portrait.units(analysis)
     per_time = f"{unit} per {time_unit}".strip() if time_unit else ""
-    ax.set_xlabel(scenes.species_label(analysis, 0))
-    ax.set_ylabel(canvas.with_unit(f"d{analysis._model.states[0]}/dt", per_time))
-    return scenes.finish(ax, analysis, "Growth rate")
+    ax.set_xlabel(portrait.species_label(analysis, 0))
+    ax.set_ylabel(axes.with_unit(f"d{analysis._model.states[0]}/dt", per_time))
+    return portrait.finish(ax, analysis, "Growth rate")
 
 
 def _field(analysis: Analysis, ax: Axes, log: bool) -> Axes:
-    model, t0, start = analysis._model, analysis._t0, scenes.own_start(analysis)
-    times = t0 + np.linspace(0, scenes.duration(analysis), CURVE_POINTS)
-    own = None if start is None else scenes.run(analysis, start, times)[0]
-    limits = [(times[0], times[-1]), scenes.extent(analysis, 0, [] if own is None else [own], log)]
-    scope = marks.Scope(*limits[1], log)
-    canvas.count_scale(ax, log=log)
+    model = analysis._model
+    t0 = analysis._t0
+    start = portrait.own_start(analysis)
+    times = t0 + np.linspace(0, portrait.duration(analysis), CURVE_POINTS)
+    own = None if start is None else portrait.run(analysis, start, times)[0]
+    limits = [
+        (times[0], times[-1]),
+        portrait.extent(analysis, 0, [] if own is None else [own], log),
+    ]
+    scope = layers.Scope(*limits[1], log)
+    axes.count_scale(ax, log=log)
     if model.rate is not None:
-        at = scenes.arrow_grid(limits, (False, log))
+        at = portrait.arrow_grid(limits, (False, log))
         slopes = Rates(model, analysis.params)(at[1:], on_clock(model, at[0], t0))[0]
-        scenes.draw_flow(ax, at, np.array([np.ones_like(slopes), slopes]), limits, (False, log))
-        for size in scenes.spaced(limits[1], SOLUTIONS, log):
-            other = scope.drawable(scenes.run(analysis, [size], times)[0])
-            ax.plot(times, other, color=canvas.colour(5), linewidth=1, label="solutions")
+        portrait.draw_flow(ax, at, np.array([np.ones_like(slopes), slopes]), limits, (False, log))
+        for size in portrait.spaced(limits[1], SOLUTIONS, log):
+            other = scope.drawable(portrait.run(analysis, [size], times)[0])
+            ax.plot(times, other, color=axes.colour(5), linewidth=1, label="solutions")
     for e in analysis.equilibria:
         if limits[1][0] <= e.state[0] <= limits[1][1]:
             dashes = "-" if e.stable else "--" if e.kind == "unstable" else "-."
-            ax.axhline(e.state[0], c=canvas.INK, ls=dashes, lw=1.1, label=e.kind, gid="equilibrium")
+            ax.axhline(e.state[0], c=axes.INK, ls=dashes, lw=1.1, label=e.kind, gid="equilibrium")
     if own is not None:
         label = f"from {start[0]:.4g}" if start else "curve"
-        ax.plot(times, scope.drawable(own), c=canvas.colour(0), lw=2, label=label, gid="curve")
+        ax.plot(times, scope.drawable(own), c=axes.colour(0), lw=2, label=label, gid="curve")
     if analysis._data is None:
-        ax.set_xlabel(canvas.time_label())
+        ax.set_xlabel(axes.time_label())
     else:
-        when, counts = analysis._data.frame.index.to_numpy(float), scenes.observed(analysis, 0)
+        when = analysis._data.frame.index.to_numpy(float)
+        counts = portrait.observed(analysis, 0)
         shown = counts > 0 if log else np.isfinite(counts)
-        marks.points(ax, when[shown], counts[shown], 1, label="observed", gid="observed")
+        layers.points(ax, when[shown], counts[shown], 1, label="observed", gid="observed")
         time_axis(ax, analysis._data)
-    ax.set(xlim=limits[0], ylim=scenes.padded(limits[1], log))
-    ax.set_ylabel(scenes.species_label(analysis, 0))
-    return scenes.finish(ax, analysis, "Direction field" if model.rate else "Curve")
+    ax.set(xlim=limits[0], ylim=portrait.padded(limits[1], log))
+    ax.set_ylabel(portrait.species_label(analysis, 0))
+    return portrait.finish(ax, analysis, "Direction field" if model.rate else "Curve")
 
 
 def _sweep(
@@ -131,24 +136,27 @@ def _sweep(
     """Dots rather than lines, which would have to guess where branches join."""
     if parameter is None:
         raise InputError("A sweep needs a parameter to vary. Name one.")
-    table, count = analysis.sweep(parameter, values), len(analysis._model.states)
-    ax, along = canvas.axes(ax), table.index.to_numpy(float)
-    stable, sizes = table.iloc[:, count + 1].to_numpy(bool), table.iloc[:, :count].to_numpy(float)
-    canvas.count_scale(ax, log=log)
+    table = analysis.sweep(parameter, values)
+    count = len(analysis._model.states)
+    ax = axes.given_or_new(ax)
+    along = table.index.to_numpy(float)
+    stable = table.iloc[:, count + 1].to_numpy(bool)
+    sizes = table.iloc[:, :count].to_numpy(float)
+    axes.count_scale(ax, log=log)
     for i in range(count):
-        name = f"{canvas.literal(scenes.species_name(analysis, i), 20)}, " * (count > 1)
+        name = f"{axes.literal(portrait.species_name(analysis, i), 20)}, " if count > 1 else ""
         for chosen, word in ((stable, "stable"), (~stable, "not stable")):
             shown = chosen & (sizes[:, i] > 0) if log else chosen
             if shown.any():
                 ax.plot(
                     along[shown],
                     sizes[shown, i],
-                    canvas.marker(i),
-                    color=canvas.colour(i),
+                    axes.marker(i),
+                    color=axes.colour(i),
                     markersize=3.5,
                     markeredgewidth=0.6,
                     alpha=1 if word == "stable" or count == 1 else 0.4,
-                    markerfacecolor=canvas.colour(i) if word == "stable" else "none",
+                    markerfacecolor=axes.colour(i) if word == "stable" else "none",
                     label=name + word,
                     gid="equilibrium",
                     zorder=3 if word == "stable" else 2,
@@ -156,19 +164,20 @@ def _sweep(
     value = analysis.params[parameter]
     known = parameter not in analysis._undetermined
     if known and len(along) and along.min() <= value <= along.max():
-        label = canvas.literal(f"{parameter} = {value:.4g}")
-        ax.axvline(value, color=canvas.GREY, linewidth=0.8, linestyle=":", label=label)
+        label = axes.literal(f"{parameter} = {value:.4g}")
+        ax.axvline(value, color=axes.GREY, linewidth=0.8, linestyle=":", label=label)
     # An equilibrium that goes as 1/parameter would otherwise flatten the rest.
     top = np.quantile(sizes[sizes > 0], 0.9) if (sizes > 0).any() else np.inf
     if not log and (sizes > 3 * top).any():
-        ax.set_ylim(scenes.padded((0, 2 * top), log))
-    several = canvas.with_unit("population", scenes.units(analysis)[0])
-    ax.set_ylabel(several if count > 1 else scenes.species_label(analysis, 0))
+        ax.set_ylim(portrait.padded((0, 2 * top), log))
+    several = axes.with_unit("population", portrait.units(analysis)[0])
+    ax.set_ylabel(several if count > 1 else portrait.species_label(analysis, 0))
     ax.set_xlabel(_parameter_label(analysis, parameter))
-    return scenes.finish(ax, analysis, "Equilibria")
+    return portrait.finish(ax, analysis, "Equilibria")
 
 
 def _parameter_label(analysis: Analysis, name: str) -> str:
-    model, data = analysis._model, analysis._data
+    model = analysis._model
+    data = analysis._data
     parameter = model.parameters[model.names.index(name)]
-    return canvas.with_unit(name, "" if data is None else unit_of(parameter, model, data))
+    return axes.with_unit(name, "" if data is None else unit_of(parameter, model, data))

@@ -6,9 +6,8 @@ from matplotlib.axes import Axes
 from fitpop._typing import Array
 from fitpop.analysis.dynamics.analyze import Analysis
 from fitpop.analysis.dynamics.vector_field import Rates
-from fitpop.output.plots import axes as canvas
-from fitpop.output.plots import layers as marks
-from fitpop.output.plots.dynamics import portrait as scenes
+from fitpop.output.plots import axes, layers
+from fitpop.output.plots.dynamics import portrait
 
 MESH = 160  # points a side on which nullclines are traced
 ORBIT_POINTS = 1500
@@ -18,37 +17,40 @@ Limits = list[tuple[float, float]]
 
 def plot_phase_plane(analysis: Analysis, ax: Axes, log: bool) -> Axes:
     """With more than two species, or rates that change with time, there is no one flow to draw."""
-    model, start = analysis._model, scenes.own_start(analysis)
-    times = analysis._t0 + np.linspace(0, scenes.duration(analysis), ORBIT_POINTS)
+    model = analysis._model
+    start = portrait.own_start(analysis)
+    times = analysis._t0 + np.linspace(0, portrait.duration(analysis), ORBIT_POINTS)
     species = range(len(model.states))
     starts = (
         [start]
         if start
-        else _starts(analysis, [scenes.extent(analysis, i, [], log) for i in species], log)
+        else _starts(analysis, [portrait.extent(analysis, i, [], log) for i in species], log)
     )
-    orbits = [scenes.run(analysis, first, times) for first in starts]
-    limits = [scenes.extent(analysis, i, [orbit[i] for orbit in orbits], log) for i in (0, 1)]
-    canvas.count_scale(ax, "xy", log=log)
+    orbits = [portrait.run(analysis, first, times) for first in starts]
+    limits = [portrait.extent(analysis, i, [orbit[i] for orbit in orbits], log) for i in (0, 1)]
+    axes.count_scale(ax, "xy", log=log)
     if len(model.states) == 2 and model.clock == "none":
-        rates, at = Rates(model, analysis.params), scenes.arrow_grid(limits, (log, log))
-        scenes.draw_flow(ax, at, rates(at), limits, (log, log))
+        rates = Rates(model, analysis.params)
+        at = portrait.arrow_grid(limits, (log, log))
+        portrait.draw_flow(ax, at, rates(at), limits, (log, log))
         _nullclines(ax, analysis, rates, limits, log)
     for orbit in orbits:
         _orbit(ax, orbit, limits, log)
     if start:
-        ax.plot(*start[:2], "o", color=canvas.colour(0), markersize=4)
-    first, second = scenes.observed(analysis, 0), scenes.observed(analysis, 1)
+        ax.plot(*start[:2], "o", color=axes.colour(0), markersize=4)
+    first = portrait.observed(analysis, 0)
+    second = portrait.observed(analysis, 1)
     if len(second):
         shown = (first > 0) & (second > 0) if log else np.isfinite(first + second)
-        marks.points(
-            ax, first[shown], second[shown], color=canvas.GREY, label="observed", gid="observed"
+        layers.points(
+            ax, first[shown], second[shown], color=axes.GREY, label="observed", gid="observed"
         )
     places = {e: (e.state[0], e.state[1]) for e in analysis.equilibria}
-    scenes.draw_equilibria(ax, {e: at for e, at in places.items() if not log or min(at) > 0})
-    ax.set(xlim=scenes.padded(limits[0], log), ylim=scenes.padded(limits[1], log))
-    ax.set(xlabel=scenes.species_label(analysis, 0), ylabel=scenes.species_label(analysis, 1))
+    portrait.draw_equilibria(ax, {e: at for e, at in places.items() if not log or min(at) > 0})
+    ax.set(xlim=portrait.padded(limits[0], log), ylim=portrait.padded(limits[1], log))
+    ax.set(xlabel=portrait.species_label(analysis, 0), ylabel=portrait.species_label(analysis, 1))
     others = len(model.states) > 2
-    return scenes.finish(ax, analysis, "Projection on two species" if others else "Phase plane")
+    return portrait.finish(ax, analysis, "Projection on two species" if others else "Phase plane")
 
 
 def _starts(analysis: Analysis, limits: Limits, log: bool) -> list[list[float]]:
@@ -58,26 +60,27 @@ def _starts(analysis: Analysis, limits: Limits, log: bool) -> list[list[float]]:
             shares = (0.85, 0.7, 0.55) if e.kind == "center" else (0.8,)
             return [[share * size for size in e.state] for share in shares]
     return [
-        [float(scenes.spaced(ends, shares[i % 2], log)) for i, ends in enumerate(limits)]
+        [float(portrait.spaced(ends, shares[i % 2], log)) for i, ends in enumerate(limits)]
         for shares in STARTS
     ]
 
 
 def _orbit(ax: Axes, states: Array, limits: Limits, log: bool) -> None:
     path = states[:2].T
-    near = [scenes.spaced(ends, np.array([-1.0, 2.0]), log) for ends in limits]
+    near = [portrait.spaced(ends, np.array([-1.0, 2.0]), log) for ends in limits]
     low, high = np.transpose(near)
     path = np.where(((path >= low) & (path <= high)).all(1, keepdims=True), path, np.nan)
-    ax.plot(*path.T, color=canvas.colour(0), linewidth=1.4, label="orbit", gid="curve")
-    canvas.arrows(ax, path, canvas.colour(0), 2)
+    ax.plot(*path.T, color=axes.colour(0), linewidth=1.4, label="orbit", gid="curve")
+    axes.arrows(ax, path, axes.colour(0), 2)
 
 
 def _nullclines(ax: Axes, analysis: Analysis, rates: Rates, limits: Limits, log: bool) -> None:
     """Where each species stands still. The mesh avoids the axes, where many rates are 0."""
-    sides = [scenes.spaced(ends, np.linspace(1e-4, 1, MESH), log) for ends in limits]
+    sides = [portrait.spaced(ends, np.linspace(1e-4, 1, MESH), log) for ends in limits]
     mesh = np.array(np.meshgrid(*sides))
     for i, rate in enumerate(rates(mesh)):
-        colour, dashes = canvas.colour(i + 1), canvas.dashes(i + 1)
+        colour = axes.colour(i + 1)
+        dashes = axes.dashes(i + 1)
         if not ((rate > 0).any() and (rate < 0).any()):
             continue
         # Per head it is close to linear, so that the contour between mesh points is smooth.
@@ -85,5 +88,5 @@ def _nullclines(ax: Axes, analysis: Analysis, rates: Rates, limits: Limits, log:
         height = np.ma.masked_invalid(height / np.abs(height[np.isfinite(height)]).max())
         lines = ax.contour(*mesh, height, [0], colors=colour, linestyles=dashes, linewidths=1.3)
         lines.set_gid("nullcline")
-        name = canvas.literal(scenes.species_name(analysis, i), 24)
+        name = axes.literal(portrait.species_name(analysis, i), 24)
         ax.plot([], [], dashes, color=colour, linewidth=1.3, label=f"{name} steady")

@@ -12,7 +12,7 @@ from fitpop.analysis.dynamics.stability import Equilibrium
 from fitpop.analysis.dynamics.vector_field import Rates
 from fitpop.models.integrate.ivp import follow
 from fitpop.models.integrate.trajectory import on_clock, trajectory
-from fitpop.output.plots import axes as canvas
+from fitpop.output.plots import axes
 
 E_FOLDINGS = 8  # enough to come from a hundredth of a capacity to within a few percent of it
 CYCLES = (3, 12)  # the fewest that show an orbit, and the most that stay legible
@@ -24,7 +24,8 @@ ARROWS = (21, 14)  # across and up
 
 def duration(analysis: Analysis) -> float:
     """How long a run must be to show what the model does: for a fit, at least its record."""
-    model, equilibria = analysis._model, analysis.equilibria
+    model = analysis._model
+    equilibria = analysis.equilibria
     scales = [1 / abs(value.real) for e in equilibria for value in e.eigenvalues if value.real]
     length = E_FOLDINGS * max(scales or Rates(model, analysis.params).durations)
     if periods := [(e.period, e.kind) for e in equilibria if e.period]:
@@ -48,7 +49,8 @@ def own_start(analysis: Analysis) -> list[float] | None:
 
 def run(analysis: Analysis, start: Sequence[float], times: Array) -> Array:
     """The states (states, times) from `start` at t0; NaN once the solution fails."""
-    model, t0 = analysis._model, analysis._t0
+    model = analysis._model
+    t0 = analysis._t0
     params = {**analysis.params, **dict(zip(model.initials, start))}
     if model.solution is not None:
         states = trajectory(model, params, times, t0)
@@ -69,7 +71,8 @@ def extent(
     analysis: Analysis, species: int, paths: Sequence[Array], log: bool
 ) -> tuple[float, float]:
     """The range of a species that holds its data, its equilibria, and the runs that stay near."""
-    model, counts = analysis._model, observed(analysis, species)
+    model = analysis._model
+    counts = observed(analysis, species)
     marks = np.array([e.state[species] for e in analysis.equilibria])
     if np.isfinite(counts).any():  # an undetermined capacity may lie anywhere
         marks = marks[marks <= RUNAWAY * np.nanmax(np.abs(counts))]
@@ -83,7 +86,8 @@ def extent(
     values = values[np.isfinite(values) & (values > 0 if log else values != 0)]
     if not len(values):
         values = np.array([Rates(model, analysis.params).sizes[1]])
-    low, high = values.min(), values.max()
+    low = values.min()
+    high = values.max()
     if log:
         return min(max(low, LOG_DEPTH * high) / 2, high / 100), 2 * high
     return 0.0 if model.absorbing else HEADROOM * min(low, 0), HEADROOM * max(high, -low / 4)
@@ -116,7 +120,8 @@ def draw_flow(
 ) -> None:
     """Arrows of about one length on the page, along the velocity (2, points)."""
     spans = np.array([[np.log(b / a) if log else b - a] for (a, b), log in zip(limits, logs)])
-    logged, cell = np.array(logs)[:, None], spans / np.array(ARROWS)[:, None]
+    logged = np.array(logs)[:, None]
+    cell = spans / np.array(ARROWS)[:, None]
     pace = velocity / np.where(logged, at, 1) / cell
     step = 0.6 * cell * pace / np.hypot(*pace)
     step = np.where(logged, at * np.expm1(step), step)
@@ -143,9 +148,9 @@ def draw_equilibria(ax: Axes, places: Mapping[Equilibrium, tuple[float, float]])
             marker="D" if e.kind in ("center", "degenerate") else "o",
             markersize=7,
             fillstyle="full" if fill == "none" else fill,
-            markerfacecolor="white" if fill == "none" else canvas.INK,
+            markerfacecolor="white" if fill == "none" else axes.INK,
             markerfacecoloralt="white",
-            markeredgecolor=canvas.INK,
+            markeredgecolor=axes.INK,
             label=f"{'stable' if e.stable else 'unstable'} {e.kind}" if turning else e.kind,
             gid="equilibrium",
             zorder=5,
@@ -159,8 +164,10 @@ def species_name(analysis: Analysis, species: int) -> str:
 
 
 def species_label(analysis: Analysis, species: int) -> str:
-    name = species_name(analysis, species) + " less baseline" * bool(analysis._baseline)
-    return canvas.with_unit(name, units(analysis)[0])
+    name = species_name(analysis, species)
+    if analysis._baseline:
+        name += " less baseline"
+    return axes.with_unit(name, units(analysis)[0])
 
 
 def units(analysis: Analysis) -> tuple[str, str]:
@@ -170,7 +177,7 @@ def units(analysis: Analysis) -> tuple[str, str]:
 
 def finish(ax: Axes, analysis: Analysis, subject: str) -> Axes:
     """Add the title and legend."""
-    name = analysis.model if len(analysis.model) + len(subject) < canvas.LABEL_LENGTH - 2 else ""
-    canvas.title(ax, f"{subject}: {name}" if name else subject)
-    canvas.legend(ax)
+    name = analysis.model if len(analysis.model) + len(subject) < axes.LABEL_LENGTH - 2 else ""
+    axes.title(ax, f"{subject}: {name}" if name else subject)
+    axes.legend(ax)
     return ax

@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from fitpop.data.observations import Data
-from fitpop.output.plots import axes as canvas
-from fitpop.output.plots import layers as marks
+from fitpop.output.plots import axes, layers
+from fitpop.output.render.formatting import plural
 
 STRAY = 0.8  # ranges of the accurate solution past which Euler's steps may leave the picture
 MARKED_STEPS = 60  # with no more of Euler's steps than this, each gets a dot
@@ -22,31 +22,34 @@ def plot_run(
     time_unit: str = "",
 ) -> Axes:
     """Each state against time. Where `run` is Euler's, `accurate` is the solution beside it."""
-    ax, states = canvas.axes(ax), list(run.columns)
-    times, steps = run.index.to_numpy(float), len(run) - 1
-    scope = marks.scope_of(run if accurate is None else accurate, log=log)
-    scope = marks.scope_of(np.clip(run, *scope.widened(STRAY)), [scope.low, scope.high], log=log)
+    ax = axes.given_or_new(ax)
+    states = list(run.columns)
+    times = run.index.to_numpy(float)
+    steps = len(run) - 1
+    scope = layers.scope_of(run if accurate is None else accurate, log=log)
+    scope = layers.scope_of(np.clip(run, *scope.widened(STRAY)), [scope.low, scope.high], log=log)
     for i, state in enumerate(states):
-        name, colour = canvas.literal(state, 24), canvas.colour(i)
+        name = axes.literal(state, 24)
+        colour = axes.colour(i)
         if accurate is None:
             label = name if len(states) > 1 else None
-            marks.curve(
-                ax, times, run[state], scope, color=colour, linestyle=canvas.dashes(i), label=label
+            layers.curve(
+                ax, times, run[state], scope, color=colour, linestyle=axes.dashes(i), label=label
             )
             continue
-        prefix = f"{name}, " * (len(states) > 1)
+        prefix = f"{name}, " if len(states) > 1 else ""
         fine = np.asarray(accurate.index, float)
-        marks.curve(ax, fine, accurate[state], scope, color=colour, label=f"{prefix}accurate")
-        marks.curve(
+        layers.curve(ax, fine, accurate[state], scope, color=colour, label=f"{prefix}accurate")
+        layers.curve(
             ax,
             times,
             run[state],
             scope,
-            color=colour if prefix else canvas.colour(1),
+            color=colour if prefix else axes.colour(1),
             linestyle="--",
             linewidth=1.1,
-            marker=canvas.marker(i) if steps <= MARKED_STEPS else "",
+            marker=axes.marker(i) if steps <= MARKED_STEPS else "",
             markersize=3.5,
-            label=f"{prefix}Euler, {steps:,} step{'s' * (steps != 1)}",
+            label=f"{prefix}Euler, {steps:,} {plural('step', steps)}",
         )
-    return marks.finish(ax, Data(run, time_unit=time_unit), states, title, log=log)
+    return layers.finish(ax, Data(run, time_unit=time_unit), states, title, log=log)
