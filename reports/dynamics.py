@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import fitpop
+from fitpop.analysis.dynamics.result import analysis_details
 from fitpop.output.dispatch import plot
 from fitpop.output.plots import axes
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table
@@ -112,13 +113,15 @@ def _portrait(
 ) -> Iterator[Block]:
     analysis = fitpop.analyze(model, params)
     if equations:
-        yield Equations(analysis._model.equations)
+        yield Equations(analysis_details(analysis).model.equations)
     given = [f"With {settings(params, 4)}."] if params else []
     if words := " ".join([*given, *analysis.notes]):
         yield Paragraph(words)
     if analysis.equilibria:
         yield equilibria_table(analysis)
-    kind = options.get("kind", "phase" if len(analysis._model.states) > 1 else "growth")
+    kind = options.get(
+        "kind", "phase" if len(analysis_details(analysis).model.states) > 1 else "growth"
+    )
     yield page.figure(name, partial(plot, analysis, **options), f"{VIEWS[kind]}, for {model}.")
 
 
@@ -219,6 +222,6 @@ def _three_species(page: Page, end: float = 30) -> Iterator[Block]:
     yield Heading("Three species")
     for model, params in TRIOS.items():
         yield Heading(model, 3)
-        yield Equations(fitpop.analyze(model, params)._model.equations)
+        yield Equations(analysis_details(fitpop.analyze(model, params)).model.equations)
         yield Paragraph(f"With {settings(params)}. {_outcome(model, params, 9)}")
         yield _run(page, model, model, params, end, model)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from fitpop.analysis.selection.compare import Comparison
+from fitpop.analysis.selection.result import Comparison, comparison_details
 from fitpop.errors import FitError
 from fitpop.fitting.results.fit import Fit
 from fitpop.output.plots import axes, layers
@@ -18,7 +18,7 @@ MOST_CURVES = 4  # as many as there are kinds of dash; more cannot be told apart
 def plot_comparison(comparison: Comparison, ax: Axes | None, *, log: bool = False) -> Axes:
     """The best few curves; or with `by`, the best curve of each series."""
     table = comparison.table
-    collection = comparison._collection
+    collection = comparison_details(comparison).collection
     fits = comparison.fits
     if collection is not None:
         winners = table.index[:: len(fits)]

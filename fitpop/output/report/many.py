@@ -9,7 +9,7 @@ import pandas as pd
 
 from fitpop.analysis.forecast.result import Forecast
 from fitpop.analysis.groupby import summary
-from fitpop.analysis.selection.compare import Comparison
+from fitpop.analysis.selection.result import Comparison
 from fitpop.data.observations import Collection
 from fitpop.data.times.convert import to_times
 from fitpop.errors import FitpopError, InputError

@@ -12,7 +12,8 @@ from typing import Any
 import fitpop
 from fitpop._validation import probability
 from fitpop.analysis.forecast.horizon import whole_steps
-from fitpop.analysis.selection.compare import Comparison, compare
+from fitpop.analysis.selection.compare import compare
+from fitpop.analysis.selection.result import Comparison, comparison_details
 from fitpop.data.datasets import bundled_datasets
 from fitpop.data.observations import Data
 from fitpop.data.options import Source
@@ -71,7 +72,9 @@ def report(
     result = _result(source, given)
     data = batch_details(result).collection.template if isinstance(result, Fits) else result.data
     page = page_at(path, source=data.path)
-    if isinstance(result, Fit) or (isinstance(result, Comparison) and result._collection is None):
+    if isinstance(result, Fit) or (
+        isinstance(result, Comparison) and comparison_details(result).collection is None
+    ):
         sections = series_sections(result, asked, page)
     else:
         sections = many_sections(result, asked, page)

@@ -13,7 +13,7 @@ from fitpop.analysis.dynamics.analyze import analyze
 from fitpop.analysis.forecast.backtest import Backtest, backtest
 from fitpop.analysis.forecast.forecast import Forecast, forecast
 from fitpop.analysis.forecast.horizon import distinct_times, later_times, steps_to
-from fitpop.analysis.selection.compare import Comparison
+from fitpop.analysis.selection.result import Comparison
 from fitpop.data.observations import Data
 from fitpop.errors import FitpopError, InputError, listing
 from fitpop.fitting.diagnostics.residual_tests import has_noise, serial_correlation

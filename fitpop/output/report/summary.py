@@ -4,7 +4,7 @@ import math
 
 from fitpop.analysis.forecast.backtest import Backtest
 from fitpop.analysis.forecast.result import Forecast
-from fitpop.analysis.selection.compare import Comparison
+from fitpop.analysis.selection.result import Comparison
 from fitpop.errors import FitpopError
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.render import formatting

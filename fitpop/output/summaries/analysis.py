@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from fitpop.analysis.dynamics.analyze import Analysis
+from fitpop.analysis.dynamics.result import Analysis, analysis_details
 from fitpop.output.formats import View
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table
@@ -26,7 +26,7 @@ class Sweep:
 
 
 def equilibria_table(analysis: Analysis) -> Table:
-    states = analysis._model.states
+    states = analysis_details(analysis).model.states
     found = analysis.equilibria
     columns = [(s, [exact(e.state[i], DIGITS) for e in found]) for i, s in enumerate(states)]
     columns.append(("kind", [e.kind for e in found]))
@@ -62,9 +62,10 @@ def _sweep_table(sweep: Sweep, species: int) -> Table:
 
 
 def describe_analysis(analysis: Analysis, sweep: Sweep | None = None) -> list[Block]:
-    model = analysis._model
-    data = analysis._data
-    known = {k: v for k, v in analysis.params.items() if k not in analysis._undetermined}
+    subject = analysis_details(analysis)
+    model = subject.model
+    data = subject.data
+    known = {k: v for k, v in analysis.params.items() if k not in subject.undetermined}
     return [
         Heading(f"Equilibria of {model_name(model)}" + (f" fitted to {data.name}" if data else "")),
         Equations(model.equations),
@@ -80,12 +81,13 @@ def _sheet(analysis: Analysis, sweep: Sweep | None) -> Sheet:
 
 
 def _record(analysis: Analysis, sweep: Sweep | None) -> Record:
+    subject = analysis_details(analysis)
     return {
         "model": analysis.model,
-        "equations": analysis._model.equations,
-        "states": analysis._model.states,
+        "equations": subject.model.equations,
+        "states": subject.model.states,
         "params": analysis.params,
-        "undetermined": analysis._undetermined,
+        "undetermined": subject.undetermined,
         "equilibria": [
             {**vars(e), "eigenvalues": [{"real": z.real, "imag": z.imag} for z in e.eigenvalues]}
             for e in analysis.equilibria

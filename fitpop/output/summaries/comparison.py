@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from fitpop.analysis.selection.compare import Comparison
 from fitpop.analysis.selection.ranking import NAMES
+from fitpop.analysis.selection.result import Comparison, comparison_details
 from fitpop.data.observations import Collection
 from fitpop.fitting.results.fit import details
 from fitpop.output.formats import View
@@ -75,8 +75,8 @@ def tests_table(comparison: Comparison) -> Table:
 
 def describe_comparison(comparison: Comparison) -> list[Block]:
     """The ranking and its verdict, then the best fit's estimates."""
-    if comparison._collection is not None:
-        return _describe_many(comparison, comparison._collection)
+    if (collection := comparison_details(comparison).collection) is not None:
+        return _describe_many(comparison, collection)
     data = comparison.data
     best = comparison.best
     noises = {noise_in_words(details(fit).settings, data) for fit in comparison.fits.values()}
@@ -122,7 +122,7 @@ def _sheet(comparison: Comparison) -> Sheet:
 
 
 def _record(comparison: Comparison) -> Record:
-    single = comparison._collection is None
+    single = comparison_details(comparison).collection is None
     fits = comparison.fits if single else {}
     return {
         "criterion": comparison.criterion,

@@ -6,8 +6,7 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 
-from fitpop.analysis.dynamics.analyze import Analysis
-from fitpop.analysis.dynamics.vector_field import Rates
+from fitpop.analysis.dynamics.result import Analysis, analysis_details
 from fitpop.errors import InputError, unknown
 from fitpop.models.integrate.trajectory import on_clock
 from fitpop.output.plots import axes, layers
@@ -41,7 +40,7 @@ def plot_analysis(
 
 
 def _kind(analysis: Analysis, kind: str | None, *, sweeping: bool) -> str:
-    model = analysis._model
+    model = analysis_details(analysis).model
     timeless = model.rate is not None and model.clock != "absolute"
     suited = "phase" if len(model.states) > 1 else "growth" if timeless else "field"
     if kind is None:
@@ -60,7 +59,7 @@ def _kind(analysis: Analysis, kind: str | None, *, sweeping: bool) -> str:
 
 def _growth(analysis: Analysis, ax: Axes, log: bool) -> Axes:
     limits = portrait.extent(analysis, 0, [], log)
-    rates = Rates(analysis._model, analysis.params)
+    rates = analysis_details(analysis).field
     sizes = portrait.spaced(limits, np.linspace(0, 1, CURVE_POINTS), log)
     growth = rates.at_edge(sizes[None])[0]
     axes.count_scale(ax, "x", log=log)
@@ -83,13 +82,14 @@ def _growth(analysis: Analysis, ax: Axes, log: bool) -> Axes:
     unit, time_unit = portrait.units(analysis)
     per_time = f"{unit} per {time_unit}".strip() if time_unit else ""
     ax.set_xlabel(portrait.species_label(analysis, 0))
-    ax.set_ylabel(axes.with_unit(f"d{analysis._model.states[0]}/dt", per_time))
+    ax.set_ylabel(axes.with_unit(f"d{analysis_details(analysis).model.states[0]}/dt", per_time))
     return portrait.finish(ax, analysis, "Growth rate")
 
 
 def _field(analysis: Analysis, ax: Axes, log: bool) -> Axes:
-    model = analysis._model
-    t0 = analysis._t0
+    subject = analysis_details(analysis)
+    model = subject.model
+    t0 = subject.t0
     start = portrait.own_start(analysis)
     times = t0 + np.linspace(0, portrait.duration(analysis), CURVE_POINTS)
     own = None if start is None else portrait.run(analysis, start, times)[0]
@@ -101,7 +101,7 @@ def _field(analysis: Analysis, ax: Axes, log: bool) -> Axes:
     axes.count_scale(ax, log=log)
     if model.rate is not None:
         at = portrait.arrow_grid(limits, (False, log))
-        slopes = Rates(model, analysis.params)(at[1:], on_clock(model, at[0], t0))[0]
+        slopes = subject.field(at[1:], on_clock(model, at[0], t0))[0]
         portrait.draw_flow(ax, at, np.array([np.ones_like(slopes), slopes]), limits, (False, log))
         for size in portrait.spaced(limits[1], SOLUTIONS, log):
             other = scope.drawable(portrait.run(analysis, [size], times)[0])
@@ -113,14 +113,14 @@ def _field(analysis: Analysis, ax: Axes, log: bool) -> Axes:
     if own is not None:
         label = f"from {start[0]:.4g}" if start else "curve"
         ax.plot(times, scope.drawable(own), c=axes.colour(0), lw=2, label=label, gid="curve")
-    if analysis._data is None:
+    if subject.data is None:
         ax.set_xlabel(axes.time_label())
     else:
-        when = analysis._data.frame.index.to_numpy(float)
+        when = subject.data.frame.index.to_numpy(float)
         counts = portrait.observed(analysis, 0)
         shown = counts > 0 if log else np.isfinite(counts)
         layers.points(ax, when[shown], counts[shown], 1, label="observed", gid="observed")
-        time_axis(ax, analysis._data)
+        time_axis(ax, subject.data)
     ax.set(xlim=limits[0], ylim=portrait.padded(limits[1], log))
     ax.set_ylabel(portrait.species_label(analysis, 0))
     return portrait.finish(ax, analysis, "Direction field" if model.rate else "Curve")
@@ -137,7 +137,7 @@ def _sweep(
     if parameter is None:
         raise InputError("A sweep needs a parameter to vary. Name one.")
     table = analysis.sweep(parameter, values)
-    count = len(analysis._model.states)
+    count = len(analysis_details(analysis).model.states)
     ax = axes.given_or_new(ax)
     along = table.index.to_numpy(float)
     stable = table.iloc[:, count + 1].to_numpy(bool)
@@ -162,7 +162,7 @@ def _sweep(
                     zorder=3 if word == "stable" else 2,
                 )
     value = analysis.params[parameter]
-    known = parameter not in analysis._undetermined
+    known = parameter not in analysis_details(analysis).undetermined
     if known and len(along) and along.min() <= value <= along.max():
         label = axes.literal(f"{parameter} = {value:.4g}")
         ax.axvline(value, color=axes.GREY, linewidth=0.8, linestyle=":", label=label)
@@ -177,7 +177,7 @@ def _sweep(
 
 
 def _parameter_label(analysis: Analysis, name: str) -> str:
-    model = analysis._model
-    data = analysis._data
+    model = analysis_details(analysis).model
+    data = analysis_details(analysis).data
     parameter = model.parameters[model.names.index(name)]
     return axes.with_unit(name, "" if data is None else unit_of(parameter, model, data))

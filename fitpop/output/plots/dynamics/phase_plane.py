@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fitpop._typing import Array
-from fitpop.analysis.dynamics.analyze import Analysis
-from fitpop.analysis.dynamics.vector_field import Rates
+from fitpop.analysis.dynamics.result import Analysis, analysis_details
+from fitpop.analysis.dynamics.vector_field import VectorField
 from fitpop.output.plots import axes, layers
 from fitpop.output.plots.dynamics import portrait
 
@@ -17,9 +17,11 @@ Limits = list[tuple[float, float]]
 
 def plot_phase_plane(analysis: Analysis, ax: Axes, log: bool) -> Axes:
     """With more than two species, or rates that change with time, there is no one flow to draw."""
-    model = analysis._model
+    model = analysis_details(analysis).model
     start = portrait.own_start(analysis)
-    times = analysis._t0 + np.linspace(0, portrait.duration(analysis), ORBIT_POINTS)
+    times = analysis_details(analysis).t0 + np.linspace(
+        0, portrait.duration(analysis), ORBIT_POINTS
+    )
     species = range(len(model.states))
     starts = (
         [start]
@@ -30,7 +32,7 @@ def plot_phase_plane(analysis: Analysis, ax: Axes, log: bool) -> Axes:
     limits = [portrait.extent(analysis, i, [orbit[i] for orbit in orbits], log) for i in (0, 1)]
     axes.count_scale(ax, "xy", log=log)
     if len(model.states) == 2 and model.clock == "none":
-        rates = Rates(model, analysis.params)
+        rates = analysis_details(analysis).field
         at = portrait.arrow_grid(limits, (log, log))
         portrait.draw_flow(ax, at, rates(at), limits, (log, log))
         _nullclines(ax, analysis, rates, limits, log)
@@ -74,7 +76,9 @@ def _orbit(ax: Axes, states: Array, limits: Limits, log: bool) -> None:
     axes.arrows(ax, path, axes.colour(0), 2)
 
 
-def _nullclines(ax: Axes, analysis: Analysis, rates: Rates, limits: Limits, log: bool) -> None:
+def _nullclines(
+    ax: Axes, analysis: Analysis, rates: VectorField, limits: Limits, log: bool
+) -> None:
     """Where each species stands still. The mesh avoids the axes, where many rates are 0."""
     sides = [portrait.spaced(ends, np.linspace(1e-4, 1, MESH), log) for ends in limits]
     mesh = np.array(np.meshgrid(*sides))

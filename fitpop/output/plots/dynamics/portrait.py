@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fitpop._typing import Array
-from fitpop.analysis.dynamics.analyze import Analysis
+from fitpop.analysis.dynamics.result import Analysis, analysis_details
 from fitpop.analysis.dynamics.stability import Equilibrium
-from fitpop.analysis.dynamics.vector_field import Rates
 from fitpop.models.integrate.ivp import follow
 from fitpop.models.integrate.trajectory import on_clock, trajectory
 from fitpop.output.plots import axes
@@ -24,16 +23,17 @@ ARROWS = (21, 14)  # across and up
 
 def duration(analysis: Analysis) -> float:
     """How long a run must be to show what the model does: for a fit, at least its record."""
-    model = analysis._model
+    subject = analysis_details(analysis)
+    model = subject.model
     equilibria = analysis.equilibria
     scales = [1 / abs(value.real) for e in equilibria for value in e.eigenvalues if value.real]
-    length = E_FOLDINGS * max(scales or Rates(model, analysis.params).durations)
+    length = E_FOLDINGS * max(scales or subject.field.durations)
     if periods := [(e.period, e.kind) for e in equilibria if e.period]:
         period, kind = max(periods)
         length = period * (CYCLES[0] if kind == "center" else np.clip(length / period, *CYCLES))
     elif equilibria and not any(e.stable for e in equilibria):
         length /= 3  # nothing to wait for: runs only leave the picture
-    if analysis._data is not None and (span := analysis._data.frame.index[-1] - analysis._t0) > 0:
+    if subject.data is not None and (span := subject.data.frame.index[-1] - subject.t0) > 0:
         return float(np.clip(length, span, 2 * span))
     delays = [analysis.params[p.name] for p in model.parameters if p.instant or p.name == "lag"]
     reached = analysis.time_to_reach or 0
@@ -42,15 +42,15 @@ def duration(analysis: Analysis) -> float:
 
 def own_start(analysis: Analysis) -> list[float] | None:
     """The initial values, if all were given."""
-    initials = analysis._model.initials
+    initials = analysis_details(analysis).model.initials
     given = [analysis.params[name] for name in initials if name in analysis.params]
     return given if len(given) == len(initials) else None
 
 
 def run(analysis: Analysis, start: Sequence[float], times: Array) -> Array:
     """The states (states, times) from `start` at t0; NaN once the solution fails."""
-    model = analysis._model
-    t0 = analysis._t0
+    model = analysis_details(analysis).model
+    t0 = analysis_details(analysis).t0
     params = {**analysis.params, **dict(zip(model.initials, start))}
     if model.solution is not None:
         states = trajectory(model, params, times, t0)
@@ -61,17 +61,17 @@ def run(analysis: Analysis, start: Sequence[float], times: Array) -> Array:
 
 def observed(analysis: Analysis, species: int) -> Array:
     """A species' counts less any baseline; empty if there are none."""
-    data = analysis._data
+    data = analysis_details(analysis).data
     if data is None or species >= data.frame.shape[1]:
         return np.zeros(0)
-    return data.frame.iloc[:, species].to_numpy(float) - analysis._baseline
+    return data.frame.iloc[:, species].to_numpy(float) - analysis_details(analysis).baseline
 
 
 def extent(
     analysis: Analysis, species: int, paths: Sequence[Array], log: bool
 ) -> tuple[float, float]:
     """The range of a species that holds its data, its equilibria, and the runs that stay near."""
-    model = analysis._model
+    model = analysis_details(analysis).model
     counts = observed(analysis, species)
     marks = np.array([e.state[species] for e in analysis.equilibria])
     if np.isfinite(counts).any():  # an undetermined capacity may lie anywhere
@@ -85,7 +85,7 @@ def extent(
         values = np.append(values, path if returns else path[np.abs(path) <= RUNAWAY * size])
     values = values[np.isfinite(values) & (values > 0 if log else values != 0)]
     if not len(values):
-        values = np.array([Rates(model, analysis.params).sizes[1]])
+        values = np.array([analysis_details(analysis).field.sizes[1]])
     low = values.min()
     high = values.max()
     if log:
@@ -159,20 +159,22 @@ def draw_equilibria(ax: Axes, places: Mapping[Equilibrium, tuple[float, float]])
 
 def species_name(analysis: Analysis, species: int) -> str:
     """The name of its column, or its symbol if it has none."""
-    columns = [] if analysis._data is None else list(analysis._data.frame.columns)
-    return str([*columns, *analysis._model.states[len(columns) :]][species])
+    subject = analysis_details(analysis)
+    columns = [] if subject.data is None else list(subject.data.frame.columns)
+    return str([*columns, *subject.model.states[len(columns) :]][species])
 
 
 def species_label(analysis: Analysis, species: int) -> str:
     name = species_name(analysis, species)
-    if analysis._baseline:
+    if analysis_details(analysis).baseline:
         name += " less baseline"
     return axes.with_unit(name, units(analysis)[0])
 
 
 def units(analysis: Analysis) -> tuple[str, str]:
     """Of the values and of time; "" where unknown."""
-    return ("", "") if analysis._data is None else (analysis._data.unit, analysis._data.time_unit)
+    data = analysis_details(analysis).data
+    return ("", "") if data is None else (data.unit, data.time_unit)
 
 
 def finish(ax: Axes, analysis: Analysis, subject: str) -> Axes:
