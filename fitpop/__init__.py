@@ -7,16 +7,16 @@ import importlib as _importlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
-    from fitpop.analysis.dynamics.analyze import Analysis as Analysis
-    from fitpop.analysis.dynamics.analyze import Equilibrium as Equilibrium
     from fitpop.analysis.dynamics.analyze import analyze as analyze
+    from fitpop.analysis.dynamics.result import Analysis as Analysis
     from fitpop.analysis.dynamics.simulate import simulate as simulate
+    from fitpop.analysis.dynamics.stability import Equilibrium as Equilibrium
     from fitpop.analysis.forecast.backtest import Backtest as Backtest
     from fitpop.analysis.forecast.backtest import backtest as backtest
     from fitpop.analysis.forecast.forecast import Forecast as Forecast
     from fitpop.analysis.forecast.forecast import forecast as forecast
-    from fitpop.analysis.selection.compare import Comparison as Comparison
     from fitpop.analysis.selection.compare import compare as compare
+    from fitpop.analysis.selection.result import Comparison as Comparison
     from fitpop.data.load import load as load
     from fitpop.data.observations import Data as Data
     from fitpop.errors import FitError as FitError
@@ -48,15 +48,15 @@ _HOMES = {
     "fit_many": "fitting.fit_many",
     "Fits": "fitting.results.fits",
     "compare": "analysis.selection.compare",
-    "Comparison": "analysis.selection.compare",
+    "Comparison": "analysis.selection.result",
     "forecast": "analysis.forecast.forecast",
     "Forecast": "analysis.forecast.forecast",
     "backtest": "analysis.forecast.backtest",
     "Backtest": "analysis.forecast.backtest",
     "simulate": "analysis.dynamics.simulate",
     "analyze": "analysis.dynamics.analyze",
-    "Analysis": "analysis.dynamics.analyze",
-    "Equilibrium": "analysis.dynamics.analyze",
+    "Analysis": "analysis.dynamics.result",
+    "Equilibrium": "analysis.dynamics.stability",
     "report": "output.report.report",
 }
 __all__ = list(_HOMES)

@@ -14,7 +14,7 @@ from fitpop.analysis.dynamics.hitting_time import time_to_level
 from fitpop.analysis.dynamics.identifiability import alternatives, identifiable_equilibria
 from fitpop.analysis.dynamics.outcomes import outcome_notes
 from fitpop.analysis.dynamics.result import Analysis, AnalysisDetails
-from fitpop.analysis.dynamics.stability import Equilibrium, EquilibriumSet
+from fitpop.analysis.dynamics.stability import EquilibriumSet
 from fitpop.analysis.dynamics.vector_field import VectorField, rate_parameters
 from fitpop.data.times.convert import to_dates
 from fitpop.errors import InputError, listing, unknown
@@ -22,8 +22,6 @@ from fitpop.models.base import Model
 
 if TYPE_CHECKING:
     from fitpop.fitting.results.fit import Fit
-
-__all__ = ["Analysis", "Equilibrium", "analyze"]
 
 
 @dataclass(frozen=True, eq=False)

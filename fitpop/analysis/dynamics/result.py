@@ -67,28 +67,6 @@ class Analysis(Shown):
     time_to_reach: float | None
     _details: AnalysisDetails
 
-    # OLD
-    @property
-    def _model(self) -> Model:
-        return self._details.model
-
-    @property
-    def _t0(self) -> float:
-        return self._details.t0
-
-    @property
-    def _data(self) -> Data | None:
-        return self._details.data
-
-    @property
-    def _baseline(self) -> float:
-        return self._details.baseline
-
-    @property
-    def _undetermined(self) -> tuple[str, ...]:
-        return self._details.undetermined
-
-    # END
     @property
     def table(self) -> pd.DataFrame:
         """A row per equilibrium: each state, `kind`, `stable`, `period`, `eigenvalues` as text."""

@@ -9,7 +9,6 @@ import pandas as pd
 from fitpop._typing import Array
 from fitpop._validation import checked_seed, number
 from fitpop.analysis.dynamics.runs import accurate_run, checked_run, euler_run
-from fitpop.analysis.dynamics.simulation_notes import simulation_notes as simulation_notes
 from fitpop.errors import FitError, InputError, unknown
 from fitpop.models.base import Model
 

@@ -91,9 +91,6 @@ class VectorField:
         return np.where(np.isfinite(rates), rates, np.where(abs(nearer) < abs(near) / 2, 0, nearer))
 
 
-Rates = VectorField
-
-
 def rate_parameters(model: Model) -> list[str]:
     """The parameters that the rate depends on. A typed rate may use an initial value."""
     used = {name for formula in _typed_formulas(model) for name in names_in(formula)}

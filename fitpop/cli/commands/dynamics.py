@@ -28,7 +28,7 @@ SWEEP_POINTS = 81
 
 
 def simulate(request: Request) -> None:
-    from fitpop.analysis.dynamics.simulate import simulation_notes
+    from fitpop.analysis.dynamics.simulation_notes import simulation_notes
 
     delivery = plan_delivery(request)
     given = request.options
