@@ -9,11 +9,11 @@ from unittest import mock
 import numpy as np
 from scipy import optimize, special
 
-from fitpop.analysis.forecast.distribution import Counts, Window
-from fitpop.analysis.forecast.recommended import calibration
-from fitpop.analysis.forecast.recommended import ensemble as combination
-from fitpop.analysis.forecast.recommended import kalman as history
+from fitpop.analysis.forecast.counts import Counts
+from fitpop.analysis.forecast.recommended import calibration, ensemble, tuned
 from fitpop.analysis.forecast.recommended.calibration import LAGS, STANDARD_LEVEL, width_parts
+from fitpop.analysis.forecast.recommended.smoothing import NEGLIGIBLE
+from fitpop.analysis.forecast.recommended.window import Window
 
 Constants = dict[str, Any]
 
@@ -33,7 +33,8 @@ ERROR_CONSTANTS = {
     "SPELL_MEMORY": 3,
     "SPELL_POWER": 0.35,
 }
-MULTIPLES, CLEAR_GAIN = (0.5, 2), 0.01
+MULTIPLES = (0.5, 2)
+CLEAR_GAIN = 0.01
 RIDGE = 5e-5  # holds a constant near its start where the data hardly care
 COVERAGE_PENALTIES = {0.5: 1, 0.8: 1, 0.95: 10}  # on each level's squared miss, in binomial units
 EVERY = 5  # intervals are slow to judge, so only one origin in this many is used for them
@@ -70,7 +71,8 @@ class Series:
 
 def simulated(count: int) -> Iterator[np.ndarray]:
     """Exponential, logistic and Gompertz curves with counting error, and random walks."""
-    rng, t = np.random.default_rng(0), np.arange(36)
+    rng = np.random.default_rng(0)
+    t = np.arange(36)
     for index in range(count):
         noise, shocks = rng.normal(0, np.exp(rng.uniform(np.log(0.01), np.log(0.2))), (2, len(t)))
         kinds = (
@@ -99,8 +101,7 @@ def using(constants: Constants) -> Iterator[None]:
     """fitpop with other constants."""
     with ExitStack() as stack:
         for name, value in constants.items():
-            module = next(m for m in (combination, calibration, history) if hasattr(m, name))
-            stack.enter_context(mock.patch.object(module, name, value))
+            stack.enter_context(mock.patch.object(tuned, name, value))
         yield
 
 
@@ -133,7 +134,9 @@ def with_round_constants(
             with using(tried := {**starts, name: start * multiple}):
                 loss, found = fit()
             if loss < least * (1 - CLEAR_GAIN):
-                least, fitted, starts = loss, found, tried
+                least = loss
+                fitted = found
+                starts = tried
     return {**starts, **fitted}
 
 
@@ -141,64 +144,70 @@ def member_errors(series: list[Series]) -> list[np.ndarray]:
     """The members' errors, and the evidence for their weights, each (rows, trials)."""
     parts = []
     for one in series:
-        window, scored = one.window(), one.scored(every=1)
+        window = one.window()
+        scored = one.scored(every=1)
         errors = window.members - window.logs[window.targets]
-        found = errors, *combination.evidence(window.past, window.members[..., 0])
+        found = errors, *ensemble.evidence(window.past, window.members[..., 0])
         parts.append([np.broadcast_to(v, (len(v), *scored.shape))[:, scored] for v in found])
     return [np.hstack(blocks) for blocks in zip(*parts)]
 
 
 def tune_weights(series: list[Series]) -> Constants:
-    """The leanings and the power of the record with the least absolute error."""
+    """The gating coefficients and the power of the record with the least absolute error."""
     trials = Trials(series, every=1)
     with using(MEMBER_CONSTANTS):
         usual = np.min([trials.usual(errors) for errors in member_errors(series)[0]], axis=0)
 
     def as_constants(vector: np.ndarray) -> Constants:
-        return {"RECORD_POWER": vector[0], "LEANINGS": vector[1:].reshape(-1, 3)}
+        return {"RECORD_POWER": vector[0], "GATING": vector[1:].reshape(-1, 3)}
 
     def fit() -> tuple[float, Constants]:
-        errors, traits, record, admitted = member_errors(series)
+        errors, features, record, admitted = member_errors(series)
         errors = errors / usual
 
         def loss(vector: np.ndarray) -> tuple[float, np.ndarray]:
             with using(as_constants(vector)):
-                weights = combination.weigh(traits, record, admitted)
+                weights = ensemble.weigh(features, record, admitted)
             combined = (weights * errors).sum(axis=0)
             size = np.hypot(combined, 0.01)  # the absolute value, rounded for the optimiser
             slopes = weights * (errors - combined) * (trials.weights * combined / size)
-            gradient = np.append(-(slopes * record).sum(), slopes[1:] @ traits.T)
+            gradient = np.append(-(slopes * record).sum(), slopes[1:] @ features.T)
             # The ridge pulls every member, the first included, to the mean of them all.
-            leanings = vector[1:].reshape(-1, 3)
-            pull = np.append(vector[0], leanings - leanings.sum(axis=0) / len(errors))
+            gating = vector[1:].reshape(-1, 3)
+            pull = np.append(vector[0], gating - gating.sum(axis=0) / len(errors))
             return trials.weights @ size + RIDGE * vector @ pull, gradient + 2 * RIDGE * pull
 
-        start = np.zeros(1 + combination.LEANINGS.size)
+        start = np.zeros(1 + np.size(tuned.GATING))
         best = optimize.minimize(loss, start, jac=True, method="L-BFGS-B")
         return best.fun, as_constants(best.x)
 
     return with_round_constants(MEMBER_CONSTANTS, fit)
 
 
-def judged(series: list[Series]) -> tuple[np.ndarray, list[calibration.Doubts]]:
+def judged(series: list[Series]) -> tuple[np.ndarray, list[calibration.ErrorComponents]]:
     """The absolute error of each trial, and what its interval was judged by, origin by origin."""
-    errors, doubts = [], []
+    errors = []
+    components = []
     for one in series:
         window = one.window()
         for origin, scored in enumerate(one.scored()):
             if scored.any():
                 times = origin + LAGS[scored]
-                centre, doubt = window.judge(times, origin)
+                centre, component = window.judge(times, origin)
                 errors.append(np.abs(centre - window.logs[times]))
-                doubts.append(doubt)
-    return np.concatenate(errors) + history.NEGLIGIBLE, doubts
+                components.append(component)
+    return np.concatenate(errors) + NEGLIGIBLE, components
 
 
 def spread_fitter(series: list[Series]) -> Callable[[], tuple[float, Constants]]:
     """Finds the best log score and 95% interval score, with each kind's coverage near nominal."""
-    trials, (errors, doubts) = Trials(series), judged(series)
-    usual, start = trials.usual(errors), np.log([2, 1, 1, 0.002, 1, 4, 4])
-    smoothness = np.concatenate([np.full(len(doubt.leads), doubt.smoothness) for doubt in doubts])
+    trials = Trials(series)
+    errors, components = judged(series)
+    usual = trials.usual(errors)
+    start = np.log([2, 1, 1, 0.002, 1, 4, 4])
+    smoothness = np.concatenate(
+        [np.full(len(component.leads), component.smoothness) for component in components]
+    )
     # Quantiles are slow, and change gently with smoothness, so it is taken in tenths.
     steps, tenths = np.unique(np.round(smoothness, 1), return_inverse=True)
 
@@ -208,7 +217,7 @@ def spread_fitter(series: list[Series]) -> Callable[[], tuple[float, Constants]]
 
     def loss(vector: np.ndarray, parts: np.ndarray) -> float:
         with using(as_constants(vector)):
-            widths = np.array([*calibration.SHARES, 1]) @ parts
+            widths = np.array([*tuned.SHARES, 1]) @ parts
             by_tenth = calibration.degrees_at(steps)
         scale = widths / special.stdtrit(by_tenth, (1 + STANDARD_LEVEL) / 2)[tenths]
         degrees = by_tenth[tenths]
@@ -226,7 +235,7 @@ def spread_fitter(series: list[Series]) -> Callable[[], tuple[float, Constants]]
         return total + trials.weights @ (interval_score / 2 + log_score)
 
     def fit() -> tuple[float, Constants]:
-        parts = np.hstack([width_parts(doubt) for doubt in doubts])
+        parts = np.hstack([width_parts(component) for component in components])
         bounds = optimize.Bounds(start - 3, start + 3)
         best = optimize.minimize(loss, start, (parts,), "L-BFGS-B", bounds=bounds, tol=1e-6)
         return best.fun, as_constants(best.x)

@@ -5,7 +5,6 @@ Needs statsmodels.
 """
 
 import argparse
-import pprint
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -13,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from forecast_constants import write_module
 from forecast_tuning import training_series, tune, using
 from scipy import stats
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
@@ -24,7 +24,8 @@ Method = Callable[[np.ndarray, int], np.ndarray]
 
 # Pairs of points hidden and steps ahead.
 ORIGINS = {"countries": [(30, 10), (20, 20), (10, 10)], "animals": [(7, 2), (5, 5)]}
-LEVEL, SIDES = 0.95, np.array([0, -1, 1])
+LEVEL = 0.95
+SIDES = np.array([0, -1, 1])
 LEAST_RATIO = 1e-3  # a forecast of 0 or less counts as this share of the truth
 FOLDS = 3
 # Logs of simulated series from the times, a random source and independent standard normal shocks.
@@ -48,8 +49,10 @@ def by_fitpop(values: np.ndarray, ahead: int, **options: str) -> np.ndarray:
 
 def random_walk(values: np.ndarray, ahead: int, *, drifting: bool) -> np.ndarray:
     steps = np.diff(np.log(values))
-    rate, degrees = drifting * steps.mean(), len(steps) - drifting
-    variance = np.sum((steps - rate) ** 2) / degrees * ahead * (1 + drifting * ahead / len(steps))
+    rate = steps.mean() if drifting else 0.0
+    degrees = len(steps) - 1 if drifting else len(steps)
+    from_rate = ahead / len(steps) if drifting else 0.0
+    variance = np.sum((steps - rate) ** 2) / degrees * ahead * (1 + from_rate)
     reach = stats.t.ppf((1 + LEVEL) / 2, degrees) * np.sqrt(variance)
     return values[-1] * np.exp(rate * ahead + SIDES * reach)
 
@@ -104,7 +107,9 @@ def cross_validated(
 
 def on_simulations(count: int = 300) -> pd.DataFrame:
     """The recommended forecast 1 to 5 steps after 30 counts, for `count` series of each kind."""
-    rng, t, rows = np.random.default_rng(1), np.arange(35), []
+    rng = np.random.default_rng(1)
+    t = np.arange(35)
+    rows = []
     for kind, logs in SIMULATED.items():
         for _ in range(count):
             values = np.exp(logs(t, rng, rng.standard_normal(len(t))))
@@ -120,7 +125,7 @@ def on_simulations(count: int = 300) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?", help="without it, score simulated series")
-    parser.add_argument("--tune", action="store_true", help="only fit the constants and print them")
+    parser.add_argument("--tune", action="store_true", help="fit the constants, and write them")
     parser.add_argument("--cross-validate", action="store_true", help="refit them for each fold")
     parser.add_argument("--curve", action="store_true", help="score a calibrated logistic too")
     parser.add_argument("--cache", type=Path, help="a CSV file that keeps the baselines' scores")
@@ -133,7 +138,7 @@ def main() -> None:
         k: [v.to_numpy(float) for _, v in t.groupby("series")["value"]] for k, t in tables.items()
     }
     if args.tune:
-        pprint.pp(tune(training_series(real)))
+        print("Wrote", write_module(tune(training_series(real))))
         return
     every = [(kind, values) for kind, found in real.items() for values in found]
     if args.cache and args.cache.exists():

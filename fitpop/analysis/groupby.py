@@ -1,19 +1,28 @@
 """One analysis run on each of many series, and its tables stacked."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from fitpop._typing import Rows
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import as_tuple
 from fitpop.errors import FitpopError, InputError
-from fitpop.fitting.fit_many import Progress, described, without_blanks
+from fitpop.fitting.fit_many import described, without_blanks
 from fitpop.fitting.options import FitOptions, read_settings
+from fitpop.fitting.parallel import Workers
 from fitpop.fitting.results.fits import with_keys
 
 Result = TypeVar("Result")
+
+
+class Noted(Protocol):
+    """A result with sentences on what to bear in mind."""
+
+    @property
+    def notes(self) -> tuple[str, ...]: ...
 
 
 def less_blanks(
@@ -32,19 +41,36 @@ def refuse_blanks(blanks: Sequence[Any]) -> None:
 
 
 def run_each(
-    collection: Collection, analyse: Callable[[Data], Result], progress: Progress | None
+    collection: Collection, analyse: Callable[[Data], Result], workers: Workers
 ) -> tuple[dict[int, Result], dict[int, str]]:
-    """The results, and the reasons why the other series have none, by position."""
-    results, reasons = {}, dict(collection.reasons)
-    for position in range(len(collection)):
-        if position not in reasons:
-            try:
-                results[position] = analyse(collection.series(position))
-            except FitpopError as error:
-                reasons[position] = str(error)
-        if progress:
-            progress(position + 1, len(collection))
+    """The results, and the reasons why the other series have none, by position.
+
+    `analyse` may be sent to other processes.
+    """
+
+    def arguments(rows: Rows) -> tuple[Any, ...]:
+        position = int(rows[0])
+        return analyse, collection.reasons.get(position) or collection.series(position)
+
+    results = {}
+    reasons = dict(collection.reasons)
+    singly = list(np.arange(len(collection))[:, None])
+    for rows, outcome in workers.over_series(_attempt, singly, arguments, len(collection)):
+        if isinstance(outcome, str):
+            reasons[int(rows[0])] = outcome
+        else:
+            results[int(rows[0])] = outcome
     return results, reasons
+
+
+def _attempt(analyse: Callable[[Data], Result], series: Data | str) -> Result | str:
+    """The result for a series, or the reason why it has none."""
+    if isinstance(series, str):
+        return series
+    try:
+        return analyse(series)
+    except FitpopError as error:
+        return str(error)
 
 
 def stacked(
@@ -71,3 +97,11 @@ def summary(collection: Collection, reasons: Mapping[int, str]) -> list[str]:
     if len(reasons) == len(collection):
         raise InputError(f"No series can be used. {collection.label(first)}: {reasons[first]}")
     return [f"{len(reasons)} of {len(collection)} series have no result; `reason` says why."]
+
+
+def notes_of(
+    collection: Collection, parts: Mapping[int, Noted], reasons: Mapping[int, str]
+) -> tuple[str, ...]:
+    """The `summary`, then each series' notes under its label."""
+    own = [f"{collection.label(at)}: {note}" for at, part in parts.items() for note in part.notes]
+    return (*summary(collection, reasons), *own)

@@ -4,14 +4,17 @@ import os
 import signal
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, TypeVar
 
+from fitpop._typing import Rows
 from fitpop.errors import InputError
 
 Result = TypeVar("Result")
+Progress = Callable[[int, int], object]
 START_UP = 1.5  # seconds in which a new process imports fitpop; less work is finished here
 IN_FLIGHT = 64  # chunks handed to an executor at a time: enough for a cluster, and little memory
 
@@ -25,6 +28,34 @@ def check_workers(jobs: int, executor: Any) -> int:
             "executor takes a concurrent.futures executor. For Dask, pass client.get_executor()."
         )
     return (os.cpu_count() or 1) if jobs == -1 else int(jobs)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where the work on many series runs, and who hears how far it has come."""
+
+    cores: int = 1
+    executor: Executor | None = None
+    progress: Progress | None = None
+
+    def over_series(
+        self,
+        work: Callable[..., Result],
+        chunks: Sequence[Rows],
+        arguments: Callable[[Rows], tuple[Any, ...]],
+        total: int,
+    ) -> Iterator[tuple[Rows, Result]]:
+        """Each chunk of positions with `work(*arguments(chunk))`, in order.
+
+        Of the `total` series, those in no chunk count as done from the start.
+        """
+        done = total - sum(len(rows) for rows in chunks)
+        results = run(work, map(arguments, chunks), len(chunks), self.cores, self.executor)
+        for result, rows in zip(results, chunks):
+            yield rows, result
+            done += len(rows)
+            if self.progress:
+                self.progress(done, total)
 
 
 def run(

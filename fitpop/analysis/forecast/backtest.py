@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
@@ -12,16 +13,16 @@ from scipy import special
 
 from fitpop._typing import Array
 from fitpop._validation import probability
-from fitpop.analysis.forecast.distribution import REFITS, Counts, Outlook
+from fitpop.analysis.forecast.counts import Counts
+from fitpop.analysis.forecast.distribution import REFITS, PredictiveDistribution
 from fitpop.analysis.forecast.horizon import whole_steps
 from fitpop.analysis.forecast.rolling_origin import Refits
-from fitpop.analysis.forecast.scoring import Method, plan
-from fitpop.analysis.groupby import less_blanks, refuse_blanks, run_each, stacked, summary
+from fitpop.analysis.forecast.scoring import Method, split_at_origins
+from fitpop.analysis.groupby import less_blanks, notes_of, refuse_blanks, run_each, stacked
 from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
 from fitpop.errors import InputError, unknown
-from fitpop.fitting.fit_many import Progress
 from fitpop.fitting.options import (
     FitOptions,
     Options,
@@ -30,6 +31,7 @@ from fitpop.fitting.options import (
     restrict,
     split_options,
 )
+from fitpop.fitting.parallel import Progress, Workers, check_workers
 from fitpop.fitting.results.display import Shown, views
 from fitpop.models.base import Model
 from fitpop.models.registry import find_model, species_wanted
@@ -54,20 +56,35 @@ class Backtest(Shown):
         level: That of the intervals.
         notes: Sentences on what to bear in mind.
         data: The observations. With `by` it has the names and units, but no rows.
-        _collection, _parts: With `by`, all the series, and the backtest of each usable one by
-            its position.
     """
 
     table: pd.DataFrame
     level: float
     notes: tuple[str, ...]
     data: Data
-    _collection: Collection | None = None
-    _parts: Mapping[int, "Backtest"] = field(default_factory=dict)
+    _details: "BacktestDetails"
 
     def plot(self, ax: "Axes | None" = None, *, log: bool = False) -> "Axes":
         """Draw each method's error against the horizon. Returns the axes."""
         return views().plot(self, ax, log=log)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("_collection", "_parts"):
+            return getattr(self._details, name[1:])
+        raise AttributeError(name)
+
+
+@dataclass(frozen=True, eq=False)
+class BacktestDetails:
+    """With `by`: all the series, and the backtest of each usable one by its position."""
+
+    collection: Collection | None = None
+    parts: Mapping[int, Backtest] = field(default_factory=dict)
+
+
+def backtest_details(backtest: Backtest) -> BacktestDetails:
+    """The inside of a backtest, for the rest of fitpop."""
+    return backtest._details
 
 
 def backtest(
@@ -78,6 +95,8 @@ def backtest(
     level: float = 0.95,
     by: str | Sequence[str] | None = None,
     blanks: Sequence[Any] = (),
+    jobs: int = 1,
+    executor: Executor | None = None,
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Backtest:
@@ -90,13 +109,14 @@ def backtest(
         horizon: The most observation steps ahead. The default is a fifth of the record, at most 10.
         level: That of the intervals, which are calibrated as in `forecast`.
         by: Key columns; each series is tested on its own.
-        blanks, progress: With `by`, as in `fit_many`.
+        blanks, jobs, executor, progress: With `by`, as in `fit_many`.
         options: Those of `load` and `fit`.
 
     Raises:
         InputError: The data or an option cannot be used.
     """
     loading, fitting = split_options(options)
+    workers = Workers(check_workers(jobs, executor), executor, progress)
     horizon = None if horizon is None else whole_steps("horizon", horizon)
     listed: Any = models if models is None or pd.api.types.is_list_like(models) else [models]
     specs = None if listed is None else [spec for spec in listed if spec not in ALWAYS]
@@ -108,25 +128,26 @@ def backtest(
         return test(data, fitting=fitting)
     collection = load_many(source, by, blanks, **loading)
     collection, fitting = less_blanks(collection, fitting, blanks)
-    parts, reasons = run_each(collection, partial(test, fitting=fitting), progress)
-    notes = summary(collection, reasons)
-    notes += [
-        f"{collection.label(at)}: {note}" for at, part in parts.items() for note in part.notes
-    ]
-    table = stacked(collection.keys, {at: part.table for at, part in parts.items()}, reasons)
-    return Backtest(table, probability(level), tuple(notes), collection.template, collection, parts)
+    parts, reasons = run_each(collection, partial(test, fitting=fitting), workers)
+    return Backtest(
+        stacked(collection.keys, {at: part.table for at, part in parts.items()}, reasons),
+        probability(level),
+        notes_of(collection, parts, reasons),
+        collection.template,
+        BacktestDetails(collection, parts),
+    )
 
 
 def backtest_errors(data: Data, entries: Sequence[tuple[Model, Settings]]) -> list[float]:
     """Each model's mean absolute log error on the origins that they share; NaN if it has none."""
     errors = [math.nan] * len(entries)
     try:
-        trial = plan(data, entries[0][1], None)
+        splits = split_at_origins(data, entries[0][1], None)
     except InputError:
         return errors
-    refits, origins, _ = trial.refit(dict(enumerate(entries)))
+    refits, origins, _ = splits.refit(dict(enumerate(entries)))
     for position, refit in refits.items():
-        scores = trial.score(partial(_curve_alone, refit), origins, level=0.5)
+        scores = splits.score(partial(_curve_alone, refit), origins, level=0.5)
         errors[position] = float(scores["error"].mean())
     return errors
 
@@ -138,7 +159,8 @@ def _test(
     horizon: int | None,
     level: float,
 ) -> Backtest:
-    settings, species = read_settings(fitting, data), data.frame.shape[1]
+    settings = read_settings(fitting, data)
+    species = data.frame.shape[1]
     if specs is None:
         specs = DEFAULT_MODELS if species == 1 else ()
     models = [find_model(spec, species=species, names=settings.named) for spec in specs]
@@ -146,17 +168,17 @@ def _test(
     for name in settings.named:
         if name not in names:
             raise unknown("parameter", name, dict.fromkeys(names))
-    trial = plan(data, settings, horizon)
+    splits = split_at_origins(data, settings, horizon)
     entries = {model.name: (model, restrict(settings, model)) for model in models}
-    refits, origins, reasons = trial.refit(entries, earlier=REFITS)
+    refits, origins, reasons = splits.refit(entries, earlier=REFITS)
     methods: dict[str, Method] = {
         "recommended": partial(_recommended, level),
         **{name: partial(_calibrated, refit, level) for name, refit in refits.items()},
-        "last_value": partial(_random_walk, level, False),
-        "drift": partial(_random_walk, level, True),
+        "last_value": partial(_random_walk, level, drifting=False),
+        "drift": partial(_random_walk, level, drifting=True),
     }
     scores = pd.concat(
-        {name: trial.score(method, origins, level) for name, method in methods.items()},
+        {name: splits.score(method, origins, level) for name, method in methods.items()},
         names=["model"],
     )
     table = scores.groupby(["model", "horizon"], sort=False).agg(
@@ -171,15 +193,15 @@ def _test(
         )
     )
     notes = [f"{name} is left out. {reason}" for name, reason in reasons.items()]
-    if trial.stride > 1:
-        notes.append(f"To reach so far, only one observation in {trial.stride} was used.")
+    if splits.stride > 1:
+        notes.append(f"To reach so far, only one observation in {splits.stride} was used.")
     if len(origins) < FEW_ORIGINS:
         notes.append(f"With so few origins ({len(origins)}), the ranking may well be chance.")
-    return Backtest(table.reset_index(), level, tuple(notes), data)
+    return Backtest(table.reset_index(), level, tuple(notes), data, BacktestDetails())
 
 
 def _recommended(level: float, column: int, past: Counts, origin: float, times: Array) -> Array:
-    return Outlook(past).band(times, level)
+    return PredictiveDistribution(past).band(times, level)
 
 
 def _curve_alone(refits: Refits, column: int, past: Counts, origin: float, times: Array) -> Array:
@@ -192,17 +214,23 @@ def _calibrated(
     refits: Refits, level: float, column: int, past: Counts, origin: float, times: Array
 ) -> Array:
     curve = _curve_alone(refits, column, past, origin, times)[0]
-    outlook = Outlook(past, lambda origins, ends: refits.predict(origins, ends)[:, column])
-    return outlook.band(times, level, curve)
+    distribution = PredictiveDistribution(
+        past, lambda origins, ends: refits.predict(origins, ends)[:, column]
+    )
+    return distribution.band(times, level, curve)
 
 
 def _random_walk(
-    level: float, drifting: bool, column: int, past: Counts, origin: float, times: Array
+    level: float, column: int, past: Counts, origin: float, times: Array, *, drifting: bool
 ) -> Array:
     """The textbook forecast and interval of a random walk in logs, with or without drift."""
-    logs, gaps, ahead = past.scale.logs(past.values), np.diff(past.times), times - past.times[-1]
-    rate, degrees = drifting * (logs[-1] - logs[0]) / gaps.sum(), len(gaps) - drifting
+    logs = past.scale.logs(past.values)
+    gaps = np.diff(past.times)
+    ahead = times - past.times[-1]
+    rate = (logs[-1] - logs[0]) / gaps.sum() if drifting else 0.0
+    degrees = len(gaps) - 1 if drifting else len(gaps)
     variance = np.sum((np.diff(logs) - rate * gaps) ** 2 / gaps) / degrees
-    spread = np.sqrt(variance * ahead * (1 + drifting * ahead / gaps.sum()))
+    from_rate = ahead / gaps.sum() if drifting else 0.0
+    spread = np.sqrt(variance * ahead * (1 + from_rate))
     reach = special.stdtrit(degrees, (1 - level) / 2) * np.array([[0], [1], [-1]]) * spread
     return past.scale.values(logs[-1] + rate * ahead + reach)

@@ -1,4 +1,10 @@
-"""The chance that any of a run of forecast counts lies beyond a level."""
+"""The first-passage probability of a run of forecast counts, by Monte Carlo.
+
+The errors are a moving average of shocks, e[k] = sum over j <= k of psi[k - j] z[j], divided by one
+chi variate for each path. The weights psi[k]^2 = scale[k]^2 - scale[k - 1]^2 give each step its own
+scale: where it stays level the errors are independent, and where it grows as the root of time they
+add up.
+"""
 
 import numpy as np
 from scipy import linalg, special
@@ -11,19 +17,15 @@ NEARLY_NORMAL = 1e6  # degrees of freedom that stand in for infinitely many
 SCALES = (1e-150, 1e150)  # whose squares are floats above 0
 
 
-def chance_of_falling(distances: Array, scales: Array, degrees: Array, seed: int) -> float:
-    """The chance that at some step the error is below `distances` times its scale.
-
-    Errors follow Student's t. How they hang together is read from how their scale grows: where it
-    stays level they are independent, and where it grows as the root of time they add up.
-    """
+def first_passage_probability(distances: Array, scales: Array, degrees: Array, seed: int) -> float:
+    """The chance that at some step the error is below `distances` times its scale."""
     degrees = np.minimum(degrees, NEARLY_NORMAL)
     single = special.stdtr(degrees, distances)
     variances = np.maximum.accumulate(np.clip(scales, *SCALES)) ** 2
-    echoes = np.sqrt(np.diff(variances, prepend=0))  # how much a shock acts so many steps later
+    psi = np.sqrt(np.diff(variances, prepend=0))  # how much a shock acts so many steps later
     rng = np.random.default_rng(seed)
     spreads = np.sqrt(rng.chisquare(degrees[0], PATHS) / degrees[0])
     shocks = rng.standard_normal((len(scales), PATHS))
-    errors = np.tril(linalg.toeplitz(echoes)) @ shocks / np.sqrt(variances)[:, None] / spreads
+    errors = np.tril(linalg.toeplitz(psi)) @ shocks / np.sqrt(variances)[:, None] / spreads
     # The likeliest single step is an exact lower limit, which matters where no path crosses.
     return float(max((errors < distances[:, None]).any(axis=0).mean(), single.max()))

@@ -1,7 +1,9 @@
 """Forecasts: the recommended one, a model's curve, or the average of a comparison."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,7 +11,7 @@ import pandas as pd
 
 from fitpop._typing import Array
 from fitpop._validation import choice, probability
-from fitpop.analysis.forecast.distribution import counts_of
+from fitpop.analysis.forecast.counts import counts_of
 from fitpop.analysis.forecast.horizon import (
     distinct_times,
     later_times,
@@ -20,16 +22,16 @@ from fitpop.analysis.forecast.horizon import (
 from fitpop.analysis.forecast.notes import notes_on
 from fitpop.analysis.forecast.predictor import Predictor
 from fitpop.analysis.forecast.recommended.ensemble import MEMBERS
-from fitpop.analysis.forecast.result import Forecast, band_table
-from fitpop.analysis.groupby import less_blanks, refuse_blanks, run_each, stacked, summary
+from fitpop.analysis.forecast.result import Forecast, ForecastDetails, band_table
+from fitpop.analysis.groupby import less_blanks, notes_of, refuse_blanks, run_each, stacked
 from fitpop.analysis.selection.compare import Comparison, compare
 from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data, select_rows
 from fitpop.data.options import Source
 from fitpop.errors import InputError, listing
 from fitpop.fitting.fit import fit_data
-from fitpop.fitting.fit_many import Progress
 from fitpop.fitting.options import FitOptions, Options, Settings, read_settings, split_options
+from fitpop.fitting.parallel import Progress, Workers, check_workers
 from fitpop.fitting.results.display import Shown
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.models.base import Model
@@ -37,12 +39,13 @@ from fitpop.models.registry import find_model, species_wanted
 
 __all__ = ["Forecast", "forecast"]
 
-RECOMMENDED, AVERAGE = "recommended", "average"
+RECOMMENDED = "recommended"
+AVERAGE = "average"
 LEAST_WEIGHT = 1e-9  # a model with less is left out of an average, which its overflow would spoil
 
 
 @dataclass(frozen=True, eq=False)
-class _Request:
+class _Arguments:
     """The checked arguments of `forecast` that apply to every series."""
 
     times: Any
@@ -65,6 +68,8 @@ def forecast(
     holdout: int | None = None,
     by: str | Sequence[str] | None = None,
     blanks: Sequence[Any] = (),
+    jobs: int = 1,
+    executor: Executor | None = None,
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Forecast:
@@ -81,7 +86,7 @@ def forecast(
         interval: "calibrated" on rolling-origin errors, or the "model"'s classical one.
         holdout: Hide this many last times, and show what was observed beside their forecast.
         by: Key columns; each series is forecast on its own.
-        blanks, progress: With `by`, as in `fit_many`.
+        blanks, jobs, executor, progress: With `by`, as in `fit_many`.
         options: Those of `load` and `fit`.
 
     Raises:
@@ -90,7 +95,7 @@ def forecast(
     """
     if sum(given is not None for given in (times, to, horizon)) > 1:
         raise InputError("Give only one of times, --to and --horizon.")
-    request = _Request(
+    asked = _Arguments(
         times,
         to,
         None if horizon is None else whole_steps("horizon", horizon),
@@ -99,6 +104,7 @@ def forecast(
         None if holdout is None or holdout == 0 else whole_steps("holdout", holdout),
     )
     loading, fitting = split_options(options)
+    workers = Workers(check_workers(jobs, executor), executor, progress)
     if by is None:
         refuse_blanks(blanks)
     if isinstance(source, Shown):
@@ -107,39 +113,39 @@ def forecast(
                 f"A {type(source).__name__} has its data and options already. Drop "
                 f"{listing(extra)}, or forecast from the data."
             )
-        return _from_result(source, request)
+        return _from_result(source, asked)
     model = RECOMMENDED if model is None else model
-    if model == RECOMMENDED and request.interval == "model":
+    if model == RECOMMENDED and asked.interval == "model":
         raise InputError("--interval model needs a fitted curve. Add --model, or drop --interval.")
     wanted = None if model in (RECOMMENDED, AVERAGE) else species_wanted(find_model(model))
     if by is None:
-        return _from_data(load_species(source, wanted, **loading), model, fitting, request)
+        return _from_data(load_species(source, wanted, **loading), model, fitting, asked)
     collection, fitting = less_blanks(load_many(source, by, blanks, **loading), fitting, blanks)
-    return _from_many(collection, model, fitting, request, progress)
+    return _from_many(collection, model, fitting, asked, workers)
 
 
-def _from_data(data: Data, model: str | Model, fitting: FitOptions, request: _Request) -> Forecast:
-    known, held_out = _split(data, request.holdout)
+def _from_data(data: Data, model: str | Model, fitting: FitOptions, asked: _Arguments) -> Forecast:
+    known, held_out = _split(data, asked.holdout)
     settings = read_settings(fitting, known)
     counts_of(known, settings)  # refuses before the slow part
     if model == RECOMMENDED:
-        made = _assemble(Predictor(known, settings), RECOMMENDED, held_out, request)
+        made = _assemble(Predictor(known, settings), RECOMMENDED, held_out, asked)
         return replace(made, notes=(*made.notes, *_unused(settings)))
     if model == AVERAGE:
-        return _from_comparison(compare(known, **fitting), held_out, request)
+        return _from_comparison(compare(known, **fitting), held_out, asked)
     found = find_model(model, species=known.frame.shape[1], names=settings.named)
-    return _from_fit(fit_data(known, found, settings), held_out, request)
+    return _from_fit(fit_data(known, found, settings), held_out, asked)
 
 
-def _from_result(source: Shown, request: _Request) -> Forecast:
+def _from_result(source: Shown, asked: _Arguments) -> Forecast:
     if isinstance(source, Fit):
-        known, held_out = _split(source.data, request.holdout)
+        known, held_out = _split(source.data, asked.holdout)
         fit = (
             source
             if held_out is None
             else fit_data(known, details(source).model, details(source).settings)
         )
-        return _from_fit(fit, held_out, request)
+        return _from_fit(fit, held_out, asked)
     if not isinstance(source, Comparison):
         raise InputError(
             f"Cannot forecast from a {type(source).__name__}. Give data, a Fit or a Comparison."
@@ -149,22 +155,22 @@ def _from_result(source: Shown, request: _Request) -> Forecast:
             "This comparison is of many series. Forecast from the data, with --by and "
             "--model average."
         )
-    if request.holdout:
+    if asked.holdout:
         raise InputError(
             "This comparison has seen the rows to hold out. Forecast from the data, with "
             "--model average."
         )
-    return _from_comparison(source, None, request)
+    return _from_comparison(source, None, asked)
 
 
-def _from_fit(fit: Fit, held_out: Data | None, request: _Request) -> Forecast:
+def _from_fit(fit: Fit, held_out: Data | None, asked: _Arguments) -> Forecast:
     predictor = Predictor(
-        fit.data, details(fit).settings, ((1.0, fit),), request.interval == "calibrated"
+        fit.data, details(fit).settings, ((1.0, fit),), asked.interval == "calibrated"
     )
-    return _assemble(predictor, fit.model, held_out, request)
+    return _assemble(predictor, fit.model, held_out, asked)
 
 
-def _from_comparison(comparison: Comparison, held_out: Data | None, request: _Request) -> Forecast:
+def _from_comparison(comparison: Comparison, held_out: Data | None, asked: _Arguments) -> Forecast:
     weights = comparison.table["weight"]
     weights = weights[weights > LEAST_WEIGHT]
     # Under their labels, which tell apart two fits of one model.
@@ -172,9 +178,10 @@ def _from_comparison(comparison: Comparison, held_out: Data | None, request: _Re
         (weight / weights.sum(), replace(comparison.fits[name], model=name))
         for name, weight in weights.items()
     )
-    settings, calibrated = details(comparison.best).settings, request.interval == "calibrated"
+    settings = details(comparison.best).settings
+    calibrated = asked.interval == "calibrated"
     return _assemble(
-        Predictor(comparison.data, settings, fits, calibrated), AVERAGE, held_out, request
+        Predictor(comparison.data, settings, fits, calibrated), AVERAGE, held_out, asked
     )
 
 
@@ -182,26 +189,20 @@ def _from_many(
     collection: Collection,
     model: str | Model,
     fitting: FitOptions,
-    request: _Request,
-    progress: Progress | None,
+    asked: _Arguments,
+    workers: Workers,
 ) -> Forecast:
-    parts, reasons = run_each(
-        collection, lambda data: _from_data(data, model, fitting, request), progress
-    )
-    notes = summary(collection, reasons)
-    notes += [
-        f"{collection.label(at)}: {note}" for at, part in parts.items() for note in part.notes
-    ]
+    analyse = partial(_from_data, model=model, fitting=fitting, asked=asked)
+    parts, reasons = run_each(collection, analyse, workers)
     return Forecast(
         stacked(collection.keys, {at: part.table for at, part in parts.items()}, reasons),
         stacked(collection.keys, {at: part.weights for at, part in parts.items()}),
         next(iter(parts.values())).model,
-        request.level,
-        request.interval,
-        tuple(notes),
+        asked.level,
+        asked.interval,
+        notes_of(collection, parts, reasons),
         collection.template,
-        _collection=collection,
-        _parts=parts,
+        ForecastDetails(collection=collection, parts=parts),
     )
 
 
@@ -216,50 +217,47 @@ def _split(data: Data, holdout: int | None) -> tuple[Data, Data | None]:
     return select_rows(data, ~hidden), select_rows(data, hidden)
 
 
-def _times(data: Data, held_out: Data | None, request: _Request) -> Array:
+def _times(data: Data, held_out: Data | None, asked: _Arguments) -> Array:
     hidden = None if held_out is None else distinct_times(held_out)
-    if request.times is not None:
-        asked = later_times(data, request.times)
-        return asked if hidden is None else np.union1d(hidden, asked)
+    if asked.times is not None:
+        times = later_times(data, asked.times)
+        return times if hidden is None else np.union1d(hidden, times)
     if hidden is None:
-        return (
-            steps_ahead(data, request.horizon) if request.to is None else steps_to(data, request.to)
-        )
+        return steps_ahead(data, asked.horizon) if asked.to is None else steps_to(data, asked.to)
     # The hidden times are the first steps, and the rest go on from them.
     assert held_out is not None
     whole = replace(data, frame=pd.concat([data.frame, held_out.frame]), sigma=None)
-    if request.to is not None:
-        end = steps_to(data, request.to)[-1:]
+    if asked.to is not None:
+        end = steps_to(data, asked.to)[-1:]
         return np.union1d(hidden, end if end[0] <= hidden[-1] else steps_to(whole, end))
-    more = (request.horizon or 0) - len(hidden)
+    more = (asked.horizon or 0) - len(hidden)
     return np.append(hidden, steps_ahead(whole, more)) if more > 0 else hidden
 
 
 def _assemble(
-    predictor: Predictor, model: str, held_out: Data | None, request: _Request
+    predictor: Predictor, model: str, held_out: Data | None, asked: _Arguments
 ) -> Forecast:
     species = list(predictor.counts)
-    times = _times(predictor.data, held_out, request)
-    table = band_table(predictor, times, request.level)
+    times = _times(predictor.data, held_out, asked)
+    table = band_table(predictor, times, asked.level)
     if held_out is not None:
         table["observed"] = (
             held_out.frame.groupby(level=0).mean().reindex(times).to_numpy().T.ravel()
         )
     rows = []
-    for name, outlook in zip(species, predictor.outlooks):
+    for name, distribution in zip(species, predictor.distributions):
         shares = [(fit.model, weight) for weight, fit in predictor.fits]
-        shares = shares or list(zip(MEMBERS, outlook.weights(times.max())))
+        shares = shares or list(zip(MEMBERS, distribution.weights(times.max())))
         rows += [(name, *share) for share in sorted(shares, key=lambda share: -share[1])]
     return Forecast(
         table,
         pd.DataFrame(rows, columns=["species", "model", "weight"]),
         model,
-        request.level,
-        request.interval,
+        asked.level,
+        asked.interval,
         tuple(notes_on(predictor, times, table["upper"].max())),
         predictor.data,
-        _predictor=predictor,
-        _held_out=held_out,
+        ForecastDetails(predictor, times, held_out),
     )
 
 

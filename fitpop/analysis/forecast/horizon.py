@@ -9,18 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitpop._typing import Array
-from fitpop.analysis.forecast.distribution import RECENT_GAPS, step_of
+from fitpop.analysis.forecast.counts import RECENT_GAPS, step_of
 from fitpop.data.observations import Data
 from fitpop.data.times.convert import off_axis, on_axis, period_of, to_dates, to_times
 from fitpop.data.times.parse_text import MOMENT
 from fitpop.errors import InputError
 
-SHARE_AHEAD, LONGEST_DEFAULT = 5, 10  # by default a fifth of the record ahead, at most 10 steps
+SHARE_AHEAD = 5  # by default a fifth of the record ahead
+LONGEST_DEFAULT = 10  # steps
 MOST_STEPS = 100_000  # that may be asked for by number
 MOST_ROWS = 1000  # on the way to a distant time
 FARTHEST = 1e12  # steps ahead; beyond this their squares drown every other figure
 SAME_TIME = 0.1  # of a step: a time this near to the last one asked for adds nothing
-MONTH, DAY = np.timedelta64(1, "M"), np.timedelta64(1, "D")
+MONTH = np.timedelta64(1, "M")
+DAY = np.timedelta64(1, "D")
 MOST_MONTHS = 1e6  # further ahead, a date in microseconds overflows
 MOST_DAYS = 30 * MOST_MONTHS
 STEP_DIGITS = 10  # kept of a step, so that 1.1 + 0.1 is 1.2
@@ -56,7 +58,8 @@ def steps_ahead(data: Data, horizon: int | None) -> Array:
 
 def steps_to(data: Data, to: Any, most: int = MOST_ROWS) -> Array:
     """The same up to `to`, which is the last. Steps are joined where there are more than `most`."""
-    known, ends = distinct_times(data), later_times(data, _end(data, to))
+    known = distinct_times(data)
+    ends = later_times(data, _end(data, to))
     if len(ends) > 1:
         raise InputError(f"--to takes one time, not {len(ends)}. Give several as times.")
     step = step_of(known)
@@ -68,7 +71,8 @@ def steps_to(data: Data, to: Any, most: int = MOST_ROWS) -> Array:
 
 def _end(data: Data, to: Any) -> Any:
     """Of a year, month or day, the last step in it; or its last day, if the steps pass over it."""
-    period, known = period_of(data, to), distinct_times(data)
+    period = period_of(data, to)
+    known = distinct_times(data)
     if period is None or len(known) < 2:
         return to
     start, last_day, end = period
@@ -88,15 +92,13 @@ def _stepped(data: Data, steps: NDArray[np.intp]) -> Array:
     and dates with no time of day get none.
     """
     known = distinct_times(data)[-RECENT_GAPS - 1 :]
-    step, dates = step_of(known), to_dates(data, known)
-    if dates:
+    step = step_of(known)
+    if dates := to_dates(data, known):
         moments = np.array(dates, MOMENT)
         months = moments.astype("datetime64[M]")
         gap = int(np.median(np.diff(months).astype(int)))
-        for anchors in (
-            months,
-            months + MONTH,
-        ):  # from the start of the month, or back from its end
+        # The day is counted from the start of the month, or back from its end.
+        for anchors in (months, months + MONTH):
             offsets = moments - anchors
             if 0 < gap <= MOST_MONTHS / steps[-1] and (offsets == offsets[-1]).all():
                 return on_axis(
@@ -112,7 +114,8 @@ def _stepped(data: Data, steps: NDArray[np.intp]) -> Array:
 
 def later_times(data: Data, given: Any) -> Array:
     """Times as given, which must all follow the data."""
-    known, times = distinct_times(data), to_times(data, given)
+    known = distinct_times(data)
+    times = to_times(data, given)
     if not len(times):
         raise InputError("There are no times to forecast. Give some, or --to or --horizon.")
     if times.min() <= known[-1]:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from fitpop._typing import Array
-from fitpop.analysis.forecast.distribution import LARGEST_LOG, Counts, Outlook, step_of
+from fitpop.analysis.forecast.counts import LARGEST_LOG, Counts, step_of
+from fitpop.analysis.forecast.distribution import PredictiveDistribution
 from fitpop.analysis.forecast.predictor import Predictor
 from fitpop.fitting.results.fit import details
 
@@ -42,18 +43,19 @@ def notes_on(predictor: Predictor, times: Array, highest: float) -> Iterator[str
     for column, (name, counts) in enumerate(predictor.counts.items()):
         now, then = predictor.curves(np.array([counts.times[-1], first]))[column]
         if _strays(counts, now, first, then):
+            curve = f"The curve of {name}" if several else "The curve"
             yield (
-                f"The curve{f' of {name}' * several} does not go on from where the population now "
-                "is. The recommended forecast, without --model, does."
+                f"{curve} does not go on from where the population now is. The recommended "
+                "forecast, without --model, does."
             )
 
 
 def _strays(counts: Counts, now: float, time: float, then: float) -> bool:
     """Whether a curve misses the last count `now`, and is `then` far from what is recommended."""
-    outlook = Outlook(counts)
-    _, lower, upper = outlook.band(np.array([time]), USUAL_RANGE)
+    distribution = PredictiveDistribution(counts)
+    _, lower, upper = distribution.band(np.array([time]), USUAL_RANGE)
     curve, seen = counts.scale.logs(np.array([now, counts.values[-1]]))
-    usual_miss = outlook.law(counts.times[-1:] + step_of(counts.times)).scale.item()
+    usual_miss = distribution.student_t(counts.times[-1:] + step_of(counts.times)).scale.item()
     return bool(abs(curve - seen) > usual_miss and not lower <= then <= upper)
 
 
@@ -75,7 +77,8 @@ def _on_course(counts: Counts) -> Iterator[str]:
 
 
 def _on_counts(counts: Counts, times: Array, *, calibrated: bool) -> Iterator[str]:
-    count, floor = len(counts.times), counts.floor
+    count = len(counts.times)
+    floor = counts.floor
     if count < SHORT and calibrated:
         yield (
             f"Only {count} times were observed, so few forecasts could be checked. The interval "
@@ -85,7 +88,8 @@ def _on_counts(counts: Counts, times: Array, *, calibrated: bool) -> Iterator[st
         yield "The values never changed, so the interval says little about how far they could."
     if (below := int((counts.values < floor).sum())) and calibrated:
         yield f"Values below {floor:g} ({below} of {count}) were taken as {floor:g}."
-    ahead, span = times.max() - counts.times[-1], counts.times[-1] - counts.times[0]
+    ahead = times.max() - counts.times[-1]
+    span = counts.times[-1] - counts.times[0]
     if ahead > span:
         yield (
             f"The forecast reaches {ahead / step_of(counts.times):.3g} steps ahead, further than "

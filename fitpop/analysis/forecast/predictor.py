@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 from fitpop._typing import Array
-from fitpop.analysis.forecast.distribution import Counts, Outlook, counts_of
+from fitpop.analysis.forecast.counts import Counts, counts_of
+from fitpop.analysis.forecast.distribution import PredictiveDistribution
 from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.data.observations import Data
 from fitpop.fitting.options import Settings
@@ -30,14 +31,18 @@ class Predictor:
     fits: tuple[tuple[float, Fit], ...] = ()
     calibrated: bool = True
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Leave the cached filters behind: they take longer to send than to run again."""
+        return Predictor, (self.data, self.settings, self.fits, self.calibrated)
+
     @cached_property
     def counts(self) -> dict[str, Counts]:
         return counts_of(self.data, self.settings)
 
     @cached_property
-    def outlooks(self) -> list[Outlook]:
+    def distributions(self) -> list[PredictiveDistribution]:
         return [
-            Outlook(counts, partial(self._refitted, column) if self.fits else None)
+            PredictiveDistribution(counts, partial(self._refitted, column) if self.fits else None)
             for column, counts in enumerate(self.counts.values())
         ]
 
@@ -45,8 +50,10 @@ class Predictor:
         """The estimate, lower and upper bounds, shape (3, species, times)."""
         if not self.calibrated:
             return self._classical_band(times, level)
-        pairs = zip(self.outlooks, self.curves(times))
-        return np.stack([outlook.band(times, level, curve) for outlook, curve in pairs], axis=1)
+        pairs = zip(self.distributions, self.curves(times))
+        return np.stack(
+            [distribution.band(times, level, curve) for distribution, curve in pairs], axis=1
+        )
 
     def distances(self, times: Array, size: float) -> Array:
         """How many scales `size` lies above the estimate, that scale, and the degrees of freedom.
@@ -56,9 +63,12 @@ class Predictor:
         if not self.calibrated:
             return self._classical_distances(times, size)
         rows = []
-        for outlook, curve in zip(self.outlooks, self.curves(times)):
-            law, log = outlook.law(times, curve), outlook.counts.scale.logs(np.array(size))
-            rows.append([(log - law.centre) / law.scale, law.scale, law.degrees])
+        for distribution, curve in zip(self.distributions, self.curves(times)):
+            student_t = distribution.student_t(times, curve)
+            log = distribution.counts.scale.logs(np.array(size))
+            rows.append(
+                [(log - student_t.centre) / student_t.scale, student_t.scale, student_t.degrees]
+            )
         return np.array(rows)
 
     def curves(self, times: Array) -> list[Any]:

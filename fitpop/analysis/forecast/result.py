@@ -9,7 +9,7 @@ import pandas as pd
 
 from fitpop._typing import Array
 from fitpop._validation import number
-from fitpop.analysis.forecast.exceedance import MOST_STEPS, chance_of_falling
+from fitpop.analysis.forecast.exceedance import MOST_STEPS, first_passage_probability
 from fitpop.analysis.forecast.horizon import steps_to
 from fitpop.analysis.forecast.predictor import Predictor
 from fitpop.analysis.groupby import stacked
@@ -40,10 +40,6 @@ class Forecast(Shown):
         notes: Sentences on what to bear in mind.
         data: The observations that it was made from, without any held out. With `by` it has the
             names and units, but no rows.
-        _predictor: What gives the forecast at other times and levels; None with `by`.
-        _held_out: The rows that `holdout` hid, if any.
-        _collection, _parts: With `by`, all the series, and the forecast of each usable one by
-            its position.
     """
 
     table: pd.DataFrame
@@ -53,10 +49,7 @@ class Forecast(Shown):
     interval: str
     notes: tuple[str, ...]
     data: Data
-    _predictor: Predictor | None = None
-    _held_out: Data | None = None
-    _collection: Collection | None = None
-    _parts: Mapping[int, "Forecast"] = field(default_factory=dict)
+    _details: "ForecastDetails"
 
     def chance(
         self, *, below: float | None = None, above: float | None = None, to: Any = None
@@ -69,25 +62,26 @@ class Forecast(Shown):
         if (below is None) == (above is None):
             raise InputError("A chance needs one size: give either --below or --above.")
         size = number("--above", above) if below is None else number("--below", below)
-        if self._predictor is None:
-            assert self._collection is not None
+        predictor = self._details.predictor
+        if predictor is None:
+            assert self._details.collection is not None
             tables = {
                 position: part.chance(below=below, above=above, to=to).reset_index()
-                for position, part in self._parts.items()
+                for position, part in self._details.parts.items()
             }
-            table = stacked(self._collection.keys, tables)
+            table = stacked(self._details.collection.keys, tables)
             return table.set_index(list(table.columns[:-1]))["chance"]
-        floor = max(counts.scale.floor for counts in self._predictor.counts.values())
+        floor = max(counts.scale.floor for counts in predictor.counts.values())
         if size <= floor:
             raise InputError(
                 f"A chance needs a size above {floor:g}, not {size:g}. For extinction, give the "
                 "size of one individual."
             )
         times = steps_to(self.data, self.table["time"].max() if to is None else to, MOST_STEPS)
-        side, seed = -1 if below is None else 1, self._predictor.settings.seed
+        side = -1 if below is None else 1
         chances = [
-            chance_of_falling(side * distances, scales, degrees, seed)
-            for distances, scales, degrees in self._predictor.distances(times, size)
+            first_passage_probability(side * distances, scales, degrees, predictor.settings.seed)
+            for distances, scales, degrees in predictor.distances(times, size)
         ]
         return pd.Series(chances, self.data.frame.columns.rename("species"), name="chance")
 
@@ -95,26 +89,56 @@ class Forecast(Shown):
         """Draw the data and a fan of intervals, with any held-out rows. Returns the axes."""
         return views().plot(self, ax, log=log)
 
+    def __getattr__(self, name: str) -> Any:
+        if name in ("_predictor", "_held_out", "_collection", "_parts", "_fit", "_fan"):
+            return getattr(self._details, name[1:])
+        raise AttributeError(name)
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastDetails:
+    """What a forecast shares with the rest of fitpop, beyond its public attributes.
+
+    Attributes:
+        predictor: What gives the forecast at other times and levels; None with `by`.
+        times: Those of the forecast's table; none with `by`.
+        held_out: The rows that `holdout` hid, if any.
+        collection, parts: With `by`, all the series, and the forecast of each usable one by
+            its position.
+    """
+
+    predictor: Predictor | None = None
+    times: Array = field(default_factory=lambda: np.empty(0))
+    held_out: Data | None = None
+    collection: Collection | None = None
+    parts: Mapping[int, Forecast] = field(default_factory=dict)
+
     @property
-    def _fit(self) -> Fit | None:
+    def fit(self) -> Fit | None:
         """The fit whose curve is the estimate, if there is just one."""
-        fits = self._predictor.fits if self._predictor else ()
+        fits = self.predictor.fits if self.predictor else ()
         return fits[0][1] if len(fits) == 1 else None
 
-    def _fan(self, level: float) -> pd.DataFrame:
-        """As `table`, at any level and on fine times from just after the data to the last time.
+    def fan(self, level: float) -> pd.DataFrame:
+        """As the table, at any level and on fine times from just after the data to the last time.
 
-        With `by`, ask each of `_parts`.
+        With `by`, ask each of `parts`.
         """
-        assert self._predictor is not None
-        asked = self.table["time"].to_numpy(float)
-        fine = np.linspace(self.data.frame.index[-1], asked.max(), FAN_TIMES + 1)[1:]
-        return band_table(self._predictor, np.union1d(fine, asked), level)
+        assert self.predictor is not None
+        last = self.predictor.data.frame.index[-1]
+        fine = np.linspace(last, self.times.max(), FAN_TIMES + 1)[1:]
+        return band_table(self.predictor, np.union1d(fine, self.times), level)
+
+
+def forecast_details(forecast: Forecast) -> ForecastDetails:
+    """The inside of a forecast, for the rest of fitpop."""
+    return forecast._details
 
 
 def band_table(predictor: Predictor, times: Array, level: float) -> pd.DataFrame:
     """A row for each species and time."""
-    species, band = predictor.data.frame.columns, predictor.band(times, level)
+    species = predictor.data.frame.columns
+    band = predictor.band(times, level)
     dates = to_dates(predictor.data, times)
     return pd.DataFrame(
         {

@@ -1,4 +1,9 @@
-"""The rolling origins of a backtest, and the scores of forecasts made from them."""
+"""Rolling-origin splits of a series, and Winkler's interval score of forecasts made from them.
+
+    score = upper - lower + 2 / (1 - level) max(lower - observed, observed - upper, 0)
+
+All three values are logs.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -9,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from fitpop._typing import Array
-from fitpop.analysis.forecast.distribution import FEWEST_TIMES, WORST_ERROR, Counts, counts_of
+from fitpop.analysis.forecast.counts import FEWEST_TIMES, Counts, counts_of
 from fitpop.analysis.forecast.horizon import default_horizon, distinct_times
+from fitpop.analysis.forecast.recommended.window import WORST_ERROR
 from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.data.observations import Data, select_rows
 from fitpop.errors import InputError
@@ -29,7 +35,7 @@ Method = Callable[[int, Counts, float, Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Splits:
     """Every `stride`th time of a series, forecast up to `steps` of them ahead from `origins`."""
 
     data: Data
@@ -47,7 +53,9 @@ class Trial:
         So many `earlier` origins are fitted in the same batch, for calibration.
         """
         first = np.searchsorted(self.times, self.origins[0])
-        usable, shared, reasons = {}, np.ones(len(self.origins), bool), {}
+        usable = {}
+        reasons = {}
+        shared = np.ones(len(self.origins), bool)
         for key, (model, settings) in entries.items():
             refits = Refits(self.data, model, settings)
             try:
@@ -59,7 +67,8 @@ class Trial:
             faults = [refits.reason(origin) for origin in self.origins]
             fitted = np.array([not fault for fault in faults])
             if fitted.mean() >= LEAST_SHARE and (shared & fitted).any():
-                usable[key], shared = refits, shared & fitted
+                usable[key] = refits
+                shared &= fitted
             else:
                 reasons[key] = next(fault for fault in reversed(faults) if fault)
         return usable, self.origins[shared], reasons
@@ -70,7 +79,8 @@ class Trial:
         for column, counts in enumerate(self.counts):
             for origin in origins:
                 later = self.times[self.times > origin][: self.steps]
-                seen, past = np.isin(later, counts.times), counts.until(origin)
+                seen = np.isin(later, counts.times)
+                past = counts.until(origin)
                 if len(past.times) < FEWEST_TIMES or not seen.any():
                     continue
                 band = counts.scale.logs(method(column, past, origin, later[seen]))
@@ -87,21 +97,23 @@ class Trial:
         return pd.DataFrame(rows, columns=columns).astype({"horizon": int})
 
 
-def plan(data: Data, settings: Settings, horizon: int | None) -> Trial:
+def split_at_origins(data: Data, settings: Settings, horizon: int | None) -> Splits:
     """Origins in the latter part of the series, where the forecasts resemble the one to come."""
     times = distinct_times(data)
     horizon = horizon or default_horizon(len(times))
     stride = math.ceil(horizon / MOST_HORIZONS)
-    kept, steps = times[::-stride][::-1], horizon // stride
+    kept = times[::-stride][::-1]
+    steps = horizon // stride
     if len(kept) < FEWEST_KNOWN + steps:
+        remedy = "Add data, or lower --horizon." if horizon > 1 else "Add data."
         raise InputError(
             f"Too few points: a backtest with horizon {horizon} needs "
             f"{(FEWEST_KNOWN + steps - 1) * stride + 1} different times, not {len(times)}. "
-            f"Add data{', or lower --horizon' * (horizon > 1)}."
+            f"{remedy}"
         )
     data = select_rows(data, data.frame.index.isin(kept))
     known = max(
         FEWEST_KNOWN, min(len(kept) // 2, len(kept) - steps), len(kept) - steps - MOST_ORIGINS + 1
     )
     counts = list(counts_of(data, settings).values())
-    return Trial(data, counts, kept, kept[known - 1 : -1], steps, stride)
+    return Splits(data, counts, kept, kept[known - 1 : -1], steps, stride)

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import fitpop
 from fitpop import InputError
+from fitpop.analysis.forecast.result import forecast_details
 
 BAND = ["estimate", "lower", "upper"]
 T = np.arange(20.0)
@@ -33,7 +34,7 @@ def test_census_counts_lie_in_the_recommended_interval_but_not_the_classical_one
 def test_a_model_gives_the_textbook_table():
     made = fitpop.forecast("us_census", to=2030, model="logistic", initial="first")
     assert_allclose(made.table["estimate"], [282.7, 295.0, 305.1], atol=0.05)
-    assert made._fit.flags["initial_sensitive"] in made.notes
+    assert forecast_details(made).fit.flags["initial_sensitive"] in made.notes
     assert made.weights[["model", "weight"]].values.tolist() == [["logistic", 1.0]]
 
 
@@ -139,7 +140,7 @@ def test_a_bad_series_gets_a_reason_and_stops_nothing():
 
 def test_the_fan_passes_through_the_table():
     made = fitpop.forecast((T, GROWING), level=0.8)
-    fan = made._fan(0.8).set_index("time")
+    fan = forecast_details(made).fan(0.8).set_index("time")
     assert_allclose(fan.loc[made.table["time"], BAND], made.table[BAND])
 
 
@@ -197,7 +198,7 @@ def test_a_result_takes_no_options_that_it_would_ignore():
 
 
 def test_the_census_table_in_the_manual_is_current():
-    page = (Path(__file__).parents[2] / "docs/forecasts.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/forecasts.md").read_text(encoding="utf-8")
     textbook = {"model": "logistic", "initial": "first"}
     for options in ({}, textbook, {**textbook, "interval": "model"}):
         rows = fitpop.forecast("us_census", to=2020, **options).table[BAND].to_numpy()

@@ -9,18 +9,18 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import fitpop
-from fitpop.analysis.forecast.distribution import Window
-from fitpop.analysis.forecast.exceedance import chance_of_falling
+from fitpop.analysis.forecast.exceedance import first_passage_probability
 from fitpop.analysis.forecast.recommended.ensemble import FORECASTS, uncertainty
 from fitpop.analysis.forecast.recommended.kalman import (
-    COUNTING,
+    DIFFUSE,
     FAMILY,
+    LEVEL_VARIANCE,
+    OBSERVATION_VARIANCE,
     RATE,
-    SHOCKS,
-    UNKNOWN,
-    WANDER,
-    History,
+    SLOPE_VARIANCE,
+    FilteredHistory,
 )
+from fitpop.analysis.forecast.recommended.window import Window
 
 BAND = ["estimate", "lower", "upper"]
 T = np.arange(30.0)
@@ -53,7 +53,10 @@ def band(times, values, ahead, **options):
     ],
 )
 def test_each_member_continues_its_own_curve(member, curve, tolerance):
-    leads, past = np.array([[1.0, 2.5, 5.0]]), History.of(T, np.log(CURVES[curve](T))).at(29)
+    leads, past = (
+        np.array([[1.0, 2.5, 5.0]]),
+        FilteredHistory.of(T, np.log(CURVES[curve](T))).at(29),
+    )
     truth = np.log(CURVES[curve](T[-1] + leads))
     assert_allclose(FORECASTS[member](past, leads), truth, atol=tolerance, rtol=0)
 
@@ -70,7 +73,7 @@ def test_exact_curves_are_continued(curve, uneven):
 
 def test_linear_filters_agree_with_conditioning_the_joint_normal():
     times, logs = np.array([0, 1, 1.5, 4, 5, 7, 8, 11.0]), np.log(NOISY[:7])
-    past, lead = History.of(times[:-1], logs).at(6), np.array([[3.0]])
+    past, lead = FilteredHistory.of(times[:-1], logs).at(6), np.array([[3.0]])
     earlier, apart = np.minimum.outer(times, times), np.abs(np.subtract.outer(times, times))
     for row in np.flatnonzero(FAMILY != "logistic"):
         rate = max(RATE[row].item(), 1e-12)
@@ -78,10 +81,10 @@ def test_linear_filters_agree_with_conditioning_the_joint_normal():
         gain = -np.expm1(-rate * times) / rate
         shocks = np.exp(-rate * apart) * -np.expm1(-2 * rate * earlier) / (2 * rate)
         joint = (
-            COUNTING[row] * (1 + np.eye(len(times)))
-            + UNKNOWN * (FAMILY[row] != "random_walk") * np.outer(gain, gain)
-            + SHOCKS[row] * shocks
-            + WANDER[row] * earlier**2 * (earlier / 3 + apart / 2)
+            OBSERVATION_VARIANCE[row] * (1 + np.eye(len(times)))
+            + DIFFUSE * (FAMILY[row] != "random_walk") * np.outer(gain, gain)
+            + LEVEL_VARIANCE[row] * shocks
+            + SLOPE_VARIANCE[row] * earlier**2 * (earlier / 3 + apart / 2)
         )[1:, 1:]
         slopes = np.linalg.solve(joint[:-1, :-1], joint[:-1, -1])
         mean = past.state.log[row] + past.state.growth[row] * -np.expm1(-3 * rate) / rate
@@ -92,7 +95,10 @@ def test_linear_filters_agree_with_conditioning_the_joint_normal():
 def test_counting_error_is_told_from_real_change():
     shocks = np.random.default_rng(2).normal(0, 0.1, (20, 60))
     counted, walked = (
-        [uncertainty(History.of(np.arange(60.0), v).at(59), np.array([[4.0]])) for v in logs]
+        [
+            uncertainty(FilteredHistory.of(np.arange(60.0), v).at(59), np.array([[4.0]]))
+            for v in logs
+        ]
         for logs in (shocks, shocks.cumsum(axis=1))
     )
     assert np.median([share for _, share in counted]) > 0.7
@@ -104,7 +110,7 @@ def test_counting_error_is_told_from_real_change():
 def test_filters_that_do_not_suit_a_series_leave_its_deviation_alone():
     times = np.arange(100.0)
     logs = 0.2 * times + np.random.default_rng(0).normal(0, 0.05, 100).cumsum()
-    deviations, _ = uncertainty(History.of(times, logs), np.ones((100, 1)))
+    deviations, _ = uncertainty(FilteredHistory.of(times, logs), np.ones((100, 1)))
     assert deviations[10:].max() < 0.1
 
 
@@ -209,13 +215,13 @@ def test_real_series_are_covered_and_beat_the_last_value(shared_data, name, ahea
 
 
 def test_chance_of_independent_counts_is_one_less_the_product():
-    chance = chance_of_falling(np.full(10, -1.5), np.ones(10), np.full(10, np.inf), 0)
+    chance = first_passage_probability(np.full(10, -1.5), np.ones(10), np.full(10, np.inf), 0)
     assert chance == pytest.approx(1 - special.ndtr(1.5) ** 10, abs=0.012)
 
 
 def test_chance_of_a_random_walk_follows_the_reflection_principle():
     scales = np.sqrt(np.arange(1.0, 101))
-    chance = chance_of_falling(-10 / scales, scales, np.full(100, np.inf), 0)
+    chance = first_passage_probability(-10 / scales, scales, np.full(100, np.inf), 0)
     # 0.5826 is Siegmund's correction for looking only at whole steps.
     assert chance == pytest.approx(2 * stats.norm.cdf(-10.5826 / 10), abs=0.012)
 

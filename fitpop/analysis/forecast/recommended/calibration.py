@@ -1,7 +1,10 @@
-"""The width of a forecast's interval, from the series' noise and its earlier forecasts' errors.
+"""The recommended forecast's interval, calibrated on the series' own rolling-origin errors.
 
-Values are logs, and times and leads are in steps. The error of a forecast is taken to follow
-Student's t. `benchmarks/forecast_tuning.py` fits the constants.
+The error of a log forecast follows Student's t. Its half-width at STANDARD_LEVEL is
+
+    SHARES . (the filters' deviation, past error, disagreement, drift of growth, upsets) + ignorance
+
+with the terms of `width_parts`. Times and leads are in steps.
 """
 
 from dataclasses import dataclass
@@ -10,24 +13,17 @@ import numpy as np
 from scipy import special
 
 from fitpop._typing import Array
-from fitpop.analysis.forecast.recommended.kalman import NEGLIGIBLE
+from fitpop.analysis.forecast.recommended import tuned
+from fitpop.analysis.forecast.recommended.smoothing import NEGLIGIBLE
 
 LAGS = np.array([1, 2, 3, 5, 10, 20])  # observations ahead at which errors are recorded
 LOG_LEADS = np.linspace(0, np.log(LAGS[-1]), 30)  # where they are averaged, to be interpolated
-# Errors grow as a power of the lead: hardly at all for counting error, fast for a smooth series.
-POWER, POWER_PER_SMOOTHNESS = 0.3, 0.45
-ONE_STEP_PRIOR = 3.0  # at any lead, the one-step errors count as at least this many errors
-SPELL_MEMORY, SPELL_POWER = 3.0, 0.35  # calm and troubled spells persist, so the latest count more
 IGNORANCE = 0.6  # the half-width after a single error, however small; a judgement, and not tuned
 STANDARD_LEVEL = 0.95
 
-SHARES = (1.54, 1.55, 2.02, 0.0015, 2.01)  # of `width_parts` in the half-width at STANDARD_LEVEL
 # The fitted shares favour the score, and cover too little where real change is erratic. So its
 # terms are raised by this much at a smoothness of 0 or less, and by nothing at 1.
 WIDENING = 0.15
-# Degrees of freedom at a smoothness of 0 and of 1. Smooth series are upset by rare shocks, which
-# gives heavy tails.
-DEGREES = (5.0, 1.7)
 # A curve's error is largely its known distance from the present count, so its tails are lighter.
 CURVE_DEGREES = 12.0
 DISTANCE_SHARE = 1.6  # with which a curve's 80% interval reaches the recommended estimate
@@ -35,7 +31,7 @@ CLEARLY_BETTER = 0.75  # a ratio of errors nearer to 1 may be luck, and earns no
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class PastErrors:
     """Absolute errors of rolling-origin forecasts, and their leads, both (origins, LAGS).
 
     The origins are consecutive, oldest first. An error is NaN where the outcome is not yet known.
@@ -50,25 +46,27 @@ class Record:
         return int(np.isfinite(self.errors[:, 0]).sum())
 
 
-def usual_error(record: Record, leads: Array, smoothness: float) -> Array:
+def usual_error(record: PastErrors, leads: Array, smoothness: float) -> Array:
     """The absolute error to expect at each lead, judging by those made at similar leads."""
-    power = max(POWER + POWER_PER_SMOOTHNESS * smoothness, 0)
+    power = max(tuned.POWER + tuned.POWER_PER_SMOOTHNESS * smoothness, 0)
     origin, column = np.nonzero(np.isfinite(record.errors))
     # Counting error does not shrink with the lead, so nothing is taken off inside one step.
-    past_leads, leads = np.maximum(record.leads[origin, column], 1), np.maximum(leads, 1)
+    past_leads = np.maximum(record.leads[origin, column], 1)
+    leads = np.maximum(leads, 1)
     units = record.errors[origin, column] / past_leads**power
     distances = LOG_LEADS[:, None] - np.log(past_leads)
     # Forecasts k steps ahead overlap, so only about one in k is fresh evidence.
-    weights = np.exp(-(distances**2)) / LAGS[column] + (column == 0) * ONE_STEP_PRIOR / record.count
+    prior = (column == 0) * tuned.ONE_STEP_PRIOR / record.count
+    weights = np.exp(-(distances**2)) / LAGS[column] + prior
     one_step = units[column == 0] + NEGLIGIBLE
-    latest = np.average(one_step, weights=np.exp(origin[column == 0] / SPELL_MEMORY))
-    spell = (latest / one_step.mean()) ** SPELL_POWER
+    latest = np.average(one_step, weights=np.exp(origin[column == 0] / tuned.SPELL_MEMORY))
+    spell = (latest / one_step.mean()) ** tuned.SPELL_POWER
     unit = np.interp(np.log(leads), LOG_LEADS, weights @ units / weights.sum(axis=1))
     return unit * spell * leads**power
 
 
 @dataclass(frozen=True, eq=False)
-class Doubts:
+class ErrorComponents:
     """What the errors to come at `leads` are judged by.
 
     Attributes:
@@ -77,7 +75,7 @@ class Doubts:
         counting: The share of the noise that they put down to counting error.
     """
 
-    record: Record
+    record: PastErrors
     leads: Array
     disagreement: Array
     deviation: Array
@@ -86,20 +84,21 @@ class Doubts:
     roughness: float
 
 
-def width_parts(doubts: Doubts) -> Array:
-    """The reasons for doubt at each lead, shape (6, leads). The last is added in full."""
-    steps, count = np.maximum(doubts.leads, 1), doubts.record.count
+def width_parts(components: ErrorComponents) -> Array:
+    """The terms of the half-width at each lead, shape (6, leads). The last is added in full."""
+    steps = np.maximum(components.leads, 1)
+    count = components.record.count
     # Counting error behaves as the filters say. Real change does not, and is judged by experience.
     change = [
-        usual_error(doubts.record, doubts.leads, doubts.smoothness),
-        doubts.disagreement,
+        usual_error(components.record, components.leads, components.smoothness),
+        components.disagreement,
         steps**1.5,  # however steady it has been, the rate of growth may begin to wander
-        doubts.roughness**2 * np.sqrt(steps / count),  # upsets that the record has not shown
+        components.roughness**2 * np.sqrt(steps / count),  # upsets that the record has not shown
     ]
     return np.vstack(
         [
-            doubts.counting * doubts.deviation,
-            (1 - doubts.counting) * np.array(change),
+            components.counting * components.deviation,
+            (1 - components.counting) * np.array(change),
             IGNORANCE * np.sqrt(steps) / count**2,
         ]
     )
@@ -107,31 +106,35 @@ def width_parts(doubts: Doubts) -> Array:
 
 def degrees_at(smoothness: Array | float) -> Array:
     """The degrees of freedom of the recommended forecast's errors."""
-    erratic, smooth = DEGREES
+    erratic, smooth = tuned.DEGREES
     return erratic * (smooth / erratic) ** np.asarray(smoothness)
 
 
-def _half_width(doubts: Doubts) -> tuple[Array, Array]:
+def _half_width(components: ErrorComponents) -> tuple[Array, Array]:
     """The two parts of the half-width: what the record shows, and the allowance for its brevity."""
-    counting, *change, ignorance = width_parts(doubts)
-    widening = 1 + WIDENING * (1 - max(doubts.smoothness, 0))
-    return SHARES[0] * counting + widening * np.dot(SHARES[1:], change), ignorance
+    counting, *change, ignorance = width_parts(components)
+    widening = 1 + WIDENING * (1 - max(components.smoothness, 0))
+    return tuned.SHARES[0] * counting + widening * np.dot(tuned.SHARES[1:], change), ignorance
 
 
-def student(doubts: Doubts) -> Array:
+def student(components: ErrorComponents) -> Array:
     """The scale and the degrees of freedom of the recommended forecast's t, shape (2, leads)."""
-    shown, ignorance = _half_width(doubts)
-    return _student(shown + ignorance, degrees_at(doubts.smoothness))
+    shown, ignorance = _half_width(components)
+    return _student(shown + ignorance, degrees_at(components.smoothness))
 
 
-def student_about_curve(doubts: Doubts, distance: Array, own: Record, rival: Record) -> Array:
+def student_about_curve(
+    components: ErrorComponents, distance: Array, own: PastErrors, rival: PastErrors
+) -> Array:
     """The same for a curve at some `distance` from the recommended forecast.
 
     The recommended interval is widened for the distance. It shrinks in so far as the curve's `own`
     errors were smaller than those of the recommended forecast, its `rival`, from the same origins.
     """
-    shown, ignorance = _half_width(doubts)
-    errors = [usual_error(record, doubts.leads, doubts.smoothness) for record in (own, rival)]
+    shown, ignorance = _half_width(components)
+    errors = [
+        usual_error(record, components.leads, components.smoothness) for record in (own, rival)
+    ]
     ratio = (errors[0] + NEGLIGIBLE) / (errors[1] + NEGLIGIBLE)
     shrinkage = np.minimum(ratio / CLEARLY_BETTER, 1)
     half_width = np.hypot(shown, DISTANCE_SHARE * distance)

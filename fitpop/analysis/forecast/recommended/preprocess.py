@@ -23,12 +23,18 @@ def _swings(values: Array, enough: int) -> int:
     """How many rises and falls alternate, each over SWING of the range, counted up to `enough`."""
     roots = np.sqrt(values).tolist()
     least = SWING * (max(roots) - min(roots)) + ROUNDING * max(roots)
-    count, way, low, high = 0, 0, roots[0], roots[0]
+    count = 0
+    way = 0  # of the last swing: 1 up, -1 down
+    low = high = roots[0]
     for root in roots:
-        low, high = min(low, root), max(high, root)
-        rose, fell = way <= 0 and root - low > least, way >= 0 and high - root > least
+        low = min(low, root)
+        high = max(high, root)
+        rose = way <= 0 and root - low > least
+        fell = way >= 0 and high - root > least
         if rose or fell:
-            count, way, low, high = count + 1, 1 if rose else -1, root, root
+            count += 1
+            way = 1 if rose else -1
+            low = high = root
             if count == enough:
                 break
     return count
@@ -77,7 +83,8 @@ def final_zeros(values: Array) -> int:
     alive = np.flatnonzero(values)
     if not len(alive):
         return len(values)
-    count, survived = len(values) - 1 - int(alive[-1]), (np.diff(alive) - 1).max(initial=0)
+    count = len(values) - 1 - int(alive[-1])
+    survived = (np.diff(alive) - 1).max(initial=0)
     # Among counts that go up and down, a single zero is one more low count.
     if count <= survived or (count == 1 and not _one_way(values)):
         return 0
