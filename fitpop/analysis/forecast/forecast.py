@@ -24,7 +24,8 @@ from fitpop.analysis.forecast.predictor import Predictor
 from fitpop.analysis.forecast.recommended.ensemble import MEMBERS
 from fitpop.analysis.forecast.result import Forecast, ForecastDetails, band_table
 from fitpop.analysis.groupby import less_blanks, notes_of, refuse_blanks, run_each, stacked
-from fitpop.analysis.selection.compare import Comparison, compare
+from fitpop.analysis.selection.compare import compare
+from fitpop.analysis.selection.result import Comparison, comparison_details
 from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data, select_rows
 from fitpop.data.options import Source
@@ -150,7 +151,7 @@ def _from_result(source: Shown, asked: _Arguments) -> Forecast:
         raise InputError(
             f"Cannot forecast from a {type(source).__name__}. Give data, a Fit or a Comparison."
         )
-    if source._collection is not None:
+    if comparison_details(source).collection is not None:
         raise InputError(
             "This comparison is of many series. Forecast from the data, with --by and "
             "--model average."
@@ -265,4 +266,4 @@ def _unused(settings: Settings) -> list[str]:
     """A note on the fitting options that the recommended forecast has no use for."""
     usual = vars(Settings(baseline=settings.baseline, seed=settings.seed))
     given = [f"--{k.replace('_', '-')}" for k, v in vars(settings).items() if v != usual[k]]
-    return [f"Without --model, these change nothing: {listing(given)}."] if given else []
+    return [f"Without --model, these change nothing: {', '.join(given)}."] if given else []

@@ -29,8 +29,6 @@ from fitpop.fitting.results.fit import Fit
 from fitpop.fitting.results.fits import batch_details, with_keys
 from fitpop.models.base import Model
 
-__all__ = ["Comparison", "compare"]
-
 FIGURES = ("rss", "r_squared", "loglik", "aic", "aicc", "bic")
 UNRANKED = {
     "aicc": "Too few points for AICc. Add data, or use --criterion aic.",

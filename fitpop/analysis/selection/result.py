@@ -49,12 +49,6 @@ class Comparison(Shown):
     data: Data
     _details: ComparisonDetails = field(default_factory=ComparisonDetails)
 
-    # OLD
-    @property
-    def _collection(self) -> Collection | None:
-        return self._details.collection
-
-    # END
     def plot(self, ax: "Axes | None" = None, *, log: bool = False) -> "Axes":
         """Draw the data and the fitted curves. Returns the axes."""
         return views().plot(self, ax, log=log)
