@@ -8,8 +8,8 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from fitpop._typing import Array
-from fitpop.analysis.forecast.backtest import Backtest
-from fitpop.analysis.forecast.result import Forecast
+from fitpop.analysis.forecast.backtest import Backtest, backtest_details
+from fitpop.analysis.forecast.result import Forecast, forecast_details
 from fitpop.data.observations import Collection, select_rows
 from fitpop.fitting.results.fit import details
 from fitpop.output.plots import axes, layers
@@ -29,12 +29,13 @@ def plot_forecast(
     forecast: Forecast, ax: Axes | None, *, log: bool = False, species: int | None = None
 ) -> Axes:
     """`species` picks one by its position."""
-    if forecast._collection is not None:
-        return plot_forecasts(forecast._collection, forecast._parts, ax, log=log)
+    made = forecast_details(forecast)
+    if made.collection is not None:
+        return plot_forecasts(made.collection, made.parts, ax, log=log)
     ax = axes.given_or_new(ax)
     data = forecast.data
-    held_out = forecast._held_out
-    fit = forecast._fit
+    held_out = made.held_out
+    fit = made.fit
     names = list(data.frame.columns)
     chosen = range(len(names)) if species is None else [species]
     alone = len(chosen) == 1
@@ -76,7 +77,7 @@ def plot_forecast(
 
 def _fan(forecast: Forecast, level: float) -> tuple[Array, Array]:
     """The times, and the estimate, lower and upper end, each (species, times)."""
-    table = forecast._fan(level)
+    table = forecast_details(forecast).fan(level)
     count = forecast.data.frame.shape[1]
     ends = table[["estimate", "lower", "upper"]].to_numpy(float).T.reshape(3, count, -1)
     return table["time"].to_numpy(float)[: ends.shape[2]], ends
@@ -105,7 +106,7 @@ def _shown_since(forecast: Forecast, end: float) -> float:
 def plot_backtest(backtest: Backtest, ax: Axes | None, *, log: bool = False) -> Axes:
     """Each method's error against the horizon; with `by`, its mean over the series."""
     ax = axes.given_or_new(ax)
-    parts = list(backtest._parts.values()) or [backtest]
+    parts = list(backtest_details(backtest).parts.values()) or [backtest]
     table = pd.concat(part.table for part in parts)
     # A mean over fewer series at the far horizons would not compare with the near ones.
     table = table[table["horizon"] <= min(part.table["horizon"].max() for part in parts)]
@@ -132,7 +133,7 @@ def plot_backtest(backtest: Backtest, ax: Axes | None, *, log: bool = False) -> 
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     ax.set_xlabel("horizon (observation steps)")
     ax.set_ylabel("mean error (log units)")
-    over = f", mean of {len(parts):,} series" if backtest._parts else ""
+    over = f", mean of {len(parts):,} series" if backtest_details(backtest).parts else ""
     axes.title(ax, f"{axes.shortened(backtest.data.name, 24)}: backtest{over}")
     layers.legend_above(ax)
     return ax

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from fitpop.analysis.forecast.backtest import Backtest
+from fitpop.analysis.forecast.backtest import Backtest, backtest_details
 from fitpop.data.observations import Collection
 from fitpop.output.formats import View
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings
@@ -56,7 +56,7 @@ def _by_series(backtest: Backtest, collection: Collection) -> Table:
     reasons = iter(table["reason"][table["reason"] != ""])
     rows = []
     for position, key in enumerate(zip(*(cells for _, cells in keys))):
-        if part := backtest._parts.get(position):
+        if part := backtest_details(backtest).parts.get(position):
             errors = _means(part.table)["error"]
             rows.append(
                 (*key, _log_size(errors["recommended"]), _log_size(errors.iloc[0]), errors.index[0])
@@ -69,7 +69,7 @@ def _by_series(backtest: Backtest, collection: Collection) -> Table:
 
 def describe_backtest(backtest: Backtest) -> list[Block]:
     data = backtest.data
-    many = backtest._collection
+    many = backtest_details(backtest).collection
     legend = (
         "Each forecast used only what was known at its origin. Error is the mean absolute error of "
         f"the log: 0.05 is about 5%. Coverage is how often the {level_name(backtest.level)} "

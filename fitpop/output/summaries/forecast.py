@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from fitpop.analysis.forecast.result import Forecast
+from fitpop.analysis.forecast.result import Forecast, forecast_details
 from fitpop.fitting.results.fit import details
 from fitpop.output.formats import View
 from fitpop.output.render import formatting
@@ -29,7 +29,8 @@ class Chance:
 
 def _labels(forecast: Forecast, table: pd.DataFrame) -> list[tuple[str, list[str]]]:
     """The leading key columns of `table`, and the species if there are several."""
-    keys = 0 if forecast._collection is None else forecast._collection.keys.shape[1]
+    collection = forecast_details(forecast).collection
+    keys = 0 if collection is None else collection.keys.shape[1]
     names = list(table.columns[:keys])
     if forecast.data.frame.shape[1] > 1:
         names.append("species")
@@ -80,7 +81,7 @@ def _miss(estimate: float, observed: float) -> str:
 
 def basis(forecast: Forecast) -> list[Block]:
     """The models behind the estimate: a fitted curve, or several with their weights."""
-    if fit := forecast._fit:
+    if fit := forecast_details(forecast).fit:
         stepwise = details(fit).settings.error == "process"
         values = (
             f"{name} {UNDETERMINED}"
@@ -92,7 +93,7 @@ def basis(forecast: Forecast) -> list[Block]:
         how = "steps from the last observation by the model" if stepwise else "is the fitted curve"
         sentence = f"The estimate {how}, with {', '.join(values)}."
         return [Paragraph(sentence), Equations(details(fit).model.equations)]
-    if forecast._collection is not None:
+    if forecast_details(forecast).collection is not None:
         return []
     blocks: list[Block] = []
     for species, rows in forecast.weights.groupby("species", sort=False):
@@ -108,9 +109,9 @@ def _already(forecast: Forecast, chance: Chance) -> list[bool]:
     sign = 1 if chance.side == "above" else -1
     return [
         bool(sign * (counts.values[-1] - chance.size) >= 0)
-        for part in forecast._parts.values() or [forecast]
-        if part._predictor
-        for counts in part._predictor.counts.values()
+        for part in forecast_details(forecast).parts.values() or [forecast]
+        if (predictor := forecast_details(part).predictor)
+        for counts in predictor.counts.values()
     ]
 
 
@@ -120,7 +121,7 @@ def _chance_blocks(forecast: Forecast, chance: Chance) -> list[Block]:
     event = f"falling below {size}" if chance.side == "below" else f"reaching {size}"
     already = _already(forecast, chance)
     shares = [percent(value) for value in chance.values]
-    if forecast._collection is None and len(shares) == 1:
+    if forecast_details(forecast).collection is None and len(shares) == 1:
         end = time_in_words(forecast.table["time"].max(), data)
         sentence = (
             f"The last count is already at or {chance.side} {size}. The chance that a later one "
@@ -140,12 +141,12 @@ def _chance_blocks(forecast: Forecast, chance: Chance) -> list[Block]:
 
 def describe_forecast(forecast: Forecast, chances: Sequence[Chance] = ()) -> list[Block]:
     data = forecast.data
-    fit = forecast._fit
+    fit = forecast_details(forecast).fit
     titles = {"recommended": "Recommended forecast", "average": "Forecast averaged over models"}
     title = titles.get(
         forecast.model, f"Forecast by {model_name(details(fit).model) if fit else forecast.model}"
     )
-    many = forecast._collection
+    many = forecast_details(forecast).collection
     facts = [f"From {data_in_words(data)}"] if many is None else []
     facts.append(
         "Intervals are scaled to the errors of forecasts from earlier in the series."
