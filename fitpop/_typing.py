@@ -1,6 +1,6 @@
 """Type aliases that several packages share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,3 +12,4 @@ Rows = NDArray[np.intp]
 Mask: TypeAlias = Any
 # Parameters by name: floats, or arrays that broadcast, which makes a batch of parameter sets.
 Values = Mapping[str, Any]
+States = Sequence[Any]  # one value, or one array of them, for each species

@@ -4,9 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from fitpop._typing import Array, Values
+from fitpop._typing import Array, States, Values
+from fitpop.models.dynamics.base import Dynamics
+from fitpop.models.integrate.run import Clock
 
-States = Sequence[Any]  # one value, or one array of them, for each species
+Domain = Literal["positive", "nonnegative", "real"]
 # An optional entry of Values: N0 minus the repeller, without the rounding of that subtraction.
 OFFSET = " offset"
 
@@ -21,15 +23,17 @@ class Parameter:
         domain: What a fit may give it.
         instant: It is a point on the time axis, so it moves with the origin.
         default: Its value unless the user gives one. Fits hold it there unless asked.
+        either_sign: Texts differ on its sign, so a given value is taken by its size.
     """
 
     name: str
     meaning: str
     time: float = 0
     states: tuple[float, ...] = ()
-    domain: Literal["positive", "nonnegative", "real"] = "positive"
+    domain: Domain = "positive"
     instant: bool = False
     default: float | None = None
+    either_sign: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,24 +71,20 @@ class Model:
         equations: As they would be typed: "dN/dt = r*N". Empty for a function.
         states: The names of the species.
         parameters: All of them, with the initial values last.
-        rate: (t, states, parameters) -> the rate of each state. None for a typed curve.
-        solution: (parameters, states at begin, begin, end) -> the one state at `end`, exactly.
-            A curve ignores `begin` and the states.
-        gradient: (parameters, elapsed) -> the solution from t0 and its derivative by each
-            parameter (by its log, if it is positive). It only makes fits faster.
+        dynamics: How the states move.
         guess: (times, values), each (series, points) and scaled to about [0, 1] -> scaled
             parameters read off the data, each (series,).
         shapes: Points of the unit cube, (4, count) -> scaled parameters that spread over the
             curves which the model can draw on [0, 1].
         ordered: Two parameters, the first of which must be the smaller.
         repeller: A parameter that is an unstable equilibrium, where tiny offsets of N0 matter.
-        clock: What `t` is to the functions above. "none": they do not depend on it. "elapsed":
-            the time since t0. "absolute": the user's own time.
-        absorbing: A state that reaches 0 stays there. Otherwise it may go negative.
         shared_scale: All species must be scaled alike.
         custom: It was typed or made from a function, so its domains and units are guesses.
         remedy: Why a parameter may be undetermined and what to try, by its name. A name with "-"
             after it applies only where the parameter runs to 0.
+        outcome: (parameters, the sizes above 0 at which it rests) -> what these mean, in words.
+        competitors: The species are rivals by definition, whatever the signs of their effects.
+        log10_size: (parameters, time since t0) -> log10 of N, for an N that no float holds.
     """
 
     name: str
@@ -92,21 +92,20 @@ class Model:
     equations: tuple[str, ...]
     states: tuple[str, ...]
     parameters: tuple[Parameter, ...]
-    rate: Callable[[Any, Sequence[Any], Values], Sequence[Any]] | None
-    solution: Callable[[Values, Sequence[Any], Any, Any], Array] | None = None
-    gradient: Callable[[Values, Array], tuple[Array, Values]] | None = None
+    dynamics: Dynamics
     guess: Callable[[Array, Array], Values] | None = None
     shapes: Callable[[Array], Values] | None = None
     derived: tuple[Derived, ...] = ()
     relatives: tuple[Relative, ...] = ()
     ordered: tuple[str, str] | None = None
     repeller: str | None = None
-    clock: Literal["none", "elapsed", "absolute"] = "none"
-    absorbing: bool = True
     shared_scale: bool = False
     custom: bool = False
     aliases: tuple[str, ...] = ()
     remedy: Mapping[str, str] = field(default_factory=dict)
+    outcome: Callable[[Values, Sequence[float]], list[str]] | None = None
+    competitors: bool = False
+    log10_size: Callable[[Values, float], float] | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -115,7 +114,33 @@ class Model:
     @property
     def initials(self) -> tuple[str, ...]:
         """The parameter that holds each state's value at t0. A curve has none."""
-        return tuple(map(initial_name, self.states)) if self.rate else ()
+        return tuple(map(initial_name, self.states)) if self.dynamics.has_state else ()
+
+    @property
+    def clock(self) -> Clock:
+        """What `t` is to the model's functions."""
+        return self.dynamics.clock
+
+    @property
+    def absorbing(self) -> bool:
+        """A state that reaches 0 stays there. Otherwise it may go negative."""
+        return self.dynamics.absorbing
+
+    @property
+    def rate(self) -> Any:
+        return self.dynamics.rate if self.dynamics.has_state else None
+
+    @property
+    def solution(self) -> Any:
+        return getattr(self.dynamics, "value", None)
+
+    @property
+    def gradient(self) -> Any:
+        return self.dynamics.gradient
+
+    def start(self, params: Values) -> States:
+        """The states at t0."""
+        return [params[name] for name in self.initials]
 
     def __repr__(self) -> str:
         return f"<Model {self.name}>"
@@ -131,9 +156,7 @@ def powers(count: int, *exponents: tuple[int, float]) -> tuple[float, ...]:
     return tuple(sum(power for at, power in exponents if at == i) for i in range(count))
 
 
-def initial_values(
-    *states: str, domain: Literal["positive", "nonnegative", "real"] = "positive"
-) -> tuple[Parameter, ...]:
+def initial_values(*states: str, domain: Domain = "positive") -> tuple[Parameter, ...]:
     """The parameters that hold each state's value at t0."""
     return tuple(
         Parameter(initial_name(state), f"{state} at t0", 0, powers(len(states), (i, 1)), domain)

@@ -5,32 +5,31 @@ from collections.abc import Iterable
 
 from fitpop.errors import InputError, unknown
 from fitpop.models.base import Model
-from fitpop.models.builtin import growth, losses
-from fitpop.models.builtin import multispecies as interacting
+from fitpop.models.builtin import allee, exponential, gompertz, logistic, multispecies, threshold
 
 MAX_SPECIES = 20  # 440 parameters in `glv`; no record of counts settles more
-SIZED = {"glv": interacting.glv, "linear": interacting.linear}
+SIZED = {"glv": multispecies.glv, "linear": multispecies.linear}
 # `glv` and `linear` stand here with two species.
 BUILT_IN = {
     model.name: model
     for model in (
-        growth.EXPONENTIAL,
-        growth.LOGISTIC,
-        losses.THRESHOLD,
-        losses.ALLEE,
-        growth.SATURATION,
-        losses.EMIGRATION,
-        losses.HARVEST,
-        growth.GOMPERTZ,
-        growth.RICHARDS,
-        growth.BARANYI,
-        interacting.PREDATOR_PREY,
-        interacting.PREDATOR_PREY_LOGISTIC,
-        interacting.COMPETITION,
-        interacting.glv(2),
-        interacting.linear(2),
-        interacting.PREDATOR_COMPETITOR,
-        interacting.FOOD_CHAIN,
+        exponential.EXPONENTIAL,
+        logistic.LOGISTIC,
+        threshold.THRESHOLD,
+        allee.ALLEE,
+        exponential.SATURATION,
+        exponential.EMIGRATION,
+        logistic.HARVEST,
+        gompertz.GOMPERTZ,
+        gompertz.RICHARDS,
+        logistic.BARANYI,
+        multispecies.PREDATOR_PREY,
+        multispecies.PREDATOR_PREY_LOGISTIC,
+        multispecies.COMPETITION,
+        multispecies.glv(2),
+        multispecies.linear(2),
+        multispecies.PREDATOR_COMPETITOR,
+        multispecies.FOOD_CHAIN,
     )
 }
 # What `compare` tries unless told, by the number of species.

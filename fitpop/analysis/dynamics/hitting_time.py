@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from fitpop._typing import Array
 from fitpop.analysis.dynamics.stability import Equilibrium
 from fitpop.analysis.dynamics.vector_field import VectorField
-from fitpop.models.integrate.ivp import FADED, LARGEST, steps
+from fitpop.models.integrate.run import FADED, LARGEST
 from fitpop.models.integrate.trajectory import on_clock, trajectory
 
 HORIZONS = (10, 1e3, 1e5)  # times the model's slowest time scale, tried in turn
@@ -45,12 +45,12 @@ def time_to_level(
     if level < 0 and model.absorbing:
         return math.inf, math.inf
     with np.errstate(all="ignore"):
-        one_way = len(model.states) == 1 and model.rate is not None and model.clock != "absolute"
+        one_way = len(model.states) == 1 and not model.dynamics.why_no_rest
         if one_way and _barred(field, equilibria, start, level):
             return math.inf, math.inf
         instants = [abs(params[p.name] - t0) for p in model.parameters if p.instant]
         horizons = [factor * max(field.durations + instants) for factor in HORIZONS]
-        exact = model.solution is not None and (level != 0 or model.rate is None)
+        exact = not model.dynamics.costly and (level != 0 or not model.dynamics.has_state)
         if one_way:
             horizons = [*horizons, FOR_EVER] if exact else [FOR_EVER]
         search = _on_curve if exact else _on_run
@@ -112,9 +112,11 @@ def _on_run(
     model = field.model
     searched = 0.0
     time = math.inf
-    onward = np.sign(level - field.params[model.initials[species]])
+    start = model.start(field.params)
+    onward = np.sign(level - start[species])
     margin = 0 if horizon == FOR_EVER else BEYOND * abs(level)
-    for step in islice(steps(model, field.params, on_clock(model, t0, t0), horizon), MAX_STEPS):
+    steps = model.dynamics.steps(field.params, start, on_clock(model, t0, t0), horizon)
+    for step in islice(steps, MAX_STEPS):
         searched = step.end
         if level == 0 and species in step.died:
             return float(step.end), searched

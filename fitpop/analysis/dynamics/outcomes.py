@@ -12,8 +12,8 @@ def outcome_notes(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> li
     model = field.model
     with np.errstate(all="ignore"):
         notes = _competition(field, equilibria) if len(model.states) == 2 else []
-    if model.name == "harvest":
-        notes += _harvest(field, equilibria)
+    if model.outcome:
+        notes += model.outcome(field.params, [e.state[0] for e in equilibria if e.state[0] > 0])
     for e in equilibria:
         where = ", ".join(f"{name} = {value:.4g}" for name, value in zip(model.states, e.state))
         if e.period:
@@ -32,18 +32,6 @@ def outcome_notes(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> li
     return notes
 
 
-def _harvest(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> list[str]:
-    (largest,) = (d.formula(field.params) for d in field.model.derived if d.name == "max_harvest")
-    h = field.params["h"]
-    stocks = [e.state[0] for e in equilibria if e.state[0] > 0]
-    rule = f"The stock collapses from any start once h exceeds rK/4 = {largest:.4g}"
-    if not h:
-        return [f"{rule}."]
-    if not stocks:
-        return [f"{rule}, as h = {h:g} does."]
-    return [f"{rule}.", f"At h = {h:g} it collapses only from below N = {stocks[0]:.4g}."]
-
-
 def _competition(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> list[str]:
     """Each species either can or cannot invade the other, which makes four outcomes."""
     community = as_community(field)
@@ -53,7 +41,7 @@ def _competition(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> lis
     growth = community.constants
     own = np.diag(community.matrix)
     cross = np.diag(np.fliplr(community.matrix))
-    rivals = field.model.name == "competition" or (cross < 0).all()
+    rivals = field.model.competitors or (cross < 0).all()
     if not rivals or (growth <= 0).any() or (own >= 0).any():
         return []
     invasion = growth - cross * (growth / own)[::-1]

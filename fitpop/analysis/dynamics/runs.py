@@ -3,21 +3,19 @@
 Euler's method steps from each time to the next: x(t + h) = x(t) + h f(t, x(t)).
 """
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from fitpop._typing import Array
-from fitpop.analysis.dynamics.given import with_parameters
 from fitpop.errors import FitError, InputError, unknown
 from fitpop.models.base import Model
-from fitpop.models.integrate.ivp import LARGEST, UNBOUNDED, follow
-from fitpop.models.integrate.trajectory import on_clock, trajectory
+from fitpop.models.integrate.run import OUT_OF_RANGE
+from fitpop.models.integrate.trajectory import on_clock, run
+from fitpop.models.validation import with_parameters
 
 METHODS = ("accurate", "euler")
-BISECTIONS = 60  # the bits of a float, and a few
 
 
 def checked_run(
@@ -36,7 +34,7 @@ def checked_run(
         raise InputError(
             "times must be a list of finite numbers, the start first, such as [0, 10]."
         )
-    if method == "euler" and model.rate is None:
+    if method == "euler" and not model.dynamics.has_state:
         raise InputError("A curve has no rate for Euler's method to step by. Drop --method.")
     if method == "euler" and (np.diff(when) < 0).any() and (np.diff(when) > 0).any():
         raise InputError("Euler's method steps from each time to the next. Sort the times.")
@@ -46,61 +44,29 @@ def checked_run(
 def accurate_run(model: Model, params: Mapping[str, float], times: Array) -> Array:
     """The states, (states, times). Raises a FitError that gives the time of any breakdown."""
     t0 = times[0]
-    if model.solution is None:
-        run = follow(model, params, on_clock(model, times, t0), on_clock(model, t0, t0))
-        if run.failure:
-            raise _breakdown(run.failure, run.failed_at + t0 - on_clock(model, t0, t0))
-        return run.states
-    states = trajectory(model, params, times, t0)
-    lost = times[~np.isfinite(states[0])]
-    if not len(lost):
-        return states
-    nearest = lost[np.abs(lost - t0).argmin()]
-    moment, last = last_moment(model, params, t0, nearest, np.isfinite)
-    if abs(last) < LARGEST:
-        undefined = np.isnan(states[0, times == nearest]).any() or model.rate is None
-        raise _breakdown("has no finite value" if undefined else UNBOUNDED, moment)
+    found = run(model, params, times, t0)
+    if not found.failure:
+        return found.states
     size = ""
-    if model.name == "exponential":
+    if found.failure == OUT_OF_RANGE and model.log10_size:
+        lost = times[~np.isfinite(found.states[0])]
         end = lost[np.abs(lost - t0).argmax()]
-        digits = math.log10(params["N0"]) + params["r"] * (end - t0) / math.log(10)
-        size = f"; by time {end:g} it is about 10^{digits:.4g}"
-    raise _breakdown("overflows the range of a float", moment, size)
-
-
-def _breakdown(failure: str, time: float, size: str = "") -> FitError:
-    return FitError(
-        f"The solution {failure} at time {time:.6g}{size}. "
+        size = f"; by time {end:g} it is about 10^{model.log10_size(params, end - t0):.4g}"
+    raise FitError(
+        f"The solution {found.failure} at time {found.failed_at:.6g}{size}. "
         "Stop short of that with --to, or check the parameters."
     )
 
 
-def last_moment(
-    model: Model, params: Mapping[str, float], t0: float, end: float, holds: Callable[[float], Any]
-) -> tuple[float, float]:
-    """When an exact solution last `holds` on the way from t0 to `end`, and its value then."""
-    good = t0
-    value = math.nan
-    for _ in range(BISECTIONS):
-        middle = (good + end) / 2
-        trial = trajectory(model, params, np.array([middle]), t0).item()
-        if holds(trial):
-            good = middle
-            value = trial
-        else:
-            end = middle
-    return good, value
-
-
 def euler_run(model: Model, params: Mapping[str, float], times: Array) -> Array:
     """The states, (states, times); NaN once they have overflowed."""
-    assert model.rate is not None
     numbers = {name: np.float64(value) for name, value in params.items()}
     states = np.full((len(times), len(model.states)), np.nan)
-    states[0] = [params[name] for name in model.initials]
+    states[0] = model.start(params)
     with np.errstate(all="ignore"):
         for i, (t, step) in enumerate(zip(on_clock(model, times, times[0]), np.diff(times))):
-            after = states[i] + step * np.array(model.rate(t, list(states[i]), numbers), float)
+            rate = np.array(model.dynamics.rate(t, list(states[i]), numbers), float)
+            after = states[i] + step * rate
             if not np.isfinite(after).all():
                 break
             states[i + 1] = after

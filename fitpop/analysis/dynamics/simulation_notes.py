@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from fitpop._typing import Array
-from fitpop.analysis.dynamics.runs import accurate_run, checked_run, euler_run, last_moment
+from fitpop.analysis.dynamics.runs import accurate_run, checked_run, euler_run
 from fitpop.errors import FitError
 from fitpop.models.base import Model
-from fitpop.models.integrate.ivp import FADED, follow
-from fitpop.models.integrate.trajectory import on_clock
+from fitpop.models.integrate.run import FADED
+from fitpop.models.integrate.trajectory import run
 
 DIVERGED = 10  # times the accurate solution's peak: no longer an approximation of it
 
@@ -20,9 +20,11 @@ def simulation_notes(
 ) -> tuple[str, ...]:
     """Sentences on the run that `simulate` gives for the same arguments."""
     found, values, when = checked_run(model, params, times, method)
-    notes = []
-    if found.name == "threshold" and values["r"] < 0:
-        notes.append(f"r is taken as {-values['r']:g}, since the equation already has the minus.")
+    notes = [
+        f"{p.name} is taken as {-values[p.name]:g}, since the equation already has the minus."
+        for p in found.parameters
+        if p.either_sign and values[p.name] < 0
+    ]
     with np.errstate(all="ignore"):
         if method == "euler":
             return (*notes, *_euler_notes(found, values, when))
@@ -71,13 +73,7 @@ def _extinction_notes(
     gone = np.flatnonzero((states[:, times > t0] == 0).any(1) & (states[:, 0] > 0))
     if not model.absorbing or not len(gone):
         return []
-    if model.solution is None:
-        begin = on_clock(model, t0, t0)
-        run = follow(model, params, np.array([on_clock(model, end, t0)]), begin)
-        deaths = {i: time - begin + t0 for i, time in run.extinctions.items()}
-    else:
-        moment, last = last_moment(model, params, t0, end, bool)
-        deaths = {} if last < FADED else {0: moment}
+    deaths = run(model, params, np.array([end]), t0).extinctions
     return [
         f"{model.states[i]} dies out at time {deaths[i]:.6g}."
         if i in deaths

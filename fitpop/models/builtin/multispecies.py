@@ -3,8 +3,9 @@
 from functools import cache
 from typing import Any
 
-from fitpop._typing import Values
-from fitpop.models.base import Model, Parameter, Relative, States, initial_values, powers
+from fitpop._typing import States, Values
+from fitpop.models.base import Model, Parameter, Relative, initial_values, powers
+from fitpop.models.dynamics.ode import Ode
 
 
 def _predator_prey_rate(t: Any, n: States, p: Values) -> States:
@@ -25,7 +26,7 @@ PREDATOR_PREY = Model(
     equations=("dN/dt = alpha*N - beta*N*P", "dP/dt = -gamma*P + delta*N*P"),
     states=("N", "P"),
     parameters=(*PREDATION, *initial_values("N", "P")),
-    rate=_predator_prey_rate,
+    dynamics=Ode(_predator_prey_rate),
 )
 
 
@@ -51,7 +52,7 @@ PREDATOR_PREY_LOGISTIC = Model(
         Parameter("K", "carrying capacity of the prey", 0, (1, 0)),
         *initial_values("N", "P"),
     ),
-    rate=_predator_prey_logistic_rate,
+    dynamics=Ode(_predator_prey_logistic_rate),
     relatives=(Relative("predator_prey", "limit", _without_crowding),),
     remedy={"K": "the prey show no sign of crowding. Use --model predator_prey."},
 )
@@ -82,7 +83,8 @@ COMPETITION = Model(
         Parameter("a21", "effect of N1 on N2", 0, (-1, 1), "real"),
         *initial_values("N1", "N2"),
     ),
-    rate=_competition_rate,
+    dynamics=Ode(_competition_rate),
+    competitors=True,
 )
 
 
@@ -110,7 +112,9 @@ def _glv_rate(t: Any, n: States, p: Values) -> States:
 def _community(count: int, *, per_head: bool) -> dict[str, Any]:
     """What `glv` and `linear` share."""
     states = tuple(f"N{i + 1}" for i in range(count))
-    equations, constants, coefficients = [], [], []
+    equations = []
+    constants = []
+    coefficients = []
     for i, (b, row) in enumerate(_rows(count)):
         terms = " + ".join([b, *(f"{a}*{state}" for a, state in zip(row, states))])
         equations.append(f"d{states[i]}/dt = " + (f"({terms})*{states[i]}" if per_head else terms))
@@ -127,7 +131,9 @@ def _community(count: int, *, per_head: bool) -> dict[str, Any]:
 @cache
 def glv(count: int) -> Model:
     summary = "Generalised Lotka-Volterra: any number of species, with any signs"
-    return Model(name="glv", summary=summary, rate=_glv_rate, **_community(count, per_head=True))
+    return Model(
+        name="glv", summary=summary, dynamics=Ode(_glv_rate), **_community(count, per_head=True)
+    )
 
 
 @cache
@@ -135,8 +141,7 @@ def linear(count: int) -> Model:
     return Model(
         name="linear",
         summary="Rates linear in any number of states, as in an arms race; may go negative",
-        rate=_linear_rate,
-        absorbing=False,
+        dynamics=Ode(_linear_rate, absorbing=False),
         **_community(count, per_head=False),
     )
 
@@ -173,7 +178,7 @@ PREDATOR_COMPETITOR = Model(
         Parameter("e", "extra death rate of A and B", -1, domain="nonnegative", default=0.0),
         *initial_values("A", "B", "C"),
     ),
-    rate=_predator_competitor_rate,
+    dynamics=Ode(_predator_competitor_rate),
 )
 
 
@@ -204,6 +209,6 @@ FOOD_CHAIN = Model(
         Parameter("e", "death rate of all three", -1, domain="nonnegative"),
         *initial_values("A", "B", "C"),
     ),
-    rate=_food_chain_rate,
+    dynamics=Ode(_food_chain_rate),
     shared_scale=True,
 )

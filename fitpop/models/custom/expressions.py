@@ -69,7 +69,8 @@ def names_in(node: Node) -> list[str]:
 def needs_brackets(parent: Node, position: int) -> bool:
     """Whether an argument, written on one line, must be bracketed to keep its place."""
     child = parent.args[position]
-    inner, outer = BINDING.get(child.kind, ATOM), BINDING[parent.kind]
+    inner = BINDING.get(child.kind, ATOM)
+    outer = BINDING[parent.kind]
     if child.kind == "negative" and position == 1:
         return True
     loose_side = 0 if parent.kind in ("^", "negative") else 1
@@ -110,7 +111,8 @@ def calculator(node: Node) -> Callable[[Values], Any]:
     if node.kind == "number":
         number = node.number
         return lambda values: number
-    apply, first = (OPERATORS | FUNCTIONS)[node.kind], calculator(node.args[0])
+    apply = (OPERATORS | FUNCTIONS)[node.kind]
+    first = calculator(node.args[0])
     if len(node.args) == 1:
         return lambda values: apply(first(values))
     if node.kind == "^" and node.args[1] == Node("number", number=2.0):

@@ -16,6 +16,10 @@ from fitpop.models.custom.implied_products import check_products
 from fitpop.models.custom.parser import parse_equations
 from fitpop.models.custom.probing import behaviour_at_zero
 from fitpop.models.custom.units import Units, infer_units
+from fitpop.models.dynamics.base import Dynamics
+from fitpop.models.dynamics.curve import Curve
+from fitpop.models.dynamics.ode import Ode
+from fitpop.models.integrate.run import Clock
 
 MAX_STATES = 20  # as for `glv`
 
@@ -42,8 +46,8 @@ class _Formulas:
             rates[i] = rates[i] + np.zeros(np.shape(states[i]))
         return rates
 
-    def curve(self, params: Values, states: Sequence[Any], begin: Any, end: Any) -> Array:
-        return self.formulas[0]({**params, "t": end}) + np.zeros(np.shape(end))
+    def curve(self, t: Any, params: Values) -> Array:
+        return self.formulas[0]({**params, "t": t}) + np.zeros(np.shape(t))
 
 
 @lru_cache(maxsize=128)
@@ -65,21 +69,22 @@ def parse_model(text: str) -> Model:
     constants = _constants(equations, names, uses)
     unknown = [name for name in names if name not in constants]
     units = infer_units(equations, unknown, initials | dict.fromkeys(constants, ""))
-    parameters, formulas = described(names, units, constants), _Formulas(equations)
-    with np.errstate(all="ignore"):
-        absorbing, first = (
-            (False, ()) if curve else behaviour_at_zero(formulas.rate, states, parameters)
-        )
+    parameters = described(names, units, constants)
+    formulas = _Formulas(equations)
+    clock: Clock = "absolute" if "t" in uses else "none"
+    dynamics: Dynamics = Curve(formulas.curve, clock=clock)
+    if not curve:
+        with np.errstate(all="ignore"):
+            absorbing, first = behaviour_at_zero(formulas.rate, states, parameters)
+        dynamics = Ode(formulas.rate, clock=clock, absorbing=absorbing, guarded=True)
+        parameters += first
     return Model(
         name=name,
         summary="A typed curve" if curve else "Typed equations",
         equations=tuple(map(str, equations)),
         states=states,
-        parameters=(*parameters, *first),
-        rate=None if curve else formulas.rate,
-        solution=formulas.curve if curve else None,
-        clock="absolute" if "t" in uses else "none",
-        absorbing=absorbing,
+        parameters=parameters,
+        dynamics=dynamics,
         shared_scale=units.shared,
         custom=True,
     )

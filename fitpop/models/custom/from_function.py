@@ -14,6 +14,10 @@ from fitpop.errors import InputError, listing
 from fitpop.models.base import Model, initial_name
 from fitpop.models.custom.from_equations import check_states, described
 from fitpop.models.custom.probing import behaviour_at_zero, measure_units, sample
+from fitpop.models.dynamics.base import Dynamics
+from fitpop.models.dynamics.curve import Curve
+from fitpop.models.dynamics.ode import Ode
+from fitpop.models.integrate.run import Clock
 from fitpop.models.registry import BUILT_IN
 
 
@@ -40,8 +44,8 @@ class _Caller:
         rows = [self._at_point(point) for point in zip(*columns)]
         return list(np.array(rows, float).T.reshape(len(self.states), *shape))
 
-    def curve(self, params: Values, states: Sequence[Any], begin: Any, end: Any) -> Array:
-        return np.array(self.rate(end, [end], params)[0], float)
+    def curve(self, t: Any, params: Values) -> Array:
+        return np.array(self.rate(t, [t], params)[0], float)
 
     def call(self, values: Sequence[Any]) -> Sequence[Any]:
         """One result for each state."""
@@ -94,22 +98,22 @@ def model_from_function(
     caller = _Caller(function, arguments, states)
     caller = replace(caller, takes_arrays=_takes_arrays(caller))
     held = dict.fromkeys(initials, 0.5)
+    clock: Clock = "absolute" if "t" in arguments and _reads_time(function) else "none"
+    dynamics: Dynamics = Curve(caller.curve, clock=clock)
     with np.errstate(all="ignore"):
         units = measure_units(caller.rate, len(states), names, held, curve=curve)
         parameters = described(names, units, defaults)
-        absorbing, first = (
-            (False, ()) if curve else behaviour_at_zero(caller.rate, states, parameters)
-        )
+        if not curve:
+            absorbing, first = behaviour_at_zero(caller.rate, states, parameters)
+            dynamics = Ode(caller.rate, clock=clock, absorbing=absorbing, guarded=True)
+            parameters += tuple(replace(p, default=defaults.get(p.name)) for p in first)
     return Model(
         name=_model_name(function, name),
         summary="A curve from a function" if curve else "Rates from a function",
         equations=(),
         states=states,
-        parameters=(*parameters, *(replace(p, default=defaults.get(p.name)) for p in first)),
-        rate=None if curve else caller.rate,
-        solution=caller.curve if curve else None,
-        clock="absolute" if "t" in arguments and _reads_time(function) else "none",
-        absorbing=absorbing,
+        parameters=parameters,
+        dynamics=dynamics,
         shared_scale=units.shared,
         custom=True,
     )

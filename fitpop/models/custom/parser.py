@@ -59,7 +59,8 @@ def parse_equations(text: str) -> tuple[Equation, ...]:
 
 def _fault(text: str, position: int, problem: str) -> InputError:
     """The problem, then the text around it with a marker, which survives any re-wrapping."""
-    before, after = text[:position], text[position:]
+    before = text[:position]
+    after = text[position:]
     before = "..." + before[-CONTEXT:] if len(before) > CONTEXT else before
     after = after[:CONTEXT] + "..." if len(after) > CONTEXT else after
     place = "".join(c if c.isprintable() else "?" for c in f"{before}>>>{after}")
@@ -75,7 +76,8 @@ def _equation(text: str) -> Equation:
         raise _fault(text, 0, f"The left side must be a rate or a name, {EXAMPLE}.")
     tokens = [(m[0], m.start()) for m in TOKEN.finditer(text, len(left) + 1)]
     _check_tokens(text, tokens)
-    masked, places = "", {}
+    masked = ""
+    places = {}
     for token, position in tokens:
         places[len(masked)] = (token, position)
         masked += "x " if _is_operand(token) else "** " if token == "^" else f"{token} "
@@ -162,7 +164,8 @@ def _node(tree: ast.expr, source: _Source, depth: int) -> Node:
             args = (_node(tree.left, source, depth + 1), _node(tree.right, source, depth + 1))
             node = Node(SIGNS[type(tree.op)], args)
         case ast.Call(func=ast.Name(), keywords=[]) if ALIASES.get(token, token) in FUNCTIONS:
-            kind, several = ALIASES.get(token, token), token in ("min", "max")
+            kind = ALIASES.get(token, token)
+            several = token in ("min", "max")
             if several != (len(tree.args) > 1):
                 raise refuse(f"{token} takes {'two or more values' if several else 'one value'}.")
             below = depth + max(len(tree.args) - 1, 1)

@@ -3,16 +3,17 @@
 Callers silence floating-point warnings.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
+from fitpop._numdiff import finite_differences
 from fitpop._typing import Array, Values
 from fitpop.models.base import Parameter, initial_values
 from fitpop.models.custom.units import Units
+from fitpop.models.integrate.run import Rate
 
-Law = Callable[[Any, Sequence[Any], Values], Sequence[Any]]
 PROBES = 48
 TINY = 1e-150  # stands for 0, where N*log(N) and N/N are still defined
 VANISHING = 1e-12  # a rate below this at TINY goes to 0 with the state
@@ -25,31 +26,36 @@ def sample(count: int) -> Array:
     return np.random.default_rng(0).uniform(0.2, 0.9, (count, PROBES))
 
 
-def _rates(law: Law, t: Any, states: Array, params: Values) -> Array:
+def _rates(law: Rate, t: Any, states: Array, params: Values) -> Array:
     return np.array(np.broadcast_arrays(*law(t, list(states), params), t)[:-1], float)
 
 
 def behaviour_at_zero(
-    law: Law, states: Sequence[str], parameters: Sequence[Parameter]
+    law: Rate, states: Sequence[str], parameters: Sequence[Parameter]
 ) -> tuple[bool, tuple[Parameter, ...]]:
     """Whether the states are populations that stop at 0, and their initial values to match.
 
     They are not if one can be pulled below 0 by another, or by a term in t that changes sign, as
     in an oscillator, or if several form a linear system, like `linear`.
     """
-    count, first = len(states), initial_values(*states)
+    count = len(states)
+    first = initial_values(*states)
     everything = (*parameters, *first)
     rows = sample(len(everything) + 2 * count + 1)
     params = {p.name: p.default or row[0] for p, row in zip(everything, rows)}
     spread = (rows[len(everything) :] - 0.55) / 0.35
-    t, here, there = 10 * (1 + spread[0]), 100 ** spread[1 : count + 1], 100 ** spread[count + 1 :]
+    t = 10 * (1 + spread[0])
+    here = 100 ** spread[1 : count + 1]
+    there = 100 ** spread[count + 1 :]
     ends = _rates(law, t, here, params) + _rates(law, t, there, params)
     linear = np.allclose(ends, 2 * _rates(law, t, (here + there) / 2, params), 1e-9, 1e-9)
-    absorbing, vanishes = count == 1 or not linear, []
+    absorbing = count == 1 or not linear
+    vanishes = []
     for i in range(count):
         at_zero = np.arange(count)[:, None] == i
         edge, other = (_rates(law, t, np.where(at_zero, TINY, y), params)[i] for y in (here, there))
-        falls, rises = (edge < -VANISHING).any(), (edge > VANISHING).any()
+        falls = (edge < -VANISHING).any()
+        rises = (edge > VANISHING).any()
         if falls and (rises or not np.allclose(edge, other, equal_nan=True)):
             absorbing = False
         vanishes.append(not rises)
@@ -59,7 +65,7 @@ def behaviour_at_zero(
 
 
 def measure_units(
-    law: Law, count: int, names: Sequence[str], held: Mapping[str, float], *, curve: bool
+    law: Rate, count: int, names: Sequence[str], held: Mapping[str, float], *, curve: bool
 ) -> Units:
     """The units of a function's parameters, from Euler's theorem on homogeneous functions.
 
@@ -69,14 +75,15 @@ def measure_units(
     """
     point = sample(1 + count + len(names))
 
-    def value(at: Array) -> Array:
-        return _rates(law, at[0], at[1 : count + 1], {**held, **dict(zip(names, at[count + 1 :]))})
+    def rates(copies: Array) -> Array:
+        t, *variables = copies.transpose(2, 0, 1)
+        params = {**held, **dict(zip(names, variables[count:]))}
+        return np.moveaxis(_rates(law, t, np.array(variables[:count]), params), 0, -1)
 
-    nudges = NUDGE * np.eye(len(point))[:, :, None]
-    slopes = np.array([value(point + nudge) - value(point - nudge) for nudge in nudges]) / (
-        2 * NUDGE
-    )
-    levers, result = slopes * point[:, None], value(point)
+    found = finite_differences(rates, point.T, NUDGE, central=True, one_sided_fallback=False)
+    result = found.value.T
+    slopes = found.slopes.swapaxes(1, 2)
+    levers = slopes * point[:, None]
     own = np.eye(count)[:, :, None] * result - levers[1 : count + 1]
     unknown = levers[count + 1 :]
     time = _combination(unknown, -levers[0] - (0 if curve else result))
@@ -93,12 +100,14 @@ def measure_units(
 
 def _combination(parts: Array, total: Array) -> Array | None:
     """The weights with which the parts add up to the total at every point, if there are any."""
-    matrix, wanted = parts.reshape(len(parts), total.size).T, total.ravel()
+    matrix = parts.reshape(len(parts), total.size).T
+    wanted = total.ravel()
     sizes = np.hypot(np.linalg.norm(matrix, axis=1), wanted)
     usable = np.isfinite(sizes) & (sizes > EXACT)
     if usable.sum() <= len(parts) or not len(parts):
         return None
-    matrix, wanted = matrix[usable] / sizes[usable, None], wanted[usable] / sizes[usable]
+    matrix = matrix[usable] / sizes[usable, None]
+    wanted = wanted[usable] / sizes[usable]
     weights: Array = np.linalg.lstsq(matrix, wanted, rcond=EXACT)[0]
     return (
         np.round(weights, 3) + 0.0

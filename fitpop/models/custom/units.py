@@ -16,7 +16,9 @@ from fitpop.models.custom.expressions import Equation, Node, constant, names_in,
 
 NEGLIGIBLE = 1e-9  # powers are small fractions, so anything less is rounding
 LARGEST_POWER = 12  # the data's scale to a higher power is no natural size, and may overflow
-ONE, ZERO, TIME = Node("number", number=1.0), Node("number"), Node("name", name="t")
+ONE = Node("number", number=1.0)
+ZERO = Node("number")
+TIME = Node("name", name="t")
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,8 @@ def _unit(node: Node, demands: _Demands) -> Array:
         (demands.soft if node.kind == "log" else demands.firm).append(units[0])
         return none
     demands.firm.append(units[1])
-    exponent, power = set(names_in(node.args[1])), constant(node.args[1])
+    exponent = set(names_in(node.args[1]))
+    power = constant(node.args[1])
     if exponent:
         demands.soft.append(units[0])
     # An unknown exponent is taken at its size with every parameter at 1.

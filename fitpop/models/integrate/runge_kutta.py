@@ -1,4 +1,8 @@
-"""Runge-Kutta integration of many parameter sets at once, each with its own step size."""
+"""Embedded Runge-Kutta pairs for many parameter sets at once, each with its own step size.
+
+A step h is accepted where its error estimate e, in units of the tolerance, is at most 1. The next
+is h * SAFETY * e^(-1/order), and is cut short to land on each time that is asked for.
+"""
 
 from dataclasses import dataclass
 
@@ -6,8 +10,14 @@ import numpy as np
 from scipy.integrate import DOP853, RK45
 
 from fitpop._typing import Array, Values
-from fitpop.models.base import Model
+from fitpop.models.integrate.run import RateLaw
 
+SAFETY = 0.9  # aim a little short of the largest step that would pass
+SHRINK = 0.2  # the least and
+GROW = 5  # the greatest factor between one step and the next
+FIRST_CHANGE = 0.3  # the share by which a state may change in the first step
+FLOOR = 1e-3  # of a state's first size: errors in smaller values count as absolute
+COMPACT = 0.7  # finished rows are dropped from the arrays once fewer than this share are live
 RUNAWAY = 1e8  # times the data's scale: such a curve fits nothing, so stop following it
 HOPELESS = 30  # give up on a row whose step would need this many times the budget
 TRIAL_SHARE = 0.2  # of the budget; from then on, a row must be on course to finish within it
@@ -33,7 +43,8 @@ def _pair(method: type, error: Array, order: int, tolerance: float, *budget: int
     """SciPy's tableau, with the step's result as a last stage that the next step reuses."""
     a, b, c = (getattr(method, name) for name in "ABC")
     stages = np.zeros((len(b) + 1, len(b)))
-    stages[: len(a), : a.shape[1]], stages[-1] = a, b
+    stages[: len(a), : a.shape[1]] = a
+    stages[-1] = b
     return Accuracy(stages, np.append(c, 1), error, order, tolerance, *budget)
 
 
@@ -45,7 +56,7 @@ FINE = _pair(DOP853, DOP853.E5, 6, 1e-8, 1500, 10)
 
 
 def integrate(
-    model: Model,
+    law: RateLaw,
     params: Values,
     state: Array,
     begin: Array,
@@ -68,22 +79,25 @@ def integrate(
     count = times.shape[1]
     result = np.full((len(begin), count, *state.shape[:2]), np.nan)
     budget = accuracy.spare_steps + accuracy.steps_per_time * count
-    rows, reached = np.arange(len(begin)), np.zeros(len(begin), int)
+    rows = np.arange(len(begin))
+    reached = np.zeros(len(begin), int)
     at_start = times[:, 0] == begin
     result[at_start, 0] = np.moveaxis(state[..., at_start], -1, 0)
     reached += at_start
-    t, y, first = begin.astype(float), state.copy(), np.abs(state[:, 0])
-    floor = 1e-3 * np.where(first > 0, np.minimum(first, scale), scale)
+    t = begin.astype(float)
+    y = state.copy()
+    first = np.abs(state[:, 0])
+    floor = FLOOR * np.where(first > 0, np.minimum(first, scale), scale)
     ceiling = RUNAWAY * np.maximum(first, scale)
     span = np.abs(times - begin[:, None]).max(1)
     slopes = np.empty((len(accuracy.nodes), *y.shape))
-    _rates(model, t, y, params, slopes[0])
-    size = np.fmin(span, 0.3 / (np.abs(slopes[0, :, 0]) / (first + floor)).max(0))
+    _rates(law, t, y, params, slopes[0])
+    size = np.fmin(span, FIRST_CHANGE / (np.abs(slopes[0, :, 0]) / (first + floor)).max(0))
     live = (reached < count) & np.isfinite(slopes[0, :, 0]).all(0)
     for attempt in range(budget):
         if not live.any():
             break
-        if live.mean() < 0.7:
+        if live.mean() < COMPACT:
             rows, reached, t, size, span = (a[live] for a in (rows, reached, t, size, span))
             y, floor, ceiling, slopes = (a.compress(live, -1) for a in (y, floor, ceiling, slopes))
             params = {name: value.compress(live, -1) for name, value in params.items()}
@@ -92,14 +106,14 @@ def integrate(
         gap = goal - t
         pieces = np.maximum(np.ceil(np.abs(gap) / size), 1)
         step = gap / pieces
-        trial = _attempt(model, t, y, params, step, slopes, accuracy)
+        trial = _attempt(law, t, y, params, step, slopes, accuracy)
         drift = accuracy.error @ slopes[:, :, 0].reshape(len(slopes), -1)
         allowed = accuracy.tolerance * (np.maximum(np.abs(y[:, 0]), np.abs(trial[:, 0])) + floor)
         error = (np.abs(drift.reshape(allowed.shape) * step) / allowed).max(0)
         accepted = (error <= 1) & live
-        factor = np.fmin(np.fmax(0.9 * error ** (-1 / accuracy.order), 0.2), 5)
+        factor = np.fmin(np.fmax(SAFETY * error ** (-1 / accuracy.order), SHRINK), GROW)
         # A step that was cut short to land on a time says little about the next one.
-        size = np.maximum(np.abs(step) * factor, np.where(factor == 5, size, 0))
+        size = np.maximum(np.abs(step) * factor, np.where(factor == GROW, size, 0))
         np.copyto(y, trial, where=accepted)
         np.copyto(slopes[0], slopes[-1], where=accepted)
         arrived = accepted & (pieces == 1)
@@ -112,14 +126,14 @@ def integrate(
             if attempt > TRIAL_SHARE * budget:  # one straggler would hold up the whole batch
                 done = np.maximum(reached / count, np.abs(t - begin[rows]) / span)
                 hopeful &= done * budget * 1.5 >= attempt
-            if model.absorbing and model.custom:  # steps are small at an extinction, but few
+            if law.absorbing and law.guarded:  # steps are small at an extinction, but few
                 hopeful |= (y[:, 0] + DYING * size * slopes[0, :, 0] < 0).any(0)
             live &= hopeful
     return result.transpose(3, 0, 2, 1)
 
 
 def _attempt(
-    model: Model, t: Array, y: Array, params: Values, step: Array, slopes: Array, pair: Accuracy
+    law: RateLaw, t: Array, y: Array, params: Values, step: Array, slopes: Array, pair: Accuracy
 ) -> Array:
     """One step from `y`, whose slope is slopes[0]; fills in the other slopes."""
     flat = slopes.reshape(len(slopes), -1)
@@ -128,13 +142,12 @@ def _attempt(
         trial *= step
         trial += y
         # The built-in rates vanish at 0 by themselves.
-        alive = np.maximum(trial, NEAR_ZERO) if model.absorbing and model.custom else trial
-        now = t if model.clock == "none" else t + pair.nodes[i] * step
-        _rates(model, now, alive, params, slopes[i])
-    return np.maximum(trial, 0) if model.absorbing else trial
+        alive = np.maximum(trial, NEAR_ZERO) if law.absorbing and law.guarded else trial
+        now = t if law.clock == "none" else t + pair.nodes[i] * step
+        _rates(law, now, alive, params, slopes[i])
+    return np.maximum(trial, 0) if law.absorbing else trial
 
 
-def _rates(model: Model, t: Array, y: Array, params: Values, out: Array) -> None:
-    assert model.rate is not None
-    for i, rate in enumerate(model.rate(t, list(y), params)):
+def _rates(law: RateLaw, t: Array, y: Array, params: Values, out: Array) -> None:
+    for i, rate in enumerate(law.rate(t, list(y), params)):
         out[i] = rate

@@ -44,14 +44,7 @@ MANY = 4  # distinct singular solutions that show a continuum rather than coinci
 
 def why_no_equilibria(model: Model) -> str:
     """Why the model has none to list, or ""."""
-    if model.rate is None:
-        return "A curve has no rate law, so it has no equilibria. Type its rate as dN/dt = ..."
-    if model.clock == "absolute":
-        return (
-            "The rate depends on t, so no equilibria are listed: what balances at one time need "
-            "not at the next. Simulate it, or plot its direction field."
-        )
-    return ""
+    return model.dynamics.why_no_rest
 
 
 def find_equilibria(field: VectorField) -> EquilibriumSet:

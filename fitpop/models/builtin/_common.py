@@ -1,0 +1,47 @@
+"""The parameters, derived quantities and special functions that one-species models share."""
+
+from typing import Any
+
+import numpy as np
+
+from fitpop._typing import Array, Values
+from fitpop.models.base import Derived, Parameter, initial_values
+
+NEAR_LIMIT = 1e-9  # a model this close to a limit draws the limit's curve to nine digits
+RATE = Parameter("r", "growth rate per head when rare", time=-1)
+CAPACITY = Parameter("K", "carrying capacity", states=(1,))
+START = initial_values("N")
+LEVEL_OFF = {
+    "K": "the counts do not show where they level off. Hold it with --fix K=..., or use "
+    "--model exponential."
+}
+
+
+NO_THRESHOLD = (
+    "the data do not support a threshold. Use --model logistic, or fit cultures started above and "
+    "below it together with --by and --share."
+)
+
+
+def doubling_time(p: Values) -> Any:
+    return np.where(p["r"] > 0, np.log(2) / p["r"], np.nan)
+
+
+DOUBLING = Derived("doubling_time", "doubling time when rare", doubling_time, time=1)
+
+
+def growth_figures(inflection: Any, fastest: Any) -> tuple[Derived, ...]:
+    return (
+        Derived("inflection", "time of fastest growth", inflection, time=1, instant=True),
+        Derived("max_growth", "greatest growth rate", fastest, time=-1, states=(1,)),
+    )
+
+
+def softplus(x: Any) -> Array:
+    """log(1 + exp(x)); several times as fast as `np.logaddexp`."""
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def accrued(rate: Any, elapsed: Any) -> Array:
+    """(exp(rate * elapsed) - 1) / rate, which is `elapsed` at a rate of 0."""
+    return np.where(rate == 0, elapsed, np.expm1(rate * elapsed) / rate)

@@ -1,0 +1,1 @@
+"""How states move, where they rest and whether that is stable: a class for each case."""

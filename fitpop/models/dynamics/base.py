@@ -1,0 +1,116 @@
+"""The questions that every kind of dynamics answers. Times here are on the model's clock."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fitpop._typing import Array, States, Values
+from fitpop.models.integrate.run import Clock, Run, Step
+from fitpop.models.integrate.runge_kutta import Accuracy
+
+# (parameters, time since t0) -> the one state, and its derivative by each parameter: by the
+# parameter's logarithm, if it is positive.
+Gradient = Callable[[Values, Array], tuple[Array, Values]]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dynamics(ABC):
+    """How a model's states move, where they rest, and whether that is stable.
+
+    Attributes:
+        costly: A path is worked out step by step, so that searches must be sparing with them.
+        has_state: Where it goes depends on where it is, so it has initial values and a `rate`.
+        clock: What `t` is to its functions.
+        absorbing: A state that reaches 0 stays there. Otherwise it may go negative.
+        gradient: Exact derivatives of the path, if there are any. They only make fits faster.
+    """
+
+    costly: ClassVar[bool]
+    has_state: ClassVar[bool] = True
+
+    clock: Clock = "none"
+    absorbing: bool = True
+    gradient: Gradient | None = None
+
+    @abstractmethod
+    def path(self, params: Values, start: States, begin: float, times: Array) -> Array:
+        """The states (states, times) from `start` at `begin`, for one set of parameters.
+
+        Raises:
+            FitError: It cannot be followed that far. A formula gives infinity or NaN instead.
+        """
+
+    @abstractmethod
+    def run(self, params: Values, start: States, begin: float, times: Array) -> Run:
+        """As `path`, with the times of extinctions, and of a failure, which raises nothing."""
+
+    @abstractmethod
+    def paths(
+        self,
+        params: Values,
+        start: States,
+        begin: Array,
+        times: Array,
+        scale: Array,
+        accuracy: Accuracy,
+    ) -> Array:
+        """Many paths, shape (copies, rows, states, times); NaN on failure.
+
+        Args:
+            params: Each broadcasts to (copies, rows, 1), as does each state of `start`.
+            begin: Shape (rows, 1).
+            times: Shape (rows, times).
+            scale: The size of each state, shape (rows, states).
+        """
+
+    @abstractmethod
+    def advance(
+        self,
+        params: Values,
+        states: Array,
+        begins: Array,
+        ends: Array,
+        scale: Array,
+        accuracy: Accuracy,
+    ) -> Array:
+        """Separate steps, each from its own state: shape (copies, rows, states, steps).
+
+        `states` is (rows, states, steps), and `begins` and `ends` are (rows, steps).
+        """
+
+    @abstractmethod
+    def steps(self, params: Values, start: States, begin: float, span: float) -> Iterator[Step]:
+        """One run as it unfolds, for a caller that may stop early. Needs `has_state`."""
+
+    @abstractmethod
+    def rate(self, t: Any, states: States, params: Values) -> States:
+        """The change of each state per unit of time, which is 0 at rest. Needs `has_state`."""
+
+    @property
+    def why_no_rest(self) -> str:
+        """Why the zeros of `rate` are no equilibria, or ""."""
+        if self.clock == "absolute":
+            return (
+                "The rate depends on t, so no equilibria are listed: what balances at one time "
+                "need not at the next. Simulate it, or plot its direction field."
+            )
+        return ""
+
+    def exponents(self, eigenvalues: Any) -> Any:
+        """The rates at which small departures from rest grow, from the Jacobian of `rate`.
+
+        The rest is stable where all their real parts are negative.
+        """
+        return eigenvalues
+
+    def numerical(self) -> "Dynamics":
+        """The same motion, without the use of any exact solution that may divide by a rate."""
+        return self
+
+
+def batch_shape(params: Values, rows: int, steps: int = 1) -> tuple[int, ...]:
+    """The shape (copies, rows, steps) to which a batch of parameters broadcasts."""
+    return np.broadcast_shapes((1, rows, steps), *(np.shape(value) for value in params.values()))
