@@ -41,7 +41,7 @@ def example(request):
     return _example(request.param)
 
 
-@pytest.fixture(params=[name for name, model in BUILT_IN.items() if model.solution])
+@pytest.fixture(params=[name for name, model in BUILT_IN.items() if not model.dynamics.costly])
 def solved(request):
     """The same, for those with an exact solution."""
     return _example(request.param)
@@ -55,7 +55,7 @@ def reference():
         start = [params[name] for name in model.initials]
         options = {"t_eval": times, "method": "LSODA", "rtol": 1e-12, "atol": 1e-14 * max(start)}
         span = times[0], times[-1]
-        return solve_ivp(lambda t, y: model.rate(t, y, params), span, start, **options).y
+        return solve_ivp(lambda t, y: model.dynamics.rate(t, y, params), span, start, **options).y
 
     return solve
 

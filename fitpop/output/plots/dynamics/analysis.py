@@ -41,7 +41,7 @@ def plot_analysis(
 
 def _kind(analysis: Analysis, kind: str | None, *, sweeping: bool) -> str:
     model = analysis_details(analysis).model
-    timeless = model.rate is not None and model.clock != "absolute"
+    timeless = not model.dynamics.why_no_rest
     suited = "phase" if len(model.states) > 1 else "growth" if timeless else "field"
     if kind is None:
         return "sweep" if sweeping else suited
@@ -99,7 +99,7 @@ def _field(analysis: Analysis, ax: Axes, log: bool) -> Axes:
     ]
     scope = layers.Scope(*limits[1], log)
     axes.count_scale(ax, log=log)
-    if model.rate is not None:
+    if model.dynamics.has_state:
         at = portrait.arrow_grid(limits, (False, log))
         slopes = subject.field(at[1:], on_clock(model, at[0], t0))[0]
         portrait.draw_flow(ax, at, np.array([np.ones_like(slopes), slopes]), limits, (False, log))
@@ -123,7 +123,7 @@ def _field(analysis: Analysis, ax: Axes, log: bool) -> Axes:
         time_axis(ax, subject.data)
     ax.set(xlim=limits[0], ylim=portrait.padded(limits[1], log))
     ax.set_ylabel(portrait.species_label(analysis, 0))
-    return portrait.finish(ax, analysis, "Direction field" if model.rate else "Curve")
+    return portrait.finish(ax, analysis, "Direction field" if model.dynamics.has_state else "Curve")
 
 
 def _sweep(

@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from fitpop._typing import Array
 from fitpop.analysis.dynamics.result import Analysis, analysis_details
 from fitpop.analysis.dynamics.stability import Equilibrium
-from fitpop.models.integrate.ivp import follow
-from fitpop.models.integrate.trajectory import on_clock, trajectory
+from fitpop.models.integrate import trajectory
 from fitpop.output.plots import axes
 
 E_FOLDINGS = 8  # enough to come from a hundredth of a capacity to within a few percent of it
@@ -52,10 +51,7 @@ def run(analysis: Analysis, start: Sequence[float], times: Array) -> Array:
     model = analysis_details(analysis).model
     t0 = analysis_details(analysis).t0
     params = {**analysis.params, **dict(zip(model.initials, start))}
-    if model.solution is not None:
-        states = trajectory(model, params, times, t0)
-    else:
-        states = follow(model, params, on_clock(model, times, t0), on_clock(model, t0, t0)).states
+    states = trajectory.run(model, params, times, t0).states
     return np.where(np.isfinite(states), states, np.nan)
 
 

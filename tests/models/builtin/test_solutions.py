@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fitpop.models.integrate.ivp import solve_ode
 from fitpop.models.integrate.trajectory import trajectory
 from fitpop.models.registry import BUILT_IN
 
@@ -31,14 +30,16 @@ def test_solution_obeys_its_rate_law(solved, start):
     params["N0"] *= start
     size, before, after = (trajectory(model, params, TIMES + h, 0)[0] for h in (0, -1e-6, 1e-6))
     alive = after > 0
-    rate = model.rate(TIMES[alive], [size[alive]], params)[0]
+    rate = model.dynamics.rate(TIMES[alive], [size[alive]], params)[0]
     assert_allclose((after - before)[alive] / 2e-6, rate, 1e-5, 1e-6)
 
 
 def test_a_run_can_be_resumed(solved):
     model, params = solved
     middle, end = trajectory(model, params, np.array([2.0, 7.0]), 0)[0]
-    assert model.solution(params, [middle], 2.0, np.array([7.0])) == pytest.approx(end, 1e-12)
+    assert model.dynamics.solution(params, [middle], 2.0, np.array([7.0])) == pytest.approx(
+        end, 1e-12
+    )
 
 
 @pytest.mark.parametrize(("time", "size"), [(1e6, 1e9), (1e-6, 1e-9), (1, 1e150)])
@@ -61,7 +62,7 @@ def test_calendar_years_do_not_matter(example):
 def test_gradient_agrees_with_differences(name):
     model = BUILT_IN[name]
     params = {key: {"r": 0.6, "K": 90.0, "N0": 4.0}[key] for key in model.names}
-    size, slopes = model.gradient(params, TIMES)
+    size, slopes = model.dynamics.gradient(params, TIMES)
     assert_allclose(size, curve(name, TIMES, **params), 1e-12)
     for p in model.parameters:
         step = 1e-6 * (params[p.name] if p.domain == "positive" else 1)
@@ -88,7 +89,8 @@ def test_the_extinct_stay_extinct(name, params):
     times = np.linspace(0, 200, 801)
     exact = curve(name, times, **params)
     assert exact[-1] == 0
-    assert_allclose(exact, solve_ode(BUILT_IN[name], params, times, 0)[0], 1e-7, 1e-8)
+    ode = BUILT_IN[name].dynamics.numerical()
+    assert_allclose(exact, ode.path(params, [params["N0"]], 0, times)[0], 1e-7, 1e-8)
 
 
 def test_the_far_future_is_the_capacity(solved):

@@ -41,7 +41,7 @@ def test_any_style_gives_the_same_model(function):
         "N0": (0, 1),
     }
     sizes, rates = np.array([[1.0, 2, 3]]), np.array([[0.1], [0.2]])
-    batch = model.rate(0.0, [sizes], {"r": rates, "K": 9.0})
+    batch = model.dynamics.rate(0.0, [sizes], {"r": rates, "K": 9.0})
     assert_allclose(batch, [with_numpy(sizes, np.array([[0.1], [0.2]]), 9)])
     assert rates.tolist() == [[0.1], [0.2]]
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fitpop.models.integrate.ivp import solve_ode
 from fitpop.models.integrate.runge_kutta import FAIR, FINE, ROUGH, integrate
 from fitpop.models.integrate.trajectory import advance, trajectories, trajectory
 from fitpop.models.registry import BUILT_IN, find_model
@@ -16,7 +15,7 @@ def run(model, rows, times=TIMES, accuracy=FINE, begin=0.0):
     state = np.array([params[name] for name in model.initials])
     given = np.full(len(rows), begin), np.tile(times, (len(rows), 1)), np.abs(state[:, 0])
     with np.errstate(all="ignore"):
-        return integrate(model, params, state, *given, accuracy)[0]
+        return integrate(model.dynamics.numerical(), params, state, *given, accuracy)[0]
 
 
 @pytest.mark.parametrize(("accuracy", "error"), [(ROUGH, 3e-3), (FAIR, 2e-4), (FINE, 1e-7)])
@@ -80,7 +79,7 @@ def test_copies_give_smooth_differences():
 
 def test_steps_from_a_run_land_on_it(example):
     model, params = example
-    states = solve_ode(model, params, TIMES, 0)[None]
+    states = model.dynamics.numerical().path(params, model.start(params), 0, TIMES)[None]
     batch = {name: np.full((1, 1), value) for name, value in params.items()}
     given = states[..., :-1], TIMES[None, :-1], TIMES[None, 1:], states.max(-1)
     with np.errstate(all="ignore"):

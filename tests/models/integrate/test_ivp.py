@@ -3,8 +3,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fitpop import FitError, model_from_function
-from fitpop.models.integrate.ivp import follow, solve_ode
+from fitpop.models.integrate.trajectory import run as follow
 from fitpop.models.registry import find_model
+
+
+def solve_ode(model, params, times, begin):
+    return model.dynamics.numerical().path(params, model.start(params), begin, times)
 
 
 def solve(model, times, begin=0.0, **params):

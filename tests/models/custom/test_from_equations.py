@@ -22,7 +22,9 @@ def test_built_in_equations_say_what_the_models_do(example):
     model, params = example
     typed = parse_model("; ".join(model.equations))
     t, states = np.linspace(0, 5, 4), np.random.default_rng(0).uniform(1, 9, (len(model.states), 4))
-    assert_allclose(typed.rate(t, states, params), model.rate(t, states, params), 1e-12)
+    assert_allclose(
+        typed.dynamics.rate(t, states, params), model.dynamics.rate(t, states, params), 1e-12
+    )
     assert typed.equations == model.equations
     assert (typed.absorbing, typed.shared_scale) == (model.absorbing, model.shared_scale)
     assert (typed.clock == "none") == (model.clock == "none")
@@ -44,7 +46,7 @@ def test_built_in_equations_say_what_the_models_do(example):
     ],
 )
 def test_arithmetic(formula, value):
-    assert parse_model(f"dN/dt = {formula}").rate(0, [3], {})[0] == pytest.approx(value)
+    assert parse_model(f"dN/dt = {formula}").dynamics.rate(0, [3], {})[0] == pytest.approx(value)
 
 
 def test_every_name_is_ordinary():
@@ -96,7 +98,7 @@ def test_pickles():
 
 
 def test_rates_take_the_shape_of_the_states():
-    rates = parse_model("x' = a; y' = 2").rate(0, np.ones((2, 3, 4)), {"a": 1.0})
+    rates = parse_model("x' = a; y' = 2").dynamics.rate(0, np.ones((2, 3, 4)), {"a": 1.0})
     assert np.shape(rates) == (2, 3, 4)
 
 

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from fitpop.models.integrate.run import NO_VALUE, OUT_OF_RANGE
+from fitpop.models.integrate.trajectory import run
+from fitpop.models.registry import find_model
+
+
+@pytest.mark.parametrize("spec", ["emigration", "dN/dt = r*N - m"])
+def test_a_formula_and_an_integrator_time_an_extinction_alike(spec):
+    found = run(find_model(spec), {"r": 0.5, "m": 10, "N0": 10}, np.array([1991.0, 1995]), 1990)
+    assert found.extinctions == {0: pytest.approx(1990 + 2 * np.log(2), abs=1e-8)}
+    assert_allclose(found.states, [[20 - 10 * np.exp(0.5), 0]])
+
+
+@pytest.mark.parametrize(
+    ("spec", "params", "failure", "time"),
+    [
+        ("exponential", {"r": 100, "N0": 1}, OUT_OF_RANGE, np.log(np.finfo(float).max) / 100),
+        ("N = sqrt(a - t)", {"a": 4}, NO_VALUE, 4),
+    ],
+)
+def test_a_formula_says_when_it_fails(spec, params, failure, time):
+    found = run(find_model(spec), params, np.array([1.0, 9]), 0)
+    assert (found.failure, found.failed_at) == (failure, pytest.approx(time))
+
+
+@pytest.mark.parametrize(
+    ("spec", "reason"), [("N = a*t", "no rate law"), ("dN/dt = a*t - N", "depends on t")]
+)
+def test_says_why_it_has_no_rest(spec, reason):
+    assert reason in find_model(spec).dynamics.why_no_rest
