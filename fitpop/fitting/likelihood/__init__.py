@@ -1,0 +1,1 @@
+"""The statistical model about the dynamics: observation, noise and error model."""
