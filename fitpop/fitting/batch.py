@@ -13,7 +13,8 @@ from fitpop.fitting.diagnostics.flags import diagnose
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.signs import best_signed
 from fitpop.fitting.options import Settings, no_curve
-from fitpop.fitting.problem.panel import Panel, refusals
+from fitpop.fitting.problem.panel import Panel
+from fitpop.fitting.problem.validation import refusals
 from fitpop.fitting.results.fit import reported
 from fitpop.models.base import Model
 
@@ -47,7 +48,7 @@ def chunks(
 ) -> Iterator[Rows]:
     """Series of one length, in which the same species are observed. Workers play no part in it."""
     size = WIDE_CHUNK if model.solution else INTEGRATED_CHUNK
-    size = QUICK_CHUNK if model.guess and settings.error != "process" else size
+    size = QUICK_CHUNK if model.guess and not settings.error_model.stepwise else size
     lengths = np.diff(collection.offsets)[usable]
     kinds = lengths
     if collection.values.shape[1] > 1:

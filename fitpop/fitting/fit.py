@@ -21,8 +21,9 @@ from fitpop.fitting.options import (
     read_settings,
     split_options,
 )
-from fitpop.fitting.problem.panel import panel_of, refusals
+from fitpop.fitting.problem.panel import panel_of
 from fitpop.fitting.problem.problem import pose
+from fitpop.fitting.problem.validation import refusals
 from fitpop.fitting.results.fit import Fit, assemble
 from fitpop.models.base import Model
 from fitpop.models.registry import find_model, species_wanted

@@ -24,8 +24,9 @@ from fitpop.fitting.options import (
     split_options,
 )
 from fitpop.fitting.parallel import check_workers, run
-from fitpop.fitting.problem.panel import held_names, padded_panel, panel_from, refusals
+from fitpop.fitting.problem.panel import padded_panel, panel_from
 from fitpop.fitting.problem.problem import pose
+from fitpop.fitting.problem.validation import held_names, refusals
 from fitpop.fitting.results.fits import BatchDetails, Fits, Keys, tidy_table
 from fitpop.models.base import Model
 from fitpop.models.registry import find_model
@@ -164,8 +165,7 @@ def _fit_sharing(
                 f"{name} is held, so it cannot be shared too. Leave it out of --share."
             )
     timed = model.clock == "elapsed" or set(names) & set(model.initials)
-    free_start = settings.initial == "estimate" and settings.error == "observation"
-    if timed and free_start and settings.t0 is None and len(usable):
+    if timed and not settings.starts_at_first and settings.t0 is None and len(usable):
         # An initial value or a lag is the same thing in two series only from the same time.
         settings = replace(settings, t0=float(collection.times[collection.offsets[usable]].min()))
     with np.errstate(all="ignore"):

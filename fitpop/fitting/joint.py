@@ -218,8 +218,8 @@ def _pooled(optimum: Optimum, shared: Mask, noise: tuple[float, ...]) -> Optimum
     problem, solution = optimum.problem, optimum.solution
     dof = problem.points.sum() - shared.sum() - len(problem) * (~shared).sum()
     dispersion = max(solution.cost.sum(), optimum.rounding.sum()) / dof
-    if optimum.scale_is_known or problem.noise.counts:
-        dispersion = 1.0 if optimum.scale_is_known else problem.points.sum() / dof
+    if not problem.level_is_estimated:
+        dispersion = 1.0 if optimum.problem.noise_is_known else problem.points.sum() / dof
     information = _reduced(problem.coordinates, solution, shared)[:, :-1, :-1]
     curvature, at = solution.products[:, :-1, :-1].copy(), np.flatnonzero(shared)
     curvature[:, at[:, None], at] += information.sum(0) - information
@@ -230,11 +230,11 @@ def _test_sharing(joint: Optimum, separate: Optimum, names: tuple[str, ...]) -> 
     rss, apart = joint.solution.cost.sum(), separate.solution.cost.sum()
     extra, dof = (len(joint) - 1) * len(names), separate.dof.sum()
     rise, what = max(rss - apart, 0), ", ".join(names)
-    if (separate.dof < 0).any() or (dof <= 0 and not joint.scale_is_known):
+    if (separate.dof < 0).any() or (dof <= 0 and not joint.problem.noise_is_known):
         chance, verdict = np.nan, f"The series are too short to test whether they agree on {what}."
     else:
         variance = max(apart, joint.rounding.sum() * EXACT) / dof
-        known = joint.scale_is_known
+        known = joint.problem.noise_is_known
         chance = (
             special.chdtrc(extra, rise)
             if known

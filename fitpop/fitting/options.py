@@ -10,10 +10,11 @@ from fitpop.data.observations import Data
 from fitpop.data.options import LoadOptions
 from fitpop.data.times.convert import to_times
 from fitpop.errors import InputError, unknown
-from fitpop.fitting.problem.noise import NOISES
+from fitpop.fitting.likelihood.error_models import ErrorModel
+from fitpop.fitting.likelihood.noise import Noise
+from fitpop.fitting.likelihood.observation import observation_of
+from fitpop.fitting.likelihood.registry import ERROR_MODELS, NOISES
 from fitpop.models.base import Model, Parameter
-
-BASELINE = Parameter("baseline", "constant background", states=(1,), domain="real")
 
 
 class FitOptions(TypedDict, total=False):
@@ -52,6 +53,24 @@ class Settings:
     conditioned: bool = False
 
     @property
+    def noise_model(self) -> Noise:
+        return NOISES[self.noise]
+
+    @property
+    def error_model(self) -> ErrorModel:
+        return ERROR_MODELS[self.error]
+
+    @property
+    def starts_at_first(self) -> bool:
+        """Whether the initial values are the first readings."""
+        return self.initial == "first" or self.error_model.stepwise
+
+    @property
+    def skips_first(self) -> bool:
+        """Whether the likelihood leaves out the first time."""
+        return self.conditioned or self.error_model.stepwise
+
+    @property
     def named(self) -> list[str]:
         """The parameters that the options mention."""
         return list(dict.fromkeys([*self.fix, *self.start, *self.bounds]))
@@ -71,9 +90,10 @@ def split_options(options: Mapping[str, Any]) -> tuple[LoadOptions, FitOptions]:
 
 def read_settings(options: FitOptions, data: Data) -> Settings:
     """Check what can be checked without a model."""
-    error = choice("error", options.get("error", "observation"), ("observation", "process"))
-    noise = options.get("noise") or ("lognormal" if error == "process" else "normal")
-    baseline, t0 = options.get("baseline", 0), options.get("t0")
+    error = choice("error", options.get("error", "observation"), ERROR_MODELS)
+    noise = options.get("noise") or ERROR_MODELS[error].default_noise
+    baseline = options.get("baseline", 0)
+    t0 = options.get("t0")
     seed = checked_seed(options.get("seed", 0))
     estimated = isinstance(baseline, str) and baseline == "estimate"
     settings = Settings(
@@ -95,14 +115,14 @@ def read_settings(options: FitOptions, data: Data) -> Settings:
 
 
 def _check_combination(settings: Settings, *, known_sigma: bool) -> None:
-    counts = NOISES[settings.noise].counts
-    if counts and known_sigma:
+    noise = settings.noise_model
+    if known_sigma and not noise.scaled:
         raise InputError(
             f"--noise {settings.noise} sets its own variance, so --sigma cannot. Drop one of them."
         )
-    if counts and settings.baseline != "estimate" and settings.baseline < 0:
+    if noise.counts and settings.baseline != "estimate" and settings.baseline < 0:
         raise InputError("A background of counts cannot be negative. Raise --baseline, or drop it.")
-    if settings.noise_level == "species" and (counts or known_sigma):
+    if settings.noise_level == "species" and (known_sigma or not noise.scaled):
         raise InputError(
             "--noise-level species estimates standard deviations, which count noise and --sigma "
             "already settle. Drop one of them."
@@ -112,8 +132,6 @@ def _check_combination(settings: Settings, *, known_sigma: bool) -> None:
             "--initial first needs a known baseline to subtract. Give --baseline a number, or "
             "use --initial estimate."
         )
-    if settings.error == "process" and settings.baseline == "estimate":
-        raise InputError("--error process needs a known baseline. Give --baseline a number.")
 
 
 def _by_name(option: str, options: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -141,11 +159,8 @@ def _range(name: str, given: Any) -> tuple[float, float]:
 
 
 def parameters_of(model: Model, settings: Settings) -> tuple[Parameter, ...]:
-    """The model's parameters, and the baseline if there is one."""
-    if settings.baseline == 0:
-        return model.parameters
-    counts = NOISES[settings.noise].counts  # whose mean cannot be negative
-    return (*model.parameters, replace(BASELINE, domain="nonnegative") if counts else BASELINE)
+    """The parameters of the dynamics, and those of the observation."""
+    return (*model.parameters, *observation_of(model, settings).parameters(settings.noise_model))
 
 
 def restrict(settings: Settings, model: Model) -> Settings:
@@ -166,14 +181,10 @@ def check_parameters(settings: Settings, model: Model) -> None:
     if "baseline" in settings.fix and "baseline" not in model.names:
         raise InputError("Hold the baseline with --baseline NUMBER rather than --fix.")
     known = {parameter.name: parameter for parameter in parameters_of(model, settings)}
+    settings.error_model.check(model, settings)
     for name in settings.named:
         if name not in known:
             raise unknown(f"parameter of {model.name}:", name, known)
-        if name in model.initials and settings.error == "process":
-            raise InputError(
-                f"--error process starts from the observations, so {name} cannot be set. "
-                "Leave it out, or use --error observation."
-            )
         _check_values(settings, known[name], any_sign=model.custom)
     if model.ordered:
         small, large = model.ordered
@@ -210,12 +221,9 @@ def _check_values(settings: Settings, parameter: Parameter, *, any_sign: bool) -
 
 def no_curve(model: Model, settings: Settings) -> str:
     """Why a search may have found nothing."""
-    if settings.error == "process" and NOISES[settings.noise].counts:
-        return (
-            f"Under --error process a count of 0 means extinction, and {model.name} cannot give "
-            "the counts that follow one. Use --error observation, or --noise normal."
-        )
-    positive = " and above 0" * (settings.noise != "normal")
+    if cause := settings.error_model.why_no_curve(model, settings):
+        return cause
+    positive = "" if settings.noise_model.additive else " and above 0"
     remedy = "Check the equations, or give --start values"
     if settings.fix or settings.bounds or not model.custom:
         remedy = "Loosen any --fix or --bounds, give --start values, or try another model"

@@ -6,13 +6,15 @@ import numpy as np
 
 from fitpop._typing import Array
 from fitpop.data.observations import Data
+from fitpop.fitting.likelihood.error_models import Origin
+from fitpop.fitting.likelihood.predict import predict
 from fitpop.fitting.optimize.signs import best_signed
 from fitpop.fitting.options import Settings, no_curve
-from fitpop.fitting.problem.panel import Panel, panel_of, refusals
-from fitpop.fitting.problem.problem import last_states
+from fitpop.fitting.problem.panel import Panel, panel_of
+from fitpop.fitting.problem.validation import refusals
 from fitpop.models.base import Model
 from fitpop.models.integrate.runge_kutta import FAIR
-from fitpop.models.integrate.trajectory import advance, on_clock, trajectories
+from fitpop.models.integrate.trajectory import on_clock
 
 MOST_ROWS = 400  # a longer past is refitted on this many rows, evenly spread
 
@@ -23,8 +25,7 @@ class _Refit:
 
     params: dict[str, float]
     t0: float
-    begin: float
-    states: Array
+    origin: Origin
     sizes: Array
 
 
@@ -77,32 +78,24 @@ class Refits:
         self._made.update({wanted[row]: reason for row, reason in reasons.items()})
 
     def _fit(self, panel: Panel) -> list[_Refit | str]:
-        t0 = panel.times[0, 0] if self.settings.t0 is None else self.settings.t0
-        begins, states = np.full((len(panel.times), 1), t0), panel.values[..., :1]
-        if self.settings.error == "process":
-            begins, states = last_states(panel, np.full_like(begins, np.inf))
-            least = 0 if self.model.absorbing else -np.inf
-            states = np.maximum(states - float(self.settings.baseline), least)
-        made: list[_Refit | str] = [no_curve(self.model, self.settings)] * len(begins)
+        t0 = panel.t0(self.settings.t0)
+        ahead = np.full_like(t0, np.inf)
+        origin = self.settings.error_model.origin(panel, self.model, self.settings, ahead, t0)
+        made: list[_Refit | str] = [no_curve(self.model, self.settings)] * len(t0)
         for rows, optimum in best_signed(panel, self.model, self.settings, wide=False):
             for i, row in enumerate(rows):
                 params = {name: values[i, 0] for name, values in optimum.params.items()}
                 sizes = optimum.problem.scales.sizes[i]
-                made[row] = _Refit(params, t0, begins[row, 0], states[row, :, 0], sizes)
+                made[row] = _Refit(params, t0[row, 0], origin.take([row]), sizes)
         return made
 
     def _run(self, refits: list[_Refit], times: Array) -> Array:
-        names, t0 = refits[0].params, refits[0].t0
+        names = refits[0].params
         params = {name: np.array([[refit.params[name]] for refit in refits]) for name in names}
-        begins = on_clock(self.model, np.array([[refit.begin] for refit in refits]), t0)
-        ends, sizes = on_clock(self.model, times, t0), np.array([refit.sizes for refit in refits])
-        if self.settings.error == "process":
-            states = np.array([refit.states for refit in refits])[..., None]
-            states, begins = (np.repeat(v, times.shape[1], axis=-1) for v in (states, begins))
-            curves = advance(self.model, params, states, begins, ends, sizes, FAIR)[0]
-        else:
-            curves = trajectories(self.model, params, begins, ends, sizes, FAIR)[0]
-        return curves if self.settings.baseline == 0 else curves + params["baseline"][..., None]
+        origin = Origin.stacked([refit.origin for refit in refits])
+        ends = on_clock(self.model, times, refits[0].t0)
+        sizes = np.array([refit.sizes for refit in refits])
+        return predict(self.model, self.settings, params, origin, ends, sizes, FAIR)[0]
 
 
 def _prefixes(whole: Panel, origins: Array) -> Panel:

@@ -7,8 +7,8 @@ from typing import Any
 from fitpop._validation import choice
 from fitpop.data.observations import Data
 from fitpop.errors import InputError, listing, unknown
+from fitpop.fitting.likelihood.registry import NOISES
 from fitpop.fitting.options import FitOptions, Settings, parameters_of, read_settings, restrict
-from fitpop.fitting.problem.noise import NOISES
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.models.base import Model
 from fitpop.models.registry import USUAL, find_model, species_wanted

@@ -167,15 +167,15 @@ def _few_points(optimum: Optimum) -> Finding:
 
 
 def _poor_fit(optimum: Optimum) -> Finding:
-    problem, cost, constant = optimum.problem, optimum.solution.cost, optimum.baseline_misfit
+    problem, cost, constant = optimum.problem, optimum.solution.cost, optimum.null_deviance
     total, free = constant.sum(1), optimum.solution.point.shape[1]
     poor = (cost >= total) | (total <= optimum.rounding)
     rows = np.flatnonzero(cost > (1 - EXPLAINS_ENOUGH) * total)
     if free and len(rows):  # the F test against a constant
-        extra = max(free - constant.shape[1] * (problem.previous is None), 1)
+        extra = max(free - (0 if problem.error_model.stepwise else constant.shape[1]), 1)
         dof = np.maximum(problem.points[rows] - free, 1)
         poor[rows] |= special.fdtrc(extra, dof, (total / cost - 1)[rows] * dof / extra) > 0.05
-    if problem.previous is None and len(rows):  # a drift in the last digit, as of an empty well
+    if not problem.error_model.stepwise and len(rows):  # a drift in the last digit, as of a blank
         means = optimum.means[rows]
         poor[rows] |= (np.ptp(means, axis=2) < NO_CHANGE * np.abs(means).max(2)).all(1)
     lost = np.zeros(constant.shape, bool)
@@ -185,7 +185,7 @@ def _poor_fit(optimum: Optimum) -> Finding:
     def sentence(row: int) -> str:
         states = [state for state, mark in zip(problem.model.states, lost[row]) if mark]
         whose = "" if poor[row] else f" for {_joined(states)}"
-        rival = "a constant" if problem.previous is None else "expecting no change"
+        rival = problem.error_model.null_model
         order = ""
         if len(problem.model.states) > 1:
             order = f" Check that --value lists the columns as {', '.join(problem.model.states)}."
@@ -198,7 +198,8 @@ def _poor_fit(optimum: Optimum) -> Finding:
 
 
 def _streaks(optimum: Optimum, correlation: float) -> str:
-    process = ", or --error process" * (optimum.problem.previous is None)
+    other = optimum.problem.error_model.if_streaks
+    process = f", or {other}" if other else ""
     return (
         f"The residuals run in streaks (lag-1 correlation {correlation:.2f}): the model misses "
         "something, and standard errors and Wald or profile intervals are too narrow. Use "
@@ -208,10 +209,10 @@ def _streaks(optimum: Optimum, correlation: float) -> str:
 
 def _uneven_noise(optimum: Optimum, serial: Array) -> Finding:
     problem, cost, dof = optimum.problem, optimum.solution.cost, optimum.dof
-    if optimum.scale_is_known:
+    if optimum.problem.noise_is_known:
         stated, remedy = "--sigma", "Check those standard deviations, or drop --sigma."
         if not problem.known_sigma:
-            stated, remedy = "Poisson noise", "Use --noise negbin."
+            stated, remedy = f"{problem.noise.label} noise", f"Use {problem.noise.if_spread_grows}."
         own = (
             np.maximum(problem.points - optimum.solution.point.shape[1], 1)
             if optimum.pooled
@@ -225,12 +226,11 @@ def _uneven_noise(optimum: Optimum, serial: Array) -> Finding:
                 f"allows, so the intervals are too narrow. {remedy}"
             ),
         )
-    trend = spread_trend(optimum, serial) * (not problem.noise.counts)
+    trend = spread_trend(optimum, serial) * problem.noise.scaled
 
     def sentence(row: int) -> str:
-        remedy = "--noise normal" if problem.settings.noise == "lognormal" else "--sigma"
-        if trend[row] > 0 and problem.settings.noise == "normal":
-            remedy = "--noise lognormal, or negbin for counts"
+        noise = problem.noise
+        remedy = noise.if_spread_grows if trend[row] > 0 else noise.if_spread_shrinks
         if len(problem.model.states) > 1 and problem.settings.noise_level == "shared":
             remedy += ", or --noise-level species"
         return (
@@ -267,7 +267,7 @@ def _negative_population(optimum: Optimum) -> Finding:
     problem = optimum.problem
     negative = np.zeros(len(optimum), bool)
     if not problem.model.absorbing or problem.settings.t0 is not None:  # or running backwards
-        states = optimum.means - problem.baseline(optimum.params)
+        states = optimum.means - problem.observation.background(optimum.params)
         negative = (states < -1e-9 * problem.scales.sizes[..., None]).any((1, 2))
     return Finding(
         "negative_population",

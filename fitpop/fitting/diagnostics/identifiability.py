@@ -28,7 +28,11 @@ SINGULAR = 1e11  # variance inflation at which rounding, not the data, sets a st
 def noise_floor(optimum: Optimum) -> Array:
     """The dispersion, or that of very good measurements if it is less."""
     least = optimum.rounding * (LEAST_NOISE / RESOLUTION) ** 2 / optimum.problem.points
-    return optimum.dispersion if optimum.scale_is_known else np.maximum(optimum.dispersion, least)
+    return (
+        optimum.dispersion
+        if optimum.problem.noise_is_known
+        else np.maximum(optimum.dispersion, least)
+    )
 
 
 def at_bounds(optimum: Optimum) -> Array:

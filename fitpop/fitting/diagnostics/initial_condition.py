@@ -27,7 +27,9 @@ def cost_from_first_time(problem: Problem) -> Array:
     From far down a tail or out on a plateau, no float may start the best curve.
     """
     model, settings = problem.model, problem.settings
-    moved = settings.t0 is not None and problem.previous is None and model.clock != "elapsed"
+    moved = (
+        settings.t0 is not None and not problem.error_model.stepwise and model.clock != "elapsed"
+    )
     if (
         not moved
         or not model.initials
@@ -89,7 +91,7 @@ def _headline(problem: Problem) -> Mask:
 def _has_a_choice(optimum: Optimum) -> Mask:
     problem, settings = optimum.problem, optimum.problem.settings
     initials = problem.model.initials
-    settled = settings.error == "process" or settings.baseline == "estimate" or settings.conditioned
+    settled = settings.skips_first or not problem.observation.invertible
     if settled or optimum.pooled or not initials or set(initials) & set(settings.named):
         return np.zeros(len(optimum), bool)
     usable = (problem.first > 0) | ~problem.seen.any(2)

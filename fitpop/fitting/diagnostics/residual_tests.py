@@ -76,9 +76,8 @@ def spread_trend(optimum: Optimum, serial: Array) -> Array:
     Glejser's test, with fewer effective points where residuals have the correlation `serial`.
     """
     problem, count = optimum.problem, optimum.problem.points
-    sizes, level = np.abs(optimum.residuals), optimum.means
-    if problem.settings.noise == "lognormal":
-        level = np.log(level)
+    sizes = np.abs(optimum.residuals)
+    level = problem.noise.transform(optimum.means)
     if problem.settings.noise_level == "species":  # differences between species are allowed for
         level = level - level.mean(2, keepdims=True)
     if problem.weights is not None:

@@ -1,10 +1,12 @@
 """Confidence intervals of one fit, by three methods. Each gives (quantities, 2) in users' units."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import special
 
+from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask
 from fitpop.errors import FitError
 from fitpop.fitting.diagnostics.identifiability import noise_floor
@@ -19,7 +21,7 @@ from fitpop.fitting.inference.profile import (
 from fitpop.fitting.inference.quantities import Quantity
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.multistart import WELL_PINNED
-from fitpop.fitting.problem.problem import differences
+from fitpop.fitting.problem.transforms import Coordinates
 
 METHODS = ("profile", "wald", "bootstrap")
 SIDES = np.array([-1.0, 1.0])
@@ -30,18 +32,19 @@ def wald(
     optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float
 ) -> Array:
     """The estimate plus and minus so many standard errors, within what the quantity can be."""
-    space, ends = optimum.problem.coordinates, np.empty((len(quantities), 2))
+    ends = np.empty((len(quantities), 2))
     for i, quantity in enumerate(quantities):
-        table = differences(
-            lambda at, formula=quantity.formula: formula(space.decode(at)) + 0 * at[..., :1],
-            optimum.solution.point,
-            central=True,
-        )[:, 0, 0]
+        value_at = partial(_value_at, quantity, optimum.problem.coordinates)
+        table = jacobian_table(value_at, optimum.solution.point, central=True)[:, 0, 0]
         error = np.sqrt(table[:-1] @ optimum.covariance[0] @ table[:-1])
         if (i < len(undetermined) and undetermined[i]) or np.isnan(error):
             error = np.inf
         ends[i] = np.clip(table[-1] + SIDES * optimum.quantile(level)[0] * error, *quantity.limits)
     return ends
+
+
+def _value_at(quantity: Quantity, space: Coordinates, points: Array) -> Array:
+    return quantity.formula(space.decode(points)) + 0 * points[..., :1]
 
 
 def traced(
@@ -92,7 +95,7 @@ def bootstrap(
             f"Only {len(points)} of {draws} bootstrap series could be refitted. Use profile "
             "intervals."
         )
-    known = optimum.scale_is_known and dof == optimum.dof[0]
+    known = optimum.problem.noise_is_known and dof == optimum.dof[0]
     tail = (1 - level) / 2 if known else special.ndtr(special.stdtrit(dof, (1 - level) / 2))
     params, ends = optimum.problem.coordinates.decode(points[:, None]), []
     for i, quantity in enumerate(quantities):

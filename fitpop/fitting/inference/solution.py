@@ -1,4 +1,9 @@
-"""The best point of each series in a batch, and what follows from it by algebra alone."""
+"""The best point of each series in a batch, and what follows from it by algebra alone.
+
+With J the Jacobian of the n residuals by the p parameters, the estimate's covariance is
+
+    s^2 (J'J)^-1,   s^2 = RSS / (n - p), or 1 where the noise is known.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,11 +13,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask
+from fitpop.fitting.inference.criteria import criteria
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of, invert
-from fitpop.fitting.optimize.multistart import constant_misfit
-from fitpop.fitting.problem.noise import SMALLEST_MEAN, count_loglik
-from fitpop.fitting.problem.problem import Problem, cross_products, differences
+from fitpop.fitting.problem.problem import Problem, cross_products
 from fitpop.fitting.problem.transforms import plain_slope
 from fitpop.models.base import OFFSET
 
@@ -64,23 +69,16 @@ class Optimum:
         return self.problem.rounding()
 
     @cached_property
-    def baseline_misfit(self) -> Array:
-        """The sum of squares of each species about a constant, (series, species)."""
-        return constant_misfit(self.problem)[..., 0]
+    def null_deviance(self) -> Array:
+        """The sum of squares of each species under the null model, (series, species)."""
+        return self.problem.null_deviance()
 
     @property
     def found(self) -> Mask:
         """Whether each series has a curve under which its observations are possible."""
-        finite = np.isfinite(self.solution.cost)
-        if not self.problem.noise.counts:
-            return finite
-        counted = self.problem.seen & (self.problem.values > 0)
-        return finite & ~(counted & (self.means <= SMALLEST_MEAN)).any((1, 2))
-
-    @property
-    def scale_is_known(self) -> bool:
-        """Whether the noise has no estimated parameter."""
-        return self.problem.known_sigma or self.problem.settings.noise == "poisson"
+        problem = self.problem
+        impossible = problem.seen & ~problem.noise.possible(self.means, problem.values)
+        return np.isfinite(self.solution.cost) & ~impossible.any((1, 2))
 
     @cached_property
     def dof(self) -> Array:
@@ -93,15 +91,15 @@ class Optimum:
         """The variance of a weighted residual."""
         if self.pooled:
             return np.full(len(self), self.pooled.dispersion)
-        if self.scale_is_known:
+        if self.problem.noise_is_known:
             return np.ones(len(self))
-        if self.problem.size is not None:  # the most likely dispersion is biased as rss / n is
+        if self.problem.shape is not None:  # the most likely shape is biased as rss / n is
             return self.problem.points / self.dof
         return np.maximum(self.solution.cost, self.rounding) / self.dof
 
     def quantile(self, level: float) -> Array:
         """How many standard errors a two-sided interval spans each way."""
-        if self.scale_is_known:
+        if self.problem.noise_is_known:
             return np.full(len(self), special.ndtri((1 + level) / 2))
         dofs, which = np.unique(self.dof, return_inverse=True)
         return special.stdtrit(dofs, (1 + level) / 2)[which]
@@ -138,34 +136,24 @@ class Optimum:
     @cached_property
     def loglik(self) -> Array:
         """The full log-likelihood of the observations in their own units."""
-        problem, count = self.problem, self.problem.points
-        if problem.noise.counts:
-            terms = count_loglik(self.means, problem.values, problem.size)
-            return np.where(problem.seen, terms, 0).sum((1, 2))
-        if problem.known_sigma:
-            total = -(self.solution.cost + count * np.log(2 * np.pi)) / 2
-        else:
-            variance = np.maximum(self.solution.cost, self.rounding) / count
-            total = -count * (np.log(2 * np.pi * variance) + 1) / 2
-        if problem.weights is not None:
-            total = total + np.log(np.where(problem.seen, problem.weights, 1)).sum((1, 2))
-        if problem.settings.noise == "lognormal":
-            total = total - np.log(np.where(problem.seen, problem.values, 1)).sum((1, 2))
-        return total
+        return self.problem.noise.loglik(self.problem, self.means, self.solution.cost)
 
     @property
     def noise_parameters(self) -> Array:
         if self.problem.settings.noise_level == "species":
             return self.problem.seen.any(2).sum(1)
-        return np.full(len(self), 0 if self.scale_is_known else 1)
+        return np.full(len(self), 0 if self.problem.noise_is_known else 1)
 
     def statistics(self) -> dict[str, Array]:
         """The figures of merit, by their names in a Fit."""
-        problem, rss, count = self.problem, self.solution.cost, self.problem.points
-        squares = rss
-        if problem.weights is not None or problem.settings.noise != "normal":
-            squares = (np.where(problem.seen, self.means - problem.values, 0) ** 2).sum((1, 2))
-        total = self.baseline_misfit.sum(1)
+        problem = self.problem
+        rss = self.solution.cost
+        count = problem.points
+        misses = self.means - problem.values
+        if problem.weights is not None:
+            misses = np.where(problem.seen, misses, 0)
+        squares = np.einsum("snt,snt->s", misses, misses)
+        total = self.null_deviance.sum(1)
         counted = self.solution.point.shape[1] + self.noise_parameters
         if self.pooled:  # criteria belong to the joint fit as a whole
             counted = counted * np.nan
@@ -179,17 +167,12 @@ class Optimum:
         }
 
 
-def criteria(loglik: Any, parameters: Any, points: Any) -> dict[str, Array]:
-    """AIC, AICc and BIC. AICc is NaN where there are too few points to define it."""
-    aic, spare = 2 * parameters - 2 * loglik, points - parameters - 1
-    correction = 2 * parameters * (parameters + 1) / np.where(spare > 0, spare, np.nan)
-    return {"aic": aic, "aicc": aic + correction, "bic": parameters * np.log(points) - 2 * loglik}
-
-
 def plain_slopes(problem: Problem, point: Array) -> Array:
     """The derivatives of plain coordinates by search coordinates, (series, plain, search)."""
     coordinates = problem.coordinates
-    table = differences(lambda at: coordinates.plain(coordinates.decode(at)), point, central=True)
+    table = jacobian_table(
+        lambda at: coordinates.plain(coordinates.decode(at)), point, central=True
+    )
     return table[:-1].transpose(1, 2, 0)
 
 

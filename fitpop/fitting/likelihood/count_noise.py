@@ -1,101 +1,169 @@
-"""Noise distributions, each as residuals whose sum of squares a fit minimises.
+"""Poisson and negative binomial noise, fitted through their deviance residuals.
 
-Arrays are (..., series, species, times). `size` is the negative binomial's dispersion: its
-variance is mean + mean**2 / size.
+The variance of a count is mean, or mean + mean^2 / k. The dispersion k is the `shape`.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
 
-from fitpop._typing import Array
+from fitpop._typing import Array, Mask
+from fitpop.fitting.likelihood.noise import Noise, projected
+
+if TYPE_CHECKING:
+    from fitpop.fitting.problem.problem import Problem
 
 # The mean of a count never quite reaches 0, so that a curve which dies out early is very
 # unlikely rather than impossible, and the search can leave it.
 SMALLEST_MEAN = 1e-300
-SIZES = (1e-3, 1e7)  # at the top the negative binomial is Poisson for any real count
+DISPERSIONS = (1e-3, 1e7)  # at the top the negative binomial is Poisson for any real count
+GOLDEN_SECTIONS = 32  # narrow the log of that range to 5e-6
+WHOLE = 1e-6  # a value this close to a whole number is one
 
 
-@dataclass(frozen=True)
-class Noise:
-    """`residuals(mean, observed, size)`, and their `slope` by the mean, if it is not 1."""
+class CountNoise(Noise):
+    """What the distributions of whole numbers share."""
 
-    residuals: Callable[[Array, Array, Any], Array]
-    slope: Callable[[Array, Array, Any, Array], Array] | None = None
-    counts: bool = False
+    counts = True
+    additive = False
+
+    @abstractmethod
+    def half_deviance(self, mean: Array, observed: Array, shape: Any) -> Array: ...
+
+    @abstractmethod
+    def log_probability(self, mean: Array, observed: Array, shape: Any) -> Array: ...
+
+    @abstractmethod
+    def distribution(self, mean: Array, shape: Any) -> Any:
+        """As SciPy has it."""
+
+    def residuals(self, mean: Array, observed: Array, shape: Any) -> Array:
+        mean = np.maximum(mean, SMALLEST_MEAN)
+        half = self.half_deviance(mean, observed, shape)
+        return np.copysign(np.sqrt(2 * np.maximum(half, 0)), mean - observed)
+
+    def slope(self, mean: Array, observed: Array, shape: Any) -> Array | None:
+        residuals = self.residuals(mean, observed, shape)
+        variance = self.variance(mean, shape)
+        exact = (mean - observed) / variance / residuals
+        slope = np.where(np.abs(residuals) > 1e-7, exact, 1 / np.sqrt(variance))
+        return np.where(mean > SMALLEST_MEAN, slope, 0)
+
+    def loglik(self, problem: "Problem", mean: Array, rss: Array) -> Array:
+        terms = self.log_probability(np.maximum(mean, SMALLEST_MEAN), problem.values, problem.shape)
+        return np.where(problem.seen, terms, 0).sum((1, 2))
+
+    def resample(
+        self, mean: Array, errors: Array, shape: Any, rng: np.random.Generator | None
+    ) -> Array:
+        distribution = self.distribution(np.maximum(mean, SMALLEST_MEAN), shape)
+        if rng is None:  # a Gaussian copula keeps the errors' correlation
+            return distribution.ppf(special.ndtr(errors))
+        return distribution.rvs(errors.shape, rng)
+
+    def inadmissible(self, values: Array, *, default: bool) -> Iterator[tuple[Mask, str]]:
+        yield (
+            (values < 0) | (np.abs(values - np.round(values)) > WHOLE),
+            f"--noise {self.name} is for whole counts, but there is {{}}. Give the raw "
+            "counts, or use --noise normal or lognormal.",
+        )
+
+    def possible(self, mean: Array, observed: Array) -> Mask:
+        return ~((observed > 0) & (mean <= SMALLEST_MEAN))
+
+    def magnitude(self, observed: Array) -> Array:
+        return observed + 1
+
+    def best_height(
+        self, curves: Array, readings: Array, background: Array, weights: Array
+    ) -> Array:
+        return projected(curves, readings - background, weights)
+
+    def band_end(
+        self, mean: Array, curve_variance: Array, noise_variance: Any, quantile: float
+    ) -> Array:
+        """A new count is taken as negative binomial with the whole variance."""
+        if not np.any(noise_variance):
+            return super().band_end(mean, curve_variance, noise_variance, quantile)
+        mean = np.maximum(mean, SMALLEST_MEAN)
+        dispersion = mean**2 / np.maximum(curve_variance + noise_variance - mean, 1e-9 * mean)
+        count = NegativeBinomial().distribution(mean, dispersion)
+        return np.nan_to_num(count.ppf(special.ndtr(quantile)))
 
 
-def _difference(mean: Array, observed: Array, size: Any) -> Array:
-    return mean - observed
+class Poisson(CountNoise):
+    """p(y) = mean^y exp(-mean) / y!."""
+
+    name = "poisson"
+    label = "Poisson"
+    if_spread_grows = "--noise negbin"
+
+    def half_deviance(self, mean: Array, observed: Array, shape: Any) -> Array:
+        return _poisson_half_deviance(mean, observed)
+
+    def log_probability(self, mean: Array, observed: Array, shape: Any) -> Array:
+        return special.xlogy(observed, mean) - mean - special.gammaln(observed + 1)
+
+    def variance(self, mean: Array, shape: Any) -> Array:
+        return mean
+
+    def distribution(self, mean: Array, shape: Any) -> Any:
+        from scipy.stats import poisson
+
+        return poisson(mean)
 
 
-def _log_ratio(mean: Array, observed: Array, size: Any) -> Array:
-    return np.log(mean / observed)
+class NegativeBinomial(CountNoise):
+    """Poisson counts whose mean is itself gamma distributed, with shape k."""
+
+    name = "negbin"
+    label = "negative binomial"
+    first_shape = 10.0
+
+    def half_deviance(self, mean: Array, observed: Array, shape: Any) -> Array:
+        """As a binomial deviance: two terms of one sign, where the usual two would cancel."""
+        ratio = (observed + shape) / (mean + shape)
+        successes = _poisson_half_deviance(mean * ratio, observed)
+        return successes + _poisson_half_deviance(shape * ratio, shape)
+
+    def log_probability(self, mean: Array, observed: Array, shape: Any) -> Array:
+        ways = -special.betaln(shape, observed + 1) - np.log(shape + observed)
+        failures = shape * np.log1p(mean / shape)
+        return ways - failures + special.xlogy(observed, mean / (mean + shape))
+
+    def variance(self, mean: Array, shape: Any) -> Array:
+        return mean * (1 + mean / shape)
+
+    def distribution(self, mean: Array, shape: Any) -> Any:
+        from scipy.stats import nbinom
+
+        return nbinom(shape, shape / (shape + mean))
+
+    def best_shape(self, mean: Array, observed: Array, seen: Mask) -> Array:
+        """By golden-section search on log k."""
+        mean = np.maximum(mean, SMALLEST_MEAN)
+
+        def loglik(log_shape: Array) -> Array:
+            terms = self.log_probability(mean, observed, np.exp(log_shape))
+            return (terms * seen).sum((1, 2), keepdims=True)
+
+        golden = (np.sqrt(5) - 1) / 2
+        low, high = (np.full((len(mean), 1, 1), np.log(end)) for end in DISPERSIONS)
+        for _ in range(GOLDEN_SECTIONS):
+            left = high - golden * (high - low)
+            right = low + golden * (high - low)
+            rising = loglik(left) < loglik(right)
+            low = np.where(rising, left, low)
+            high = np.where(rising, high, right)
+        return np.exp((low + high) / 2)
 
 
-def _log_ratio_slope(mean: Array, observed: Array, size: Any, residuals: Array) -> Array:
-    return 1 / mean
-
-
-def _half_deviance(mean: Array, observed: Array) -> Array:
+def _poisson_half_deviance(mean: Array, observed: Array) -> Array:
     """y log(y/m) - y + m, without the cancellation where m is close to y."""
     excess = (mean - observed) / observed
     near = np.where(np.abs(excess) < 1e-4, excess**2 * (0.5 - excess / 3 + excess**2 / 4), np.nan)
     far = excess - np.where(excess > -0.5, np.log1p(excess), np.log(mean) - np.log(observed))
     return np.where(observed > 0, observed * np.where(np.isnan(near), far, near), mean)
-
-
-def _deviance_residuals(mean: Array, observed: Array, size: Any) -> Array:
-    mean = np.maximum(mean, SMALLEST_MEAN)
-    if size is None:
-        half = _half_deviance(mean, observed)
-    else:  # as a binomial deviance: two terms of one sign, where the usual two would cancel
-        ratio = (observed + size) / (mean + size)
-        half = _half_deviance(mean * ratio, observed) + _half_deviance(size * ratio, size)
-    return np.copysign(np.sqrt(2 * np.maximum(half, 0)), mean - observed)
-
-
-def _deviance_slope(mean: Array, observed: Array, size: Any, residuals: Array) -> Array:
-    variance = count_variance(mean, size)
-    exact = (mean - observed) / variance / residuals
-    slope = np.where(np.abs(residuals) > 1e-7, exact, 1 / np.sqrt(variance))
-    return np.where(mean > SMALLEST_MEAN, slope, 0)
-
-
-def count_variance(mean: Array, size: Any) -> Array:
-    return mean if size is None else mean * (1 + mean / size)
-
-
-def count_loglik(mean: Array, observed: Array, size: Any) -> Array:
-    """The log-probability of each count."""
-    mean = np.maximum(mean, SMALLEST_MEAN)
-    if size is None:
-        return special.xlogy(observed, mean) - mean - special.gammaln(observed + 1)
-    ways = -special.betaln(size, observed + 1) - np.log(size + observed)
-    return ways - size * np.log1p(mean / size) + special.xlogy(observed, mean / (mean + size))
-
-
-def best_size(mean: Array, observed: Array, seen: Array) -> Array:
-    """The most likely dispersion of each series, shape (series, 1, 1), by golden section."""
-
-    def loglik(log_size: Array) -> Array:
-        return (count_loglik(mean, observed, np.exp(log_size)) * seen).sum((1, 2), keepdims=True)
-
-    golden = (np.sqrt(5) - 1) / 2
-    low, high = (np.full((len(mean), 1, 1), np.log(end)) for end in SIZES)
-    for _ in range(32):  # narrows the range to 5e-6
-        left, right = high - golden * (high - low), low + golden * (high - low)
-        rising = loglik(left) < loglik(right)
-        low, high = np.where(rising, left, low), np.where(rising, high, right)
-    return np.exp((low + high) / 2)
-
-
-NOISES = {
-    "normal": Noise(_difference),
-    "lognormal": Noise(_log_ratio, _log_ratio_slope),
-    "poisson": Noise(_deviance_residuals, _deviance_slope, counts=True),
-    "negbin": Noise(_deviance_residuals, _deviance_slope, counts=True),
-}

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array
 from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, minimize
 from fitpop.fitting.optimize.starts import background, best_of, scattered
-from fitpop.fitting.problem.problem import Problem, cross_products, differences
+from fitpop.fitting.problem.problem import Problem, cross_products
 from fitpop.fitting.problem.transforms import Coordinates
 from fitpop.models.base import Model
 
@@ -65,17 +66,15 @@ class Matching:
         return misses.reshape(*misses.shape[:2], -1)
 
     def products(self, point: Array) -> Array:
-        return cross_products(differences(self.residuals, point))
+        return cross_products(jacobian_table(self.residuals, point))
 
 
 def _filled(problem: Problem) -> Array:
     """The states at every time: replicates averaged, gaps interpolated, the baseline removed."""
     states = np.empty_like(problem.values)
-    seen = (
-        problem.seen
-        if problem.previous is None
-        else problem.seen | (problem.times == problem.begin)[:, None]
-    )
+    seen = problem.seen
+    if problem.error_model.stepwise:  # the first readings have no weight, but are known
+        seen = seen | (problem.times == problem.begin)[:, None]
     for row, species in np.ndindex(states.shape[:2]):
         used = seen[row, species]
         times, group = np.unique(problem.times[row, used], return_inverse=True)

@@ -49,7 +49,8 @@ def optimize(
     if not fit_noise:
         return problem, _search(problem, wide, known or {})
     if problem.settings.noise_level == "species":
-        problem = problem.with_levels(constant_misfit(problem) + problem.rounding()[:, None, None])
+        squares = problem.null_deviance() + problem.rounding()[:, None]
+        problem = problem.with_levels(squares[..., None])
     solution = _search(problem, wide, known or {})
     if problem.noise_is_fitted:
         problem, solution = settle_noise(problem, solution)
@@ -70,32 +71,11 @@ def settle_noise(problem: Problem, solution: Solution) -> tuple[Problem, Solutio
     return problem, solution
 
 
-def constant_misfit(problem: Problem) -> Array:
-    """The sum of squares of each species about a constant, shape (series, species, 1).
-
-    Under process error the constant is wherever the population last was.
-    """
-    values = problem.values
-    if problem.previous is not None:
-        level = problem.previous + float(problem.settings.baseline)
-    else:
-        logs = problem.settings.noise == "lognormal"
-        level = np.log(values) if logs else values
-        if problem.weights is None:
-            level = level.mean(2, keepdims=True)
-        else:
-            weights = problem.weights**2
-            level = (level * weights).sum(2, keepdims=True) / weights.sum(2, keepdims=True)
-        level = np.exp(level) if logs else level
-    residuals = problem.misfit(level)
-    return np.einsum("snt,snt->sn", residuals, residuals)[..., None]
-
-
 def _search(problem: Problem, wide: bool, known: Known) -> Solution:
     if not problem.coordinates.axes:
         return minimize(problem, problem.coordinates.lower)
     rows = np.arange(len(problem))
-    if wide or problem.model.guess is None or problem.previous is not None:
+    if wide or problem.model.guess is None or problem.error_model.stepwise:
         axes = len(problem.coordinates.axes)
         nothing = np.full((len(rows), axes + 1, axes + 1), np.nan)
         solution = Solution(np.zeros((len(rows), axes)), np.full(len(rows), np.inf), nothing)
@@ -114,7 +94,7 @@ def _beyond_doubt(problem: Problem, solution: Solution) -> Mask:
     variance = solution.cost / np.maximum(problem.points - slope.shape[1], 1)
     pinned = np.einsum("sii->si", inverse).max(1) * variance < WELL_PINNED**2
     converged = np.einsum("si,sij,sj->s", slope, inverse, slope) <= 1e-9 * solution.cost
-    share = solution.cost / constant_misfit(problem).sum((1, 2))
+    share = solution.cost / problem.null_deviance().sum(1)
     plenty = np.minimum((problem.points - slope.shape[1]) / PLENTY, 1)
     trusted = pinned & converged & (share < CLEAN_FIT * plenty)
     if len(rows := np.flatnonzero(trusted & (share > CLOSE_FIT))):
@@ -200,7 +180,7 @@ def _search_equations(problem: Problem, inherited: Array) -> Array:
     for accuracy in (ROUGH, problem.accuracy):
         problem = replace(problem, accuracy=accuracy)
         informed = np.concatenate([matched(problem), inherited])
-        windows = [] if problem.previous is not None else _windows(problem)
+        windows = [] if problem.error_model.stepwise else _windows(problem)
         points = scattered(problem, 512)
         blind = STARTS if len(informed) else 4 * STARTS
         points = best_of(points, costs_at((windows or [problem])[0], points), blind)

@@ -51,10 +51,7 @@ def best_of(points: Array, costs: Array, count: int) -> Array:
 
 def background(problem: Problem, share: float | Array = 0.9) -> Array:
     """The known baseline, or a start for it at a share of the lowest value; (..., series, 1)."""
-    if problem.settings.baseline != "estimate":
-        return np.full((len(problem), 1), problem.settings.baseline)
-    lowest = problem.values.min((1, 2))[:, None]
-    return lowest - (1 - share) * np.abs(lowest)
+    return problem.observation.background_start(problem.values, share)
 
 
 def _unscaled(problem: Problem, scaled: Values) -> dict[str, Array]:
@@ -78,7 +75,9 @@ def guessed(problem: Problem) -> Array:
     times = (problem.times - problem.times[:, :1]) / problem.scales.span
     scaled = problem.model.guess(times, (problem.values[:, 0] - baseline) / problem.scales.sizes)
     params = _unscaled(problem, {name: value[:, None] for name, value in scaled.items()})
-    point = problem.coordinates.encode({**_moved_to_t0(problem, params), "baseline": baseline})
+    point = problem.coordinates.encode(
+        _moved_to_t0(problem, params) | problem.observation.start(baseline)
+    )
     return np.nan_to_num(point)
 
 
@@ -111,7 +110,9 @@ def _shaped(problem: Problem, cube: Array) -> tuple[Array, Array]:
     for parameter in model.parameters:
         if parameter.states:
             params[parameter.name] = params[parameter.name] * height ** parameter.states[0]
-    points = problem.coordinates.encode({**_moved_to_t0(problem, params), "baseline": baseline})
+    points = problem.coordinates.encode(
+        _moved_to_t0(problem, params) | problem.observation.start(baseline)
+    )
     points, settings = np.nan_to_num(points), problem.settings
     if problem.coordinates.held or settings.bounds or settings.t0 is not None:
         return points, costs_at(problem, points)
@@ -121,15 +122,7 @@ def _shaped(problem: Problem, cube: Array) -> tuple[Array, Array]:
 
 def _best_height(problem: Problem, curves: Array, baseline: Array) -> Array:
     weights = np.ones_like(problem.times) if problem.weights is None else problem.weights[:, 0] ** 2
-    values = problem.values[:, 0] - baseline
-    if problem.settings.noise == "lognormal":
-        if problem.settings.baseline == 0:
-            ratios = np.log(values / (curves + 1e-300)) * weights
-            return np.exp(ratios.sum(-1, keepdims=True) / weights.sum(-1, keepdims=True))
-        weights = weights / problem.values[:, 0] ** 2  # above a baseline, the curve may reach 0
-    lever = weights if problem.noise.counts else weights * curves
-    height = (lever * values).sum(-1, keepdims=True) / (lever * curves).sum(-1, keepdims=True)
-    return np.where(height > 0, height, 1.0)
+    return problem.noise.best_height(curves, problem.values[:, 0], baseline, weights)
 
 
 def scattered(problem: Problem, count: int) -> Array:
@@ -163,9 +156,7 @@ def scattered(problem: Problem, count: int) -> Array:
         params[name] = np.where(
             observed & (near | (problem.settings.t0 is None)), first, params[name]
         )
-    if problem.settings.baseline == "estimate":
-        params["baseline"] = baseline
-    return coordinates.encode(params)
+    return coordinates.encode(params | problem.observation.start(baseline))
 
 
 def with_user_start(problem: Problem, points: Array) -> Array:

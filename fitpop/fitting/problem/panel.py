@@ -1,19 +1,15 @@
-"""Series of equal length as arrays, and the reasons for which a series cannot be fitted."""
+"""Series of equal length as arrays."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fitpop._typing import Array, Mask, Rows
+from fitpop._typing import Array, Rows
 from fitpop.data.observations import Collection, Data
 from fitpop.errors import InputError
-from fitpop.fitting.options import Settings, parameters_of
-from fitpop.fitting.problem.noise import NOISES
+from fitpop.fitting.likelihood.observation import Observation
 from fitpop.models.base import Model
-
-MAGNITUDES = (1e-40, 1e40)  # beyond these, squares and wide searches leave the range of a float
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +31,40 @@ class Panel:
         used = (self.times == self.times[:, :1])[:, None] & ~np.isnan(self.values)
         with np.errstate(invalid="ignore"):
             return np.where(used, self.values, 0).sum(-1) / used.sum(-1)
+
+    def t0(self, given: float | None) -> Array:
+        """The time of the initial values, (series, 1): the one given, or else the first."""
+        return self.times[:, :1] if given is None else np.full((len(self.times), 1), given)
+
+    def typical_step(self) -> Array:
+        """The mean gap between different times, (series, 1)."""
+        gaps = np.maximum((self.times[:, 1:] > self.times[:, :-1]).sum(1, keepdims=True), 1)
+        return (self.times[:, -1:] - self.times[:, :1]) / gaps
+
+    def sizes(self, model: Model, observation: Observation) -> Array:
+        """The natural size of each state, (series, species): the largest that was seen."""
+        sizes = np.fmax.reduce(np.abs(observation.states(self.values)), axis=2)
+        largest = np.fmax.reduce(sizes, axis=1, keepdims=True)
+        own = (sizes > 0) & (not model.shared_scale)
+        return np.where(own, sizes, np.where(largest > 0, largest, 1))
+
+    def latest_before(self, times: Array) -> tuple[Array, Array]:
+        """For each of `times` (series, count), the latest earlier time with every species seen.
+
+        Returns those times, and the mean readings at them, (series, species, count). Times with
+        nothing before them get the first.
+        """
+        begins = np.empty_like(times)
+        readings = np.empty((len(times), self.values.shape[1], times.shape[1]))
+        for row, (own, values) in enumerate(zip(self.times, self.values)):
+            distinct, starts = np.unique(own, return_index=True)
+            counts = np.add.reduceat(~np.isnan(values) * 1.0, starts, axis=1)
+            whole = (counts > 0).all(0)
+            sums = np.add.reduceat(np.nan_to_num(values), starts, axis=1)
+            before = np.maximum(np.searchsorted(distinct[whole], times[row]) - 1, 0)
+            begins[row] = distinct[whole][before]
+            readings[row] = (sums[:, whole] / counts[:, whole])[:, before]
+        return begins, readings
 
 
 def _arranged(times: Array, values: Array, sigma: Array | None, model: Model) -> Panel:
@@ -84,154 +114,11 @@ def panel_from(collection: Collection, positions: Rows, model: Model) -> Panel:
 
 def padded_panel(collection: Collection, positions: Rows, model: Model) -> Panel:
     """Some series of any lengths. The shorter ones end in gaps at their last time."""
-    firsts, lengths = collection.offsets[positions], np.diff(collection.offsets)[positions]
+    firsts = collection.offsets[positions]
+    lengths = np.diff(collection.offsets)[positions]
     columns = np.arange(lengths.max())
     rows = firsts[:, None] + np.minimum(columns, lengths[:, None] - 1)
     past = (columns >= lengths[:, None])[..., None]
     sigma = None if collection.sigma is None else np.where(past, np.nan, collection.sigma[rows])
     values = np.where(past, np.nan, collection.values[rows])
     return _arranged(collection.times[rows], values, sigma, model)
-
-
-def held_names(model: Model, settings: Settings, observed: Mask) -> set[str]:
-    """The parameters that a fit does not estimate, given which species are observed."""
-    asked = {*settings.start, *settings.bounds}
-    held = {p.name for p in model.parameters if p.default is not None and p.name not in asked}
-    if settings.initial == "first" or settings.error == "process":
-        held |= {name for name, seen in zip(model.initials, observed) if seen}
-    if settings.baseline not in (0, "estimate"):
-        held.add("baseline")
-    return held | set(settings.fix)
-
-
-def refusals(panel: Panel, model: Model, settings: Settings, *, shared: int = 0) -> dict[int, str]:
-    """Why each unusable series is so, by row. `shared` parameters are settled by other series."""
-    reasons: dict[int, str] = {}
-    for faulty, reason in _faults(panel, model, settings, shared):
-        for row in np.flatnonzero(faulty):
-            reasons.setdefault(int(row), reason if isinstance(reason, str) else reason(row))
-    return reasons
-
-
-def _faults(
-    panel: Panel, model: Model, settings: Settings, shared: int
-) -> Iterator[tuple[Mask, Any]]:
-    """Each kind of fault: the rows that have it, and the reason as text or by row."""
-    seen = ~np.isnan(panel.values)
-    observed = seen.any((0, 2))
-    free = len(parameters_of(model, settings)) - len(held_names(model, settings, observed)) - shared
-    yield from _size_faults(panel, model, settings, seen, free)
-    yield from _value_faults(panel, settings, seen, free)
-    if settings.initial == "first" or settings.error == "process":
-        yield from _start_faults(panel, model, settings, observed)
-
-
-def _size_faults(
-    panel: Panel, model: Model, settings: Settings, seen: Mask, free: int
-) -> Iterator[tuple[Mask, Any]]:
-    times = panel.times
-    distinct = 1 + (times[:, 1:] > times[:, :-1]).sum(1)
-    anchored = settings.initial == "first" or settings.error == "process" or settings.conditioned
-    used = seen & (times > times[:, :1])[:, None] if anchored else seen
-    points = used.sum((1, 2))
-    after = " after the first time" if anchored else ""
-    simpler = "Add data, hold parameters with --fix, or choose a simpler model."
-    yield (
-        points <= free,
-        lambda row: (
-            f"Too few points: {model.name} has {free} parameters to estimate and needs at least "
-            f"{free + 1} observations{after}, not {points[row]}. {simpler}"
-        ),
-    )
-    yield (
-        (distinct - anchored) * seen.any(2).sum(1) < free,
-        lambda row: (
-            f"Too few times: {distinct[row]} different ones cannot settle the {free} parameters "
-            f"of {model.name}. {simpler}"
-        ),
-    )
-
-
-def _value_faults(
-    panel: Panel, settings: Settings, seen: Mask, free: int
-) -> Iterator[tuple[Mask, Any]]:
-    values = panel.values
-
-    def anywhere(faulty: Mask, text: str) -> tuple[Mask, Any]:
-        def reason(row: int) -> str:
-            species, at = np.argwhere(faulty[row])[0]
-            return text.format(f"{values[row, species, at]:g} at time {panel.times[row, at]:g}")
-
-        return faulty.any((1, 2)), reason
-
-    if settings.baseline != "estimate":
-        less = f" after the baseline of {settings.baseline:g}" if settings.baseline else ""
-        remedy = "there is no population above it. If there should be, lower --baseline."
-        if not settings.baseline:
-            remedy = (
-                "this is no population. Check the column and its sign, or set --baseline (a "
-                "number, or 'estimate')."
-            )
-        yield (
-            (2 * (values < settings.baseline).sum(2) > seen.sum(2)).any(1),
-            f"Most values are negative{less}, so {remedy}",
-        )
-        if free:
-            yield (
-                ((values == settings.baseline) | ~seen).all((1, 2)),
-                f"Every value is 0{less}, so there is no population to fit. Check the column.",
-            )
-    largest = np.fmax.reduce(np.abs(values), axis=(1, 2))
-    yield (
-        (largest > MAGNITUDES[1]) | ((largest < MAGNITUDES[0]) & (largest > 0)),
-        "The values lie outside 1e-40 to 1e40, where the search would overflow. Change their unit.",
-    )
-    if settings.noise == "lognormal":
-        default = ", the default for process error," if settings.error == "process" else ""
-        yield anywhere(
-            values <= 0,
-            f"Lognormal noise{default} needs values above 0, but there is {{}}. Use --noise "
-            "normal, or poisson or negbin for counts.",
-        )
-    if NOISES[settings.noise].counts:
-        yield anywhere(
-            seen & ((values < 0) | (np.abs(values - np.round(values)) > 1e-6)),
-            f"--noise {settings.noise} is for whole counts, but there is {{}}. Give the raw "
-            "counts, or use --noise normal or lognormal.",
-        )
-    if panel.sigma is not None:
-        yield anywhere(
-            seen & ~(panel.sigma > 0),
-            "The value {} has no standard deviation above 0. Fill it in, or drop --sigma.",
-        )
-
-
-def _start_faults(
-    panel: Panel, model: Model, settings: Settings, observed: Mask
-) -> Iterator[tuple[Mask, Any]]:
-    process = settings.error == "process"
-    option = "--error process" if process else "--initial first"
-    instead = "--error observation" if process else "--initial estimate"
-    if settings.t0 is not None:
-        yield (
-            panel.times[:, 0] != settings.t0,
-            f"{option} starts at the first observed time, not at --t0 {settings.t0:g}. "
-            f"Drop --t0, or use {instead}.",
-        )
-    first = panel.at_first_time() - float(settings.baseline)
-    domains = {p.name: p.domain for p in model.parameters}
-    for species, name in enumerate(model.initials):
-        if name in settings.fix or not (observed[species] or process):
-            continue
-        value = first[:, species]
-        yield (
-            np.isnan(value),
-            f"{option} needs {model.states[species]} to be observed at the first time. "
-            f"Start later with --since, or use {instead}.",
-        )
-        if not process or NOISES[settings.noise].counts:
-            yield (
-                value <= 0 if domains[name] == "positive" and not model.custom else value < 0,
-                f"{option} would hold {name} at 0 or less, from which nothing grows. "
-                f"Start later with --since, or use {instead}.",
-            )

@@ -239,7 +239,11 @@ def _link(axes: dict[str, Axis], model: Model, settings: Settings, shared: Colle
 
     if model.ordered:
         link(model.ordered[1], "above", model.ordered[0])
-    if model.repeller and settings.error != "process" and not link(model.repeller, "near", "N0"):
+    if (
+        model.repeller
+        and not settings.error_model.stepwise
+        and not link(model.repeller, "near", "N0")
+    ):
         domain = next(p.domain for p in model.parameters if p.name == model.repeller)
         if domain == "positive" or settings.fix.get(model.repeller, 0) > 0:
             link("N0", "near", model.repeller)

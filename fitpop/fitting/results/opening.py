@@ -19,7 +19,8 @@ from fitpop.fitting.options import (
     parameters_of,
     read_settings,
 )
-from fitpop.fitting.problem.panel import held_names, panel_of, refusals
+from fitpop.fitting.problem.panel import panel_of
+from fitpop.fitting.problem.validation import held_names, refusals
 from fitpop.fitting.results.details import Errors, FitDetails
 from fitpop.fitting.results.fit import Fit
 from fitpop.fitting.results.saving import CHOICES, FIGURES, FORMAT, LABELS, VERSION

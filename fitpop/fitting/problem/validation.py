@@ -1,0 +1,130 @@
+"""Which parameters a fit estimates, and the reasons for which a series cannot be fitted."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fitpop._typing import Mask
+from fitpop.fitting.likelihood.observation import observation_of
+from fitpop.fitting.options import Settings, parameters_of
+from fitpop.fitting.problem.panel import Panel
+from fitpop.models.base import Model
+
+MAGNITUDES = (1e-40, 1e40)  # beyond these, squares and wide searches leave the range of a float
+
+
+def held_names(model: Model, settings: Settings, observed: Mask) -> set[str]:
+    """The parameters that a fit does not estimate, given which species are observed."""
+    asked = {*settings.start, *settings.bounds}
+    held = {p.name for p in model.parameters if p.default is not None and p.name not in asked}
+    if settings.starts_at_first:
+        held |= {name for name, seen in zip(model.initials, observed) if seen}
+    return held | set(observation_of(model, settings).fixed) | set(settings.fix)
+
+
+def refusals(panel: Panel, model: Model, settings: Settings, *, shared: int = 0) -> dict[int, str]:
+    """Why each unusable series is so, by row. `shared` parameters are settled by other series."""
+    reasons: dict[int, str] = {}
+    for faulty, reason in _faults(panel, model, settings, shared):
+        for row in np.flatnonzero(faulty):
+            reasons.setdefault(int(row), reason if isinstance(reason, str) else reason(row))
+    return reasons
+
+
+def _faults(
+    panel: Panel, model: Model, settings: Settings, shared: int
+) -> Iterator[tuple[Mask, Any]]:
+    """Each kind of fault: the rows that have it, and the reason as text or by row."""
+    seen = ~np.isnan(panel.values)
+    observed = seen.any((0, 2))
+    free = len(parameters_of(model, settings)) - len(held_names(model, settings, observed)) - shared
+    yield from _size_faults(panel, model, settings, seen, free)
+    yield from _value_faults(panel, model, settings, seen, free)
+    if settings.starts_at_first:
+        yield from _start_faults(panel, model, settings, observed)
+
+
+def _size_faults(
+    panel: Panel, model: Model, settings: Settings, seen: Mask, free: int
+) -> Iterator[tuple[Mask, Any]]:
+    times = panel.times
+    distinct = 1 + (times[:, 1:] > times[:, :-1]).sum(1)
+    anchored = settings.starts_at_first or settings.skips_first
+    used = seen & (times > times[:, :1])[:, None] if anchored else seen
+    points = used.sum((1, 2))
+    after = " after the first time" if anchored else ""
+    simpler = "Add data, hold parameters with --fix, or choose a simpler model."
+    yield (
+        points <= free,
+        lambda row: (
+            f"Too few points: {model.name} has {free} parameters to estimate and needs at least "
+            f"{free + 1} observations{after}, not {points[row]}. {simpler}"
+        ),
+    )
+    yield (
+        (distinct - anchored) * seen.any(2).sum(1) < free,
+        lambda row: (
+            f"Too few times: {distinct[row]} different ones cannot settle the {free} parameters "
+            f"of {model.name}. {simpler}"
+        ),
+    )
+
+
+def _value_faults(
+    panel: Panel, model: Model, settings: Settings, seen: Mask, free: int
+) -> Iterator[tuple[Mask, Any]]:
+    values = panel.values
+
+    def anywhere(faulty: Mask, text: str) -> tuple[Mask, Any]:
+        def reason(row: int) -> str:
+            species, at = np.argwhere(faulty[row])[0]
+            return text.format(f"{values[row, species, at]:g} at time {panel.times[row, at]:g}")
+
+        return faulty.any((1, 2)), reason
+
+    yield from observation_of(model, settings).inadmissible(values, estimating=bool(free))
+    largest = np.fmax.reduce(np.abs(values), axis=(1, 2))
+    yield (
+        (largest > MAGNITUDES[1]) | ((largest < MAGNITUDES[0]) & (largest > 0)),
+        "The values lie outside 1e-40 to 1e40, where the search would overflow. Change their unit.",
+    )
+    default = settings.noise == settings.error_model.default_noise
+    for faulty, text in settings.noise_model.inadmissible(values, default=default):
+        yield anywhere(seen & faulty, text)
+    if panel.sigma is not None:
+        yield anywhere(
+            seen & ~(panel.sigma > 0),
+            "The value {} has no standard deviation above 0. Fill it in, or drop --sigma.",
+        )
+
+
+def _start_faults(
+    panel: Panel, model: Model, settings: Settings, observed: Mask
+) -> Iterator[tuple[Mask, Any]]:
+    stepwise = settings.error_model.stepwise
+    option = f"--error {settings.error}" if stepwise else "--initial first"
+    instead = "--error observation" if stepwise else "--initial estimate"
+    if settings.t0 is not None:
+        yield (
+            panel.times[:, 0] != settings.t0,
+            f"{option} starts at the first observed time, not at --t0 {settings.t0:g}. "
+            f"Drop --t0, or use {instead}.",
+        )
+    first = observation_of(model, settings).states(panel.at_first_time())
+    domains = {p.name: p.domain for p in model.parameters}
+    for species, name in enumerate(model.initials):
+        if name in settings.fix or not (observed[species] or stepwise):
+            continue
+        value = first[:, species]
+        yield (
+            np.isnan(value),
+            f"{option} needs {model.states[species]} to be observed at the first time. "
+            f"Start later with --since, or use {instead}.",
+        )
+        if not stepwise or settings.noise_model.counts:
+            yield (
+                value <= 0 if domains[name] == "positive" and not model.custom else value < 0,
+                f"{option} would hold {name} at 0 or less, from which nothing grows. "
+                f"Start later with --since, or use {instead}.",
+            )
