@@ -83,6 +83,7 @@ class Model:
         remedy: Why a parameter may be undetermined and what to try, by its name. A name with "-"
             after it applies only where the parameter runs to 0.
         outcome: (parameters, the sizes above 0 at which it rests) -> what these mean, in words.
+        special_case_of: A model of no more parameters that can draw each of this one's curves.
         competitors: The species are rivals by definition, whatever the signs of their effects.
         log10_size: (parameters, time since t0) -> log10 of N, for an N that no float holds.
     """
@@ -104,6 +105,7 @@ class Model:
     aliases: tuple[str, ...] = ()
     remedy: Mapping[str, str] = field(default_factory=dict)
     outcome: Callable[[Values, Sequence[float]], list[str]] | None = None
+    special_case_of: str = ""
     competitors: bool = False
     log10_size: Callable[[Values, float], float] | None = None
 
@@ -137,6 +139,12 @@ class Model:
     @property
     def gradient(self) -> Any:
         return self.dynamics.gradient
+
+    @property
+    def equivalents(self) -> set[str]:
+        """Models of as many parameters that can draw the same curves. One of each pair says so."""
+        twins = {relative.name for relative in self.relatives if relative.kind == "twin"}
+        return twins | {self.special_case_of} if self.special_case_of else twins
 
     def start(self, params: Values) -> States:
         """The states at t0."""

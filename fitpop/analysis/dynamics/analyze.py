@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fitpop._validation import number
-from fitpop.analysis.dynamics.equilibria.find import find_equilibria, why_no_equilibria
-from fitpop.analysis.dynamics.given import by_name, with_parameters
+from fitpop.analysis.dynamics.equilibria.find import find_equilibria
 from fitpop.analysis.dynamics.hitting_time import time_to_level
 from fitpop.analysis.dynamics.identifiability import alternatives, identifiable_equilibria
 from fitpop.analysis.dynamics.outcomes import outcome_notes
@@ -19,6 +18,7 @@ from fitpop.analysis.dynamics.vector_field import VectorField, rate_parameters
 from fitpop.data.times.convert import to_dates
 from fitpop.errors import InputError, listing, unknown
 from fitpop.models.base import Model
+from fitpop.models.validation import by_name, with_parameters
 
 if TYPE_CHECKING:
     from fitpop.fitting.results.fit import Fit
@@ -96,7 +96,7 @@ def _stated(spec: str | Model, params: Mapping[str, Any], *, initials: bool) -> 
     model, values = with_parameters(spec, params, initials=initials)
     field = VectorField(model, values)
     missing = [name for name in rate_parameters(model) if name not in values]
-    if model.custom and model.rate is not None and not model.equations:
+    if model.custom and model.dynamics.has_state and not model.equations:
         try:
             with np.errstate(all="ignore"):
                 field(np.ones((len(model.states), 1)), 1.0)
@@ -115,7 +115,7 @@ def _alternative_subjects(subject: AnalysisDetails) -> list[AnalysisDetails]:
 
 
 def _findings(subject: AnalysisDetails) -> _Findings:
-    if obstacle := why_no_equilibria(subject.model):
+    if obstacle := subject.model.dynamics.why_no_rest:
         return _Findings(subject, EquilibriumSet((), (obstacle,)), [])
     found = find_equilibria(subject.field)
     if not found.equilibria and not found.notes:

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitpop.analysis.dynamics.given import objection
 from fitpop.analysis.dynamics.stability import Equilibrium
 from fitpop.analysis.dynamics.vector_field import VectorField
 from fitpop.data.observations import Data
+from fitpop.models.validation import domain_error
 
 # Multiples of the size that the data suggest for a parameter. The fitted value itself is no guide:
 # it has usually run so far out that doubling it changes nothing.
@@ -36,7 +36,7 @@ def alternatives(field: VectorField, undetermined: Sequence[str], data: Data) ->
             sign = (-1) ** turn if p.domain == "real" else 1
             params[p.name] = times[0] + value if p.instant else sign * value
         trials.append(VectorField(model, params))
-    return [trial for trial in trials if not objection(model, trial.params)] or trials
+    return [trial for trial in trials if not domain_error(model, trial.params)] or trials
 
 
 def identifiable_equilibria(

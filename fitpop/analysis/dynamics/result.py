@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from fitpop._validation import number
-from fitpop.analysis.dynamics.equilibria.find import find_equilibria, why_no_equilibria
-from fitpop.analysis.dynamics.given import objection
+from fitpop.analysis.dynamics.equilibria.find import find_equilibria
 from fitpop.analysis.dynamics.stability import Equilibrium
 from fitpop.analysis.dynamics.vector_field import VectorField, rate_parameters
 from fitpop.data.observations import Data
 from fitpop.errors import InputError, listing, unknown
 from fitpop.fitting.results.display import Shown, views
 from fitpop.models.base import Model
+from fitpop.models.validation import domain_error
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -121,7 +121,7 @@ def swept_fields(
     fields = []
     for value in tried:
         params = {**own, parameter: number(parameter, value)}
-        problem = objection(subject.model, params)
+        problem = domain_error(subject.model, params)
         if not problem:
             fields.append(VectorField(subject.model, params))
         elif values is not None:
@@ -133,7 +133,7 @@ def _check_sweep(subject: AnalysisDetails, parameter: str, values: Sequence[floa
     choices = rate_parameters(subject.model)
     if parameter not in choices:
         raise unknown("parameter to sweep", parameter, choices)
-    if obstacle := why_no_equilibria(subject.model):
+    if obstacle := subject.model.dynamics.why_no_rest:
         raise InputError(f"There is nothing to sweep. {obstacle}")
     undetermined = [name for name in choices if name in subject.undetermined]
     if others := [name for name in undetermined if name != parameter]:

@@ -10,11 +10,9 @@ from fitpop._typing import Array
 from fitpop._validation import checked_seed, number
 from fitpop.analysis.dynamics.runs import accurate_run, checked_run, euler_run
 from fitpop.errors import FitError, InputError, unknown
+from fitpop.fitting.likelihood.noise import Noise
+from fitpop.fitting.likelihood.registry import NOISES
 from fitpop.models.base import Model
-
-# By default: a share of each state's peak; a standard deviation of logs; a relative spread.
-SPREADS = {"normal": 0.05, "lognormal": 0.1, "poisson": 0.0, "negbin": 0.2}
-LARGEST_COUNT = 1e15  # a float holds every whole number up to here
 
 
 def simulate(
@@ -46,46 +44,33 @@ def simulate(
     spread = _checked_noise(noise, spread, seed)
     states = (euler_run if method == "euler" else accurate_run)(found, values, when)
     if noise is not None:
-        states = _observed(states, noise, spread, np.random.default_rng(seed))
+        states = _observed(states, NOISES[noise], spread, np.random.default_rng(seed))
     return pd.DataFrame(states.T, pd.Index(when, name="time"), list(found.states))
 
 
 def _checked_noise(noise: Any, spread: Any, seed: Any) -> float | None:
-    if noise is not None and noise not in tuple(SPREADS):
-        raise unknown("noise", noise, SPREADS)
+    if noise is not None and noise not in tuple(NOISES):
+        raise unknown("noise", noise, NOISES)
     checked_seed(seed)
     if spread is None:
         return None
-    if noise in (None, "poisson"):
+    if noise is None or not NOISES[noise].has_parameter:
         raise InputError("--spread needs --noise normal, lognormal or negbin.")
     if number("--spread", spread) <= 0:
         raise InputError(f"--spread must be above 0, not {spread}. For no noise, drop --noise.")
     return float(spread)
 
 
-def _observed(means: Array, noise: str, spread: float | None, rng: np.random.Generator) -> Any:
+def _observed(means: Array, noise: Noise, spread: float | None, rng: np.random.Generator) -> Any:
     if not np.isfinite(means).all():
         raise FitError("Euler's method diverges, so there is nothing to observe. Use more --steps.")
-    size = SPREADS[noise] if spread is None else spread
-    if noise != "normal" and (means < 0).any():
+    if not noise.additive and (means < 0).any():
         raise InputError(
-            f"The run goes negative, which --noise {noise} cannot. Use --noise normal."
+            f"The run goes negative, which --noise {noise.name} cannot. Use --noise normal."
         )
+    size = noise.default_spread(means) if spread is None else spread
     with np.errstate(all="ignore"):
-        if noise == "normal":
-            unit = np.abs(means).max(1, keepdims=True) if spread is None else 1
-            drawn = means + size * unit * rng.standard_normal(means.shape)
-        elif noise == "lognormal":
-            drawn = means * np.exp(size * rng.standard_normal(means.shape))
-        else:
-            variance = np.square(size)
-            drawn = means * rng.gamma(1 / variance, variance, means.shape) if size else means
+        drawn = noise.draw(means, size, rng)
     if not np.isfinite(drawn).all():
-        raise InputError(f"Noise with a spread of {size:g} overflows. Change --spread.")
-    if noise in ("normal", "lognormal"):
-        return drawn
-    if drawn.max() > LARGEST_COUNT:
-        raise InputError(
-            f"Counts end at {LARGEST_COUNT:g}. Use --noise lognormal for larger values."
-        )
-    return rng.poisson(drawn)
+        raise InputError(f"Noise with a spread of {np.max(size):g} overflows. Change --spread.")
+    return drawn

@@ -30,8 +30,7 @@ class VectorField:
     params: Mapping[str, float]
 
     def __call__(self, states: Array, t: Any = np.inf) -> Array:
-        assert self.model.rate is not None
-        rates = self.model.rate(t, list(states), self._numbers)
+        rates = self.model.dynamics.rate(t, list(states), self._numbers)
         return np.array(np.broadcast_arrays(*rates, states[0])[:-1], float)
 
     @cached_property

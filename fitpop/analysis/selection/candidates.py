@@ -7,7 +7,6 @@ from typing import Any
 from fitpop._validation import choice
 from fitpop.data.observations import Data
 from fitpop.errors import InputError, listing, unknown
-from fitpop.fitting.likelihood.registry import NOISES
 from fitpop.fitting.options import FitOptions, Settings, parameters_of, read_settings, restrict
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.models.base import Model
@@ -93,7 +92,7 @@ def entries_of(fits: list[Any], labels: list[Any] | None) -> tuple[Data, list[En
             "These fits are of different observations, so their criteria cannot be compared. Fit "
             "every model to the same rows and columns."
         )
-    if len({NOISES[details(fit).settings.noise].counts for fit in fits}) > 1:
+    if len({details(fit).settings.noise_model.counts for fit in fits}) > 1:
         raise InputError(
             "Count noise gives probabilities and continuous noise densities, so their criteria "
             "cannot be compared. Use one kind of --noise throughout."
@@ -137,13 +136,11 @@ def _labelled(entries: list[Entry]) -> list[Entry]:
 def _conditioned(entries: list[Entry]) -> list[Entry]:
     """Beside a fit that takes the first observation as given, no fit may count it."""
     mixed = len({entry.settings.initial for entry in entries}) > 1
-    if not mixed and not any(
-        e.settings.error == "process" or e.settings.conditioned for e in entries
-    ):
+    if not mixed and not any(entry.settings.skips_first for entry in entries):
         return entries
     return [
         entry
-        if entry.settings.error == "process" or entry.settings.conditioned
+        if entry.settings.skips_first
         else replace(entry, settings=replace(entry.settings, conditioned=True), fit=None)
         for entry in entries
     ]

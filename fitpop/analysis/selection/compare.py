@@ -137,9 +137,9 @@ def _ranked(
     reasons = columns.pop("reason").astype(object)
     scores = np.where(reasons == "", scores, np.nan)
     reasons[(reasons == "") & np.isnan(scores)] = UNRANKED.get(criterion, "")
-    names = [entry.model.name for entry in entries]
+    models = [entry.model for entry in entries]
     kinds = [entry.kind for entry in entries]
-    repeated = ranking.repeats(names, kinds, np.where(np.isnan(scores), np.nan, columns["loglik"]))
+    repeated = ranking.repeats(models, kinds, np.where(np.isnan(scores), np.nan, columns["loglik"]))
     delta, weight = ranking.weigh(scores, repeated, criterion)
     flags = columns.pop("flags")
     # Rounded, so that twins keep the order in which they were given.

@@ -64,7 +64,7 @@ def _p_value(statistic: float, fuller: Fit, boundary: bool) -> float:
     if statistic < NO_GAIN:
         return 1.0
     chance = special.chdtrc(1, statistic)
-    if settings.noise != "poisson" and fuller.data.sigma is None:
+    if settings.noise_model.has_parameter and fuller.data.sigma is None:
         exponent = min(statistic / fuller.observations, LARGEST_EXPONENT)
         chance = special.fdtrc(1, dof, dof * np.expm1(exponent))
     return float(chance / 2 if boundary else chance)

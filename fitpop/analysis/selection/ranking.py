@@ -9,15 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitpop._typing import Array
+from fitpop.models.base import Model
 
 Positions = NDArray[np.intp]
 NAMES = {"aicc": "AICc", "aic": "AIC", "bic": "BIC", "backtest": "backtest error"}
 SAME_CURVE = 1e-3  # twins whose log-likelihoods are this close have drawn the same curve
-# Pairs that can trace the same curves, so that counting both would double that curve's weight.
-TWINS = (("allee", "harvest"), ("saturation", "emigration"), ("competition", "glv"))
 
 
-def repeats(models: list[str], kinds: Sequence[object], loglik: Array) -> Positions:
+def repeats(models: Sequence[Model], kinds: Sequence[object], loglik: Array) -> Positions:
     """For each fit, the position of an earlier twin that drew the same curve, or -1.
 
     `loglik` and the result are (series, fits). Twins must be of one kind: same noise and error.
@@ -25,11 +24,15 @@ def repeats(models: list[str], kinds: Sequence[object], loglik: Array) -> Positi
     result = np.full(loglik.shape, -1)
     for later in range(len(models)):
         for earlier in range(later):
-            pair = {models[earlier], models[later]}
-            if any(pair == set(twins) for twins in TWINS) and kinds[earlier] == kinds[later]:
+            if _equivalent(models[earlier], models[later]) and kinds[earlier] == kinds[later]:
                 same = np.abs(loglik[:, earlier] - loglik[:, later]) < SAME_CURVE
                 result[same, later] = earlier
     return result
+
+
+def _equivalent(one: Model, other: Model) -> bool:
+    """Whether they can draw the same curve, so that counting both would double its weight."""
+    return one.name in other.equivalents or other.name in one.equivalents
 
 
 def weigh(scores: Array, repeated: Positions, criterion: str) -> tuple[Array, Array]:

@@ -33,11 +33,10 @@ def verdict_on(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[st
 
 
 def _null_model(best: Fit) -> str:
-    if details(best).settings.error == "process":
-        return "expecting no change"
-    if len(details(best).model.states) > 1:
-        return "a constant for one species or more"
-    return "a constant"
+    error_model = details(best).settings.error_model
+    if len(details(best).model.states) > 1 and not error_model.stepwise:
+        return f"{error_model.null_model} for one species or more"
+    return error_model.null_model
 
 
 def _support(ranked: pd.DataFrame, criterion: str, twins: Mapping[str, str]) -> str:
@@ -71,7 +70,7 @@ def _support(ranked: pd.DataFrame, criterion: str, twins: Mapping[str, str]) -> 
 
 
 def _misgivings(best: Fit) -> list[str]:
-    if best.r_squared < WEAK and details(best).settings.error != "process":
+    if best.r_squared < WEAK and not details(best).settings.error_model.stepwise:
         return [
             f"The best of these still fits badly: it explains {best.r_squared:.0%} of "
             "the variation."

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from fitpop._typing import Array, Mask
+from fitpop.errors import InputError
 from fitpop.fitting.likelihood.noise import Noise, projected
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ SMALLEST_MEAN = 1e-300
 DISPERSIONS = (1e-3, 1e7)  # at the top the negative binomial is Poisson for any real count
 GOLDEN_SECTIONS = 32  # narrow the log of that range to 5e-6
 WHOLE = 1e-6  # a value this close to a whole number is one
+LARGEST_COUNT = 1e15  # a float holds every whole number up to here
+USUAL_SPREAD = 0.2  # of simulated negative binomial noise: 1 / sqrt(k)
 
 
 class CountNoise(Noise):
@@ -63,6 +66,22 @@ class CountNoise(Noise):
         if rng is None:  # a Gaussian copula keeps the errors' correlation
             return distribution.ppf(special.ndtr(errors))
         return distribution.rvs(errors.shape, rng)
+
+    def draw(self, mean: Array, spread: Any, rng: np.random.Generator) -> Any:
+        """Poisson counts about a gamma distributed mean, whose relative deviation is `spread`."""
+        variance = np.square(spread)
+        if spread:
+            mean = mean * rng.gamma(1 / variance, variance, mean.shape)
+        if not np.isfinite(mean).all():
+            return mean
+        if mean.max() > LARGEST_COUNT:
+            raise InputError(
+                f"Counts end at {LARGEST_COUNT:g}. Use --noise lognormal for larger values."
+            )
+        return rng.poisson(mean)
+
+    def default_spread(self, mean: Array) -> Any:
+        return USUAL_SPREAD if self.has_parameter else 0.0
 
     def inadmissible(self, values: Array, *, default: bool) -> Iterator[tuple[Mask, str]]:
         yield (

@@ -14,6 +14,8 @@ from fitpop.fitting.likelihood.noise import Noise
 if TYPE_CHECKING:
     from fitpop.fitting.problem.problem import Problem
 
+USUAL_LOG_SD = 0.1  # of simulated lognormal noise
+
 
 class Normal(Noise):
     """y = mean + e."""
@@ -76,6 +78,9 @@ class Lognormal(Normal):
         self, mean: Array, errors: Array, shape: Any, rng: np.random.Generator | None
     ) -> Array:
         return mean * np.exp(errors)
+
+    def default_spread(self, mean: Array) -> Any:
+        return USUAL_LOG_SD
 
     def inadmissible(self, values: Array, *, default: bool) -> Iterator[tuple[Mask, str]]:
         why = ", the default for process error," if default else ""

@@ -18,6 +18,8 @@ from fitpop._typing import Array, Mask
 if TYPE_CHECKING:
     from fitpop.fitting.problem.problem import Problem
 
+USUAL_SHARE = 0.05  # of a state's peak: the standard deviation of simulated additive noise
+
 
 class Noise(ABC):
     """One family of distributions. Arrays are (..., series, species, times).
@@ -75,6 +77,14 @@ class Noise(ABC):
         Given `rng`, the errors are independent and standard normal unless the noise is scaled, so
         readings may be drawn afresh instead.
         """
+
+    def draw(self, mean: Array, spread: Any, rng: np.random.Generator) -> Any:
+        """Simulated readings. Here `spread` is the standard deviation of their residuals."""
+        return self.resample(mean, spread * rng.standard_normal(mean.shape), None, rng)
+
+    def default_spread(self, mean: Array) -> Any:
+        """The spread with which a run is simulated unless the user gives one."""
+        return USUAL_SHARE * np.abs(mean).max(-1, keepdims=True)
 
     def best_shape(self, mean: Array, observed: Array, seen: Mask) -> Array:
         """The most likely `shape` of each series, for a family that has one."""

@@ -84,6 +84,7 @@ COMPETITION = Model(
         *initial_values("N1", "N2"),
     ),
     dynamics=Ode(_competition_rate),
+    special_case_of="glv",
     competitors=True,
 )
 

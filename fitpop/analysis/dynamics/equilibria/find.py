@@ -21,7 +21,6 @@ from fitpop.analysis.dynamics.stability import (
 )
 from fitpop.analysis.dynamics.vector_field import RELATIVE_STEP, VectorField
 from fitpop.errors import listing
-from fitpop.models.base import Model
 
 # How far beyond the natural sizes to look. A user's 1 - exp(-a*N) is rounding noise further out;
 # the built-in rates are written to hold anywhere.
@@ -40,11 +39,6 @@ SETTLED = 1e-5  # a per capita rate that changes by less over a decade has reach
 SLOWEST_APPROACH = 0.99  # a ratio of successive changes above this shows no limit
 VANISHED = 1e-3  # an extrapolated limit this far below the last value is 0
 MANY = 4  # distinct singular solutions that show a continuum rather than coincidences
-
-
-def why_no_equilibria(model: Model) -> str:
-    """Why the model has none to list, or ""."""
-    return model.dynamics.why_no_rest
 
 
 def find_equilibria(field: VectorField) -> EquilibriumSet:
