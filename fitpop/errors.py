@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable
 
+from fitpop.spelling.caller import spelled
 from fitpop.spelling.python import verbatim
 
 LISTED_NAMES = 20  # more than this no longer fits a two-line message
@@ -10,6 +11,9 @@ LISTED_NAMES = 20  # more than this no longer fits a two-line message
 
 class FitpopError(Exception):
     """The base of every error that fitpop raises on purpose."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(spelled(each) if isinstance(each, str) else each for each in args))
 
 
 class InputError(FitpopError, ValueError):

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from fitpop._typing import Array, Mask, Rows
+from fitpop.spelling.caller import spelled
 
 _SHOWN_ROWS = 10
 _SHOWN_COLUMNS = 8
@@ -39,6 +40,9 @@ class Data:
     note: str = ""
     epoch: str = ""
     path: Path | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "note", spelled(self.note))
 
     def __repr__(self) -> str:
         table = self.frame.to_string(max_rows=_SHOWN_ROWS, max_cols=_SHOWN_COLUMNS)

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 from fitpop._typing import Rows
 from fitpop.errors import InputError
+from fitpop.spelling.caller import for_this_caller
 
 Result = TypeVar("Result")
 Progress = Callable[[int, int], object]
@@ -106,7 +107,7 @@ def _submitted(
     pending: deque[Future[Result]] = deque()
     try:
         for task in tasks:
-            pending.append(executor.submit(work, *task))
+            pending.append(executor.submit(for_this_caller(work), *task))
             if len(pending) >= window:
                 yield pending.popleft().result()
         while pending:

@@ -21,7 +21,7 @@ def test_blanks_set_the_baseline_and_progress_is_reported(verb):
     np.testing.assert_allclose(many[many["well"] == "A1"][alone.columns], alone, atol=1e-10)
     assert "blank" in many["reason"].iloc[-1]
     assert calls == [(1, 2), (2, 2)]
-    with pytest.raises(fitpop.InputError, match="Add --by"):
+    with pytest.raises(fitpop.InputError, match="Add by="):
         verb(plate, value="A1", blanks=["A2"])
 
 

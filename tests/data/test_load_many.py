@@ -42,7 +42,7 @@ def test_a_mistyped_key_is_refused(by, extra):
     table = pd.read_csv(io.StringIO(LONG))
     if extra and by != ["site", "plot"]:
         table["other"] = table["count"] * 1.5
-    with pytest.raises(InputError, match="Unknown --by column"):
+    with pytest.raises(InputError, match="Unknown by= column"):
         load_many(table, by)
 
 
@@ -55,7 +55,7 @@ def test_a_mistyped_numeric_key_is_refused():
 def test_a_key_that_is_not_enough_is_refused():
     table = pd.read_csv(io.StringIO(LONG))
     both = pd.concat([table.assign(sex="f"), table.assign(sex="m")])
-    with pytest.raises(InputError, match="--by site,sex"):
+    with pytest.raises(InputError, match=r'by=\["site", "sex"\]'):
         load_many(both, "site")
     keys = load_many(both, ["site", "sex"]).keys
     assert keys.to_numpy().tolist() == [["B", "f"], ["A", "f"], ["B", "m"], ["A", "m"]]

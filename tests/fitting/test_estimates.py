@@ -275,7 +275,7 @@ def test_the_lmfit_result_is_in_the_users_units(growth):
     ("values", "options", "words"),
     [
         ([1, 2, 3], {}, "Too few points"),
-        ([-1, -2, -3, 4, -5, -6], {}, "--baseline"),
+        ([-1, -2, -3, 4, -5, -6], {}, "baseline="),
         ([0, 2, 3, 4, 5, 6], {"noise": "lognormal"}, "0 at time 0"),
         ([0, 2, 3, 4, 5, 6], {"initial": "first"}, "nothing grows"),
         ([1.5, 2, 3, 4, 5, 6], {"noise": "poisson"}, "whole counts"),

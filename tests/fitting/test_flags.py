@@ -99,9 +99,9 @@ def test_streaks_are_found_but_replicates_are_not_streaks(logistic):
 def test_the_wrong_noise_is_named(logistic):
     curve = logistic(TIMES, 0.25, 3000, 8)
     spreading = TIMES, np.round(curve * np.exp(0.2 * noise()))
-    assert "--noise lognormal" in fitpop.fit(spreading, "logistic").flags["heteroscedastic"]
+    assert 'noise="lognormal"' in fitpop.fit(spreading, "logistic").flags["heteroscedastic"]
     assert (
-        "--noise negbin"
+        'noise="negbin"'
         in fitpop.fit(spreading, "logistic", noise="poisson").flags["heteroscedastic"]
     )
 
@@ -130,7 +130,7 @@ def test_wolves_and_moose_are_flagged(shared_data):
 
 @pytest.mark.parametrize("model", ["logistic", "gompertz", "allee"])
 def test_a_t0_that_cannot_start_the_best_curve(growth, model):
-    assert "--t0" in fitpop.fit((growth[0] + 5000, growth[1]), model, t0=0).flags["not_converged"]
+    assert "t0=" in fitpop.fit((growth[0] + 5000, growth[1]), model, t0=0).flags["not_converged"]
 
 
 def test_the_last_digit_of_an_empty_well_is_no_growth():

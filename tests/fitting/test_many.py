@@ -190,7 +190,7 @@ def test_sharing_what_differs_is_not_justified(logistic):
     [
         ({"share": ["R"]}, "Did you mean 'r'"),
         ({"share": ["K"], "fix": {"K": 200}}, "held"),
-        ({"jobs": 0}, "--jobs"),
+        ({"jobs": 0}, "jobs="),
         ({"blanks": ["s99"], "baseline": 1}, "Drop one"),
     ],
 )

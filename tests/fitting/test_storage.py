@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import fitpop
+from fitpop.spelling.caller import spelled
 
 SAVED = Path(__file__).with_name("saved")
 CYCLE = {"alpha": 0.6, "beta": 0.03, "gamma": 0.8, "delta": 0.025, "N0": 30, "P0": 6}
@@ -64,7 +65,8 @@ def test_a_saved_fit_opens_whole(name, tmp_path):
 def test_files_of_every_released_format_open(path):
     """The files in saved/ are never rewritten. A new format version adds its own."""
     record, fit = json.loads(path.read_text()), fitpop.load_fit(path)
-    assert (fit.params, fit.rss, fit.flags) == (record["params"], record["rss"], record["flags"])
+    assert (fit.params, fit.rss) == (record["params"], record["rss"])
+    assert fit.flags == {code: spelled(sentence) for code, sentence in record["flags"].items()}
     misses = fit.predict(fit.data.frame.index).to_numpy() - fit.data.frame.to_numpy()
     skipped = record["options"]["error"] == "process"
     assert np.sqrt(np.nanmean(misses[int(skipped) :] ** 2)) == pytest.approx(

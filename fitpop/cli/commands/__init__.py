@@ -66,7 +66,7 @@ COMMANDS = {
         "forecast",
         "Forecast, with intervals calibrated on past errors",
         SOURCE,
-        {"forecast": o.FORECASTING, **DATA, "many series": (o.BY, o.BLANKS), "output": OUTPUT},
+        {"forecast": o.FORECASTING, **DATA, "many series": (o.BY, *o.BATCH), "output": OUTPUT},
         (
             "us_census --to 2030 --above 350",
             "us_census --to 2030 --model logistic --initial first",
@@ -80,7 +80,7 @@ COMMANDS = {
         {
             "backtest": (o.MODELS, o.HORIZON, o.LEVEL),
             **DATA,
-            "many series": (o.BY, o.BLANKS),
+            "many series": (o.BY, *o.BATCH),
             "output": OUTPUT,
         },
         ("us_census", "mexico_census --models logistic,richards --horizon 2"),

@@ -12,7 +12,7 @@ def forecast(request: Request) -> None:
     from fitpop.output.summaries import forecast as forecasts
 
     delivery = plan_delivery(request)
-    asked = request.pick(options.FORECASTING)
+    asked = request.pick(options.FORECASTING, options.JOBS)
     sizes = {side: asked.pop(side) for side in ("below", "above") if side in asked}
     source, reading = with_blanks(request, kept_fit(request) or request.subject)
     with progress_bar("Forecasting") as progress:
@@ -29,7 +29,7 @@ def backtest(request: Request) -> None:
     from fitpop.output.summaries import backtest as backtests
 
     delivery = plan_delivery(request)
-    asked = request.pick(options.MODELS, options.HORIZON, options.LEVEL)
+    asked = request.pick(options.MODELS, options.HORIZON, options.LEVEL, options.JOBS)
     source, reading = with_blanks(request, data_source(request))
     with progress_bar("Backtesting") as progress:
         result = fitpop.backtest(source, progress=progress, **asked, **reading)

@@ -1,6 +1,12 @@
 """How every result shows itself. The only place that reaches back into `output`, on demand."""
 
+from collections.abc import Callable
 from types import ModuleType
+from typing import Any
+
+import pandas as pd
+
+from fitpop.spelling.caller import spelled
 
 
 def views() -> ModuleType:
@@ -10,8 +16,32 @@ def views() -> ModuleType:
     return module
 
 
+def _with_reasons_spelled(table: pd.DataFrame) -> pd.DataFrame:
+    if "reason" not in table:
+        return table
+    reasons = [reason for reason in table["reason"].unique() if isinstance(reason, str)]
+    changed = {old: str(new) for old in reasons if (new := spelled(old)) != old}
+    return table.assign(reason=[changed.get(r, r) for r in table["reason"]]) if changed else table
+
+
+_MESSAGES: dict[str, Callable[[Any], Any]] = {
+    "flags": lambda flags: {code: spelled(sentence) for code, sentence in flags.items()},
+    "notes": lambda notes: tuple(map(spelled, notes)),
+    "verdict": spelled,
+    "table": _with_reasons_spelled,
+}
+
+
 class Shown:
-    """A result that prints as text in a terminal and as tables in Jupyter."""
+    """A result that prints as text in a terminal and as tables in Jupyter.
+
+    Its `flags`, `notes` and `verdict`, and the `reason` of its table, are spelled for the caller.
+    """
+
+    def __post_init__(self) -> None:
+        for name, respell in _MESSAGES.items():
+            if name in vars(self):
+                object.__setattr__(self, name, respell(getattr(self, name)))
 
     def __repr__(self) -> str:
         return views().text(self)

@@ -11,6 +11,7 @@ import fitpop
 from fitpop.errors import InputError
 from fitpop.files import write_file
 from fitpop.fitting.results.details import FitDetails
+from fitpop.spelling.caller import as_written
 
 if TYPE_CHECKING:
     from fitpop.fitting.results.fit import Fit
@@ -59,6 +60,8 @@ def save_fit(fit: "Fit", inside: FitDetails, path: str | os.PathLike[str]) -> No
 
 def _strict(value: Any) -> Any:
     """JSON has no NaN or infinity: they become null, and "inf" or "-inf"."""
+    if isinstance(value, str):
+        return as_written(value)
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if isinstance(value, dict):

@@ -1,11 +1,14 @@
 """Content, described once and rendered as text, Markdown or HTML by `markup`.
 
 Every string here is plain text. The renderers escape it, so users' words can go anywhere.
+Paragraphs and warnings spell any options as the caller does.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
+
+from fitpop.spelling.caller import spelled
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,9 @@ class Heading:
 class Paragraph:
     text: str
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "text", spelled(self.text))
+
 
 @dataclass(frozen=True)
 class Warnings:
@@ -30,8 +36,8 @@ class Warnings:
     def items(self) -> list[tuple[str, str]]:
         """Pairs of a code, which may be empty, and a sentence."""
         if isinstance(self.sentences, Mapping):
-            return list(self.sentences.items())
-        return [("", sentence) for sentence in self.sentences]
+            return [(code, spelled(sentence)) for code, sentence in self.sentences.items()]
+        return [("", spelled(sentence)) for sentence in self.sentences]
 
 
 @dataclass(frozen=True)

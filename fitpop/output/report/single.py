@@ -35,6 +35,7 @@ from fitpop.output.summaries.fit import (
     time_in_words,
 )
 from fitpop.output.summaries.forecast import basis, forecast_table
+from fitpop.spelling.caller import as_written
 
 APART = 8  # species whose peaks differ by this factor get a figure each
 MOST_APART = 3  # figures; more species than this share one, on a log scale
@@ -109,7 +110,7 @@ class _Study:
     @property
     def forecast_notes(self) -> list[str]:
         """Less the advice to give a model, whose curve a report has already."""
-        return [note for note in self.forecast.notes if "--model" not in note]
+        return [note for note in self.forecast.notes if "--model" not in as_written(note)]
 
     @cached_property
     def forecast(self) -> Forecast:

@@ -52,7 +52,7 @@ def test_a_given_value_brings_it_back(unbounded):
 
 def test_a_sweep_needs_determined_values(unbounded):
     analysis = analyze(unbounded)
-    with pytest.raises(InputError, match="--set K"):
+    with pytest.raises(InputError, match='params={"K"'):
         analysis.sweep("h")
     with pytest.raises(InputError, match="K=LOW:HIGH"):
         analysis.sweep("K")

@@ -127,10 +127,10 @@ def test_fit_reads_it_back(noise, tmp_path):
         ({"times": [0, 2, 1], "method": "euler"}, "Sort the times"),
         ({"method": "eular"}, "Did you mean 'euler'"),
         ({"noise": "gauss"}, "Unknown noise"),
-        ({"noise": "poisson", "spread": 1}, "--spread needs"),
+        ({"noise": "poisson", "spread": 1}, "spread= needs"),
         ({"noise": "normal", "spread": -1}, "above 0"),
         ({"noise": "poisson", "params": LOGISTIC | {"N0": 1e30}}, "Counts end"),
-        ({"seed": -1}, "--seed"),
+        ({"seed": -1}, "seed="),
     ],
 )
 def test_refusals(change, message):

@@ -134,7 +134,7 @@ def test_errors_for_ranking_favour_the_true_model():
     ("options", "words"),
     [
         ({"horizon": 12}, "needs 17"),
-        ({"horizon": -1}, "--horizon"),
+        ({"horizon": -1}, "horizon="),
         ({"models": 3}, "not int"),
         ({"fix": {"Q": 1}}, "'Q'"),
     ],

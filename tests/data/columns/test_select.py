@@ -98,12 +98,12 @@ MIXED = {
 
 @pytest.mark.parametrize(("content", "key"), MIXED.values(), ids=MIXED)
 def test_different_series_are_never_pooled(refusal, rows, content, key):
-    assert f"--by {key}" in refusal(content)
+    assert f'by="{key}"' in refusal(content)
     assert len(rows(content, where={key: "*"})) == 6
 
 
 def test_a_numeric_key_is_seen_when_the_value_is_named(refusal):
-    assert "--by dose" in refusal(MIXED["numbers as labels"][0], value="count")
+    assert 'by="dose"' in refusal(MIXED["numbers as labels"][0], value="count")
 
 
 @pytest.mark.parametrize("header", ["rep,year,n", "Replicate,year,n"])
@@ -137,7 +137,7 @@ def test_columns_map_to_states_in_order_or_by_name():
     assert species(TWO, 2, value=["LYNX", "hare"]).iloc[0].tolist() == [10, 1]
     for unseen in (None, "-"):
         np.testing.assert_array_equal(species(TWO, 2, value=[unseen, "lynx"]).iloc[0], [np.nan, 10])
-    with pytest.raises(InputError, match="--value.*hare, lynx"):
+    with pytest.raises(InputError, match="value=.*hare, lynx"):
         species(TWO, 1)
     with pytest.raises(InputError, match="Did you mean 'lynx'"):
         species(TWO, 1, value="linx")
@@ -161,7 +161,7 @@ def test_a_column_of_labels_can_be_the_species():
 
 
 def test_two_species_need_a_column_of_times():
-    with pytest.raises(InputError, match="--time"):
+    with pytest.raises(InputError, match="time="):
         species("hare,lynx\n30,4\n47,6\n70,9\n20,35\n", 2)
 
 
@@ -184,4 +184,4 @@ def test_sigma_follows_its_values(saved, refusal):
     table = "t,n,sd\n2,30,3\n0,10,1\n1,,\n"
     assert load(saved(table), sigma="sd").sigma["n"].to_dict() == {0: 1, 2: 3}
     assert "Row 3, column 'sd'" in refusal(table.replace("10,1", "10,0"), sigma="sd")
-    assert "one --sigma column for each" in refusal("t,a,b,sd\n0,1,2,1\n1,2,3,1\n", sigma="sd")
+    assert "one sigma= column for each" in refusal("t,a,b,sd\n0,1,2,1\n1,2,3,1\n", sigma="sd")

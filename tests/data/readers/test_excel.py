@@ -45,7 +45,7 @@ def test_time_cells_run_past_a_day(rows, formats):
 
 def test_several_sheets_need_a_choice(rows, refusal):
     book = workbook(One=[[0, 1], [1, 2]], Two=[[0, 5], [1, 6]])
-    assert "--sheet: One, Two" in refusal(book)
+    assert "sheet=: One, Two" in refusal(book)
     assert (
         rows(book, sheet="two") == rows(book, sheet=2) == rows(book, sheet="2") == [[0, 5], [1, 6]]
     )

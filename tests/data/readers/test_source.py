@@ -34,10 +34,10 @@ FRAME = pd.DataFrame({"time": TIMES, "n": VALUES})
         (([0, 1], [np.nan, np.nan]), {}, "no values"),
         (pd.DataFrame(), {}, "empty"),
         (FRAME, {"where": "n=1"}, "where maps"),
-        (FRAME, {"decimal": ";"}, "--decimal must be"),
+        (FRAME, {"decimal": ";"}, "decimal= must be"),
         (FRAME, {"value": "time"}, "time"),
         (FRAME, {"sigma": [0.1, 0.2, 0.3]}, "name of a column"),
-        (FRAME, {"sheet": 1}, "--sheet"),
+        (FRAME, {"sheet": 1}, "sheet="),
     ],
 )
 def test_refusals(source, options, cause):

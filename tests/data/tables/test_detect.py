@@ -112,16 +112,16 @@ REFUSED = {
     "no time": (PLAIN.replace("1800", ""), "Row 3, column 'year'"),
     "words for values": ("t,n\n0,12 cells\n1,15 cells\n2,19 cells\n", "'12 cells' in row 2"),
     "subheadings": ("t,n\nSite A\n0,1\n1,2\nSite B\n0,5\n1,6\n", "'Site A'"),
-    "two tables": (PLAIN + "\n" + PLAIN, "--where table=1"),
-    "no telling which is time": ("3.9,1790\n5.3,1800\n7.2,1810\n9.6,1820\n", "--time"),
-    "two kinds of time": ("year,day,n\n2000,5,1\n2000,40,2\n2001,5,3\n", "--time: year, day"),
-    "times of their own": ("time,A,time,B\n0,1,0.5,7\n1,2,1.5,8\n", "--time: time, time #2"),
-    "the same, numbered": ("t1,y1,t2,y2\n0,1,0.5,7\n1,2,1.5,8\n", "--time: t1, t2"),
-    "no time at all": ("hare,lynx\n30,4\n47,6\n70,9\n20,35\n", "--time"),
+    "two tables": (PLAIN + "\n" + PLAIN, 'where={"table": "1"}'),
+    "no telling which is time": ("3.9,1790\n5.3,1800\n7.2,1810\n9.6,1820\n", "time="),
+    "two kinds of time": ("year,day,n\n2000,5,1\n2000,40,2\n2001,5,3\n", "time=: year, day"),
+    "times of their own": ("time,A,time,B\n0,1,0.5,7\n1,2,1.5,8\n", "time=: time, time #2"),
+    "the same, numbered": ("t1,y1,t2,y2\n0,1,0.5,7\n1,2,1.5,8\n", "time=: t1, t2"),
+    "no time at all": ("hare,lynx\n30,4\n47,6\n70,9\n20,35\n", "time="),
     "spaces in numbers too": ("year n\n1790 3 929 214\n1800 5 308 483\n", "under 2 names"),
     "bad times after a gap": (PLAIN + "\n183O,12.9\n", "Row 7"),
     "mostly one word": ("t,a,b\n0,1,5\n1,2,TNTC\n2,3,TNTC\n3,4,TNTC\n", "Row 3, column 'b'"),
-    "times down or across": ("x,1,2,3\n0,5,6,7\n1,8,9,10\n2,11,12,14\n", "--time header"),
+    "times down or across": ("x,1,2,3\n0,5,6,7\n1,8,9,10\n2,11,12,14\n", 'time="header"'),
 }
 
 
@@ -171,9 +171,9 @@ def test_a_line_with_a_date_is_not_the_header(saved):
 
 def test_names_in_another_code_page_need_the_option(saved):
     path = saved(("год,Москва\n" + BODY).encode("cp1251"))
-    assert "--encoding" in load(path).note
+    assert "encoding=" in load(path).note
     assert list(load(path, encoding="cp1251").frame) == ["Москва"]
-    with pytest.raises(InputError, match="Unknown --encoding"):
+    with pytest.raises(InputError, match="Unknown encoding="):
         load(path, encoding="rot13")
 
 

@@ -48,7 +48,7 @@ def test_the_column_settles_its_notation(rows, cells, delimiter, expected):
     ],
 )
 def test_doubt_is_asked_about(refusal, rows, cells, delimiter):
-    assert "--decimal" in refusal(column(cells, delimiter))
+    assert "decimal=" in refusal(column(cells, delimiter))
     point, comma = (rows(column(cells, delimiter), decimal=mark) for mark in ".,")
     assert point != comma
 
@@ -57,24 +57,24 @@ def test_doubt_is_asked_about(refusal, rows, cells, delimiter):
 def test_headers_from_countries_with_thousands_points_raise_doubt(refusal, rows, header):
     gap = "\t" if "\t" in header else " "
     table = f"{header}\n1{gap}12.632\n2{gap}48.225\n3{gap}126.014\n"
-    assert "--decimal" in refusal(table)
+    assert "decimal=" in refusal(table)
     assert rows(table, decimal=",")[-1] == [3, 126014]
 
 
 def test_three_decimals_throughout_are_mentioned(saved):
     data = load(saved(column(["12.632", "48.225", "126.010"])))
     assert data.frame["n"].tolist() == [12.632, 48.225, 126.01]
-    assert "--decimal , reads 12632" in data.note
+    assert 'decimal="," reads 12632' in data.note
 
 
 def test_optical_densities_raise_no_doubt(saved):
     data = load(saved("Zeit\tWert\n0\t0.087\n1\t0.512\n2\t1.221\n"))
     assert data.frame["Wert"].tolist() == [0.087, 0.512, 1.221]
-    assert "--decimal" not in data.note
+    assert "decimal=" not in data.note
 
 
 def test_a_decimal_mark_with_nothing_to_mark_is_mentioned(saved):
-    assert "--decimal had no effect" in load(saved(column([1, 2, 3])), decimal=",").note
+    assert "decimal= had no effect" in load(saved(column([1, 2, 3])), decimal=",").note
     assert "no effect" not in load(saved(column(["1,5", 2, 3])), decimal=",").note
 
 

@@ -102,7 +102,7 @@ def test_months_that_look_like_days_or_numbers(cells):
 
 def test_an_open_order_of_day_and_month_is_asked_for():
     cells = ["01/02/2024", "01/03/2024"]
-    with pytest.raises(InputError, match="2024-02-01 .* 2024-01-02 .*--date-order"):
+    with pytest.raises(InputError, match="2024-02-01 .* 2024-01-02 .*date_order="):
         timed(cells)
     assert dates_of(timed(cells, date_order="dmy")) == ["2024-02-01", "2024-03-01"]
     assert dates_of(timed(cells, date_order="mdy")) == ["2024-01-02", "2024-01-03"]

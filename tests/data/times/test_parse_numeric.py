@@ -71,7 +71,7 @@ def test_pairs_of_numbers_stay():
 
 def test_digits_in_doubt_are_asked_about(saved, refusal):
     content = table("date", ["01022024", "01032024", "01042024"])
-    assert "--date-order" in refusal(content)
+    assert "date_order=" in refusal(content)
     data = load(saved(content), date_order="mdy")
     assert moments(data) == list(pd.date_range("2024-01-02", periods=3))
     assert "no effect" not in data.note
@@ -126,7 +126,7 @@ def test_parts_of_a_time_add_up(rows, heading, cells, times):
     ],
 )
 def test_times_that_are_no_parts_of_each_other_are_not_added(refusal, heading, cells):
-    assert "--time" in refusal(table(heading, cells))
+    assert "time=" in refusal(table(heading, cells))
 
 
 @pytest.mark.parametrize(
@@ -149,4 +149,4 @@ def test_a_column_with_no_time_gets_its_cause(refusal, heading, cells, cause):
 
 @pytest.mark.parametrize("cells", [[1, 2, 3], DAYS.strftime("%Y-%m-%d")])
 def test_an_idle_date_order_is_mentioned(saved, cells):
-    assert "--date-order had no effect" in load(saved(table("time", cells)), date_order="dmy").note
+    assert "date_order= had no effect" in load(saved(table("time", cells)), date_order="dmy").note

@@ -176,7 +176,7 @@ def test_pi_and_e_have_their_usual_values_unless_given():
         ("dN/dx = N", "left side"),
         ("dN/dt = N = 2", "second ="),
         ("dN/dt = 1; dN/dt = 2", "defined 2 times"),
-        ("dN/dt = r*N; r = 2", "--set"),
+        ("dN/dt = r*N; r = 2", "params="),
         ("dN/dt = 1; dN0/dt = 2", "initial value of N"),
         ("dt/dt = 1", "cannot be called t"),
         ("N = r*N", "write dN/dt"),

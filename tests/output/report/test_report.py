@@ -194,7 +194,7 @@ def test_many_series_get_estimates_from_a_model_that_they_determine(markdown):
 
 def test_a_plate_is_forecast_only_on_request(markdown):
     found = markdown(fitpop.fit_many(wells(30), by="well"))
-    assert "ask for it with --to or --horizon" in found["Forecast"]
+    assert "ask for it with to= or horizon=" in found["Forecast"]
 
 
 def test_sharing_that_the_data_reject_is_a_doubt(markdown):
@@ -220,7 +220,7 @@ def test_long_tables_are_cut_to_keep_a_page_small(tmp_path):
         ("r.md", {"horizon": 0}, "whole number"),
         ("r.md", {"level": 95}, "between 0 and 1"),
         ("r.md", {"nosie": "normal"}, "Did you mean 'noise'"),
-        ("r.md", {"share": ["K"]}, "Give --by"),
+        ("r.md", {"share": ["K"]}, "Give by="),
     ],
 )
 def test_bad_options_are_refused_and_nothing_is_written(tmp_path, name, options, cause):
