@@ -13,7 +13,7 @@ from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source, as_tuple
 from fitpop.errors import InputError, listing, unknown
 from fitpop.fitting.batch import Results, chunks, fit_chunk, tabulate
-from fitpop.fitting.joint import fit_jointly
+from fitpop.fitting.joint.search import fit_jointly
 from fitpop.fitting.optimize.signs import CLEARLY_BETTER, any_sign, unsigned
 from fitpop.fitting.options import (
     Options,

@@ -13,7 +13,7 @@ from fitpop.errors import FitError, InputError, unknown
 from fitpop.fitting.batch import Results
 from fitpop.fitting.diagnostics.flags import diagnose
 from fitpop.fitting.inference.solution import Optimum, optimum_at
-from fitpop.fitting.joint import Sharing
+from fitpop.fitting.joint.search import Sharing
 from fitpop.fitting.optimize.signs import any_sign
 from fitpop.fitting.options import Settings, parameters_of
 from fitpop.fitting.problem.panel import panel_of
