@@ -21,7 +21,9 @@ from fitpop.models.base import Model
 Column = tuple[str, str]  # the part of a Fit, such as "stderr", and the name within it
 # Observations in a chunk. The quick search needs many to spread its overhead; the others are cut
 # finer so that progress shows and Ctrl-C is prompt.
-QUICK_CHUNK, WIDE_CHUNK, INTEGRATED_CHUNK = 128_000, 4_000, 400
+QUICK_CHUNK = 128_000
+WIDE_CHUNK = 4_000
+INTEGRATED_CHUNK = 400
 
 
 @dataclass(eq=False)
@@ -41,6 +43,14 @@ class Results:
                 )
             self.columns[column][rows] = values
         self.reasons |= {int(rows[row]): reason for row, reason in other.reasons.items()}
+
+
+def usable_series(collection: Collection) -> tuple[Results, Rows]:
+    """Results that hold only the reasons known before fitting, and the series that remain."""
+    empty = np.flatnonzero(np.diff(collection.offsets) == 0).tolist()
+    reasons = dict.fromkeys(empty, "The series has no values.") | collection.reasons
+    usable = np.delete(np.arange(len(collection)), list(reasons))
+    return Results(len(collection), reasons=reasons), usable
 
 
 def chunks(
@@ -95,7 +105,8 @@ def _flat(panel: Panel) -> dict[int, str]:
 
 def tabulate(optimum: Optimum, first_times: NDArray[np.float64]) -> Results:
     """Everything that a table shows of these fits. `first_times` is (series, 1)."""
-    t0, diagnosis = optimum.problem.settings.t0, diagnose(optimum, exact=False)
+    t0 = optimum.problem.settings.t0
+    diagnosis = diagnose(optimum, exact=False)
     parts = reported(optimum, diagnosis, first_times if t0 is None else 0 * first_times + t0)
     parts |= {"figure": optimum.statistics(), "text": {"flags": diagnosis.codes()}}
     columns = {(part, name): v for part, named in parts.items() for name, v in named.items()}

@@ -1,10 +1,15 @@
-"""Which parameters the data leave undetermined."""
+"""Practical non-identifiability: a parameter whose profile interval never closes is undetermined.
 
+Profiles are costly, so only parameters whose Wald interval is wide are profiled.
+"""
+
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from fitpop._typing import Array, Mask
+from fitpop.fitting.diagnostics.finding import Finding, joined
 from fitpop.fitting.inference.profile import FAR, both_sides, profile_ends
 from fitpop.fitting.inference.quantities import estimated
 from fitpop.fitting.inference.solution import Optimum
@@ -18,7 +23,9 @@ LEVEL = 0.95
 # A parameter is profiled if its Wald interval reaches further than this in its plain coordinate.
 # Profiles that never close start out wider. Initial values, often far down a tail, and
 # coordinates that are not logs start wider still before anything is amiss.
-SUSPECT, SUSPECT_INITIAL, SUSPECT_OTHER = 0.5, 2.0, 3.0
+SUSPECT = 0.5
+SUSPECT_INITIAL = 2.0
+SUSPECT_OTHER = 3.0
 WALD_SLACK = 3.0  # without a profile, a Wald interval this much wider again is taken to be open
 # Exact data would seem to settle anything, so they are judged as if they had this relative noise.
 LEAST_NOISE = 1e-4
@@ -53,7 +60,8 @@ def open_ends(optimum: Optimum, unsound: Mask) -> Mask:
     An end is open if it is infinite or, for a positive parameter, 0. `unsound` marks the series
     whose fit is poor or unfinished.
     """
-    space, model = optimum.problem.coordinates, optimum.problem.model
+    space = optimum.problem.coordinates
+    model = optimum.problem.model
     result = np.zeros((*optimum.solution.point.shape, 2), bool)
     if not space.axes:
         return result
@@ -83,7 +91,8 @@ def open_ends(optimum: Optimum, unsound: Mask) -> Mask:
     suspect |= suspect.any(1, keepdims=True) & (2 * widths > usual)
     series, which = np.nonzero(suspect & ~by_wald[:, None])
     if len(series):
-        quantities, cutoff = estimated(optimum.problem), floor * optimum.quantile(LEVEL) ** 2
+        quantities = estimated(optimum.problem)
+        cutoff = floor * optimum.quantile(LEVEL) ** 2
         ends = profile_ends(optimum, quantities, both_sides(series, which), cutoff, locate=False)
         result[series, which] = np.isinf(ends.plain).reshape(-1, 2)
     # Where parameters only act together, rounding may stop a profile that nothing else would.
@@ -93,7 +102,8 @@ def open_ends(optimum: Optimum, unsound: Mask) -> Mask:
 def needless_threshold(optimum: Optimum) -> Mask:
     """Whether the logistic model, which has no threshold, fits about as well; (series,)."""
     problem = optimum.problem
-    name, names = problem.model.repeller, problem.coordinates.names
+    name = problem.model.repeller
+    names = problem.coordinates.names
     if name not in names:
         return np.zeros(len(optimum), bool)
     if optimum.pooled:
@@ -109,3 +119,61 @@ def needless_threshold(optimum: Optimum) -> Mask:
     )
     rival = optimize(problem.recast(logistic, settings), wide=False, fit_noise=False)[1]
     return rival.cost - optimum.solution.cost < optimum.dispersion * optimum.quantile(LEVEL) ** 2
+
+
+def identification(optimum: Optimum, unsound: Mask) -> tuple[list[Finding], Mask]:
+    """The flags `unidentified` and `at_bound`, and the undetermined parameters (series, axes)."""
+    space = optimum.problem.coordinates
+    repeller = optimum.problem.model.repeller
+    bounds = at_bounds(optimum)
+    ends = open_ends(optimum, unsound) & (bounds == 0)[..., None]
+    undetermined = ends.any(2)
+    if repeller in space.names:
+        i = space.names.index(repeller)
+        undetermined[:, i] |= needless_threshold(optimum) & (bounds[:, i] == 0)
+    findings = [
+        Finding(
+            "unidentified",
+            undetermined.any(1),
+            lambda row: _undetermined(optimum, row, undetermined[row], ends[row]),
+        ),
+        Finding("at_bound", bounds.any(1), lambda row: " ".join(_resting(optimum, bounds[row]))),
+    ]
+    return findings, undetermined
+
+
+def _undetermined(optimum: Optimum, row: int, marked: Mask, ends: Mask) -> str:
+    model = optimum.problem.model
+    space = optimum.problem.coordinates
+    names = [name for name, mark in zip(space.names, marked) if mark]
+    plain = space.plain(optimum.params)[row]
+    sunk = [
+        f"{n}-" for n, end, at in zip(space.names, ends, plain) if end[0] and not end[1] and at < 0
+    ]
+    special_first = [*sunk, *(name for name in names if name == model.repeller), *names]
+    known = next((key for key in special_first if key in model.remedy), None)
+    unseen = ~optimum.problem.seen[row].any(1)
+    if unseen.any():
+        state = model.states[int(unseen.argmax())]
+        why = f"{state} is never observed. Hold one of them with --fix, or add a column for it."
+    elif known:
+        why = model.remedy[known]
+    else:
+        why = (
+            "very different values fit about as well. Add observations where the population is "
+            f"changing, hold one with --fix {names[0]}=..., or choose a simpler model."
+        )
+    return f"{joined(names)} {'are' if names[1:] else 'is'} not determined: {why}"
+
+
+def _resting(optimum: Optimum, sides: Array) -> Iterator[str]:
+    problem = optimum.problem
+    for i in np.flatnonzero(sides):
+        name = problem.coordinates.names[i]
+        limit = problem.coordinates.limits[int(sides[i] > 0), i]
+        where = f"{name} rests on its {'upper' if sides[i] > 0 else 'lower'} bound, {limit:g}"
+        if limit != 0 and limit in problem.settings.bounds.get(name, ()):
+            yield f"{where}, so the bound sets it and not the data. Widen --bounds."
+        else:
+            usual = f"the data would take it further. Hold it with --fix {name}={limit:g}."
+            yield f"{where}: {problem.model.remedy.get(name, usual)}"

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitpop._typing import Array, Mask
+from fitpop.fitting.diagnostics.finding import Finding, joined, rounded
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import minimize
 from fitpop.fitting.optimize.multistart import optimize
@@ -26,7 +27,8 @@ def cost_from_first_time(problem: Problem) -> Array:
 
     From far down a tail or out on a plateau, no float may start the best curve.
     """
-    model, settings = problem.model, problem.settings
+    model = problem.model
+    settings = problem.settings
     moved = (
         settings.t0 is not None and not problem.error_model.stepwise and model.clock != "elapsed"
     )
@@ -49,7 +51,8 @@ def initial_shifts(optimum: Optimum, determined: Mask, *, exact: bool) -> Array:
 
     With `exact`, the values come from a full search, as the option itself would give them.
     """
-    problem, space = optimum.problem, optimum.problem.coordinates
+    problem = optimum.problem
+    space = optimum.problem.coordinates
     result = np.full(optimum.solution.point.shape, np.nan)
     headline: Mask = _headline(problem) & determined
     rows = np.flatnonzero(_has_a_choice(optimum) & headline.any(1))
@@ -89,7 +92,8 @@ def _headline(problem: Problem) -> Mask:
 
 
 def _has_a_choice(optimum: Optimum) -> Mask:
-    problem, settings = optimum.problem, optimum.problem.settings
+    problem = optimum.problem
+    settings = optimum.problem.settings
     initials = problem.model.initials
     settled = settings.skips_first or not problem.observation.invertible
     if settled or optimum.pooled or not initials or set(initials) & set(settings.named):
@@ -101,12 +105,38 @@ def _has_a_choice(optimum: Optimum) -> Mask:
 
 def _linear_shifts(optimum: Optimum) -> Array:
     """How far plain coordinates would follow each initial value to the first observation."""
-    problem, space = optimum.problem, optimum.problem.coordinates
-    covariance, total = optimum.plain_covariance, np.zeros(optimum.solution.point.shape)
+    problem = optimum.problem
+    space = optimum.problem.coordinates
+    covariance = optimum.plain_covariance
+    total = np.zeros(optimum.solution.point.shape)
     for species, name in enumerate(problem.model.initials):
         i = space.names.index(name)
-        kind, unit = space.axes[i].kind, space.unit[:, i]
+        kind = space.axes[i].kind
+        unit = space.unit[:, i]
         move = to_plain(kind, problem.first[:, species], unit)
         move = np.nan_to_num(move - to_plain(kind, optimum.params[name][:, 0], unit))
         total += np.abs(covariance[:, :, i] * (move / covariance[:, i, i])[:, None])
     return total
+
+
+def initial_sensitive(optimum: Optimum, determined: Mask, exact: bool) -> Finding:
+    problem = optimum.problem
+    values = initial_shifts(optimum, determined, exact=exact)
+
+    def sentence(row: int) -> str:
+        own = np.array([optimum.params[name][row, 0] for name in problem.coordinates.names])
+        i = int(np.nanargmax(np.abs(values[row] / own - 1)))
+        name = problem.coordinates.names[i]
+        starts = joined(list(problem.model.initials))
+        how = f"holding {starts} at the first observation (--initial first)"
+        if problem.settings.initial == "first":
+            how = f"estimating {starts} (--initial estimate)"
+        other = f"{name} = {rounded(values[row, i])}"
+        if abs(values[row, i]) > 1e6 * abs(own[i]):
+            other = f"no limit to {name}"
+        return (
+            f"The result depends on how the curve starts: {how} gives {other} instead of "
+            f"{rounded(own[i])}. Hold the start only if the first count is exact."
+        )
+
+    return Finding("initial_sensitive", ~np.isnan(values).all(1), sentence)

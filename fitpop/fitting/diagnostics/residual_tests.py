@@ -1,15 +1,22 @@
-"""Patterns in residuals: whether they run in streaks, and whether their size follows the mean."""
+"""Patterns in residuals e: autocorrelation, and a spread that follows the mean.
+
+Lag-1 autocorrelation   r1 = sum e[i] e[i-1] / sum e[i]^2, about N(-p/n, 1/n) if independent.
+Glejser's test          the correlation of |e| with the mean, by Fisher's z.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from fitpop._typing import Array
+from fitpop.fitting.diagnostics.finding import Finding
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.problem.problem import Problem
 
 CLEAR = 2.58  # standard errors: one sound fit in 200 passes it by chance
+TOO_SCATTERED = 0.005  # the chance of so large a sum of squares, if the noise were as stated
 FEWEST = 6  # residuals; fewer show no pattern
 EXACT = 1e6  # times the rounding error: integration error, not noise, fills such residuals
 
@@ -34,7 +41,8 @@ class Occasions:
 
 def occasions(problem: Problem) -> Occasions:
     series, species, column = np.nonzero(problem.seen)
-    track, times = series * problem.values.shape[1] + species, problem.times[series, column]
+    track = series * problem.values.shape[1] + species
+    times = problem.times[series, column]
     new = np.append(True, (track[1:] != track[:-1]) | (times[1:] != times[:-1]))
     return Occasions(np.cumsum(new) - 1, track[new])
 
@@ -44,7 +52,8 @@ def serial_correlation(optimum: Optimum, bar: float = CLEAR) -> tuple[Array, NDA
 
     Replicates are averaged first, and each species counts alike whatever its scale.
     """
-    problem, residuals = optimum.problem, optimum.residuals
+    problem = optimum.problem
+    residuals = optimum.residuals
     shape = residuals.shape[:2]
     if problem.weights is None and not problem.replicated:
         lagged = np.einsum("snt,snt->sn", residuals[..., 1:], residuals[..., :-1])
@@ -75,15 +84,18 @@ def spread_trend(optimum: Optimum, serial: Array) -> Array:
 
     Glejser's test, with fewer effective points where residuals have the correlation `serial`.
     """
-    problem, count = optimum.problem, optimum.problem.points
+    problem = optimum.problem
+    count = optimum.problem.points
     sizes = np.abs(optimum.residuals)
     level = problem.noise.transform(optimum.means)
     if problem.settings.noise_level == "species":  # differences between species are allowed for
         level = level - level.mean(2, keepdims=True)
     if problem.weights is not None:
         level = np.where(problem.seen, level, 0)
-    sizes, level = sizes.reshape(len(count), -1), level.reshape(len(count), -1)
-    x, y = np.einsum("sm->s", level) / count, np.einsum("sm->s", sizes) / count
+    sizes = sizes.reshape(len(count), -1)
+    level = level.reshape(len(count), -1)
+    x = np.einsum("sm->s", level) / count
+    y = np.einsum("sm->s", sizes) / count
     covariance = np.einsum("sm,sm->s", level, sizes) / count - x * y
     variances = np.einsum("sm,sm->s", level, level) / count - x**2
     variances *= optimum.solution.cost / count - y**2
@@ -93,3 +105,60 @@ def spread_trend(optimum: Optimum, serial: Array) -> Array:
     return np.where(
         (np.abs(score) > CLEAR) & (count > FEWEST) & has_noise(optimum), np.sign(score), 0
     )
+
+
+def residual_patterns(optimum: Optimum) -> list[Finding]:
+    """The flags `autocorrelated` and `heteroscedastic`."""
+    serial, streaks = serial_correlation(optimum)
+    return [
+        Finding("autocorrelated", streaks, lambda row: _streaks(optimum, serial[row])),
+        _uneven_noise(optimum, np.where(streaks, serial, 0)),
+    ]
+
+
+def _streaks(optimum: Optimum, correlation: float) -> str:
+    other = optimum.problem.error_model.if_streaks
+    process = f", or {other}" if other else ""
+    return (
+        f"The residuals run in streaks (lag-1 correlation {correlation:.2f}): the model misses "
+        "something, and standard errors and Wald or profile intervals are too narrow. Use "
+        f"'fitpop fit --method bootstrap'{process}."
+    )
+
+
+def _uneven_noise(optimum: Optimum, serial: Array) -> Finding:
+    problem = optimum.problem
+    cost = optimum.solution.cost
+    dof = optimum.dof
+    if optimum.problem.noise_is_known:
+        stated = "--sigma"
+        remedy = "Check those standard deviations, or drop --sigma."
+        if not problem.known_sigma:
+            stated = f"{problem.noise.label} noise"
+            remedy = f"Use {problem.noise.if_spread_grows}."
+        own = (
+            np.maximum(problem.points - optimum.solution.point.shape[1], 1)
+            if optimum.pooled
+            else dof
+        )
+        return Finding(
+            "heteroscedastic",
+            special.chdtrc(own, cost) < TOO_SCATTERED,
+            lambda row: (
+                f"The residuals are {np.sqrt(cost[row] / own[row]):.1f} times as large as {stated} "
+                f"allows, so the intervals are too narrow. {remedy}"
+            ),
+        )
+    trend = spread_trend(optimum, serial) * problem.noise.scaled
+
+    def sentence(row: int) -> str:
+        noise = problem.noise
+        remedy = noise.if_spread_grows if trend[row] > 0 else noise.if_spread_shrinks
+        if len(problem.model.states) > 1 and problem.settings.noise_level == "shared":
+            remedy += ", or --noise-level species"
+        return (
+            f"The residuals {'grow' if trend[row] > 0 else 'shrink'} with the population, so some "
+            f"points count for too much and the intervals are off. Try {remedy}."
+        )
+
+    return Finding("heteroscedastic", trend != 0, sentence)

@@ -4,8 +4,9 @@ Positive values are tried first: they are usual, and search best as logs. Any si
 where that fits clearly better, or where the data do not rule out 0.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -24,6 +25,14 @@ CLEARLY_BETTER = 1e-3  # in log-likelihood, or as a share of an RSS; less is the
 # A parameter that is firmly this many e-foldings from its natural size, such as the a of
 # a*exp(r*t) on calendar years, can only be followed as a log.
 REMOTE = 5.0
+
+
+class _HasRss(Protocol):
+    @property
+    def rss(self) -> float: ...
+
+
+Solved = TypeVar("Solved", bound=_HasRss)
 
 
 def unsigned(model: Model, settings: Settings) -> list[str]:
@@ -65,6 +74,17 @@ def best_signed(
             trials.append((rows, signed))
     chosen = [(rows, optimum, winner[rows] == i) for i, (rows, optimum) in enumerate(trials)]
     return [(rows[own], o if own.all() else o.take(own)) for rows, o, own in chosen if own.any()]
+
+
+def best_signed_together(
+    model: Model, settings: Settings, solve: Callable[[Settings], Solved]
+) -> Solved:
+    """For a fit of several series at once, which must all take the same signs."""
+    positive = solve(settings)
+    if not (names := unsigned(model, settings)):
+        return positive
+    signed = solve(any_sign(settings, names))
+    return signed if signed.rss < positive.rss * (1 - CLEARLY_BETTER) else positive
 
 
 def _searched(problem: Problem, positive: Optimum, best: Array, wide: bool) -> Optimum:

@@ -14,7 +14,7 @@ from fitpop._validation import choice, probability
 from fitpop.data.observations import Data
 from fitpop.data.times.convert import to_times
 from fitpop.errors import InputError
-from fitpop.fitting.diagnostics.flags import Diagnosis
+from fitpop.fitting.diagnostics.finding import Diagnosis
 from fitpop.fitting.inference import intervals, quantities
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.options import parameters_of

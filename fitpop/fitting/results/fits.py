@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from fitpop.data.keys import Keys, UnknownSeries
 from fitpop.data.observations import Collection
-from fitpop.errors import FitError, InputError, unknown
+from fitpop.errors import FitError
 from fitpop.fitting.batch import Results
 from fitpop.fitting.diagnostics.flags import diagnose
 from fitpop.fitting.inference.solution import Optimum, optimum_at
-from fitpop.fitting.joint.search import Sharing
+from fitpop.fitting.joint.sharing import Sharing
 from fitpop.fitting.optimize.signs import any_sign
 from fitpop.fitting.options import Settings, parameters_of
 from fitpop.fitting.problem.panel import panel_of
@@ -27,33 +28,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FIGURES = ("observations", "rss", "rmse", "r_squared", "loglik", "aic", "aicc", "bic")
-
-
-class UnknownSeries(InputError, KeyError):
-    """A key that no series has. It is a KeyError too, as callers of a mapping expect."""
-
-    __str__ = InputError.__str__
-
-
-class Keys:
-    """Finds a series by its key: one value, or a tuple where there are several key columns."""
-
-    def __init__(self, keys: pd.DataFrame) -> None:
-        rows = keys.itertuples(index=False, name=None)
-        self.all: list[Hashable] = [row if len(row) > 1 else row[0] for row in rows]
-        # The command line has only text, so the text of a key finds it too.
-        self._positions = {_text(key): i for i, key in enumerate(self.all)}
-        self._positions |= {key: i for i, key in enumerate(self.all)}
-
-    def position(self, key: Any) -> int:
-        for form in (tuple(key) if isinstance(key, list) else key, _text(key)):
-            if form in self._positions:
-                return self._positions[form]
-        raise UnknownSeries(str(unknown("series", key, map(_text, self.all))))
-
-
-def _text(key: Any) -> Hashable:
-    return ", ".join(map(str, key)) if isinstance(key, tuple | list) else str(key)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +59,8 @@ class BatchDetails:
         """One series as a full Fit."""
         if reason := self.results.reasons.get(position):
             raise FitError(f"{self.collection.label(position)} has no fit. {reason}")
-        data, settings = self.collection.series(position), self.settings
+        data = self.collection.series(position)
+        settings = self.settings
         if (freed := self.results.columns.get(("option", "any_sign"))) is not None:
             settings = any_sign(settings, freed[position].split())
         errors = errors_of(self.joint[0], self.joint[1][position]) if self.joint else None

@@ -13,7 +13,7 @@ from fitpop.analysis.selection.result import Comparison
 from fitpop.data.observations import Collection
 from fitpop.data.times.convert import to_times
 from fitpop.errors import FitpopError, InputError
-from fitpop.fitting.joint.search import SIGNIFICANT
+from fitpop.fitting.joint.sharing import SIGNIFICANT
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.results.fits import Fits, batch_details
 from fitpop.output.dispatch import plot

@@ -1,0 +1,40 @@
+"""Whether the search ended at an optimum: a Gauss-Newton step from it must gain nothing."""
+
+import numpy as np
+
+from fitpop.fitting.diagnostics.finding import Finding
+from fitpop.fitting.diagnostics.identifiability import (
+    noise_floor,
+)
+from fitpop.fitting.diagnostics.initial_condition import cost_from_first_time
+from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.optimize.levenberg_marquardt import minimize, propose
+
+STILL_MOVING = 0.01  # a gain of this many variances moves the estimate by 0.1 standard errors
+MOVING = (
+    "The search was still improving when it stopped, so a better fit exists. Give these estimates "
+    "as --start, or hold a parameter with --fix."
+)
+FAR_T0 = (
+    "A better curve exists, but no initial value at --t0 gives it. Move --t0 nearer, or drop it."
+)
+
+
+def not_converged(optimum: Optimum) -> Finding:
+    problem = optimum.problem
+    solution = optimum.solution
+    moving, stranded = np.zeros((2, len(optimum)), bool)
+    if problem.coordinates.axes and not optimum.pooled:
+        enough = STILL_MOVING * noise_floor(optimum)
+        damping = np.full(len(optimum), 1e-6)
+        stranded = solution.cost - cost_from_first_time(problem) > enough
+        promised = propose(problem.coordinates, solution.point, solution.products, damping)[1]
+        # At a kink or on a plateau, a promised gain is not to be had.
+        if len(rows := np.flatnonzero(np.abs(promised) > enough)):
+            rough = problem.fit_for_intervals(solution.cost).take(rows)
+            start = solution.point[rows]
+            before, after = (minimize(rough, start, iterations=count).cost for count in (0, 10))
+            moving[rows] = before - after > enough[rows]
+    return Finding(
+        "not_converged", moving | stranded, lambda row: FAR_T0 if stranded[row] else MOVING
+    )
