@@ -1,10 +1,11 @@
 """Fitting one model to many series."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, Unpack
 
+from fitpop._typing import Rows
 from fitpop.data.blanks import set_aside_blanks
 from fitpop.data.load import load_many
 from fitpop.data.observations import Collection, Data
@@ -19,13 +20,11 @@ from fitpop.fitting.options import (
     read_settings,
     split_options,
 )
-from fitpop.fitting.parallel import check_workers, run
+from fitpop.fitting.parallel import Progress, Workers, check_workers
 from fitpop.fitting.problem.panel import panel_from
 from fitpop.fitting.results.fits import BatchDetails, Fits, tidy_table
 from fitpop.models.base import Model
 from fitpop.models.registry import find_model
-
-Progress = Callable[[int, int], object]
 
 
 def fit_many(
@@ -59,10 +58,10 @@ def fit_many(
         collection, read_settings(fitting, described(collection)), blanks
     )
     found = find_model(model, species=collection.values.shape[1], names=settings.named)
-    cores = check_workers(jobs, executor)
+    workers = Workers(check_workers(jobs, executor), executor, progress)
     if names := list(dict.fromkeys(as_tuple(share))):
         return fit_sharing(collection, found, settings, names)
-    return fit_collection(collection, found, settings, cores, executor, progress)
+    return fit_collection(collection, found, settings, workers)
 
 
 def described(collection: Collection) -> Data:
@@ -88,20 +87,17 @@ def fit_collection(
     collection: Collection,
     model: Model,
     settings: Settings,
-    cores: int = 1,
-    executor: Executor | None = None,
-    progress: Progress | None = None,
+    workers: Workers,
 ) -> Fits:
     """Fit each series of a loaded collection on its own."""
     check_parameters(settings, model)
     results, usable = usable_series(collection)
     parts = list(chunks(collection, usable, model, settings))
-    done = len(results.reasons)
-    tasks = ((panel_from(collection, rows, model), model, settings) for rows in parts)
-    for found, rows in zip(run(fit_chunk, tasks, len(parts), cores, executor), parts):
+
+    def arguments(rows: Rows) -> tuple[Any, ...]:
+        return panel_from(collection, rows, model), model, settings
+
+    for rows, found in workers.over_series(fit_chunk, parts, arguments, len(collection)):
         results.put(rows, found)
-        done += len(rows)
-        if progress:
-            progress(done, len(collection))
     table = tidy_table(collection.keys, results, model, settings)
     return Fits(model.name, table, None, BatchDetails(collection, model, settings, results))

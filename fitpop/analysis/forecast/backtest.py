@@ -68,11 +68,6 @@ class Backtest(Shown):
         """Draw each method's error against the horizon. Returns the axes."""
         return views().plot(self, ax, log=log)
 
-    def __getattr__(self, name: str) -> Any:
-        if name in ("_collection", "_parts"):
-            return getattr(self._details, name[1:])
-        raise AttributeError(name)
-
 
 @dataclass(frozen=True, eq=False)
 class BacktestDetails:

@@ -37,7 +37,7 @@ def notes_on(predictor: Predictor, times: Array, highest: float) -> Iterator[str
             "This interval holds only if the model is right. On real populations it is usually "
             "far too narrow; --interval calibrated allows for that."
         )
-    if details(fit).settings.error == "process":
+    if details(fit).settings.error_model.stepwise:
         return  # it steps from the last observation
     first = times.min()
     for column, (name, counts) in enumerate(predictor.counts.items()):

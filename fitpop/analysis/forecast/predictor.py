@@ -115,6 +115,6 @@ class Predictor:
         distances = np.apply_along_axis(lambda own: np.interp(size, own, scores), 0, sizes)
         estimate, _, upper = bands[NORMAL_SCORES == 1][0]
         scale = upper - estimate
-        if self.settings.noise != "normal":
+        if not self.settings.noise_model.additive:
             scale = np.log1p(scale / np.where(estimate > 0, estimate, np.inf))
         return np.stack([distances, scale, np.full_like(scale, np.inf)], axis=1)

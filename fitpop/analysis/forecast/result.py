@@ -89,11 +89,6 @@ class Forecast(Shown):
         """Draw the data and a fan of intervals, with any held-out rows. Returns the axes."""
         return views().plot(self, ax, log=log)
 
-    def __getattr__(self, name: str) -> Any:
-        if name in ("_predictor", "_held_out", "_collection", "_parts", "_fit", "_fan"):
-            return getattr(self._details, name[1:])
-        raise AttributeError(name)
-
 
 @dataclass(frozen=True, eq=False)
 class ForecastDetails:

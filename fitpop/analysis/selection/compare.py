@@ -21,9 +21,9 @@ from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
 from fitpop.errors import FitpopError, InputError
 from fitpop.fitting.fit import fit_data
-from fitpop.fitting.fit_many import Progress, described, fit_collection, without_blanks
+from fitpop.fitting.fit_many import described, fit_collection, without_blanks
 from fitpop.fitting.options import Options, split_options
-from fitpop.fitting.parallel import check_workers
+from fitpop.fitting.parallel import Progress, Workers, check_workers
 from fitpop.fitting.results.details import as_batch
 from fitpop.fitting.results.fit import Fit
 from fitpop.fitting.results.fits import batch_details, with_keys
@@ -80,9 +80,8 @@ def compare(
         return _compare_one(data, entries_for(data, models, fitting), criterion)
     collection = load_many(table, by, blanks, **loading)
     entries = entries_for(described(collection), models, fitting)
-    return _compare_many(
-        collection, entries, criterion, blanks, check_workers(jobs, executor), executor, progress
-    )
+    workers = Workers(check_workers(jobs, executor), executor, progress)
+    return _compare_many(collection, entries, criterion, blanks, workers)
 
 
 def _compare_one(data: Data, entries: list[Entry], criterion: str) -> Comparison:
@@ -158,21 +157,20 @@ def _compare_many(
     entries: list[Entry],
     criterion: str,
     blanks: Sequence[Any],
-    cores: int,
-    executor: Executor | None,
-    progress: Progress | None,
+    workers: Workers,
 ) -> Comparison:
     fits = {}
     count = len(collection)
     for turn, entry in enumerate(entries):
 
         def report(done: int, total: int, before: int = turn * count) -> None:
-            if progress:
-                progress(before + done, total * len(entries))
+            if workers.progress:
+                workers.progress(before + done, total * len(entries))
 
         usable, settings = without_blanks(collection, entry.settings, blanks)
         entries[turn] = replace(entry, settings=settings)
-        fits[entry.label] = fit_collection(usable, entry.model, settings, cores, executor, report)
+        in_turn = replace(workers, progress=report)
+        fits[entry.label] = fit_collection(usable, entry.model, settings, in_turn)
     columns = {
         name: np.column_stack([many.table[name] for many in fits.values()])
         for name in (*FIGURES, "flags", "reason")
