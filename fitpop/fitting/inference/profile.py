@@ -122,7 +122,7 @@ def profile_ends(
     """
     tolerance = FINE_HEIGHT if locate else ROUGH_HEIGHT
     profiles = _Profiles(optimum, quantities, tasks, cutoff[tasks[0]], tolerance)
-    effort = CLOSED_FORM_EFFORT if optimum.problem.model.solution else INTEGRATED_EFFORT
+    effort = INTEGRATED_EFFORT if optimum.problem.model.dynamics.costly else CLOSED_FORM_EFFORT
     for _ in range(effort.points):
         if not len(profiles.search.pending):
             break
@@ -273,7 +273,7 @@ def horizon(problem: Problem, kinds: NDArray[np.str_], start: Array, tail: Any =
     far = np.where(kinds == "linear", FAR_TIME, FAR)
     if problem.model.custom:  # its natural sizes are guesses
         far = np.minimum(far + 2 * np.maximum(start, 0), np.maximum(LOG_RANGE / 2, far))
-    if problem.model.solution:
+    if not problem.model.dynamics.costly:
         return np.where(tail & (kinds == "log"), LOG_RANGE / 2, far)
     # An axis that passes through 0 is measured from there, or a tiny estimate would seem open.
     return np.where(kinds == "log", start, np.maximum(start, FAR_INTEGRATED / 2)) + FAR_INTEGRATED

@@ -1,7 +1,11 @@
-"""Starts for differential equations, from matching their rates to the slopes of the data.
+"""Gradient matching: starts for a differential equation, from the slopes of the data.
 
-This regresses growth on abundance and needs no integration, so it has none of the false minima
-of a curve that drifts out of phase with an oscillation.
+With the data x in place of the states, the parameters p are fitted to the trapezoid rule
+
+    x[i+1] - x[i] = (f(x[i], p) + f(x[i+1], p)) * (t[i+1] - t[i]) / 2.
+
+That needs no integration, so it has none of the false minima of a curve that drifts out of phase
+with an oscillation.
 """
 
 from dataclasses import dataclass, replace
@@ -11,21 +15,23 @@ import numpy as np
 
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array
-from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, minimize
-from fitpop.fitting.optimize.starts import background, best_of, scattered
+from fitpop.fitting.optimize.stages import Stage, refine
+from fitpop.fitting.optimize.starts import background, sobol_starts
 from fitpop.fitting.problem.problem import Problem, cross_products
 from fitpop.fitting.problem.transforms import Coordinates
 from fitpop.models.base import Model
 
-STARTS, KEPT = 16, 2  # for each of the ways of matching
-FLOOR = 1e-3  # of a species' scale: growth per head means little below it
+STARTS = 16
+KEPT = 2  # from each of the ways of matching
+MATCH = Stage(iterations=20, keep=KEPT)
+FLOOR = 1e-3  # of a species' scale: per-capita growth means little below it
 
 
 @dataclass(frozen=True, eq=False)
-class Matching:
+class GradientMatching:
     """Changes in the data against the model's rates at the data, by the trapezoid rule.
 
-    Either step by step and per head, which suits fast cycles, or summed from the start, which
+    Either step by step and per capita, which suits fast cycles, or summed from the start, which
     averages noise away. `states` is (series, species, times).
     """
 
@@ -33,32 +39,28 @@ class Matching:
     coordinates: Coordinates
     times: Array
     states: Array
-    per_head: bool
+    per_capita: bool
 
-    def take(self, rows: Any) -> "Matching":
+    def take(self, rows: Any) -> "GradientMatching":
         coordinates = self.coordinates.take(rows)
         return replace(
             self, coordinates=coordinates, times=self.times[rows], states=self.states[rows]
         )
 
     def residuals(self, points: Array) -> Array:
-        assert self.model.rate is not None
         states = self.states
-        parts = self.model.rate(
+        parts = self.model.dynamics.rate(
             self.times, list(states.swapaxes(0, 1)), self.coordinates.decode(points)
         )
         rates = np.stack(
             [np.broadcast_to(part, (len(points), *self.times.shape)) for part in parts], 2
         )
         size = np.abs(states).max(2, keepdims=True)
-        if self.per_head:
-            rates, levels = rates / states, np.log(states)
-        else:
-            rates, levels = rates / size, states / size
-        misses = (rates[..., 1:] + rates[..., :-1]) * np.diff(self.times)[:, None] / 2 - np.diff(
-            levels
-        )
-        if self.per_head:  # the growth of a small count is the least sure
+        rates = rates / (states if self.per_capita else size)
+        levels = np.log(states) if self.per_capita else states / size
+        trapezoids = (rates[..., 1:] + rates[..., :-1]) * np.diff(self.times)[:, None] / 2
+        misses = trapezoids - np.diff(levels)
+        if self.per_capita:  # the growth of a small count is the least sure
             misses *= np.sqrt(np.minimum(states[..., 1:], states[..., :-1]) / size)
         else:
             misses = np.cumsum(misses, -1)
@@ -84,22 +86,20 @@ def _filled(problem: Problem) -> Array:
     return np.maximum(states, FLOOR * problem.scales.sizes[..., None])
 
 
-def matched(problem: Problem) -> Array:
+def matched_starts(problem: Problem) -> Array:
     """Starting points (candidates, series, axes); none if a species is never observed."""
-    starts = scattered(problem, STARTS)
+    starts = sobol_starts(problem, STARTS)
     if not problem.seen.any(2).all() or problem.times.shape[1] < 3:
         return starts[:0]
     raw = _filled(problem)
     smooth = raw.copy()
     smooth[..., 1:-1] = np.sqrt(raw[..., 1:-1] * np.sqrt(raw[..., 2:] * raw[..., :-2]))
-    rows, found = np.tile(np.arange(len(problem)), STARTS), []
-    for states, per_head in ((raw, True), (smooth, True), (raw, False)):
-        matching = Matching(problem.model, problem.coordinates, problem.times, states, per_head)
-        flat = starts.reshape(len(rows), -1)
-        solution = minimize(matching.take(rows), flat, iterations=20, tolerance=LOOSE)
-        found.append(
-            best_of(solution.point.reshape(starts.shape), solution.cost.reshape(STARTS, -1), KEPT)
+    found = []
+    for states, per_capita in ((raw, True), (smooth, True), (raw, False)):
+        matching = GradientMatching(
+            problem.model, problem.coordinates, problem.times, states, per_capita
         )
+        found.append(refine(matching, starts, MATCH))
     points = np.concatenate(found)
     # Matching may switch a term off altogether, and from there no search can bring it back.
     tame = np.clip(points, starts.min(0), starts.max(0))

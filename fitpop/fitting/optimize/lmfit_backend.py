@@ -25,6 +25,7 @@ def polish(problem: Problem, start: Array) -> Solution:
     if len(objective.free) and 0 < objective.norm < np.inf:
         import lmfit  # slow to import, and a batch seldom needs it
 
+        costly = problem.model.dynamics.costly
         # Our own names: the user's may be reserved words to lmfit's expression parser.
         params = lmfit.create_params(**{f"u{i}": float(objective.first[i]) for i in objective.free})
         minimizer = lmfit.Minimizer(
@@ -35,7 +36,7 @@ def polish(problem: Problem, start: Array) -> Solution:
             col_deriv=True,
             ftol=TOLERANCE,
             xtol=TOLERANCE,
-            max_nfev=CLOSED_FORM_EVALUATIONS if problem.model.solution else INTEGRATED_EVALUATIONS,
+            max_nfev=INTEGRATED_EVALUATIONS if costly else CLOSED_FORM_EVALUATIONS,
         )
     return objective.best()
 

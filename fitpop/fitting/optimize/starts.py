@@ -1,4 +1,4 @@
-"""Starting points for the search: from the data, from the user, and from a space-filling screen.
+"""Starting points for the search: from the data, from the user, and from Sobol sequences.
 
 Sets of points are (candidates, series, axes).
 """
@@ -10,13 +10,19 @@ import numpy as np
 from scipy.stats import qmc
 
 from fitpop._typing import Array, Values
+from fitpop.fitting.optimize.stages import best_of
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.problem.problem import Problem
+from fitpop.models.dynamics.formula import Formula
 
 SCREEN_BLOCK = 60_000  # numbers per array in the screen: small enough to stay in the cache
 CELLS = (8, 4)  # the screen keeps at most one start per cell of its first two coordinates
 SPREAD = 3.0  # with no better idea, try parameters within exp(3) of their natural size
 TYPICAL_PACE = 5.0  # a record tends to span several e-foldings
+SIGNED_SPREAD = 1.3 * SPREAD  # in asinh of the natural size, either side of 0
+NONNEGATIVE_SPREAD = 3 * SPREAD  # up from 0, on the finer axis of a parameter that may be 0
+LEAST_INITIAL = 1e-3  # of a species' scale: the lowest start for an initial value
+USER_VARIANTS = 4  # the user's start is completed from this many others
 _SOBOL = Lock()  # SciPy loads its tables on first use, and two threads at once get garbage
 
 
@@ -29,7 +35,7 @@ def unit_cube(dimensions: int, count: int, seed: int) -> Array:
 
 def costs_at(problem: Problem, points: Array) -> Array:
     """Sums of squares, (candidates, series); infinite where there is no curve."""
-    if problem.model.solution is None:  # each needs its own steps, so they go as rows, not copies
+    if problem.model.dynamics.costly:  # each needs its own steps, so they go as rows, not copies
         flat = problem.take(np.tile(np.arange(len(problem)), len(points)))
         residuals = flat.residuals(points.reshape(1, -1, points.shape[2]))
         costs = (residuals**2).sum(-1).reshape(points.shape[:2])
@@ -44,11 +50,6 @@ def _blocks(problem: Problem, count: int) -> list[slice]:
     return [slice(first, first + width) for first in range(0, count, width)]
 
 
-def best_of(points: Array, costs: Array, count: int) -> Array:
-    order = np.argsort(costs, axis=0, kind="stable")[:count]
-    return np.take_along_axis(points, order[..., None], 0)
-
-
 def background(problem: Problem, share: float | Array = 0.9) -> Array:
     """The known baseline, or a start for it at a share of the lowest value; (..., series, 1)."""
     return problem.observation.background_start(problem.values, share)
@@ -60,15 +61,14 @@ def _unscaled(problem: Problem, scaled: Values) -> dict[str, Array]:
 
 def _moved_to_t0(problem: Problem, params: dict[str, Array]) -> dict[str, Array]:
     """Starts describe the curve from the first observation, but N0 belongs to t0."""
-    if problem.settings.t0 is None or problem.model.solution is None:
+    dynamics = problem.model.dynamics
+    if problem.settings.t0 is None or not isinstance(dynamics, Formula):
         return params
-    moved = problem.model.solution(
-        params, [params["N0"]], problem.times[:, :1], problem.begin[:, :1]
-    )
+    moved = dynamics.value(params, [params["N0"]], problem.times[:, :1], problem.begin[:, :1])
     return {**params, "N0": np.where(np.isfinite(moved) & (moved > 0), moved, params["N0"])}
 
 
-def guessed(problem: Problem) -> Array:
+def data_start(problem: Problem) -> Array:
     """The model's own reading of the data, shape (series, axes)."""
     assert problem.model.guess is not None
     baseline = background(problem)
@@ -81,7 +81,7 @@ def guessed(problem: Problem) -> Array:
     return np.nan_to_num(point)
 
 
-def screened(problem: Problem, count: int, keep: int) -> Array:
+def screened_shapes(problem: Problem, count: int, keep: int) -> Array:
     """The best of `count` curves spread over all that the model can draw, in different regions."""
     assert problem.model.shapes is not None
     cube = unit_cube(5, count, problem.settings.seed)
@@ -98,10 +98,11 @@ def _shaped(problem: Problem, cube: Array) -> tuple[Array, Array]:
     """Points for some shapes, each at the height that suits the data best, and their costs."""
     model = problem.model
     assert model.shapes is not None
-    assert model.solution is not None
+    assert isinstance(model.dynamics, Formula)
     params = _unscaled(problem, {k: v[:, None, None] for k, v in model.shapes(cube).items()})
     baseline = background(problem, cube[4, :, None, None])
-    curves = model.solution(params, [params["N0"]], 0.0, problem.times - problem.times[:, :1])
+    elapsed = problem.times - problem.times[:, :1]
+    curves = model.dynamics.value(params, [params["N0"]], 0.0, elapsed)
     height = _best_height(problem, curves, baseline)
     if "N0" in problem.coordinates.held and problem.settings.t0 is None:
         # Half of the shapes keep their form and start from it, however well their height suits.
@@ -113,7 +114,8 @@ def _shaped(problem: Problem, cube: Array) -> tuple[Array, Array]:
     points = problem.coordinates.encode(
         _moved_to_t0(problem, params) | problem.observation.start(baseline)
     )
-    points, settings = np.nan_to_num(points), problem.settings
+    points = np.nan_to_num(points)
+    settings = problem.settings
     if problem.coordinates.held or settings.bounds or settings.t0 is not None:
         return points, costs_at(problem, points)
     costs = (problem.misfit((curves * height + baseline)[:, :, None]) ** 2).sum((2, 3))
@@ -125,38 +127,50 @@ def _best_height(problem: Problem, curves: Array, baseline: Array) -> Array:
     return problem.noise.best_height(curves, problem.values[:, 0], baseline, weights)
 
 
-def scattered(problem: Problem, count: int) -> Array:
+def sobol_starts(problem: Problem, count: int) -> Array:
     """Points around each parameter's natural size, for a model that has no shapes of its own."""
-    coordinates, model = problem.coordinates, problem.model
+    params = problem.coordinates.decode(_around_natural_sizes(problem, count))
+    baseline = background(problem)
+    # Most records begin about where the population was: with a t0 elsewhere, half the starts do.
+    near = (np.arange(count)[:, None, None] % 2 == 0) | (problem.settings.t0 is None)
+    for species, name in enumerate(problem.model.initials):
+        first = problem.values[:, species, :1] - baseline
+        first = np.maximum(first, LEAST_INITIAL * problem.scales.sizes[:, [species]])
+        observed = problem.seen[:, species].any(1, keepdims=True)
+        params[name] = np.where(observed & near, first, params[name])
+    return problem.coordinates.encode(params | problem.observation.start(baseline))
+
+
+def _around_natural_sizes(problem: Problem, count: int) -> Array:
+    coordinates = problem.coordinates
+    parameters = {p.name: p for p in parameters_of(problem.model, problem.settings)}
     cube = unit_cube(len(coordinates.axes), count, problem.settings.seed).T[:, None]
     points = np.empty((count, len(problem), len(coordinates.axes)))
-    paces = {p.name: np.log(TYPICAL_PACE) * -p.time for p in model.parameters}
-    sizes = {p.name: problem.scales.of(p)[:, 0] for p in parameters_of(model, problem.settings)}
     for i, axis in enumerate(coordinates.axes):
-        u, lower, upper = cube[..., i], coordinates.lower[:, i], coordinates.upper[:, i]
+        parameter = parameters[axis.name]
+        share = cube[..., i]
+        lower = coordinates.lower[:, i]
+        upper = coordinates.upper[:, i]
         if axis.kind == "linear":
-            wanted = u
+            wanted = share
         elif axis.kind == "log":
-            wanted = paces.get(axis.name, 0) + SPREAD * (2 * u - 1)
+            wanted = np.log(TYPICAL_PACE) * -parameter.time + SPREAD * (2 * share - 1)
         else:
-            signed = np.sinh(1.3 * SPREAD * (2 * u - 1)) * sizes[axis.name] / coordinates.unit[:, i]
-            wanted = np.where(lower == 0, 3 * SPREAD * u, np.arcsinh(signed))
+            size = problem.scales.of(parameter)[:, 0]
+            signed = np.sinh(SIGNED_SPREAD * (2 * share - 1)) * size / coordinates.unit[:, i]
+            wanted = np.where(lower == 0, NONNEGATIVE_SPREAD * share, np.arcsinh(signed))
         within = np.clip(wanted, lower, upper)
         # Spread what the bounds cut off over the nearest stretch inside them.
         inward = np.sign(within - wanted) * np.minimum(upper - lower, SPREAD)
-        points[..., i] = within + inward * (u * count % 1)
-    params = coordinates.decode(points)
-    # Most records begin about where the population was, so half of the starts do.
-    near = np.arange(count)[:, None, None] % 2 == 0
-    baseline = background(problem)
-    for species, name in enumerate(model.initials):
-        first = problem.values[:, species, :1] - baseline
-        first = np.maximum(first, 1e-3 * problem.scales.sizes[:, [species]])
-        observed = problem.seen[:, species].any(1, keepdims=True)
-        params[name] = np.where(
-            observed & (near | (problem.settings.t0 is None)), first, params[name]
-        )
-    return coordinates.encode(params | problem.observation.start(baseline))
+        points[..., i] = within + inward * (share * count % 1)
+    return points
+
+
+def user_starts(problem: Problem, points: Array) -> Array:
+    """The user's starting values, if any, completed from each of the first few of `points`."""
+    if not problem.settings.start:
+        return points[:0]
+    return with_user_start(problem, points[:USER_VARIANTS])
 
 
 def with_user_start(problem: Problem, points: Array) -> Array:
