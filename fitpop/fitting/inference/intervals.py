@@ -20,7 +20,7 @@ from fitpop.fitting.inference.profile import (
 )
 from fitpop.fitting.inference.quantities import Quantity
 from fitpop.fitting.inference.solution import Optimum
-from fitpop.fitting.optimize.multistart import WELL_PINNED
+from fitpop.fitting.optimize.curve_search import WELL_PINNED
 from fitpop.fitting.problem.transforms import Coordinates
 
 METHODS = ("profile", "wald", "bootstrap")
