@@ -52,7 +52,9 @@ def settle_noise(problem: Problem, solution: Solution) -> tuple[Problem, Solutio
     for _ in range(NOISE_ROUNDS):
         before = solution.point
         problem = problem.with_noise_fitted(before)
-        solution = minimize(problem, before, iterations=NOISE_ROUND_ITERATIONS, tolerance=NOISE_ROUND_TOLERANCE)
+        solution = minimize(
+            problem, before, iterations=NOISE_ROUND_ITERATIONS, tolerance=NOISE_ROUND_TOLERANCE
+        )
         if np.array_equal(solution.point, before, equal_nan=True):
             break
     return problem, solution
