@@ -12,7 +12,7 @@ from fitpop.fitting.joint.variable_projection import VariableProjection, fit_own
 from fitpop.fitting.optimize.alternation import alternate
 from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, Solution, invert, minimize
 from fitpop.fitting.optimize.multistart import optimize
-from fitpop.fitting.optimize.starts import costs_at, scattered, unit_cube, with_user_start
+from fitpop.fitting.optimize.starts import costs_at, sobol_starts, unit_cube, with_user_start
 from fitpop.fitting.options import no_curve
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import Scales
@@ -108,7 +108,7 @@ def _shared_starts(problem: Problem, alone: Array) -> Array:
     """Points (starts, axes): each series' own fit, their median, and a spread over the model."""
     one = problem.take([0])
     model = problem.model
-    spread = scattered(one, SCREENED)
+    spread = sobol_starts(one, SCREENED)
     if model.shapes:
         cube = unit_cube(5, SCREENED, problem.settings.seed)
         shapes = model.shapes(cube * [[1], [0.6], [1], [1], [1]])  # none so steep as to be a step

@@ -39,10 +39,10 @@ def test_a_batch_searches_widely_where_its_first_fit_is_in_doubt():
         assert found[name] <= best_logistic_on_a_grid(values)
 
 
-@pytest.mark.parametrize("seed", [2, 7, 11])
-def test_a_nested_model_gives_a_start(seed):
+@pytest.mark.parametrize("seed", [2, 11])
+def test_a_nested_model_gives_a_start_at_a_limit_that_descent_only_nears(seed):
     data = TIMES, random_walk(seed)
-    assert fitpop.fit(data, "logistic").rss <= fitpop.fit(data, "exponential").rss * (1 + 1e-6)
+    assert fitpop.fit(data, "richards").rss <= fitpop.fit(data, "gompertz").rss * (1 + 1e-8)
 
 
 @pytest.mark.parametrize("seed", range(3))
