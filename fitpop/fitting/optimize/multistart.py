@@ -5,10 +5,12 @@ it. Noise with parameters of its own is fitted by block coordinate descent: nois
 """
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
 from fitpop._typing import Array, Values
+from fitpop.fitting.optimize.alternation import alternate
 from fitpop.fitting.optimize.curve_search import first_fit, has_first_fit, search_curves
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, minimize
 from fitpop.fitting.optimize.system_search import search_system
@@ -49,15 +51,8 @@ def optimize(
 
 def settle_noise(problem: Problem, solution: Solution) -> tuple[Problem, Solution]:
     """Fit the noise and the curve in turn; each turn raises the likelihood."""
-    for _ in range(NOISE_ROUNDS):
-        before = solution.point
-        problem = problem.with_noise_fitted(before)
-        solution = minimize(
-            problem, before, iterations=NOISE_ROUND_ITERATIONS, tolerance=NOISE_ROUND_TOLERANCE
-        )
-        if np.array_equal(solution.point, before, equal_nan=True):
-            break
-    return problem, solution
+    descend = partial(minimize, iterations=NOISE_ROUND_ITERATIONS, tolerance=NOISE_ROUND_TOLERANCE)
+    return alternate(solution.point, problem.with_noise_fitted, descend, NOISE_ROUNDS)
 
 
 def _search(problem: Problem, wide: bool, known: Known) -> Solution:

@@ -4,7 +4,7 @@ Positive values are tried first: they are usual, and search best as logs. Any si
 where that fits clearly better, or where the data do not rule out 0.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Protocol, TypeVar
 
@@ -25,6 +25,7 @@ CLEARLY_BETTER = 1e-3  # in log-likelihood, or as a share of an RSS; less is the
 # A parameter that is firmly this many e-foldings from its natural size, such as the a of
 # a*exp(r*t) on calendar years, can only be followed as a log.
 REMOTE = 5.0
+SETTLING_ITERATIONS = 10
 
 
 class _HasRss(Protocol):
@@ -55,25 +56,47 @@ def best_signed(
     A series with no possible curve is in none.
     """
     positive = Optimum(*optimize(pose(panel, model, settings), wide=wide, known=known))
-    everyone, names = np.arange(len(positive)), np.array(positive.problem.coordinates.names)
-    trials, winner = [(everyone, positive)], np.where(positive.found, 0, -1)
-    if (doubtful := np.isin(names, unsigned(model, settings))).any():
-        best = np.where(positive.found, positive.loglik, -np.inf)
-        reach = positive.plain_errors * positive.quantile(0.95)[:, None]  # of a log, so relative
-        freed = doubtful & ~(np.abs(positive.solution.point) > REMOTE + reach)
-        groups = [(p, everyone[(freed == p).all(1)]) for p in np.unique(freed, axis=0) if p.any()]
-        partial = len(groups)
-        groups += [(doubtful, rows)] if len(rows := everyone[(freed != doubtful).any(1)]) else []
-        for turn, (pattern, rows) in enumerate(groups):
-            problem = pose(panel.take(rows), model, any_sign(settings, names[pattern].tolist()))
-            signed = _searched(problem, positive.take(rows), best[rows], wide)
-            unsure = (reach[rows][:, pattern] > 1).any(1) & (turn < partial)
-            margin = np.where(unsure, -CLEARLY_BETTER, CLEARLY_BETTER)
-            won = signed.found & (signed.loglik > best[rows] + margin)
-            winner[rows[won]], best[rows[won]] = len(trials), signed.loglik[won]
-            trials.append((rows, signed))
-    chosen = [(rows, optimum, winner[rows] == i) for i, (rows, optimum) in enumerate(trials)]
-    return [(rows[own], o if own.all() else o.take(own)) for rows, o, own in chosen if own.any()]
+    trials = [(np.arange(len(positive)), positive)]
+    winner = np.where(positive.found, 0, -1)
+    for rows, names, margin in _sign_trials(positive):
+        best = _best_loglik(trials, winner)[rows]
+        problem = pose(panel.take(rows), model, any_sign(settings, names))
+        signed = _searched(problem, positive.take(rows), best, wide)
+        winner[rows[signed.found & (signed.loglik > best + margin)]] = len(trials)
+        trials.append((rows, signed))
+    groups = []
+    for i, (rows, optimum) in enumerate(trials):
+        won = winner[rows] == i
+        if won.any():
+            groups.append((rows[won], optimum if won.all() else optimum.take(won)))
+    return groups
+
+
+def _best_loglik(trials: list[tuple[Rows, Optimum]], winner: Rows) -> Array:
+    best = np.full(len(winner), -np.inf)
+    for i, (rows, optimum) in enumerate(trials):
+        best[rows] = np.where(winner[rows] == i, optimum.loglik, best[rows])
+    return best
+
+
+def _sign_trials(positive: Optimum) -> Iterator[tuple[Rows, list[str], Array | float]]:
+    """Series, the parameters to free for them, and the gain in log-likelihood that must result."""
+    problem = positive.problem
+    names = np.array(problem.coordinates.names)
+    doubtful = np.isin(names, unsigned(problem.model, problem.settings))
+    if not doubtful.any():
+        return
+    reach = positive.plain_errors * positive.quantile(0.95)[:, None]  # of a log, so relative
+    freed = doubtful & ~(np.abs(positive.solution.point) > REMOTE + reach)
+    for pattern in np.unique(freed, axis=0):
+        if pattern.any():
+            rows = np.flatnonzero((freed == pattern).all(1))
+            # Where 0 is not ruled out, an equal fit wins too, so that intervals may cross it.
+            unsure = (reach[rows][:, pattern] > 1).any(1)
+            yield rows, names[pattern].tolist(), np.where(unsure, -CLEARLY_BETTER, CLEARLY_BETTER)
+    rows = np.flatnonzero((freed != doubtful).any(1))
+    if len(rows):
+        yield rows, names[doubtful].tolist(), CLEARLY_BETTER
 
 
 def best_signed_together(
@@ -90,11 +113,11 @@ def best_signed_together(
 def _searched(problem: Problem, positive: Optimum, best: Array, wide: bool) -> Optimum:
     """The optimum of a problem with free signs. Among equal fits, that nearest the positive one."""
     signed = Optimum(*optimize(problem, wide=wide))
-    problem, better = signed.problem, signed.loglik > best + CLEARLY_BETTER
+    problem = signed.problem
+    better = signed.loglik > best + CLEARLY_BETTER
     kept = np.nan_to_num(problem.coordinates.encode(positive.params))
-    solution = minimize(
-        problem, np.where(better[:, None], signed.solution.point, kept), iterations=10
-    )
+    start = np.where(better[:, None], signed.solution.point, kept)
+    solution = minimize(problem, start, iterations=SETTLING_ITERATIONS)
     # The batched solver squares the condition number; lmfit does not.
     for row in np.flatnonzero((Optimum(problem, solution).inflation > ILL_CONDITIONED).any(1)):
         solution = solution.updated(
