@@ -16,9 +16,9 @@ from matplotlib.collections import LineCollection, PolyCollection
 from fitpop._typing import Array
 from fitpop.data.observations import Collection
 from fitpop.errors import FitpopError
-from fitpop.fitting.results.fit import details
+from fitpop.fitting.likelihood.predict import predict_series
+from fitpop.fitting.problem.panel import panel_from
 from fitpop.fitting.results.fits import Fits, batch_details
-from fitpop.models.integrate.trajectory import trajectory
 from fitpop.output.plots import axes, layers
 from fitpop.output.render import formatting
 from fitpop.output.render.formatting import model_name
@@ -61,24 +61,23 @@ def wells(collection: Collection) -> list[tuple[int, int]] | None:
 
 
 def fitted_trace(fits: Fits, position: int, label: str, style: int) -> Trace | None:
-    """The curve of one series, without the cost of opening its Fit where that can be spared."""
+    """The curve of one series, without the cost of opening its Fit."""
     batch = batch_details(fits)
     if position in batch.results.reasons:
         return None
-    own = batch.collection.series(position).frame.index.to_numpy(float)
-    times = np.linspace(own[0], own[-1], CURVE_POINTS)
-    t0 = own[0] if batch.settings.t0 is None else batch.settings.t0
+    panel = panel_from(batch.collection, np.array([position]), batch.model)
+    own = panel.times[0]
+    if batch.settings.error_model.stepwise:
+        times = np.unique(own)[1 :: math.ceil(len(own) / MOST_DOTS)]
+    else:
+        times = np.linspace(own[0], own[-1], CURVE_POINTS)
     params = batch.params(position)
     try:
-        if batch.settings.error == "process":
-            times = np.unique(own)[1 :: math.ceil(len(own) / MOST_DOTS)]
-            return Trace(times, details(batch.open(position)).means(times), label, style)
         with np.errstate(all="ignore"):
-            values = trajectory(batch.model, params, times, t0)
+            values = predict_series(panel, batch.model, batch.settings, params, times)
     except FitpopError:
         return None
-    baseline = 0 if batch.settings.baseline == 0 else params["baseline"]
-    return Trace(times, values + baseline, label, style)
+    return Trace(times, values, label, style)
 
 
 def plot_fits(fits: Fits, ax: Axes | None, *, log: bool = False) -> Axes:

@@ -48,14 +48,14 @@ def plot_fit(
 def curve_times(fit: Fit) -> Array:
     """Where to draw a fit: all along its record, or under process error where it predicts."""
     times = np.unique(fit.data.frame.index.to_numpy(float))
-    if details(fit).settings.error == "process":
+    if details(fit).settings.error_model.stepwise:
         return times[1 :: math.ceil(len(times) / MOST_STEPS)]
     return np.linspace(times[0], times[-1], CURVE_POINTS * len(details(fit).species))
 
 
 def _curve_label(fit: Fit) -> str:
     name = axes.literal(model_name(details(fit).model), 24)
-    return f"{name}, one step ahead" if details(fit).settings.error == "process" else name
+    return f"{name}, one step ahead" if details(fit).settings.error_model.stepwise else name
 
 
 def _curve(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -> Axes:
@@ -64,7 +64,7 @@ def _curve(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -> Axe
     names = details(fit).species
     chosen = range(len(names)) if only is None else [only]
     alone = len(chosen) == 1
-    stepwise = details(fit).settings.error == "process"
+    stepwise = details(fit).settings.error_model.stepwise
     if stepwise:
         kinds = ["prediction"]
     else:

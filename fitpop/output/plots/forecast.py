@@ -59,7 +59,7 @@ def plot_forecast(
         if held_out is not None:
             hollow = {"markerfacecolor": "white", "markeredgewidth": 1.2, "markersize": 5}
             layers.observations(ax, held_out, i, log=log, label="held out", color=ink, **hollow)
-        if fit is not None and details(fit).settings.error != "process":
+        if fit is not None and not details(fit).settings.error_model.stepwise:
             past = np.linspace(since, data.frame.index[-1], len(curve_times(fit)))
             layers.curve(ax, past, details(fit).means(past)[i], scope, color=colour, linewidth=0.9)
         label = axes.literal(f"{axes.shortened(forecast.model, 24)} forecast")

@@ -17,6 +17,7 @@ from fitpop.analysis.selection.result import Comparison
 from fitpop.data.observations import Data
 from fitpop.errors import FitpopError, InputError, listing
 from fitpop.fitting.diagnostics.residual_tests import has_noise, serial_correlation
+from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.options import Settings
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.dispatch import plot
@@ -80,7 +81,8 @@ class _Study:
 
     @property
     def baseline(self) -> float:
-        return 0 if details(self.fit).settings.baseline == 0 else self.fit.params["baseline"]
+        observation = observation_of(details(self.fit).model, details(self.fit).settings)
+        return np.asarray(observation.background(self.fit.params)).item()
 
     @cached_property
     def intervals(self) -> Intervals:
@@ -225,7 +227,7 @@ def _curve(study: _Study) -> list[Block]:
         "If the model is right, the curve lies in a confidence band and a new count in a "
         "prediction band."
     )
-    if details(fit).settings.error == "process":
+    if details(fit).settings.error_model.stepwise:
         caption = "Each count is predicted from the one before it."
     _, facts, equations, *tables, _ = describe_fit(fit, study.intervals)
     figures = study.figures(
@@ -349,7 +351,7 @@ def _observations(study: _Study, most: int = 60) -> list[Block]:
         frame = frame.iloc[np.r_[: most // 2, -(most // 2) : 0]]
     times = frame.index.to_numpy(float)
     means = details(fit).means(times)
-    if details(fit).settings.error == "process":  # nothing predicts the first count
+    if details(fit).settings.error_model.stepwise:  # nothing predicts the first count
         means = np.where(times == times[0], np.nan, means)
     header = ["date" if fit.data.epoch else fit.data.time_unit or "time"]
     columns = [formatting.times(times, fit.data)]

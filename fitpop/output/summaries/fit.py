@@ -24,10 +24,8 @@ from fitpop.output.render.export import Record, Sheet, data_record
 from fitpop.output.render.formatting import counted, exact, fixed, model_name, number
 
 UNDETERMINED = "not determined"
-NOISE_NAMES = {"poisson": "Poisson", "negbin": "negative binomial"}
 METHOD_NAMES = {"profile": "Profile-likelihood", "wald": "Wald", "bootstrap": "Bootstrap"}
 STATISTICS = ("t0", "observations", "rss", "rmse", "r_squared", "loglik", "aic", "aicc", "bic")
-RSS_NAMES = {"normal": "RSS", "lognormal": "RSS of logs"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,8 +122,8 @@ def data_in_words(data: Data) -> str:
 
 
 def noise_in_words(settings: Settings, data: Data) -> str:
-    noise = f"{NOISE_NAMES.get(settings.noise, settings.noise)} noise"
-    where = "each step" if settings.error == "process" else "the observations"
+    noise = f"{settings.noise_model.label} noise"
+    where = settings.error_model.place
     size = ""
     if settings.noise_level == "species":
         size += ", with a level for each species"
@@ -159,7 +157,7 @@ def estimate_tables(fit: Fit, intervals: Intervals) -> list[Table]:
 def rss_name(settings: Settings, data: Data) -> str:
     """What the minimised sum of squares is a sum of."""
     weighted = data.sigma is not None or settings.noise_level == "species"
-    name = RSS_NAMES.get(settings.noise, "deviance")
+    name = settings.noise_model.misfit_name
     return f"weighted {name}" if weighted else name
 
 

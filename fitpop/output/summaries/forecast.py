@@ -82,7 +82,7 @@ def _miss(estimate: float, observed: float) -> str:
 def basis(forecast: Forecast) -> list[Block]:
     """The models behind the estimate: a fitted curve, or several with their weights."""
     if fit := forecast_details(forecast).fit:
-        stepwise = details(fit).settings.error == "process"
+        stepwise = details(fit).settings.error_model.stepwise
         values = (
             f"{name} {UNDETERMINED}"
             if math.isinf(fit.stderr.get(name, 0))
