@@ -57,7 +57,7 @@ def chunks(
     collection: Collection, usable: Rows, model: Model, settings: Settings
 ) -> Iterator[Rows]:
     """Series of one length, in which the same species are observed. Workers play no part in it."""
-    size = WIDE_CHUNK if model.solution else INTEGRATED_CHUNK
+    size = INTEGRATED_CHUNK if model.dynamics.costly else WIDE_CHUNK
     size = QUICK_CHUNK if model.guess and not settings.error_model.stepwise else size
     lengths = np.diff(collection.offsets)[usable]
     kinds = lengths

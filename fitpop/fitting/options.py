@@ -15,6 +15,7 @@ from fitpop.fitting.likelihood.noise import Noise
 from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.likelihood.registry import ERROR_MODELS, NOISES
 from fitpop.models.base import Model, Parameter
+from fitpop.models.validation import check_constraints, check_order
 
 
 class FitOptions(TypedDict, total=False):
@@ -185,38 +186,10 @@ def check_parameters(settings: Settings, model: Model) -> None:
     for name in settings.named:
         if name not in known:
             raise unknown(f"parameter of {model.name}:", name, known)
-        _check_values(settings, known[name], any_sign=model.custom)
-    if model.ordered:
-        small, large = model.ordered
-        given = {**settings.start, **settings.fix}
-        least = given.get(small, settings.bounds.get(small, (0, 0))[0])
-        most = given.get(large, settings.bounds.get(large, (0, math.inf))[1])
-        if least >= most:
-            raise InputError(
-                f"{model.name} needs {small} below {large}, but {small} is at least {least:g} and "
-                f"{large} at most {most:g}. Change --fix, --start or --bounds."
-            )
+        check_constraints(model, known[name], settings.fix, settings.start, settings.bounds)
+    check_order(model, {**settings.start, **settings.fix}, settings.bounds)
     if settings.initial == "first" and not model.initials:
         raise InputError("A typed curve has no initial value for --initial first. Use --fix.")
-
-
-def _check_values(settings: Settings, parameter: Parameter, *, any_sign: bool) -> None:
-    name, domain = parameter.name, "real" if any_sign else parameter.domain
-    low, high = settings.bounds.get(name, (-math.inf, math.inf))
-    wanted = "above 0" if domain == "positive" else "0 or more"
-    if domain != "real" and high <= 0:
-        raise InputError(f"{name} must be {wanted}, which its bounds rule out. Raise them.")
-    for option, values in (("fix", settings.fix), ("start", settings.start)):
-        value = values.get(name)
-        if value is None:
-            continue
-        if domain != "real" and (value < 0 or (value == 0 and domain == "positive")):
-            raise InputError(f"{name} must be {wanted}, not {value:g}. Change --{option}.")
-        if not low <= value <= high:
-            raise InputError(
-                f"--{option} {name}={value:g} lies outside its bounds, {low:g} to {high:g}. "
-                "Move it inside them, or widen --bounds."
-            )
 
 
 def no_curve(model: Model, settings: Settings) -> str:

@@ -81,7 +81,7 @@ def open_ends(optimum: Optimum, unsound: Mask) -> Mask:
     far = np.where(np.isin(space.names, nonnegative), far / FINE_SCALE, far)  # a finer coordinate
     # The profile of one series says nothing of a joint fit, and that of a system which does not
     # fit takes minutes.
-    by_wald = bool(optimum.pooled) | (unsound & (model.solution is None))
+    by_wald = bool(optimum.pooled) | (unsound & model.dynamics.costly)
     result |= (by_wald[:, None] & ~(widths < far))[..., None]
     inflation = optimum.inflation
     suspect = (

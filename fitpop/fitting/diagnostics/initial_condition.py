@@ -74,11 +74,10 @@ def initial_shifts(optimum: Optimum, determined: Mask, *, exact: bool) -> Array:
     result[rows] = shifted(minimize(other, start, iterations=10, tolerance=1e-3).point)
     if exact and not np.isnan(result).all():
         # A system's full search would double the cost of its fit, so it is only carried to the end.
-        found = (
-            optimize(other)[1]
-            if problem.model.solution
-            else minimize(other, start, tolerance=1e-8, iterations=30)
-        )
+        if problem.model.dynamics.costly:
+            found = minimize(other, start, tolerance=1e-8, iterations=30)
+        else:
+            found = optimize(other)[1]
         result[rows] = shifted(found.point)
     return result
 

@@ -145,14 +145,14 @@ class Problem:
 
         Shape (axes + 1, series, observations).
         """
-        if self.model.gradient and not self.error_model.stepwise:
+        if self.model.dynamics.gradient and not self.error_model.stepwise:
             return self._linearize_exactly(point)
         return jacobian_table(self.residuals, point, central=central)
 
     def _linearize_exactly(self, point: Array) -> Array:
-        assert self.model.gradient is not None
+        assert self.model.dynamics.gradient is not None
         params = self.coordinates.decode(point)
-        states, slopes = self.model.gradient(params, self.times)
+        states, slopes = self.model.dynamics.gradient(params, self.times)
         means = self.observation.readings(states[:, None], params)
         slopes = self.observation.slopes(states, slopes)
         table = np.empty((point.shape[1] + 1, *self.times.shape))
@@ -169,7 +169,7 @@ class Problem:
 
     def products(self, point: Array) -> Array:
         width = max(CACHED // self.values[0].size, 1)
-        if len(self) <= width or self.model.solution is None:
+        if len(self) <= width or self.model.dynamics.costly:
             return cross_products(self.linearize(point))
         products = np.empty((len(self), point.shape[1] + 1, point.shape[1] + 1), order="F")
         for rows in (slice(first, first + width) for first in range(0, len(self), width)):

@@ -180,7 +180,7 @@ def lay_out(
     for i, parameter in enumerate(free):
         axis, size = axes[parameter.name], scales.of(parameter)
         fine = parameter.domain == "nonnegative" and axis.kind == "asinh"
-        coarse = parameter.domain == "real" and parameter.time < 0 and model.solution is None
+        coarse = parameter.domain == "real" and parameter.time < 0 and model.dynamics.costly
         unit[:, i, None] = size = size * (FINE_SCALE if fine else COARSE_SCALE if coarse else 1)
         limits[:, i] = _limits(parameter, axis, model, settings)
         reach = LOG_RANGE if axis.kind == "log" else ASINH_RANGE if axis.kind == "asinh" else 1e6
