@@ -28,7 +28,7 @@ def not_converged(optimum: Optimum) -> Finding:
         enough = STILL_MOVING * noise_floor(optimum)
         damping = np.full(len(optimum), 1e-6)
         stranded = solution.cost - cost_from_first_time(problem) > enough
-        promised = propose(problem.coordinates, solution.point, solution.products, damping)[1]
+        promised = propose(problem.coordinates, solution.point, solution.gram, damping)[1]
         # At a kink or on a plateau, a promised gain is not to be had.
         if len(rows := np.flatnonzero(np.abs(promised) > enough)):
             rough = problem.fit_for_intervals(solution.cost).take(rows)

@@ -84,7 +84,7 @@ class Curves:
         """How far below and above `means` the curves at the ends of open intervals lie."""
         extremes = means[None]
         if undetermined.any() and not self.optimum.pooled:
-            ends = traced(self.optimum, estimated(self.problem), undetermined, level).witness
+            ends = traced(self.optimum, estimated(self.problem), undetermined, level).last_inside
             extremes = np.concatenate([extremes, self._near(ends[:, None], times)[:, 0]])
         away = extremes - means
         if not self.problem.noise.additive:
@@ -96,9 +96,9 @@ class Curves:
         if not self.problem.coordinates.axes:
             return np.zeros_like(means)
         if undetermined.any() and not optimum.pooled:
-            products = optimum.solution.products.copy()
-            np.einsum("sii->si", products)[:, :-1] += optimum.dispersion[0] / VAGUE**2
-            optimum = replace(optimum, solution=replace(optimum.solution, products=products))
+            gram = optimum.solution.gram.copy()
+            np.einsum("sii->si", gram)[:, :-1] += optimum.dispersion[0] / VAGUE**2
+            optimum = replace(optimum, solution=replace(optimum.solution, gram=gram))
         curves = partial(self._near, times=times)
         slopes = finite_differences(curves, optimum.solution.point, STEP, central=True).slopes[:, 0]
         variance = np.einsum("int,ij,jnt->nt", slopes, optimum.covariance[0], slopes)

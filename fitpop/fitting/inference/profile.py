@@ -87,11 +87,11 @@ class Penalized:
     def penalty(self, position: Array) -> Array:
         return (self.weight * (position - self.target)) ** 2
 
-    def products(self, point: Array) -> Array:
+    def normal_equations(self, point: Array) -> Array:
         row = jacobian_table(self.position, point).T
         row[:, -1] -= self.target
         row *= self.weight[:, None]
-        return self.problem.products(point) + row[:, :, None] * row[:, None, :]
+        return self.problem.normal_equations(point) + row[:, :, None] * row[:, None, :]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,12 +99,12 @@ class Ends:
     """Ends of intervals in plain coordinates, infinite where there is no limit.
 
     Attributes:
-        witness: The last point found inside each interval.
+        last_inside: The last point found inside each interval.
         trace: For every point visited: its task, its plain coordinate, and its height.
     """
 
     plain: Array
-    witness: Array
+    last_inside: Array
     trace: Array
 
 
@@ -262,7 +262,7 @@ def other_valleys(
         task = np.array([0]), np.array([which]), np.array([side])
         further = profile_ends(there, quantities, task, highest - there.solution.cost)
         end = side * max(side * further.plain[0], side * end)
-        yield further.witness, end
+        yield further.last_inside, end
 
 
 def horizon(problem: Problem, kinds: NDArray[np.str_], start: Array, tail: Any = False) -> Array:

@@ -17,7 +17,7 @@ from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask
 from fitpop.fitting.inference.criteria import criteria
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of, invert
-from fitpop.fitting.problem.problem import Problem, cross_products
+from fitpop.fitting.problem.problem import Problem, gram_matrix
 from fitpop.fitting.problem.transforms import plain_slope
 from fitpop.models.base import OFFSET
 
@@ -109,12 +109,12 @@ class Optimum:
         """In search coordinates."""
         if self.pooled:
             return self.pooled.covariance
-        return invert(self.solution.products[:, :-1, :-1]) * self.dispersion[:, None, None]
+        return invert(self.solution.gram[:, :-1, :-1]) * self.dispersion[:, None, None]
 
     @property
     def inflation(self) -> Array:
         """How many times larger each variance is for not knowing the other parameters."""
-        curvature = np.einsum("sii->si", self.solution.products)[:, :-1]
+        curvature = np.einsum("sii->si", self.solution.gram)[:, :-1]
         return np.einsum("sii->si", self.covariance) * curvature / self.dispersion[:, None]
 
     @cached_property
@@ -198,5 +198,5 @@ def optimum_at(
         problem = problem.with_noise(noise)
     elif problem.noise_is_fitted:
         problem = problem.with_noise_fitted(point)
-    products = cross_products(problem.linearize(point, central=True))
-    return Optimum(problem, Solution(point, cost_of(products), products))
+    gram = gram_matrix(problem.linearize(point, central=True))
+    return Optimum(problem, Solution(point, cost_of(gram), gram))

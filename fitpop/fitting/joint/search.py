@@ -168,7 +168,7 @@ def _pooled(optimum: Optimum, shared: Mask, noise: tuple[float, ...]) -> Optimum
     if not problem.level_is_estimated:
         dispersion = 1.0 if optimum.problem.noise_is_known else problem.points.sum() / dof
     information = schur_complement(problem.coordinates, solution, shared)[:, :-1, :-1]
-    curvature = solution.products[:, :-1, :-1].copy()
+    curvature = solution.gram[:, :-1, :-1].copy()
     at = np.flatnonzero(shared)
     curvature[:, at[:, None], at] += information.sum(0) - information
     return replace(optimum, pooled=Pooled(invert(curvature) * dispersion, dof, dispersion, noise))

@@ -41,7 +41,7 @@ class VariableProjection:
     def take(self, rows: Any) -> "VariableProjection":
         return replace(self, attempts=self.attempts[rows])
 
-    def products(self, point: Array) -> Array:
+    def normal_equations(self, point: Array) -> Array:
         starts = self.points[self.attempts]
         starts[..., self.shared] = point[:, None]
         solution = fit_own(self.problem, self.shared, starts)
@@ -69,12 +69,12 @@ def fit_own(problem: Problem, shared: Mask, starts: Array) -> Solution:
 
 
 def schur_complement(space: Coordinates, solution: Solution, shared: Mask) -> Array:
-    """Schur's complement: each series' products over the shared axes, once its own adjust."""
+    """Schur's complement: each series' Gram matrix of the shared axes, its own refitted."""
     own = np.flatnonzero(~shared)
     kept = np.flatnonzero(np.append(shared, True))
     inside = (solution.point > space.lower[0]) & (solution.point < space.upper[0])
     free = np.pad(inside | shared, ((0, 0), (0, 1)), constant_values=True)
-    products = solution.products * free[:, :, None] * free[:, None, :]
-    cross = products[:, own][:, :, kept]
-    adjusted = cross.swapaxes(1, 2) @ invert(products[:, own][:, :, own]) @ cross
-    return products[:, kept][:, :, kept] - adjusted
+    gram = solution.gram * free[:, :, None] * free[:, None, :]
+    cross = gram[:, own][:, :, kept]
+    adjusted = cross.swapaxes(1, 2) @ invert(gram[:, own][:, :, own]) @ cross
+    return gram[:, kept][:, :, kept] - adjusted

@@ -78,8 +78,8 @@ def first_fit(problem: Problem) -> tuple[Solution, Mask]:
 
 
 def _beyond_doubt(problem: Problem, solution: Solution) -> Mask:
-    inverse = invert(solution.products[:, :-1, :-1])
-    gradient = solution.products[:, :-1, -1]
+    inverse = invert(solution.gram[:, :-1, :-1])
+    gradient = solution.gram[:, :-1, -1]
     dof = problem.points - gradient.shape[1]
     variance = solution.cost / np.maximum(dof, 1)
     pinned = np.einsum("sii->si", inverse).max(1) * variance < WELL_PINNED**2

@@ -17,7 +17,7 @@ from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array
 from fitpop.fitting.optimize.stages import Stage, refine
 from fitpop.fitting.optimize.starts import background, sobol_starts
-from fitpop.fitting.problem.problem import Problem, cross_products
+from fitpop.fitting.problem.problem import Problem, gram_matrix
 from fitpop.fitting.problem.transforms import Coordinates
 from fitpop.models.base import Model
 
@@ -67,8 +67,8 @@ class GradientMatching:
             misses -= misses.mean(-1, keepdims=True)
         return misses.reshape(*misses.shape[:2], -1)
 
-    def products(self, point: Array) -> Array:
-        return cross_products(jacobian_table(self.residuals, point))
+    def normal_equations(self, point: Array) -> Array:
+        return gram_matrix(jacobian_table(self.residuals, point))
 
 
 def _filled(problem: Problem) -> Array:

@@ -41,22 +41,22 @@ class Objective(Protocol):
     @property
     def coordinates(self) -> Coordinates: ...
 
-    def products(self, point: Array) -> Array:
-        """[J r]'[J r]: J'J bordered by J'r, with r'r in the corner; (rows, axes + 1, axes + 1)."""
+    def normal_equations(self, point: Array) -> Array:
+        """The Gram matrix of [J r]: J'J bordered by J'r, with r'r in the corner."""
 
     def take(self, rows: Any) -> Self: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The best point of each row, its sum of squares (infinite on failure), and its `products`."""
+    """Each row's best point, sum of squares (infinite on failure), and Gram matrix of [J r]."""
 
     point: Array
     cost: Array
-    products: Array
+    gram: Array
 
     def take(self, rows: Any) -> "Solution":
-        return Solution(self.point[rows], self.cost[rows], self.products[rows])
+        return Solution(self.point[rows], self.cost[rows], self.gram[rows])
 
     def updated(self, rows: Any, other: "Solution") -> "Solution":
         """With `other` in place of these rows, where it is better."""
@@ -67,9 +67,9 @@ class Solution:
         return merged
 
 
-def cost_of(products: Array) -> Array:
+def cost_of(gram: Array) -> Array:
     """The sums of squares; infinite where anything in the normal equations is not finite."""
-    return np.where(np.isfinite(products.sum((1, 2))), products[:, -1, -1], np.inf)
+    return np.where(np.isfinite(gram.sum((1, 2))), gram[:, -1, -1], np.inf)
 
 
 def minimize(
@@ -77,15 +77,15 @@ def minimize(
 ) -> Solution:
     """Descend from `start` (rows, axes), within the bounds. The cost never rises."""
     point = np.array(start, order="F")
-    products = objective.products(point)
-    best = Solution(point.copy(), cost_of(products), products.copy())
+    gram = objective.normal_equations(point)
+    best = Solution(point.copy(), cost_of(gram), gram.copy())
     live = np.isfinite(best.cost) & (best.cost > 0) & (point.shape[1] > 0)
-    products[np.isinf(best.cost)] = np.eye(products.shape[1])
+    gram[np.isinf(best.cost)] = np.eye(gram.shape[1])
     descent = _Descent(
         rows=np.arange(len(point)),
         point=point,
         cost=best.cost.copy(),
-        products=products,
+        gram=gram,
         damping=np.full(len(point), FIRST_DAMPING),
         growth=np.full(len(point), FIRST_GROWTH),
         live=live,
@@ -101,7 +101,7 @@ def minimize(
             objective = objective.take(live)
             trial = trial[live]
             gain = gain[live]
-        descent.accept_or_reject(trial, objective.products(trial), gain)
+        descent.accept_or_reject(trial, objective.normal_equations(trial), gain)
     descent.write_to(best)
     return best
 
@@ -113,7 +113,7 @@ class _Descent:
     rows: Rows
     point: Array
     cost: Array
-    products: Array
+    gram: Array
     damping: Array
     growth: Array
     live: Mask
@@ -124,28 +124,28 @@ class _Descent:
     def write_to(self, best: Solution) -> None:
         best.point[self.rows] = self.point
         best.cost[self.rows] = self.cost
-        best.products[self.rows] = self.products
+        best.gram[self.rows] = self.gram
 
     def next_trial(self, coordinates: Coordinates, tolerance: float) -> tuple[Array, Array]:
         """The next points and their predicted gains. Rows with nothing to gain cease to be live."""
         least_gain = tolerance * self.cost
-        trial, gain = propose(coordinates, self.point, self.products, self.damping)
+        trial, gain = propose(coordinates, self.point, self.gram, self.damping)
         worthwhile = np.abs(gain) > least_gain
         # A small gain may only mean heavy damping, unless a longer step has just failed.
         overdamped = self.live & ~worthwhile & (self.growth == FIRST_GROWTH)
         if overdamped.any():
             undamped = np.full_like(self.damping, LEAST_DAMPING)
-            overdamped &= propose(coordinates, self.point, self.products, undamped)[1] > least_gain
+            overdamped &= propose(coordinates, self.point, self.gram, undamped)[1] > least_gain
         if overdamped.any():
             eased = self.damping[overdamped] / OVERDAMPED_EASING
             self.damping[overdamped] = np.maximum(eased, LEAST_DAMPING)
-            trial, gain = propose(coordinates, self.point, self.products, self.damping)
+            trial, gain = propose(coordinates, self.point, self.gram, self.damping)
         self.live &= (worthwhile | overdamped) & (self.damping < MOST_DAMPING)
         return trial, gain
 
-    def accept_or_reject(self, trial: Array, products: Array, predicted_gain: Array) -> None:
+    def accept_or_reject(self, trial: Array, gram: Array, predicted_gain: Array) -> None:
         """Move to the trials that are better, and adapt the damping to how each step went."""
-        cost = cost_of(products)
+        cost = cost_of(gram)
         better = self.live & (cost < self.cost)
         gain_ratio = np.clip((self.cost - cost) / np.abs(predicted_gain), 0, 1)
         easing = np.maximum(1 - (2 * gain_ratio - 1) ** 3, FASTEST_EASING)
@@ -154,22 +154,22 @@ class _Descent:
         self.growth = np.where(better, FIRST_GROWTH, np.minimum(2 * self.growth, MOST_GROWTH))
         np.copyto(self.point, trial, where=better[:, None])
         np.copyto(self.cost, cost, where=better)
-        np.copyto(self.products, products, where=better[:, None, None])
+        np.copyto(self.gram, gram, where=better[:, None, None])
         self.live &= self.cost > 0
 
 
 def propose(
-    coordinates: Coordinates, point: Array, products: Array, damping: Array
+    coordinates: Coordinates, point: Array, gram: Array, damping: Array
 ) -> tuple[Array, Array]:
     """The end of a damped Gauss-Newton step, and the gain that the linear model expects of it."""
     # With the rows innermost, NumPy's loops run along them and not along the few axes.
     point = np.asfortranarray(point)
-    products = np.asfortranarray(products)
+    gram = np.asfortranarray(gram)
     lower = np.asfortranarray(coordinates.lower)
     upper = np.asfortranarray(coordinates.upper)
-    hessian = products[:, :-1, :-1]
-    gradient = products[:, :-1, -1]
-    cost = products[:, -1, -1]
+    hessian = gram[:, :-1, :-1]
+    gradient = gram[:, :-1, -1]
+    cost = gram[:, -1, -1]
     reach = coordinates.reach(point)
 
     matrix = hessian.copy("F")

@@ -10,7 +10,7 @@ import numpy as np
 
 from fitpop._typing import Array
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of
-from fitpop.fitting.problem.problem import Problem, cross_products
+from fitpop.fitting.problem.problem import Problem, gram_matrix
 
 TOLERANCE = 1e-14
 # The start is already within rounding of the optimum, and an integration is costly.
@@ -85,6 +85,6 @@ class _MinpackObjective:
         """lmfit asks for residuals and Jacobian in turn, so the latest table is kept."""
         if not self._visited or not np.array_equal(point, self._visited[-1].point[0]):
             self._table = self.problem.linearize(point[None], central=True)
-            products = cross_products(self._table)
-            self._visited.append(Solution(point[None], cost_of(products), products))
+            gram = gram_matrix(self._table)
+            self._visited.append(Solution(point[None], cost_of(gram), gram))
         return self._table[:, 0]

@@ -75,8 +75,8 @@ def _search(problem: Problem, wide: bool, known: Known) -> Solution:
 
 def _unsolved(problem: Problem) -> Solution:
     series, axes = problem.coordinates.lower.shape
-    products = np.full((series, axes + 1, axes + 1), np.nan)
-    return Solution(np.zeros((series, axes)), np.full(series, np.inf), products)
+    gram = np.full((series, axes + 1, axes + 1), np.nan)
+    return Solution(np.zeros((series, axes)), np.full(series, np.inf), gram)
 
 
 def _nested_fits(problem: Problem, known: Known) -> Array:

@@ -167,14 +167,14 @@ class Problem:
             table[:-1] = np.where(self.weights[:, 0] > 0, table[:-1] * self.weights[:, 0], 0)
         return table
 
-    def products(self, point: Array) -> Array:
+    def normal_equations(self, point: Array) -> Array:
         width = max(CACHED // self.values[0].size, 1)
         if len(self) <= width or self.model.dynamics.costly:
-            return cross_products(self.linearize(point))
-        products = np.empty((len(self), point.shape[1] + 1, point.shape[1] + 1), order="F")
+            return gram_matrix(self.linearize(point))
+        gram = np.empty((len(self), point.shape[1] + 1, point.shape[1] + 1), order="F")
         for rows in (slice(first, first + width) for first in range(0, len(self), width)):
-            products[rows] = cross_products(self.take(rows).linearize(point[rows]))
-        return products
+            gram[rows] = gram_matrix(self.take(rows).linearize(point[rows]))
+        return gram
 
     def rounding(self) -> Array:
         """The sum of squares below which a fit is exact, for each series."""
@@ -236,12 +236,12 @@ class Problem:
         return replace(self, weights=weights * np.exp(-levels))
 
 
-def cross_products(table: Array) -> Array:
+def gram_matrix(table: Array) -> Array:
     """From `linearize`: J'J bordered by J'r, with r'r in the corner, for each series."""
-    products = np.empty((table.shape[1], len(table), len(table)), order="F")
+    gram = np.empty((table.shape[1], len(table), len(table)), order="F")
     for i in range(len(table)):
-        products[:, i, i:] = products[:, i:, i] = np.einsum("sm,asm->sa", table[i], table[i:])
-    return products
+        gram[:, i, i:] = gram[:, i:, i] = np.einsum("sm,asm->sa", table[i], table[i:])
+    return gram
 
 
 def pose(panel: Panel, model: Model, settings: Settings) -> Problem:
