@@ -129,18 +129,6 @@ class Model:
         return self.dynamics.absorbing
 
     @property
-    def rate(self) -> Any:
-        return self.dynamics.rate if self.dynamics.has_state else None
-
-    @property
-    def solution(self) -> Any:
-        return getattr(self.dynamics, "value", None)
-
-    @property
-    def gradient(self) -> Any:
-        return self.dynamics.gradient
-
-    @property
     def equivalents(self) -> set[str]:
         """Models of as many parameters that can draw the same curves. One of each pair says so."""
         twins = {relative.name for relative in self.relatives if relative.kind == "twin"}

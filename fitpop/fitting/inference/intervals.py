@@ -68,7 +68,7 @@ def profile(
     found = traced(optimum, quantities, undetermined, level)
     ends, problem = found.plain.reshape(-1, 2), optimum.problem
     plain_sailing = problem.model.guess and (optimum.plain_errors < WELL_PINNED / 2).all()
-    if problem.model.solution and not plain_sailing:
+    if not problem.model.dynamics.costly and not plain_sailing:
         cutoff = _cutoff(optimum, undetermined, level)
         for i, side in np.ndindex(len(undetermined), 2):
             for point, end in other_valleys(
