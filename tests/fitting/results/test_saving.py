@@ -10,7 +10,7 @@ import pytest
 import fitpop
 from fitpop.spelling.caller import spelled
 
-SAVED = Path(__file__).with_name("saved")
+SAVED = Path(__file__).parents[1] / "saved"
 CYCLE = {"alpha": 0.6, "beta": 0.03, "gamma": 0.8, "delta": 0.025, "N0": 30, "P0": 6}
 
 
