@@ -14,7 +14,7 @@ from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.signs import best_signed
 from fitpop.fitting.options import Settings, no_curve
 from fitpop.fitting.problem.panel import Panel
-from fitpop.fitting.problem.validation import refusals
+from fitpop.fitting.problem.validation import validation_errors
 from fitpop.fitting.results.fit import reported
 from fitpop.models.base import Model
 
@@ -77,7 +77,9 @@ def chunks(
 def fit_chunk(panel: Panel, model: Model, settings: Settings) -> Results:
     """Fit each series of a panel. The column ("option", "any_sign") names freed parameters."""
     with np.errstate(all="ignore"):
-        results = Results(len(panel.times), reasons=_flat(panel) | refusals(panel, model, settings))
+        results = Results(
+            len(panel.times), reasons=_flat(panel) | validation_errors(panel, model, settings)
+        )
         rows = np.setdiff1d(np.arange(results.count), list(results.reasons))
         if not len(rows):
             return results

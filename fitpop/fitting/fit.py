@@ -21,9 +21,9 @@ from fitpop.fitting.options import (
     read_settings,
     split_options,
 )
+from fitpop.fitting.problem.build import build_problem
 from fitpop.fitting.problem.panel import panel_of
-from fitpop.fitting.problem.problem import pose
-from fitpop.fitting.problem.validation import refusals
+from fitpop.fitting.problem.validation import validation_errors
 from fitpop.fitting.results.fit import Fit, assemble
 from fitpop.models.base import Model
 from fitpop.models.registry import find_model, species_wanted
@@ -65,13 +65,13 @@ def fit_data(data: Data, model: Model, settings: Settings, known: Known | None =
     check_parameters(settings, model)
     panel = panel_of(data, model)
     with np.errstate(all="ignore"):
-        if reasons := refusals(panel, model, settings):
+        if reasons := validation_errors(panel, model, settings):
             raise InputError(reasons[0])
         for _, found in best_signed(panel, model, settings, wide=True, known=known):
             problem = found.problem
-            params = problem.coordinates.decode(polish(problem, found.solution.point).point)
+            params = problem.transform.decode(polish(problem, found.solution.point).point)
             # From the parameters as they will be reported, so that they give every figure.
-            optimum = optimum_at(pose(panel, model, problem.settings), params)
+            optimum = optimum_at(build_problem(panel, model, problem.settings), params)
             if optimum.found[0]:
                 return assemble(data, optimum, diagnose(optimum, exact=True))
     raise FitError(no_curve(model, settings))

@@ -11,7 +11,7 @@ from fitpop.fitting.likelihood.predict import predict
 from fitpop.fitting.optimize.signs import best_signed
 from fitpop.fitting.options import Settings, no_curve
 from fitpop.fitting.problem.panel import Panel, panel_of
-from fitpop.fitting.problem.validation import refusals
+from fitpop.fitting.problem.validation import validation_errors
 from fitpop.models.base import Model
 from fitpop.models.integrate.runge_kutta import FAIR
 from fitpop.models.integrate.trajectory import on_clock
@@ -68,7 +68,7 @@ class Refits:
         whole = panel_of(self.data, self.model)
         panel = _prefixes(whole, wanted)
         with np.errstate(all="ignore"):
-            reasons = refusals(panel, self.model, self.settings)
+            reasons = validation_errors(panel, self.model, self.settings)
             unseen = np.isnan(panel.values).all(2) & ~np.isnan(whole.values).all(2)
             for row in np.flatnonzero(np.any(unseen, axis=1)):
                 reasons.setdefault(int(row), "A species has not been observed yet.")

@@ -24,11 +24,11 @@ def not_converged(optimum: Optimum) -> Finding:
     problem = optimum.problem
     solution = optimum.solution
     moving, stranded = np.zeros((2, len(optimum)), bool)
-    if problem.coordinates.axes and not optimum.pooled:
+    if problem.transform.axes and not optimum.pooled:
         enough = STILL_MOVING * noise_floor(optimum)
         damping = np.full(len(optimum), 1e-6)
         stranded = solution.cost - cost_from_first_time(problem) > enough
-        promised = propose(problem.coordinates, solution.point, solution.gram, damping)[1]
+        promised = propose(problem.transform, solution.point, solution.gram, damping)[1]
         # At a kink or on a plateau, a promised gain is not to be had.
         if len(rows := np.flatnonzero(np.abs(promised) > enough)):
             rough = problem.fit_for_intervals(solution.cost).take(rows)

@@ -20,7 +20,7 @@ from fitpop.fitting.problem.transforms import FINE_SCALE
 from fitpop.models.registry import find_model
 
 LEVEL = 0.95
-# A parameter is profiled if its Wald interval reaches further than this in its plain coordinate.
+# A parameter is profiled if its Wald interval reaches further than this, unconstrained.
 # Profiles that never close start out wider. Initial values, often far down a tail, and
 # coordinates that are not logs start wider still before anything is amiss.
 SUSPECT = 0.5
@@ -36,15 +36,15 @@ def noise_floor(optimum: Optimum) -> Array:
     """The dispersion, or that of very good measurements if it is less."""
     least = optimum.rounding * (LEAST_NOISE / RESOLUTION) ** 2 / optimum.problem.points
     return (
-        optimum.dispersion
+        optimum.residual_variance
         if optimum.problem.noise_is_known
-        else np.maximum(optimum.dispersion, least)
+        else np.maximum(optimum.residual_variance, least)
     )
 
 
 def at_bounds(optimum: Optimum) -> Array:
     """-1 or 1 where a parameter rests on its lower or upper bound, else 0; (series, axes)."""
-    space = optimum.problem.coordinates
+    space = optimum.problem.transform
     sides = np.zeros(optimum.solution.point.shape)
     for i, name in enumerate(space.names):
         for side, limit in zip((-1, 1), space.limits[:, i]):
@@ -60,13 +60,13 @@ def open_ends(optimum: Optimum, unsound: Mask) -> Mask:
     An end is open if it is infinite or, for a positive parameter, 0. `unsound` marks the series
     whose fit is poor or unfinished.
     """
-    space = optimum.problem.coordinates
+    space = optimum.problem.transform
     model = optimum.problem.model
     result = np.zeros((*optimum.solution.point.shape, 2), bool)
     if not space.axes:
         return result
     floor = noise_floor(optimum)
-    reach = optimum.quantile(LEVEL) * np.sqrt(floor / optimum.dispersion)
+    reach = optimum.quantile(LEVEL) * np.sqrt(floor / optimum.residual_variance)
     usual = [
         SUSPECT_OTHER
         if a.kind != "log"
@@ -75,7 +75,7 @@ def open_ends(optimum: Optimum, unsound: Mask) -> Mask:
         else SUSPECT
         for a in space.axes
     ]
-    widths = optimum.plain_errors * reach[:, None]
+    widths = optimum.unconstrained_errors * reach[:, None]
     nonnegative = [p.name for p in model.parameters if p.domain == "nonnegative"]
     far = np.maximum(usual, 1) * WALD_SLACK
     far = np.where(np.isin(space.names, nonnegative), far / FINE_SCALE, far)  # a finer coordinate
@@ -85,7 +85,9 @@ def open_ends(optimum: Optimum, unsound: Mask) -> Mask:
     result |= (by_wald[:, None] & ~(widths < far))[..., None]
     inflation = optimum.inflation
     suspect = (
-        ~(widths < usual) | (inflation > SINGULAR) | (np.abs(space.plain(optimum.params)) > FAR)
+        ~(widths < usual)
+        | (inflation > SINGULAR)
+        | (np.abs(space.unconstrained(optimum.params)) > FAR)
     )
     # One loose parameter makes the linear picture of the others less trustworthy too.
     suspect |= suspect.any(1, keepdims=True) & (2 * widths > usual)
@@ -94,7 +96,7 @@ def open_ends(optimum: Optimum, unsound: Mask) -> Mask:
         quantities = estimated(optimum.problem)
         cutoff = floor * optimum.quantile(LEVEL) ** 2
         ends = profile_ends(optimum, quantities, both_sides(series, which), cutoff, locate=False)
-        result[series, which] = np.isinf(ends.plain).reshape(-1, 2)
+        result[series, which] = np.isinf(ends.unconstrained).reshape(-1, 2)
     # Where parameters only act together, rounding may stop a profile that nothing else would.
     return result | ((inflation > SINGULAR) & ~(widths < usual) & ~result.any(2))[..., None]
 
@@ -103,7 +105,7 @@ def needless_threshold(optimum: Optimum) -> Mask:
     """Whether the logistic model, which has no threshold, fits about as well; (series,)."""
     problem = optimum.problem
     name = problem.model.repeller
-    names = problem.coordinates.names
+    names = problem.transform.names
     if name not in names:
         return np.zeros(len(optimum), bool)
     if optimum.pooled:
@@ -117,13 +119,16 @@ def needless_threshold(optimum: Optimum) -> Mask:
         fix={k: v for k, v in settings.fix.items() if k != "r"},
         bounds={k: v for k, v in settings.bounds.items() if k != "r"},
     )
-    rival = optimize(problem.recast(logistic, settings), wide=False, fit_noise=False)[1]
-    return rival.cost - optimum.solution.cost < optimum.dispersion * optimum.quantile(LEVEL) ** 2
+    rival = optimize(problem.with_model(logistic, settings), wide=False, fit_noise=False)[1]
+    return (
+        rival.cost - optimum.solution.cost
+        < optimum.residual_variance * optimum.quantile(LEVEL) ** 2
+    )
 
 
 def identification(optimum: Optimum, unsound: Mask) -> tuple[list[Finding], Mask]:
     """The flags `unidentified` and `at_bound`, and the undetermined parameters (series, axes)."""
-    space = optimum.problem.coordinates
+    space = optimum.problem.transform
     repeller = optimum.problem.model.repeller
     bounds = at_bounds(optimum)
     ends = open_ends(optimum, unsound) & (bounds == 0)[..., None]
@@ -144,9 +149,9 @@ def identification(optimum: Optimum, unsound: Mask) -> tuple[list[Finding], Mask
 
 def _undetermined(optimum: Optimum, row: int, marked: Mask, ends: Mask) -> str:
     model = optimum.problem.model
-    space = optimum.problem.coordinates
+    space = optimum.problem.transform
     names = [name for name, mark in zip(space.names, marked) if mark]
-    plain = space.plain(optimum.params)[row]
+    plain = space.unconstrained(optimum.params)[row]
     sunk = [
         f"{n}-" for n, end, at in zip(space.names, ends, plain) if end[0] and not end[1] and at < 0
     ]
@@ -169,8 +174,8 @@ def _undetermined(optimum: Optimum, row: int, marked: Mask, ends: Mask) -> str:
 def _resting(optimum: Optimum, sides: Array) -> Iterator[str]:
     problem = optimum.problem
     for i in np.flatnonzero(sides):
-        name = problem.coordinates.names[i]
-        limit = problem.coordinates.limits[int(sides[i] > 0), i]
+        name = problem.transform.names[i]
+        limit = problem.transform.limits[int(sides[i] > 0), i]
         where = f"{name} rests on its {'upper' if sides[i] > 0 else 'lower'} bound, {limit:g}"
         if limit != 0 and limit in problem.settings.bounds.get(name, ()):
             yield f"{where}, so the bound sets it and not the data. Widen --bounds."

@@ -10,7 +10,7 @@ from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import minimize
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.problem.problem import Problem
-from fitpop.fitting.problem.transforms import to_plain
+from fitpop.fitting.problem.transforms import to_unconstrained
 
 MATTERS = 0.1  # a change by this share, if it also leaves the 95% interval
 WORTH_A_REFIT = 0.04  # the change that a linear model of the fit predicts
@@ -19,7 +19,7 @@ WORTH_A_REFIT = 0.04  # the change that a linear model of the fit predicts
 def other_initial(problem: Problem) -> Problem:
     """The problem with the other choice of `initial`."""
     other = "first" if problem.settings.initial == "estimate" else "estimate"
-    return problem.recast(problem.model, replace(problem.settings, initial=other))
+    return problem.with_model(problem.model, replace(problem.settings, initial=other))
 
 
 def cost_from_first_time(problem: Problem) -> Array:
@@ -35,15 +35,15 @@ def cost_from_first_time(problem: Problem) -> Array:
     if (
         not moved
         or not model.initials
-        or set(model.initials) & {*settings.named, *problem.coordinates.held}
+        or set(model.initials) & {*settings.named, *problem.transform.fixed}
     ):
         return np.full(len(problem), np.inf)
     start = problem.times[:, :1]
     shift = 0 if model.clock == "absolute" else start
     problem = replace(problem, times=problem.times - shift, begin=start - shift)
-    return optimize(problem.recast(model, replace(settings, t0=None)), wide=False, fit_noise=False)[
-        1
-    ].cost
+    return optimize(
+        problem.with_model(model, replace(settings, t0=None)), wide=False, fit_noise=False
+    )[1].cost
 
 
 def initial_shifts(optimum: Optimum, determined: Mask, *, exact: bool) -> Array:
@@ -52,7 +52,7 @@ def initial_shifts(optimum: Optimum, determined: Mask, *, exact: bool) -> Array:
     With `exact`, the values come from a full search, as the option itself would give them.
     """
     problem = optimum.problem
-    space = optimum.problem.coordinates
+    space = optimum.problem.transform
     result = np.full(optimum.solution.point.shape, np.nan)
     headline: Mask = _headline(problem) & determined
     rows = np.flatnonzero(_has_a_choice(optimum) & headline.any(1))
@@ -66,11 +66,11 @@ def initial_shifts(optimum: Optimum, determined: Mask, *, exact: bool) -> Array:
     margin = np.maximum(MATTERS * np.abs(own), (optimum.errors.T * optimum.quantile(0.95)).T[rows])
 
     def shifted(point: Array) -> Array:
-        moved = other.coordinates.decode(point)
+        moved = other.transform.decode(point)
         values = np.hstack([moved[name] for name in space.names])
         return np.where(headline[rows] & (np.abs(values - own) > margin), values, np.nan)
 
-    start = other.coordinates.encode(params)
+    start = other.transform.encode(params)
     result[rows] = shifted(minimize(other, start, iterations=10, tolerance=1e-3).point)
     if exact and not np.isnan(result).all():
         # A system's full search would double the cost of its fit, so it is only carried to the end.
@@ -87,7 +87,7 @@ def _headline(problem: Problem) -> Mask:
     model = problem.model
     free = [p for p in model.parameters if p.name not in (*model.initials, model.repeller)]
     levels = [p for p in free if p.time == 0 and sum(p.states) == 1]
-    return np.isin(problem.coordinates.names, [p.name for p in levels or free])
+    return np.isin(problem.transform.names, [p.name for p in levels or free])
 
 
 def _has_a_choice(optimum: Optimum) -> Mask:
@@ -103,17 +103,17 @@ def _has_a_choice(optimum: Optimum) -> Mask:
 
 
 def _linear_shifts(optimum: Optimum) -> Array:
-    """How far plain coordinates would follow each initial value to the first observation."""
+    """How far unconstrained coordinates would follow the initial values to the first reading."""
     problem = optimum.problem
-    space = optimum.problem.coordinates
-    covariance = optimum.plain_covariance
+    space = optimum.problem.transform
+    covariance = optimum.unconstrained_covariance
     total = np.zeros(optimum.solution.point.shape)
     for species, name in enumerate(problem.model.initials):
         i = space.names.index(name)
         kind = space.axes[i].kind
         unit = space.unit[:, i]
-        move = to_plain(kind, problem.first[:, species], unit)
-        move = np.nan_to_num(move - to_plain(kind, optimum.params[name][:, 0], unit))
+        move = to_unconstrained(kind, problem.first[:, species], unit)
+        move = np.nan_to_num(move - to_unconstrained(kind, optimum.params[name][:, 0], unit))
         total += np.abs(covariance[:, :, i] * (move / covariance[:, i, i])[:, None])
     return total
 
@@ -123,9 +123,9 @@ def initial_sensitive(optimum: Optimum, determined: Mask, exact: bool) -> Findin
     values = initial_shifts(optimum, determined, exact=exact)
 
     def sentence(row: int) -> str:
-        own = np.array([optimum.params[name][row, 0] for name in problem.coordinates.names])
+        own = np.array([optimum.params[name][row, 0] for name in problem.transform.names])
         i = int(np.nanargmax(np.abs(values[row] / own - 1)))
-        name = problem.coordinates.names[i]
+        name = problem.transform.names[i]
         starts = joined(list(problem.model.initials))
         how = f"holding {starts} at the first observation (--initial first)"
         if problem.settings.initial == "first":

@@ -53,7 +53,7 @@ class Curves:
         curves = np.full((len(points), 1, self.problem.values.shape[1], len(times)), np.nan)
         for curve, point in zip(curves, points):
             with suppress(FitError):
-                curve[0] = self.at(self.problem.coordinates.decode(point), times)
+                curve[0] = self.at(self.problem.transform.decode(point), times)
         return curves
 
     def band(
@@ -93,11 +93,11 @@ class Curves:
 
     def _curve_variance(self, times: Array, means: Array, undetermined: Mask) -> Array:
         optimum = self.optimum
-        if not self.problem.coordinates.axes:
+        if not self.problem.transform.axes:
             return np.zeros_like(means)
         if undetermined.any() and not optimum.pooled:
             gram = optimum.solution.gram.copy()
-            np.einsum("sii->si", gram)[:, :-1] += optimum.dispersion[0] / VAGUE**2
+            np.einsum("sii->si", gram)[:, :-1] += optimum.residual_variance[0] / VAGUE**2
             optimum = replace(optimum, solution=replace(optimum.solution, gram=gram))
         curves = partial(self._near, times=times)
         slopes = finite_differences(curves, optimum.solution.point, STEP, central=True).slopes[:, 0]
@@ -112,7 +112,7 @@ class Curves:
         )
         if not problem.noise.scaled:
             return variance
-        level = np.full_like(means, self.optimum.dispersion[0])
+        level = np.full_like(means, self.optimum.residual_variance[0])
         if problem.weights is not None:
             spreads = problem.weights[0] ** -2.0
             origin = Origin(problem.begin, problem.previous)

@@ -45,7 +45,7 @@ def refits(optimum: Optimum, undetermined: Mask, draws: int) -> tuple[Array, flo
         found = [
             minimize(
                 batch,
-                np.clip(start, batch.coordinates.lower, batch.coordinates.upper),
+                np.clip(start, batch.transform.lower, batch.transform.upper),
                 tolerance=TOLERANCE,
                 iterations=40,
             )
@@ -78,7 +78,7 @@ def _estimate_phi(
     observed, clear = serial_correlation(optimum, HINT)
     if not clear[0]:
         return 0.0, max(1 - optimum.solution.point.shape[1] / len(when.track), 1 / len(when.track))
-    slopes = problem.linearize(optimum.solution.point)[:-1, 0, problem.seen.ravel()]
+    slopes = problem.jacobian(optimum.solution.point)[:-1, 0, problem.seen.ravel()]
     slopes = np.array([np.bincount(when.group, slope) for slope in slopes]) / np.bincount(
         when.group
     )

@@ -21,7 +21,7 @@ from fitpop.fitting.inference.profile import (
 from fitpop.fitting.inference.quantities import Quantity
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.curve_search import WELL_PINNED
-from fitpop.fitting.problem.transforms import Coordinates
+from fitpop.fitting.problem.transforms import Transform
 
 METHODS = ("profile", "wald", "bootstrap")
 SIDES = np.array([-1.0, 1.0])
@@ -34,7 +34,7 @@ def wald(
     """The estimate plus and minus so many standard errors, within what the quantity can be."""
     ends = np.empty((len(quantities), 2))
     for i, quantity in enumerate(quantities):
-        value_at = partial(_value_at, quantity, optimum.problem.coordinates)
+        value_at = partial(_value_at, quantity, optimum.problem.transform)
         table = jacobian_table(value_at, optimum.solution.point, central=True)[:, 0, 0]
         error = np.sqrt(table[:-1] @ optimum.covariance[0] @ table[:-1])
         if (i < len(undetermined) and undetermined[i]) or np.isnan(error):
@@ -43,7 +43,7 @@ def wald(
     return ends
 
 
-def _value_at(quantity: Quantity, space: Coordinates, points: Array) -> Array:
+def _value_at(quantity: Quantity, space: Transform, points: Array) -> Array:
     return quantity.formula(space.decode(points)) + 0 * points[..., :1]
 
 
@@ -58,7 +58,7 @@ def traced(
 
 def _cutoff(optimum: Optimum, undetermined: Mask, level: float) -> Array:
     # Judged as the flags judge it, so that exact data do not seem to settle what they cannot.
-    dispersion = noise_floor(optimum) if undetermined.any() else optimum.dispersion
+    dispersion = noise_floor(optimum) if undetermined.any() else optimum.residual_variance
     return dispersion * optimum.quantile(level) ** 2
 
 
@@ -66,8 +66,9 @@ def profile(
     optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float
 ) -> Array:
     found = traced(optimum, quantities, undetermined, level)
-    ends, problem = found.plain.reshape(-1, 2), optimum.problem
-    plain_sailing = problem.model.guess and (optimum.plain_errors < WELL_PINNED / 2).all()
+    ends = found.unconstrained.reshape(-1, 2)
+    problem = optimum.problem
+    plain_sailing = problem.model.guess and (optimum.unconstrained_errors < WELL_PINNED / 2).all()
     if not problem.model.dynamics.costly and not plain_sailing:
         cutoff = _cutoff(optimum, undetermined, level)
         for i, side in np.ndindex(len(undetermined), 2):
@@ -76,7 +77,7 @@ def profile(
             ):
                 # Such a point fits well enough, so it lies within every interval.
                 inside = np.array(
-                    [q.plain(problem.coordinates.decode(point)).item() for q in quantities]
+                    [q.unconstrained(problem.transform.decode(point)).item() for q in quantities]
                 )
                 ends[i, side] = end
                 ends = np.column_stack([np.fmin(ends[:, 0], inside), np.fmax(ends[:, 1], inside)])
@@ -97,10 +98,11 @@ def bootstrap(
         )
     known = optimum.problem.noise_is_known and dof == optimum.dof[0]
     tail = (1 - level) / 2 if known else special.ndtr(special.stdtrit(dof, (1 - level) / 2))
-    params, ends = optimum.problem.coordinates.decode(points[:, None]), []
+    params = optimum.problem.transform.decode(points[:, None])
+    ends = []
     for i, quantity in enumerate(quantities):
-        plain = np.broadcast_to(quantity.plain(params), (len(points), 1, 1)).ravel()
-        centre = quantity.plain(optimum.params).item()
+        plain = np.broadcast_to(quantity.unconstrained(params), (len(points), 1, 1)).ravel()
+        centre = quantity.unconstrained(optimum.params).item()
         # A draw in which the quantity does not exist could lie on either side.
         low = np.quantile(np.where(np.isnan(plain), -np.inf, plain), tail, method="lower")
         high = np.quantile(np.where(np.isnan(plain), np.inf, plain), 1 - tail, method="higher")
@@ -118,7 +120,7 @@ def profile_points(
     optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float
 ) -> list[Array]:
     """For each quantity, sorted pairs of a value and the root of its rise over the cut-off."""
-    curves = [[[quantity.plain(optimum.params).item(), 0.0]] for quantity in quantities]
+    curves = [[[quantity.unconstrained(optimum.params).item(), 0.0]] for quantity in quantities]
     cutoff = optimum.quantile(level)[0]
     for share in PLOTTED_HEIGHTS:
         part = 2 * special.stdtr(optimum.dof[0], share * cutoff) - 1

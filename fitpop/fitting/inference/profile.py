@@ -25,7 +25,7 @@ from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import minimize, shortened
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.problem.problem import Problem
-from fitpop.fitting.problem.transforms import LOG_RANGE, Coordinates
+from fitpop.fitting.problem.transforms import LOG_RANGE, Transform
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ ROUGH_HEIGHT = 0.05
 VALLEYS = 3  # how often an end is checked by a full search
 TAIL = 10.0  # a coordinate beyond this lies far down the tail of its curve
 
-# Past these plain coordinates a quantity has no limit.
+# Past these unconstrained coordinates a quantity has no limit.
 FAR = 18.0  # a factor of 1e8
 FAR_TIME = 1000.0  # lengths of the record
 FAR_INTEGRATED = 4.0  # a factor of 50 from the estimate: a system turns stiff long before `FAR`
@@ -68,19 +68,19 @@ class Penalized:
     weight: Array
 
     @property
-    def coordinates(self) -> Coordinates:
-        return self.problem.coordinates
+    def transform(self) -> Transform:
+        return self.problem.transform
 
     def take(self, rows: Any) -> "Penalized":
         arrays = {k: getattr(self, k)[rows] for k in ("series", "which", "target", "weight")}
         return replace(self, problem=self.problem.take(rows), **arrays)
 
     def position(self, points: Array) -> Array:
-        """The plain coordinate of each row's quantity, for points (..., rows, axes)."""
-        params = self.coordinates.decode(points)
+        """The unconstrained coordinate of each row's quantity, for points (..., rows, axes)."""
+        params = self.transform.decode(points)
         result = np.empty(points.shape[:-1])
         for i in set(self.which.tolist()):
-            plain = self.quantities[i].plain(params, self.series)[..., 0]
+            plain = self.quantities[i].unconstrained(params, self.series)[..., 0]
             np.copyto(result, plain, where=self.which == i)
         return result
 
@@ -96,14 +96,14 @@ class Penalized:
 
 @dataclass(frozen=True, eq=False)
 class Ends:
-    """Ends of intervals in plain coordinates, infinite where there is no limit.
+    """Ends of intervals in unconstrained coordinates, infinite where there is no limit.
 
     Attributes:
         last_inside: The last point found inside each interval.
-        trace: For every point visited: its task, its plain coordinate, and its height.
+        trace: For every point visited: its task, its unconstrained coordinate, and its height.
     """
 
-    plain: Array
+    unconstrained: Array
     last_inside: Array
     trace: Array
 
@@ -133,7 +133,7 @@ def profile_ends(
 class _Profiles:
     """Predictor-corrector continuation along the profiles, one row for each end.
 
-    The root search sees plain coordinates times the side, so that every row moves upwards.
+    The root search sees unconstrained coordinates times the side, so that every row moves upwards.
 
     Attributes:
         point: The last point found inside the interval.
@@ -171,7 +171,7 @@ class _Profiles:
         is_initial = np.isin([q.name for q in quantities], problem.model.initials)[which]
         self.search = RootSearch(
             start=start,
-            first_step=np.sqrt(variance * cutoff / optimum.dispersion[series]),
+            first_step=np.sqrt(variance * cutoff / optimum.residual_variance[series]),
             horizon=horizon(problem, kinds, start, is_initial & (side < 0)),
             tolerance=tolerance,
         )
@@ -210,7 +210,7 @@ class _Profiles:
 
     def _start_underflows(self, point: Array) -> Mask:
         problem = self.objective.problem
-        initials = np.isin(problem.coordinates.names, problem.model.initials)
+        initials = np.isin(problem.transform.names, problem.model.initials)
         return (point[:, initials] <= -LOG_RANGE).any(1)
 
     def ends(self) -> Ends:
@@ -221,7 +221,7 @@ class _Profiles:
 
 def _predict(objective: Penalized, last: Array, move: Array) -> Array:
     """A start for the next solve: further along the tangent, unless that is worse than staying."""
-    space = objective.coordinates
+    space = objective.transform
     move = shortened(move, space.reach(last))
     # Far down a tail, the log of a start is a rate times a delay, and so moves by a factor.
     bent = np.where(np.abs(last) > TAIL, last * np.exp(move / last), last + move)
@@ -250,23 +250,23 @@ def other_valleys(
         value = quantity.value(end).item()
         if not np.isfinite(end) or np.isclose(value, quantity.limits, rtol=1e-6, atol=0).any():
             return
-        held = problem.recast(
+        held = problem.with_model(
             problem.model,
             replace(problem.settings, fix={**problem.settings.fix, quantity.name: value}),
         )
         found = optimize(held, fit_noise=False)[1]
-        point = np.nan_to_num(problem.coordinates.encode(held.coordinates.decode(found.point)))
+        point = np.nan_to_num(problem.transform.encode(held.transform.decode(found.point)))
         there = Optimum(problem, minimize(problem, point, iterations=0))
         if not highest - there.solution.cost > ROUGH_HEIGHT * cutoff:
             return
         task = np.array([0]), np.array([which]), np.array([side])
         further = profile_ends(there, quantities, task, highest - there.solution.cost)
-        end = side * max(side * further.plain[0], side * end)
+        end = side * max(side * further.unconstrained[0], side * end)
         yield further.last_inside, end
 
 
 def horizon(problem: Problem, kinds: NDArray[np.str_], start: Array, tail: Any = False) -> Array:
-    """How far out a quantity has no limit: like `start`, a plain coordinate times the side.
+    """How far out a quantity has no limit: like `start`, a unconstrained coordinate times the side.
 
     `tail` marks the low side of an initial value, which a sound S-curve can make very small.
     """

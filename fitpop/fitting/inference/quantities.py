@@ -9,13 +9,13 @@ import numpy as np
 
 from fitpop._typing import Array, Values
 from fitpop.fitting.problem.problem import Problem
-from fitpop.fitting.problem.transforms import Kind, from_plain, to_plain
+from fitpop.fitting.problem.transforms import Kind, from_unconstrained, to_unconstrained
 from fitpop.models.base import Model
 
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
-    """A function of the parameters, with a plain coordinate of its own.
+    """A function of the parameters, with a unconstrained coordinate of its own.
 
     `unit` and `origin` are (series, 1). `limits` are in the user's units. `pace` marks a rate or
     a duration.
@@ -29,16 +29,16 @@ class Quantity:
     limits: tuple[float, float]
     pace: bool
 
-    def plain(self, params: Values, rows: Any = slice(None)) -> Array:
-        return to_plain(self.kind, self.formula(params), self.unit[rows], self.origin[rows])
+    def unconstrained(self, params: Values, rows: Any = slice(None)) -> Array:
+        return to_unconstrained(self.kind, self.formula(params), self.unit[rows], self.origin[rows])
 
     def value(self, plain: Any) -> Array:
-        return np.clip(from_plain(self.kind, plain, self.unit, self.origin), *self.limits)
+        return np.clip(from_unconstrained(self.kind, plain, self.unit, self.origin), *self.limits)
 
 
 def estimated(problem: Problem) -> list[Quantity]:
     """The estimated parameters, in the order of the axes."""
-    space = problem.coordinates
+    space = problem.transform
     rates = {p.name for p in problem.model.parameters if p.time < 0}
     return [
         Quantity(

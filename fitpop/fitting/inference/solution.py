@@ -18,7 +18,7 @@ from fitpop._typing import Array, Mask
 from fitpop.fitting.inference.criteria import criteria
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of, invert
 from fitpop.fitting.problem.problem import Problem, gram_matrix
-from fitpop.fitting.problem.transforms import plain_slope
+from fitpop.fitting.problem.transforms import unconstrained_slope
 from fitpop.models.base import OFFSET
 
 
@@ -31,7 +31,7 @@ class Pooled:
 
     covariance: Array
     dof: float
-    dispersion: float
+    residual_variance: float
     noise: tuple[float, ...]
 
 
@@ -53,7 +53,7 @@ class Optimum:
     @cached_property
     def params(self) -> dict[str, Array]:
         """Each (series, 1), held ones included."""
-        return self.problem.coordinates.decode(self.solution.point)
+        return self.problem.transform.decode(self.solution.point)
 
     @cached_property
     def means(self) -> Array:
@@ -87,10 +87,10 @@ class Optimum:
         return self.problem.points - self.solution.point.shape[1]
 
     @cached_property
-    def dispersion(self) -> Array:
+    def residual_variance(self) -> Array:
         """The variance of a weighted residual."""
         if self.pooled:
-            return np.full(len(self), self.pooled.dispersion)
+            return np.full(len(self), self.pooled.residual_variance)
         if self.problem.noise_is_known:
             return np.ones(len(self))
         if self.problem.shape is not None:  # the most likely shape is biased as rss / n is
@@ -109,29 +109,29 @@ class Optimum:
         """In search coordinates."""
         if self.pooled:
             return self.pooled.covariance
-        return invert(self.solution.gram[:, :-1, :-1]) * self.dispersion[:, None, None]
+        return invert(self.solution.gram[:, :-1, :-1]) * self.residual_variance[:, None, None]
 
     @property
     def inflation(self) -> Array:
         """How many times larger each variance is for not knowing the other parameters."""
         curvature = np.einsum("sii->si", self.solution.gram)[:, :-1]
-        return np.einsum("sii->si", self.covariance) * curvature / self.dispersion[:, None]
+        return np.einsum("sii->si", self.covariance) * curvature / self.residual_variance[:, None]
 
     @cached_property
-    def plain_covariance(self) -> Array:
-        if not self.problem.coordinates.linked:
+    def unconstrained_covariance(self) -> Array:
+        if not self.problem.transform.anchored:
             return self.covariance
-        slopes = plain_slopes(self.problem, self.solution.point)
+        slopes = unconstrained_slopes(self.problem, self.solution.point)
         return slopes @ self.covariance @ slopes.swapaxes(1, 2)
 
     @cached_property
-    def plain_errors(self) -> Array:
-        return np.sqrt(np.abs(np.einsum("sii->si", self.plain_covariance)))
+    def unconstrained_errors(self) -> Array:
+        return np.sqrt(np.abs(np.einsum("sii->si", self.unconstrained_covariance)))
 
     @cached_property
     def errors(self) -> Array:
         """Standard errors in the user's units, (series, axes)."""
-        return self.plain_errors * unit_slopes(self.problem, self.params)
+        return self.unconstrained_errors * unit_slopes(self.problem, self.params)
 
     @cached_property
     def loglik(self) -> Array:
@@ -167,21 +167,21 @@ class Optimum:
         }
 
 
-def plain_slopes(problem: Problem, point: Array) -> Array:
-    """The derivatives of plain coordinates by search coordinates, (series, plain, search)."""
-    coordinates = problem.coordinates
+def unconstrained_slopes(problem: Problem, point: Array) -> Array:
+    """The derivatives of unconstrained coordinates by search ones, (series, axes, axes)."""
+    transform = problem.transform
     table = jacobian_table(
-        lambda at: coordinates.plain(coordinates.decode(at)), point, central=True
+        lambda at: transform.unconstrained(transform.decode(at)), point, central=True
     )
     return table[:-1].transpose(1, 2, 0)
 
 
 def unit_slopes(problem: Problem, params: Mapping[str, Array]) -> Array:
-    """The change in each estimated parameter per unit of its plain coordinate, (series, axes)."""
-    slopes = np.empty_like(problem.coordinates.unit)
-    for i, axis in enumerate(problem.coordinates.axes):
-        slopes[:, i] = plain_slope(
-            axis.kind, params[axis.name][:, 0], problem.coordinates.unit[:, i]
+    """The change in each parameter per unit of its unconstrained coordinate, (series, axes)."""
+    slopes = np.empty_like(problem.transform.unit)
+    for i, axis in enumerate(problem.transform.axes):
+        slopes[:, i] = unconstrained_slope(
+            axis.kind, params[axis.name][:, 0], problem.transform.unit[:, i]
         )
     return slopes
 
@@ -193,10 +193,10 @@ def optimum_at(
 
     The noise is fitted to them, unless a joint fit gives it.
     """
-    point = problem.coordinates.encode({k: v for k, v in params.items() if k != OFFSET})
+    point = problem.transform.encode({k: v for k, v in params.items() if k != OFFSET})
     if noise:
         problem = problem.with_noise(noise)
     elif problem.noise_is_fitted:
         problem = problem.with_noise_fitted(point)
-    gram = gram_matrix(problem.linearize(point, central=True))
+    gram = gram_matrix(problem.jacobian(point, central=True))
     return Optimum(problem, Solution(point, cost_of(gram), gram))

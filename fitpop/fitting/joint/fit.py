@@ -16,9 +16,9 @@ from fitpop.fitting.options import (
     check_parameters,
     parameters_of,
 )
+from fitpop.fitting.problem.build import build_problem
 from fitpop.fitting.problem.panel import Panel, padded_panel
-from fitpop.fitting.problem.problem import pose
-from fitpop.fitting.problem.validation import held_names, refusals
+from fitpop.fitting.problem.validation import fixed_names, validation_errors
 from fitpop.fitting.results.fits import BatchDetails, Fits, tidy_table
 from fitpop.models.base import Model
 
@@ -36,7 +36,7 @@ def fit_sharing(collection: Collection, model: Model, settings: Settings, names:
     with np.errstate(all="ignore"):
         if len(usable):
             panel = padded_panel(collection, usable, model)
-            refused = refusals(panel, model, settings, shared=len(names))
+            refused = validation_errors(panel, model, settings, shared=len(names))
             results.reasons |= {int(usable[row]): reason for row, reason in refused.items()}
             usable = np.delete(usable, list(refused))
         if len(usable) < 2:
@@ -61,15 +61,15 @@ def _check_shared(
     for name in names:
         if name not in known:
             raise unknown(f"parameter of {model.name}:", name, known)
-        if name in held_names(model, settings, observed):
+        if name in fixed_names(model, settings, observed):
             raise InputError(
                 f"{name} is held, so it cannot be shared too. Leave it out of --share."
             )
 
 
 def _solved(panel: Panel, model: Model, names: list[str], settings: Settings) -> JointOptimum:
-    problem = pose(panel, model, settings)
-    free = len(names) + len(problem) * (len(problem.coordinates.axes) - len(names))
+    problem = build_problem(panel, model, settings)
+    free = len(names) + len(problem) * (len(problem.transform.axes) - len(names))
     if problem.points.sum() <= free:
         raise InputError(
             f"Too few points: the joint fit has {free} parameters and {problem.points.sum():g} "

@@ -51,9 +51,9 @@ def fit_jointly(posed: Problem, names: Sequence[str]) -> JointOptimum:
         posed.scales.span.max() + 0 * origin,
         sizes.max(0) + 0 * sizes,
     )
-    together = replace(posed, scales=Scales(*common)).recast(posed.model, posed.settings, names)
+    together = replace(posed, scales=Scales(*common)).with_model(posed.model, posed.settings, names)
     joint = together.with_noise(noise)
-    shared = np.isin(together.coordinates.names, names)
+    shared = np.isin(together.transform.names, names)
     alone = _carried_over(posed, apart, joint)
 
     sample = np.unique(np.linspace(0, len(joint) - 1, SAMPLE).round().astype(int))
@@ -90,15 +90,15 @@ def fit_jointly(posed: Problem, names: Sequence[str]) -> JointOptimum:
 
 def _carried_over(source: Problem, point: Array, target: Problem) -> Array:
     """The same parameters as a point of another problem."""
-    return np.nan_to_num(target.coordinates.encode(source.coordinates.decode(point)))
+    return np.nan_to_num(target.transform.encode(source.transform.decode(point)))
 
 
 def _searched_own(problem: Problem, names: Sequence[str], point: Array) -> Array:
     """`point`, where no search of a series' own parameters finds a better valley for them."""
-    params = problem.coordinates.decode(point)
+    params = problem.transform.decode(point)
     settings = problem.settings
     fix = {**settings.fix, **{name: params[name][0].item() for name in names}}
-    held = problem.recast(problem.model, replace(settings, fix=fix))
+    held = problem.with_model(problem.model, replace(settings, fix=fix))
     found = _carried_over(held, optimize(held, wide=False, fit_noise=False)[1].point, problem)
     costs = costs_at(problem, np.stack([point, found]))
     return np.where((costs[1] < costs[0])[:, None], found, point)
@@ -115,8 +115,8 @@ def _shared_starts(problem: Problem, alone: Array) -> Array:
         params = {
             p.name: shapes[p.name][:, None, None] * one.scales.of(p) for p in model.parameters
         }
-        spread = np.nan_to_num(one.coordinates.encode(one.coordinates.decode(spread) | params))
-    tame = np.clip(np.clip(alone, -TAME, TAME), one.coordinates.lower, one.coordinates.upper)
+        spread = np.nan_to_num(one.transform.encode(one.transform.decode(spread) | params))
+    tame = np.clip(np.clip(alone, -TAME, TAME), one.transform.lower, one.transform.upper)
     points = np.concatenate([np.median([alone, tame], axis=1), tame, spread[:, 0]])
     if problem.settings.start:
         points = np.concatenate([with_user_start(one, points[:FINALISTS, None])[:, 0], points])
@@ -125,11 +125,11 @@ def _shared_starts(problem: Problem, alone: Array) -> Array:
 
 def _descend(problem: Problem, shared: Mask, starts: Array, alone: Array, iterations: int) -> Array:
     """From values of the shared axes (attempts, shared): points for all series, best first."""
-    space = problem.coordinates
+    space = problem.transform
     points = np.where(shared, 0, alone) + np.zeros((len(starts), 1, 1))
     points[..., shared] = starts[:, None]
     params = space.decode(points)
-    mirror = [-1 if axis.link == "near" else 1 for axis in space.axes]
+    mirror = [-1 if axis.relation == "near" else 1 for axis in space.axes]
     # Each series starts from its own fit, from its first observation, from there with the
     # others' typical parameters, and from the far side of an unstable equilibrium, which no descent
     # can cross.
@@ -167,7 +167,7 @@ def _pooled(optimum: Optimum, shared: Mask, noise: tuple[float, ...]) -> Optimum
     dispersion = max(solution.cost.sum(), optimum.rounding.sum()) / dof
     if not problem.level_is_estimated:
         dispersion = 1.0 if optimum.problem.noise_is_known else problem.points.sum() / dof
-    information = schur_complement(problem.coordinates, solution, shared)[:, :-1, :-1]
+    information = schur_complement(problem.transform, solution, shared)[:, :-1, :-1]
     curvature = solution.gram[:, :-1, :-1].copy()
     at = np.flatnonzero(shared)
     curvature[:, at[:, None], at] += information.sum(0) - information

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from fitpop._typing import Array, Mask
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, invert, minimize
 from fitpop.fitting.problem.problem import Problem
-from fitpop.fitting.problem.transforms import Coordinates
+from fitpop.fitting.problem.transforms import Transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +31,8 @@ class VariableProjection:
     attempts: NDArray[np.intp]
 
     @property
-    def coordinates(self) -> Coordinates:
-        space = self.problem.coordinates.take(0 * self.attempts)
+    def transform(self) -> Transform:
+        space = self.problem.transform.take(0 * self.attempts)
         axes = tuple(axis for axis, shared in zip(space.axes, self.shared) if shared)
         return replace(
             space, axes=axes, lower=space.lower[:, self.shared], upper=space.upper[:, self.shared]
@@ -49,7 +49,7 @@ class VariableProjection:
         better = costs < self.costs[self.attempts]
         self.costs[self.attempts[better]] = costs[better]
         self.points[self.attempts[better]] = solution.point.reshape(starts.shape)[better]
-        reduced = schur_complement(self.problem.coordinates, solution, self.shared)
+        reduced = schur_complement(self.problem.transform, solution, self.shared)
         total = reduced.reshape(*starts.shape[:2], *reduced.shape[1:]).sum(1)
         total[:, -1, -1] = costs
         return total
@@ -59,16 +59,16 @@ def fit_own(problem: Problem, shared: Mask, starts: Array) -> Solution:
     """From (attempts, series, axes), with the shared axes held; the rows come back flat."""
     flat = problem.take(np.tile(np.arange(len(problem)), len(starts)))
     start = starts.reshape(len(flat), -1)
-    space = flat.coordinates
+    space = flat.transform
     held = replace(
         space,
         lower=np.where(shared, start, space.lower),
         upper=np.where(shared, start, space.upper),
     )
-    return minimize(replace(flat, coordinates=held), start, iterations=20, tolerance=1e-10)
+    return minimize(replace(flat, transform=held), start, iterations=20, tolerance=1e-10)
 
 
-def schur_complement(space: Coordinates, solution: Solution, shared: Mask) -> Array:
+def schur_complement(space: Transform, solution: Solution, shared: Mask) -> Array:
     """Schur's complement: each series' Gram matrix of the shared axes, its own refitted."""
     own = np.flatnonzero(~shared)
     kept = np.flatnonzero(np.append(shared, True))

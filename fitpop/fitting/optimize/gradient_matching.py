@@ -18,7 +18,7 @@ from fitpop._typing import Array
 from fitpop.fitting.optimize.stages import Stage, refine
 from fitpop.fitting.optimize.starts import background, sobol_starts
 from fitpop.fitting.problem.problem import Problem, gram_matrix
-from fitpop.fitting.problem.transforms import Coordinates
+from fitpop.fitting.problem.transforms import Transform
 from fitpop.models.base import Model
 
 STARTS = 16
@@ -36,21 +36,19 @@ class GradientMatching:
     """
 
     model: Model
-    coordinates: Coordinates
+    transform: Transform
     times: Array
     states: Array
     per_capita: bool
 
     def take(self, rows: Any) -> "GradientMatching":
-        coordinates = self.coordinates.take(rows)
-        return replace(
-            self, coordinates=coordinates, times=self.times[rows], states=self.states[rows]
-        )
+        transform = self.transform.take(rows)
+        return replace(self, transform=transform, times=self.times[rows], states=self.states[rows])
 
     def residuals(self, points: Array) -> Array:
         states = self.states
         parts = self.model.dynamics.rate(
-            self.times, list(states.swapaxes(0, 1)), self.coordinates.decode(points)
+            self.times, list(states.swapaxes(0, 1)), self.transform.decode(points)
         )
         rates = np.stack(
             [np.broadcast_to(part, (len(points), *self.times.shape)) for part in parts], 2
@@ -97,7 +95,7 @@ def matched_starts(problem: Problem) -> Array:
     found = []
     for states, per_capita in ((raw, True), (smooth, True), (raw, False)):
         matching = GradientMatching(
-            problem.model, problem.coordinates, problem.times, states, per_capita
+            problem.model, problem.transform, problem.times, states, per_capita
         )
         found.append(refine(matching, starts, MATCH))
     points = np.concatenate(found)

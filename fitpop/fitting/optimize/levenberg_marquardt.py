@@ -14,7 +14,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from fitpop._typing import Array, Mask, Rows
-from fitpop.fitting.problem.transforms import Coordinates
+from fitpop.fitting.problem.transforms import Transform
 
 TIGHT = 1e-11  # a gain in the sum of squares below this share of it is no gain
 LOOSE = 1e-5  # enough to rank basins
@@ -39,7 +39,7 @@ class Objective(Protocol):
     """What the solver needs of a batch of problems."""
 
     @property
-    def coordinates(self) -> Coordinates: ...
+    def transform(self) -> Transform: ...
 
     def normal_equations(self, point: Array) -> Array:
         """The Gram matrix of [J r]: J'J bordered by J'r, with r'r in the corner."""
@@ -91,7 +91,7 @@ def minimize(
         live=live,
     )
     for _ in range(iterations if live.any() else 0):
-        trial, gain = descent.next_trial(objective.coordinates, tolerance)
+        trial, gain = descent.next_trial(objective.transform, tolerance)
         live = descent.live
         if not live.any():
             break
@@ -126,20 +126,20 @@ class _Descent:
         best.cost[self.rows] = self.cost
         best.gram[self.rows] = self.gram
 
-    def next_trial(self, coordinates: Coordinates, tolerance: float) -> tuple[Array, Array]:
+    def next_trial(self, transform: Transform, tolerance: float) -> tuple[Array, Array]:
         """The next points and their predicted gains. Rows with nothing to gain cease to be live."""
         least_gain = tolerance * self.cost
-        trial, gain = propose(coordinates, self.point, self.gram, self.damping)
+        trial, gain = propose(transform, self.point, self.gram, self.damping)
         worthwhile = np.abs(gain) > least_gain
         # A small gain may only mean heavy damping, unless a longer step has just failed.
         overdamped = self.live & ~worthwhile & (self.growth == FIRST_GROWTH)
         if overdamped.any():
             undamped = np.full_like(self.damping, LEAST_DAMPING)
-            overdamped &= propose(coordinates, self.point, self.gram, undamped)[1] > least_gain
+            overdamped &= propose(transform, self.point, self.gram, undamped)[1] > least_gain
         if overdamped.any():
             eased = self.damping[overdamped] / OVERDAMPED_EASING
             self.damping[overdamped] = np.maximum(eased, LEAST_DAMPING)
-            trial, gain = propose(coordinates, self.point, self.gram, self.damping)
+            trial, gain = propose(transform, self.point, self.gram, self.damping)
         self.live &= (worthwhile | overdamped) & (self.damping < MOST_DAMPING)
         return trial, gain
 
@@ -158,19 +158,17 @@ class _Descent:
         self.live &= self.cost > 0
 
 
-def propose(
-    coordinates: Coordinates, point: Array, gram: Array, damping: Array
-) -> tuple[Array, Array]:
+def propose(transform: Transform, point: Array, gram: Array, damping: Array) -> tuple[Array, Array]:
     """The end of a damped Gauss-Newton step, and the gain that the linear model expects of it."""
     # With the rows innermost, NumPy's loops run along them and not along the few axes.
     point = np.asfortranarray(point)
     gram = np.asfortranarray(gram)
-    lower = np.asfortranarray(coordinates.lower)
-    upper = np.asfortranarray(coordinates.upper)
+    lower = np.asfortranarray(transform.lower)
+    upper = np.asfortranarray(transform.upper)
     hessian = gram[:, :-1, :-1]
     gradient = gram[:, :-1, -1]
     cost = gram[:, -1, -1]
-    reach = coordinates.reach(point)
+    reach = transform.reach(point)
 
     matrix = hessian.copy("F")
     downhill = -gradient

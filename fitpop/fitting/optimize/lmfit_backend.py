@@ -52,10 +52,10 @@ class _MinpackObjective:
     def __init__(self, problem: Problem, start: Array) -> None:
         self.problem = problem
         self.start = start
-        self.lower = problem.coordinates.lower[0]
-        self.upper = problem.coordinates.upper[0]
+        self.lower = problem.transform.lower[0]
+        self.upper = problem.transform.upper[0]
         interior = (start > self.lower) & (start < self.upper)
-        signed = [axis.kind == "asinh" and not axis.link for axis in problem.coordinates.axes]
+        signed = [axis.kind == "asinh" and not axis.relation for axis in problem.transform.axes]
         self.free = np.flatnonzero(interior)
         self.linear = interior & np.array(signed, bool)
         self.first = np.where(self.linear, np.sinh(start), start)
@@ -84,7 +84,7 @@ class _MinpackObjective:
     def _linearized(self, point: Array) -> Array:
         """lmfit asks for residuals and Jacobian in turn, so the latest table is kept."""
         if not self._visited or not np.array_equal(point, self._visited[-1].point[0]):
-            self._table = self.problem.linearize(point[None], central=True)
+            self._table = self.problem.jacobian(point[None], central=True)
             gram = gram_matrix(self._table)
             self._visited.append(Solution(point[None], cost_of(gram), gram))
         return self._table[:, 0]

@@ -56,8 +56,8 @@ def settle_noise(problem: Problem, solution: Solution) -> tuple[Problem, Solutio
 
 
 def _search(problem: Problem, wide: bool, known: Known) -> Solution:
-    if not problem.coordinates.axes:
-        return minimize(problem, problem.coordinates.lower)
+    if not problem.transform.axes:
+        return minimize(problem, problem.transform.lower)
     if wide or not has_first_fit(problem):
         solution = _unsolved(problem)
         rows = np.arange(len(problem))
@@ -74,7 +74,7 @@ def _search(problem: Problem, wide: bool, known: Known) -> Solution:
 
 
 def _unsolved(problem: Problem) -> Solution:
-    series, axes = problem.coordinates.lower.shape
+    series, axes = problem.transform.lower.shape
     gram = np.full((series, axes + 1, axes + 1), np.nan)
     return Solution(np.zeros((series, axes)), np.full(series, np.inf), gram)
 
@@ -82,13 +82,13 @@ def _unsolved(problem: Problem) -> Solution:
 def _nested_fits(problem: Problem, known: Known) -> Array:
     """The best fits of the simpler models inside this one, as its own candidates."""
     known = dict(known)
-    found = [np.empty((0, *problem.coordinates.lower.shape))]
+    found = [np.empty((0, *problem.transform.lower.shape))]
     for relative in problem.model.relatives:
         if relative.name not in known:
             model = find_model(relative.name)
-            simpler = problem.recast(model, restrict(problem.settings, model))
-            known[relative.name] = simpler.coordinates.decode(_search(simpler, True, known).point)
+            simpler = problem.with_model(model, restrict(problem.settings, model))
+            known[relative.name] = simpler.transform.decode(_search(simpler, True, known).point)
         params = known[relative.name]
-        point = problem.coordinates.encode({**params, **relative.embed(params)})
+        point = problem.transform.encode({**params, **relative.embed(params)})
         found.append(np.nan_to_num(point)[None])
     return np.concatenate(found)

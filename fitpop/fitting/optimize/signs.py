@@ -16,8 +16,9 @@ from fitpop.fitting.optimize.levenberg_marquardt import minimize
 from fitpop.fitting.optimize.lmfit_backend import polish
 from fitpop.fitting.optimize.multistart import Known, optimize
 from fitpop.fitting.options import Settings
+from fitpop.fitting.problem.build import build_problem
 from fitpop.fitting.problem.panel import Panel
-from fitpop.fitting.problem.problem import Problem, pose
+from fitpop.fitting.problem.problem import Problem
 from fitpop.models.base import Model
 
 ILL_CONDITIONED = 1e6  # variance inflation
@@ -55,12 +56,12 @@ def best_signed(
 
     A series with no possible curve is in none.
     """
-    positive = Optimum(*optimize(pose(panel, model, settings), wide=wide, known=known))
+    positive = Optimum(*optimize(build_problem(panel, model, settings), wide=wide, known=known))
     trials = [(np.arange(len(positive)), positive)]
     winner = np.where(positive.found, 0, -1)
     for rows, names, margin in _sign_trials(positive):
         best = _best_loglik(trials, winner)[rows]
-        problem = pose(panel.take(rows), model, any_sign(settings, names))
+        problem = build_problem(panel.take(rows), model, any_sign(settings, names))
         signed = _searched(problem, positive.take(rows), best, wide)
         winner[rows[signed.found & (signed.loglik > best + margin)]] = len(trials)
         trials.append((rows, signed))
@@ -82,11 +83,13 @@ def _best_loglik(trials: list[tuple[Rows, Optimum]], winner: Rows) -> Array:
 def _sign_trials(positive: Optimum) -> Iterator[tuple[Rows, list[str], Array | float]]:
     """Series, the parameters to free for them, and the gain in log-likelihood that must result."""
     problem = positive.problem
-    names = np.array(problem.coordinates.names)
+    names = np.array(problem.transform.names)
     doubtful = np.isin(names, unsigned(problem.model, problem.settings))
     if not doubtful.any():
         return
-    reach = positive.plain_errors * positive.quantile(0.95)[:, None]  # of a log, so relative
+    reach = (
+        positive.unconstrained_errors * positive.quantile(0.95)[:, None]
+    )  # of a log, so relative
     freed = doubtful & ~(np.abs(positive.solution.point) > REMOTE + reach)
     for pattern in np.unique(freed, axis=0):
         if pattern.any():
@@ -115,7 +118,7 @@ def _searched(problem: Problem, positive: Optimum, best: Array, wide: bool) -> O
     signed = Optimum(*optimize(problem, wide=wide))
     problem = signed.problem
     better = signed.loglik > best + CLEARLY_BETTER
-    kept = np.nan_to_num(problem.coordinates.encode(positive.params))
+    kept = np.nan_to_num(problem.transform.encode(positive.params))
     start = np.where(better[:, None], signed.solution.point, kept)
     solution = minimize(problem, start, iterations=SETTLING_ITERATIONS)
     # The batched solver squares the condition number; lmfit does not.

@@ -75,7 +75,7 @@ def data_start(problem: Problem) -> Array:
     times = (problem.times - problem.times[:, :1]) / problem.scales.span
     scaled = problem.model.guess(times, (problem.values[:, 0] - baseline) / problem.scales.sizes)
     params = _unscaled(problem, {name: value[:, None] for name, value in scaled.items()})
-    point = problem.coordinates.encode(
+    point = problem.transform.encode(
         _moved_to_t0(problem, params) | problem.observation.start(baseline)
     )
     return np.nan_to_num(point)
@@ -104,19 +104,19 @@ def _shaped(problem: Problem, cube: Array) -> tuple[Array, Array]:
     elapsed = problem.times - problem.times[:, :1]
     curves = model.dynamics.value(params, [params["N0"]], 0.0, elapsed)
     height = _best_height(problem, curves, baseline)
-    if "N0" in problem.coordinates.held and problem.settings.t0 is None:
+    if "N0" in problem.transform.fixed and problem.settings.t0 is None:
         # Half of the shapes keep their form and start from it, however well their height suits.
-        through = problem.coordinates.held["N0"] / params["N0"]
+        through = problem.transform.fixed["N0"] / params["N0"]
         height = np.where((cube[4, :, None, None] < 0.5) & (through > 0), through, height)
     for parameter in model.parameters:
         if parameter.states:
             params[parameter.name] = params[parameter.name] * height ** parameter.states[0]
-    points = problem.coordinates.encode(
+    points = problem.transform.encode(
         _moved_to_t0(problem, params) | problem.observation.start(baseline)
     )
     points = np.nan_to_num(points)
     settings = problem.settings
-    if problem.coordinates.held or settings.bounds or settings.t0 is not None:
+    if problem.transform.fixed or settings.bounds or settings.t0 is not None:
         return points, costs_at(problem, points)
     costs = (problem.misfit((curves * height + baseline)[:, :, None]) ** 2).sum((2, 3))
     return points, np.nan_to_num(costs, nan=np.inf, posinf=np.inf)
@@ -129,7 +129,7 @@ def _best_height(problem: Problem, curves: Array, baseline: Array) -> Array:
 
 def sobol_starts(problem: Problem, count: int) -> Array:
     """Points around each parameter's natural size, for a model that has no shapes of its own."""
-    params = problem.coordinates.decode(_around_natural_sizes(problem, count))
+    params = problem.transform.decode(_around_natural_sizes(problem, count))
     baseline = background(problem)
     # Most records begin about where the population was: with a t0 elsewhere, half the starts do.
     near = (np.arange(count)[:, None, None] % 2 == 0) | (problem.settings.t0 is None)
@@ -138,26 +138,26 @@ def sobol_starts(problem: Problem, count: int) -> Array:
         first = np.maximum(first, LEAST_INITIAL * problem.scales.sizes[:, [species]])
         observed = problem.seen[:, species].any(1, keepdims=True)
         params[name] = np.where(observed & near, first, params[name])
-    return problem.coordinates.encode(params | problem.observation.start(baseline))
+    return problem.transform.encode(params | problem.observation.start(baseline))
 
 
 def _around_natural_sizes(problem: Problem, count: int) -> Array:
-    coordinates = problem.coordinates
+    transform = problem.transform
     parameters = {p.name: p for p in parameters_of(problem.model, problem.settings)}
-    cube = unit_cube(len(coordinates.axes), count, problem.settings.seed).T[:, None]
-    points = np.empty((count, len(problem), len(coordinates.axes)))
-    for i, axis in enumerate(coordinates.axes):
+    cube = unit_cube(len(transform.axes), count, problem.settings.seed).T[:, None]
+    points = np.empty((count, len(problem), len(transform.axes)))
+    for i, axis in enumerate(transform.axes):
         parameter = parameters[axis.name]
         share = cube[..., i]
-        lower = coordinates.lower[:, i]
-        upper = coordinates.upper[:, i]
+        lower = transform.lower[:, i]
+        upper = transform.upper[:, i]
         if axis.kind == "linear":
             wanted = share
         elif axis.kind == "log":
             wanted = np.log(TYPICAL_PACE) * -parameter.time + SPREAD * (2 * share - 1)
         else:
             size = problem.scales.of(parameter)[:, 0]
-            signed = np.sinh(SIGNED_SPREAD * (2 * share - 1)) * size / coordinates.unit[:, i]
+            signed = np.sinh(SIGNED_SPREAD * (2 * share - 1)) * size / transform.unit[:, i]
             wanted = np.where(lower == 0, NONNEGATIVE_SPREAD * share, np.arcsinh(signed))
         within = np.clip(wanted, lower, upper)
         # Spread what the bounds cut off over the nearest stretch inside them.
@@ -175,5 +175,5 @@ def user_starts(problem: Problem, points: Array) -> Array:
 
 def with_user_start(problem: Problem, points: Array) -> Array:
     """These points, with the user's starting values in place of their own."""
-    params = {**problem.coordinates.decode(points), **problem.settings.start}
-    return np.broadcast_to(problem.coordinates.encode(params), points.shape)
+    params = {**problem.transform.decode(points), **problem.settings.start}
+    return np.broadcast_to(problem.transform.encode(params), points.shape)

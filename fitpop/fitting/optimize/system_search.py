@@ -73,7 +73,7 @@ def _windows(problem: Problem) -> list[Problem]:
         return []
     count = problem.times.shape[1]
     observed = max(problem.seen.any((0, 2)).sum(), 1)
-    least = len(problem.coordinates.axes) // observed + SPARE_TIMES
+    least = len(problem.transform.axes) // observed + SPARE_TIMES
     shares = (WINDOWS[0] / 2, *WINDOWS) if count > LONG_RECORD else WINDOWS
     lengths = sorted({max(round(share * count), least) for share in shares})
     return [problem.at_times(slice(length)) for length in lengths if length < count]

@@ -19,12 +19,15 @@ from fitpop.fitting.likelihood.noise import Noise
 from fitpop.fitting.likelihood.observation import Observation, observation_of
 from fitpop.fitting.likelihood.predict import predict
 from fitpop.fitting.options import Settings
-from fitpop.fitting.problem.panel import Panel
-from fitpop.fitting.problem.transforms import Coordinates, Scales, lay_out, plain_slope
-from fitpop.fitting.problem.validation import held_names
+from fitpop.fitting.problem.transforms import (
+    Scales,
+    Transform,
+    build_transform,
+    unconstrained_slope,
+)
+from fitpop.fitting.problem.validation import fixed_names
 from fitpop.models.base import Model
 from fitpop.models.integrate.runge_kutta import FAIR, FINE, Accuracy
-from fitpop.models.integrate.trajectory import on_clock
 
 # Residuals below this share of the values are rounding, not noise.
 RESOLUTION = 1e-9
@@ -50,7 +53,7 @@ class Problem:
 
     model: Model
     settings: Settings
-    coordinates: Coordinates
+    transform: Transform
     scales: Scales
     times: Array
     begin: Array
@@ -105,7 +108,7 @@ class Problem:
     def take(self, rows: Any) -> "Problem":
         arrays = {k: v[rows] for k in _BY_ROW if (v := getattr(self, k)) is not None}
         scales = self.scales.take(rows)
-        return replace(self, coordinates=self.coordinates.take(rows), scales=scales, **arrays)
+        return replace(self, transform=self.transform.take(rows), scales=scales, **arrays)
 
     def at_times(self, columns: Any) -> "Problem":
         """The same problem on only some of its times."""
@@ -115,15 +118,17 @@ class Problem:
         arrays = {k: v[..., columns] for k in names if (v := getattr(self, k)) is not None}
         return replace(self, **arrays)
 
-    def recast(self, model: Model, settings: Settings, shared: Collection[str] = ()) -> "Problem":
+    def with_model(
+        self, model: Model, settings: Settings, shared: Collection[str] = ()
+    ) -> "Problem":
         """The same observations and weights under another model, or other held values."""
-        held = _held_values(model, settings, self.first)
-        coordinates = lay_out(model, settings, self.scales, held, shared)
-        return replace(self, model=model, settings=settings, coordinates=coordinates)
+        held = fixed_values(model, settings, self.first)
+        coordinates = build_transform(model, settings, self.scales, held, shared)
+        return replace(self, model=model, settings=settings, transform=coordinates)
 
     def means(self, points: Array) -> Array:
         """The expected readings at points (copies, series, axes)."""
-        params = self.coordinates.decode(points)
+        params = self.transform.decode(points)
         origin = Origin(self.begin, self.previous)
         sizes = self.scales.sizes
         return predict(self.model, self.settings, params, origin, self.times, sizes, self.accuracy)
@@ -140,27 +145,29 @@ class Problem:
         residuals = self.misfit(self.means(points))
         return residuals.reshape(*residuals.shape[:2], -1)
 
-    def linearize(self, point: Array, *, central: bool = False) -> Array:
+    def jacobian(self, point: Array, *, central: bool = False) -> Array:
         """The derivatives of the residuals by each axis, then the residuals themselves.
 
         Shape (axes + 1, series, observations).
         """
         if self.model.dynamics.gradient and not self.error_model.stepwise:
-            return self._linearize_exactly(point)
+            return self._exact_jacobian(point)
         return jacobian_table(self.residuals, point, central=central)
 
-    def _linearize_exactly(self, point: Array) -> Array:
+    def _exact_jacobian(self, point: Array) -> Array:
         assert self.model.dynamics.gradient is not None
-        params = self.coordinates.decode(point)
+        params = self.transform.decode(point)
         states, slopes = self.model.dynamics.gradient(params, self.times)
         means = self.observation.readings(states[:, None], params)
         slopes = self.observation.slopes(states, slopes)
         table = np.empty((point.shape[1] + 1, *self.times.shape))
         table[-1] = self.misfit(means)[:, 0]
-        for i, axis in enumerate(self.coordinates.axes):
+        for i, axis in enumerate(self.transform.axes):
             table[i] = slopes[axis.name]
             if axis.kind != "log":
-                table[i] *= plain_slope(axis.kind, params[axis.name], self.coordinates.unit[:, [i]])
+                table[i] *= unconstrained_slope(
+                    axis.kind, params[axis.name], self.transform.unit[:, [i]]
+                )
         if (by_mean := self.noise.slope(means, self.values, self.shape)) is not None:
             table[:-1] *= by_mean[:, 0]
         if self.weights is not None:
@@ -170,10 +177,10 @@ class Problem:
     def normal_equations(self, point: Array) -> Array:
         width = max(CACHED // self.values[0].size, 1)
         if len(self) <= width or self.model.dynamics.costly:
-            return gram_matrix(self.linearize(point))
+            return gram_matrix(self.jacobian(point))
         gram = np.empty((len(self), point.shape[1] + 1, point.shape[1] + 1), order="F")
         for rows in (slice(first, first + width) for first in range(0, len(self), width)):
-            gram[rows] = gram_matrix(self.take(rows).linearize(point[rows]))
+            gram[rows] = gram_matrix(self.take(rows).jacobian(point[rows]))
         return gram
 
     def rounding(self) -> Array:
@@ -237,71 +244,16 @@ class Problem:
 
 
 def gram_matrix(table: Array) -> Array:
-    """From `linearize`: J'J bordered by J'r, with r'r in the corner, for each series."""
+    """From `jacobian`: J'J bordered by J'r, with r'r in the corner, for each series."""
     gram = np.empty((table.shape[1], len(table), len(table)), order="F")
     for i in range(len(table)):
         gram[:, i, i:] = gram[:, i:, i] = np.einsum("sm,asm->sa", table[i], table[i:])
     return gram
 
 
-def pose(panel: Panel, model: Model, settings: Settings) -> Problem:
-    """The problems of fitting a model to series that `refusals` has passed."""
-    noise = settings.noise_model
-    observation = observation_of(model, settings)
-    t0 = panel.t0(settings.t0)
-    times = on_clock(model, panel.times, t0)
-    origin = settings.error_model.origin(panel, model, settings, panel.times, t0)
-    scales = Scales(panel.times[:, :1], _span(panel.times, t0), panel.sizes(model, observation))
-    first = observation.states(panel.at_first_time())
-
-    seen = ~np.isnan(panel.values)
-    values = panel.values
-    weights = None
-    if not seen.all():
-        values = _fill_gaps(values, seen)
-        weights = seen.astype(float)
-    if panel.sigma is not None:
-        weights = np.where(seen, 1 / noise.residual_sd(panel.sigma, values), 0)
-    if settings.skips_first:
-        later = panel.times > panel.times[:, :1]
-        weights = (seen if weights is None else weights) * later[:, None] * 1.0
-    if noise.scaled and panel.sigma is None:
-        variance = settings.error_model.relative_variance(panel, origin, times)
-        if variance is not None:
-            weights = (seen if weights is None else weights) / np.sqrt(variance)[:, None]
-
-    return Problem(
-        model=model,
-        settings=settings,
-        coordinates=lay_out(model, settings, scales, _held_values(model, settings, first)),
-        scales=scales,
-        times=times,
-        begin=origin.begin,
-        values=values,
-        weights=weights,
-        previous=origin.states,
-        first=first,
-        shape=None if noise.first_shape is None else np.full((len(times), 1, 1), noise.first_shape),
-        known_sigma=panel.sigma is not None,
-    )
-
-
-def _span(times: Array, t0: Array) -> Array:
-    """The length of each record; for a single time, its distance from t0, or else 1."""
-    span = times[:, -1:] - times[:, :1]
-    span = np.where(span > 0, span, np.abs(times[:, :1] - t0))
-    return np.where(span > 0, span, 1.0)
-
-
-def _held_values(model: Model, settings: Settings, first: Array) -> dict[str, Array]:
+def fixed_values(model: Model, settings: Settings, first: Array) -> dict[str, Array]:
     given: dict[str, Any] = {p.name: p.default for p in model.parameters}
     given |= {name: first[:, [i]] for i, name in enumerate(model.initials)}
     given |= {**observation_of(model, settings).fixed, **settings.fix}
-    names = held_names(model, settings, ~np.isnan(first).all(0))
+    names = fixed_names(model, settings, ~np.isnan(first).all(0))
     return {name: given[name] + np.zeros((len(first), 1)) for name in names}
-
-
-def _fill_gaps(values: Array, seen: Mask) -> Array:
-    latest = np.maximum.accumulate(np.where(seen, np.arange(seen.shape[2]), -1), axis=2)
-    nearest = np.where(latest < 0, seen.argmax(2)[..., None], latest)
-    return np.nan_to_num(np.take_along_axis(values, nearest, 2), nan=1.0)

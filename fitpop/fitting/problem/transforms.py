@@ -1,9 +1,13 @@
-"""The scaled space in which fits are sought, and the way back to the user's units.
+"""Parameter transforms: the scaled space in which fits are sought, and the way back.
 
-Every parameter has a *plain* coordinate that is free of the units of time and value: the log of a
-positive parameter over its natural size, asinh of one that may be 0 or negative, and a shifted
-and scaled time for an instant. The search uses these, except that a *link* replaces two of them:
-K is measured from A, so that it stays above it, and A from N0, because a curve that starts by an
+Every parameter p has an unconstrained coordinate u that is free of the units of time and value:
+
+    u = log(p / size)         if p is positive
+    u = asinh(p / size)       if it may be 0 or negative
+    u = (p - origin) / span   if it is an instant
+
+The search uses these, but for two reparameterisations, in which a parameter is measured from an
+anchor: K from A, so that it stays above it, and A from N0, because a curve that starts by an
 unstable equilibrium depends on the log of the tiny offset.
 """
 
@@ -28,32 +32,32 @@ FINEST_OFFSET = 2e-14  # relative; a smaller offset of N0 from A would not survi
 NEAR_RANGE = 300.0
 
 
-def to_plain(kind: Kind, value: Any, unit: Any, origin: Any = 0.0) -> Array:
+def to_unconstrained(kind: Kind, value: Any, unit: Any, origin: Any = 0.0) -> Array:
     if kind == "log":
         return np.log(np.maximum(value, 0)) - np.log(unit)
     return np.arcsinh(value / unit) if kind == "asinh" else (value - origin) / unit
 
 
-def from_plain(kind: Kind, plain: Any, unit: Any, origin: Any = 0.0) -> Array:
+def from_unconstrained(kind: Kind, u: Any, unit: Any, origin: Any = 0.0) -> Array:
     if kind == "log":
-        return np.exp(plain) * unit
-    return np.sinh(plain) * unit if kind == "asinh" else plain * unit + origin
+        return np.exp(u) * unit
+    return np.sinh(u) * unit if kind == "asinh" else u * unit + origin
 
 
-def plain_slope(kind: Kind, value: Any, unit: Any) -> Array:
-    """The change in a value per unit of its plain coordinate."""
+def unconstrained_slope(kind: Kind, value: Any, unit: Any) -> Array:
+    """The change in a value per unit of its unconstrained coordinate."""
     return (
         value if kind == "log" else np.hypot(value, unit) if kind == "asinh" else unit + 0 * value
     )
 
 
 @dataclass(frozen=True)
-class Axis:
+class ParameterAxis:
     """One estimated parameter, and the other one that it is measured from, if any."""
 
     name: str
     kind: Kind
-    link: Literal["above", "near", None] = None
+    relation: Literal["above", "near", None] = None
     anchor: str = ""
 
 
@@ -79,55 +83,61 @@ class Scales:
 
 
 @dataclass(frozen=True, eq=False)
-class Coordinates:
+class Transform:
     """Maps points (..., series, axes) to parameters, each (..., series, 1), and back.
 
     Attributes:
-        order: The axes, anchors before those that are linked to them.
+        order: The axes, anchors before those that are measured from them.
         unit, lower, upper: Shape (series, axes); the bounds are in search coordinates.
         limits: The lowest and highest value of each axis in the user's units, shape (2, axes).
-        held: The parameters that are not estimated, each (series, 1).
+        fixed: The parameters that are not estimated, each (series, 1).
     """
 
-    axes: tuple[Axis, ...]
+    axes: tuple[ParameterAxis, ...]
     order: tuple[int, ...]
     unit: Array
     origin: Array
     lower: Array
     upper: Array
     limits: Array
-    held: Mapping[str, Array]
+    fixed: Mapping[str, Array]
 
     @property
     def names(self) -> list[str]:
         return [axis.name for axis in self.axes]
 
     @property
-    def linked(self) -> bool:
-        return any(axis.link for axis in self.axes)
+    def anchored(self) -> bool:
+        return any(axis.relation for axis in self.axes)
 
-    def take(self, rows: Any) -> "Coordinates":
+    def take(self, rows: Any) -> "Transform":
         arrays = {name: getattr(self, name)[rows] for name in ("unit", "origin", "lower", "upper")}
-        return replace(self, held={k: v[rows] for k, v in self.held.items()}, **arrays)
+        return replace(self, fixed={k: v[rows] for k, v in self.fixed.items()}, **arrays)
 
     def reach(self, point: Array) -> Array:
         """A natural step along each axis. Far out on a log axis, larger steps are natural."""
-        stretch = [0.25 if axis.kind == "log" and axis.link != "near" else 0 for axis in self.axes]
+        stretch = [
+            0.25 if axis.kind == "log" and axis.relation != "near" else 0 for axis in self.axes
+        ]
         return 1 + np.abs(point) * stretch
 
     def decode(self, point: Array) -> dict[str, Array]:
-        values = dict(self.held)
+        values = dict(self.fixed)
         for i in self.order:
-            axis, u, unit = self.axes[i], point[..., i, None], self.unit[:, i, None]
-            if axis.link is None:
-                values[axis.name] = from_plain(axis.kind, u, unit, self.origin)
-            elif axis.link == "above":
+            axis = self.axes[i]
+            u = point[..., i, None]
+            unit = self.unit[:, i, None]
+            if axis.relation is None:
+                values[axis.name] = from_unconstrained(axis.kind, u, unit, self.origin)
+            elif axis.relation == "above":
                 values[axis.name] = values[axis.anchor] + np.exp(u) * unit
             else:
-                anchor, share = values[axis.anchor], np.copysign(FINEST_OFFSET * np.cosh(u), u)
+                anchor = values[axis.anchor]
+                share = np.copysign(FINEST_OFFSET * np.cosh(u), u)
                 if axis.kind == "log":  # so that it can fall by orders of magnitude
                     shrink = 1 / (1 - np.minimum(share, 0))
-                    value, share = anchor * np.where(u < 0, shrink, 1 + share), share * shrink
+                    value = anchor * np.where(u < 0, shrink, 1 + share)
+                    share = share * shrink
                 else:
                     value = np.where(u == self.lower[:, i, None], 0, anchor * (1 + share))
                 values[axis.name] = value
@@ -136,15 +146,16 @@ class Coordinates:
 
     def encode(self, values: Values) -> Array:
         """The nearest point within the bounds."""
-        values = {**values, **self.held}
+        values = {**values, **self.fixed}
         columns = []
         for i, axis in enumerate(self.axes):
-            value, unit = values[axis.name], self.unit[:, i, None]
-            if axis.link is None:
-                columns.append(to_plain(axis.kind, value, unit, self.origin))
-            elif axis.link == "above":
+            value = values[axis.name]
+            unit = self.unit[:, i, None]
+            if axis.relation is None:
+                columns.append(to_unconstrained(axis.kind, value, unit, self.origin))
+            elif axis.relation == "above":
                 gap = value - values[axis.anchor]
-                columns.append(to_plain("log", np.where(gap > 0, gap, value), unit))
+                columns.append(to_unconstrained("log", np.where(gap > 0, gap, value), unit))
             else:
                 anchor = values[axis.anchor]
                 base = np.minimum(value, anchor) if axis.kind == "log" else anchor
@@ -154,53 +165,54 @@ class Coordinates:
             return self.lower
         return np.clip(np.concatenate(np.broadcast_arrays(*columns), -1), self.lower, self.upper)
 
-    def plain(self, values: Values) -> Array:
-        """The plain coordinates of parameters, shape (..., series, axes)."""
+    def unconstrained(self, values: Values) -> Array:
+        """The unconstrained coordinates of parameters, shape (..., series, axes)."""
         columns = [
-            to_plain(axis.kind, values[axis.name], self.unit[:, i, None], self.origin)
+            to_unconstrained(axis.kind, values[axis.name], self.unit[:, i, None], self.origin)
             for i, axis in enumerate(self.axes)
         ]
         return np.concatenate(np.broadcast_arrays(*columns), -1)
 
 
-def lay_out(
+def build_transform(
     model: Model,
     settings: Settings,
     scales: Scales,
-    held: Mapping[str, Array],
+    fixed: Mapping[str, Array],
     shared: Collection[str] = (),
-) -> Coordinates:
-    """Coordinates for the parameters not held. A `shared` one depends only on shared ones."""
-    free = [p for p in parameters_of(model, settings) if p.name not in held]
-    axes = {p.name: Axis(p.name, _kind(p, model, settings)) for p in free}
-    _link(axes, model, settings, shared)
+) -> Transform:
+    """The transform for the parameters not fixed. A `shared` one depends only on shared ones."""
+    free = [p for p in parameters_of(model, settings) if p.name not in fixed]
+    axes = {p.name: ParameterAxis(p.name, _kind(p, model, settings)) for p in free}
+    _reparameterise(axes, model, settings, shared)
     shape = (len(scales.span), len(free))
     unit, lower, upper = (np.empty(shape, order="F") for _ in range(3))
     limits = np.empty((2, len(free)))
     for i, parameter in enumerate(free):
-        axis, size = axes[parameter.name], scales.of(parameter)
+        axis = axes[parameter.name]
+        size = scales.of(parameter)
         fine = parameter.domain == "nonnegative" and axis.kind == "asinh"
         coarse = parameter.domain == "real" and parameter.time < 0 and model.dynamics.costly
         unit[:, i, None] = size = size * (FINE_SCALE if fine else COARSE_SCALE if coarse else 1)
         limits[:, i] = _limits(parameter, axis, model, settings)
         reach = LOG_RANGE if axis.kind == "log" else ASINH_RANGE if axis.kind == "asinh" else 1e6
-        if axis.link == "near":
+        if axis.relation == "near":
             ends = (
                 -NEAR_RANGE if axis.kind == "log" else -np.arccosh(1 / FINEST_OFFSET),
                 NEAR_RANGE,
             )
-        elif axis.link == "above":
+        elif axis.relation == "above":
             ends = (-reach, reach)
         else:
-            plain = to_plain(axis.kind, limits[:, i], size, scales.origin)
-            ends = tuple(np.clip(plain, -reach, reach).T)
+            u = to_unconstrained(axis.kind, limits[:, i], size, scales.origin)
+            ends = tuple(np.clip(u, -reach, reach).T)
         lower[:, i], upper[:, i] = ends
 
     def depth(name: str) -> int:
-        return 1 + depth(axes[name].anchor) if name in axes and axes[name].link else 0
+        return 1 + depth(axes[name].anchor) if name in axes and axes[name].relation else 0
 
     order = tuple(sorted(range(len(free)), key=lambda i: depth(free[i].name)))
-    return Coordinates(tuple(axes.values()), order, unit, scales.origin, lower, upper, limits, held)
+    return Transform(tuple(axes.values()), order, unit, scales.origin, lower, upper, limits, fixed)
 
 
 def _kind(parameter: Parameter, model: Model, settings: Settings) -> Kind:
@@ -211,7 +223,7 @@ def _kind(parameter: Parameter, model: Model, settings: Settings) -> Kind:
 
 
 def _limits(
-    parameter: Parameter, axis: Axis, model: Model, settings: Settings
+    parameter: Parameter, axis: ParameterAxis, model: Model, settings: Settings
 ) -> tuple[float, float]:
     low, high = settings.bounds.get(parameter.name, (-np.inf, np.inf))
     if axis.kind == "log" or (parameter.domain == "nonnegative" and not model.custom):
@@ -227,23 +239,25 @@ def _limits(
     return low, high
 
 
-def _link(axes: dict[str, Axis], model: Model, settings: Settings, shared: Collection[str]) -> None:
-    """Add the links that the bounds allow. Without one, a solution is NaN out of order."""
+def _reparameterise(
+    axes: dict[str, ParameterAxis], model: Model, settings: Settings, shared: Collection[str]
+) -> None:
+    """Anchor what the bounds allow. Without an anchor, a solution is NaN out of order."""
 
-    def link(name: str, how: Literal["above", "near"], anchor: str) -> bool:
+    def anchor_at(name: str, how: Literal["above", "near"], anchor: str) -> bool:
         follows = name not in shared or anchor in shared or anchor in settings.fix
         if name not in axes or name in settings.bounds or not follows:
             return False
-        axes[name] = replace(axes[name], link=how, anchor=anchor)
+        axes[name] = replace(axes[name], relation=how, anchor=anchor)
         return True
 
     if model.ordered:
-        link(model.ordered[1], "above", model.ordered[0])
+        anchor_at(model.ordered[1], "above", model.ordered[0])
     if (
         model.repeller
         and not settings.error_model.stepwise
-        and not link(model.repeller, "near", "N0")
+        and not anchor_at(model.repeller, "near", "N0")
     ):
         domain = next(p.domain for p in model.parameters if p.name == model.repeller)
         if domain == "positive" or settings.fix.get(model.repeller, 0) > 0:
-            link("N0", "near", model.repeller)
+            anchor_at("N0", "near", model.repeller)

@@ -14,7 +14,7 @@ from fitpop.models.base import Model
 MAGNITUDES = (1e-40, 1e40)  # beyond these, squares and wide searches leave the range of a float
 
 
-def held_names(model: Model, settings: Settings, observed: Mask) -> set[str]:
+def fixed_names(model: Model, settings: Settings, observed: Mask) -> set[str]:
     """The parameters that a fit does not estimate, given which species are observed."""
     asked = {*settings.start, *settings.bounds}
     held = {p.name for p in model.parameters if p.default is not None and p.name not in asked}
@@ -23,7 +23,9 @@ def held_names(model: Model, settings: Settings, observed: Mask) -> set[str]:
     return held | set(observation_of(model, settings).fixed) | set(settings.fix)
 
 
-def refusals(panel: Panel, model: Model, settings: Settings, *, shared: int = 0) -> dict[int, str]:
+def validation_errors(
+    panel: Panel, model: Model, settings: Settings, *, shared: int = 0
+) -> dict[int, str]:
     """Why each unusable series is so, by row. `shared` parameters are settled by other series."""
     reasons: dict[int, str] = {}
     for faulty, reason in _faults(panel, model, settings, shared):
@@ -38,7 +40,9 @@ def _faults(
     """Each kind of fault: the rows that have it, and the reason as text or by row."""
     seen = ~np.isnan(panel.values)
     observed = seen.any((0, 2))
-    free = len(parameters_of(model, settings)) - len(held_names(model, settings, observed)) - shared
+    free = (
+        len(parameters_of(model, settings)) - len(fixed_names(model, settings, observed)) - shared
+    )
     yield from _size_faults(panel, model, settings, seen, free)
     yield from _value_faults(panel, model, settings, seen, free)
     if settings.starts_at_first:

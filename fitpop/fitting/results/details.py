@@ -12,21 +12,27 @@ from fitpop.data.observations import Data
 from fitpop.errors import FitError
 from fitpop.fitting.inference import intervals, quantities
 from fitpop.fitting.inference.bands import Curves
-from fitpop.fitting.inference.solution import Optimum, Pooled, optimum_at, plain_slopes, unit_slopes
+from fitpop.fitting.inference.solution import (
+    Optimum,
+    Pooled,
+    optimum_at,
+    unconstrained_slopes,
+    unit_slopes,
+)
 from fitpop.fitting.optimize.levenberg_marquardt import solve
 from fitpop.fitting.options import Settings
+from fitpop.fitting.problem.build import build_problem
 from fitpop.fitting.problem.panel import panel_of
-from fitpop.fitting.problem.problem import pose
 from fitpop.models.base import Model
 
 
 @dataclass(frozen=True, eq=False)
-class Errors:
+class Uncertainty:
     """The local uncertainty of the estimated parameters, in their order.
 
     Attributes:
         standard: Standard errors, finite even where they mean nothing.
-        dispersion: The variance of a weighted residual, with `dof` degrees of freedom.
+        residual_variance: The variance of a weighted residual, with `dof` degrees of freedom.
         shared: The parameters that a joint fit shares with other series.
         noise: In a joint fit, the negative binomial's dispersion or the weight of each species.
     """
@@ -34,7 +40,7 @@ class Errors:
     standard: Array
     correlation: Array
     dof: float
-    dispersion: float
+    residual_variance: float
     noise: tuple[float, ...] = ()
     shared: tuple[str, ...] = ()
 
@@ -53,7 +59,7 @@ class FitDetails:
     settings: Settings
     params: Mapping[str, float]
     t0: float
-    errors: Errors
+    errors: Uncertainty
     undetermined: Mask
 
     @property
@@ -65,7 +71,7 @@ class FitDetails:
     @cached_property
     def optimum(self) -> Optimum:
         with np.errstate(all="ignore"):
-            problem = pose(panel_of(self.data, self.model), self.model, self.settings)
+            problem = build_problem(panel_of(self.data, self.model), self.model, self.settings)
             optimum = optimum_at(problem, as_batch(self.params), self.errors.noise)
             return pooled_with(optimum, self.errors) if self.errors.shared else optimum
 
@@ -89,7 +95,8 @@ class FitDetails:
         """
         with np.errstate(all="ignore"):
             optimum = self.optimum
-            seen, scaled = optimum.problem.seen[0], -optimum.residuals[0] / optimum.dispersion**0.5
+            seen = optimum.problem.seen[0]
+            scaled = -optimum.residuals[0] / optimum.residual_variance**0.5
         species, column = np.nonzero(seen)
         return pd.DataFrame(
             {
@@ -121,24 +128,27 @@ def as_batch(params: Mapping[str, float]) -> dict[str, Array]:
     return {name: np.array([[value]]) for name, value in params.items()}
 
 
-def errors_of(optimum: Optimum, row: int) -> Errors:
-    plain = optimum.plain_errors[row]
-    correlation = np.nan_to_num(optimum.plain_covariance[row] / np.outer(plain, plain))
-    dof, dispersion = float(optimum.dof[row]), float(optimum.dispersion[row])
-    return Errors(
+def errors_of(optimum: Optimum, row: int) -> Uncertainty:
+    plain = optimum.unconstrained_errors[row]
+    correlation = np.nan_to_num(optimum.unconstrained_covariance[row] / np.outer(plain, plain))
+    dof = float(optimum.dof[row])
+    residual_variance = float(optimum.residual_variance[row])
+    return Uncertainty(
         optimum.errors[row],
         correlation,
         dof,
-        dispersion,
+        residual_variance,
         optimum.pooled.noise if optimum.pooled else (),
     )
 
 
-def pooled_with(optimum: Optimum, errors: Errors) -> Optimum:
+def pooled_with(optimum: Optimum, errors: Uncertainty) -> Optimum:
     """The optimum of one series, with the errors that a joint fit found for it."""
     plain = errors.standard / unit_slopes(optimum.problem, optimum.params)[0]
-    slopes = plain_slopes(optimum.problem, optimum.solution.point)
+    slopes = unconstrained_slopes(optimum.problem, optimum.solution.point)
     covariance = solve(
         slopes, solve(slopes, (errors.correlation * np.outer(plain, plain))[None]).swapaxes(1, 2)
     )
-    return replace(optimum, pooled=Pooled(covariance, errors.dof, errors.dispersion, errors.noise))
+    return replace(
+        optimum, pooled=Pooled(covariance, errors.dof, errors.residual_variance, errors.noise)
+    )

@@ -79,7 +79,8 @@ class Fit(Shown):
         """Where the curve ("confidence") or a new observation ("prediction") lies, if the model is
         right: columns `time`, `species`, `estimate`, `lower` and `upper`.
         """
-        level, when = probability(level), to_times(self.data, times)
+        level = probability(level)
+        when = to_times(self.data, times)
         prediction = choice("kind of band", kind, ("confidence", "prediction")) == "prediction"
         means = self._details.means(when)
         with np.errstate(all="ignore"):
@@ -107,7 +108,8 @@ class Fit(Shown):
             draws: How many series the bootstrap refits. The fit's `seed` fixes them.
             derived: Add a row for each quantity in `derived`.
         """
-        level, joint = probability(level), bool(self._details.errors.shared)
+        level = probability(level)
+        joint = bool(self._details.errors.shared)
         method = choice("method", method or ("wald" if joint else "profile"), intervals.METHODS)
         if joint and method != "wald":
             raise InputError(f"A joint fit has no {method} intervals. Use method wald.")
@@ -157,8 +159,9 @@ def details(fit: Fit) -> FitDetails:
 
 def reported(optimum: Optimum, diagnosis: Diagnosis, t0: Array) -> dict[str, Mapping[str, Array]]:
     """`params`, `stderr` and `derived` of a batch, each array (series,). `t0` is (series, 1)."""
-    problem, marked = optimum.problem, diagnosis.undetermined
-    names = problem.coordinates.names
+    problem = optimum.problem
+    marked = diagnosis.undetermined
+    names = problem.transform.names
     params = {
         p.name: optimum.params[p.name] for p in parameters_of(problem.model, problem.settings)
     }

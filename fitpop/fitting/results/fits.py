@@ -17,8 +17,8 @@ from fitpop.fitting.inference.solution import Optimum, optimum_at
 from fitpop.fitting.joint.sharing import Sharing
 from fitpop.fitting.optimize.signs import any_sign
 from fitpop.fitting.options import Settings, parameters_of
+from fitpop.fitting.problem.build import build_problem
 from fitpop.fitting.problem.panel import panel_of
-from fitpop.fitting.problem.problem import pose
 from fitpop.fitting.results.details import as_batch, errors_of, pooled_with
 from fitpop.fitting.results.display import Shown, views
 from fitpop.fitting.results.fit import Fit, assemble
@@ -65,7 +65,7 @@ class BatchDetails:
             settings = any_sign(settings, freed[position].split())
         errors = errors_of(self.joint[0], self.joint[1][position]) if self.joint else None
         with np.errstate(all="ignore"):
-            problem = pose(panel_of(data, self.model), self.model, settings)
+            problem = build_problem(panel_of(data, self.model), self.model, settings)
             optimum = optimum_at(
                 problem, as_batch(self.params(position)), errors.noise if errors else ()
             )

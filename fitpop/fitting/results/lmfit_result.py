@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 def as_lmfit_result(fit: "Fit", inside: FitDetails) -> MinimizerResult:
     """A finished fit in lmfit's terms. Nothing is refitted."""
     names = {name: _safe_name(name, fit.params) for name in fit.params}
-    free, errors = list(fit.stderr), inside.errors
+    free = list(fit.stderr)
+    errors = inside.errors
     params = lmfit.Parameters()
     for name, value in fit.params.items():
         low, high = inside.settings.bounds.get(name, (-np.inf, np.inf))

@@ -20,8 +20,8 @@ from fitpop.fitting.options import (
     read_settings,
 )
 from fitpop.fitting.problem.panel import panel_of
-from fitpop.fitting.problem.validation import held_names, refusals
-from fitpop.fitting.results.details import Errors, FitDetails
+from fitpop.fitting.problem.validation import fixed_names, validation_errors
+from fitpop.fitting.results.details import FitDetails, Uncertainty
 from fitpop.fitting.results.fit import Fit
 from fitpop.fitting.results.saving import CHOICES, FIGURES, FORMAT, LABELS, VERSION
 from fitpop.models.registry import find_model
@@ -98,24 +98,25 @@ def _rebuilt(record: dict[str, Any]) -> Fit:
     )
     model = find_model(record["model"], species=data.frame.shape[1], names=params)
     check_parameters(settings, model)
-    panel, saved = panel_of(data, model), record["errors"]
+    panel = panel_of(data, model)
+    saved = record["errors"]
     names = [parameter.name for parameter in parameters_of(model, settings)]
-    held = held_names(model, settings, ~np.isnan(panel.at_first_time()[0]))
+    held = fixed_names(model, settings, ~np.isnan(panel.at_first_time()[0]))
     free = [name for name in names if name not in held]
     matches = set(params) == set(names) and set(stderr) == set(free)
     _require(
         matches and np.isfinite(list(params.values())).all(), "its parameters are not the model's"
     )
-    errors = Errors(
+    errors = Uncertainty(
         standard=np.array(saved["standard"], float).reshape(len(free)),
         correlation=np.array(saved["correlation"], float).reshape(len(free), len(free)),
         dof=float(saved["dof"]),
-        dispersion=float(saved["dispersion"]),
+        residual_variance=float(saved["dispersion"]),
         noise=tuple(map(float, saved["noise"])),
         shared=tuple(map(str, saved["shared"])),
     )
     with np.errstate(all="ignore"):
-        reasons = refusals(panel, model, settings, shared=len(errors.shared))
+        reasons = validation_errors(panel, model, settings, shared=len(errors.shared))
     _require(not reasons, "its data cannot have been fitted")
     return Fit(
         model=model.name,

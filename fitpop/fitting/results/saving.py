@@ -29,7 +29,9 @@ def save_fit(fit: "Fit", inside: FitDetails, path: str | os.PathLike[str]) -> No
             "A model made from a function cannot be saved, since a saved fit holds no code. Type "
             "its equations instead."
         )
-    data, settings, errors = fit.data, inside.settings, inside.errors
+    data = fit.data
+    settings = inside.settings
+    errors = inside.errors
     record = {
         "format": FORMAT,
         "format_version": VERSION,
@@ -39,8 +41,9 @@ def save_fit(fit: "Fit", inside: FitDetails, path: str | os.PathLike[str]) -> No
         **{name: getattr(fit, name) for name in ("observations", *FIGURES)},
         "errors": {
             name: getattr(errors, name)
-            for name in ("standard", "correlation", "dof", "dispersion", "noise", "shared")
-        },
+            for name in ("standard", "correlation", "dof", "noise", "shared")
+        }
+        | {"dispersion": errors.residual_variance},
         "options": {
             name: getattr(settings, name)
             for name in (*CHOICES, "fix", "start", "bounds", "conditioned")
