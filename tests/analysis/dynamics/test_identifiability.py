@@ -54,7 +54,7 @@ def test_a_sweep_needs_determined_values(unbounded):
     analysis = analyze(unbounded)
     with pytest.raises(InputError, match='params={"K"'):
         analysis.sweep("h")
-    with pytest.raises(InputError, match="K=LOW:HIGH"):
+    with pytest.raises(InputError, match="Give one: values="):
         analysis.sweep("K")
     assert analysis.sweep("K", [1000])["N"].sum() == pytest.approx(1000)
 
