@@ -23,6 +23,7 @@ from fitpop.fitting.problem.panel import panel_of
 from fitpop.fitting.problem.validation import fixed_names, validation_errors
 from fitpop.fitting.results.details import FitDetails, Uncertainty
 from fitpop.fitting.results.fit import Fit
+from fitpop.fitting.results.migration import migrated
 from fitpop.fitting.results.saving import CHOICES, FIGURES, FORMAT, LABELS, VERSION
 from fitpop.models.registry import find_model
 
@@ -46,7 +47,8 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
             f"{VERSION}. Upgrade fitpop."
         )
     try:
-        _require(version == VERSION, "its format_version is not valid")
+        record = migrated(record)
+        _require(record["format_version"] == VERSION, "its format_version is not valid")
         return _rebuilt(record)
     except (
         FitpopError,
@@ -111,7 +113,7 @@ def _rebuilt(record: dict[str, Any]) -> Fit:
         standard=np.array(saved["standard"], float).reshape(len(free)),
         correlation=np.array(saved["correlation"], float).reshape(len(free), len(free)),
         dof=float(saved["dof"]),
-        residual_variance=float(saved["dispersion"]),
+        residual_variance=float(saved["residual_variance"]),
         noise=tuple(map(float, saved["noise"])),
         shared=tuple(map(str, saved["shared"])),
     )

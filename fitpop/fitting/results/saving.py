@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from fitpop.fitting.results.fit import Fit
 
 FORMAT = "fitpop fit"
-VERSION = 1
+VERSION = 2
 LABELS = ("name", "unit", "time_unit", "origin", "note", "epoch")
 FIGURES = ("t0", "rss", "rmse", "r_squared", "loglik", "aic", "aicc", "bic")
 CHOICES = ("initial", "noise", "noise_level", "error", "baseline", "t0", "seed")
@@ -41,9 +41,8 @@ def save_fit(fit: "Fit", inside: FitDetails, path: str | os.PathLike[str]) -> No
         **{name: getattr(fit, name) for name in ("observations", *FIGURES)},
         "errors": {
             name: getattr(errors, name)
-            for name in ("standard", "correlation", "dof", "noise", "shared")
-        }
-        | {"dispersion": errors.residual_variance},
+            for name in ("standard", "correlation", "dof", "residual_variance", "noise", "shared")
+        },
         "options": {
             name: getattr(settings, name)
             for name in (*CHOICES, "fix", "start", "bounds", "conditioned")

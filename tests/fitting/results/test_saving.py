@@ -75,12 +75,24 @@ def test_files_of_every_released_format_open(path):
     assert list(fit.confint().index) == list(record["stderr"])
 
 
+@pytest.mark.parametrize("path", sorted(SAVED.glob("v1_*.json")), ids=lambda path: path.stem)
+def test_an_old_file_is_saved_again_in_the_current_format(path, tmp_path):
+    old = json.loads(path.read_text())
+    fitpop.load_fit(path).save(tmp_path / "again.json")
+    new = json.loads((tmp_path / "again.json").read_text())
+    assert (old["format_version"], new["format_version"]) == (1, 2)
+    assert new["errors"]["residual_variance"] == old["errors"]["dispersion"]
+    assert repr(fitpop.load_fit(tmp_path / "again.json").stderr) == repr(
+        fitpop.load_fit(path).stderr
+    )
+
+
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
         (lambda text: text[:200], "not JSON"),
         (lambda text: "[]", "not a saved fit"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 99'), "Upgrade"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 99'), "Upgrade"),
         (lambda text: text.replace('"rss"', '"rs"'), "'rss' is missing"),
         (lambda text: text.replace('"model": "logistic"', '"model": "richards"'), "parameters"),
         (lambda text: text.replace("   1800.0,\n", ""), "damaged"),

@@ -1,0 +1,24 @@
+"""Bringing the record of a saved fit up to the current format, one version at a time."""
+
+from collections.abc import Callable
+from typing import Any
+
+Record = dict[str, Any]
+
+
+def _from_format_1(record: Record) -> Record:
+    """Format 2 has more kinds of fit. What it adds gets the value that format 1 implied."""
+    errors = dict(record["errors"])
+    errors["residual_variance"] = errors.pop("dispersion")
+    return {**record, "errors": errors}
+
+
+# By the version that each one reads.
+MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_format_1}
+
+
+def migrated(record: Record) -> Record:
+    """The record in the current format. One of an unknown version is returned as it is."""
+    while migrate := MIGRATIONS.get(version := record["format_version"]):
+        record = {**migrate(record), "format_version": version + 1}
+    return record
