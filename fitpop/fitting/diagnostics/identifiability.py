@@ -95,7 +95,8 @@ def open_ends(optimum: Optimum, unsound: Mask) -> Mask:
     if len(series):
         quantities = estimated(optimum.problem)
         cutoff = floor * optimum.quantile(LEVEL) ** 2
-        ends = profile_ends(optimum, quantities, both_sides(series, which), cutoff, locate=False)
+        tasks = both_sides(series, which)
+        ends = profile_ends(optimum, quantities, tasks, cutoff[tasks[0]], locate=False)
         result[series, which] = np.isinf(ends.unconstrained).reshape(-1, 2)
     # Where parameters only act together, rounding may stop a profile that nothing else would.
     return result | ((inflation > SINGULAR) & ~(widths < usual) & ~result.any(2))[..., None]

@@ -53,7 +53,9 @@ def traced(
     """The profiles of these quantities, out to both ends."""
     which = np.arange(len(quantities))
     cutoff = _cutoff(optimum, undetermined, level)
-    return profile_ends(optimum, quantities, both_sides(0 * which, which), cutoff)
+    return profile_ends(
+        optimum, quantities, both_sides(0 * which, which), cutoff.repeat(2 * len(which))
+    )
 
 
 def _cutoff(optimum: Optimum, undetermined: Mask, level: float) -> Array:

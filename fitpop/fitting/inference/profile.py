@@ -116,12 +116,12 @@ def profile_ends(
     *,
     locate: bool = True,
 ) -> Ends:
-    """Where the sum of squares has risen by `cutoff` (series,).
+    """Where the sum of squares has risen by `cutoff`, which has a value for each end.
 
     Unless `locate`, a finite end is only found roughly.
     """
     tolerance = FINE_HEIGHT if locate else ROUGH_HEIGHT
-    profiles = _Profiles(optimum, quantities, tasks, cutoff[tasks[0]], tolerance)
+    profiles = _Profiles(optimum, quantities, tasks, cutoff, tolerance)
     effort = INTEGRATED_EFFORT if optimum.problem.model.dynamics.costly else CLOSED_FORM_EFFORT
     for _ in range(effort.points):
         if not len(profiles.search.pending):
@@ -266,7 +266,7 @@ def other_valleys(
 
 
 def horizon(problem: Problem, kinds: NDArray[np.str_], start: Array, tail: Any = False) -> Array:
-    """How far out a quantity has no limit: like `start`, a unconstrained coordinate times the side.
+    """How far out a quantity has no limit: like `start`, a coordinate times the side.
 
     `tail` marks the low side of an initial value, which a sound S-curve can make very small.
     """
