@@ -7,6 +7,10 @@ import importlib as _importlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
+    from fitpop.analysis.cultures.contrast import contrast as contrast
+    from fitpop.analysis.cultures.results import Contrast as Contrast
+    from fitpop.analysis.cultures.results import Summary as Summary
+    from fitpop.analysis.cultures.summarize import summarize as summarize
     from fitpop.analysis.dynamics.analyze import analyze as analyze
     from fitpop.analysis.dynamics.result import Analysis as Analysis
     from fitpop.analysis.dynamics.simulate import simulate as simulate
@@ -47,6 +51,10 @@ _HOMES = {
     "load_fit": "fitting.results.opening",
     "fit_many": "fitting.fit_many",
     "Fits": "fitting.results.fits",
+    "summarize": "analysis.cultures.summarize",
+    "Summary": "analysis.cultures.results",
+    "contrast": "analysis.cultures.contrast",
+    "Contrast": "analysis.cultures.results",
     "compare": "analysis.selection.compare",
     "Comparison": "analysis.selection.result",
     "forecast": "analysis.forecast.forecast",

@@ -28,6 +28,8 @@ class Presentation:
 PRESENTATIONS = {
     "Fit": Presentation("fit", "fit:plot_fit"),
     "Fits": Presentation("fits", "facets:plot_fits"),
+    "Summary": Presentation("growth", "cultures:plot_summary"),
+    "Contrast": Presentation("contrast", "cultures:plot_contrast"),
     "Comparison": Presentation("comparison", "comparison:plot_comparison"),
     "Forecast": Presentation("forecast", "forecast:plot_forecast"),
     "Backtest": Presentation("backtest", "forecast:plot_backtest"),

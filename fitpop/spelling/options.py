@@ -182,6 +182,15 @@ MODELS = Option(
 )
 CRITERION = Option("--criterion", "NAME", "rank by aicc (default), aic, bic or backtest")
 
+KNOWN_BASELINE = Option("--baseline", "VALUE", "a constant background", values.number_or_word)
+QUANTITY = Option(
+    "--quantity", "NAME", "what to compare: mu_max (default), lag, auc, or a parameter such as r"
+)
+GROUPS = (
+    Option("--group", "COLUMN", "the column that tells the treatments apart, such as dose"),
+    Option("--control", "LABEL", "the group that the others are set against"),
+)
+
 REPORTING = (MODELS, CRITERION, TO, HORIZON, LEVEL)
 
 FORMAT = Option("--format", "FORMAT", "table (default), json, csv or markdown")

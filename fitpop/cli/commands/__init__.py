@@ -62,6 +62,33 @@ COMMANDS = {
             "us_census --models exponential,logistic,gompertz --criterion backtest",
         ),
     ),
+    "summarize": Command(
+        "cultures",
+        "Measure growth with no model: rate, lag, peak, area and shape",
+        SOURCE,
+        {
+            "summary": (o.KNOWN_BASELINE, o.LEVEL),
+            "reading the data": o.LOADING,
+            "many series": (o.BY, o.BLANKS),
+            "output": OUTPUT,
+        },
+        ("paramecium --plot tangent.png", "plate.csv --by well --blanks A1,A2 -o wells.csv"),
+    ),
+    "contrast": Command(
+        "cultures",
+        "Test a rate or another quantity between groups of series",
+        ("SOURCE", "with --by, a file of readings; else a table that summarize or fit wrote"),
+        {
+            "contrast": (o.QUANTITY, *o.GROUPS, o.LEVEL, o.MODEL),
+            **DATA,
+            "many series": (o.BY, *o.BATCH),
+            "output": OUTPUT,
+        },
+        (
+            "plate.csv --by well --layout map.csv --group dose --control 0",
+            "wells.csv --quantity lag --group strain --plot lag.png",
+        ),
+    ),
     "forecast": Command(
         "forecast",
         "Forecast, with intervals calibrated on past errors",

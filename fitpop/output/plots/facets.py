@@ -4,7 +4,6 @@ The panels are cells of one axes rather than axes of their own, so that 384 draw
 """
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,8 +12,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
-from fitpop._typing import Array
+from fitpop._typing import Array, Rows
 from fitpop.data.observations import Collection
+from fitpop.data.shapes.cultures import plate_places
 from fitpop.errors import FitpopError
 from fitpop.fitting.likelihood.predict import predict_series
 from fitpop.fitting.problem.panel import panel_from
@@ -23,8 +23,6 @@ from fitpop.output.plots import axes, layers
 from fitpop.output.render import formatting
 from fitpop.output.render.formatting import model_name
 
-WELL = re.compile(r"([A-P])(0?[1-9]|1\d|2[0-4])", re.IGNORECASE)  # of a plate of up to 384
-FEWEST_WELLS = 6  # the smallest plate; fewer such keys are probably just names
 MOST_PANELS = 24
 COLUMNS = 4
 CURVE_POINTS = 60
@@ -46,18 +44,6 @@ class Trace:
     label: str
     style: int = 0
     band: tuple[Array, Array] | None = None
-
-
-def wells(collection: Collection) -> list[tuple[int, int]] | None:
-    """The row and column of each series, if their keys are the wells of one plate."""
-    if not FEWEST_WELLS <= len(collection) <= 16 * 24:
-        return None
-    for _, keys in collection.keys.items():
-        found = [WELL.fullmatch(str(key).strip()) for key in keys]
-        places = [(ord(m[1].upper()) - ord("A"), int(m[2]) - 1) for m in found if m]
-        if len(set(places)) == len(collection):
-            return places
-    return None
 
 
 def fitted_trace(fits: Fits, position: int, label: str, style: int) -> Trace | None:
@@ -93,7 +79,7 @@ def plot_multiples(
     collection: Collection, trace: Callable[[int], Trace | None], ax: Axes | None, *, log: bool
 ) -> Axes:
     """Each series with whatever `trace` gives for its position."""
-    plate = wells(collection)
+    plate = plate_places(collection.keys)
     data = collection.template
     count = len(collection) if plate else min(len(collection), MOST_PANELS)
     across = min(COLUMNS, math.ceil(math.sqrt(count)))
@@ -120,12 +106,9 @@ def plot_multiples(
             extent = "no values" if empty else "" if one_scope else _extent(cell.scope)
             cell.caption(ax, axes.literal(collection.label(i), 88 // columns), extent)
 
-    ax.set(xlim=(first[1], last[1] + 1), ylim=(last[0] + 1, first[0]))
-    letters, numbers = (range(first[i], last[i] + 1) if plate else () for i in (0, 1))
-    ax.set_xticks([n + 0.5 for n in numbers], [str(n + 1) for n in numbers])
-    ax.set_yticks([n + 0.5 for n in letters], [chr(ord("A") + n) for n in letters])
-    ax.tick_params(length=0, labelsize="small")
-    ax.spines[:].set_visible(False)
+    label_plate(ax, first, last)
+    if not plate:
+        ax.set(xticks=[], yticks=[])
     times = [spans[0].low, spans[0].high]
     ends = " to ".join(formatting.times(times if data.epoch else _rounded(times), data))
     when = f"{ends} in each panel" if one_span else "first to last of each series"
@@ -141,6 +124,16 @@ def plot_multiples(
     axes.title(ax, f"{axes.shortened(data.name, 30)}: {part}{total}")
     axes.legend_below(ax)
     return ax
+
+
+def label_plate(ax: Axes, first: Rows, last: Rows) -> None:
+    """Frame the cells from one (row, column) to another, with a plate's letters and numbers."""
+    ax.set(xlim=(first[1], last[1] + 1), ylim=(last[0] + 1, first[0]))
+    letters, numbers = (range(first[i], last[i] + 1) for i in (0, 1))
+    ax.set_xticks([n + 0.5 for n in numbers], [str(n + 1) for n in numbers])
+    ax.set_yticks([n + 0.5 for n in letters], [chr(ord("A") + n) for n in letters])
+    ax.tick_params(length=0, labelsize="small")
+    ax.spines[:].set_visible(False)
 
 
 def _thinned(collection: Collection, position: int) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ GROUPED = 10_000  # from here on, so that a year never gets a comma
 TIME_DIGITS = 8
 TIME_STEPS = 1000  # an estimated time is shown to this share of the record's length
 LONG_RECORD = 21  # days; beyond three weeks, the hour of a turning point is of no interest
+IN_AN_HOUR = {"second": 3600, "minute": 60}  # units in which no laboratory quotes a rate
 POWERS: dict[float, str] = {1: "", 2: "²", 3: "³"}
 
 
@@ -80,6 +81,11 @@ def plural(noun: str, count: int) -> str:
 def counted(count: int, noun: str) -> str:
     """1 row, 2 rows."""
     return f"{exact(count)} {plural(noun, count)}"
+
+
+def series_of(parts: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def with_unit(amount: str, unit: str) -> str:
@@ -179,6 +185,11 @@ def time_name(data: "Data", power: float = 1) -> str:
     # An abbreviation such as h or min has no plural.
     spelled_out = len(data.time_unit) > 3 or data.time_unit == "day"
     return f"{data.time_unit}s" if spelled_out else data.time_unit
+
+
+def to_per_hour(data: "Data") -> float | None:
+    """The factor that makes a rate one per hour, where time is in a smaller unit."""
+    return IN_AN_HOUR.get(data.time_unit)
 
 
 def _product(factors: Sequence[tuple[str, float]]) -> str:

@@ -49,14 +49,14 @@ def flag_counts(flags: Iterable[str]) -> Warnings:
     )
 
 
-def reason_groups(collection: Collection, reasons: Iterable[str]) -> Warnings:
-    """Each reason for having no fit once, after the series that it applies to."""
+def reason_groups(collection: Collection, reasons: Iterable[str], result: str = "fit") -> Warnings:
+    """Each reason for having no result once, after the series that it applies to."""
     groups: dict[str, list[str]] = {}
     labels = zip(*(cells for _, cells in key_columns(collection)))
     for label, reason in zip(labels, reasons):
         if reason:
             groups.setdefault(reason, []).append(" ".join(label))
-    return Warnings([f"No fit for {listing(names)}. {why}" for why, names in groups.items()])
+    return Warnings([f"No {result} for {listing(names)}. {why}" for why, names in groups.items()])
 
 
 def column_of(fits: Fits, part: str, name: str) -> list[float]:

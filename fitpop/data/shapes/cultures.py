@@ -1,0 +1,77 @@
+"""Whether series are readings of cultures, where they lie on a plate, and their shapes."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fitpop.data.observations import Collection, Data
+from fitpop.data.shapes.classify import Shapes
+from fitpop.data.shapes.readings import readings_of
+
+WELL = re.compile(r"([A-P])(0?[1-9]|1\d|2[0-4])", re.IGNORECASE)  # of a plate of up to 384
+MOST_WELLS = 16 * 24
+FEWEST_WELLS = 6  # the smallest plate; fewer such keys are probably just names
+OF_CULTURES = re.compile(
+    r"(?<![a-z])(wells?|od|absorbance|optical density)(?![a-z])", re.IGNORECASE
+)
+# Once the blank is off, readings have no size to judge drift by, and the plate's largest serves.
+DRIFT_OF_A_PLATE = 0.02
+
+
+def plate_places(keys: pd.DataFrame) -> list[tuple[int, int]] | None:
+    """The row and column of each series, if their keys are the wells of one plate."""
+    if not FEWEST_WELLS <= len(keys) <= MOST_WELLS:
+        return None
+    for _, column in keys.items():
+        found = [WELL.fullmatch(str(key).strip()) for key in column]
+        places = [(ord(m[1].upper()) - ord("A"), int(m[2]) - 1) for m in found if m]
+        if len(set(places)) == len(keys):
+            return places
+    return None
+
+
+def as_collection(data: Data) -> Collection:
+    """One series as a collection, with its name for a key."""
+    return Collection(
+        keys=pd.DataFrame({"series": [data.name]}),
+        offsets=np.array([0, len(data.frame)]),
+        times=data.frame.index.to_numpy(float),
+        values=data.frame.to_numpy(float),
+        sigma=None,
+        template=replace(data, frame=data.frame.iloc[:0], sigma=None),
+    )
+
+
+def are_cultures(collection: Collection, baseline: float) -> bool:
+    """Whether the series have a background, or are named as wells or optical densities."""
+    template = collection.template
+    columns = [str(name) for name in template.frame.columns]
+    headings = " ".join([*map(str, collection.keys.columns), *columns, template.unit])
+    return bool(
+        baseline
+        or OF_CULTURES.search(headings)
+        or all(map(_is_lone_well, columns))
+        or plate_places(collection.keys)
+    )
+
+
+def _is_lone_well(name: str) -> bool:
+    """Only of a plate of 96, as N1 and P2 name populations too."""
+    return bool(WELL.fullmatch(name)) and "A" <= name[0] <= "H"
+
+
+def shapes_of(collection: Collection, baseline: float) -> Iterator[Shapes]:
+    """The series of one species in blocks, less those that have a reason not to be used."""
+    owners = np.repeat(np.arange(len(collection)), np.diff(collection.offsets))
+    values = collection.values[:, 0]
+    if collection.reasons:
+        values = np.where(np.isin(owners, list(collection.reasons)), np.nan, values)
+    wells = are_cultures(collection, baseline)
+    floor = 0.0
+    if wells and not baseline and (values <= 0).any() and np.nansum(values % 1):
+        floor = DRIFT_OF_A_PLATE * np.nanmax(values)
+    for readings in readings_of(owners, collection.times, values, baseline):
+        yield Shapes(readings, wells, floor)
