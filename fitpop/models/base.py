@@ -1,12 +1,14 @@
 """What a model is. Fitting, simulation, equilibria, help and docs all read this definition."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from fitpop._typing import Array, States, Values
+from fitpop._typing import Array, Mask, States, Values
 from fitpop.models.dynamics.base import Dynamics
+from fitpop.models.inputs import Inputs
 from fitpop.models.integrate.run import Clock
+from fitpop.models.readings import Readings
 
 Domain = Literal["positive", "nonnegative", "real"]
 # An optional entry of Values: N0 minus the repeller, without the rounding of that subtraction.
@@ -19,7 +21,8 @@ class Parameter:
 
     Attributes:
         time: The power of the unit of time in its unit: -1 for a rate.
-        states: The power of each state's unit in its unit; () if there is none.
+        states: The power of each state's unit in its unit, then of each reading's and input's; ()
+            if there is none.
         domain: What a fit may give it.
         instant: It is a point on the time axis, so it moves with the origin.
         default: Its value unless the user gives one. Fits hold it there unless asked.
@@ -40,7 +43,8 @@ class Parameter:
 class Derived:
     """A quantity that follows from the parameters; `formula` gives NaN where it does not apply.
 
-    An `instant` is counted from t0 by its formula.
+    An `instant` is counted from t0 by its formula. Any other is above 0 wherever the parameters in
+    `positive_with` are; None means that it may have either sign.
     """
 
     name: str
@@ -49,6 +53,20 @@ class Derived:
     time: float = 0
     states: tuple[float, ...] = ()
     instant: bool = False
+    positive_with: tuple[str, ...] | None = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Sizing:
+    """The natural size of states that are not read directly, from that of the columns.
+
+    Attributes:
+        powers: For each state, the power of time and then of each reading and input.
+        totals: Whether each reading and input counts by its sum, rather than its largest value.
+    """
+
+    powers: Array
+    totals: Mask
 
 
 @dataclass(frozen=True)
@@ -72,6 +90,10 @@ class Model:
         states: The names of the species.
         parameters: All of them, with the initial values last.
         dynamics: How the states move.
+        inputs: The names that are read from columns; `with_inputs` supplies their values.
+        readings: What is observed, unless that is the states themselves.
+        tied: The initial values that are no parameters, as functions of those.
+        sizing: Goes with `readings`.
         guess: (times, values), each (series, points) and scaled to about [0, 1] -> scaled
             parameters read off the data, each (series,).
         shapes: Points of the unit cube, (4, count) -> scaled parameters that spread over the
@@ -94,6 +116,10 @@ class Model:
     states: tuple[str, ...]
     parameters: tuple[Parameter, ...]
     dynamics: Dynamics
+    inputs: tuple[str, ...] = ()
+    readings: Readings | None = None
+    tied: Mapping[str, Callable[[Values], Any]] = field(default_factory=dict)
+    sizing: Sizing | None = None
     guess: Callable[[Array, Array], Values] | None = None
     shapes: Callable[[Array], Values] | None = None
     derived: tuple[Derived, ...] = ()
@@ -115,13 +141,27 @@ class Model:
 
     @property
     def initials(self) -> tuple[str, ...]:
-        """The parameter that holds each state's value at t0. A curve has none."""
+        """The name of each state's value at t0: a parameter, unless `tied`. A curve has none."""
         return tuple(map(initial_name, self.states)) if self.dynamics.has_state else ()
 
     @property
     def clock(self) -> Clock:
         """What `t` is to the model's functions."""
-        return self.dynamics.clock
+        return "absolute" if self.needs_rows or self._reads_time else self.dynamics.clock
+
+    @property
+    def _reads_time(self) -> bool:
+        return self.readings is not None and self.readings.timed
+
+    @property
+    def needs_rows(self) -> bool:
+        """Whether it looks up the rows of a table: for its inputs, or for the row before."""
+        return bool(self.inputs) or (self.readings is not None and self.readings.over_intervals)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """What it predicts of a table, in the order of the value columns."""
+        return self.readings.names if self.readings else self.states
 
     @property
     def absorbing(self) -> bool:
@@ -136,7 +176,12 @@ class Model:
 
     def start(self, params: Values) -> States:
         """The states at t0."""
-        return [params[name] for name in self.initials]
+        return [self.tied[n](params) if n in self.tied else params[n] for n in self.initials]
+
+    def with_inputs(self, inputs: Inputs) -> "Model":
+        """The same model, with these values of its inputs and these times of the rows."""
+        readings = self.readings and replace(self.readings, inputs=inputs)
+        return replace(self, dynamics=self.dynamics.with_inputs(inputs), readings=readings)
 
     def __repr__(self) -> str:
         return f"<Model {self.name}>"

@@ -5,7 +5,17 @@ from collections.abc import Iterable
 
 from fitpop.errors import InputError, unknown
 from fitpop.models.base import Model
-from fitpop.models.builtin import allee, exponential, gompertz, logistic, multispecies, threshold
+from fitpop.models.builtin import (
+    allee,
+    exponential,
+    gompertz,
+    logistic,
+    multispecies,
+    ricker,
+    threshold,
+)
+from fitpop.models.custom.clauses import Columns
+from fitpop.models.custom.from_equations import NO_COLUMNS, parse_model
 
 MAX_SPECIES = 20  # 440 parameters in `glv`; no record of counts settles more
 SIZED = {"glv": multispecies.glv, "linear": multispecies.linear}
@@ -23,6 +33,7 @@ BUILT_IN = {
         gompertz.GOMPERTZ,
         gompertz.RICHARDS,
         logistic.BARANYI,
+        ricker.RICKER,
         multispecies.PREDATOR_PREY,
         multispecies.PREDATOR_PREY_LOGISTIC,
         multispecies.COMPETITION,
@@ -42,12 +53,16 @@ _NAMES = {name: model for model in BUILT_IN.values() for name in (model.name, *m
 
 
 def find_model(
-    spec: str | Model, *, species: int | None = None, names: Iterable[str] = ()
+    spec: str | Model,
+    *,
+    species: int | None = None,
+    names: Iterable[str] = (),
+    columns: Columns = NO_COLUMNS,
 ) -> Model:
     """The model that `spec` names or spells out.
 
     `glv` and `linear` take their size from `species` or from the parameters in `names`, whichever
-    is larger.
+    is larger. Typed equations read the `columns` from a table.
     """
     if isinstance(spec, Model):
         return spec
@@ -57,9 +72,7 @@ def find_model(
             "Wrap a function with fitpop.model_from_function."
         )
     if "=" in spec:
-        from fitpop.models.custom.from_equations import parse_model
-
-        return parse_model(spec)
+        return parse_model(spec, columns)
     name = re.sub(r"[\s-]+", "_", spec.strip().lower())
     if name not in _NAMES:
         raise unknown("model", spec, _NAMES)
@@ -75,7 +88,7 @@ def find_model(
 
 def species_wanted(model: Model) -> int | None:
     """How many value columns the model can take; None if it takes its size from them."""
-    return None if model.name in SIZED and not model.custom else len(model.states)
+    return None if model.name in SIZED and not model.custom else len(model.outputs)
 
 
 def _species_named(parameter: str) -> int:

@@ -20,6 +20,7 @@ TRUTHS = {
     "gompertz": ({"r": 0.3, "K": 2e9, "N0": 1e6}, 25),
     "richards": ({"r": 0.5, "K": 3e-7, "theta": 3, "N0": 2e-9}, 20),
     "baranyi": ({"r": 0.9, "K": 1.2, "lag": 4, "N0": 0.02}, 20),
+    "ricker": ({"r": 0.6, "K": 400, "N0": 7}, 20),
     "predator_prey": (
         {"alpha": 0.6, "beta": 0.03, "gamma": 0.8, "delta": 0.025, "N0": 30, "P0": 6},
         30,

@@ -35,9 +35,9 @@ def _example(name):
     return BUILT_IN[name], {key: float(value) for key, value in EXAMPLES[name].items()}
 
 
-@pytest.fixture(params=BUILT_IN)
+@pytest.fixture(params=[name for name, model in BUILT_IN.items() if not model.dynamics.discrete])
 def example(request):
-    """A built-in model and its parameters."""
+    """A built-in model in continuous time, and its parameters."""
     return _example(request.param)
 
 

@@ -37,6 +37,11 @@ def growth_figures(inflection: Any, fastest: Any) -> tuple[Derived, ...]:
     )
 
 
+def without_ceiling(p: Values) -> Values:
+    """Exponential growth, as the limit of a model with a carrying capacity."""
+    return {**p, "K": p["N0"] * np.exp(300)}
+
+
 def softplus(x: Any) -> Array:
     """log(1 + exp(x)); several times as fast as `np.logaddexp`."""
     return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))

@@ -23,6 +23,7 @@ from fitpop.models.builtin._common import (
     accrued,
     growth_figures,
     softplus,
+    without_ceiling,
 )
 from fitpop.models.builtin._shapes import (
     RISING,
@@ -93,10 +94,6 @@ def logistic_fastest(p: Values) -> Any:
     return p["r"] * p["K"] / 4
 
 
-def _without_ceiling(p: Values) -> Values:
-    return {**p, "K": p["N0"] * np.exp(300)}
-
-
 LOGISTIC = Model(
     name="logistic",
     summary="Growth that slows to a carrying capacity",
@@ -107,7 +104,7 @@ LOGISTIC = Model(
     guess=_logistic_guess,
     shapes=_logistic_shapes,
     derived=(DOUBLING, *growth_figures(logistic_inflection, logistic_fastest)),
-    relatives=(Relative("exponential", "limit", _without_ceiling),),
+    relatives=(Relative("exponential", "limit", without_ceiling),),
     remedy=LEVEL_OFF,
 )
 

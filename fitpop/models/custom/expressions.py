@@ -1,9 +1,10 @@
 """Arithmetic as a small tree of our own: printing it, and computing it with NumPy."""
 
 import operator
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
@@ -21,37 +22,110 @@ OPERATORS: dict[str, Callable[..., Any]] = {
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "log": np.log,
+    "log10": np.log10,
     "sqrt": np.sqrt,
     "sin": np.sin,
     "cos": np.cos,
+    "tanh": np.tanh,
     "abs": np.abs,
     "min": np.minimum,
     "max": np.maximum,
 }
+CHANGE = "change"  # change(x) is x less its value at the row before,
+EARLIER = "earlier "  # which is looked up with this before each name
+CALLS = (*FUNCTIONS, CHANGE)
+RESERVED = set(CALLS) - {"log10", "tanh", CHANGE}  # these three are names unless a bracket follows
 BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "negative": 3, "^": 4}
 ATOM = 5
 
 
 @dataclass(frozen=True)
 class Node:
-    """A "number", a "name", or an operator or function of one or two `args`."""
+    """A "number", a "name", or an operator or function of one or two `args`.
+
+    The name in N[t+1] has the `index` "t" and the `shift` 1.
+    """
 
     kind: str
     args: tuple["Node", ...] = ()
     name: str = ""
     number: float = 0.0
+    index: str = ""
+    shift: int = 0
 
 
 @dataclass(frozen=True)
 class Equation:
-    """A state's rate, or with `curve` its value, as a formula."""
+    """One clause: the rate of `name`, its value after a step, or its definition.
 
-    state: str
+    Attributes:
+        variable: What the left side calls time.
+        shift: Of the index on the left side: 1 in N[t+1].
+    """
+
+    name: str
     formula: Node
-    curve: bool
+    kind: Literal["rate", "step", "definition"]
+    variable: str = "t"
+    shift: int = 0
 
     def __str__(self) -> str:
-        return f"{self.state if self.curve else f'd{self.state}/dt'} = {spelled(self.formula)}"
+        left = self.name
+        if self.kind == "rate":
+            left = f"d{self.name}/d{self.variable}"
+        elif self.kind == "step" or self.variable != "t" or self.shift:
+            left = indexed(self.name, self.variable, self.shift)
+        return f"{left} = {spelled(self.formula)}"
+
+
+class Formulas:
+    """Formulas as one function of values by name. It pickles as its trees, unlike a closure."""
+
+    def __init__(self, trees: tuple[Node, ...]) -> None:
+        self.trees = trees
+        self._calculators = [calculator(tree) for tree in trees]
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Formulas, (self.trees,)
+
+    def __call__(self, values: Values) -> list[Any]:
+        return [calculate(values) for calculate in self._calculators]
+
+
+def symbol(name: str) -> Node:
+    return Node("name", name=name)
+
+
+def indexed(name: str, index: str, shift: int) -> str:
+    """N, N[t] or N[t+1]."""
+    if not index:
+        return name
+    return f"{name}[{index}{shift:+d}]" if shift else f"{name}[{index}]"
+
+
+def substituted(node: Node, formulas: Mapping[str, Node]) -> Node:
+    """The formula with these others in place of their names."""
+    if node.kind == "name":
+        return formulas.get(node.name, node)
+    return replace(node, args=tuple([substituted(arg, formulas) for arg in node.args]))
+
+
+def measure(node: Node, known: Mapping[str, tuple[int, int]]) -> tuple[int, int]:
+    """The number of nodes and of levels, where some names stand for formulas of `known` size."""
+    if not node.args:
+        return known.get(node.name, (1, 1))
+    counts, depths = zip(*[measure(arg, known) for arg in node.args])
+    return 1 + sum(counts), 1 + max(depths)
+
+
+def is_positive(node: Node) -> bool:
+    """Whether the formula is above 0 wherever its names are."""
+    if not names_in(node):
+        return constant(node) > 0
+    if node.kind in ("name", "exp"):
+        return True
+    parts = node.args[:1] if node.kind == "^" else node.args
+    return node.kind in ("+", "*", "/", "^", "sqrt", "min", "max") and all(map(is_positive, parts))
 
 
 def walk(node: Node) -> Iterator[Node]:
@@ -85,9 +159,9 @@ def numeral(number: float) -> str:
 def spelled(node: Node) -> str:
     """Text that reads back as the same tree."""
     if not node.args:
-        return node.name or numeral(node.number)
+        return indexed(node.name, node.index, node.shift) or numeral(node.number)
     parts = [spelled(arg) for arg in node.args]
-    if node.kind in FUNCTIONS:
+    if node.kind in CALLS:
         return f"{node.kind}({', '.join(parts)})"
     parts = [f"({part})" if needs_brackets(node, i) else part for i, part in enumerate(parts)]
     if node.kind == "negative":
@@ -98,7 +172,7 @@ def spelled(node: Node) -> str:
 def constant(node: Node) -> float:
     """The value of a formula with every name at 1."""
     with np.errstate(all="ignore"):
-        return float(calculator(node)(dict.fromkeys(names_in(node), 1.0)))
+        return float(calculator(node)(defaultdict(lambda: 1.0)))
 
 
 def calculator(node: Node) -> Callable[[Values], Any]:
@@ -111,6 +185,10 @@ def calculator(node: Node) -> Callable[[Values], Any]:
     if node.kind == "number":
         number = node.number
         return lambda values: number
+    if node.kind == CHANGE:
+        (now,) = node.args
+        earlier = substituted(now, {name: symbol(EARLIER + name) for name in names_in(now)})
+        return calculator(Node("-", (now, earlier)))
     apply = (OPERATORS | FUNCTIONS)[node.kind]
     first = calculator(node.args[0])
     if len(node.args) == 1:

@@ -1,93 +1,186 @@
-"""A model from typed equations: rates joined by semicolons, or one curve."""
+"""A model from typed equations: rates, the steps of a map or a curve, and what goes with them."""
 
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from fitpop._typing import Array, Values
+from fitpop._typing import Array, States, Values
 from fitpop.errors import InputError
-from fitpop.models.base import Model, Parameter, initial_name
-from fitpop.models.custom.expressions import FUNCTIONS, Equation, calculator, names_in, walk
+from fitpop.models.base import Derived, Model, Parameter, initial_name
+from fitpop.models.custom.clauses import Columns, System, has_change, sort_clauses, used
+from fitpop.models.custom.expressions import (
+    CHANGE,
+    RESERVED,
+    Formulas,
+    Node,
+    is_positive,
+    names_in,
+    spelled,
+    walk,
+)
 from fitpop.models.custom.implied_products import check_products
 from fitpop.models.custom.parser import parse_equations
 from fitpop.models.custom.probing import behaviour_at_zero
 from fitpop.models.custom.units import Units, infer_units
 from fitpop.models.dynamics.base import Dynamics
 from fitpop.models.dynamics.curve import Curve
+from fitpop.models.dynamics.driven import DrivenOde
+from fitpop.models.dynamics.map import Map
 from fitpop.models.dynamics.ode import Ode
-from fitpop.models.integrate.run import Clock
+from fitpop.models.readings import Readings
 
 MAX_STATES = 20  # as for `glv`
+SUMMARIES = {"rate": "Typed equations", "step": "A typed map", "curve": "A typed curve"}
+NO_COLUMNS = Columns()
 
 
-class _Formulas:
-    """The right-hand sides as functions. It pickles as its equations, which closures cannot."""
+class _Laws:
+    """The formulas of the states, as the functions that dynamics take."""
 
-    def __init__(self, equations: tuple[Equation, ...]) -> None:
-        self.equations = equations
-        self.states = [equation.state for equation in equations]
-        self.formulas = [calculator(equation.formula) for equation in equations]
-        self.stateless = [
-            i for i, e in enumerate(equations) if set(self.states).isdisjoint(names_in(e.formula))
-        ]
+    def __init__(self, laws: Mapping[str, Node]) -> None:
+        self.states = list(laws)
+        self.formulas = Formulas(tuple(laws.values()))
+        self.stateless = [i for i, f in enumerate(laws.values()) if not laws.keys() & names_in(f)]
 
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return _Formulas, (self.equations,)
-
-    def rate(self, t: Any, states: Sequence[Any], params: Values) -> Sequence[Any]:
-        values = {**params, "t": t}
+    def of_states(self, t: Any, states: States, params: Values) -> States:
+        values = {"t": t, **params}
         values.update(zip(self.states, states))
-        rates = [formula(values) for formula in self.formulas]
+        results = self.formulas(values)
         for i in self.stateless:
-            rates[i] = rates[i] + np.zeros(np.shape(states[i]))
-        return rates
+            results[i] = results[i] + np.zeros(np.shape(states[i]))
+        return results
 
     def curve(self, t: Any, params: Values) -> Array:
-        return self.formulas[0]({**params, "t": t}) + np.zeros(np.shape(t))
+        return self.formulas({"t": t, **params})[0] + np.zeros(np.shape(t))
+
+
+@dataclass(frozen=True)
+class _Quantity:
+    """One formula of the parameters."""
+
+    formulas: Formulas
+
+    def __call__(self, params: Values) -> Any:
+        return self.formulas(params)[0]
+
+
+def parse_system(text: str, columns: Columns = NO_COLUMNS) -> System:
+    """The clauses of a text by their roles."""
+    system = sort_clauses(parse_equations(text), columns)
+    check_states(system.states, curve=system.kind == "curve")
+    return system
+
+
+def parse_model(text: str, columns: Columns = NO_COLUMNS) -> Model:
+    """The model that the text spells out. Its name is the text in a standard spelling.
+
+    Every name that the text does not define, and that is not in `columns`, is a parameter.
+    """
+    return _model(tuple(map(str, parse_equations(text))), columns)
 
 
 @lru_cache(maxsize=128)
-def parse_model(text: str) -> Model:
-    """The model that the text spells out. Its name is the text in a standard spelling."""
-    equations = parse_equations(text)
-    name = "; ".join(map(str, equations))
-    if name != text:
-        return parse_model(name)
-    states = tuple(equation.state for equation in equations)
-    uses = Counter(used for equation in equations for used in names_in(equation.formula))
-    curve = any(equation.curve for equation in equations)
-    initials = {} if curve else {initial_name(state): state for state in states}
-    names = [used for used in uses if used not in (*states, *initials, "t")]
-    check_states(states, curve=curve)
-    check_products(equations, names)
-    if curve:
-        _check_curve(equations, uses)
-    constants = _constants(equations, names, uses)
-    unknown = [name for name in names if name not in constants]
-    units = infer_units(equations, unknown, initials | dict.fromkeys(constants, ""))
-    parameters = described(names, units, constants)
-    formulas = _Formulas(equations)
-    clock: Clock = "absolute" if "t" in uses else "none"
-    dynamics: Dynamics = Curve(formulas.curve, clock=clock)
-    if not curve:
-        with np.errstate(all="ignore"):
-            absorbing, first = behaviour_at_zero(formulas.rate, states, parameters)
-        dynamics = Ode(formulas.rate, clock=clock, absorbing=absorbing, guarded=True)
-        parameters += first
+def _model(equations: tuple[str, ...], columns: Columns) -> Model:
+    name = "; ".join(equations)
+    system = parse_system(name, columns)
+    free = system.free(system.laws, system.readings, system.derived)
+    inputs = tuple(name for name in free if name in columns.inputs)
+    names = [name for name in free if name not in (*inputs, "t")]
+    check_products(system, names)
+    if system.kind == "curve" and not inputs:
+        _check_curve(system)
+    universal = _universal_constants(system, names)
+    units = infer_units(system, [n for n in names if n not in universal], inputs, universal)
+    _check_reproduction_number(system, units)
+    parameters = described(names, units, universal | system.constants)
+    dynamics, first = _dynamics(system, parameters, inputs)
+    defaults = _idle_starts(system) | system.constants
+    first = tuple(replace(p, default=defaults.get(p.name)) for p in first)
     return Model(
         name=name,
-        summary="A typed curve" if curve else "Typed equations",
-        equations=tuple(map(str, equations)),
-        states=states,
-        parameters=parameters,
+        summary=SUMMARIES[system.kind],
+        equations=equations,
+        states=system.states,
+        parameters=(*parameters, *(p for p in first if p.name not in system.tied)),
         dynamics=dynamics,
+        inputs=inputs,
+        readings=_readings(system, inputs),
+        tied={name: _Quantity(Formulas((formula,))) for name, formula in system.tied.items()},
+        derived=tuple(_derived(name, formula, units) for name, formula in system.derived.items()),
+        sizing=units.sizing,
         shared_scale=units.shared,
         custom=True,
     )
+
+
+def _dynamics(
+    system: System, parameters: Sequence[Parameter], inputs: Sequence[str]
+) -> tuple[Dynamics, tuple[Parameter, ...]]:
+    """The dynamics, and the initial values that go with them."""
+    laws = _Laws(system.laws)
+    needed = used(system.laws.values())
+    driving = tuple(name for name in inputs if name in needed)
+    common: dict[str, Any] = {"clock": "absolute" if "t" in needed else "none", "driving": driving}
+    if system.kind == "curve":
+        return Curve(laws.curve, **common), ()
+    dynamics: Dynamics = Map(laws.of_states, **common)
+    if system.kind == "rate":
+        dynamics = (DrivenOde if driving else Ode)(laws.of_states, guarded=True, **common)
+    symbols = [*parameters, *(Parameter(name, "") for name in driving)]
+    with np.errstate(all="ignore"):
+        absorbing, first = behaviour_at_zero(dynamics.rate, system.states, symbols)
+    return replace(dynamics, absorbing=absorbing), first
+
+
+def _readings(system: System, inputs: Sequence[str]) -> Readings | None:
+    if not system.readings:
+        return None
+    formulas = tuple(system.readings.values())
+    states = system.states
+    return Readings(
+        names=tuple(system.readings),
+        states=states,
+        formulas=Formulas(formulas),
+        direct=tuple(states.index(f.name) if f.name in states else None for f in formulas),
+        over_intervals=any(map(has_change, formulas)),
+        timed=not {"t", *inputs}.isdisjoint(used(formulas)),
+    )
+
+
+def _derived(name: str, formula: Node, units: Units) -> Derived:
+    time, *states = units.powers[name]
+    return Derived(
+        name,
+        spelled(formula),
+        _Quantity(Formulas((formula,))),
+        time,
+        tuple(states),
+        positive_with=tuple(used([formula])) if is_positive(formula) else None,
+    )
+
+
+def _idle_starts(system: System) -> dict[str, float]:
+    """0 for the initial value of a tally: a state whose level nothing depends on, as R in SIR."""
+    if not system.readings:
+        return {}
+    tallied = Counter(
+        node.args[0].name
+        for formula in system.readings.values()
+        for node in walk(formula)
+        if node.kind == CHANGE
+    )
+    formulas = [*system.laws.values(), *system.readings.values(), *system.derived.values()]
+    uses = Counter(name for formula in formulas for name in names_in(formula))
+    return {
+        initial: 0.0
+        for state, initial in zip(system.states, system.initials)
+        if uses[state] == tallied[state]
+    }
 
 
 def check_states(states: Sequence[str], *, curve: bool) -> None:
@@ -97,7 +190,7 @@ def check_states(states: Sequence[str], *, curve: bool) -> None:
     for state, count in Counter(states).items():
         if count > 1:
             raise InputError(f"{state} is defined {count} times. Give each state one equation.")
-        if state in ("t", "time", *FUNCTIONS):
+        if state in ("t", "time", *RESERVED):
             raise InputError(f"A state cannot be called {state}. Choose another name.")
     initials = [] if curve else [initial_name(state) for state in states]
     for state, initial in zip(states, initials):
@@ -123,26 +216,34 @@ def described(
     return tuple(parameters)
 
 
-def _check_curve(equations: Sequence[Equation], uses: Counter[str]) -> None:
-    state = next(equation.state for equation in equations if equation.curve)
-    if len(equations) > 1:
+def _check_curve(system: System) -> None:
+    ((state, formula),) = system.laws.items()
+    names = used([formula])
+    if "t" not in names and len(names) != 1:
         raise InputError(
-            f"'{state} = ...' is a curve, which must stand alone. Write d{state}/dt for a rate, or "
-            f"give a parameter its value with --set or --fix {state}=..."
-        )
-    if state in uses:
-        raise InputError(f"{state} is on both sides. For a rate, write d{state}/dt = ...")
-    if "t" not in uses and len(uses) != 1:
-        raise InputError(
-            f"The curve does not depend on time. Call time t, or write d{state}/dt = ..."
+            "The curve does not depend on time or on any column. Call time t, use a column's "
+            f"exact name, or write d{state}/dt = ..."
         )
 
 
-def _constants(
-    equations: Sequence[Equation], names: Sequence[str], uses: Counter[str]
-) -> dict[str, float]:
+def _check_reproduction_number(system: System, units: Units) -> None:
+    """In an epidemic, R0 = beta*S0/gamma is meant as a ratio, and would be taken for R at t0."""
+    if "R0" not in system.tied or "R" not in system.states:
+        return
+    has_rates = any(units.powers.get(name, (0,))[0] for name in names_in(system.tied["R0"]))
+    if has_rates and not math.isclose(sum(units.powers["R0"][1:]), 1):
+        raise InputError(
+            "R0 is the initial value of the state R, and this formula is no amount of R. Give "
+            "the reproduction number another name, such as Re or R_0."
+        )
+
+
+def _universal_constants(system: System, names: Sequence[str]) -> dict[str, float]:
     """Defaults for pi, and for an e that is only ever raised to a power."""
-    nodes = [node for equation in equations for node in walk(equation.formula)]
+    parts = (system.laws, system.readings, system.derived)
+    nodes = [node for part in parts for formula in part.values() for node in walk(formula)]
     raised = sum(node.kind == "^" and node.args[0].name == "e" for node in nodes)
-    known = {"pi": math.pi, "π": math.pi} | ({"e": math.e} if raised == uses["e"] else {})
+    known = {"pi": math.pi, "π": math.pi}
+    if raised == sum(node.name == "e" for node in nodes):
+        known["e"] = math.e
     return {name: known[name] for name in names if name in known}

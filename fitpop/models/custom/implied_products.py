@@ -4,26 +4,30 @@ import re
 from collections.abc import Iterator, Sequence
 
 from fitpop.errors import InputError
-from fitpop.models.custom.expressions import Equation, Node, names_in
+from fitpop.models.custom.clauses import System
+from fitpop.models.custom.expressions import Node, names_in
 
 GREEK = ("mu", "nu", "xi", "pi")  # a letter each, whatever the states are called
 
 
-def check_products(equations: Sequence[Equation], names: Sequence[str]) -> None:
+def check_products(system: System, names: Sequence[str]) -> None:
     """Refuse a name that is one letter run together with states or t, where those are missing.
 
     A subscript, as in rA*A*(1 - A/KA), stands beside a real use of its state, and passes.
     """
-    states = [equation.state for equation in equations if not equation.curve]
-    used = {name for equation in equations for name in names_in(equation.formula)}
+    states = () if system.kind == "curve" else system.states
+    formulas = system.laws.values()
+    used = {name for formula in formulas for name in names_in(formula)}
     symbol = "|".join(map(re.escape, sorted([*states, "t"], key=len, reverse=True)))
     parts = {
         name: [name[0], *re.findall(symbol, name[1:])]
         for name in names
-        if name not in GREEK and re.fullmatch(f".(?:{symbol})+", name)
+        if name in used
+        and name not in (*GREEK, *system.constants)
+        and re.fullmatch(f".(?:{symbol})+", name)
     }
     # The factors of the terms that no state multiplies.
-    terms = [set(_factors(term)) for equation in equations for term in _terms(equation.formula)]
+    terms = [set(_factors(term)) for formula in formulas for term in _terms(formula)]
     alone = {name for factors in terms if factors.isdisjoint(states) for name in factors}
     subscripts = any(
         name not in alone and used.issuperset(rest) for name, (_, *rest) in parts.items()

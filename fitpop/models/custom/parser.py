@@ -7,30 +7,61 @@ first, so `lambda` is a name like any other. A whitelist then turns its tree int
 import ast
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
 
 from fitpop.errors import InputError
-from fitpop.models.custom.expressions import FUNCTIONS, Equation, Node, constant, names_in
+from fitpop.models.base import initial_name
+from fitpop.models.custom.expressions import (
+    CALLS,
+    FUNCTIONS,
+    RESERVED,
+    Equation,
+    Node,
+    constant,
+    indexed,
+    names_in,
+    walk,
+)
 
 MAX_LENGTH = 4000  # characters; ten species that all interact take about 1,500
+MAX_CLAUSES = 100
 MAX_NESTING = 20  # brackets within brackets
 MAX_DEPTH = 100  # operations on top of each other, well within Python's limit on recursion
 MAX_EXPONENT = 1000  # 2 to a larger power is no float
 CONTEXT = 30  # characters shown on each side of a fault
 
 NAME = r"[^\W\d_]\w*"
+# [t+1], (t+1) or _{t+1}
+INDEX = rf"(?:\s*\[|\s*\(|_\{{)\s*(?P<index>{NAME}|0)\s*(?P<shift>[-+]\s*[0-9]{{1,3}})?\s*[\])}}]"
+INDEXED = re.compile(rf"(?P<name>{NAME}){INDEX}")
 TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME}|\*\*|\S")
 LEFT_SIDE = re.compile(
-    rf"\s*(?:d\s*(?P<rate>{NAME})\s*/\s*dt|(?P<prime>{NAME})\s*'|(?P<curve>{NAME}))"
-    r"\s*(?:\(\s*t\s*\)\s*)?"
+    rf"\s*(?:d\s*(?P<rate>{NAME})\s*(?:\(\s*t\s*\)\s*)?/\s*d(?P<by>{NAME})"
+    rf"|(?P<prime>{NAME})\s*'|(?P<name>{NAME}))(?:{INDEX})?\s*"
 )
+SUBSCRIPTED = re.compile(r"\w_\{?([^\W\d_])\s*\+\s*1\s*\}?\s*=")  # as in N_{t+1} = r*N_t
 # What a word processor or a PDF makes of the signs.
 PLAIN_SIGNS = str.maketrans("−–×·⋅÷′’\t", "--***/'' ")
 SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 ALIASES = {"ln": "log"}
+# Functions that fitpop lacks, so that tan(t) is not read as a column called tan.
+UNSUPPORTED = (
+    "tan",
+    "atan",
+    "asin",
+    "acos",
+    "sinh",
+    "cosh",
+    "log2",
+    "floor",
+    "ceil",
+    "sign",
+    "erf",
+)
 ALLOWED = f"Use + - * / ^, round brackets, and {', '.join(FUNCTIONS)}."
-EXAMPLE = 'such as "dN/dt = r*N" or "N = a*exp(r*t)"'
+EXAMPLE = 'such as "dN/dt = r*N", "N[t+1] = R*N[t]" or "N = a*exp(r*t)"'
 
 
 @dataclass(frozen=True)
@@ -51,10 +82,21 @@ def parse_equations(text: str) -> tuple[Equation, ...]:
             f"The equations are too long: {len(text)} characters, and the limit is {MAX_LENGTH}. "
             "Use fitpop.model_from_function for a larger model."
         )
-    parts = [part.strip() for part in re.split(r"[;\r\n]", text.translate(PLAIN_SIGNS))]
-    if not any(parts):
+    lines = [line.partition("#")[0] for line in text.translate(PLAIN_SIGNS).splitlines()]
+    parts = [part.strip() for part in _bracketed(";".join(lines)).split(";") if part.strip()]
+    if not parts:
         raise InputError(f"There is no equation. Type one, {EXAMPLE}.")
-    return tuple(_equation(part) for part in parts if part)
+    if len(parts) > MAX_CLAUSES:
+        raise InputError(f"There are {len(parts)} equations, and the limit is {MAX_CLAUSES}.")
+    return tuple(map(_equation, parts))
+
+
+def _bracketed(text: str) -> str:
+    """A map that is typed with subscripts, with brackets instead."""
+    if not (found := SUBSCRIPTED.search(text)):
+        return text
+    text = re.sub(rf"_({found[1]}\s*\+\s*1)(?=\s*=)", r"[\1]", text)
+    return re.sub(rf"_({found[1]})\b", r"[\1]", text)
 
 
 def _fault(text: str, position: int, problem: str) -> InputError:
@@ -72,9 +114,16 @@ def _equation(text: str) -> Equation:
     if not equals:
         raise _fault(text, 0, f"An equation needs an = sign, {EXAMPLE}.")
     side = LEFT_SIDE.fullmatch(left)
-    if side is None or not side[side.lastgroup or 0].isidentifier():
-        raise _fault(text, 0, f"The left side must be a rate or a name, {EXAMPLE}.")
-    tokens = [(m[0], m.start()) for m in TOKEN.finditer(text, len(left) + 1)]
+    name = side and (side["rate"] or side["prime"] or side["name"])
+    if side is None or not name or not name.isidentifier():
+        raise _fault(text, 0, f"The left side must be a rate, a step or a name, {EXAMPLE}.")
+    variable = side["by"] or side["index"] or "t"
+    if variable == "0":
+        name = initial_name(name)
+        variable = "t"
+    if not variable.isidentifier() or variable == name:
+        variable = "t"
+    tokens = list(_tokens(text, len(left) + 1, variable))
     _check_tokens(text, tokens)
     masked = ""
     places = {}
@@ -89,7 +138,42 @@ def _equation(text: str) -> Equation:
         raise _fault(text, position, f"{token!r} makes no sense here. {ALLOWED}") from None
     except (RecursionError, MemoryError):
         raise _too_deep(text, 0) from None
-    return Equation(side[side.lastgroup or 0], _node(tree, source, 0), side.lastgroup == "curve")
+    formula = _node(tree, source, 0)
+    if not side["name"]:
+        return Equation(name, formula, "rate", variable)
+    shift = _shift(side)
+    # N[t+1] is a step, and so is N[t] where it follows from any value at t - 1.
+    earlier = any(node.index and node.shift < shift for node in walk(formula))
+    steps = bool(side["index"]) and side["index"] != "0" and (shift == 1 or earlier)
+    return Equation(name, formula, "step" if steps else "definition", variable, shift)
+
+
+def _shift(found: re.Match[str]) -> int:
+    return int("".join((found["shift"] or "0").split()))
+
+
+def _tokens(text: str, position: int, variable: str) -> Iterator[tuple[str, int]]:
+    """Each token and its position. A name with its index is one, in the form N[t+1]."""
+    while token := TOKEN.search(text, position):
+        found = INDEXED.match(text, token.start())
+        if found and _is_index(found, variable, text):
+            token = found
+            yield indexed(found["name"], found["index"], _shift(found)), found.start()
+        else:
+            yield token[0], token.start()
+        position = token.end()
+
+
+def _is_index(found: re.Match[str], variable: str, text: str) -> bool:
+    """Round brackets may instead hold a function's argument, or follow a forgotten *."""
+    name = found["name"]
+    if not name.isidentifier() or not found["index"].isidentifier():
+        return False
+    if not found[0].endswith(")"):
+        return True
+    left_is_indexed = bool(INDEXED.match(text))
+    near = found["index"] == variable and abs(_shift(found)) <= left_is_indexed
+    return near and ALIASES.get(name, name) not in CALLS and name not in UNSUPPORTED
 
 
 def _is_number(token: str) -> bool:
@@ -97,7 +181,7 @@ def _is_number(token: str) -> bool:
 
 
 def _is_operand(token: str) -> bool:
-    return _is_number(token) or (token.isidentifier() and token != "_")
+    return _is_number(token) or (token.partition("[")[0].isidentifier() and token != "_")
 
 
 def _check_tokens(text: str, tokens: list[tuple[str, int]]) -> None:
@@ -111,7 +195,7 @@ def _check_tokens(text: str, tokens: list[tuple[str, int]]) -> None:
             problem = "There is a second = sign. Separate equations with a semicolon."
         elif not _is_operand(token) and token not in (*"+-*/^(),", "**"):
             problem = f"{token!r} cannot be part of an equation. {ALLOWED}"
-        elif token == "(" and after_value and ALIASES.get(previous, previous) not in FUNCTIONS:
+        elif token == "(" and after_value and ALIASES.get(previous, previous) not in CALLS:
             problem = f"Write {previous}*( to multiply."
             if previous.isidentifier():
                 problem += f" {previous} is not one of the functions: {', '.join(FUNCTIONS)}."
@@ -152,7 +236,9 @@ def _node(tree: ast.expr, source: _Source, depth: int) -> Node:
     match tree:
         case ast.Name() if _is_number(token):
             node = Node("number", number=float(token))
-        case ast.Name() if ALIASES.get(token, token) in FUNCTIONS:
+        case ast.Name() if found := INDEXED.fullmatch(token):
+            node = Node("name", name=found["name"], index=found["index"], shift=_shift(found))
+        case ast.Name() if ALIASES.get(token, token) in RESERVED:
             raise refuse(f"{token} is a function: write {token}(...), or choose another name.")
         case ast.Name():
             node = Node("name", name=token)
@@ -163,7 +249,7 @@ def _node(tree: ast.expr, source: _Source, depth: int) -> Node:
         case ast.BinOp() if type(tree.op) in SIGNS:
             args = (_node(tree.left, source, depth + 1), _node(tree.right, source, depth + 1))
             node = Node(SIGNS[type(tree.op)], args)
-        case ast.Call(func=ast.Name(), keywords=[]) if ALIASES.get(token, token) in FUNCTIONS:
+        case ast.Call(func=ast.Name(), keywords=[]) if ALIASES.get(token, token) in CALLS:
             kind = ALIASES.get(token, token)
             several = token in ("min", "max")
             if several != (len(tree.args) > 1):

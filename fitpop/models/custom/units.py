@@ -1,20 +1,24 @@
 """The units of a typed model's parameters, by dimensional analysis.
 
-A unit is a vector of powers: first of each parameter's unknown unit, then of time and of each
-state. Every sum and every function asks that some such vector be 0. Numbers in an equation can
-hide units, so the demands are met in turn, and one that contradicts the earlier ones is dropped.
+A unit is a vector of powers: first of each parameter's unknown unit, then of time, of each state
+and of each reading and input. Every sum and every function asks that some such vector be 0. Numbers
+in an equation can hide units, so the demands are met in turn, and one that contradicts the earlier
+ones is dropped.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from fitpop._typing import Array
-from fitpop.models.custom.expressions import Equation, Node, constant, names_in, walk
+from fitpop.models.base import Sizing
+from fitpop.models.custom.clauses import System, has_change
+from fitpop.models.custom.expressions import CHANGE, Node, constant, names_in, walk
 
 NEGLIGIBLE = 1e-9  # powers are small fractions, so anything less is rounding
+READ = "read "  # before the name of a reading, which may also be that of a state
 LARGEST_POWER = 12  # the data's scale to a higher power is no natural size, and may overflow
 ONE = Node("number", number=1.0)
 ZERO = Node("number")
@@ -26,14 +30,16 @@ class Units:
     """What is known of the parameters' units.
 
     Attributes:
-        powers: For each parameter, the power of time and then of each state.
+        powers: For each parameter, the power of time, then of each state, reading and input.
         instants: The parameters that are points on the time axis.
         shared: The states must be in one unit, as where a term moves from one to another.
+        sizing: How large the states are, where the readings are not the states.
     """
 
     powers: dict[str, tuple[float, ...]]
     instants: frozenset[str]
     shared: bool
+    sizing: Sizing | None = None
 
 
 @dataclass
@@ -47,31 +53,80 @@ class _Demands:
 
 
 def infer_units(
-    equations: Sequence[Equation], names: Sequence[str], known: dict[str, str]
+    system: System, names: Sequence[str], inputs: Sequence[str], pure: Collection[str]
 ) -> Units:
-    """The units of `names`. `known` maps other names to the state whose unit they have, or ""."""
-    variables = ["t", *(equation.state for equation in equations)]
+    """The units of the parameters in `names`, and of derived quantities. `pure` names have none."""
+    columns = [*(READ + name for name in system.readings), *inputs]
+    variables = ["t", *system.states, *columns]
     axes = np.eye(len(names) + len(variables))
+    time = axes[len(names)]
     units = dict(zip([*names, *variables], axes))
-    units |= {name: units[state] if state else 0 * axes[0] for name, state in known.items()}
+    units |= {initial: units[state] for initial, state in zip(system.initials, system.states)}
+    units |= dict.fromkeys(pure, 0 * time)
     demands = _Demands(units, set(variables))
-    for equation in equations:
-        wanted = units[equation.state] - (0 if equation.curve else units["t"])
-        for term in _terms(equation.formula):
+    per_time = time if system.kind == "rate" else 0
+    balances = [(units[state] - per_time, law) for state, law in system.laws.items()]
+    balances += [(units[READ + name], formula) for name, formula in system.readings.items()]
+    for wanted, formula in balances:
+        for term in _terms(formula):
             unit = _unit(term, demands)
             demands.firm.append(unit - wanted)
+    for name, formula in system.tied.items():
+        ties = _Demands(units, demands.variables)
+        demands.soft += [_unit(formula, ties) - units[name], *ties.firm]
     # Of parameters that only occur as a product, the first carries the unit.
     spare = list(axes[: len(names)][::-1])
     solved = _solve([*demands.firm, *demands.soft, *spare], len(names))
-    # A firm demand that is left to weigh one state against another, and nothing else.
-    unmet = np.array(demands.firm) @ np.vstack([solved, np.eye(len(variables))])
-    balanced = (np.abs(unmet[:, 0]) + np.abs(unmet.sum(1))) < NEGLIGIBLE
-    shared = bool((np.abs(unmet[balanced]) > NEGLIGIBLE).any())
-    powers = {
-        name: tuple(row.tolist() if np.abs(row).max() <= LARGEST_POWER else [0.0] * len(row))
-        for name, row in zip(names, np.round(solved, 6) + 0.0)
-    }
-    return Units(powers, _instants(equations) & set(names), shared)
+    in_variables = np.vstack([solved, np.eye(len(variables))])
+    found = dict(zip(names, solved))
+    for name, formula in system.derived.items():
+        found[name] = _unit(formula, _Demands(units, demands.variables)) @ in_variables
+    # What no parameter can balance is left to weigh the variables against each other.
+    unmet = np.array(demands.firm) @ in_variables
+    instants = set() if "t" in inputs else _instants([formula for _, formula in balances])
+    return Units(
+        powers={name: _tidied(powers) for name, powers in found.items()},
+        instants=frozenset(instants & set(names)),
+        shared=_share_a_unit(unmet, len(system.states)),
+        sizing=_sizing(system, unmet, len(columns)) if system.readings else None,
+    )
+
+
+def _tidied(powers: Array) -> tuple[float, ...]:
+    if np.abs(powers).max() > LARGEST_POWER:
+        return (0.0,) * len(powers)
+    return tuple((np.round(powers, 6) + 0.0).tolist())
+
+
+def _share_a_unit(unmet: Array, states: int) -> bool:
+    """Whether a demand weighs one state against another, and nothing else."""
+    among = unmet[:, 1 : states + 1]
+    others = np.abs(unmet[:, 0]) + np.abs(unmet[:, states + 1 :]).sum(1)
+    balanced = others + np.abs(among.sum(1)) < NEGLIGIBLE
+    return bool((np.abs(among[balanced]) > NEGLIGIBLE).any())
+
+
+def _sizing(system: System, unmet: Array, columns: int) -> Sizing:
+    """The units of the states in those of the columns, as far as the equations link them.
+
+    A state that they leave open is taken to be of the size of the first reading that uses it.
+    """
+    states = len(system.states)
+    formulas = list(system.readings.values())
+    prior = np.zeros((states, 1 + columns))
+    for row, state in zip(prior, system.states):
+        row[1 + next((i for i, f in enumerate(formulas) if state in names_in(f)), 0)] = 1
+    by_state = unmet[:, 1 : states + 1]
+    by_column = np.delete(unmet, slice(1, states + 1), axis=1)
+    links = np.abs(by_state).sum(1) > NEGLIGIBLE
+    if not links.any():
+        return Sizing(prior, np.zeros(columns, bool))
+    misfit = by_column[links] + by_state[links] @ prior
+    powers = prior - np.linalg.pinv(by_state[links]) @ misfit
+    # What is added to a state at every step, or is its change, is small beside the state itself.
+    totals = (np.abs(powers[:, 1:]) > NEGLIGIBLE).any(0) & (system.kind == "step")
+    totals[: len(formulas)] = list(map(has_change, formulas))
+    return Sizing(powers, totals)
 
 
 def _is_log_ratio(node: Node) -> bool:
@@ -80,7 +135,7 @@ def _is_log_ratio(node: Node) -> bool:
 
 def _terms(node: Node) -> list[Node]:
     """The parts of a sum, or of anything else whose parts share its unit."""
-    if node.kind in ("+", "-", "negative", "abs", "min", "max") and not _is_log_ratio(node):
+    if node.kind in ("+", "-", "negative", "abs", "min", "max", CHANGE) and not _is_log_ratio(node):
         return [term for arg in node.args for term in _terms(arg)]
     return [node]
 
@@ -109,7 +164,7 @@ def _unit(node: Node, demands: _Demands) -> Array:
     if node.kind == "sqrt":
         return units[0] / 2
     if node.kind != "^":
-        (demands.soft if node.kind == "log" else demands.firm).append(units[0])
+        (demands.soft if node.kind in ("log", "log10") else demands.firm).append(units[0])
         return none
     demands.firm.append(units[1])
     exponent = set(names_in(node.args[1]))
@@ -138,14 +193,14 @@ def _solve(demands: list[Array], unknowns: int) -> Array:
     return -rows[:, unknowns:]
 
 
-def _instants(equations: Sequence[Equation]) -> frozenset[str]:
+def _instants(formulas: Sequence[Node]) -> set[str]:
     """The names that are only ever subtracted from t or compared with it."""
-    uses = Counter(name for equation in equations for name in names_in(equation.formula))
+    uses = Counter(name for formula in formulas for name in names_in(formula))
     beside = Counter(
         arg.name
-        for equation in equations
-        for node in walk(equation.formula)
+        for formula in formulas
+        for node in walk(formula)
         if node.kind in ("-", "min", "max") and TIME in node.args
         for arg in node.args
     )
-    return frozenset(name for name in uses if uses[name] == beside[name])
+    return {name for name in uses if uses[name] == beside[name]}

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from fitpop._typing import Array, States, Values
+from fitpop._typing import Array, Mask, States, Values
+from fitpop.errors import FitError, listing
+from fitpop.models.inputs import Inputs
 from fitpop.models.integrate.run import Clock, Run, Step
 from fitpop.models.integrate.runge_kutta import Accuracy
 
@@ -23,25 +25,56 @@ class Dynamics(ABC):
     Attributes:
         costly: A path is worked out step by step, so that searches must be sparing with them.
         has_state: Where it goes depends on where it is, so it has initial values and a `rate`.
+        discrete: It moves in whole steps of time.
         clock: What `t` is to its functions.
         absorbing: A state that reaches 0 stays there. Otherwise it may go negative.
         gradient: Exact derivatives of the path, if there are any. They only make fits faster.
+        driving: The names of the inputs that its functions take beside the parameters.
+        inputs: Their values, by the user's time.
     """
 
     costly: ClassVar[bool]
     has_state: ClassVar[bool] = True
+    discrete: ClassVar[bool] = False
 
     clock: Clock = "none"
     absorbing: bool = True
     gradient: Gradient | None = None
+    driving: tuple[str, ...] = ()
+    inputs: Inputs | None = None
 
-    @abstractmethod
+    def with_inputs(self, inputs: Inputs) -> "Dynamics":
+        """The same dynamics, driven by those of these inputs that it takes."""
+        if not self.driving:
+            return self
+        own = {name: inputs.values[name] for name in self.driving}
+        return replace(self, inputs=Inputs(inputs.times, own))
+
+    def supplied(self, t: Any, params: Values) -> Values:
+        """The parameters, and the value of each input at these times."""
+        return params if self.inputs is None else {**params, **self.inputs.at(t, params)}
+
+    def time_faults(self, elapsed: Array) -> Iterator[tuple[Mask, str]]:
+        """The series that cannot be fitted at these times since t0, (series, times), and why."""
+        if self.driving and self.has_state:
+            yield (elapsed < 0).any(1), "A model with inputs runs forwards. Give an earlier --t0."
+
     def path(self, params: Values, start: States, begin: float, times: Array) -> Array:
         """The states (states, times) from `start` at `begin`, for one set of parameters.
 
         Raises:
             FitError: It cannot be followed that far. A formula gives infinity or NaN instead.
         """
+        run = self.run(params, start, begin, times)
+        if not run.failure:
+            return run.states
+        gap = run.failed_at - begin
+        when = f"{abs(gap):.6g} units of time {'before' if gap < 0 else 'after'} its start"
+        if self.clock == "absolute" or self.driving:
+            when = f"at time {run.failed_at:.6g}"
+        raise FitError(
+            f"The solution {run.failure} {when}. Stop short of that, or check the parameters."
+        )
 
     @abstractmethod
     def run(self, params: Values, start: States, begin: float, times: Array) -> Run:
@@ -96,6 +129,11 @@ class Dynamics(ABC):
             return (
                 "The rate depends on t, so no equilibria are listed: what balances at one time "
                 "need not at the next. Simulate it, or plot its direction field."
+            )
+        if self.driving:
+            return (
+                f"The rate depends on {listing(self.driving)}, so its equilibria do too. Give a "
+                f"constant value with --set {self.driving[0]}=..."
             )
         return ""
 

@@ -26,7 +26,7 @@ class Curve(Formula):
     absorbing: bool = field(default=False, kw_only=True)
 
     def value(self, params: Values, start: States, begin: Any, end: Any) -> Array:
-        return self.function(end, params)
+        return self.function(end, self.supplied(end, params))
 
     def advance(
         self,
@@ -38,7 +38,7 @@ class Curve(Formula):
         accuracy: Accuracy,
     ) -> Array:
         """It steps by the ratio of its values."""
-        size = states[:, 0] * self.function(ends, params) / self.function(begins, params)
+        size = states[:, 0] * self.value(params, [], 0, ends) / self.value(params, [], 0, begins)
         return np.broadcast_to(size, batch_shape(params, *states[:, 0].shape))[:, :, None]
 
     def steps(self, params: Values, start: States, begin: float, span: float) -> Iterator[Step]:

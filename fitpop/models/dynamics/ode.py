@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fitpop._typing import Array, States, Values
-from fitpop.errors import FitError
 from fitpop.models.dynamics.base import Dynamics, batch_shape
 from fitpop.models.integrate import ivp
 from fitpop.models.integrate.run import Rate, Run, Step
@@ -35,18 +34,6 @@ class Ode(Dynamics):
 
     def rate(self, t: Any, states: States, params: Values) -> States:
         return self.law(t, states, params)
-
-    def path(self, params: Values, start: States, begin: float, times: Array) -> Array:
-        run = self.run(params, start, begin, times)
-        if not run.failure:
-            return run.states
-        gap = run.failed_at - begin
-        when = f"{abs(gap):.6g} units of time {'before' if gap < 0 else 'after'} its start"
-        if self.clock == "absolute":
-            when = f"at time {run.failed_at:.6g}"
-        raise FitError(
-            f"The solution {run.failure} {when}. Stop short of that, or check the parameters."
-        )
 
     def run(self, params: Values, start: States, begin: float, times: Array) -> Run:
         return ivp.follow(self, params, start, begin, times)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from fitpop.models.custom.expressions import FUNCTIONS, Node, needs_brackets, numeral
+from fitpop.models.custom.expressions import CALLS, Node, needs_brackets, numeral
 from fitpop.models.custom.parser import parse_equations
 
 GREEK = dict(
@@ -15,6 +15,7 @@ GREEK = dict(
         "Delta:Δ Theta:Θ Lambda:Λ Xi:Ξ Pi:Π Sigma:Σ Phi:Φ Psi:Ψ Omega:Ω",
     )
 )
+UNBRACKETED = ("abs", "sqrt")  # functions with signs of their own
 SPELLED = {letter: word for word, letter in GREEK.items()}
 
 
@@ -53,9 +54,13 @@ LATEX = _Notation(
         "brackets": r"\left(%s\right)",
         "abs": r"\left|%s\right|",
         "sqrt": r"\sqrt{%s}",
-        "call": r"\%s%s",
+        "function": r"\%s",
+        "log10": r"\log_{10}",
+        "change": r"\operatorname{change}",
+        "call": "%s%s",
+        "index": "{%s}_{%s}",
         "comma": "%s, %s",
-        "rate": r"\frac{d%s}{dt}",
+        "rate": r"\frac{d%s}{d%s}",
         "equation": "%s = %s",
     },
     _latex_word,
@@ -74,9 +79,12 @@ MATHML = _Notation(
         "brackets": "<mrow><mo>(</mo>%s<mo>)</mo></mrow>",
         "abs": "<mrow><mo>|</mo>%s<mo>|</mo></mrow>",
         "sqrt": "<msqrt>%s</msqrt>",
-        "call": "<mrow><mi>%s</mi>%s</mrow>",
+        "function": "<mi>%s</mi>",
+        "log10": "<msub><mi>log</mi><mn>10</mn></msub>",
+        "call": "<mrow>%s%s</mrow>",
+        "index": "<msub>%s%s</msub>",
         "comma": "<mrow>%s<mo>,</mo>%s</mrow>",
-        "rate": "<mfrac><mrow><mi>d</mi>%s</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>",
+        "rate": "<mfrac><mrow><mi>d</mi>%s</mrow><mrow><mi>d</mi>%s</mrow></mfrac>",
         "equation": '<math display="block"><mrow>%s<mo>=</mo>%s</mrow></math>',
     },
     _mathml_word,
@@ -95,8 +103,11 @@ def mathml(equation: str) -> str:
 
 def _equation(text: str, notation: _Notation) -> str:
     (equation,) = parse_equations(text)
-    left = _name(equation.state, notation)
-    left = left if equation.curve else notation.forms["rate"] % left
+    left = _name(equation.name, notation)
+    if equation.kind == "rate":
+        left = notation.forms["rate"] % (left, _name(equation.variable, notation))
+    elif equation.kind == "step":
+        left = _indexed(left, equation.variable, equation.shift, notation)
     return notation.forms["equation"] % (left, _formula(equation.formula, notation))
 
 
@@ -110,6 +121,14 @@ def _name(name: str, notation: _Notation) -> str:
         index = notation.forms["comma"] % (notation.word(numbered[2]), notation.word(parts[2]))
         return notation.forms["subscript"] % (notation.word(numbered[1]), index)
     return notation.forms["subscript"] % (notation.word(base), notation.word(parts[2]))
+
+
+def _indexed(name: str, index: str, shift: int, notation: _Notation) -> str:
+    forms = notation.forms
+    when = notation.word(index)
+    if shift:
+        when = forms["+" if shift > 0 else "-"] % (when, forms["number"] % abs(shift))
+    return forms["index"] % (name, when)
 
 
 def _number(number: float, notation: _Notation) -> str:
@@ -127,12 +146,15 @@ def _starts_with_number(node: Node) -> bool:
 
 def _formula(node: Node, notation: _Notation) -> str:
     forms = notation.forms
+    if node.index:
+        return _indexed(_name(node.name, notation), node.index, node.shift, notation)
     if not node.args:
         return _name(node.name, notation) if node.name else _number(node.number, notation)
     parts = [_formula(arg, notation) for arg in node.args]
-    if node.kind in FUNCTIONS and node.kind not in forms:
+    if node.kind in CALLS and node.kind not in UNBRACKETED:
         inside = parts[0] if len(parts) == 1 else forms["comma"] % tuple(parts)
-        return forms["call"] % (node.kind, forms["brackets"] % inside)
+        name = forms.get(node.kind) or forms["function"] % node.kind
+        return forms["call"] % (name, forms["brackets"] % inside)
     parts = [forms["brackets"] % p if _bracketed(node, i) else p for i, p in enumerate(parts)]
     dotted = node.kind == "*" and _starts_with_number(node.args[1])
     return forms["dot" if dotted else node.kind] % tuple(parts)

@@ -3,6 +3,7 @@ from xml.etree import ElementTree
 import pytest
 from matplotlib.mathtext import MathTextParser
 
+from fitpop.models.registry import BUILT_IN, find_model
 from fitpop.output.render.math import latex, mathml
 
 
@@ -22,8 +23,9 @@ def test_latex(equation, expected):
     assert latex(equation) == expected
 
 
-def test_built_in_equations_are_well_formed(example):
-    for equation in example[0].equations:
+@pytest.mark.parametrize("name", [*BUILT_IN, "dx/dage = tanh(x); y = log10(change(x))"])
+def test_equations_are_well_formed(name):
+    for equation in find_model(name).equations:
         assert MathTextParser("path").parse(f"${latex(equation)}$").width > 0
         root = ElementTree.fromstring(mathml(equation))
         assert {len(e) for e in root.iter() if e.tag in ("mfrac", "msup", "msub")} == {2}
