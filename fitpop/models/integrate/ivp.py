@@ -2,6 +2,9 @@
 
 DOP853 does the work, and Radau takes over while the system is stiff. LSODA would switch by itself,
 but in older SciPy it prints its troubles and cannot run in two threads.
+
+Where the rate depends on time, a step ends at each time that is asked for. An event that lasts from
+one such time to the next is thus never stepped over.
 """
 
 from collections.abc import Iterator
@@ -13,12 +16,14 @@ from scipy.optimize import brentq
 
 from fitpop._numdiff import finite_differences
 from fitpop._typing import Array, States, Values
+from fitpop.models.integrate.pace import Pace
 from fitpop.models.integrate.run import (
     FADED,
     LARGEST,
     OVERFLOWS,
     SMALLEST,
     TOO_FAST,
+    TOO_LONG,
     UNBOUNDED,
     UNDEFINED,
     RateLaw,
@@ -57,10 +62,14 @@ def follow(law: RateLaw, params: Values, start: States, begin: float, times: Arr
         done = 0
         if not len(wanted):
             continue
+        stops = distances if law.clock == "absolute" else None
+        pace = Pace(MAX_STEPS)
         with np.errstate(all="ignore"):
-            for step in steps(law, params, start, begin, direction * distances[-1]):
-                if step.failure:
-                    return Run(states, extinctions, step.failure, begin + direction * step.end)
+            for step in steps(law, params, start, begin, direction * distances[-1], stops):
+                if stops is None:  # a rate that depends on time may change its pace at any moment
+                    pace.count(step.end)
+                if failure := step.failure or (TOO_LONG if pace.reach < distances[-1] else ""):
+                    return Run(states, extinctions, failure, begin + direction * step.end)
                 passed = int(np.searchsorted(distances, step.end, "right"))
                 if passed > done:
                     states[:, wanted[done:passed]] = step.curve()(distances[done:passed])
@@ -111,13 +120,22 @@ class _Flow:
         return np.where(np.isfinite(matrix) & moving, matrix, 0)
 
 
-def steps(law: RateLaw, params: Values, start: States, begin: float, span: float) -> Iterator[Step]:
+def steps(
+    law: RateLaw,
+    params: Values,
+    start: States,
+    begin: float,
+    span: float,
+    stops: Array | None = None,
+) -> Iterator[Step]:
     """The steps from `start` at `begin` to `begin + span`, or to a failure.
 
-    The caller silences floating-point warnings.
+    No step passes one of the `stops`, which are rising distances from `begin` that end with the
+    whole span. The caller silences floating-point warnings.
     """
     flow = _Flow(law, params, len(start), begin, np.sign(span))
     length = abs(span)
+    stops = np.array([length]) if stops is None else stops
     longest = length if law.clock == "none" else length / FORCED_STEPS
     state = np.array(start, float)
     method = DOP853
@@ -136,15 +154,16 @@ def steps(law: RateLaw, params: Values, start: States, begin: float, span: float
             yield _line(now, state, now, state, failure or UNDEFINED)
             return
         solver, method = _solver(flow, method, now, state, length, size, longest)
-        for step in _stretch(solver, flow):
+        for step in _stretch(solver, flow, stops):
             yield step
             now = step.end
             state = step.state
             size = solver.step_size
-            count = count + 1
+            if now < solver.t_bound:  # the steps that the caller asked for are no sign of trouble
+                count += 1
         hops = hops + 1 if solver.status == "failed" else 0
         if hops:
-            step = _hop(flow, now, state, length)
+            step = _hop(flow, now, state, solver.t_bound)
             yield step
             if step.failure:
                 return
@@ -180,10 +199,12 @@ def _solver(
     return method(flow, now, state, end, first_step=min(size, end - now), **options), method
 
 
-def _stretch(solver: Any, flow: _Flow) -> Iterator[Step]:
+def _stretch(solver: Any, flow: _Flow, stops: Array) -> Iterator[Step]:
     """Steps until it is time for a review, a state dies, or the solver stops."""
     for _ in range(REVIEW):
         before = solver.y
+        solver.t_bound = stops[stops.searchsorted(solver.t, "right")]
+        solver.status = "running"
         try:
             solver.step()
         except ValueError:  # Radau's linear algebra refuses an overflow
@@ -194,7 +215,7 @@ def _stretch(solver: Any, flow: _Flow) -> Iterator[Step]:
             yield _extinction(solver, before)
             return
         yield Step(solver.t_old, solver.t, solver.y, solver.dense_output)
-        if solver.status == "finished" or np.abs(solver.y).max() > LARGEST:
+        if solver.t >= stops[-1] or np.abs(solver.y).max() > LARGEST:
             return
 
 

@@ -23,6 +23,7 @@ OVERFLOWS = "overflows, passing 1e300,"
 OUT_OF_RANGE = "overflows the range of a float"
 UNDEFINED = "has no finite rate"
 NO_VALUE = "has no finite value"
+TOO_LONG = "would take too many steps to follow so far, judging by its pace"
 TOO_FAST = "changes too fast or too often to follow"
 
 
