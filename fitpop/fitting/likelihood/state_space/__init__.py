@@ -1,0 +1,1 @@
+"""Process noise and counting error together, by a Kalman filter on logs."""
