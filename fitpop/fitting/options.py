@@ -17,6 +17,8 @@ from fitpop.fitting.likelihood.registry import ERROR_MODELS, NOISES
 from fitpop.models.base import Model, Parameter
 from fitpop.models.validation import check_constraints, check_order
 
+STARTS = ("estimate", "first", "stationary")
+
 
 class FitOptions(TypedDict, total=False):
     """How to fit; `fitpop.fit` describes each."""
@@ -52,6 +54,7 @@ class Settings:
     t0: float | None = None
     seed: int = 0
     conditioned: bool = False
+    known_sigma: bool = False
 
     @property
     def noise_model(self) -> Noise:
@@ -69,7 +72,7 @@ class Settings:
     @property
     def skips_first(self) -> bool:
         """Whether the likelihood leaves out the first time."""
-        return self.conditioned or self.error_model.stepwise
+        return self.conditioned or (self.error_model.stepwise and self.initial != "stationary")
 
     @property
     def named(self) -> list[str]:
@@ -98,7 +101,7 @@ def read_settings(options: FitOptions, data: Data) -> Settings:
     seed = checked_seed(options.get("seed", 0))
     estimated = isinstance(baseline, str) and baseline == "estimate"
     settings = Settings(
-        initial=choice("initial", options.get("initial", "estimate"), ("estimate", "first")),
+        initial=choice("initial", options.get("initial", "estimate"), STARTS),
         fix={k: number(f"--fix {k}", v) for k, v in _by_name("fix", options).items()},
         start={k: number(f"--start {k}", v) for k, v in _by_name("start", options).items()},
         bounds={k: _range(k, v) for k, v in _by_name("bounds", options).items()},
@@ -110,13 +113,20 @@ def read_settings(options: FitOptions, data: Data) -> Settings:
         baseline="estimate" if estimated else number("--baseline, unless 'estimate',", baseline),
         t0=None if t0 is None else float(to_times(data, t0)[0]),
         seed=seed,
+        known_sigma=data.sigma is not None,
     )
-    _check_combination(settings, known_sigma=data.sigma is not None)
+    _check_combination(settings)
     return settings
 
 
-def _check_combination(settings: Settings, *, known_sigma: bool) -> None:
+def _check_combination(settings: Settings) -> None:
     noise = settings.noise_model
+    known_sigma = settings.known_sigma
+    if settings.initial not in settings.error_model.starts:
+        able = next(name for name, each in ERROR_MODELS.items() if settings.initial in each.starts)
+        raise InputError(
+            f"--initial {settings.initial} needs --error {able}. Add it, or drop --initial."
+        )
     if known_sigma and not noise.scaled:
         raise InputError(
             f"--noise {settings.noise} sets its own variance, so --sigma cannot. Drop one of them."
@@ -160,8 +170,12 @@ def _range(name: str, given: Any) -> tuple[float, float]:
 
 
 def parameters_of(model: Model, settings: Settings) -> tuple[Parameter, ...]:
-    """The parameters of the dynamics, and those of the observation."""
-    return (*model.parameters, *observation_of(model, settings).parameters(settings.noise_model))
+    """The parameters of the dynamics, of the observation and of the error model."""
+    return (
+        *model.parameters,
+        *observation_of(model, settings).parameters(settings.noise_model),
+        *settings.error_model.parameters(model, settings),
+    )
 
 
 def restrict(settings: Settings, model: Model) -> Settings:

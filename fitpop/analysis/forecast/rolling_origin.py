@@ -83,10 +83,13 @@ class Refits:
         origin = self.settings.error_model.origin(panel, self.model, self.settings, ahead, t0)
         made: list[_Refit | str] = [no_curve(self.model, self.settings)] * len(t0)
         for rows, optimum in best_signed(panel, self.model, self.settings, wide=False):
+            starts = origin.take(rows).given(
+                self.model, optimum.params, optimum.problem.scales.sizes
+            )
             for i, row in enumerate(rows):
                 params = {name: values[i, 0] for name, values in optimum.params.items()}
                 sizes = optimum.problem.scales.sizes[i]
-                made[row] = _Refit(params, t0[row, 0], origin.take([row]), sizes)
+                made[row] = _Refit(params, t0[row, 0], starts.take([i]), sizes)
         return made
 
     def _run(self, refits: list[_Refit], times: Array) -> Array:

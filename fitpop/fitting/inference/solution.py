@@ -17,7 +17,7 @@ from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask
 from fitpop.fitting.inference.criteria import criteria
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of, invert
-from fitpop.fitting.problem.problem import Problem, gram_matrix
+from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import unconstrained_slope
 from fitpop.models.base import OFFSET
 
@@ -62,7 +62,7 @@ class Optimum:
     @cached_property
     def residuals(self) -> Array:
         """Weighted, fitted less observed, and 0 in a gap: (series, species, times)."""
-        return self.problem.misfit(self.means)
+        return self.problem.residuals_at(self.solution.point, self.means)
 
     @cached_property
     def rounding(self) -> Array:
@@ -138,12 +138,6 @@ class Optimum:
         """The full log-likelihood of the observations in their own units."""
         return self.problem.noise.loglik(self.problem, self.means, self.solution.cost)
 
-    @property
-    def noise_parameters(self) -> Array:
-        if self.problem.settings.noise_level == "species":
-            return self.problem.seen.any(2).sum(1)
-        return np.full(len(self), 0 if self.problem.noise_is_known else 1)
-
     def statistics(self) -> dict[str, Array]:
         """The figures of merit, by their names in a Fit."""
         problem = self.problem
@@ -154,7 +148,7 @@ class Optimum:
             misses = np.where(problem.seen, misses, 0)
         squares = np.einsum("snt,snt->s", misses, misses)
         total = self.null_deviance.sum(1)
-        counted = self.solution.point.shape[1] + self.noise_parameters
+        counted = self.solution.point.shape[1] + problem.noise_parameters
         if self.pooled:  # criteria belong to the joint fit as a whole
             counted = counted * np.nan
         return {
@@ -198,5 +192,5 @@ def optimum_at(
         problem = problem.with_noise(noise)
     elif problem.noise_is_fitted:
         problem = problem.with_noise_fitted(point)
-    gram = gram_matrix(problem.jacobian(point, central=True))
+    gram = problem.normal_equations(point, central=True)
     return Optimum(problem, Solution(point, cost_of(gram), gram))

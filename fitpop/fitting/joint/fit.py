@@ -26,6 +26,11 @@ from fitpop.models.base import Model
 def fit_sharing(collection: Collection, model: Model, settings: Settings, names: list[str]) -> Fits:
     """Fit all usable series at once, with the parameters in `names` shared."""
     check_parameters(settings, model)
+    if settings.error_model.filtered:
+        raise InputError(
+            f"--share cannot be used with --error {settings.error}. Drop one of them, or hold the "
+            "parameter with --fix."
+        )
     _check_shared(names, collection, model, settings)
     results, usable = usable_series(collection)
     timed = model.clock == "elapsed" or set(names) & set(model.initials)

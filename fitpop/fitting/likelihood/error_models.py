@@ -2,10 +2,11 @@
 
 Observation error   y[i] = h(x(t[i])) + e[i], where x is one exact run from the initial values.
 Process error       y[i] = h(x(t[i])) + e[i], where x runs from the reading at t[i-1].
+Both at once, the state-space model, have a folder of their own.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -13,10 +14,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from fitpop._numdiff import finite_differences
-from fitpop._typing import Array, Values
+from fitpop._typing import Array, Mask, Values
 from fitpop.errors import InputError
 from fitpop.fitting.likelihood.observation import observation_of
-from fitpop.models.base import Model
+from fitpop.models.base import Model, Parameter
 from fitpop.models.integrate.runge_kutta import FINE, Accuracy
 from fitpop.models.integrate.trajectory import advance, on_clock, trajectories, trajectory
 
@@ -45,6 +46,10 @@ class Origin:
     def take(self, rows: Any) -> "Origin":
         return Origin(self.begin[rows], None if self.states is None else self.states[rows])
 
+    def given(self, model: Model, params: Values, sizes: Array) -> "Origin":
+        """With its states worked out, if they depend on the parameters."""
+        return self
+
     @staticmethod
     def stacked(origins: Sequence["Origin"]) -> "Origin":
         """The series of several origins as one batch."""
@@ -59,6 +64,8 @@ class ErrorModel(ABC):
     Attributes:
         default_noise: The noise that goes with it unless the user names one.
         stepwise: Each reading is predicted from earlier ones, and the first from none.
+        filtered: The likelihood is that of a Kalman filter.
+        starts: What `initial` may be.
         place: Where the noise enters, in words.
         null_model: What a fit must beat to mean anything, in words.
         if_streaks: Options to try where residuals run in streaks; "" if there are none.
@@ -67,12 +74,24 @@ class ErrorModel(ABC):
     name: ClassVar[str]
     default_noise: ClassVar[str]
     stepwise: ClassVar[bool]
+    filtered: ClassVar[bool] = False
+    starts: ClassVar[tuple[str, ...]] = ("estimate", "first")
     place: ClassVar[str]
     null_model: ClassVar[str]
     if_streaks: ClassVar[str]
 
+    def parameters(self, model: Model, settings: "Settings") -> tuple[Parameter, ...]:
+        """What it adds to the parameters of the dynamics."""
+        return ()
+
     def check(self, model: Model, settings: "Settings") -> None:  # noqa: B027
         """Refuse options that it cannot take."""
+
+    def inadmissible(
+        self, values: Array, model: Model, settings: "Settings"
+    ) -> Iterator[tuple[Mask, str]]:
+        """Readings that it cannot take, and the reason, with {} for one of them."""
+        return iter(())
 
     def why_no_curve(self, model: Model, settings: "Settings") -> str:
         """A cause of its own for which a search may find nothing; "" if it has none."""

@@ -23,6 +23,11 @@ class Observation:
     """reading = state. The other cases override what differs."""
 
     @property
+    def is_identity(self) -> bool:
+        """Whether the readings are the states themselves."""
+        return type(self) is Observation
+
+    @property
     def invertible(self) -> bool:
         """Whether `states` is exact, so that a curve may start from a reading."""
         return True

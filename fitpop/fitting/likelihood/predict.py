@@ -30,6 +30,7 @@ def predict(
         accuracy: For a batch at rising times, which gives NaN where it fails. None for one run
             at any times, which raises FitError.
     """
+    origin = origin.given(model, params, sizes)
     states = settings.error_model.states(model, params, origin, times, sizes, accuracy)
     return observation_of(model, settings).readings(states, params)
 

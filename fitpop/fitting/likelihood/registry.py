@@ -2,6 +2,7 @@
 
 from fitpop.fitting.likelihood import count_noise, error_models, gaussian_noise
 from fitpop.fitting.likelihood.noise import Noise
+from fitpop.fitting.likelihood.state_space.error_model import StateSpaceError
 
 NOISES: dict[str, Noise] = {
     noise.name: noise
@@ -17,5 +18,6 @@ ERROR_MODELS: dict[str, error_models.ErrorModel] = {
     for error_model in (
         error_models.ObservationError(),
         error_models.ProcessError(),
+        StateSpaceError(),
     )
 }

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fitpop._typing import Array
-from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of
+from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of, minimize
 from fitpop.fitting.problem.problem import Problem, gram_matrix
 
 TOLERANCE = 1e-14
@@ -21,6 +21,8 @@ IMPOSSIBLE = 1e6  # stands in for NaN among residuals of norm 1, which lmfit wou
 
 def polish(problem: Problem, start: Array) -> Solution:
     """Run MINPACK's Levenberg-Marquardt from `start` (1, axes); the best point that it visits."""
+    if not problem.is_least_squares:
+        return minimize(problem, start, iterations=0)
     objective = _MinpackObjective(problem, start[0])
     if len(objective.free) and 0 < objective.norm < np.inf:
         import lmfit  # slow to import, and a batch seldom needs it

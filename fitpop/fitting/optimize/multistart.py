@@ -14,7 +14,9 @@ from fitpop.fitting.optimize.alternation import alternate
 from fitpop.fitting.optimize.curve_search import first_fit, has_first_fit, search_curves
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, minimize
 from fitpop.fitting.optimize.system_search import search_system
+from fitpop.fitting.optimize.variance_search import search_variances
 from fitpop.fitting.options import restrict
+from fitpop.fitting.problem.filtered import FilteredProblem
 from fitpop.fitting.problem.problem import Problem
 from fitpop.models.registry import find_model
 
@@ -37,7 +39,7 @@ def optimize(
     """
     if not fit_noise:
         return problem, _search(problem, wide, known or {})
-    if problem.settings.noise_level == "species":
+    if problem.noise_is_fitted and problem.settings.noise_level == "species":
         squares = problem.null_deviance() + problem.rounding()[:, None]
         problem = problem.with_levels(squares[..., None])
     solution = _search(problem, wide, known or {})
@@ -64,13 +66,19 @@ def _search(problem: Problem, wide: bool, known: Known) -> Solution:
     else:
         solution, trusted = first_fit(problem)
         rows = np.flatnonzero(~trusted)
-    search = search_system if problem.model.dynamics.costly else search_curves
     width = max(WIDE_BLOCK // problem.values[0].size, 1)
     for first in range(0, len(rows), width):
         block = rows[first : first + width]
         part = problem.take(block)
-        solution = solution.updated(block, search(part, _nested_fits(part, known)))
+        solution = solution.updated(block, _search_widely(part, _nested_fits(part, known)))
     return solution
+
+
+def _search_widely(problem: Problem, inherited: Array) -> Solution:
+    if isinstance(problem, FilteredProblem):
+        return search_variances(problem, inherited, partial(_search, wide=False, known={}))
+    search = search_system if problem.model.dynamics.costly else search_curves
+    return search(problem, inherited)
 
 
 def _unsolved(problem: Problem) -> Solution:

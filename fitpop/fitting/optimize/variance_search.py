@@ -55,7 +55,11 @@ def _limits(problem: FilteredProblem, search: Callable[[Problem], Solution]) -> 
     panel = replace(problem.panel, sigma=None)
     for error in LIMITS:
         settings = replace(
-            problem.settings, error=error, initial="estimate", noise_level="shared", known_sigma=False
+            problem.settings,
+            error=error,
+            initial="estimate",
+            noise_level="shared",
+            known_sigma=False,
         )
         settings = restrict(settings, model)
         if len(validation_errors(panel, model, settings)) < len(problem):

@@ -5,6 +5,7 @@ import numpy as np
 from fitpop._typing import Array, Mask
 from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.options import Settings
+from fitpop.fitting.problem.filtered import FilteredProblem
 from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.problem import Problem, fixed_values
 from fitpop.fitting.problem.transforms import (
@@ -41,7 +42,7 @@ def build_problem(panel: Panel, model: Model, settings: Settings) -> Problem:
         if variance is not None:
             weights = (seen if weights is None else weights) / np.sqrt(variance)[:, None]
 
-    return Problem(
+    problem = Problem(
         model=model,
         settings=settings,
         transform=build_transform(model, settings, scales, fixed_values(model, settings, first)),
@@ -55,6 +56,7 @@ def build_problem(panel: Panel, model: Model, settings: Settings) -> Problem:
         shape=None if noise.first_shape is None else np.full((len(times), 1, 1), noise.first_shape),
         known_sigma=panel.sigma is not None,
     )
+    return FilteredProblem.of(problem, panel) if settings.error_model.filtered else problem
 
 
 def _span(times: Array, t0: Array) -> Array:

@@ -82,7 +82,9 @@ class FilteredProblem(Problem):
         return filtered.with_model(problem.model, problem.settings)
 
     def take(self, rows: Any) -> Self:
-        return replace(super().take(rows), panel=self.panel.take(rows), record=self.record.take(rows))
+        return replace(
+            super().take(rows), panel=self.panel.take(rows), record=self.record.take(rows)
+        )
 
     @property
     def is_least_squares(self) -> bool:

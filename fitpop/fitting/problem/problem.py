@@ -8,7 +8,7 @@ The dynamics, the observation and the error model give the means, and the noise 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -91,6 +91,18 @@ class Problem:
         return self.known_sigma or not self.noise.has_parameter
 
     @property
+    def noise_parameters(self) -> Array:
+        """How many are estimated beside the axes, for each series."""
+        if self.settings.noise_level == "species":
+            return self.seen.any(2).sum(1)
+        return np.full(len(self), 0 if self.noise_is_known else 1)
+
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether the normal equations are those of `jacobian`."""
+        return True
+
+    @property
     def seen(self) -> Mask:
         return np.ones(self.values.shape, bool) if self.weights is None else self.weights > 0
 
@@ -105,7 +117,7 @@ class Problem:
     def replicated(self) -> bool:
         return bool((self.times[:, 1:] == self.times[:, :-1]).any())
 
-    def take(self, rows: Any) -> "Problem":
+    def take(self, rows: Any) -> Self:
         arrays = {k: v[rows] for k in _BY_ROW if (v := getattr(self, k)) is not None}
         scales = self.scales.take(rows)
         return replace(self, transform=self.transform.take(rows), scales=scales, **arrays)
@@ -118,9 +130,7 @@ class Problem:
         arrays = {k: v[..., columns] for k in names if (v := getattr(self, k)) is not None}
         return replace(self, **arrays)
 
-    def with_model(
-        self, model: Model, settings: Settings, shared: Collection[str] = ()
-    ) -> "Problem":
+    def with_model(self, model: Model, settings: Settings, shared: Collection[str] = ()) -> Self:
         """The same observations and weights under another model, or other held values."""
         held = fixed_values(model, settings, self.first)
         coordinates = build_transform(model, settings, self.scales, held, shared)
@@ -144,6 +154,10 @@ class Problem:
         """Shape (copies, series, observations)."""
         residuals = self.misfit(self.means(points))
         return residuals.reshape(*residuals.shape[:2], -1)
+
+    def residuals_at(self, point: Array, means: Array) -> Array:
+        """The residuals at a point (series, axes) whose means are known, shaped as those."""
+        return self.misfit(means)
 
     def jacobian(self, point: Array, *, central: bool = False) -> Array:
         """The derivatives of the residuals by each axis, then the residuals themselves.
@@ -174,13 +188,13 @@ class Problem:
             table[:-1] = np.where(self.weights[:, 0] > 0, table[:-1] * self.weights[:, 0], 0)
         return table
 
-    def normal_equations(self, point: Array) -> Array:
+    def normal_equations(self, point: Array, *, central: bool = False) -> Array:
         width = max(CACHED // self.values[0].size, 1)
         if len(self) <= width or self.model.dynamics.costly:
-            return gram_matrix(self.jacobian(point))
+            return gram_matrix(self.jacobian(point, central=central))
         gram = np.empty((len(self), point.shape[1] + 1, point.shape[1] + 1), order="F")
         for rows in (slice(first, first + width) for first in range(0, len(self), width)):
-            gram[rows] = gram_matrix(self.take(rows).jacobian(point[rows]))
+            gram[rows] = gram_matrix(self.take(rows).jacobian(point[rows], central=central))
         return gram
 
     def rounding(self) -> Array:

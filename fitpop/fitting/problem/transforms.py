@@ -4,6 +4,7 @@ Every parameter p has an unconstrained coordinate u that is free of the units of
 
     u = log(p / size)         if p is positive
     u = asinh(p / size)       if it may be 0 or negative
+    u = asinh((p / size)^2)   if it is a standard deviation, which may be 0
     u = (p - origin) / span   if it is an instant
 
 The search uses these, but for two reparameterisations, in which a parameter is measured from an
@@ -18,10 +19,11 @@ from typing import Any, Literal
 import numpy as np
 
 from fitpop._typing import Array, Values
+from fitpop.fitting.likelihood.state_space.deviations import Deviation
 from fitpop.fitting.options import Settings, parameters_of
 from fitpop.models.base import OFFSET, Derived, Model, Parameter
 
-Kind = Literal["log", "asinh", "linear"]
+Kind = Literal["log", "asinh", "linear", "variance"]
 LOG_RANGE = 600.0  # exp(600) times any accepted scale is still a float
 ASINH_RANGE = 200.0
 FINE_SCALE = 1e-3  # a parameter that may be 0 acts as a log down to this share of its natural size
@@ -35,20 +37,26 @@ NEAR_RANGE = 300.0
 def to_unconstrained(kind: Kind, value: Any, unit: Any, origin: Any = 0.0) -> Array:
     if kind == "log":
         return np.log(np.maximum(value, 0)) - np.log(unit)
+    if kind == "variance":
+        return np.arcsinh((np.maximum(value, 0) / unit) ** 2)
     return np.arcsinh(value / unit) if kind == "asinh" else (value - origin) / unit
 
 
 def from_unconstrained(kind: Kind, u: Any, unit: Any, origin: Any = 0.0) -> Array:
     if kind == "log":
         return np.exp(u) * unit
+    if kind == "variance":
+        return np.sqrt(np.sinh(u)) * unit
     return np.sinh(u) * unit if kind == "asinh" else u * unit + origin
 
 
 def unconstrained_slope(kind: Kind, value: Any, unit: Any) -> Array:
     """The change in a value per unit of its unconstrained coordinate."""
-    return (
-        value if kind == "log" else np.hypot(value, unit) if kind == "asinh" else unit + 0 * value
-    )
+    if kind == "log":
+        return value
+    if kind == "variance":  # infinite at 0, so there that at the unit stands in
+        return np.hypot(value**2, unit**2) / (2 * np.maximum(value, unit))
+    return np.hypot(value, unit) if kind == "asinh" else unit + 0 * value
 
 
 @dataclass(frozen=True)
@@ -195,7 +203,7 @@ def build_transform(
         coarse = parameter.domain == "real" and parameter.time < 0 and model.dynamics.costly
         unit[:, i, None] = size = size * (FINE_SCALE if fine else COARSE_SCALE if coarse else 1)
         limits[:, i] = _limits(parameter, axis, model, settings)
-        reach = LOG_RANGE if axis.kind == "log" else ASINH_RANGE if axis.kind == "asinh" else 1e6
+        reach = LOG_RANGE if axis.kind == "log" else 1e6 if axis.kind == "linear" else ASINH_RANGE
         if axis.relation == "near":
             ends = (
                 -NEAR_RANGE if axis.kind == "log" else -np.arccosh(1 / FINEST_OFFSET),
@@ -218,6 +226,8 @@ def build_transform(
 def _kind(parameter: Parameter, model: Model, settings: Settings) -> Kind:
     if parameter.instant:
         return "linear"
+    if isinstance(parameter, Deviation):
+        return "variance"
     unsigned = model.custom and settings.bounds.get(parameter.name, (0, 0))[0] < 0
     return "log" if parameter.domain == "positive" and not unsigned else "asinh"
 
@@ -226,7 +236,7 @@ def _limits(
     parameter: Parameter, axis: ParameterAxis, model: Model, settings: Settings
 ) -> tuple[float, float]:
     low, high = settings.bounds.get(parameter.name, (-np.inf, np.inf))
-    if axis.kind == "log" or (parameter.domain == "nonnegative" and not model.custom):
+    if axis.kind in ("log", "variance") or (parameter.domain == "nonnegative" and not model.custom):
         low = max(low, 0.0)
     elif parameter.domain == "nonnegative" and parameter.name not in settings.bounds:
         low = 0.0

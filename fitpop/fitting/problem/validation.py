@@ -93,6 +93,8 @@ def _value_faults(
         (largest > MAGNITUDES[1]) | ((largest < MAGNITUDES[0]) & (largest > 0)),
         "The values lie outside 1e-40 to 1e40, where the search would overflow. Change their unit.",
     )
+    for faulty, text in settings.error_model.inadmissible(values, model, settings):
+        yield anywhere(seen & faulty, text)
     default = settings.noise == settings.error_model.default_noise
     for faulty, text in settings.noise_model.inadmissible(values, default=default):
         yield anywhere(seen & faulty, text)
@@ -107,6 +109,7 @@ def _start_faults(
     panel: Panel, model: Model, settings: Settings, observed: Mask
 ) -> Iterator[tuple[Mask, Any]]:
     stepwise = settings.error_model.stepwise
+    filtered = settings.error_model.filtered
     option = f"--error {settings.error}" if stepwise else "--initial first"
     instead = "--error observation" if stepwise else "--initial estimate"
     if settings.t0 is not None:
@@ -118,7 +121,7 @@ def _start_faults(
     first = observation_of(model, settings).states(panel.at_first_time())
     domains = {p.name: p.domain for p in model.parameters}
     for species, name in enumerate(model.initials):
-        if name in settings.fix or not (observed[species] or stepwise):
+        if name in settings.fix or not (observed[species] or (stepwise and not filtered)):
             continue
         value = first[:, species]
         yield (

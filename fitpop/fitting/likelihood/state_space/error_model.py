@@ -1,13 +1,15 @@
 """State-space error: lognormal noise moves the population, and more of it blurs each count."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fitpop._typing import Array, Rows, Values
+from fitpop._typing import Array, Mask, Rows, Values
 from fitpop.errors import InputError
 from fitpop.fitting.likelihood.error_models import Origin, ProcessError
+from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.likelihood.state_space.deviations import (
     observation_deviations,
     process_deviations,
@@ -73,7 +75,9 @@ class StateSpaceError(ProcessError):
                 "--error observation."
             )
         if settings.baseline == "estimate":
-            raise InputError("--error state_space needs a known baseline. Give --baseline a number.")
+            raise InputError(
+                "--error state_space needs a known baseline. Give --baseline a number."
+            )
         for name in (parameter.name for parameter in self.parameters(model, settings)):
             if name in model.names:
                 raise InputError(f"--error state_space adds {name}. Rename the equation's own.")
@@ -84,6 +88,22 @@ class StateSpaceError(ProcessError):
                 f"{model.name} changes with time, so it has no stationary distribution. Drop "
                 "--initial."
             )
+
+    def inadmissible(
+        self, values: Array, model: Model, settings: "Settings"
+    ) -> Iterator[tuple[Mask, str]]:
+        yield (
+            values <= 0,
+            "--error state_space works on logs, so it needs values above 0, but there is {}. Where "
+            "0 means that nobody counted, leave the cell empty. For true zeros use --error "
+            "observation with --noise negbin, or --error process with --noise normal.",
+        )
+        first = np.arange(values.shape[2]) == 0
+        yield (
+            first & (observation_of(model, settings).states(values) <= 0),
+            "--error state_space starts from the first value, {}, which is not above the baseline. "
+            "Start later with --since, or lower --baseline.",
+        )
 
     def why_no_curve(self, model: Model, settings: "Settings") -> str:
         if settings.initial != "stationary":

@@ -79,7 +79,9 @@ def kalman_filter(system: System, record: Record) -> Filtered:
             )
         updated.append(belief)
     order = (2, 3, 1, 0)
-    return Filtered(expected.transpose(order), variances.transpose(order), predicted, updated, slopes)
+    return Filtered(
+        expected.transpose(order), variances.transpose(order), predicted, updated, slopes
+    )
 
 
 def _reading_variances(system: System, record: Record) -> Array:
