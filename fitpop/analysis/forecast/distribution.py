@@ -27,6 +27,7 @@ from fitpop.analysis.forecast.recommended.window import THINNING, WORST_ERROR, W
 Refitted = Callable[[Array, Array], Array]
 
 REACH = 10  # a window has the whole say at a lead of this many of its own steps
+BLOCK = 256  # times forecast at once: each holds the state of every filter
 REFITS = 30  # the latest origins at which a model is refitted
 REVIVALS = 0.5  # after k zeros, a count is above 0 with a chance of this over k + 1 (Jeffreys)
 
@@ -58,6 +59,15 @@ class PredictiveDistribution:
 
     def student_t(self, times: Array, curve: Array | None = None) -> StudentT:
         """The distribution at later times, about the values of a `curve` if there is one."""
+        blend = np.empty((3, len(times)))
+        for first in range(0, len(times), BLOCK):
+            block = slice(first, first + BLOCK)
+            blend[:, block] = self._blend(times[block], None if curve is None else curve[block])
+        student_t = StudentT(*blend)
+        return self._died_out(student_t) if curve is None and self.counts.zeros else student_t
+
+    def _blend(self, times: Array, curve: Array | None) -> Array:
+        """The centre, scale and degrees of freedom, (3, times), from all the windows."""
         logs = None if curve is None else np.minimum(self.counts.scale.logs(curve), LARGEST_LOG)
         blend = np.zeros((3, len(times)))
         for window, share in zip(self.windows, self._shares(times)):
@@ -75,8 +85,7 @@ class PredictiveDistribution:
                     components, np.abs(own - centre), *self._records(window)
                 )
                 blend += share * np.vstack([own, errors])
-        student_t = StudentT(*blend)
-        return self._died_out(student_t) if curve is None and self.counts.zeros else student_t
+        return blend
 
     def band(self, times: Array, level: float, curve: Array | None = None) -> Array:
         """The estimate, lower and upper bounds in the data's unit, shape (3, times)."""

@@ -19,6 +19,7 @@ from fitpop.analysis.forecast.horizon import (
     steps_to,
     whole_steps,
 )
+from fitpop.analysis.forecast.model_intervals import ClassicalPredictor, SimulatedPredictor
 from fitpop.analysis.forecast.notes import notes_on
 from fitpop.analysis.forecast.predictor import Predictor
 from fitpop.analysis.forecast.recommended.ensemble import MEMBERS
@@ -31,6 +32,7 @@ from fitpop.data.observations import Collection, Data, select_rows
 from fitpop.data.options import Source
 from fitpop.errors import InputError, listing
 from fitpop.fitting.fit import fit_data
+from fitpop.fitting.likelihood.simulation import SIMULATORS
 from fitpop.fitting.options import FitOptions, Options, Settings, read_settings, split_options
 from fitpop.fitting.parallel import Progress, Workers, check_workers
 from fitpop.fitting.results.display import Shown
@@ -84,7 +86,9 @@ def forecast(
         model: By default the recommended combination of models. A model gives its fitted curve,
             and "average" the weighted average of the default comparison.
         level: The chance with which each interval should hold the count at its time.
-        interval: "calibrated" on rolling-origin errors, or the "model"'s classical one.
+        interval: "calibrated" on rolling-origin errors, or the "model"'s own. That of a fit with
+            process or state-space error comes from simulated paths, and the estimate is their
+            median.
         holdout: Hide this many last times, and show what was observed beside their forecast.
         by: Key columns; each series is forecast on its own.
         blanks, jobs, executor, progress: With `by`, as in `fit_many`.
@@ -165,9 +169,7 @@ def _from_result(source: Shown, asked: _Arguments) -> Forecast:
 
 
 def _from_fit(fit: Fit, held_out: Data | None, asked: _Arguments) -> Forecast:
-    predictor = Predictor(
-        fit.data, details(fit).settings, ((1.0, fit),), asked.interval == "calibrated"
-    )
+    predictor = _predictor(fit.data, details(fit).settings, ((1.0, fit),), asked.interval)
     return _assemble(predictor, fit.model, held_out, asked)
 
 
@@ -180,10 +182,18 @@ def _from_comparison(comparison: Comparison, held_out: Data | None, asked: _Argu
         for name, weight in weights.items()
     )
     settings = details(comparison.best).settings
-    calibrated = asked.interval == "calibrated"
-    return _assemble(
-        Predictor(comparison.data, settings, fits, calibrated), AVERAGE, held_out, asked
-    )
+    predictor = _predictor(comparison.data, settings, fits, asked.interval)
+    return _assemble(predictor, AVERAGE, held_out, asked)
+
+
+def _predictor(
+    data: Data, settings: Settings, fits: tuple[tuple[float, Fit], ...], interval: str
+) -> Predictor:
+    if interval == "calibrated":
+        return Predictor(data, settings, fits)
+    if all(details(fit).settings.error in SIMULATORS for _, fit in fits):
+        return SimulatedPredictor(data, settings, fits)
+    return ClassicalPredictor(data, settings, fits)
 
 
 def _from_many(

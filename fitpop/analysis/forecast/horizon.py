@@ -56,17 +56,29 @@ def steps_ahead(data: Data, horizon: int | None) -> Array:
     return _stepped(data, np.arange(1, (horizon or default_horizon(len(distinct_times(data)))) + 1))
 
 
+def count_of_steps(data: Data, end: float) -> float:
+    """How many steps a time lies after the last observation."""
+    known = distinct_times(data)
+    return float((end - known[-1]) / step_of(known))
+
+
 def steps_to(data: Data, to: Any, most: int = MOST_ROWS) -> Array:
     """The same up to `to`, which is the last. Steps are joined where there are more than `most`."""
     known = distinct_times(data)
+    end = end_time(data, to)
+    step = step_of(known)
+    count = (end - known[-1]) / step
+    stride = math.ceil(count / most)
+    times = _stepped(data, stride * np.arange(1, 2 * most))
+    return np.append(times[times < end - SAME_TIME * step * stride], end)
+
+
+def end_time(data: Data, to: Any) -> float:
+    """The one later time that `to` stands for."""
     ends = later_times(data, _end(data, to))
     if len(ends) > 1:
         raise InputError(f"--to takes one time, not {len(ends)}. Give several as times.")
-    step = step_of(known)
-    count = (ends[0] - known[-1]) / step
-    stride = math.ceil(count / most)
-    times = _stepped(data, stride * np.arange(1, 2 * most))
-    return np.append(times[times < ends[0] - SAME_TIME * step * stride], ends)
+    return float(ends[0])
 
 
 def _end(data: Data, to: Any) -> Any:

@@ -7,22 +7,32 @@ import numpy as np
 from fitpop._typing import Array
 from fitpop.analysis.forecast.counts import LARGEST_LOG, Counts, step_of
 from fitpop.analysis.forecast.distribution import PredictiveDistribution
+from fitpop.analysis.forecast.horizon import count_of_steps
 from fitpop.analysis.forecast.predictor import Predictor
 from fitpop.fitting.results.fit import details
 
 SHORT = 15  # with fewer times, the allowances for a short record widen the interval markedly
+TESTED_STEPS = 20  # the furthest that benchmarks/forecasts.py and risk.py look ahead
 USUAL_RANGE = 0.95  # a curve outside this interval of the recommended forecast is pointed out
 
 
 def notes_on(predictor: Predictor, times: Array, highest: float) -> Iterator[str]:
     """Sentences about the series, the distance ahead, and any fit behind the forecast."""
-    if predictor.calibrated and highest >= np.exp(LARGEST_LOG) / 2:
+    if (predictor.calibrated or predictor.simulates(times.max())) and highest >= np.exp(
+        LARGEST_LOG
+    ) / 2:
         yield "Values past 1e300 are given as 1e300. Ask for times nearer to the data."
     several = len(predictor.counts) > 1
     for name, counts in predictor.counts.items():
         course = () if predictor.fits else _on_course(counts)
         for note in (*course, *_on_counts(counts, times, calibrated=predictor.calibrated)):
             yield f"{name}: {note}" if several else note
+    steps = count_of_steps(predictor.data, times.max())
+    if round(steps) > TESTED_STEPS:
+        yield (
+            f"The method was tested on real series up to {TESTED_STEPS} steps ahead, and this "
+            f"forecast goes {steps:,.0f}. Beyond that, its intervals and chances are untested."
+        )
     if not predictor.fits:
         if several:
             yield "Each species is forecast from its own past. For interactions, give --model."
@@ -33,10 +43,7 @@ def notes_on(predictor: Predictor, times: Array, highest: float) -> Iterator[str
             continue  # these doubt the model's own intervals, which are not used
         yield f"{fit.model}: {sentence}" if len(predictor.fits) > 1 else sentence
     if not predictor.calibrated:
-        yield (
-            "This interval holds only if the model is right. On real populations it is usually "
-            "far too narrow; --interval calibrated allows for that."
-        )
+        yield from _on_model_interval(predictor, times.max())
     if details(fit).settings.error_model.stepwise:
         return  # it steps from the last observation
     first = times.min()
@@ -48,6 +55,24 @@ def notes_on(predictor: Predictor, times: Array, highest: float) -> Iterator[str
                 f"{curve} does not go on from where the population now is. The recommended "
                 "forecast, without --model, does."
             )
+
+
+def _on_model_interval(predictor: Predictor, end: float) -> Iterator[str]:
+    if predictor.simulates(end):
+        yield (
+            "Intervals and chances hold only if the model is right, and the future is as variable "
+            "as the past. --interval calibrated does not assume the model."
+        )
+        return
+    yield (
+        "This interval holds only if the model is right. On real populations it is usually "
+        "far too narrow; --interval calibrated allows for that."
+    )
+    if all(details(fit).settings.error_model.stepwise for _, fit in predictor.fits):
+        yield (
+            "So many steps would take too long to simulate, so the interval comes from a linear "
+            "approximation. Ask for times nearer to the data."
+        )
 
 
 def _strays(counts: Counts, now: float, time: float, then: float) -> bool:

@@ -1,39 +1,43 @@
 """Forecasts of every species of one series, at any later times and any level."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special
 
 from fitpop._typing import Array
 from fitpop.analysis.forecast.counts import Counts, counts_of
 from fitpop.analysis.forecast.distribution import PredictiveDistribution
+from fitpop.analysis.forecast.horizon import steps_to
+from fitpop.analysis.forecast.risk.exceedance import MOST_STEPS, first_passage_probability
+from fitpop.analysis.forecast.risk.threshold import Threshold
 from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.data.observations import Data
 from fitpop.fitting.options import Settings
 from fitpop.fitting.results.fit import Fit, details
 
 LEAST_REFITTED = 0.01  # a model with less weight moves no error enough to be worth refitting
-NORMAL_SCORES = np.array([0.25, 0.5, 1, 1.5, 2, 2.5, 3, 4])  # where a classical band is read
+FAN_TIMES = 100  # enough for a smooth edge
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
     """The weighted mean of the curves of `fits`; with none, the recommended forecast.
 
-    Results have a row for each column of the data.
+    Intervals are calibrated on past errors. Results have a row for each column of the data.
     """
+
+    calibrated: ClassVar[bool] = True
 
     data: Data
     settings: Settings
     fits: tuple[tuple[float, Fit], ...] = ()
-    calibrated: bool = True
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Leave the cached filters behind: they take longer to send than to run again."""
-        return Predictor, (self.data, self.settings, self.fits, self.calibrated)
+        return type(self), (self.data, self.settings, self.fits)
 
     @cached_property
     def counts(self) -> dict[str, Counts]:
@@ -46,22 +50,36 @@ class Predictor:
             for column, counts in enumerate(self.counts.values())
         ]
 
-    def band(self, times: Array, level: float) -> Array:
-        """The estimate, lower and upper bounds, shape (3, species, times)."""
-        if not self.calibrated:
-            return self._classical_band(times, level)
-        pairs = zip(self.distributions, self.curves(times))
-        return np.stack(
-            [distribution.band(times, level, curve) for distribution, curve in pairs], axis=1
-        )
+    def bands(self, times: Array, levels: Sequence[float]) -> Array:
+        """The estimate, lower and upper bounds, shape (levels, 3, species, times)."""
+        pairs = list(zip(self.distributions, self.curves(times)))
+        bands = [[each.band(times, level, curve) for each, curve in pairs] for level in levels]
+        return np.swapaxes(bands, 1, 2)
+
+    def simulates(self, end: float) -> bool:
+        """Whether the forecast up to this time comes from simulated paths of the model."""
+        return False
+
+    def fan_times(self, end: float) -> Array:
+        """The times at which to draw the forecast."""
+        return np.linspace(self.data.frame.index[-1], end, FAN_TIMES + 1)[1:]
+
+    def first_passage(self, end: float, threshold: Threshold) -> tuple[Array, Array]:
+        """The steps up to `end`, and the chance of having passed by each: (species, steps)."""
+        steps = steps_to(self.data, end, MOST_STEPS)
+        chances = [
+            first_passage_probability(
+                threshold.sign * distances, scales, degrees, self.settings.seed
+            )
+            for distances, scales, degrees in self.distances(steps, threshold.size)
+        ]
+        return steps, np.array(chances)
 
     def distances(self, times: Array, size: float) -> Array:
         """How many scales `size` lies above the estimate, that scale, and the degrees of freedom.
 
         Shape (species, 3, times).
         """
-        if not self.calibrated:
-            return self._classical_distances(times, size)
         rows = []
         for distribution, curve in zip(self.distributions, self.curves(times)):
             student_t = distribution.student_t(times, curve)
@@ -93,28 +111,3 @@ class Predictor:
         weights = np.array([weight for weight, _ in self._refits])[:, None, None]
         with np.errstate(all="ignore"):
             return np.nansum(weights * curves, axis=0) / (weights * ~np.isnan(curves)).sum(axis=0)
-
-    def _classical_band(self, times: Array, level: float) -> Array:
-        """Each model's own band, widened by its distance from the mean of the models."""
-        weights = np.array([weight for weight, _ in self.fits])
-        tables = [fit.band(times, level, "prediction") for _, fit in self.fits]
-        bands = np.array([table[["estimate", "lower", "upper"]].to_numpy().T for table in tables])
-        bands = bands.reshape(len(tables), 3, -1, len(times))[:, :, : self.data.frame.shape[1]]
-        if len(bands) == 1:
-            return bands[0]
-        estimate = np.tensordot(weights, bands[:, 0], axes=1)
-        apart = special.ndtri((1 + level) / 2) * (bands[:, :1] - estimate)
-        down, up = np.tensordot(weights, np.hypot(bands[:, 1:] - bands[:, :1], apart), axes=1)
-        floor = np.minimum(bands[:, 1].min(axis=0), 0)
-        return np.stack([estimate, np.maximum(estimate - down, floor), estimate + up])
-
-    def _classical_distances(self, times: Array, size: float) -> Array:
-        bands = np.array([self.band(times, level) for level in special.erf(NORMAL_SCORES / 2**0.5)])
-        sizes = np.concatenate([bands[::-1, 1], bands[:1, 0], bands[:, 2]])
-        scores = np.concatenate([-NORMAL_SCORES[::-1], [0], NORMAL_SCORES])
-        distances = np.apply_along_axis(lambda own: np.interp(size, own, scores), 0, sizes)
-        estimate, _, upper = bands[NORMAL_SCORES == 1][0]
-        scale = upper - estimate
-        if not self.settings.noise_model.additive:
-            scale = np.log1p(scale / np.where(estimate > 0, estimate, np.inf))
-        return np.stack([distances, scale, np.full_like(scale, np.inf)], axis=1)

@@ -1,6 +1,6 @@
 """A forecast, as `forecast` returns it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fitpop._typing import Array
-from fitpop._validation import number
-from fitpop.analysis.forecast.exceedance import MOST_STEPS, first_passage_probability
-from fitpop.analysis.forecast.horizon import steps_to
+from fitpop.analysis.forecast.horizon import end_time, later_times
 from fitpop.analysis.forecast.predictor import Predictor
+from fitpop.analysis.forecast.risk.threshold import Threshold, thresholds_of
 from fitpop.analysis.groupby import stacked
 from fitpop.data.observations import Collection, Data
 from fitpop.data.times.convert import to_dates
@@ -21,8 +20,6 @@ from fitpop.fitting.results.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-FAN_TIMES = 100  # enough for a smooth edge
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,37 +54,35 @@ class Forecast(Shown):
         """The chance that some count from now up to the time `to` is `below` or `above` a size.
 
         Counts are taken to go on at the series' latest spacing, by default to the table's last
-        time. The result is indexed by species, after any keys.
+        time. The result is indexed by species, after any keys; and if `to` is a list, by time too.
+        A simulated state-space fit gives the chance for the true size, without counting error.
         """
         if (below is None) == (above is None):
             raise InputError("A chance needs one size: give either --below or --above.")
-        size = number("--above", above) if below is None else number("--below", below)
-        predictor = self._details.predictor
-        if predictor is None:
-            assert self._details.collection is not None
-            tables = {
-                position: part.chance(below=below, above=above, to=to).reset_index()
-                for position, part in self._details.parts.items()
-            }
-            table = stacked(self._details.collection.keys, tables)
-            return table.set_index(list(table.columns[:-1]))["chance"]
-        floor = max(counts.scale.floor for counts in predictor.counts.values())
-        if size <= floor:
-            raise InputError(
-                f"A chance needs a size above {floor:g}, not {size:g}. For extinction, give the "
-                "size of one individual."
-            )
-        times = steps_to(self.data, self.table["time"].max() if to is None else to, MOST_STEPS)
-        side = -1 if below is None else 1
-        chances = [
-            first_passage_probability(side * distances, scales, degrees, predictor.settings.seed)
-            for distances, scales, degrees in predictor.distances(times, size)
-        ]
-        return pd.Series(chances, self.data.frame.columns.rename("species"), name="chance")
+        (threshold,) = thresholds_of(below, above)
+        table = self._details.risk(threshold, to)
+        keys = list(table.columns[:-2])
+        if pd.api.types.is_list_like(to):
+            return table.set_index([*keys, "time"])["chance"]
+        return table.drop_duplicates(keys, keep="last").set_index(keys)["chance"]
 
-    def plot(self, ax: "Axes | None" = None, *, log: bool = False) -> "Axes":
-        """Draw the data and a fan of intervals, with any held-out rows. Returns the axes."""
-        return views().plot(self, ax, log=log)
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        log: bool = False,
+        kind: str | None = None,
+        below: float | None = None,
+        above: float | None = None,
+    ) -> "Axes":
+        """Draw a picture, and return its axes.
+
+        Args:
+            kind: "fan", the data and intervals with any held-out rows; or "risk", the chance
+                against time. By default the fan. With a size, both, or on given axes the risk.
+            below, above: The size, as in `chance`.
+        """
+        return views().plot(self, ax, log=log, kind=kind, below=below, above=above)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +95,8 @@ class ForecastDetails:
         held_out: The rows that `holdout` hid, if any.
         collection, parts: With `by`, all the series, and the forecast of each usable one by
             its position.
+        scenarios: The label of each set of future inputs, if several stand side by side. They
+            too are in `parts`, and have no predictor here.
     """
 
     predictor: Predictor | None = None
@@ -107,22 +104,78 @@ class ForecastDetails:
     held_out: Data | None = None
     collection: Collection | None = None
     parts: Mapping[int, Forecast] = field(default_factory=dict)
+    scenarios: tuple[str, ...] = ()
+
+    @property
+    def keys(self) -> pd.DataFrame:
+        """What tells the parts apart, a row for each position; no columns if there are none."""
+        if self.collection is not None:
+            return self.collection.keys
+        return pd.DataFrame({"scenario": self.scenarios} if self.scenarios else {})
 
     @property
     def fit(self) -> Fit | None:
         """The fit whose curve is the estimate, if there is just one."""
+        if self.scenarios:
+            return forecast_details(self.parts[0]).fit
         fits = self.predictor.fits if self.predictor else ()
         return fits[0][1] if len(fits) == 1 else None
 
-    def fan(self, level: float) -> pd.DataFrame:
-        """As the table, at any level and on fine times from just after the data to the last time.
+    @property
+    def simulated(self) -> bool:
+        """Whether the forecast comes from simulated paths."""
+        if self.predictor is None:
+            return all(forecast_details(part).simulated for part in self.parts.values())
+        return self.predictor.simulates(self.times.max())
 
-        With `by`, ask each of `parts`.
+    def fan(self, levels: Sequence[float]) -> tuple[Array, Array]:
+        """Times from the data to the last, and the bands there as `Predictor.bands` gives them.
+
+        Where there are `parts`, ask each of them.
         """
         assert self.predictor is not None
-        last = self.predictor.data.frame.index[-1]
-        fine = np.linspace(last, self.times.max(), FAN_TIMES + 1)[1:]
-        return band_table(self.predictor, np.union1d(fine, self.times), level)
+        times = np.union1d(self.predictor.fan_times(self.times.max()), self.times)
+        return times, self.predictor.bands(times, levels)
+
+    def risk(
+        self, threshold: Threshold, to: Any = None, *, every_step: bool = False
+    ) -> pd.DataFrame:
+        """The chance of having passed a threshold: any keys, then `species`, `time` and `chance`.
+
+        The times are those of the table, or `to`; or every step up to the last of these. Between
+        two steps the chance is interpolated.
+        """
+        predictor = self.predictor
+        if predictor is None:
+            tables = {
+                position: forecast_details(part).risk(threshold, to, every_step=every_step)
+                for position, part in self.parts.items()
+            }
+            return stacked(self.keys, tables)
+        floor = max(counts.scale.floor for counts in predictor.counts.values())
+        if threshold.size <= floor:
+            raise InputError(
+                f"A chance needs a size above {floor:g}, not {threshold.size:g}. For extinction, "
+                "give the size of one individual."
+            )
+        data = predictor.data
+        if pd.api.types.is_list_like(to):
+            times = np.unique(later_times(data, to))
+        else:
+            times = np.unique(self.times if to is None else end_time(data, to))
+        steps, chances = predictor.first_passage(times[-1], threshold)
+        if every_step:
+            times = steps
+        now = data.frame.index[-1]
+        curves = [np.interp(times, [now, *steps], [0, *own]) for own in chances]
+        species = data.frame.columns
+        return pd.DataFrame(
+            {
+                "species": species.repeat(len(times)),
+                "time": np.tile(times, len(species)),
+                "chance": np.ravel(curves),
+            }
+        )
 
 
 def forecast_details(forecast: Forecast) -> ForecastDetails:
@@ -133,7 +186,7 @@ def forecast_details(forecast: Forecast) -> ForecastDetails:
 def band_table(predictor: Predictor, times: Array, level: float) -> pd.DataFrame:
     """A row for each species and time."""
     species = predictor.data.frame.columns
-    band = predictor.band(times, level)
+    band = predictor.bands(times, [level])[0]
     dates = to_dates(predictor.data, times)
     return pd.DataFrame(
         {

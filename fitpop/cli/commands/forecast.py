@@ -9,7 +9,9 @@ from fitpop.spelling import options
 
 
 def forecast(request: Request) -> None:
+    from fitpop.analysis.forecast.risk.threshold import thresholds_of
     from fitpop.output.summaries import forecast as forecasts
+    from fitpop.output.summaries.chances import chances_of
 
     delivery = plan_delivery(request)
     asked = request.pick(options.FORECASTING, options.JOBS)
@@ -17,11 +19,9 @@ def forecast(request: Request) -> None:
     source, reading = with_blanks(request, kept_fit(request) or request.subject)
     with progress_bar("Forecasting") as progress:
         result = fitpop.forecast(source, progress=progress, **asked, **reading)
-    chances = [
-        forecasts.Chance(side, size, result.chance(**{side: size})) for side, size in sizes.items()
-    ]
+    chances = chances_of(result, thresholds_of(sizes.get("below"), sizes.get("above")))
     note(result.data.note)
-    delivery.draw(result)
+    delivery.draw(result, **sizes)
     delivery.write(forecasts.VIEW, result, chances, warnings=result.notes)
 
 

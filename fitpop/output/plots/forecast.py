@@ -1,22 +1,28 @@
 """Plots of a forecast, as a fan chart, and of a backtest."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from fitpop._typing import Array
+from fitpop._validation import choice
 from fitpop.analysis.forecast.backtest import Backtest, backtest_details
-from fitpop.analysis.forecast.result import Forecast, forecast_details
-from fitpop.data.observations import Collection, select_rows
+from fitpop.analysis.forecast.result import Forecast, ForecastDetails, forecast_details
+from fitpop.analysis.forecast.risk.threshold import Threshold, thresholds_of
+from fitpop.data.observations import Collection, Data, select_rows
+from fitpop.errors import InputError
 from fitpop.fitting.results.fit import details
 from fitpop.output.plots import axes, layers
 from fitpop.output.plots.facets import Trace, plot_multiples
 from fitpop.output.plots.fit import curve_times
+from fitpop.output.plots.risk import plot_risk
 from fitpop.output.render import formatting
 
+KINDS = ("fan", "risk")
+TWO_PANELS = (6.0, 5.8)  # inches
 INNER_LEVELS = (0.5, 0.8)
 SHADE = 0.14  # of each band; they add up towards the middle of the fan
 LOOK_BACK = 25  # a record longer than this many leads would leave no room for the forecast
@@ -26,61 +32,114 @@ WIDE_ERRORS = 30  # errors that differ by this factor can be read only on a log 
 
 
 def plot_forecast(
-    forecast: Forecast, ax: Axes | None, *, log: bool = False, species: int | None = None
+    forecast: Forecast,
+    ax: Axes | None,
+    *,
+    log: bool = False,
+    kind: str | None = None,
+    below: float | None = None,
+    above: float | None = None,
+    species: int | None = None,
 ) -> Axes:
-    """`species` picks one by its position."""
+    """Draw one of the KINDS. `species` picks one by its position."""
+    thresholds = thresholds_of(below, above)
+    if kind is not None:
+        choice("kind of plot", kind, KINDS)
+    if kind == "risk" and not thresholds:
+        raise InputError("A risk plot needs a size. Give --below or --above.")
     made = forecast_details(forecast)
+    ours = ax is None or ax.get_gid() == axes.FOR_A_FILE
+    if thresholds and kind is None and ours and made.collection is None:
+        upper, lower = _two_panels(ax)
+        _plot_fan(forecast, upper, thresholds, log, species)
+        return plot_risk(forecast, lower, thresholds, titled=False)
+    if kind == "risk" or (thresholds and kind is None and made.collection is None):
+        return plot_risk(forecast, axes.given_or_new(ax), thresholds)
     if made.collection is not None:
         return plot_forecasts(made.collection, made.parts, ax, log=log)
-    ax = axes.given_or_new(ax)
+    return _plot_fan(forecast, axes.given_or_new(ax), thresholds, log, species)
+
+
+def _two_panels(ax: Axes | None) -> tuple[Axes, Axes]:
+    """The axes made taller, with a second panel under them."""
+    upper = axes.given_or_new(ax, TWO_PANELS)
+    grid = upper.figure.add_gridspec(2, 1, height_ratios=(3, 2))
+    upper.set_subplotspec(grid[0])
+    return upper, axes.dressed(upper.figure.add_subplot(grid[1]))
+
+
+def _plot_fan(
+    forecast: Forecast, ax: Axes, thresholds: Sequence[Threshold], log: bool, species: int | None
+) -> Axes:
+    """The data, then a fan for each species and scenario."""
+    made = forecast_details(forecast)
     data = forecast.data
-    held_out = made.held_out
-    fit = made.fit
     names = list(data.frame.columns)
-    chosen = range(len(names)) if species is None else [species]
-    alone = len(chosen) == 1
-    levels = [
-        *(inner for inner in INNER_LEVELS if alone and inner < forecast.level),
-        forecast.level,
-    ]
-    fans = [_fan(forecast, level) for level in levels]
-    times, (estimate, *core) = fans[0]
-    since = _shown_since(forecast, times[-1])
+    chosen = list(range(len(names))) if species is None else [species]
+    parts = [forecast_details(part) for part in made.parts.values()] or [made]
+    single = len(chosen) == len(parts) == 1
+    levels = [inner for inner in INNER_LEVELS if single and inner < forecast.level]
+    levels.append(forecast.level)
+    fans = [part.fan(levels) for part in parts]
+    since = _shown_since(forecast, forecast.table["time"].max())
     recent = select_rows(data, data.frame.index >= since)
-    later = () if held_out is None else held_out.frame.iloc[:, chosen]
-    likely = [estimate[chosen].max(1), core[1][chosen] if len(levels) > 1 else ()]
-    scope = layers.scope_of(recent.frame.iloc[:, chosen], later, *likely, log=log)
+    held_out = parts[0].held_out
+    shown = [recent.frame.iloc[:, chosen], [each.size for each in thresholds]]
+    if held_out is not None:
+        shown.append(held_out.frame.iloc[:, chosen])
+    for _, bands in fans:
+        shown.append(bands[0, 0, chosen].max(1))
+        if len(levels) > 1:
+            shown.append(bands[0, 2, chosen])
+    scope = layers.scope_of(*shown, log=log)
     for i in chosen:
-        colour = axes.colour(i)
-        ink = layers.ink(len(recent.frame)) if alone else colour
-        name = "observed" if alone else axes.literal(names[i], 24)
-        joined = {} if alone else {"linestyle": "-", "linewidth": 0.6}
-        layers.observations(ax, recent, i, log=log, label=name, color=ink, **joined)
-        if held_out is not None:
-            hollow = {"markerfacecolor": "white", "markeredgewidth": 1.2, "markersize": 5}
-            layers.observations(ax, held_out, i, log=log, label="held out", color=ink, **hollow)
-        if fit is not None and not details(fit).settings.error_model.stepwise:
-            past = np.linspace(since, data.frame.index[-1], len(curve_times(fit)))
-            layers.curve(ax, past, details(fit).means(past)[i], scope, color=colour, linewidth=0.9)
-        label = axes.literal(f"{axes.shortened(forecast.model, 24)} forecast")
-        layers.curve(ax, times, estimate[i], scope, color=colour, label=label if alone else None)
-        for depth, (level, (_, (_, lower, upper))) in enumerate(zip(levels, fans)):
-            layers.band(ax, times, lower[i], upper[i], scope, color=colour, alpha=SHADE)
-            if i == chosen[-1]:  # the legend shows the shade that the overlapping bands make
-                shade = 1 - (1 - SHADE) ** (len(levels) - depth)
-                text = formatting.level_name(level)
-                ax.fill([], [], color=colour, alpha=shade, linewidth=0, label=f"{text} interval")
+        _draw_record(ax, parts[0], recent, i, scope, alone=len(chosen) == 1)
+        for turn, (times, bands) in enumerate(fans):
+            look: dict[str, Any] = {"color": axes.colour(i + turn if len(chosen) == 1 else i)}
+            for _, lower, upper in bands[:, :, i]:
+                layers.band(ax, times, lower, upper, scope, alpha=SHADE, **look)
+            if made.scenarios and i == chosen[0]:
+                look["label"] = axes.literal(made.scenarios[turn], 24)
+            elif single:
+                look["label"] = axes.literal(f"{axes.shortened(forecast.model, 24)} forecast")
+            if len(chosen) > 1:
+                look["linestyle"] = axes.dashes(turn)
+            layers.curve(ax, times, bands[0, 0, i], scope, **look)
+    _name_levels(ax, levels, axes.GREY if made.scenarios else axes.colour(chosen[-1]))
+    for threshold in thresholds:
+        ax.axhline(threshold.size, color=axes.INK, linewidth=0.8, linestyle=":", gid="threshold")
     ax.axvline(data.frame.index[-1], color=axes.FAINT, linewidth=1, zorder=0)
     part = ": the end of the record" if len(recent.frame) < len(data.frame) else ""
     return layers.finish(ax, data, [names[i] for i in chosen], data.name + part, log=log)
 
 
-def _fan(forecast: Forecast, level: float) -> tuple[Array, Array]:
-    """The times, and the estimate, lower and upper end, each (species, times)."""
-    table = forecast_details(forecast).fan(level)
-    count = forecast.data.frame.shape[1]
-    ends = table[["estimate", "lower", "upper"]].to_numpy(float).T.reshape(3, count, -1)
-    return table["time"].to_numpy(float)[: ends.shape[2]], ends
+def _draw_record(
+    ax: Axes, made: ForecastDetails, recent: Data, species: int, scope: layers.Scope, *, alone: bool
+) -> None:
+    """One species' observations, those held out, and a fitted curve through them."""
+    colour = axes.colour(species)
+    ink = layers.ink(len(recent.frame)) if alone else colour
+    name = "observed" if alone else axes.literal(recent.frame.columns[species], 24)
+    joined = {} if alone else {"linestyle": "-", "linewidth": 0.6}
+    layers.observations(ax, recent, species, log=scope.log, label=name, color=ink, **joined)
+    if made.held_out is not None:
+        hollow = {"markerfacecolor": "white", "markeredgewidth": 1.2, "markersize": 5}
+        layers.observations(
+            ax, made.held_out, species, log=scope.log, label="held out", color=ink, **hollow
+        )
+    fit = made.fit
+    if fit is not None and not details(fit).settings.error_model.stepwise:
+        past = np.linspace(recent.frame.index[0], recent.frame.index[-1], len(curve_times(fit)))
+        curve = details(fit).means(past)[species]
+        layers.curve(ax, past, curve, scope, color=colour, linewidth=0.9)
+
+
+def _name_levels(ax: Axes, levels: Sequence[float], colour: str) -> None:
+    """Entries for the legend, each in the shade that the overlapping bands make."""
+    for depth, level in enumerate(levels):
+        shade = 1 - (1 - SHADE) ** (len(levels) - depth)
+        label = f"{formatting.level_name(level)} interval"
+        ax.fill([], [], color=colour, alpha=shade, linewidth=0, label=label)
 
 
 def plot_forecasts(
@@ -91,7 +150,7 @@ def plot_forecasts(
     def trace(position: int) -> Trace | None:
         if (part := parts.get(position)) is None:
             return None
-        times, (estimate, lower, upper) = _fan(part, part.level)
+        times, ((estimate, lower, upper),) = forecast_details(part).fan([part.level])
         label = f"forecast, {formatting.level_name(part.level)} interval"
         return Trace(times, estimate, label, band=(lower, upper))
 

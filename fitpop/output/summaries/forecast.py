@@ -2,42 +2,30 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-
-import pandas as pd
 
 from fitpop.analysis.forecast.result import Forecast, forecast_details
+from fitpop.analysis.forecast.risk.paths import PAIRS
+from fitpop.fitting.likelihood.simulation import SIMULATORS
 from fitpop.fitting.results.fit import details
 from fitpop.output.formats import View
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
 from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
 from fitpop.output.render.formatting import exact, model_name, number, percent
-from fitpop.output.summaries.fit import UNDETERMINED, data_in_words, time_in_words
+from fitpop.output.summaries.chances import (
+    Chance,
+    chance_blocks,
+    chance_column,
+    chance_records,
+    key_labels,
+    with_chances,
+)
+from fitpop.output.summaries.fit import UNDETERMINED, data_in_words
 
 LEAST_NAMED = 0.01  # a model with less weight is left out of the sentence
 
 
-@dataclass(frozen=True, eq=False)
-class Chance:
-    """What `Forecast.chance` gave for one size. `side` is "below" or "above"."""
-
-    side: str
-    size: float
-    values: pd.Series
-
-
-def _labels(forecast: Forecast, table: pd.DataFrame) -> list[tuple[str, list[str]]]:
-    """The leading key columns of `table`, and the species if there are several."""
-    collection = forecast_details(forecast).collection
-    keys = 0 if collection is None else collection.keys.shape[1]
-    names = list(table.columns[:keys])
-    if forecast.data.frame.shape[1] > 1:
-        names.append("species")
-    return [(str(name), ["" if pd.isna(v) else str(v) for v in table[name]]) for name in names]
-
-
-def forecast_table(forecast: Forecast) -> Table:
+def forecast_table(forecast: Forecast, chances: Sequence[Chance] = ()) -> Table:
     table = forecast.table
     data = forecast.data
     known = table["time"].dropna()
@@ -47,7 +35,7 @@ def forecast_table(forecast: Forecast) -> Table:
         [number(value, formatting.digits_within(row[0], (row[2] - row[1]) / 2)) for value in row]
         for row in rows
     ]
-    labels = _labels(forecast, table)
+    labels = key_labels(forecast, table)
     columns = [
         (
             "date" if data.epoch else data.time_unit or "time",
@@ -59,6 +47,7 @@ def forecast_table(forecast: Forecast) -> Table:
             [formatting.interval(lower, upper) for _, lower, upper in texts],
         ),
     ]
+    columns += [chance_column(forecast, chance) for chance in chances]
     remarks = []
     if "observed" in table:
         pairs = list(zip(rows, table["observed"]))
@@ -91,6 +80,8 @@ def basis(forecast: Forecast) -> list[Block]:
             if not (stepwise and name in details(fit).model.initials)
         )
         how = "steps from the last observation by the model" if stepwise else "is the fitted curve"
+        if forecast_details(forecast).simulated:
+            how = "is the median of paths simulated from the fitted model"
         sentence = f"The estimate {how}, with {', '.join(values)}."
         return [Paragraph(sentence), Equations(details(fit).model.equations)]
     if forecast_details(forecast).collection is not None:
@@ -104,39 +95,20 @@ def basis(forecast: Forecast) -> list[Block]:
     return blocks
 
 
-def _already(forecast: Forecast, chance: Chance) -> list[bool]:
-    """For each of the chances, whether the last count is at the size or beyond it."""
-    sign = 1 if chance.side == "above" else -1
-    return [
-        bool(sign * (counts.values[-1] - chance.size) >= 0)
-        for part in forecast_details(forecast).parts.values() or [forecast]
-        if (predictor := forecast_details(part).predictor)
-        for counts in predictor.counts.values()
-    ]
-
-
-def _chance_blocks(forecast: Forecast, chance: Chance) -> list[Block]:
-    data = forecast.data
-    size = f"{exact(chance.size)} {data.unit}".strip()
-    event = f"falling below {size}" if chance.side == "below" else f"reaching {size}"
-    already = _already(forecast, chance)
-    shares = [percent(value) for value in chance.values]
-    if forecast_details(forecast).collection is None and len(shares) == 1:
-        end = time_in_words(forecast.table["time"].max(), data)
-        sentence = (
-            f"The last count is already at or {chance.side} {size}. The chance that a later one "
-            f"is {chance.side} it by {end} is {shares[0]}."
-            if already[0]
-            else f"The chance of {event} by {end} is {shares[0]}."
-        )
-        return [Paragraph(sentence)]
-    labels = _labels(forecast, chance.values.reset_index())
-    remarks = []
-    if any(already):
-        remarks.append(("last count", ["already there" if met else "" for met in already]))
-    header, cells = zip(*labels, ("chance", shares), *remarks)
-    caption = f"The chance of {event} by the end of the forecast:"
-    return [Table(header, list(zip(*cells)), "<" * len(labels) + ">" + "<" * len(remarks), caption)]
+def interval_in_words(forecast: Forecast) -> str:
+    """Where the intervals and chances come from."""
+    if forecast.interval == "calibrated":
+        return "Intervals are scaled to the errors of forecasts from earlier in the series."
+    made = forecast_details(forecast)
+    if not made.simulated:
+        return "Intervals are the model's own."
+    words = (
+        f"Intervals are the model's own, from {2 * PAIRS:,} simulated paths that allow for the "
+        "uncertainty of its parameters."
+    )
+    if made.fit and SIMULATORS[details(made.fit).settings.error].counting_error:
+        words += " Intervals are for counts, and chances for the true size."
+    return words
 
 
 def describe_forecast(forecast: Forecast, chances: Sequence[Chance] = ()) -> list[Block]:
@@ -148,32 +120,20 @@ def describe_forecast(forecast: Forecast, chances: Sequence[Chance] = ()) -> lis
     )
     many = forecast_details(forecast).collection
     facts = [f"From {data_in_words(data)}"] if many is None else []
-    facts.append(
-        "Intervals are scaled to the errors of forecasts from earlier in the series."
-        if forecast.interval == "calibrated"
-        else "Intervals are the model's own."
-    )
+    facts.append(interval_in_words(forecast))
     whose = data.name if many is None else f"{exact(len(many))} series of {data.name}"
     return [
         Heading(f"{title} for {whose}"),
         Paragraph(" ".join(facts)),
-        forecast_table(forecast),
-        *(block for chance in chances for block in _chance_blocks(forecast, chance)),
+        forecast_table(forecast, chances),
+        *(block for chance in chances for block in chance_blocks(forecast, chance)),
         *basis(forecast),
         Warnings(forecast.notes),
     ]
 
 
 def _sheet(forecast: Forecast, chances: Sequence[Chance] = ()) -> Sheet:
-    """A chance stands in the row of its series' last time."""
-    table = forecast.table
-    for chance in chances:
-        keys = list(chance.values.index.names)
-        name = f"chance_{chance.side}"
-        table = table.merge(chance.values.rename(name).reset_index(), how="left", on=keys)
-        last = table["time"] == table.groupby(keys, dropna=False)["time"].transform("max")
-        table[name] = table[name].where(last)
-    return sheet_of(table)
+    return sheet_of(with_chances(forecast.table, chances))
 
 
 def _record(forecast: Forecast, chances: Sequence[Chance] = ()) -> Record:
@@ -181,11 +141,7 @@ def _record(forecast: Forecast, chances: Sequence[Chance] = ()) -> Record:
         **{name: getattr(forecast, name) for name in ("model", "level", "interval")},
         "table": sheet_of(forecast.table).records(),
         "weights": sheet_of(forecast.weights).records(),
-        "chances": [
-            {**row, chance.side: chance.size}
-            for chance in chances
-            for row in sheet_of(chance.values.reset_index()).records()
-        ],
+        "chances": [record for chance in chances for record in chance_records(chance)],
         "notes": forecast.notes,
         "data": data_record(forecast.data),
     }

@@ -140,8 +140,8 @@ def test_a_bad_series_gets_a_reason_and_stops_nothing():
 
 def test_the_fan_passes_through_the_table():
     made = fitpop.forecast((T, GROWING), level=0.8)
-    fan = forecast_details(made).fan(0.8).set_index("time")
-    assert_allclose(fan.loc[made.table["time"], BAND], made.table[BAND])
+    times, bands = forecast_details(made).fan([0.8])
+    assert_allclose(bands[0, :, 0, np.isin(times, made.table["time"])], made.table[BAND])
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fitpop
-from fitpop.output.summaries.forecast import VIEW, Chance
+from fitpop.analysis.forecast.risk.threshold import Threshold
+from fitpop.output.summaries.chances import chances_of
+from fitpop.output.summaries.forecast import VIEW
 
 T = np.arange(30.0)
 BLANKED = [-0.01, 0.002, -0.003, 0.01, 0.05, 0.2, 0.5, 0.8, 0.9, 0.92]
@@ -128,7 +130,7 @@ def test_process_error_is_said_to_step_from_the_last_observation():
 )
 def test_a_level_that_is_already_met_is_pointed_out(side, size, met):
     made = forecast([50] * 8)
-    assert text(made, Chance(side, size, made.chance(**{side: size}))).count("already") == met
+    assert text(made, *chances_of(made, [Threshold(side, size)])).count("already") == met
 
 
 def test_each_of_many_series_is_marked_where_the_level_is_met():
@@ -136,5 +138,5 @@ def test_each_of_many_series_is_marked_where_the_level_is_met():
         {"site": np.repeat(["low", "high"], 8), "time": [*range(8)] * 2, "n": np.repeat([5, 90], 8)}
     )
     made = fitpop.forecast(frame, by="site")
-    lines = VIEW.render("text", made, [Chance("above", 60, made.chance(above=60))]).splitlines()
+    lines = VIEW.render("text", made, chances_of(made, [Threshold("above", 60)])).splitlines()
     assert [line.split()[0] for line in lines if "already" in line] == ["high"]

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import fitpop
-from fitpop.analysis.forecast.exceedance import first_passage_probability
 from fitpop.analysis.forecast.recommended.ensemble import FORECASTS, uncertainty
 from fitpop.analysis.forecast.recommended.kalman import (
     DIFFUSE,
@@ -21,6 +20,7 @@ from fitpop.analysis.forecast.recommended.kalman import (
     FilteredHistory,
 )
 from fitpop.analysis.forecast.recommended.window import Window
+from fitpop.analysis.forecast.risk.exceedance import first_passage_probability
 
 BAND = ["estimate", "lower", "upper"]
 T = np.arange(30.0)
@@ -215,13 +215,13 @@ def test_real_series_are_covered_and_beat_the_last_value(shared_data, name, ahea
 
 
 def test_chance_of_independent_counts_is_one_less_the_product():
-    chance = first_passage_probability(np.full(10, -1.5), np.ones(10), np.full(10, np.inf), 0)
+    chance = first_passage_probability(np.full(10, -1.5), np.ones(10), np.full(10, np.inf), 0)[-1]
     assert chance == pytest.approx(1 - special.ndtr(1.5) ** 10, abs=0.012)
 
 
 def test_chance_of_a_random_walk_follows_the_reflection_principle():
     scales = np.sqrt(np.arange(1.0, 101))
-    chance = first_passage_probability(-10 / scales, scales, np.full(100, np.inf), 0)
+    chance = first_passage_probability(-10 / scales, scales, np.full(100, np.inf), 0)[-1]
     # 0.5826 is Siegmund's correction for looking only at whole steps.
     assert chance == pytest.approx(2 * stats.norm.cdf(-10.5826 / 10), abs=0.012)
 

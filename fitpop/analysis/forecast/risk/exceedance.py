@@ -17,8 +17,8 @@ NEARLY_NORMAL = 1e6  # degrees of freedom that stand in for infinitely many
 SCALES = (1e-150, 1e150)  # whose squares are floats above 0
 
 
-def first_passage_probability(distances: Array, scales: Array, degrees: Array, seed: int) -> float:
-    """The chance that at some step the error is below `distances` times its scale."""
+def first_passage_probability(distances: Array, scales: Array, degrees: Array, seed: int) -> Array:
+    """The chance that by each step an error has been below `distances` times its scale."""
     degrees = np.minimum(degrees, NEARLY_NORMAL)
     single = special.stdtr(degrees, distances)
     variances = np.maximum.accumulate(np.clip(scales, *SCALES)) ** 2
@@ -27,5 +27,6 @@ def first_passage_probability(distances: Array, scales: Array, degrees: Array, s
     spreads = np.sqrt(rng.chisquare(degrees[0], PATHS) / degrees[0])
     shocks = rng.standard_normal((len(scales), PATHS))
     errors = np.tril(linalg.toeplitz(psi)) @ shocks / np.sqrt(variances)[:, None] / spreads
+    crossed = np.logical_or.accumulate(errors < distances[:, None])
     # The likeliest single step is an exact lower limit, which matters where no path crosses.
-    return float(max((errors < distances[:, None]).any(axis=0).mean(), single.max()))
+    return np.maximum(crossed.mean(axis=1), np.maximum.accumulate(single))

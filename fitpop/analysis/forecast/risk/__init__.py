@@ -1,0 +1,1 @@
+"""The chance that a population passes a size, and when."""
