@@ -16,15 +16,15 @@ import numpy as np
 import pandas as pd
 
 from fitpop.data.datasets import bundled_datasets
+from fitpop.data.detect.blocks import find_table
 from fitpop.data.observations import Data
 from fitpop.data.options import LoadRequest
 from fitpop.data.readers.dataframe import data_table, frame_table, pair_table, series_table
 from fitpop.data.readers.decoding import decode
-from fitpop.data.readers.excel import read_workbook
 from fitpop.data.readers.json import read_json
 from fitpop.data.readers.text import read_delimited
+from fitpop.data.readers.workbook import read_workbook
 from fitpop.data.tables import limits
-from fitpop.data.tables.detect import find_table
 from fitpop.data.tables.table import RawTable
 from fitpop.errors import InputError, unknown
 

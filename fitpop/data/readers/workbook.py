@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from fitpop.data.columns.names import matching
-from fitpop.data.tables.detect import holds_table
+from fitpop.data.detect.blocks import holds_table
 from fitpop.data.tables.grid import Grid, grid_of
 from fitpop.data.tables.limits import check_size
 from fitpop.errors import InputError, listing, unknown

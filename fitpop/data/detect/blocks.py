@@ -8,8 +8,8 @@ import numpy as np
 
 from fitpop._typing import Array, Mask, Rows
 from fitpop.data.columns.names import tidy, time_rank
+from fitpop.data.detect.headers import read_header
 from fitpop.data.tables.grid import Grid
-from fitpop.data.tables.headers import read_header
 from fitpop.data.tables.kinds import Kind, cell_kind
 from fitpop.data.tables.numbers import Cells, number_in
 from fitpop.data.tables.table import RawTable
