@@ -13,13 +13,13 @@ from fitpop.data.columns.select import Selection, select
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import LoadRequest
 from fitpop.data.readers.source import Opened, open_source
-from fitpop.data.summary import describe, idle_options, plural
+from fitpop.data.summary import describe, idle_options, overflow_warning, plural
 from fitpop.data.tables import assembly
 from fitpop.data.tables.assembly import LongRows
 from fitpop.data.tables.numbers import Numbers, read_numbers
 from fitpop.data.tables.table import distinct_names
 from fitpop.data.times.convert import to_dates, within
-from fitpop.data.validation import cell_faults, check_pooling, check_restarts
+from fitpop.data.validation import cell_faults, check_pooling, check_restarts, count_overflows
 from fitpop.errors import InputError, listing
 
 _CODES_FOR_MISSING = (-99, -999, -9999, -99999)  # where nothing else in the column is negative
@@ -67,6 +67,8 @@ def read(source: Any, request: LoadRequest, species: int | None, by: tuple[Any, 
 
     remarks = [remark for numbers in (*values, *sigmas) for remark in numbers.remarks]
     remarks += _left_out(inside, present)
+    overflows = count_overflows(values, at, groups, inside, over_columns)
+    remarks += overflow_warning(overflows, keys)
     if repeats := assembly.repeats(rows):
         remarks.append(f"{plural(repeats, 'row')} with a repeated time taken as replicates")
     elif rows is not as_written and not chosen.keys:
@@ -103,7 +105,7 @@ def _column(chosen: Selection, name: str) -> Numbers:
     if code not in _CODES_FOR_MISSING or (numbers.values[negative] != code).any():
         return numbers
     remarks = (*numbers.remarks, f"{code:g} taken as missing")
-    return Numbers(np.where(negative, np.nan, numbers.values), numbers.bad, remarks)
+    return replace(numbers, values=np.where(negative, np.nan, numbers.values), remarks=remarks)
 
 
 def _side_by_side(columns: list[Numbers], at: Any) -> Array:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import pandas as pd
+
 from fitpop.data.columns.names import tidy
 from fitpop.data.columns.select import Selection
 from fitpop.data.observations import Data
@@ -37,6 +39,20 @@ def idle_options(chosen: Selection, request: LoadRequest) -> list[str]:
     return remarks
 
 
+def overflow_warning(overflows: dict[int, int], keys: pd.DataFrame) -> list[str]:
+    """A remark on the readings that were too high to measure, and on whose they are."""
+    if not overflows:
+        return []
+    whose = ""
+    if len(keys.columns):
+        rows = keys.iloc[list(overflows)].itertuples(index=False)
+        whose = f" in {_some(', '.join(map(tidy, row)) for row in rows)}"
+    return [
+        f"warning: {plural(sum(overflows.values()), 'reading')} above the instrument's range left "
+        f"out{whose}, so the top of the curve is missing"
+    ]
+
+
 def describe(
     title: str, chosen: Selection, template: Data, rows: LongRows, series: int, remarks: list[str]
 ) -> str:
@@ -64,7 +80,7 @@ def describe(
     for why in dict.fromkeys(roles.skipped.values()):
         parts.append(f"skipped {_some(n for n, w in roles.skipped.items() if w == why)} ({why})")
     used = {chosen.time, roles.pivot, *roles.values, *roles.sigmas, *roles.skipped}
-    used.update(chosen.where, chosen.keys.values())
+    used.update(chosen.where, chosen.keys.values(), table.keys)
     if unused := [name for name in table.columns if name not in used]:
         parts.append(f"not used: {_some(unused)}")
     source = f"{tidy(title)} where {' and '.join(where)}" if where else tidy(title)

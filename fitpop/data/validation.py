@@ -1,11 +1,12 @@
 """What stops a series from being read: a bad cell, or other series mixed into it."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from fitpop._typing import Mask
+from fitpop._typing import Mask, Rows
 from fitpop.data.columns import names
 from fitpop.data.columns.groups import (
     ALL,
@@ -63,7 +64,7 @@ def cell_faults(
             if text.startswith("'="):
                 text += ", a formula that no spreadsheet has yet calculated and saved,"
             others = f" (and {plural(more, 'more cell')})" if more else ""
-            message = f"Row {table.rows[row]}, column {column!r}{others}: {say(text)}"
+            message = f"Row {table.row_of(name, row)}, column {column!r}{others}: {say(text)}"
             for offset in columns:
                 reasons.setdefault(group * width + offset, message)
 
@@ -75,6 +76,18 @@ def cell_faults(
             useless = ~(rows.sigma[:, place] > 0) & ~np.isnan(rows.values[:, place])
             report(useless & inside, roles.sigmas[place], own, _NO_SIGMA.format)
     return reasons
+
+
+def count_overflows(
+    values: list[Numbers], at: Any, groups: Rows, inside: Mask, over_columns: bool
+) -> dict[int, int]:
+    """For each series that has any, how many readings lay above the instrument's range."""
+    counts: Counter[int] = Counter()
+    for place, numbers in enumerate(values):
+        if numbers.overflows is not None:
+            hit = groups[numbers.overflows[at] & inside]
+            counts.update((hit * len(values) + place if over_columns else hit).tolist())
+    return dict(sorted(counts.items()))
 
 
 def check_restarts(chosen: Selection, usable: Mask, rows: LongRows) -> None:

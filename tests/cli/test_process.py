@@ -18,7 +18,7 @@ assert main(sys.argv[1:]) == 0
 print(*sys.modules)
 """
 # lmfit itself imports the top of matplotlib, but nothing that draws.
-DRAWING = {"matplotlib.figure", "sympy", "jinja2", "rich", "openpyxl"}
+DRAWING = {"matplotlib.figure", "sympy", "jinja2", "rich", "python_calamine"}
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from fitpop import InputError, load
 from fitpop.data.load import load_many
 
 LONG = "site,year,count\nB,2001,20\nA,2000,1\nB,2000,10\nA,2001,2\nB,2002,30\nA,2002,3\n"
-PLATE = "Time,T° 600,A1,A2,A3\n0:00,30,0.1,,0.3\n0:30,30,0.2,,OVRFLW\n1:00,30,0.4,,0.9\n"
+PLATE = "Time,T° 600,A1,A2,A3\n0:00,30,0.1,,0.3\n0:30,30,0.2,,TNTC\n1:00,30,0.4,,0.9\n"
 
 
 def many(content, by, **options):
@@ -75,7 +75,7 @@ def test_a_bad_series_gets_its_reason_and_stops_no_other():
     plate = many(PLATE, "well")
     assert contents(plate) == {"A1": {0: 0.1, 0.5: 0.2, 1: 0.4}, "A2": {}, "A3": {}}
     assert "no values" in plate.reasons[1]
-    assert "Row 3, column 'A3': 'OVRFLW'" in plate.reasons[2]
+    assert "Row 3, column 'A3': 'TNTC'" in plate.reasons[2]
     long = many(LONG.replace("B,2001", "B,later"), "site")
     assert list(long.reasons) == [0]
     assert long.values.ravel().tolist() == [1, 2, 3]

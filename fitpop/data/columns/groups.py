@@ -2,8 +2,8 @@
 
 import re
 import shlex
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from fitpop._typing import Array, Mask
 from fitpop.data.columns import names
 from fitpop.data.options import as_tuple
 from fitpop.data.tables.numbers import Cells, number_in
+from fitpop.data.tables.wells import well_name
 from fitpop.errors import InputError, listing, unknown
 
 Codes = NDArray[np.intp]
@@ -30,17 +31,26 @@ class Labels:
 
     codes: Codes
     levels: Cells
+    _indexes: dict[Any, dict[Any, list[int]]] = field(default_factory=dict, init=False, repr=False)
 
     def named(self, wanted: Any) -> list[int]:
-        """The codes that the user means: as written, else in any case, else as a number."""
-        texts = [names.tidy(level) for level in pd.Index(self.levels)]
-        if self.levels.dtype.kind == "M":
-            texts = [text.removesuffix(" 00:00:00") for text in texts]
-        for form in (names.tidy, names.folded, _number):
+        """The codes that the user means: as written, else in any case, else as a number or well."""
+        for form in (names.tidy, names.folded, _number, well_name):
             key = form(wanted)
-            if key is not None and (found := [i for i, t in enumerate(texts) if form(t) == key]):
+            if key is not None and (found := self._codes_by(form).get(key)):
                 return found
         return []
+
+    def _codes_by(self, form: Callable[[Any], Any]) -> dict[Any, list[int]]:
+        """The codes by one form of their label, kept since thousands may be asked for."""
+        if form not in self._indexes:
+            texts = [names.tidy(level) for level in pd.Index(self.levels)]
+            if self.levels.dtype.kind == "M":
+                texts = [text.removesuffix(" 00:00:00") for text in texts]
+            index = self._indexes[form] = {}
+            for code, text in enumerate(texts):
+                index.setdefault(form(text), []).append(code)
+        return self._indexes[form]
 
     def typed(self) -> Cells:
         """The levels as numbers, if they are nothing else and stay apart. 007 stays text."""

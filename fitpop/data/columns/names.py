@@ -60,7 +60,19 @@ CONTINENTAL = _set(
     "tijd aantal bevolking inwoners antal befolkning tahun jumlah"
 )
 _TOTAL = _set("total totals sum subtotal grand mean average median summe gesamt insgesamt")
+UNIT = _set("unit units einheit unite unidad")
+_DESCRIPTIVE = UNIT | _set("name label type dose conc concentration dilution medium content info")
+_LOGGED = _set("plate barcode humidity co2 o2")
 
+_COUNTER = re.compile(
+    r"(?:kinetic )?(?:cycle|zyklus|read|reading|repeat|step|frame) ?(?:n[or]\.?|number|#)?",
+    re.IGNORECASE,
+)
+# "T° 600" and "T[°C]", with the degree sign as any code page shows it: T∞, TÂ°, T?, T.. from R.
+_DEGREES = re.compile(
+    r"[Tt] ?[(\[]?(?:[^\x00-\x7f]{0,2}[^\w\x00-\x7f’–]|º|\?|[øｰ掳](?![a-z]))|T\.\.[^.]"
+    r"|.*[(\[][^\x00-\x7f]{1,3}C[)\]]$"
+)
 _BRACKETS = re.compile(r"[(\[]([^)\]]{0,200})[)\]]")
 _ASIDES = re.compile(rf"{_BRACKETS.pattern}| #\d+$")  # with the number that tells twins apart
 _MADE_UP = re.compile(r"Unnamed: \d\S*|\.\.\.\d+")
@@ -151,9 +163,30 @@ def is_deviation(name: str) -> bool:
 def is_temperature(name: str) -> bool:
     """Whether the name is that of a temperature, as plate readers write it."""
     parts = words(name)
-    return bool(re.match(r"[Tt] ?[°º]", name)) or (
+    return bool(_DEGREES.match(name)) or (
         bool(parts) and parts[0] in _TEMPERATURE and not any(p.isdigit() for p in parts)
     )
+
+
+def is_counter(name: str) -> bool:
+    """Whether the name is that of the number of a reading, such as "Cycle Nr."."""
+    return _COUNTER.fullmatch(name) is not None
+
+
+def numbers_rows(name: str) -> bool:
+    """Whether the name is one that is given to the numbers of rows or readings."""
+    return is_counter(name) or re.fullmatch(r"X|#|(?i:n[or]\.?)", name) is not None
+
+
+def is_setting(name: str) -> bool:
+    """Whether the name is that of something that an instrument logs beside its readings."""
+    logged = "".join(words(name)) in _LOGGED
+    return logged or time_rank(name) == 3 or is_counter(name) or is_temperature(name)
+
+
+def describes_columns(label: str) -> bool:
+    """Whether a row with this label says what the columns are, and is no observation."""
+    return mentions(label, _DESCRIPTIVE | SERIES | REPLICATE | IDENTIFIER) or is_setting(label)
 
 
 def is_total(cell: Any) -> bool:

@@ -3,22 +3,33 @@
 import difflib
 import re
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any
 
 import pandas as pd
 
 from fitpop._typing import Array
 from fitpop.data.columns import names
-from fitpop.data.columns.groups import coded, count, is_key, labels_of, unknown_label
+from fitpop.data.columns.groups import (
+    Codes,
+    coded,
+    combined,
+    count,
+    is_key,
+    labels_of,
+    unknown_label,
+)
 from fitpop.data.columns.patterns import counts_rows
 from fitpop.data.options import LoadRequest
 from fitpop.data.tables.kinds import Kind
 from fitpop.data.tables.table import RawTable
+from fitpop.data.tables.wells import well_name
 from fitpop.errors import InputError, listing, unknown
 
 TEMPERATURES = "temperatures"
 MORE_TIMES = "more times"
-_COUNTER = re.compile(r"X|#|(?i:n[or]\.?|(?:cycle|read|step|frame)(?: ?(?:n[or]\.?|number|#))?)")
+_FEW_SPECIES = 8  # so many may be one community, however few of them each place has
+_NO_SERIES = names.IDENTIFIER | names.REPLICATE | names.REMARK
 _TYPO = 0.75  # the likeness from which a word is taken for a mistyped name
 
 
@@ -105,6 +116,7 @@ def _measurements(
     # Among country or state codes, SE and SD are two more.
     codes = sum(len(name) == 2 and name.isalpha() and name.isupper() for name in numeric) > 3
     skipped = {}
+    all_unnamed = table.unnamed.issuperset(numeric)
     for name in numeric:
         if names.is_deviation(name) and not codes:
             skipped[name] = "standard deviations; --sigma would use them"
@@ -112,13 +124,14 @@ def _measurements(
             skipped[name] = TEMPERATURES
         elif names.time_rank(name) == 3:
             skipped[name] = MORE_TIMES
-        elif name in table.unnamed and not table.unnamed.issuperset(numeric):
+        elif name in table.unnamed and not all_unnamed:
             if name == next(iter(table.columns)) or counts_rows(table.columns[name]):
                 skipped[name] = "row numbers"
             elif _is_sparse(table, name):
                 skipped[name] = "stray cells"
-        elif _COUNTER.fullmatch(name) and counts_rows(table.columns[name]):
+        elif names.numbers_rows(name) and counts_rows(table.columns[name]):
             skipped[name] = "row numbers"
+    skipped = _logged_before_wells(numeric) | skipped
     rest = [name for name in numeric if name not in skipped]
     values = [name for name in rest if not _is_named_key(table, name)] or rest[-1:]
     if len(values) > 1 and any(names.is_one_of(name, names.VALUE) for name in values):
@@ -136,6 +149,15 @@ def _measurements(
     return [name for name in numeric if skipped.get(name) != "row numbers"], {}
 
 
+def _logged_before_wells(numeric: list[str]) -> dict[str, str]:
+    """What an instrument notes at each reading. "T 600" is a temperature that lost its sign."""
+    before = list(takewhile(lambda name: not well_name(name), numeric))
+    if not 0 < len(before) < len(numeric) - len(before):
+        return {}
+    logged = {name: "logged with the readings" for name in before if names.is_setting(name)}
+    return logged | {name: TEMPERATURES for name in before if re.match(r"T(?![A-Za-z])", name)}
+
+
 def _is_sparse(table: RawTable, name: str) -> bool:
     cells = table.columns[name]
     present = cells[~pd.isna(cells)]
@@ -148,7 +170,7 @@ def _is_sparse(table: RawTable, name: str) -> bool:
 
 def _is_named_key(table: RawTable, name: str) -> bool:
     """A "treatment" that repeats is a key. One that does not is a series, beside "control"."""
-    if names.is_one_of(name, names.IDENTIFIER | names.REPLICATE | names.REMARK):
+    if names.is_one_of(name, _NO_SERIES) or name in table.keys:
         return True
     cells = table.columns[name]
     return names.is_one_of(name, names.SERIES) and (
@@ -199,7 +221,7 @@ def _column_with(
 
 
 def with_species(
-    roles: Roles, table: RawTable, rows: Any, times: Array, species: int | None
+    roles: Roles, keys: list[str], table: RawTable, rows: Any, times: Array, species: int | None
 ) -> Roles:
     """Labels become the species where their column is called so, or has just enough of them."""
     if roles.pivot or species == 1 or len(roles.species) > 1:
@@ -213,13 +235,23 @@ def with_species(
         labels = labels_of(table.columns[name][rows])
         size = len(labels.levels)
         if called:
-            fits = 1 < size <= (species or size)
+            fits = 1 < size <= (species or size) and _live_together(table, keys, rows, labels.codes)
         else:
             moments = coded(times[rows])
             fits = size == species and count(moments, labels.codes) > count(moments)
         if fits:
             return replace(roles, pivot=name, species=tuple(labels.levels))
     return roles
+
+
+def _live_together(table: RawTable, keys: list[str], rows: Any, species: Codes) -> bool:
+    """Whether the groups of `keys` share their species, rather than each having its own."""
+    if not keys:
+        return True
+    groups = combined(coded(table.columns[name][rows]) for name in keys)
+    pairs = count(groups, species)
+    size = count(species)
+    return pairs > count(groups) and (size <= _FEW_SPECIES or 2 * pairs >= count(groups) * size)
 
 
 def check_series_word(word: str, table: RawTable, roles: Roles) -> None:

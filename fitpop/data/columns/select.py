@@ -98,7 +98,9 @@ def select(
         roles = replace(roles, pivot=None, species=roles.values)
     table, rows = _without_totals(table, time, axis, roles, rows)
     if None not in keys.values():
-        roles = with_species(roles, table, rows, axis.times, species)
+        roles = with_species(
+            roles, list(filter(None, keys.values())), table, rows, axis.times, species
+        )
     return Selection(table, time, axis, notation, roles, rows, keys, where)
 
 

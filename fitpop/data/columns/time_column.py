@@ -7,10 +7,18 @@ import numpy as np
 
 from fitpop.data.columns import names
 from fitpop.data.columns.groups import coded
-from fitpop.data.columns.patterns import HEAD, head_numbers, is_evenly_stepped, is_ordered, is_years
+from fitpop.data.columns.patterns import (
+    HEAD,
+    counts_rows,
+    head_numbers,
+    is_evenly_stepped,
+    is_ordered,
+    is_years,
+)
 from fitpop.data.columns.time_parts import joined_time
-from fitpop.data.tables.kinds import Kind
+from fitpop.data.tables.kinds import Kind, sample
 from fitpop.data.tables.table import RawTable
+from fitpop.data.times.parse_text import resembles_time
 from fitpop.errors import InputError, listing
 
 
@@ -24,13 +32,37 @@ def with_time(table: RawTable, kinds: dict[str, Kind], given: Any, species: int 
     named = [name for name in kinds if kinds[name] and names.time_rank(name) == 3]
     if len(named) > 1 and (joined := joined_time(table, kinds, named)):
         return joined
-    named = [name for name in named if name in usable] or (named[:1] if len(usable) < 2 else [])
+    named = [name for name in named if kinds[name] >= Kind.NUMBER] or (
+        named[:1] if len(usable) < 2 else []
+    )
     named = named or [name for name in usable if kinds[name] == Kind.TIME]
     if not named and not usable:
         raise InputError(f"No column holds times. The columns are: {listing(table.columns)}.")
-    time = _agreed(table, named) if named else _guessed(table, usable, species)
-    _check_alone(table, time, [n for n in table.columns if n in usable or n not in kinds])
+    time = _agreed(table, named) if named else _unread(table, kinds, usable)
+    time = time or _guessed(table, usable, species)
+    _check_alone(
+        table, time, [n for n in table.columns if kinds.get(n, Kind.NUMBER) >= Kind.NUMBER]
+    )
     return replace(table, time=time)
+
+
+def _unread(table: RawTable, kinds: dict[str, Kind], usable: list[str]) -> str | None:
+    """A column of text that is meant as the times, and must be refused rather than replaced.
+
+    Row numbers beside it would otherwise pass for times, as would a count that only rises.
+    """
+    numbers = table.columns[usable[0]]
+    if is_years(numbers) or any(names.time_rank(name) and name != "X" for name in usable[:HEAD]):
+        return None
+    unmeant = usable[0] in table.unnamed or names.numbers_rows(usable[0])
+    unmeant = unmeant or (counts_rows(numbers) and names.is_one_of(usable[0], names.IDENTIFIER))
+    for name in (name for name, kind in kinds.items() if kind == Kind.TEXT):
+        texts = {names.tidy(cell) for cell in sample(table.columns[name])} - {""}
+        called = names.time_rank(name) == 3 or names.mentions(name, names.DATE)
+        resembles = 2 * sum(map(resembles_time, texts)) > len(texts)
+        if len(texts) > 1 and (called or (resembles and (unmeant or names.time_rank(name)))):
+            return name
+    return None
 
 
 def _check_alone(table: RawTable, time: str, usable: list[str]) -> None:

@@ -1,267 +1,199 @@
-"""Where in a grid the table lies: under titles, above footnotes, perhaps beside others."""
+"""The rows of a grid, cut into tables that stand under one another."""
 
-import re
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from fitpop._typing import Array, Mask, Rows
-from fitpop.data.columns.names import tidy, time_rank
-from fitpop.data.detect.headers import read_header
-from fitpop.data.tables.grid import Grid
-from fitpop.data.tables.kinds import Kind, cell_kind
-from fitpop.data.tables.numbers import Cells, number_in
-from fitpop.data.tables.table import RawTable
+from fitpop._typing import Mask, Rows
+from fitpop.data.columns.names import is_counter, time_rank
+from fitpop.data.detect.header_rows import (
+    header_of,
+    is_data,
+    notes_above,
+    notes_below,
+)
+from fitpop.data.detect.survey import Survey
+from fitpop.data.tables.time_rows import LEADING_ROWS
 from fitpop.data.times.convert import are_calendar_years
-from fitpop.errors import InputError, listing
 
-# Titles and footers are looked for this far from each end. Anything odd further in is reported
-# as a cell that cannot be read.
-_EDGE_ROWS = 400
-_EDGE_COLUMNS = 100
-_FEWEST_ROWS = 3  # a shorter run of numbers beside a table is one of its notes
+FEWEST_ROWS = 3  # a shorter run of numbers beside a table is one of its notes
+_LEADING_COLUMNS = 3  # of numbers, among which the times are expected
 
 
 @dataclass(frozen=True, eq=False)
-class _Survey:
-    """The non-empty rows near the ends of a grid, and what their cells hold."""
+class Block:
+    """One table, as rows of the survey.
 
-    cells: Cells
-    rows: Rows
-    filled: Mask
-    text: Mask
-    value: Mask
-
-    @property
-    def rich(self) -> Rows:
-        """The rows with a time and a value, or failing any, with one of the two."""
-        counts = self.value.sum(1)
-        rich = np.flatnonzero(counts > 1)
-        return rich if rich.size else np.flatnonzero((counts > 0) & (self.filled.sum(1) > 1))
-
-    def after_gap(self, row: int) -> bool:
-        return bool(row > 0 and self.rows[row] - self.rows[row - 1] > 1)
-
-    def names_time(self, row: int, columns: Mask) -> bool:
-        return any(time_rank(tidy(cell)) for cell in self.cells[row, self.text[row] & columns])
-
-    def numbers(self, row: int) -> Array:
-        return np.array([number_in(cell) for cell in self.cells[row, self.value[row]]], dtype=float)
-
-
-@dataclass(frozen=True, eq=False)
-class _Block:
-    """One table, as rows of the survey."""
+    Attributes:
+        header: The rows that name the columns.
+        notes: The rows beside those that describe the columns, with units, codes or doses.
+        first: The first row of data.
+        last: The last.
+        columns: Marks the columns that hold values.
+        rich: The rows with a time and a value.
+    """
 
     header: list[int]
+    notes: list[int]
     first: int
     last: int
     columns: Mask
-    size: int
+    rich: Rows
+
+    @property
+    def top(self) -> int:
+        return min(*self.header, *self.notes, self.first, self.last)
 
 
-def _ends(positions: Rows, count: int) -> Rows:
-    return np.concatenate([positions[:count], positions[count:][-count:]])
-
-
-def _survey(grid: Grid, filled: Mask) -> _Survey:
-    rows = _ends(np.flatnonzero(filled.any(1)), _EDGE_ROWS)
-    chosen = np.ix_(rows, _ends(np.flatnonzero(filled.any(0)), _EDGE_COLUMNS))
-    cells = grid.cells[chosen]
-    known = {cell: int(cell_kind(cell)) for cell in set(cells.flat)}
-    kinds = np.array([known[cell] for cell in cells.flat], dtype=int).reshape(cells.shape)
-    # Over numbers, "t1" and "Day 3" are names.
-    numeric = (kinds == Kind.NUMBER).sum(0) > (kinds == Kind.TIME).sum(0)
-    for row, column in np.argwhere((kinds == Kind.TIME) & numeric):
-        if cells[row, column][0].isalpha():
-            kinds[row, column] = Kind.TEXT
-    return _Survey(cells, rows, filled[chosen], kinds == Kind.TEXT, kinds >= Kind.NUMBER)
-
-
-def holds_table(grid: Grid) -> bool:
-    """Whether there are rows of numbers, as a sheet of notes has not."""
-    return bool((_survey(grid, grid.cells != "").value.sum(1) > 1).sum() > 1)
-
-
-def find_table(grid: Grid, name: str, choice: Any) -> tuple[RawTable, bool]:
-    """The table of a grid, and whether `choice`, a number from 1, picked it among several."""
-    filled = grid.cells != ""
-    survey = _survey(grid, filled)
-    if not survey.rows.size:
-        raise InputError(f"{name} is empty.")
-    if not survey.rich.size:
-        found = "only one column" if filled.sum(1).max() < 2 else "no rows of numbers"
-        raise InputError(f"{name} has {found}. It needs a column of times and one of values.")
-    blocks = _rivals(survey, _blocks(survey))
-    block = _choose(survey, blocks, name, choice)
-    used = np.flatnonzero(filled.any(1))
-    header = survey.rows[block.header]
-    top, end = survey.rows[[(block.header or [block.first])[0], block.last]]
-    if block.last == _EDGE_ROWS - 1 and len(used) > len(survey.rows):
-        end = survey.rows[_EDGE_ROWS] - 1  # no row is skipped that was not looked at
-    body = used[(used > header[-1] if header.size else used >= top) & (used <= end)]
-    if not body.size:
-        raise InputError(f"{name} has a header but no rows of numbers under it.")
-    table = read_header(grid, header, body, filled, name)
-    skipped = [
-        f"{count} {'line' if count == 1 else 'lines'} {side} the table skipped"
-        for count, side in (((used < top).sum(), "above"), ((used > end).sum(), "below"))
-        if count
-    ]
-    remarks = (*skipped, *table.remarks)
-    return replace(table, remarks=remarks), choice is not None and len(blocks) > 1
-
-
-def _blocks(survey: _Survey) -> list[_Block]:
-    """Cut the rows wherever a new header follows rows of numbers."""
+def blocks_of(survey: Survey) -> list[Block]:
+    """The runs of numbers that could be the table that is meant, each under its header."""
     rich = survey.rich
-    starts = [0]
-    following = np.searchsorted(rich, np.arange(len(survey.rows)), side="right")
-    for row in range(rich[0] + 1, rich[-1]):
-        below = survey.value[rich[following[row]]]
-        previous = rich[following[row - 1] - 1]
-        if previous >= starts[-1] and _starts_table(survey, row, below):
-            starts.append(row)
-    return [
+    if not rich.size:
+        return []
+    blocks = [
         _block(survey, rich[(rich >= start) & (rich < stop)], start, stop)
-        for start, stop in zip(starts, [*starts[1:], len(survey.rows)])
+        for start, stop in pairwise([*_starts(survey), len(survey.rows)])
+    ]
+    # Numbers that describe the columns of the next table are no table themselves.
+    blocks = [one for one, other in pairwise(blocks) if one.rich[0] < other.top] + blocks[-1:]
+    largest = max(blocks, key=lambda block: len(block.rich))
+    return [
+        block
+        for block in blocks
+        if block is largest
+        or (block.header and are_alike(block, largest))
+        or (len(block.rich) >= FEWEST_ROWS and has_times(survey, block))
     ]
 
 
-def _starts_table(survey: _Survey, row: int, below: Mask) -> bool:
-    under_title = survey.filled[row - 1].sum() == 1 == survey.text[row - 1].sum()
-    # A section such as "Results", with nothing where the rows above have their times.
-    section = under_title and survey.after_gap(row - 1) and survey.value[row - 2, 0]
-    if section and not survey.value[row : row + _FEWEST_ROWS, 0].any():
+def are_alike(one: Block, other: Block) -> bool:
+    """Whether two tables have their values in the same columns."""
+    return bool((one.columns == other.columns).all())
+
+
+def names_times(survey: Survey, block: Block) -> bool:
+    """Whether a column, or a row near the top, is called time."""
+    if any(survey.names_time(row, block.columns) for row in block.header):
         return True
-    if (survey.text[row] & below).any():
+    leading = block.rich[:-1][:LEADING_ROWS]
+    return any(time_rank(survey.label(row)) == 3 and survey.runs_across(row) for row in leading)
+
+
+def has_times(survey: Survey, block: Block) -> bool:
+    """Whether a column or a row is called time, or runs as times do."""
+    columns = np.flatnonzero(block.columns)[:_LEADING_COLUMNS]
+    return (
+        names_times(survey, block)
+        or any(survey.runs_across(row) for row in (*block.header, *block.notes))
+        or any(survey.runs_down(block.rich, column) for column in columns)
+    )
+
+
+def _starts(survey: Survey) -> list[int]:
+    """The rows at which a new table follows rows of numbers, and the first row."""
+    rich = survey.rich
+    following = np.searchsorted(rich, np.arange(len(survey.rows)), side="right")
+    # A row that begins with a value is data, unless its length says otherwise.
+    doubtful = ~survey.value[:, 0] | (np.diff(survey.lengths, prepend=0) != 0)
+    doubtful |= survey.text.any(1)
+    starts = [0]
+    for row in np.flatnonzero(doubtful[: rich[-1]]).tolist():
+        if row <= rich[0]:
+            continue
+        above = rich[np.searchsorted(rich, starts[-1]) : following[row - 1]]
+        if above.size and _starts_table(survey, row, above, rich[following[row]]):
+            starts.append(row)
+    return starts
+
+
+def _starts_table(survey: Survey, row: int, above: Rows, below: int) -> bool:
+    """`above` are the rows of numbers in the table so far, and `below` is the next such row."""
+    titled = survey.lone[row - 1]
+    # A section such as "Results", with nothing where the rows above have their times.
+    section = titled and survey.after_gap[row - 1] and survey.value[row - 2, 0]
+    if section and not survey.value[row : row + FEWEST_ROWS, 0].any():
+        return True
+    values = survey.value[below]
+    if words := (survey.text[row] & values).sum():
         if survey.filled[row].sum() < 2:
             return False
-        all_words = (survey.text[row] & below).sum() > 1 and not (survey.value[row] & below).any()
-        return bool(all_words or survey.names_time(row, below))
-    if not (survey.after_gap(row) or under_title) or survey.value[row, 0]:
+        if (survey.value[row] & values).any():
+            return survey.names_time(row, values)
+        return bool(words > 1 or survey.after_gap[row] or survey.names_time(row, values))
+    if survey.value[row].sum() < 2:
         return False
-    steps = np.diff(survey.numbers(row))  # 1, 2, 3, 4 over a plate, or years
-    return bool(len(steps) > 2 and steps[0] > 0 and (steps == steps[0]).all())
+    if not (survey.after_gap[row] or titled):
+        return _is_axis(survey, row) and survey.label(row) == survey.label(above[0])
+    return _changes_width(survey, row, above, below) or _heads_rows(survey, row, above[0], below)
 
 
-def _block(survey: _Survey, rich: Rows, start: int, stop: int) -> _Block:
+def _is_axis(survey: Survey, row: int) -> bool:
+    """Whether the row is called time or cycle, and runs like that."""
+    label = survey.label(row)
+    named = time_rank(label) == 3 or is_counter(label)
+    return named and survey.value[row].sum() > 2 and survey.runs_across(row)
+
+
+def _heads_rows(survey: Survey, row: int, previous: int, below: int) -> bool:
+    """Whether a row of values is a header: times or cycles, or the columns of a plate."""
+    if survey.value[row, 0] or not survey.runs_across(row):
+        return False
+    if _is_axis(survey, row) or (survey.time[row] & ~survey.time[below]).sum() > 1:
+        return True
+    numbers = survey.numbers(row)
+    steps = np.diff(numbers)
+    if len(steps) > 2 and steps[0] > 0 and (steps == steps[0]).all():
+        return True
+    years = are_calendar_years(numbers) and not (numbers % 1).any()
+    if years and (np.abs(steps) == 1).all():
+        return True
+    repeated = np.array_equal(numbers, survey.numbers(previous))
+    return (repeated and len(numbers) > 2) or (years and not survey.label(row))
+
+
+def _changes_width(survey: Survey, row: int, above: Rows, below: int) -> bool:
+    """Whether the lines are of one length above a gap, and of another under it."""
+    lengths = survey.lengths
+    if lengths[row] == lengths[above[-1]] or lengths[row] != lengths[below]:
+        return False
+    if len(above) < FEWEST_ROWS or np.ptp(lengths[above]) or survey.after_gap[above[1:]].any():
+        return False
+    # Shorter lines may only have left off their empty cells.
+    under_title = survey.lone[row - 1] and survey.after_gap[row - 1]
+    return bool(lengths[row] > lengths[above[-1]] or (under_title and survey.value[row, 0]))
+
+
+def _block(survey: Survey, rich: Rows, start: int, stop: int) -> Block:
     typical = rich[1:] if len(rich) > 1 else rich
     columns = survey.value[typical].sum(0) > survey.text[typical].sum(0)
     if not columns.any():
         columns = survey.value[typical].any(0)
-    header = _header(survey, rich, columns, start)
-    first = header[-1] + 1 if header else int(rich[0])
     lead = int(columns.argmax())
-    while not header and first > start and _is_data(survey, first - 1, lead):
-        first -= 1
     sound = rich[~survey.text[rich, lead]]
     last = int(sound[-1] if sound.size else rich[-1])
     while last + 1 < stop and (
-        _is_data(survey, last + 1, lead) or _continues(survey, last + 1, columns)
+        is_data(survey, last + 1, lead) or _continues(survey, last + 1, columns)
     ):
         last += 1
-    return _Block(header, first, last, columns, len(rich))
+    header = header_of(survey, rich, columns, start)
+    if not header:
+        first = int(rich[0])
+        while first > start and is_data(survey, first - 1, lead):
+            first -= 1
+        return Block([], [], first, last, columns, rich)
+    below = notes_below(survey, header, last, columns)
+    notes = [*notes_above(survey, header, columns), *below]
+    return Block(header, notes, header[-1] + 1 + len(below), last, columns, rich)
 
 
-def _is_data(survey: _Survey, row: int, lead: int) -> bool:
-    mistyped = str(survey.cells[row, lead])[:1].isdigit() and survey.value[row].any()
-    return bool((survey.value[row, lead] or mistyped) and survey.filled[row].sum() > 1)
-
-
-def _continues(survey: _Survey, row: int, columns: Mask) -> bool:
+def _continues(survey: Survey, row: int, columns: Mask) -> bool:
     """Whether a row under the last sound one belongs to the table, so that it must be read."""
     cells = survey.cells[row, survey.filled[row]]
-    if survey.after_gap(row):
+    if survey.after_gap[row]:
         return False
     if len(cells) < 2:
         return bool((survey.value[row] & columns).any())
     if str(cells[0]).strip().endswith(":"):
         return False
     return bool((survey.value[row] & columns).any() or not (survey.text[row] & columns).any())
-
-
-def _header(survey: _Survey, rich: Rows, columns: Mask, start: int) -> list[int]:
-    """The rows that name the columns."""
-    first = int(rich[0])
-    leftmost = survey.filled[rich].any(0).argmax()
-
-    def cover(row: int) -> int:
-        """How many columns of numbers have a word over them; 0 for a title or a row of data."""
-        if survey.filled[row].sum() == 1 and survey.filled[row, leftmost]:
-            return 0
-        if (survey.value[row] & columns).any():
-            if not survey.names_time(row, columns):
-                return 0
-            return int((survey.filled[row] & columns).sum())
-        return int((survey.text[row] & columns).sum())
-
-    lowest = next((row for row in range(first, start - 1, -1) if cover(row)), None)
-    header = [] if lowest is None else [lowest]
-    while header and header[0] > start and not survey.after_gap(header[0]) and cover(header[0] - 1):
-        header.insert(0, header[0] - 1)
-    covered = (survey.filled[header].any(0) & columns).sum()
-    if header and covered >= columns.sum() - 1:
-        return header
-    if _heads_numbers(survey, rich, columns):
-        return [first]
-    if header and 2 * covered >= columns.sum():
-        return header
-    above = first - 1  # names over the labels alone, or shifted by R's row names
-    return [above] if above >= start and survey.text[above].sum() > 1 else []
-
-
-def _heads_numbers(survey: _Survey, rich: Rows, columns: Mask) -> bool:
-    """Whether the first row of numbers is itself the header: times across, or numbered wells."""
-    first = rich[0]
-    lead = columns.argmax()
-    if survey.text[first, lead] or (
-        not survey.filled[first, 0] and survey.filled[rich[1:], 0].all()
-    ):
-        return True
-    numbers = survey.numbers(first)
-    labels = survey.text[first]
-    steps = np.diff(numbers)
-    years = are_calendar_years(numbers) and bool((numbers % 1 == 0).all())
-    if not labels.any():
-        return years and len(rich) < len(numbers) and bool((steps > 0).all())
-    # A header's word over the labels is unlike them, as "Well" is and "A1" above "A2" is not.
-    own, *others = ({_skeleton(cell) for cell in row} for row in survey.cells[rich][:, labels])
-    if own in others:
-        return False
-    ordered = np.isnan(numbers).all() or (steps > 0).all() or (steps < 0).all()
-    return bool(years or (ordered and len(numbers) > 2) or survey.names_time(first, ~columns))
-
-
-def _skeleton(cell: Any) -> str:
-    return re.sub(r"\d+|^[A-Z](?=\d*$)", "#", tidy(cell))
-
-
-def _rivals(survey: _Survey, blocks: list[_Block]) -> list[_Block]:
-    """The blocks that could be the table that is meant."""
-    largest = max(blocks, key=lambda block: block.size)
-    return [
-        block
-        for block in blocks
-        if block is largest
-        or block.size >= _FEWEST_ROWS
-        or (block.header and (block.columns == largest.columns).all())
-    ]
-
-
-def _choose(survey: _Survey, blocks: list[_Block], name: str, choice: Any) -> _Block:
-    if len(blocks) == 1:
-        return blocks[0]
-    numbered = {str(number): block for number, block in enumerate(blocks, 1)}
-    if tidy(choice) in numbered:
-        return numbered[tidy(choice)]
-    timed = [b for b in blocks if any(survey.names_time(row, b.columns) for row in b.header)]
-    alike = timed and sum((block.columns == timed[0].columns).all() for block in blocks) > 1
-    if choice is None and len(timed) == 1 and not alike:
-        return timed[0]
-    rows = listing(survey.rows[(block.header or [block.first])[0]] + 1 for block in blocks)
-    raise InputError(
-        f"{name} holds {len(blocks)} tables, which begin in rows {rows}. "
-        "Choose one with --where table=1, table=2 and so on."
-    )

@@ -2,15 +2,18 @@
 
 import re
 from collections import Counter
-from itertools import accumulate, compress
+from itertools import compress
 
 import numpy as np
 
 from fitpop._typing import Mask, Rows
 from fitpop.data.columns.names import (
     CONTINENTAL,
+    SERIES,
+    UNIT,
     UNITS,
     folded,
+    is_one_of,
     mentions,
     tidy,
     time_rank,
@@ -22,28 +25,37 @@ from fitpop.data.tables.grid import Grid
 from fitpop.data.tables.kinds import Kind, cell_kind, column_kind
 from fitpop.data.tables.numbers import is_missing
 from fitpop.data.tables.table import RawTable, distinct_names
-from fitpop.errors import InputError
+from fitpop.data.tables.time_rows import carried
+from fitpop.errors import InputError, listing
 
 _LEADING = 8  # cells that show what kind of row this is, however wide the table
 # The rule under a Markdown header, or the types that R and Polars print under their names.
 _MARKUP = re.compile(r"|[-=:+_~─═ ]+|<[A-Za-z][\w:\[\], ]*>|[iuf](?:8|16|32|64)|str")
 
 
-def read_header(grid: Grid, header: Rows, body: Rows, filled: Mask, name: str) -> RawTable:
-    """The rows of `body` as a table, named by the rows of `header`."""
-    lines = [[title_of(cell) for cell in grid.cells[row]] for row in header]
-    if lines and grid.delimiter and _has_row_names(grid, header, body, filled, name):
-        lines = [["", *line[:-1]] for line in lines]
-    lines[1:] = [line for line in lines[1:] if not all(map(_MARKUP.fullmatch, line))]
+def read_header(
+    grid: Grid, header: Rows, notes: Rows, body: Rows, filled: Mask, name: str
+) -> RawTable:
+    """The rows of `body` as a table, named by the rows of `header` and described by `notes`."""
+    by_row = {row: [title_of(cell) for cell in grid.cells[row]] for row in (*header, *notes)}
+    if len(header) and grid.delimiter and _has_row_names(grid, header, body, filled, name):
+        by_row = {row: ["", *line[:-1]] for row, line in by_row.items()}
+    markup = [row for row in header[1:] if all(map(_MARKUP.fullmatch, by_row[row]))]
+    every = [by_row[row] for row in sorted(by_row) if row not in markup]
     used = np.asarray(filled[body].any(0))
+    lead = int(used.argmax())
+    naming = [row for row in notes if row < header[0] and _names_columns(by_row[row], used)]
+    lines = [by_row[row] for row in (*naming, *header) if row not in markup]
     over_cells = [list(compress(line, used)) for line in lines]
     main = max(range(len(lines)), key=lambda row: _merit(over_cells, row), default=0)
-    titles = _titles(lines, main) if lines else [""] * grid.cells.shape[1]
+    titles = _titles(lines, main, every) if lines else [""] * grid.cells.shape[1]
     kept = np.flatnonzero(
         used | np.array(lines[main], dtype=object).astype(bool) if lines else used
     )
     names, unnamed = distinct_names(titles[at] for at in kept)
-    below = lines[main + 1] if main + 1 < len(lines) else [""] * len(titles)
+    under_main = lines[main + 1 :] if not naming else []
+    labelled = [["", *line[1:]] for line in every if lead == 0 and is_one_of(line[0], UNIT)]
+    units = next(iter([*under_main, *labelled]), [""] * len(titles))
     together = body[-1] - body[0] + 1 == len(body)
     cells = grid.cells[body[0] : body[-1] + 1] if together else grid.cells[body]
     continental = any(mentions(title, CONTINENTAL) for title in names[:_LEADING])
@@ -51,15 +63,30 @@ def read_header(grid: Grid, header: Rows, body: Rows, filled: Mask, name: str) -
         {name: cells[:, at] for name, at in zip(names, kept)},
         body + 1,
         unnamed,
-        spellings={name: tuple(line[at] for line in lines) for name, at in zip(names, kept)},
+        spellings={name: tuple(line[at] for line in every) for name, at in zip(names, kept)},
         units={
-            name: unit_in(below[at]) or below[at]
+            name: unit_in(units[at]) or units[at]
             for name, at in zip(names, kept)
-            if not is_missing(below[at]) and below[at] not in name
+            if not is_missing(units[at]) and units[at] not in name
         },
         doubt_points=grid.delimiter == ";" or (continental and grid.delimiter != ","),
-        remarks=() if lines else ("no header",),
+        remarks=_remarks(header, notes),
     )
+
+
+def _names_columns(line: list[str], used: Mask) -> bool:
+    """Whether a row above the header has the names, and the header only more about them."""
+    corner, *cells = compress(line, used)
+    worded = all(cell_kind(cell) == Kind.TEXT for cell in cells[:_LEADING])
+    return worded and (not corner or time_rank(corner) == 3 or folded(corner) == "title")
+
+
+def _remarks(header: Rows, notes: Rows) -> tuple[str, ...]:
+    if not header.size:
+        return ("no header",)
+    below = notes[notes > header[-1]] + 1
+    rows = "row" if len(below) == 1 else "rows"
+    return (f"{rows} {listing(below)} taken as part of the header",) if below.size else ()
 
 
 def _merit(lines: list[list[str]], row: int) -> tuple[int, ...]:
@@ -74,24 +101,21 @@ def _merit(lines: list[list[str]], row: int) -> tuple[int, ...]:
     return len(set(line) - {""}), worded, not (bracketed or time_unit), rank, row if rank else -row
 
 
-def _titles(lines: list[list[str]], main: int) -> list[str]:
+def _titles(lines: list[list[str]], main: int, every: list[list[str]]) -> list[str]:
     """The main row, with its gaps filled and its twins told apart from the other rows."""
     titles = [
         cell or next(filter(None, reversed(column)), "")
         for cell, column in zip(lines[main], zip(*lines))
     ]
+    # Over times, the name of the labels may stand a row higher.
+    titles[0] = titles[0] or next((line[0] for line in every if mentions(line[0], SERIES)), "")
     for line in reversed(lines):
         twins = Counter(titles)
-        spread = list(accumulate(line, _carry))  # merged cells
         titles = [
             f"{group} {title}" if title and twins[title] > 1 and group not in title else title
-            for title, group in zip(titles, spread)
+            for title, group in zip(titles, carried(line))
         ]
     return titles
-
-
-def _carry(left: str, cell: str) -> str:
-    return cell or left
 
 
 def _has_row_names(grid: Grid, header: Rows, body: Rows, filled: Mask, name: str) -> bool:

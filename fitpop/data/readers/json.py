@@ -3,14 +3,20 @@
 import json
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from fitpop.data.tables import limits
 from fitpop.data.tables.limits import check_shape
 from fitpop.errors import InputError, listing
+
+_BLOCK = 1 << 20  # characters that are counted at a time
+_DEEPEST = 8  # levels of nesting that are told apart
 
 
 def read_json(text: str, name: str) -> pd.DataFrame:
     """Records, one to a line or in a list; rows; columns; or any of them inside a wrapper."""
+    _check_extent(text, name)
     try:
         try:
             document = json.loads(text)
@@ -32,6 +38,29 @@ def read_json(text: str, name: str) -> pd.DataFrame:
     return frame
 
 
+def _check_extent(text: str, name: str) -> None:
+    """Refuse too many rows or cells by counting commas, for parsing takes ten times the memory."""
+    if text.count(",") + text.count("\n") < min(limits.MAX_ROWS, limits.MAX_CELLS):
+        return
+    plain = text.replace("\\\\", "").replace('\\"', "") if "\\" in text else text
+    commas = np.zeros(_DEEPEST + 1, dtype=np.int64)  # by the depth of their list or object
+    opened = np.zeros(_DEEPEST + 1, dtype=np.int64)
+    depth = quotes = 0
+    for start in range(0, len(plain), _BLOCK):
+        codes = np.frombuffer(plain[start : start + _BLOCK].encode(errors="replace"), np.uint8)
+        passed = quotes + np.cumsum(codes == ord('"'))
+        quotes = int(passed[-1])
+        codes = codes[passed % 2 == 0]
+        opens = (codes == ord("[")) | (codes == ord("{"))
+        closes = (codes == ord("]")) | (codes == ord("}"))
+        depths = np.clip(depth + np.cumsum(opens.astype(int) - closes), 0, _DEEPEST)
+        depth += int(opens.sum() - closes.sum())
+        commas += np.bincount(depths[codes == ord(",")], minlength=_DEEPEST + 1)
+        opened += np.bincount(depths[opens], minlength=_DEEPEST + 1)
+        rows = max(opened[1], (commas // np.maximum(opened, 1)).max())
+        check_shape(int(rows), 0, name, other_cells=int(commas.sum()))
+
+
 def _is_table(node: Any) -> bool:
     return isinstance(node, list) and bool(node) and isinstance(node[0], dict | list)
 
@@ -51,7 +80,10 @@ def _frame(node: Any, name: str) -> pd.DataFrame | None:
         return pd.DataFrame(node[1:], columns=node[0]) if headed else pd.DataFrame(node)
     if not isinstance(node, dict):
         return None
+    if node.keys() == {"name", "index", "data"}:
+        return _series(node, name)
     if {"columns", "data"} <= node.keys():
+        check_shape(len(node["data"]), len(node["columns"]), name)
         frame = pd.DataFrame(node["data"], node.get("index"), node["columns"])
         counts = frame.index.equals(pd.RangeIndex(len(frame)))
         return frame.reset_index(drop=True) if counts else frame
@@ -66,3 +98,12 @@ def _frame(node: Any, name: str) -> pd.DataFrame | None:
         numbered = all(key.removeprefix("-").isdecimal() for key in columns)
         return frame.T if numbered else frame  # records, by their number or Unix time
     return pd.DataFrame({"time": list(node), "value": list(node.values())})
+
+
+def _series(node: dict[str, Any], name: str) -> pd.DataFrame:
+    """What `Series.to_json(orient="split")` writes: the index holds the times, and any labels."""
+    check_shape(len(node["data"]), 2, name)
+    index = pd.DataFrame(node["index"])
+    frame = index.set_axis(["time"] if index.shape[1] == 1 else [""] * index.shape[1], axis=1)
+    frame.insert(frame.shape[1], node["name"] or "value", node["data"], allow_duplicates=True)
+    return frame

@@ -16,21 +16,17 @@ import numpy as np
 import pandas as pd
 
 from fitpop.data.datasets import bundled_datasets
-from fitpop.data.detect.blocks import find_table
+from fitpop.data.detect.find import find_table
 from fitpop.data.observations import Data
 from fitpop.data.options import LoadRequest
+from fitpop.data.readers.content import Content, read_content
 from fitpop.data.readers.dataframe import data_table, frame_table, pair_table, series_table
-from fitpop.data.readers.decoding import decode
-from fitpop.data.readers.json import read_json
-from fitpop.data.readers.text import read_delimited
-from fitpop.data.readers.workbook import read_workbook
 from fitpop.data.tables import limits
+from fitpop.data.tables.grid import Grid, grid_of
 from fitpop.data.tables.table import RawTable
 from fitpop.errors import InputError, unknown
 
-_JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]\d"-])')
-_FENCE = re.compile(r"^```.*", re.MULTILINE)
-_MARKUP = re.compile(r"\s*<(?:!doctype|html|\?xml|table)", re.IGNORECASE)
+_GZIP_MARK = b"\x1f\x8b"
 _BLOCK = 1 << 24  # bytes read at a time, so that an endless stream meets the limit
 
 
@@ -46,15 +42,18 @@ class Opened:
 
 def open_source(source: Any, request: LoadRequest) -> Opened:
     """Read a source of any kind."""
-    if isinstance(source, str | os.PathLike):
-        return _open_named(source, request)
-    if isinstance(source, io.IOBase):
-        return _open_content(_drain(source, "The stream"), "the stream", request, {})
+    if isinstance(source, str | os.PathLike | io.IOBase):
+        content, facts = _read_file(source, request)
+        if isinstance(content.cells, pd.DataFrame):
+            return Opened(frame_table(content.cells), request, content.title, facts)
+        table, request = find_table(content.cells, content.title, request)
+        table = replace(table, remarks=(*table.remarks, *content.remarks))
+        return Opened(table, request, content.title, facts)
     if isinstance(source, Data):
         facts = {key: getattr(source, key) for key in ("name", "unit", "origin", "path")}
         return Opened(data_table(source), replace(request, time=None), source.name, facts)
     if request.sheet is not None:
-        raise InputError("--sheet is for Excel workbooks, and this source is not a file.")
+        raise InputError("--sheet is for workbooks, and this source is not a file.")
     if isinstance(source, Mapping) or (isinstance(source, np.ndarray) and source.ndim == 2):
         try:
             source = pd.DataFrame(source)
@@ -72,18 +71,32 @@ def open_source(source: Any, request: LoadRequest) -> Opened:
     )
 
 
-def _open_named(source: str | os.PathLike[str], request: LoadRequest) -> Opened:
+def open_grid(source: str | os.PathLike[str] | io.IOBase) -> Grid:
+    """The cells of a file as they stand, for a table that is no series, such as a plate's map."""
+    content, _ = _read_file(source, LoadRequest())
+    if isinstance(content.cells, Grid):
+        return content.cells
+    rows = content.cells.astype(object).fillna("").to_numpy().tolist()
+    return grid_of([list(content.cells.columns), *rows], content.title)
+
+
+def _read_file(
+    source: str | os.PathLike[str] | io.IOBase, request: LoadRequest
+) -> tuple[Content, dict[str, Any]]:
+    """What a file, a stream or a bundled dataset holds, and fields for its `Data`."""
+    if isinstance(source, io.IOBase):
+        return _unpacked(_drain(source, "The stream"), "the stream", request), {}
     if source == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("Nothing is piped in. Give a file, or pipe a table into '-'.")
         content = _drain(getattr(sys.stdin, "buffer", sys.stdin), "The input")
-        return _open_content(content, "the input", request, {})
+        return _unpacked(content, "the input", request), {}
     text = os.fspath(source)
     datasets = bundled_datasets()
     if isinstance(source, str) and source in datasets:
         dataset = datasets[source]
         facts = {key: getattr(dataset, key) for key in ("name", "unit", "origin")}
-        return _open_content(dataset.path.read_bytes(), source, request, facts)
+        return _unpacked(dataset.path.read_bytes(), source, request), facts
     if re.match(r"\w\w+://", text):
         raise InputError("fitpop does not download. Save the file and give its path.")
     if "\n" in text or "\0" in text or not text:
@@ -104,7 +117,7 @@ def _open_named(source: str | os.PathLike[str], request: LoadRequest) -> Opened:
     except OSError as error:
         raise InputError(f"Cannot read {text}: {error.strerror}.") from None
     stem = Path(path.name.removesuffix(".gz")).stem
-    return _open_content(content, path.name, request, {"name": stem, "path": path.absolute()})
+    return _unpacked(content, path.name, request), {"name": stem, "path": path.absolute()}
 
 
 def _nearest(path: Path) -> str:
@@ -129,31 +142,10 @@ def _drain(stream: Any, name: str) -> bytes:
     return b"".join(blocks)
 
 
-def _open_content(content: bytes, name: str, request: LoadRequest, facts: dict[str, Any]) -> Opened:
-    if content.startswith(b"\x1f\x8b"):
+def _unpacked(content: bytes, name: str, request: LoadRequest) -> Content:
+    if content.startswith(_GZIP_MARK):
         try:
             content = _drain(gzip.GzipFile(fileobj=io.BytesIO(content)), f"{name}, unpacked,")
         except (OSError, EOFError, zlib.error):
             raise InputError(f"{name} is a damaged gzip file. Download it again.") from None
-    remarks: tuple[str, ...] = ()
-    if content.startswith(b"PK\x03\x04"):
-        grid, sheet = read_workbook(content, request.sheet, name)
-        name = f"sheet {sheet!r} of {name}"
-        remarks = ("--encoding had no effect",) if request.encoding else ()
-    else:
-        text, remarks = decode(content, request.encoding, name)
-        del content
-        if request.sheet is not None:
-            raise InputError(f"--sheet is for Excel workbooks, and {name} is text. Leave it out.")
-        if _MARKUP.match(text):
-            raise InputError(f"{name} is a web page or XML. Save the table as CSV or .xlsx.")
-        if text.startswith("```"):  # copied from a chat or a README
-            text = _FENCE.sub("", text)
-        if _JSON.match(text):
-            return Opened(frame_table(read_json(text, name)), request, name, facts)
-        grid = read_delimited(text, name, request.decimal)
-        del text
-    table, chosen = find_table(grid, name, request.where.get("table"))
-    if chosen:
-        request = replace(request, where={k: v for k, v in request.where.items() if k != "table"})
-    return Opened(replace(table, remarks=(*table.remarks, *remarks)), request, name, facts)
+    return read_content(content, name, request)

@@ -19,12 +19,15 @@ from fitpop.errors import InputError
 DELIMITERS = ("\t", ";", "|", ",", " ")
 _SNIFFED_LINES = 300  # more than any instrument's preamble
 _SNIFFED_CELLS = 12
+_FEWEST_ROWS = 3  # of one length, that make a table of their own
 _BLOCK = 1 << 16  # characters split into lines at a time
+_LONGEST_HEADER = 1 << 17  # characters: a heading of two lines over each of 3,000 readings
 _END = "\x00"  # a last line that an unclosed quote swallows; decoding has removed any other
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
 _COMMENT = re.compile(r"^#(?![\d,;\t]|N/A|NV|[A-Z/0]+[!?]).*", re.MULTILINE)
 _COMMENTED_HEADER = re.compile(r"(?:(?:#.*)?\n)*?(# *)[^\W\d].*\n(?!#)(?=.*\d)")
+_QUOTED = re.compile(r'(?<![^\n,;\t|])"[^"]*(?:""[^"]*)*"(?![^\n,;\t|])')
 _LOOSE_NUMBER = re.compile(r"(?<![^\s,;])\d+(?![^\s,;])")
 
 
@@ -37,12 +40,12 @@ def read_delimited(text: str, name: str, decimal: str | None) -> Grid:
         text = _without_comments(text)
     lines = text.count("\n")
     check_shape(lines, 1, name)
-    head = list(islice(filter(str.strip, _lines(text)), _SNIFFED_LINES))
+    head = list(islice(filter(str.strip, _records(text)), _SNIFFED_LINES))
 
     def read(part: str) -> Grid:
         rows = _closed(_split(chain(_lines(part), [_END]), delimiter), name)
         if delimiter == " ":
-            rows = _aligned(rows, head, name)
+            rows = _in_columns(rows, head, name)
         elif padded:
             rows = (cut if len(cut := list(filter(None, row))) == padded else row for row in rows)
         return grid_of(rows, name, delimiter, quoted=all(line[0] == '"' for line in head[1:3]))
@@ -70,9 +73,16 @@ def _without_comments(text: str) -> str:
     return _COMMENT.sub("", text)
 
 
-def _lines(text: str) -> Iterator[str]:
+def _records(text: str) -> Iterator[str]:
+    """The lines, with those near the top joined where one quoted cell spans them."""
+    end = text.find("\n", _LONGEST_HEADER) + 1 or len(text)
+    top = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text[:end])
+    return chain(_lines(top), _lines(text, end))
+
+
+def _lines(text: str, first: int = 0) -> Iterator[str]:
     def blocks() -> Iterator[io.StringIO]:
-        start = 0
+        start = first
         while start < len(text):
             end = text.find("\n", start + _BLOCK) + 1 or len(text)
             yield io.StringIO(text[start:end])
@@ -136,13 +146,33 @@ def _padded_width(head: list[str]) -> int | None:
     return filled.pop() if len(filled) == 1 and ragged and doubled else None
 
 
-def _aligned(rows: Iterator[list[str]], head: list[str], name: str) -> Iterator[list[str]]:
+def _in_columns(rows: Iterator[list[str]], head: list[str], name: str) -> Iterator[list[str]]:
+    """Rows that spaces part. Words after a gap may begin a table of another width."""
+    width = _usual_width(_split(head, " "), 1) or 2
+    section: list[tuple[int, list[str]]] = []
+    for number, row in enumerate([*rows, []], 1):
+        if row and section and not section[-1][1] and not _count_values(row[:1]):
+            yield from _aligned(section, width, name)
+            section = []
+        section.append((number, row))
+    yield from _aligned(section[:-1], width, name)
+
+
+def _usual_width(rows: Iterable[list[str]], fewest: int) -> int | None:
+    """The length that most rows of numbers have, if at least so many do."""
+    sniffed = islice(rows, _SNIFFED_LINES)
+    counts = np.bincount([0, *(len(r) for r in sniffed if _count_values(r[:_SNIFFED_CELLS]) > 1)])
+    counts[0] = 0
+    return int(counts.argmax()) if counts.max() >= fewest else None
+
+
+def _aligned(section: list[tuple[int, list[str]]], width: int, name: str) -> Iterator[list[str]]:
     """With only spaces to go by, a row of another length is a title, or cannot be placed."""
-    lengths = [len(row) for row in _split(head, " ") if _count_values(row[:_SNIFFED_CELLS]) > 1]
-    width = int(np.bincount(lengths or [2]).argmax())
+    if section and not _count_values(section[0][1]):
+        width = _usual_width((row for _, row in section), _FEWEST_ROWS) or width
     begun = False
     short_header = 0
-    for number, row in enumerate(rows, 1):
+    for number, row in section:
         if len(row) == width or not row:
             if short_header and row and not begun and cell_kind(row[-1]) != Kind.TEXT:
                 raise InputError(

@@ -1,104 +1,89 @@
-"""An Excel workbook to the grid of one of its sheets."""
+"""The sheets of an .xlsx, .xls or .ods workbook as grids, read by calamine."""
 
 import datetime
 import io
-import re
-import warnings
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
-from fitpop.data.columns.names import matching
-from fitpop.data.detect.blocks import holds_table
-from fitpop.data.tables.grid import Grid, grid_of
-from fitpop.data.tables.limits import check_size
-from fitpop.errors import InputError, listing, unknown
+import numpy as np
 
-# A time of 24 hours or more in a cell formatted h:mm comes back as one of Excel's first days.
-_DAY_ZERO = datetime.datetime(1899, 12, 31)
-_LAST_DURATION = datetime.datetime(1900, 2, 28)
-# A program that writes formulas does not calculate them, and their cells would pass for gaps.
-_NO_RESULT = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+from fitpop.data.tables.grid import Grid
+from fitpop.data.tables.limits import check_shape
+from fitpop.data.tables.numbers import Cells
+from fitpop.errors import InputError
+
+XLS_MARK = b"\xd0\xcf\x11\xe0"
+
+# A time of 24 hours or more in a cell formatted h:mm comes back as a date, counted from day 0 of
+# the workbook's calendar. That of 1900 has a 29 February, so its later dates count from a day
+# before.
+_DAY_ZERO = {1900: datetime.datetime(1899, 12, 31), 1904: datetime.datetime(1904, 1, 1)}
+_AFTER_FALSE_LEAP_DAY = datetime.datetime(1900, 3, 1)
+_LARGEST_WHOLE = 2.0**53  # up to which a float holds every integer
 
 
-def read_workbook(content: bytes, sheet: str | int | None, name: str) -> tuple[Grid, str]:
-    """The sheet that was asked for, else the only one with a table, and its title."""
-    import openpyxl
+def sheets_of(content: bytes, name: str) -> tuple[dict[str, Callable[[], Grid]], list[str]]:
+    """A way to read each sheet by its title, and the titles of those that are not hidden."""
+    import python_calamine as calamine
+
+    with _reading(name):
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+    pages = [page for page in book.sheets_metadata if page.typ == calamine.SheetTypeEnum.WorkSheet]
+    visible = [page.name for page in pages if page.visible == calamine.SheetVisibleEnum.Visible]
+    return {page.name: partial(_grid, book, page.name, name) for page in pages}, visible
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    import python_calamine as calamine
 
     try:
-        stale = _check_archive(content, name)
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            book, *formulas = (
-                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=results)
-                for results in ([True, False] if stale else [True])
-            )
-            sheets = {page.title: page for page in book.worksheets}
-            if sheet is not None:
-                titles = [_title(sheet, list(sheets))]
-            else:
-                titles = [title for title, page in sheets.items() if page.sheet_state == "visible"]
-            grids = {
-                title: grid_of(_rows([each[title] for each in (book, *formulas)]), name)
-                for title in titles
-            }
-    except (InputError, MemoryError):
+        yield
+    except calamine.PasswordError:
+        raise InputError(f"{name} has a password. Open it and save it without one.") from None
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # openpyxl lets the errors of zipfile, zlib and XML through
-        raise InputError(f"{name} is a damaged workbook. Open it and save it again.") from error
-    tables = [title for title, grid in grids.items() if holds_table(grid)] or titles[:1]
-    if len(tables) != 1:
+    except BaseException as error:  # a panic in Rust is no Exception
         raise InputError(
-            f"{name} has several sheets. Choose with --sheet: {listing(tables or sheets)}."
-        )
-    return grids[tables[0]], tables[0]
+            f"{name} is a damaged workbook, or has a password. Open it and save it again."
+        ) from error
 
 
-def _check_archive(content: bytes, name: str) -> bool:
-    """Refuse what is no workbook or too large, and say whether any formula lacks its result."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = archive.namelist()
-        check_size(sum(member.file_size for member in archive.infolist()), f"{name}, unpacked,")
-        if "xl/workbook.xml" in members:
-            sheets = (member for member in members if member.startswith("xl/worksheets/"))
-            return any(b"<f" in (xml := archive.read(m)) and _NO_RESULT.search(xml) for m in sheets)
-    if "mimetype" in members or "[Content_Types].xml" in members:
-        raise InputError(f"{name} is not an .xlsx workbook. Save the table as CSV or .xlsx.")
-    raise InputError(f"{name} is a zip archive. Unpack it and give one file: {listing(members)}.")
+def _grid(book: Any, title: str, name: str) -> Grid:
+    with _reading(name):
+        sheet = book.get_sheet_by_name(title)
+        if sheet.end is None:
+            return Grid(np.empty((0, 0), dtype=object), np.empty(0, dtype=np.intp))
+        check_shape(sheet.end[0] + 1, sheet.end[1] + 1, name)
+        cells = np.array(sheet.to_python(skip_empty_area=False), dtype=object, ndmin=2)
+    _restore_durations(cells)
+    cells = np.frompyfunc(_cell, 1, 1)(cells)
+    return Grid(cells, np.full(len(cells), cells.shape[1]))
 
 
-def _title(sheet: str | int, titles: list[str]) -> str:
-    if not isinstance(sheet, int) and (found := matching(sheet, dict.fromkeys(titles, ()))):
-        return found[0]
-    if str(sheet).isdecimal():
-        if 1 <= int(sheet) <= len(titles):
-            return titles[int(sheet) - 1]
-        raise InputError(f"Sheets count from 1 to {len(titles)}. Choose from: {listing(titles)}.")
-    raise unknown("--sheet", sheet, titles)
+def _restore_durations(cells: Cells) -> None:
+    """In a row or column with times of day, dates in the calendar's first year are durations."""
+    kinds = np.frompyfunc(type, 1, 1)(cells)
+    clocks = np.frompyfunc(lambda kind: kind is datetime.time, 1, 1)(kinds).astype(bool)
+    if not clocks.any():
+        return
+    for row, column in np.argwhere(clocks.any(0) | clocks.any(1)[:, None]):
+        moment = cells[row, column]
+        if isinstance(moment, datetime.date) and moment.year in _DAY_ZERO:
+            if not isinstance(moment, datetime.datetime):
+                moment = datetime.datetime.combine(moment, datetime.time())
+            leap = moment.year == 1900 and moment >= _AFTER_FALSE_LEAP_DAY
+            cells[row, column] = moment - _DAY_ZERO[moment.year] + datetime.timedelta(int(leap))
 
 
-def _rows(pages: list[Any]) -> Iterator[list[Any]]:
-    """The results in a sheet, and where one is lacking, the formula from its second reading."""
-    for page in pages:
-        page.reset_dimensions()  # some writers state a size that is wrong
-    timed: set[int] = set()
-    for row, *formulas in zip(*(page.iter_rows(values_only=True) for page in pages)):
-        if formulas:
-            row = [formula if value is None else value for value, formula in zip(row, formulas[0])]
-        timed.update(i for i, value in enumerate(row) if isinstance(value, datetime.time))
-        cells = [_cell(value, i in timed) for i, value in enumerate(row)]
-        while cells and cells[-1] == "":  # formatted but empty cells may run to the sheet's edge
-            cells.pop()
-        yield cells
-
-
-def _cell(value: Any, under_times: bool) -> Any:
+def _cell(value: Any) -> Any:
     """Numbers stay numbers, so that no decimal mark is in question. The rest becomes text."""
-    if value is None:
-        return ""
-    if type(value) in (int, float):
+    if type(value) is float:
+        return int(value) if value.is_integer() and abs(value) < _LARGEST_WHOLE else value
+    if type(value) is int:
         return value
-    if under_times and isinstance(value, datetime.datetime) and value <= _LAST_DURATION:
-        value -= _DAY_ZERO
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(abs(value.total_seconds()), 3), 60)
         sign = "-" if value.days < 0 else ""

@@ -2,7 +2,7 @@
 
 from fitpop.errors import InputError
 
-MAX_BYTES = 500_000_000  # also of a workbook or a gzip file once unpacked
+MAX_BYTES = 500_000_000  # also of a workbook, an archive or a Parquet file once unpacked
 MAX_ROWS = 10_000_000  # twice a screen of 100,000 curves of 49 points
 MAX_COLUMNS = 200_000  # the same screen with a column per curve
 MAX_CELLS = 50_000_000  # a distinct cell of text takes some 80 bytes, so this is 4 GB at worst
@@ -16,12 +16,12 @@ def check_size(size: int, name: str) -> None:
         raise InputError(f"{name} holds more than {MAX_BYTES / 1e6:g} MB, the limit. {_WAY_OUT}")
 
 
-def check_shape(rows: int, columns: int, name: str) -> None:
-    """Refuse a table of too many rows, columns or cells."""
+def check_shape(rows: int, columns: int, name: str, *, other_cells: int = 0) -> None:
+    """Refuse a table of too many rows, columns or cells, with any that are read along with it."""
     for count, limit, what in (
         (rows, MAX_ROWS, "rows"),
         (columns, MAX_COLUMNS, "columns"),
-        (rows * columns, MAX_CELLS, "cells"),
+        (rows * columns + other_cells, MAX_CELLS, "cells"),
     ):
         if count > limit:
             raise InputError(f"{name} has more than {limit:,} {what}, the limit. {_WAY_OUT}")

@@ -20,12 +20,14 @@ Cells = NDArray[Any]
 # The marks that the quick ways of reading know. The pattern below has these and the rarer ones.
 COMMON_GAPS = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", ".", "..", "...", ":", "-")
 _MISSING = re.compile(
-    r"|n[./]?a\.?|nan|nat|<na>|null|none|n\.?d\.?|#n/a|#nv|missing|no data|[-–—]+|\.+|…|\?"
+    r"|n[./]?a\.?|nan|nat|<na>|null|none|n\.?d\.?|#n/a|#nv|missing|no data|[-–—]+|\.+|…|\?+"
     r"|: ?@?[a-z]{0,3}",
     re.IGNORECASE,
 )
-# Written where a number should be, by a spreadsheet or an instrument. Not gaps: the user decides.
-_FAILED = re.compile(r"#[A-Z/0]+[!?]|##+|ove?r(?:flo?w)?|[+-]?inf(?:inity)?|[<>] ?[\d.,]+", re.I)
+# What an instrument writes for a reading above its range. It leaves a gap, with a warning.
+_OVERFLOW = re.compile(r"ove?r(?:flo?w)?|overrange|#sat|saturated|range\?", re.IGNORECASE)
+# Written where a number should be, by a spreadsheet or a person. Not gaps: the user decides.
+_FAILED = re.compile(r"#[A-Z/0]+[!?]|##+|[+-]?inf(?:inity)?|[<>] ?[\d.,]+", re.IGNORECASE)
 # Eurostat's status letters and footnote marks. No k, m or bn, which would be magnitudes.
 _STATUS = re.compile(
     r"(?<=\d)(?: (?!bn)[bcdefinprsuvz]{1,3}| [EPR]| ?[*†]+"
@@ -60,11 +62,15 @@ class Notation:
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """A column as floats, with NaN in gaps and in the `bad` cells, which could not be read."""
+    """A column as floats, with NaN in gaps and in the `bad` cells, which could not be read.
+
+    `overflows` marks the gaps that were readings above an instrument's range, if there are any.
+    """
 
     values: Array
     bad: Mask
     remarks: tuple[str, ...] = ()
+    overflows: Mask | None = None
 
 
 def is_missing(cell: Any) -> bool:
@@ -78,7 +84,13 @@ def is_number(cell: Any) -> bool:
     """Whether the cell is a number under either decimal mark, or stands for a failed one."""
     if not isinstance(cell, str):
         return isinstance(cell, Number) and not isinstance(cell, bool) and not is_missing(cell)
-    return interpretations(cell) != (None, None) or _FAILED.fullmatch(cell.strip()) is not None
+    if interpretations(cell) != (None, None):
+        return True
+    return _is_overflow(cell) or _FAILED.fullmatch(cell.strip()) is not None
+
+
+def _is_overflow(cell: Any) -> bool:
+    return isinstance(cell, str) and _OVERFLOW.fullmatch(cell.strip()) is not None
 
 
 def interpretations(cell: Any) -> tuple[float | None, float | None]:
@@ -129,7 +141,11 @@ def read_numbers(cells: Cells, name: str, notation: Notation) -> Numbers:
         values[~ready], remarks = _cell_by_cell(cells[~ready], name, notation)
     bad = np.isinf(values)
     values[bad] = np.nan
-    return Numbers(values, bad, remarks)
+    if not bad.any():
+        return Numbers(values, bad, remarks)
+    overflows = bad.copy()
+    overflows[bad] = [_is_overflow(cell) for cell in cells[bad]]
+    return Numbers(values, bad & ~overflows, remarks, overflows if overflows.any() else None)
 
 
 def _cell_by_cell(cells: Cells, name: str, notation: Notation) -> tuple[Array, tuple[str, ...]]:

@@ -9,78 +9,261 @@ import pandas as pd
 
 from fitpop.data.columns import names
 from fitpop.data.tables.kinds import Kind, cell_kind, column_kind
-from fitpop.data.tables.numbers import Cells, interpretations, is_missing
+from fitpop.data.tables.numbers import Cells, interpretations, is_missing, number_in
 from fitpop.data.tables.table import RawTable, distinct_names
+from fitpop.data.tables.time_rows import (
+    YEAR,
+    Line,
+    TimeRow,
+    carried,
+    counts_up,
+    is_axis,
+    lines_of,
+    may_name_a_row,
+    named_row,
+    unnamed_row,
+)
+from fitpop.data.tables.wells import WELL, is_plate, one_reading, well_name, with_wells
 from fitpop.data.times.convert import are_calendar_years
 from fitpop.errors import InputError
 
 HEADER = "header"  # as `time`, says that the times run across
 
-_YEAR = re.compile(r"1[5-9]\d\d|2[01]\d\d")
-# "1960 [YR1960]" from the World Bank, X1960 from R, Y1960 from the FAO, POPESTIMATE2020.
-_DECORATED_YEAR = re.compile(
-    rf"([^\W\d]+[ .]?)?({_YEAR.pattern})(?: \[YR\d{{4}}\]|[ _]([^\W\d]{{4}}\D*))?"
-)
-_LABEL_COLUMNS = 6  # more than an instrument puts before its readings
-_R_DATE = re.compile(r"X(\d+\.\d+\.\d+)")
+_KEYS = names.IDENTIFIER | names.SERIES | names.REPLICATE
+_DEGREES = re.compile(r"-?\d+(?:[.,]\d+)? ?[^\d\s]{1,3} ?C")
+_LEADING = 12  # cells that show what kind of row this is
 
 
 def lengthened(table: RawTable, time: Any) -> RawTable:
     """The table with a row per observation. One that has that already is returned as it is."""
-    told = time is not None and table.find(time) is None
-    if table.time or (time is not None and not told):
+    if table.time:
         return table
-    table = _with_time_row(table)
-    if time is None and any(_is_time_column(table, name) for name in list(table.columns)[:2]):
-        return table  # the usual case, settled without a look at thousands of other names
-    across = {name: text for name in table.columns if (text := _time_in(name))}
-    others = [name for name in table.columns if name not in across]
+    table = with_wells(table)
+    column = None if time is None else table.find(time)
+    if column and column_kind(table.columns[column]) >= Kind.NUMBER:
+        return table
+    usual = any(_is_time_column(table, name) for name in list(table.columns)[:2])
+    if time is None and usual and not may_name_a_row(table):
+        return table  # settled without a look at thousands of other names
     insists = names.folded(time) == HEADER
-    if insists and len(across) < 2:
-        raise InputError(
-            "--time header reads times from the names of the columns, which have none."
-        )
-    if not insists and (told or not _runs_across(table, across, others)):
-        return table
-    labels = {k: v for name in others for k, v in _unpacked(name, table.columns[name]).items()}
+    lines = lines_of(table)
+    row = named_row(table, lines, None if insists else time)
+    if row is None:
+        if (time is not None and not insists) or (usual and not insists):
+            return table
+        row = _unnamed_times(table, lines, insists)
+    return table if row is None else _melted(table, lines, row)
+
+
+def _unnamed_times(table: RawTable, lines: list[Line], insists: bool) -> TimeRow | None:
+    """The times across the top, if that is where they are, although no row is called time."""
+    row = unnamed_row(table, lines, free=True)
+    if insists:
+        if len(row.times) < 2:
+            raise InputError(
+                "--time header reads times from the names of the columns, which have none."
+            )
+        return row
+    if not row.plain:
+        down = _axes(table, row)
+        years = all(map(YEAR.fullmatch, row.times.values()))
+        if not down or (years and all(_is_trait(table, name) for name in down)):
+            return row
+        row = unnamed_row(table, lines, free=False)
+    if not _runs_across(table, row):
+        return None
+    corner, letters = next(iter(table.columns.items()))
+    numbers = [number_in(text) for text in row.times.values()]
+    if is_plate(letters.tolist(), numbers, "" if corner in table.unnamed else corner):
+        raise one_reading("The table")
+    return row
+
+
+def _axes(table: RawTable, row: TimeRow) -> list[str]:
+    """The other columns, of which the times could run down."""
+    return [
+        name
+        for name, cells in table.columns.items()
+        if name not in row.times and name not in table.keys and is_axis(cells)
+        if not names.is_one_of(name, _KEYS) or _is_time_column(table, name)
+    ]
+
+
+def _is_trait(table: RawTable, name: str) -> bool:
+    """Whether a column of numbers comes after the labels and is no time, as an area is."""
+    first = next(iter(table.columns.values()))
+    timely = names.time_rank(name) or column_kind(table.columns[name]) == Kind.TIME
+    return column_kind(first) == Kind.TEXT and not timely
+
+
+def _runs_across(table: RawTable, row: TimeRow) -> bool:
+    texts = list(row.times.values())
+    if len(texts) < 2:
+        return False
+    down = _axes(table, row)
+    if any(_is_time_column(table, name) for name in down):
+        return False
+    numbers = np.array([interpretations(text)[0] for text in texts], dtype=float)
+    spelled = all(cell_kind(text) == Kind.TIME or text[-1].isalpha() for text in texts)
+    years = are_calendar_years(numbers) and len(set(numbers)) > 1
+    if not down or (len(texts) > max(2, len(down)) and (spelled or years)):
+        return True
+    if (len(texts) <= len(down) and not years) or column_kind(table.columns[down[0]]) == Kind.TIME:
+        return False
+    raise InputError(
+        f"The times could run down the column {down[0]!r} or across the top. "
+        f"Give --time {down[0]!r} or --time {HEADER}."
+    )
+
+
+def _is_time_column(table: RawTable, name: str) -> bool:
+    named = names.time_rank(name) == 3 or names.folded(name) == "t"
+    return named and is_axis(table.columns[name])
+
+
+def _melted(table: RawTable, lines: list[Line], row: TimeRow) -> RawTable:
+    """A row for each cell under a time, with the labels of its row beside it."""
+    kept, remarks = _label_columns(table, row)
+    settings = _setting_rows(table, lines, row, kept)
+    variables = _variables([line for line in lines if line.row in (None, *settings)], row)
+    titles = _label_titles(table, lines, row, kept, settings)
+    heading = row.label[1] if row.label else _heading(table, row, kept)
+    if skipped := [line for line in lines if line.row in settings and line is not row.line]:
+        remarks.append(_skipped(skipped, kept))
+    table = table.take(np.setdiff1d(np.arange(len(table.rows)), settings))
+
+    labels: dict[str, Cells] = {}
+    spellings = {}
+    for name, title in zip(kept, distinct_names(titles)[0]):
+        labels |= _unpacked(title, table.columns[name])
+        spellings[title] = (*table.spellings.get(name, ()), name, *_former(title, name, heading))
     if len(pd.DataFrame(labels).drop_duplicates()) < len(table.rows) > 1:
         labels[distinct_names([*labels, "row"])[0][-1]] = table.rows
-    heading = next((name for name in others if names.time_rank(name) == 3), "time")
-    labels = {"series" if name == heading else name: cells for name, cells in labels.items()}
     *_, variable, time_name, value_name = distinct_names([*labels, "variable", heading, "value"])[0]
-    columns = {name: np.repeat(cells, len(across)) for name, cells in labels.items()}
-    if len(set(variables := [_variable_in(name) for name in across])) > 1:
+    columns = {name: np.repeat(cells, len(row.times)) for name, cells in labels.items()}
+    if len(set(variables)) > 1:
         columns[variable] = np.tile(np.array(variables, dtype=object), len(table.rows))
-    columns[time_name] = np.tile(np.array(list(across.values()), dtype=object), len(table.rows))
-    columns[value_name] = np.column_stack([table.columns[name] for name in across]).ravel()
-    in_years = not names.time_unit_in(heading) and all(map(_YEAR.fullmatch, across.values()))
+    columns[time_name] = np.tile(np.array(list(row.times.values()), dtype=object), len(table.rows))
+    columns[value_name] = np.column_stack([table.columns[name] for name in row.times]).ravel()
+    in_years = not names.time_unit_in(heading) and all(map(YEAR.fullmatch, row.times.values()))
+    if names.is_counter(heading):
+        remarks.append("the readings are only numbered, so rates are per reading")
+    where = f"times across the top, in {heading!r}" if row.label else "times across the top"
     return replace(
         table,
         columns=columns,
-        rows=np.repeat(table.rows, len(across)),
+        rows=np.repeat(table.rows, len(row.times)),
+        spellings=spellings,
         units={time_name: "year"} if in_years else {},
         time=time_name,
         values=(value_name,),
         across=True,
-        remarks=("times across the top", *table.remarks),
+        remarks=(where, *table.remarks, *remarks),
     )
 
 
-def _time_in(name: str) -> str | None:
-    name = re.sub(r" #\d+$", "", name)  # a time that is there twice
-    if cell_kind(name) == Kind.TIME:
-        return name
-    if found := _DECORATED_YEAR.fullmatch(name):
-        return found[2]
-    if found := _R_DATE.fullmatch(name):
-        return found[1]
-    return name if cell_kind(name) == Kind.NUMBER else None
+def _label_columns(table: RawTable, row: TimeRow) -> tuple[list[str], list[str]]:
+    """The columns that say what a row is, and a remark on values that have no time.
+
+    Among the times stand only flags, and after them the cycles of a run that was stopped.
+    """
+    order = list(table.columns)
+    places = [place for place, name in enumerate(order) if name in row.times]
+    kept = order[: places[0]]
+    lost = 0
+    for place, name in enumerate(order[places[0] :], places[0]):
+        if name in row.times:
+            continue
+        kind = column_kind(table.columns[name][-1 if len(table.rows) < 2 else 1 :])
+        headed = name not in table.unnamed and not is_missing(row.line.cells.get(name, ""))
+        comments = kind == Kind.TEXT and name not in table.unnamed
+        if (headed and kind == Kind.NUMBER) or (place > places[-1] and (headed or comments)):
+            kept.append(name)
+        elif kind == Kind.NUMBER:
+            lost += 1
+    remark = f"{lost} {'column' if lost == 1 else 'columns'} with no time skipped"
+    return kept, [remark] if lost else []
 
 
-def _variable_in(name: str) -> str:
-    """What is measured, of a name such as BIRTHS2020 or "2020 Male"."""
-    found = None if cell_kind(name) == Kind.TIME else _DECORATED_YEAR.fullmatch(name)
-    return f"{found[1] or ''} {found[3] or ''}".strip(" ._") if found else ""
+def _setting_rows(table: RawTable, lines: list[Line], row: TimeRow, kept: list[str]) -> list[int]:
+    """The first rows, as far as they hold times, cycles, temperatures or units and no series."""
+    years = all(map(YEAR.fullmatch, row.times.values()))
+    named = [name for name in kept if not is_missing(table.columns[name][-1])]
+    found = []
+    for line in lines:
+        if line.row is None:
+            continue
+        labels = [line.cells[name] for name in kept if line.cells[name]]
+        cells = [line.cells[name] for name in list(row.times)[:_LEADING]]
+        numbers = any(cell_kind(cell) >= Kind.NUMBER for cell in cells)
+        if numbers:
+            is_setting = not years and any(map(names.is_setting, labels))
+        else:
+            is_setting = any(map(names.describes_columns, labels)) and not re.search(
+                r"\d", "".join(labels)
+            )
+        above = row.line.row is not None and line.row <= row.line.row
+        unlabelled = bool(named) and not labels and (not numbers or not years)
+        if not (above or is_setting or unlabelled or all(map(_DEGREES.fullmatch, cells))):
+            break
+        found.append(line.row)
+    return found
+
+
+def _skipped(lines: list[Line], kept: list[str]) -> str:
+    labels = [" ".join(filter(None, map(line.cells.get, kept))) for line in lines]
+    rows = "the row" if len(lines) == 1 else "the rows"
+    if all(labels):
+        return f"{rows} {', '.join(map(repr, labels))} skipped"
+    return f"{len(lines)} more {'row' if len(lines) == 1 else 'rows'} of the header skipped"
+
+
+def _variables(lines: list[Line], row: TimeRow) -> list[str]:
+    """What was measured in each column. Where times recur, another line may tell that."""
+    variables = [row.variables.get(name, "") for name in row.times]
+    times = list(row.times.values())
+    for line in lines:
+        told = len(set(zip(times, variables)))
+        if told == len(times):
+            break
+        spread = dict(zip(line.cells, carried(line.cells.values())))
+        more = [f"{own} {spread[name]}".strip() for own, name in zip(variables, row.times)]
+        if len(set(zip(times, more))) > told and 2 * len(set(more)) <= len(times):
+            variables = more
+    return variables
+
+
+def _heading(table: RawTable, row: TimeRow, kept: list[str]) -> str:
+    """What to call times that stand in no named row."""
+    counters = [name for name in kept if names.is_counter(name) and counts_up(row.times)]
+    return next(iter([name for name in kept if names.time_rank(name) == 3] or counters), "time")
+
+
+def _label_titles(
+    table: RawTable, lines: list[Line], row: TimeRow, kept: list[str], settings: list[int]
+) -> list[str]:
+    """A column of labels is not named by the cell that names a row, such as "Time" or "Cycle"."""
+    heads = [line for line in lines if line.row in (None, *settings)]
+    titles = []
+    for name in kept:
+        names_row = names.time_rank(name) == 3 or names.is_counter(name)
+        if not names_row and name not in table.unnamed:
+            titles.append(name)
+            continue
+        cells = (line.cells[name] for line in reversed(heads))
+        given = next((cell for cell in cells if names.mentions(cell, names.SERIES)), "")
+        if well_name(table.columns[name][-1]) and not table.find(WELL):
+            titles.append(WELL)
+        elif given and not names.is_setting(given):
+            titles.append(given)
+        else:
+            titles.append("series" if names_row else name)
+    return titles
+
+
+def _former(title: str, name: str, heading: str) -> tuple[str, ...]:
+    """A column under the name of the times also answers to "series"."""
+    return ("series",) if title != name and names.time_rank(heading) == 3 else ()
 
 
 def _unpacked(name: str, cells: Cells) -> dict[str, Cells]:
@@ -91,62 +274,3 @@ def _unpacked(name: str, cells: Cells) -> dict[str, Cells]:
     if any(len(labels) != len(titles) for labels in parts):
         return {name: cells}
     return dict(zip(titles, np.array(parts, dtype=object).T))
-
-
-def _with_time_row(table: RawTable) -> RawTable:
-    """Tecan's and BMG's readers give the times in a row of their own, under the header."""
-    titles = list(table.columns)
-    columns = list(table.columns.values())
-    heads = [cells[0] if isinstance(cells[0], str) else "" for cells in columns[:_LABEL_COLUMNS]]
-    at = next((at for at, head in enumerate(heads) if names.time_rank(head) == 3), None)
-    if at is None or len(table.rows) < 2 or (columns[at][1:] == heads[at]).any():
-        return table
-    times = [names.tidy(cells[0]) for cells in columns[at + 1 :]]
-    if len(times) < 3 or not all(is_missing(text) or _time_in(text) for text in times):
-        return table
-    if any(names.time_rank(title) == 3 for title in titles[at + 1 :]):
-        return table
-    titles, _ = distinct_names([*titles[:at], names.tidy(heads[at]), *times])
-    heat = [isinstance(cell, str) and names.is_temperature(cell) for cell in columns[at]]
-    kept = 1 + np.flatnonzero(~np.array(heat[1:]))
-    if not kept.size:
-        return table
-    remarks = ["the row of temperatures skipped"] if any(heat) else []
-    return replace(
-        table,
-        columns={title: cells[kept] for title, cells in zip(titles, columns)},
-        rows=table.rows[kept],
-        remarks=(*table.remarks, *remarks),
-    )
-
-
-def _runs_across(table: RawTable, across: dict[str, str], others: list[str]) -> bool:
-    if len(across) < 2:
-        return False
-    kinds = {name: column_kind(table.columns[name]) for name in others}
-    down = [name for name in others if kinds[name] >= Kind.NUMBER and _varies(table.columns[name])]
-    if any(_is_time_column(table, name) for name in down):
-        return False
-    numbers = np.array([interpretations(text)[0] for text in across.values()], dtype=float)
-    spelled = all(cell_kind(text) == Kind.TIME or text[-1].isalpha() for text in across.values())
-    years = are_calendar_years(numbers) and len(set(numbers)) > 1
-    keys = names.IDENTIFIER | names.SERIES | names.REPLICATE
-    down = [name for name in down if not names.is_one_of(name, keys)]
-    if not down or (len(across) > max(2, len(down)) and (spelled or years)):
-        return True
-    if (len(across) <= len(down) and not years) or kinds[down[0]] == Kind.TIME:
-        return False
-    raise InputError(
-        f"The times could run down the column {down[0]!r} or across the top. "
-        f"Give --time {down[0]!r} or --time {HEADER}."
-    )
-
-
-def _is_time_column(table: RawTable, name: str) -> bool:
-    cells = table.columns[name]
-    named = names.time_rank(name) == 3 or names.folded(name) == "t"
-    return named and column_kind(cells) >= Kind.NUMBER and _varies(cells)
-
-
-def _varies(cells: Cells) -> bool:
-    return bool(len(cells) > 1 and (cells[1] != cells[0] or (cells != cells[0]).any()))

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from fitpop._typing import Rows
 from fitpop.data.columns.names import matching
 from fitpop.data.tables.numbers import Cells
+from fitpop.data.tables.wells import well_name
 from fitpop.errors import InputError, listing, unknown
 
 
@@ -17,11 +19,13 @@ class RawTable:
     Attributes:
         columns: The cells, by a name that no other column has.
         rows: What a message calls each row: its number in the file, or its label in a frame.
+        own_rows: The same for a column that stood in other rows of the file than the rest.
         unnamed: The columns that had no name and were given one.
         spellings: The other cells of a header of several rows, by column.
         units: The cells of a row of units, by column.
         time: The time column, where the source leaves no doubt.
         values: The value columns, where the source leaves no doubt.
+        keys: The columns that tell series apart, where the source leaves no doubt.
         deviations: The column of standard deviations of each of `values` that has one.
         across: Whether the times ran across the top, so that each row was a series.
         doubt_points: Whether 1.234 may well be a thousand.
@@ -41,12 +45,31 @@ class RawTable:
     doubt_points: bool = False
     bare: bool = False
     remarks: tuple[str, ...] = ()
+    own_rows: dict[str, Cells] = field(default_factory=dict)
+    keys: tuple[str, ...] = ()
+
+    def take(self, rows: Rows) -> "RawTable":
+        """The same columns with only these rows."""
+        if len(rows) == len(self.rows):
+            return self
+        return replace(
+            self,
+            columns={name: cells[rows] for name, cells in self.columns.items()},
+            rows=self.rows[rows],
+            own_rows={name: numbers[rows] for name, numbers in self.own_rows.items()},
+        )
+
+    def row_of(self, name: str, position: int) -> Any:
+        """What a message calls the row of one cell."""
+        return self.own_rows.get(name, self.rows)[position]
 
     def find(self, wanted: Any) -> str | None:
         """The column that the user means, in any letter case, or None."""
         if isinstance(wanted, str) and wanted in self.columns:
             return wanted
         found = matching(wanted, {name: self.spellings.get(name, ()) for name in self.columns})
+        if not found and (well := well_name(wanted)):
+            found = [name for name in self.columns if well_name(name) == well]
         if len(found) > 1:
             raise InputError(f"{wanted!r} fits several columns. Choose from: {listing(found)}.")
         return found[0] if found else None

@@ -47,6 +47,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/.年] ?|-?M)(\d\d?)(?:[-/.月] ?(\d\d?))?[.月日]?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _MONTH_YEAR = re.compile(r"(\d\d?)[-/.](\d{4})")
+_YEAR_MONTH = re.compile(r"(\d{4})[- ]([^\W\d]{3,10})\.?")
 _PART = re.compile(r"(?:(\d{4})[- ]?)?([QSHW])(\d\d?)(?:[- /](\d{4}))?", re.IGNORECASE)
 _NAMED = re.compile(r"(?:\w+, )?(?:\d+(?:st|nd|rd|th)?[-./ ]*)?[^\W\d]{3,10}[-./ ]*\d[\w,./ -]*")
 _STOPWATCH = re.compile(
@@ -114,6 +115,13 @@ def is_time(text: str) -> bool:
     )
 
 
+def resembles_time(text: str) -> bool:
+    """Whether a text that is no time was meant as one: a month, a range, a date with no year."""
+    fields = re.findall(r"\d+|[^\W\d]+", text)
+    in_digits = len(fields) > 1 and all(map(str.isdecimal, fields))
+    return len(text) <= LONGEST and (in_digits or any(map(month_number, fields)))
+
+
 def why_no_time(text: str) -> str:
     """What keeps a text from being a time, and a spelling that would be read."""
     found = _NO_YEAR.fullmatch(text)
@@ -152,6 +160,8 @@ def _date_fields(text: str, order: str) -> tuple[str, int, int] | None:
             return year, (number - 1) * (3 if letter == "Q" else 6) + 1, 1
         monday = pd.to_datetime(f"{year} {number} 1", format="%G %V %u", errors="coerce")
         return None if pd.isna(monday) else (str(monday.year), monday.month, monday.day)
+    if (found := _YEAR_MONTH.fullmatch(text)) and (month := month_number(found[2])):
+        return found[1], month, 1
     if not _NAMED.fullmatch(text):
         return None
     month = next((_MONTHS[word] for word in reversed(words(text)) if word in _MONTHS), None)

@@ -3,7 +3,6 @@
 import gzip
 import io
 import sys
-import zipfile
 
 import numpy as np
 import pandas as pd
@@ -49,13 +48,6 @@ def test_standard_input(monkeypatch):
     stream = io.TextIOWrapper(io.BytesIO("t\tn\n0\t1\n1\t2\n".encode("utf-16")))
     monkeypatch.setattr(sys, "stdin", stream)
     assert load("-").frame["n"].tolist() == [1, 2]
-
-
-def test_a_zip_archive_lists_its_files(refusal):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w") as archive:
-        archive.writestr("counts.csv", "0,1")
-    assert "Unpack it and give one file: counts.csv" in refusal(content.getvalue())
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,7 @@ def test_marks_for_missing_leave_a_gap(saved, mark):
 
 
 @pytest.mark.parametrize(
-    "cell", ["5 k", "3.9 m", "2 bn", "10³", "1,2,3", "2,5", "<0.1", "OVRFLW", "inf", "1e999", "12%"]
+    "cell", ["5 k", "3.9 m", "2 bn", "10³", "1,2,3", "2,5", "<0.1", "inf", "1e999", "12%"]
 )
 def test_what_is_no_plain_number_is_reported(refusal, cell):
     assert "Row 3, column 'n'" in refusal(column([1.5, cell, 3.5, 4.5]))

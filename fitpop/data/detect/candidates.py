@@ -1,0 +1,160 @@
+"""The tables of one file: joining those that are parts of one, and choosing among the rest."""
+
+import re
+import shlex
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fitpop.data.columns.names import folded, is_setting, tidy, time_rank
+from fitpop.data.tables.reshape import lengthened
+from fitpop.data.tables.table import RawTable
+from fitpop.data.tables.wells import well_name
+from fitpop.errors import InputError, listing
+
+_SHOWN = 40  # characters of a title in a list of them
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A table that could be the one that is meant.
+
+    Attributes:
+        read: Gives its cells, and refuses them if they are out of line.
+        caption: The lines of its title, the nearest first.
+        top: Its first row in the file, counting from 0.
+        end: Its last.
+        named: Whether one of its columns or rows is called time.
+        headings: The first cells of its header, which stand in for a title.
+    """
+
+    read: Callable[[], RawTable]
+    caption: tuple[str, ...]
+    top: int
+    end: int
+    named: bool
+    headings: tuple[str, ...] = ()
+
+
+def titles_of(tables: Sequence[Candidate]) -> list[str]:
+    """Of each table, the nearest line above it that tells it from others."""
+    lines = [(*table.caption, "") for table in tables]
+    titles = next((same for same in zip(*lines) if len(set(same)) > 1 and all(same)), None)
+    return list(titles or (own[0] for own in lines))
+
+
+def joined(tables: list[Candidate], time: Any) -> list[Candidate]:
+    """Blocks with one title and the same times, but other series, as one table."""
+    groups: list[tuple[str, Candidate]] = []
+    for title, table in zip(titles_of(tables), tables):
+        for place in reversed(range(len(groups))):
+            earlier_title, earlier = groups[place]
+            if title and title != earlier_title:
+                continue
+            if whole := _whole(earlier, table, time, wells_only=not title):
+                groups[place] = (earlier_title, whole)
+                break
+            groups.append((title, table))
+            break
+        else:
+            groups.append((title, table))
+    return [table for _, table in groups]
+
+
+def _whole(one: Candidate, other: Candidate, time: Any, *, wells_only: bool) -> Candidate | None:
+    with suppress(InputError):  # said again if that table is chosen
+        upper, lower = (lengthened(part.read(), time) for part in (one, other))
+        if upper.across != lower.across:
+            return None
+        join = _more_rows if upper.across else _more_columns
+        if found := join(upper, lower):
+            table, added = found
+            if added and (not wells_only or all(map(well_name, added))):
+                remark = "blocks with the same times joined"
+                whole = replace(table, remarks=tuple(dict.fromkeys([*table.remarks, remark])))
+                return replace(one, read=lambda: whole, end=other.end)
+    return None
+
+
+def _more_columns(upper: RawTable, lower: RawTable) -> tuple[RawTable, list[str]] | None:
+    """Both side by side, and the names of the second's series, if only the times are shared."""
+    shared = [name for name in lower.columns if name in upper.columns]
+    first = next(iter(upper.columns))
+    if first not in shared or not all(name == first or is_setting(name) for name in shared):
+        return None
+    clocks = [name for name in shared if name == first or time_rank(name) == 3]
+    if not all(np.array_equal(upper.columns[name], lower.columns[name]) for name in clocks):
+        return None
+    added = [name for name in lower.columns if name not in upper.columns]
+    table = replace(
+        upper,
+        columns=upper.columns | {name: lower.columns[name] for name in added},
+        spellings=lower.spellings | upper.spellings,
+        units=lower.units | upper.units,
+        own_rows=upper.own_rows | dict.fromkeys(added, lower.rows),
+    )
+    return table, [name for name in added if not is_setting(name)]
+
+
+def _more_rows(upper: RawTable, lower: RawTable) -> tuple[RawTable, list[str]] | None:
+    """The same for tables that had a row per series, and have been made long."""
+    label = next(iter(upper.columns))
+    if list(upper.columns) != list(lower.columns) or label == upper.time:
+        return None
+    if set(upper.columns[str(upper.time)]) != set(lower.columns[str(lower.time)]):
+        return None
+    added = set(lower.columns[label])
+    if added & set(upper.columns[label]):
+        return None
+    columns = {
+        name: np.concatenate([cells, lower.columns[name]]) for name, cells in upper.columns.items()
+    }
+    rows = np.concatenate([upper.rows, lower.rows])
+    return replace(upper, columns=columns, rows=rows), list(added)
+
+
+def labels_for(tables: Sequence[Candidate]) -> list[str]:
+    """What to call each table: its title, or if they share one, the heading that differs."""
+    titles = titles_of(tables)
+    if len(set(titles)) > 1:
+        return titles
+    headings = zip(*(table.headings for table in tables))
+    return list(next((same for same in headings if len(set(same)) > 1), titles))
+
+
+def chosen_by(wanted: Any, tables: Sequence[Candidate]) -> list[int]:
+    """The places of the tables that are meant: by title, else by number, else by some words."""
+    key = folded(wanted).rstrip(":")
+    texts = [
+        [folded(line).rstrip(":") for line in (label, *table.caption)]
+        for label, table in zip(labels_for(tables), tables)
+    ]
+    if key and (exact := [place for place, lines in enumerate(texts) if key in lines]):
+        return exact
+    if key.isdecimal() and 1 <= int(key) <= len(tables):
+        return [int(key) - 1]
+    part = re.compile(rf"(?<![^\W_]){re.escape(key)}(?![^\W_])")
+    return [place for place, lines in enumerate(texts) if key and any(map(part.search, lines))]
+
+
+def ask_which(name: str, tables: Sequence[Candidate], wanted: Any) -> InputError:
+    """The refusal that lists the tables of a file."""
+    labels = labels_for(tables)
+    entries = [
+        f"{number} {label[:_SHOWN]!r} (row {table.top + 1})"
+        if label
+        else f"{number} (row {table.top + 1})"
+        for number, (label, table) in enumerate(zip(labels, tables), 1)
+    ]
+    count = f"{len(tables)} tables" if len(tables) > 1 else "1 table"
+    cause = ""
+    if wanted is not None:
+        many = "Several are" if chosen_by(wanted, tables) else "None is"
+        cause = f" {many} called {tidy(wanted)!r}."
+    how = "by number, as in --where table=1"
+    if labels[0] and len(labels[0]) <= _SHOWN and chosen_by(labels[0], tables) == [0]:
+        how = f"by title, as in --where {shlex.quote(f'table={labels[0]}')}, or by number"
+    return InputError(f"{name} holds {count}: {listing(entries)}.{cause}\nChoose one {how}.")

@@ -1,0 +1,135 @@
+"""Which rows name the columns of a table, and which only describe them."""
+
+import re
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+
+from fitpop._typing import Mask, Rows
+from fitpop.data.columns.names import describes_columns, is_counter, tidy, time_rank
+from fitpop.data.detect.survey import Survey, is_monotone
+from fitpop.data.times.convert import are_calendar_years
+
+_MOST_NOTES = 20  # rows that describe the columns; a statistical office writes about ten
+
+
+def is_data(survey: Survey, row: int, lead: int) -> bool:
+    """Whether a row has a value in the first column of values, or a mistyped one."""
+    mistyped = str(survey.cells[row, lead])[:1].isdigit() and survey.value[row].any()
+    return bool((survey.value[row, lead] or mistyped) and survey.filled[row].sum() > 1)
+
+
+def header_of(survey: Survey, rich: Rows, columns: Mask, start: int) -> list[int]:
+    """The rows that name the columns, at or under `start`."""
+    first = int(rich[0])
+    leftmost = survey.filled[rich].any(0).argmax()
+
+    def cover(row: int) -> int:
+        """How many columns of numbers have a word over them; 0 for a title or a row of data."""
+        if survey.filled[row].sum() == 1 and survey.filled[row, leftmost]:
+            return 0
+        if not (survey.value[row] & columns).any():
+            return int((survey.text[row] & columns).sum())
+        return int((survey.filled[row] & columns).sum()) if survey.names_time(row, columns) else 0
+
+    lowest = next((row for row in range(first, start - 1, -1) if cover(row)), None)
+    header = [] if lowest is None else [lowest]
+    while header and header[0] > start and not survey.after_gap[header[0]] and cover(header[0] - 1):
+        header.insert(0, header[0] - 1)
+    covered = (survey.filled[header].any(0) & columns).sum()
+    if header and covered >= columns.sum() - 1:
+        return header
+    if _heads_numbers(survey, rich, columns):
+        return [first]
+    if header and 2 * covered >= columns.sum():
+        return header
+    above = first - 1  # names over the labels alone, or shifted by R's row names
+    return [above] if above >= start and survey.text[above].sum() > 1 else []
+
+
+def _heads_numbers(survey: Survey, rich: Rows, columns: Mask) -> bool:
+    """Whether the first row of numbers is itself the header: times across, or numbered wells."""
+    first = int(rich[0])
+    under_corner = survey.filled[rich[1:], 0]
+    empty_corner = not survey.filled[first, 0] and 2 * under_corner.sum() >= len(under_corner)
+    if survey.text[first, columns.argmax()] or empty_corner:
+        return True
+    numbers = survey.numbers(first)
+    labels = survey.text[first]
+    years = are_calendar_years(numbers) and bool((numbers % 1 == 0).all())
+    if not labels.any():
+        if (survey.time[first] & ~survey.time[rich[-1]]).sum() > 1:
+            return True
+        return years and len(rich) < len(numbers) and bool((np.diff(numbers) > 0).all())
+    # A header's word over the labels is unlike them, as "Well" is and "A1" above "A2" is not.
+    own, *others = ({_skeleton(cell) for cell in row} for row in survey.cells[rich][:, labels])
+    if own in others:
+        return False
+    ordered = np.isnan(numbers).all() or is_monotone(numbers)
+    named = survey.names_time(first, ~columns) or is_counter(survey.label(first))
+    return bool(years or (ordered and len(numbers) > 2) or named)
+
+
+def _skeleton(cell: Any) -> str:
+    return re.sub(r"\d+|^[A-Z](?=\d*$)", "#", tidy(cell))
+
+
+def notes_above(survey: Survey, header: list[int], columns: Mask) -> list[int]:
+    """The rows that adjoin the header from above and have a cell over its values."""
+    if any(survey.names_time(row, columns) for row in header):
+        return []
+    top = header[0]
+    while top > 0 and not survey.after_gap[top] and header[0] - top <= _MOST_NOTES:
+        top -= 1
+    lead = int(columns.argmax())
+    rows = range(top, header[0])
+    valued = [row for row in rows if survey.value[row, lead]]
+    # Years above a row of units or quarters are part of the header. More rows are another table.
+    if valued and not (len(valued) == 1 and lead > 0 and _has_times_across(survey, valued[0])):
+        return []
+    within = survey.filled[header].any(0) | columns
+    over = [row for row in rows if survey.filled[row, 1:].any() and not survey.lone[row]]
+    return [row for row in over if not (survey.filled[row] & ~within)[lead:].any()]
+
+
+def _has_times_across(survey: Survey, row: int) -> bool:
+    distinct = np.array([*dict.fromkeys(survey.numbers(row))])
+    return survey.runs_across(row) or is_monotone(distinct)
+
+
+def notes_below(survey: Survey, header: list[int], last: int, columns: Mask) -> list[int]:
+    """The rows between the header and the first time: units, codes, doses and the like."""
+    first = header[-1] + 1
+    if first < last and _numbers_the_columns(survey, first):
+        return [first]
+    lead = int(columns.argmax())
+    at_left = not survey.filled[first : last + 1, :lead].any()
+    if not at_left and not any(time_rank(tidy(survey.cells[row, lead])) for row in header):
+        return []  # rows of series, which may well begin with a gap
+
+    def is_note(row: int) -> bool:
+        label = tidy(survey.cells[row, lead])
+        if survey.value[row, lead] or re.search(r"\d", label):
+            return False
+        return bool(label) or (at_left and survey.value[row].sum() > 1)
+
+    rows = list(takewhile(is_note, range(first, last)))
+    if rows and survey.lone[rows[-1]] and survey.lone[rows[-1] + 1 : last].any():
+        rows.pop()  # the first of several subheadings
+    if len(rows) == 1 and survey.value[rows[0]].any():
+        # "start,5" is an observation whose time must be asked for.
+        label = tidy(survey.cells[rows[0], lead])
+        return rows if not label or describes_columns(label) else []
+    return rows if len(rows) <= _MOST_NOTES else []
+
+
+def _numbers_the_columns(survey: Survey, row: int) -> bool:
+    """Whether the row is 1, 2, 3 from the first column on, above labels, dates or years."""
+    count = int(survey.filled[row].sum())
+    if not survey.value[row, :count].all() or count < survey.filled[row + 1].sum():
+        return False
+    if not np.array_equal(survey.numbers(row), np.arange(1, count + 1)):
+        return False
+    worded = survey.text[row + 1, 0] or survey.time[row + 1, 0]
+    return bool(worded or are_calendar_years(survey.numbers(row + 1)[:1]))

@@ -1,0 +1,154 @@
+"""The bytes of a file to its cells. The format is told from the content, never from the name."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import PurePosixPath
+from typing import Any
+from zipfile import ZipFile
+
+import pandas as pd
+
+from fitpop.data.columns.names import folded, matching
+from fitpop.data.detect.find import promise
+from fitpop.data.options import LoadRequest, as_tuple
+from fitpop.data.readers.archive import ZIP_MARK, data_files, opened_zip
+from fitpop.data.readers.decoding import decode
+from fitpop.data.readers.json import read_json
+from fitpop.data.readers.parquet import PARQUET_MARK, read_parquet
+from fitpop.data.readers.text import read_delimited
+from fitpop.data.readers.workbook import XLS_MARK, sheets_of
+from fitpop.data.readers.workbook_xml import is_workbook, prepared
+from fitpop.data.tables.grid import Grid
+from fitpop.errors import InputError, listing, unknown
+
+_JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]\d"-])')
+_FENCE = re.compile(r"^```.*", re.MULTILINE)
+_MARKUP = re.compile(r"\s*<(?:!doctype|html|\?xml|table)", re.IGNORECASE)
+_OTHER_DOCUMENTS = ("mimetype", "[Content_Types].xml")  # in the zip archive of a text or slides
+
+
+@dataclass(frozen=True, eq=False)
+class Content:
+    """What a file holds.
+
+    Attributes:
+        cells: A grid in which the table has yet to be found, or a frame that is the table.
+        title: What to call it in a message, such as "sheet 'Data' of counts.xlsx".
+        remarks: What was assumed on the way.
+    """
+
+    cells: Grid | pd.DataFrame
+    title: str
+    remarks: tuple[str, ...] = ()
+
+
+def read_content(
+    content: bytes, name: str, request: LoadRequest, *, packed: bool = False
+) -> Content:
+    """The cells of a file, or of the sheet or the `packed` file in it that is meant."""
+    if content.startswith(XLS_MARK):
+        return _from_workbook(content, name, request)
+    if content.startswith(ZIP_MARK):
+        with opened_zip(content, name) as archive:
+            if is_workbook(archive):
+                return _from_workbook(prepared(archive, name) or content, name, request)
+            if packed or not set(archive.namelist()).isdisjoint(_OTHER_DOCUMENTS):
+                raise InputError(f"{name} is no .xlsx, .xls or .ods workbook. Save it as one.")
+            return _from_archive(archive, name, request)
+    if request.sheet is not None:
+        raise InputError(f"--sheet is for workbooks, and {name} is none. Leave it out.")
+    if content.startswith(PARQUET_MARK) and b"\x00" in content:
+        return Content(read_parquet(content, name), name)
+    text, remarks = decode(content, request.encoding, name)
+    del content
+    if _MARKUP.match(text):
+        raise InputError(f"{name} is a web page or XML. Save the table as CSV or .xlsx.")
+    if text.startswith("```"):  # copied from a chat or a README
+        text = _FENCE.sub("", text)
+    if _JSON.match(text):
+        return Content(read_json(text, name), name)
+    return Content(read_delimited(text, name, request.decimal), name, remarks)
+
+
+def _from_workbook(content: bytes, name: str, request: LoadRequest) -> Content:
+    sheets, visible = sheets_of(content, name)
+    remarks = ("--encoding had no effect",) if request.encoding else ()
+
+    def read(title: str) -> Content:
+        return Content(sheets[title](), f"sheet {title!r} of {name}", remarks)
+
+    if request.sheet is not None:
+        return read(_title(request.sheet, list(sheets)))
+    parts = {title: partial(read, title) for title in visible or sheets}
+    return _only_table(parts, request, f"{name} has several sheets")
+
+
+def _from_archive(archive: ZipFile, name: str, request: LoadRequest) -> Content:
+    """`sheet` names a file if the archive has several, and otherwise a sheet of its workbook."""
+    files = data_files(archive)
+    if not files:
+        raise InputError(
+            f"{name} holds no table, only: {listing(archive.namelist()) or 'nothing'}."
+        )
+
+    def read(file: str, request: LoadRequest) -> Content:
+        return read_content(archive.read(file), f"{file} in {name}", request, packed=True)
+
+    if request.sheet is not None:
+        spellings = {file: (PurePosixPath(file).name, PurePosixPath(file).stem) for file in files}
+        if len(files) > 1 or matching(request.sheet, spellings):
+            found = matching(request.sheet, spellings) or [_title(request.sheet, files)]
+            return read(found[0], replace(request, sheet=None))
+    parts = {file: partial(read, file, request) for file in files}
+    return _only_table(parts, request, f"{name} holds several tables")
+
+
+def _title(sheet: str | int, titles: list[str]) -> str:
+    if not isinstance(sheet, int):
+        if sheet in titles:
+            return sheet
+        if found := [title for title in titles if folded(title) == folded(sheet)]:
+            return found[0]
+        if found := matching(sheet, dict.fromkeys(titles, ())):
+            return found[0]
+    if str(sheet).isdecimal():
+        if 1 <= int(sheet) <= len(titles):
+            return titles[int(sheet) - 1]
+        raise InputError(f"Sheets count from 1 to {len(titles)}. Choose from: {listing(titles)}.")
+    raise unknown("--sheet", sheet, titles)
+
+
+def _only_table(
+    parts: Mapping[str, Callable[[], Content]], request: LoadRequest, several: str
+) -> Content:
+    """The sheet or file with series over time, and of several, that with the names given."""
+    if len(parts) == 1:
+        return next(iter(parts.values()))()
+    best: dict[str, Content] = {}
+    highest = -1
+    for title, read in parts.items():
+        content = read()
+        rank = promise(content.cells) if isinstance(content.cells, Grid) else 2
+        if rank > highest:
+            best = {}
+            highest = rank
+        if rank == highest and (rank > 0 or not best):
+            best[title] = content
+    holding = [title for title, content in best.items() if _holds(content, _names_given(request))]
+    if len(best) != 1 and len(holding) != 1:
+        raise InputError(f"{several}. Choose with --sheet: {listing(holding or best)}.")
+    return best[next(iter(holding or best))]
+
+
+def _names_given(request: LoadRequest) -> set[str]:
+    """The columns and labels that the options name."""
+    labels: list[Any] = [label for given in request.where.values() for label in as_tuple(given)]
+    return {folded(name) for name in (*request.value, *labels) if name not in (None, "*")}
+
+
+def _holds(content: Content, names: set[str]) -> bool:
+    if not names or not isinstance(content.cells, Grid):
+        return True
+    return names <= set(map(folded, set(content.cells.cells.flat)))
