@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from fitpop.data.tables.wells import well_name
 from fitpop.errors import InputError, unknown
 
 
@@ -24,11 +25,21 @@ class Keys:
         self._positions = {_text(key): i for i, key in enumerate(self.all)}
         self._positions |= {key: i for i, key in enumerate(self.all)}
 
+    def __contains__(self, key: Any) -> bool:
+        return self._find(key) is not None
+
     def position(self, key: Any) -> int:
+        if (found := self._find(key)) is None:
+            raise UnknownSeries(str(unknown("series", key, map(_text, self.all))))
+        return found
+
+    def _find(self, key: Any) -> int | None:
         for form in (tuple(key) if isinstance(key, list) else key, _text(key)):
-            if form in self._positions:
+            if isinstance(form, Hashable) and form in self._positions:
                 return self._positions[form]
-        raise UnknownSeries(str(unknown("series", key, map(_text, self.all))))
+        if well := well_name(key):  # A1, A01 and a1 are one well
+            return next((i for i, own in enumerate(self.all) if well_name(own) == well), None)
+        return None
 
 
 def _text(key: Any) -> Hashable:

@@ -26,6 +26,9 @@ def load(
     decimal: str | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
+    pool: bool = False,
+    scale: str | None = None,
+    layout: Any = None,
 ) -> Data:
     """Read one series, of one or more species.
 
@@ -44,12 +47,18 @@ def load(
             all of them, pools their rows as replicates.
         since: The first time to keep: a number, a date or a duration.
         until: The last time to keep. Among dates, a day, month or year is kept to its end.
+            "peak" keeps each series up to its own peak.
         sheet: The sheet of a workbook, by name or counting from 1.
         time_unit: The unit of time, such as "day". Dates, durations and numbers whose unit is
             known are converted to it; other numbers are taken to be in it.
         decimal: "." or ",", where the file does not show which marks its decimals.
         date_order: "dmy", "mdy" or "ymd", where the dates do not show it.
         encoding: The code page of a text file that is not Unicode, such as "cp1251".
+        pool: Take all the rows that remain as replicates, whatever other columns say of them.
+        scale: "log10", "log2" or "ln" if the values are logarithms, or "linear" if they are not.
+            By default a heading that names its base is heeded. `frame` keeps them as they stand.
+        layout: A plate's map, as a path or a DataFrame: a list of wells, or grids. Its columns
+            join the table.
 
     Returns:
         The observations in `frame`, and in `note` a line on what was read and skipped.
@@ -76,6 +85,9 @@ def load(
         decimal=decimal,
         date_order=date_order,
         encoding=encoding,
+        pool=pool,
+        scale=scale,
+        layout=layout,
     )
 
 
@@ -83,7 +95,7 @@ def load_species(source: Source, species: int | None, **options: Unpack[LoadOpti
     """Read one series for a model of so many species, or of any number."""
     request = request_of(options)
     fits = isinstance(source, Data) and source.frame.shape[1] <= (species or source.frame.shape[1])
-    if isinstance(source, Data) and fits and request == LoadRequest():
+    if isinstance(source, Data) and fits and request.layout is None and request == LoadRequest():
         return source
     collection = read(source, request, species, ())
     if collection.reasons:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from fitpop._typing import Array, Mask, Rows
+from fitpop.data.scales import LINEAR
 from fitpop.spelling.caller import spelled
 
 _SHOWN_ROWS = 10
@@ -29,6 +30,8 @@ class Data:
         epoch: Where the times were dates, the ISO moment that they count from, or "calendar"
             for decimal years; otherwise "".
         path: The file that was read, if any.
+        scale: "linear" if the values are sizes; "log10", "log2" or "ln" if they are logarithms;
+            "unclear" if a heading says log and not to which base.
     """
 
     frame: pd.DataFrame
@@ -40,6 +43,7 @@ class Data:
     note: str = ""
     epoch: str = ""
     path: Path | None = None
+    scale: str = LINEAR
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "note", spelled(self.note))
@@ -76,6 +80,8 @@ class Collection:
         sigma: Known standard deviations, shaped like `values`, or None.
         template: The species' names, the units, origin and note; its frame has no rows.
         reasons: Why a series cannot be used, by position. Such a series has no rows.
+        constants: A row per series, and the other columns that never change within one, such as
+            a dose or what a layout says. With no such column, it may have no rows.
     """
 
     keys: pd.DataFrame
@@ -85,6 +91,7 @@ class Collection:
     sigma: Array | None
     template: Data
     reasons: dict[int, str] = field(default_factory=dict)
+    constants: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __len__(self) -> int:
         return len(self.keys)

@@ -9,10 +9,15 @@ import pandas as pd
 
 from fitpop.data.columns.names import UNITS, folded, tidy
 from fitpop.data.observations import Data
+from fitpop.data.scales import SCALES
 from fitpop.errors import InputError, unknown
 
-_DECIMALS = {".": ".", ",": ",", "point": ".", "comma": ","}
-_DATE_ORDERS = {"dmy": "dmy", "mdy": "mdy", "ymd": "ymd"}
+PEAK = "peak"  # as `until`, ends each series at its own
+_CHOICES = {
+    "decimal": {".": ".", ",": ",", "point": ".", "comma": ","},
+    "date_order": {"dmy": "dmy", "mdy": "mdy", "ymd": "ymd"},
+    "scale": {scale: scale for scale in SCALES},
+}
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | tuple[Any, Any] | Data
 
@@ -31,6 +36,9 @@ class LoadOptions(TypedDict, total=False):
     decimal: str | None
     date_order: str | None
     encoding: str | None
+    pool: bool | None
+    scale: str | None
+    layout: Any
 
 
 @dataclass(frozen=True)
@@ -51,12 +59,31 @@ class LoadRequest:
     decimal: str | None = None
     date_order: str | None = None
     encoding: str | None = None
+    pool: bool = False
+    scale: str | None = None
+    layout: Any = None
+    until_peak: bool = False
     also: tuple[Any, ...] = ()
 
 
 def as_tuple(given: Any) -> tuple[Any, ...]:
-    """None, one name or several, as a tuple."""
+    """None, one name or several, as a tuple. A mapping is one condition."""
+    if isinstance(given, Mapping) and given:
+        return (given,)
     return () if given is None else tuple(given) if pd.api.types.is_list_like(given) else (given,)
+
+
+def conditions_in(blanks: Sequence[Any]) -> dict[Any, list[Any]]:
+    """The labels wanted in each column, of those blanks that are "strain=none" or a mapping."""
+    conditions: dict[Any, list[Any]] = {}
+    for blank in blanks:
+        if isinstance(blank, Mapping):
+            for name, labels in blank.items():
+                conditions.setdefault(name, []).extend(as_tuple(labels))
+        elif isinstance(blank, str) and "=" in blank[1:]:
+            name, _, label = blank.partition("=")
+            conditions.setdefault(name.strip(), []).append(label.strip())
+    return conditions
 
 
 def request_of(options: Mapping[str, Any]) -> LoadRequest:
@@ -78,7 +105,11 @@ def request_of(options: Mapping[str, Any]) -> LoadRequest:
     given.update(
         value=value, sigma=tuple(s for s in as_tuple(given.get("sigma")) if s not in (None, "-"))
     )
-    for key, choices in (("decimal", _DECIMALS), ("date_order", _DATE_ORDERS)):
+    if given.get("pool", False) not in (True, False):
+        raise InputError(f"pool is True or False, not {given['pool']!r}.")
+    if isinstance(given.get("until"), str) and folded(given["until"]) == PEAK:
+        given.update(until=None, until_peak=True)
+    for key, choices in _CHOICES.items():
         if key in given:
             if folded(given[key]) not in choices:
                 offer = " or ".join(map(repr, dict.fromkeys(choices.values())))

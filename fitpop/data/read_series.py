@@ -8,11 +8,14 @@ import pandas as pd
 
 from fitpop._typing import Array, Mask
 from fitpop.data.columns import names
+from fitpop.data.columns.constants import constants
 from fitpop.data.columns.groups import Codes, combined, labels_of
 from fitpop.data.columns.select import Selection, select
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import LoadRequest
 from fitpop.data.readers.source import Opened, open_source
+from fitpop.data.scales import scale_named
+from fitpop.data.shapes.peaks import before_peaks
 from fitpop.data.summary import describe, idle_options, overflow_warning, plural
 from fitpop.data.tables import assembly
 from fitpop.data.tables.assembly import LongRows
@@ -45,7 +48,7 @@ def read(source: Any, request: LoadRequest, species: int | None, by: tuple[Any, 
     if sigmas:
         rows = replace(rows, sigma=_side_by_side(sigmas, at))
 
-    template = _template(opened, chosen)
+    template = _template(opened, chosen, loaded)
     inside = _inside(template, rows.times, request)
     reasons = cell_faults(chosen, at, rows, inside, values, over_columns)
     present = assembly.observed(rows)
@@ -58,6 +61,10 @@ def read(source: Any, request: LoadRequest, species: int | None, by: tuple[Any, 
     if reasons:
         as_written = as_written.take(~np.isin(as_written.groups, list(reasons)))
     rows = assembly.in_order(as_written)
+    was_sorted = rows is not as_written
+    past_peaks: list[str] = []
+    if request.until_peak:
+        rows, past_peaks = _up_to_peaks(rows, keys, template)
     offsets = np.searchsorted(rows.groups, np.arange(len(keys) + 1))
     trimmed = set(np.unique(groups[~inside & present]).tolist())
     for series in np.flatnonzero(np.diff(offsets) == 0).tolist():
@@ -66,17 +73,52 @@ def read(source: Any, request: LoadRequest, species: int | None, by: tuple[Any, 
     reasons = dict(sorted(reasons.items()))
 
     remarks = [remark for numbers in (*values, *sigmas) for remark in numbers.remarks]
-    remarks += _left_out(inside, present)
+    remarks += _left_out(inside, present) + past_peaks
     overflows = count_overflows(values, at, groups, inside, over_columns)
     remarks += overflow_warning(overflows, keys)
     if repeats := assembly.repeats(rows):
         remarks.append(f"{plural(repeats, 'row')} with a repeated time taken as replicates")
-    elif rows is not as_written and not chosen.keys:
+    elif was_sorted and not chosen.keys:
         remarks.append("rows sorted by time")
     remarks += idle_options(chosen, request)
-    note = describe(opened.title, chosen, template, rows, len(keys), remarks)
+    described = _constants(chosen, at, groups)
+    note = describe(opened.title, chosen, template, rows, len(keys), remarks, described.columns)
     template = replace(template, note=note)
-    return Collection(keys, offsets, rows.times, rows.values, rows.sigma, template, reasons)
+    return Collection(
+        keys, offsets, rows.times, rows.values, rows.sigma, template, reasons, described
+    )
+
+
+def _constants(chosen: Selection, at: Any, groups: Codes) -> pd.DataFrame:
+    """The columns that describe each series. Other readings do not, even if they never change."""
+    if not chosen.keys:
+        return pd.DataFrame()
+    roles = chosen.roles
+    read = {chosen.time, roles.pivot, *roles.values, *roles.sigmas, *chosen.keys.values()}
+    over_columns = None in chosen.keys.values()
+    if over_columns:
+        read.update(roles.spare)
+    columns = {name: cells[at] for name, cells in chosen.table.columns.items() if name not in read}
+    found = constants(columns, groups, int(groups.max()) + 1)
+    if over_columns:
+        return found.loc[found.index.repeat(len(roles.values))].reset_index(drop=True)
+    return found
+
+
+def _up_to_peaks(rows: LongRows, keys: pd.DataFrame, template: Data) -> tuple[LongRows, list[str]]:
+    """Sorted rows without those after the peak of their series, and a remark that says so."""
+    if rows.values.shape[1] > 1:
+        raise InputError(
+            "--until peak is for one species, since each has its own. Choose it with --value, or "
+            "give a time."
+        )
+    offsets = np.searchsorted(rows.groups, np.arange(len(keys) + 1))
+    kept = before_peaks(Collection(keys, offsets, rows.times, rows.values, None, template))
+    if kept.all():
+        return rows, ["no row lies after a peak"]
+    cut = len(np.unique(rows.groups[~kept]))
+    whose = f"the peaks of {cut:,} series" if cut > 1 else "the peak"
+    return rows.take(kept), [f"{plural(int((~kept).sum()), 'row')} after {whose} left out"]
 
 
 def _inside(template: Data, times: Array, request: LoadRequest) -> Mask:
@@ -141,7 +183,7 @@ def _groups(chosen: Selection, at: Any) -> tuple[pd.DataFrame, Codes]:
     return pd.DataFrame(keys).infer_objects(), groups
 
 
-def _template(opened: Opened, chosen: Selection) -> Data:
+def _template(opened: Opened, chosen: Selection, loaded: Data | None) -> Data:
     roles = chosen.roles
     table = chosen.table
     if None in chosen.keys.values():
@@ -160,6 +202,8 @@ def _template(opened: Opened, chosen: Selection) -> Data:
     units = {table.units.get(name) or names.unit_in(name) for name in roles.values}
     if not facts.get("unit") and len(units) == 1:
         facts["unit"] = units.pop()
+    headings = (f"{name} {table.units.get(name, '')}" for name in roles.values)
+    facts["scale"] = opened.request.scale or (loaded.scale if loaded else scale_named(headings))
     picked = [names.tidy(x) for x in chosen.where.values() if np.isscalar(x) and x != "*"]
     if picked := picked + (titles if roles.pivot and len(titles) == 1 else []):
         facts["name"] = ", ".join(picked)

@@ -8,6 +8,7 @@ from fitpop.data.columns.names import tidy
 from fitpop.data.columns.select import Selection
 from fitpop.data.observations import Data
 from fitpop.data.options import LoadRequest, as_tuple
+from fitpop.data.scales import BASES
 from fitpop.data.tables.assembly import LongRows
 from fitpop.data.times.convert import to_dates
 
@@ -54,7 +55,13 @@ def overflow_warning(overflows: dict[int, int], keys: pd.DataFrame) -> list[str]
 
 
 def describe(
-    title: str, chosen: Selection, template: Data, rows: LongRows, series: int, remarks: list[str]
+    title: str,
+    chosen: Selection,
+    template: Data,
+    rows: LongRows,
+    series: int,
+    remarks: list[str],
+    constants: Iterable[str],
 ) -> str:
     """Rows, columns and units, then whatever was assumed or skipped."""
     table = chosen.table
@@ -73,6 +80,8 @@ def describe(
     if roles.pivot:
         values += f" of {_some(name for name in roles.species if name is not None)}"
     values += f" in {template.unit}" if template.unit else ""
+    if template.scale in BASES:
+        values += f", taken as {template.scale} of the population"
     parts = [time] if values == "values" else [time, values]
     if roles.sigmas:
         parts.append(f"standard deviations {_some(roles.sigmas)}")
@@ -80,7 +89,8 @@ def describe(
     for why in dict.fromkeys(roles.skipped.values()):
         parts.append(f"skipped {_some(n for n, w in roles.skipped.items() if w == why)} ({why})")
     used = {chosen.time, roles.pivot, *roles.values, *roles.sigmas, *roles.skipped}
-    used.update(chosen.where, chosen.keys.values(), table.keys)
+    used.update(chosen.where, chosen.keys.values(), table.keys, constants)
+    used.update(chosen.joined.wells, chosen.joined.columns)
     if unused := [name for name in table.columns if name not in used]:
         parts.append(f"not used: {_some(unused)}")
     source = f"{tidy(title)} where {' and '.join(where)}" if where else tidy(title)

@@ -97,6 +97,8 @@ def check_restarts(chosen: Selection, usable: Mask, rows: LongRows) -> None:
     head = slice(_HEAD if chosen.keys else None)
     if table.bare or table.across or not (rows.times[head][1:] < rows.times[head][:-1]).any():
         return
+    if chosen.pooled or chosen.joined.wells:
+        return
     labels = (*roles.labels, *roles.spare)
     if any(names.is_one_of(name, names.REPLICATE) for name in labels) or any(
         len(as_tuple(wanted)) > 1 or ALL in str(wanted) or "," in str(wanted)
@@ -130,7 +132,7 @@ def check_restarts(chosen: Selection, usable: Mask, rows: LongRows) -> None:
         raise InputError(
             f"{restart(found[0])}, with values that differ {float(f'{found[1]:.2g}'):,.0f}-fold: "
             "these seem to be different series.\nAdd a column that names them and choose with "
-            "--where or --by, or call that column 'replicate' to pool them."
+            "--where or --by, or take them as replicates with --pool."
         )
 
 
@@ -145,8 +147,8 @@ def check_pooling(chosen: Selection, usable: Mask, rows: LongRows) -> None:
                 f"The times in {chosen.time!r} seem to pass midnight. Add a column of dates, "
                 "or write the time since the start, as in 25:30."
             )
-    labels = [name for name in roles.labels if name != roles.pivot]
-    if not labels and not roles.spare:
+    labels = [name for name in roles.labels if name not in (roles.pivot, *chosen.joined.wells)]
+    if chosen.pooled or (not labels and not roles.spare):
         return
     positions = np.flatnonzero(chosen.rows)[usable]
     groups = coded(rows.groups[usable])
@@ -156,6 +158,7 @@ def check_pooling(chosen: Selection, usable: Mask, rows: LongRows) -> None:
     moments = combined([groups, coded(times)])
     one_course = count(moments) == len(moments) and (chosen.keys or (np.diff(times) > 0).all())
     spare = [] if one_course else [n for n in roles.spare if roles.skipped.get(n) in _MAY_BE_KEYS]
+    offenders = {}
     for position, name in enumerate([*labels, *spare]):
         column = labels_of(table.columns[name][positions])
         if table.across:
@@ -166,8 +169,10 @@ def check_pooling(chosen: Selection, usable: Mask, rows: LongRows) -> None:
             parts = is_key(column.codes, moments)
         if count(groups) == 1 and not names.is_one_of(name, names.REPLICATE):
             parts = parts or restarts(column.codes, times)
-        if not parts:
-            continue
-        for word in (key for key, found in chosen.keys.items() if found is None):
-            raise unknown("--by column", word, dict.fromkeys([*labels, name]))
-        raise several_series(name, column.levels.tolist(), list(chosen.keys))
+        if parts:
+            offenders[name] = column.levels.tolist()
+    if not offenders:
+        return
+    for word in (key for key, found in chosen.keys.items() if found is None):
+        raise unknown("--by column", word, dict.fromkeys([*labels, *offenders]))
+    raise several_series(offenders, list(chosen.keys))

@@ -57,12 +57,15 @@ LOADING = (
         "--where", "COLUMN=VALUE", "use only the rows that match", values.conditions, values.pooled
     ),
     Option("--since", "TIME", "the first time or date to use"),
-    Option("--until", "TIME", "the last time or date to use"),
+    Option("--until", "TIME", "the last time or date to use, or peak for each series' own"),
     Option("--sheet", "NAME", "the sheet of a workbook, by name or number"),
     Option("--time-unit", "UNIT", "the unit of time, such as year, day or hour"),
     Option("--decimal", "MARK", "the decimal mark, . or , where the file leaves it in doubt"),
     Option("--date-order", "ORDER", "dmy, mdy or ymd, where the dates leave it in doubt"),
     Option("--encoding", "NAME", "the file's encoding, such as cp1252"),
+    Option("--pool", None, "take all the rows that remain as replicates"),
+    Option("--scale", "SCALE", "log10, log2 or ln if the values are logarithms; or linear"),
+    Option("--layout", "FILE", "a plate's map, whose columns serve --where, --by and --blanks"),
 )
 
 SEED = Option("--seed", "N", "fixes what is random (default 0)", values.whole)
@@ -99,7 +102,7 @@ SHARE = Option(
 BLANKS = Option(
     "--blanks",
     "SERIES",
-    "series that hold only the background: A1,B1 or A1-A12",
+    "series that hold only the background: A1,B1 or A1-A12 or strain=none",
     values.names,
     list,
 )

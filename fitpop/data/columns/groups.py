@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +21,8 @@ Codes = NDArray[np.intp]
 
 ALL = "*"  # as a label in `where`, pools every label of the column
 _PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.\d+)?", re.ASCII)
+_NO_LABEL = {"NA", "N/A", "#N/A", "NaN", "<NA>"}  # as R, Excel and pandas write an empty cell
+_CODE = re.compile("[A-Z][A-Z0-9]{1,3}")
 _CROSSED = 2 / 3  # of all pairs of label and time, the share that a planned experiment fills
 _SHORTEST_SERIES = 3
 
@@ -122,6 +124,18 @@ def rows_labelled(labels: Labels, name: str, wanted: Any) -> Mask:
     return np.isin(labels.codes, chosen)
 
 
+def unlabelled(labels: Labels) -> Mask:
+    """The rows whose cell is empty. NA is too, unless it stands among codes, as for Namibia."""
+    empty = pd.isna(labels.levels)
+    if labels.levels.dtype == object:
+        empty |= labels.levels == ""
+        gaps = np.array([level in _NO_LABEL for level in labels.levels], dtype=bool)
+        others = labels.levels[~empty & ~gaps]
+        if gaps.any() and not all(_CODE.fullmatch(str(level)) for level in others):
+            empty |= gaps
+    return empty[labels.codes]
+
+
 def unknown_label(kind: str, wanted: Any, choices: Iterable[str]) -> InputError:
     """As `unknown`, but labels that have `wanted` among their words are likelier than a typo."""
     texts = list(choices)
@@ -181,13 +195,17 @@ def parts_series(name: str, codes: Codes, groups: Codes, moments: Codes) -> bool
     return names.is_one_of(name, names.SERIES) or count(moments, codes) > count(moments)
 
 
-def several_series(name: str, levels: Sequence[Any], by: Sequence[str]) -> InputError:
-    """The refusal to take the rows of different series as replicates."""
+def several_series(offenders: Mapping[str, Sequence[Any]], by: Sequence[str]) -> InputError:
+    """The refusal to take the rows of different series as replicates, given their labels."""
+    (name, levels), *others = offenders.items()
     texts = [names.tidy(level) for level in levels]
     where = shlex.quote(f"{name}={texts[0]}")
     each = shlex.quote(",".join([*by, name]))
+    cause = f"The column {name!r} tells {len(texts)} series apart: {listing(texts)}."
+    if others:
+        counted = (f"{name!r} ({len(levels):,})" for name, levels in offenders.items())
+        cause = f"These columns tell series apart, with so many labels: {listing(counted)}."
     return InputError(
-        f"The column {name!r} tells {len(texts)} series apart: {listing(texts)}.\n"
-        f"Choose one with --where {where}, take each with --by {each}, or pool them as "
-        f"replicates with --where {shlex.quote(f'{name}={ALL}')}."
+        f"{cause}\nChoose one with --where {where}, take each with --by {each}, or take all rows "
+        "as replicates with --pool."
     )

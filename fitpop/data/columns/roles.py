@@ -30,7 +30,7 @@ TEMPERATURES = "temperatures"
 MORE_TIMES = "more times"
 _FEW_SPECIES = 8  # so many may be one community, however few of them each place has
 _NO_SERIES = names.IDENTIFIER | names.REPLICATE | names.REMARK
-_TYPO = 0.75  # the likeness from which a word is taken for a mistyped name
+TYPO = 0.75  # the likeness from which a word is taken for a mistyped name
 
 
 @dataclass(frozen=True)
@@ -257,6 +257,6 @@ def _live_together(table: RawTable, keys: list[str], rows: Any, species: Codes) 
 def check_series_word(word: str, table: RawTable, roles: Roles) -> None:
     """Refuse a `by` that is no column, unless it can be a name for the columns or the rows."""
     keys = [*roles.labels, *roles.spare]
-    typo = difflib.get_close_matches(names.folded(word), map(names.folded, roles.labels), 1, _TYPO)
+    typo = difflib.get_close_matches(names.folded(word), map(names.folded, roles.labels), 1, TYPO)
     if typo or not (table.across or len(roles.values) + len(roles.spare) > 1):
         raise unknown("--by column", word, keys or table.columns)

@@ -12,7 +12,9 @@ from fitpop._typing import Mask
 from fitpop.data.columns import names
 from fitpop.data.columns.groups import coded, combined, count, filled_down, labels_of, rows_labelled
 from fitpop.data.columns.roles import Roles, assign_roles, check_series_word, with_species
+from fitpop.data.columns.rows import rows_where, without_keyless, without_totals
 from fitpop.data.columns.time_column import with_time
+from fitpop.data.layouts.join import Joined, with_layout
 from fitpop.data.observations import Data
 from fitpop.data.options import LoadRequest, as_tuple
 from fitpop.data.tables.kinds import Kind, column_kind, sample
@@ -20,7 +22,7 @@ from fitpop.data.tables.numbers import Notation, interpretations, is_missing, ma
 from fitpop.data.tables.reshape import lengthened
 from fitpop.data.tables.table import RawTable
 from fitpop.data.times.axis import TimeAxis, in_unit, no_times, read_times
-from fitpop.errors import InputError, listing, unknown
+from fitpop.errors import InputError, unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,8 @@ class Selection:
         rows: The rows that the options select, without those of totals.
         keys: For each key of `by`, its column; None for the key that runs over the value columns.
         where: The labels asked for, by column.
+        pooled: Whether all the rows of a group are replicates, whatever their labels.
+        joined: The columns that a layout added, and those by which it was joined.
     """
 
     table: RawTable
@@ -42,6 +46,8 @@ class Selection:
     rows: Mask
     keys: dict[str, str | None]
     where: dict[str, Any]
+    pooled: bool
+    joined: Joined
 
 
 def select(
@@ -53,16 +59,18 @@ def select(
 ) -> Selection:
     """Settle every question of layout. `loaded` is the source, if that was a Data."""
     notation = _notation(table, request.decimal)
-    table = lengthened(table, request.time)
+    table, joined = with_layout(lengthened(table, request.time), request, by)
     where = {table.require(key, "--where"): wanted for key, wanted in request.where.items()}
     found = {word: table.find(word) for word in by}
     request, where = _chosen_series(table, request, where, found)
     taken = {*where, *found.values()}
     kinds = {name: column_kind(cells) for name, cells in table.columns.items()}
+    kinds |= dict.fromkeys(joined.columns, Kind.TEXT)
     asked = {table.find(name) for name in (*request.value, *request.sigma) if name is not None}
     if not any(names.time_rank(name) == 3 for name in kinds.keys() - asked):
         asked = {name for name in asked if name and names.time_rank(name) < 3}  # refused later
-    free = {name: kind for name, kind in kinds.items() if name not in taken and name not in asked}
+    spoken_for = {*taken, *asked, *joined.columns}
+    free = {name: kind for name, kind in kinds.items() if name not in spoken_for}
     table = with_time(table, free, request.time, species)
     time = str(table.time)
     if time in found.values():
@@ -77,7 +85,7 @@ def select(
         if np.isnan(axis.times[0]) and np.isnan(axis.times).all():
             for cell in filterfalse(is_missing, sample(cells)):
                 raise no_times(time, cell)
-    table = _with_labels_filled(table, kinds, axis)
+    table = _with_labels_filled(table, kinds, axis, joined)
     kinds = {n: kinds[n] for n in table.columns if n != time and n not in taken}
     # Over the columns of a plate, an empty well is still a row of the result.
     over_columns = None in found.values()
@@ -86,9 +94,7 @@ def select(
     roles = assign_roles(table, kinds, axis.times, request, len(kinds) if over_columns else species)
     keys = _keys(table, roles, found)
     roles = replace(roles, labels=tuple(n for n in roles.labels if n not in keys.values()))
-    rows = np.ones(len(table.rows), dtype=bool)
-    for name, wanted in where.items():
-        rows &= rows_labelled(labels_of(table.columns[name]), name, wanted)
+    rows = rows_where(table, where, request.also, joined)
     if roles.pivot:
         wanted = [label for label in roles.species if label is not None]
         rows &= rows_labelled(labels_of(table.columns[roles.pivot]), roles.pivot, wanted)
@@ -96,12 +102,12 @@ def select(
         raise InputError("No row has all of the labels asked for. Check --where and --value.")
     if _labels_are_series(table, roles, keys, rows):
         roles = replace(roles, pivot=None, species=roles.values)
-    table, rows = _without_totals(table, time, axis, roles, rows)
-    if None not in keys.values():
-        roles = with_species(
-            roles, list(filter(None, keys.values())), table, rows, axis.times, species
-        )
-    return Selection(table, time, axis, notation, roles, rows, keys, where)
+    table, rows = without_totals(table, time, axis, roles, rows)
+    key_columns = list(filter(None, keys.values()))
+    table, rows = without_keyless(table, key_columns, rows)
+    if None not in keys.values() and (species or not (request.pool or joined.wells)):
+        roles = with_species(roles, key_columns, table, rows, axis.times, species)
+    return Selection(table, time, axis, notation, roles, rows, keys, where, request.pool, joined)
 
 
 def _chosen_series(
@@ -155,12 +161,15 @@ def _notation(table: RawTable, decimal: str | None) -> Notation:
     return Notation(decimal, table.doubt_points, elsewhere)
 
 
-def _with_labels_filled(table: RawTable, kinds: dict[str, Kind], axis: TimeAxis) -> RawTable:
+def _with_labels_filled(
+    table: RawTable, kinds: dict[str, Kind], axis: TimeAxis, joined: Joined
+) -> RawTable:
     """Merged cells leave a label on the first row of its series only."""
     filled = {
         name: cells
         for name, column in table.columns.items()
         if name != table.time and not table.across and not names.mentions(name, names.REMARK)
+        if name not in joined.columns
         if kinds[name] == Kind.TEXT or names.is_one_of(name, names.SERIES)
         if (cells := filled_down(column, axis.times)) is not None
     }
@@ -195,27 +204,3 @@ def _keys(table: RawTable, roles: Roles, found: dict[Any, str | None]) -> dict[s
         elif roles.pivot or None in roles.species:
             raise unknown("--by column", word, roles.labels or table.columns)
     return keys
-
-
-def _without_totals(
-    table: RawTable, time: str, axis: TimeAxis, roles: Roles, rows: Mask
-) -> tuple[RawTable, Mask]:
-    """Drop the rows with no time that hold totals, or nothing. Any other is reported later."""
-    untimed = np.flatnonzero(rows & np.isnan(axis.times))
-    if not untimed.size:
-        return table, rows
-
-    def holds(name: str, test: Any) -> Mask:
-        labels = labels_of(table.columns[name][untimed])
-        return np.array([test(level) for level in labels.levels], dtype=bool)[labels.codes]
-
-    totals = np.any([holds(name, names.is_total) for name in table.columns], axis=0)
-    empty = np.all([holds(name, is_missing) for name in (time, *roles.values)], axis=0)
-    rows = rows.copy()
-    rows[untimed[totals | empty]] = False
-    if not rows.any():
-        raise InputError(f"The column {time!r} has no times. Choose another with --time.")
-    if not totals.any():
-        return table, rows
-    where = listing(table.rows[untimed[totals]])
-    return replace(table, remarks=(*table.remarks, f"totals in row {where} skipped")), rows
