@@ -51,7 +51,7 @@ def kalman_filter(system: System, record: Record) -> Filtered:
     logs = record.logs.T[:, :, None]
     noise = _reading_variances(system, record)
     lengths = np.diff(times, axis=0, prepend=times[:1])
-    usual = (np.abs(lengths / system.step - 1) < SAME_STEP).all(1).tolist()
+    unevenness = np.abs(lengths / system.step - 1).max(1)
     expected = np.empty(noise.shape)
     variances = np.empty(noise.shape)
 
@@ -66,7 +66,8 @@ def kalman_filter(system: System, record: Record) -> Filtered:
     slopes = [np.broadcast_to(system.identity, belief.covariance.shape)]
     for k in range(len(times)):
         if k:
-            belief, slope = system.predict(belief, times[k - 1], times[k], usual=usual[k])
+            usual = unevenness[k] < SAME_STEP
+            belief, slope = system.predict(belief, times[k - 1], times[k], usual=usual)
             slopes.append(slope)
         predicted.append(belief)
         for i in range(noise.shape[1]):

@@ -61,7 +61,8 @@ class Record:
 def record_of(panel: "Panel", model: Model, t0: Array) -> Record:
     """The record of a panel whose readings are above 0. `t0` is (series, 1)."""
     series, readings, _ = panel.values.shape
-    occasion = np.cumsum(np.diff(panel.times, prepend=panel.times[:, :1]) > 0, axis=1)
+    is_new = np.diff(panel.times, prepend=panel.times[:, :1]) > 0
+    occasion = np.cumsum(is_new.astype(np.intp), axis=1)
     count = int(occasion.max()) + 1
     times = np.repeat(panel.times[:, -1:], count, axis=1)
     np.put_along_axis(times, occasion, panel.times, axis=1)
@@ -73,7 +74,7 @@ def record_of(panel: "Panel", model: Model, t0: Array) -> Record:
 
     def summed(table: Array) -> Array:
         totals = np.bincount(cells.ravel(), table.ravel(), series * readings * count)
-        return totals.reshape(series, readings, count)
+        return totals.astype(float).reshape(series, readings, count)
 
     precision = summed(weights)
     means = summed(weights * logs) / np.where(precision > 0, precision, 1)
