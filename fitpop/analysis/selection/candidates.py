@@ -7,12 +7,14 @@ from typing import Any
 from fitpop._validation import choice
 from fitpop.data.observations import Data
 from fitpop.errors import InputError, listing, unknown
+from fitpop.fitting.likelihood.registry import ERROR_MODELS
 from fitpop.fitting.options import FitOptions, Settings, parameters_of, read_settings, restrict
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.models.base import Model
 from fitpop.models.registry import USUAL, find_model, species_wanted
 
-ERRORS = ("observation", "process")
+# What `error` may be in a comparison, beside the name of one error model.
+SEVERAL_ERRORS = {"both": ("observation", "process"), "all": tuple(ERROR_MODELS)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +57,12 @@ def species_needed(models: Sequence[str | Model] | None) -> int | None:
 def entries_for(
     data: Data, models: Sequence[str | Model] | None, options: FitOptions
 ) -> list[Entry]:
-    """An entry for each model, or two if `error` is "both"."""
+    """An entry for each model, under each error model that `error` stands for."""
     species = data.frame.shape[1]
-    error = options.get("error", "observation")
-    errors = ERRORS if choice("error", error, (*ERRORS, "both")) == "both" else (error,)
+    error = choice("error", options.get("error", "observation"), (*ERROR_MODELS, *SEVERAL_ERRORS))
+    if error == "all":  # the one noise that all can take, so that only the error model differs
+        options = {**options, "noise": options.get("noise") or "lognormal"}
+    errors = SEVERAL_ERRORS.get(error, (error,))
     variants = [read_settings({**options, "error": error}, data) for error in errors]
     if models is None and species not in USUAL:
         raise InputError(
@@ -69,7 +73,7 @@ def entries_for(
     found = [find_model(spec, species=species, names=variants[0].named) for spec in specs]
     # Two functions may share a name, but a built-in or typed model that is given twice counts once.
     found = list({model.name if model.equations else id(model): model for model in found}.values())
-    known = {p.name for model in found for p in parameters_of(model, variants[0])}
+    known = {p.name for model in found for each in variants for p in parameters_of(model, each)}
     for name in variants[0].named:
         if name not in known:
             raise unknown("parameter of these models:", name, sorted(known))
@@ -116,7 +120,7 @@ def _labelled(entries: list[Entry]) -> list[Entry]:
     for entry in entries:
         alike = [other.settings for other in entries if other.label == entry.label]
         notes = [
-            wording.format(getattr(entry.settings, option))
+            wording.format(getattr(entry.settings, option).replace("_", "-"))
             for option, wording in (
                 ("noise", "{}"),
                 ("error", "{} error"),

@@ -13,6 +13,7 @@ from scipy import signal
 from fitpop._typing import Array, Mask
 from fitpop.fitting.diagnostics.residual_tests import Occasions, occasions, serial_correlation
 from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.inference.stochastic.refits import parametric_refits
 from fitpop.fitting.optimize.levenberg_marquardt import minimize
 
 BLOCK = 100_000  # observations refitted at a time, which bounds the memory
@@ -28,6 +29,8 @@ TAME = 3.0  # a second start pulls undetermined parameters back to within this o
 
 def refits(optimum: Optimum, undetermined: Mask, draws: int) -> tuple[Array, float]:
     """The points fitted to `draws` resampled series, and the degrees of freedom behind them."""
+    if optimum.problem.error_model.filtered:  # which has no residuals to resample
+        return parametric_refits(optimum, draws), optimum.dof[0]
     problem = optimum.problem.fit_for_intervals(optimum.solution.cost)
     rng = np.random.default_rng(problem.settings.seed)
     when = occasions(problem)

@@ -12,6 +12,7 @@ from fitpop.errors import InputError
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.plots import axes, layers
+from fitpop.output.plots.states import plot_states
 from fitpop.output.plots.time_axis import time_axis
 from fitpop.output.render import formatting
 from fitpop.output.render.formatting import model_name
@@ -42,6 +43,8 @@ def plot_fit(
             return _profiles(fit, ax, level, log)
         case "phase":
             return _phase(fit, ax, log)
+    if details(fit).settings.error_model.filtered:
+        return plot_states(fit, axes.given_or_new(ax), level, log, species)
     return _curve(fit, axes.given_or_new(ax), level, log, species)
 
 

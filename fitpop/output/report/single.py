@@ -25,6 +25,7 @@ from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, abridged
 from fitpop.output.report import summary
 from fitpop.output.report.page import Page, attempt
+from fitpop.output.summaries import states
 from fitpop.output.summaries.analysis import equilibria_table
 from fitpop.output.summaries.backtest import summary_table
 from fitpop.output.summaries.comparison import ranking_table, tests_table
@@ -56,7 +57,7 @@ class Asked:
 
 def options_of(settings: Settings) -> dict[str, Any]:
     """The options that give these settings."""
-    usual = vars(Settings(conditioned=settings.conditioned))
+    usual = vars(Settings(conditioned=settings.conditioned, known_sigma=settings.known_sigma))
     return {name: value for name, value in vars(settings).items() if value != usual[name]}
 
 
@@ -167,6 +168,8 @@ def series_sections(result: Fit | Comparison, asked: Asked, page: Page) -> list[
         ("Backtest", "backtest", _backtest),
         ("Equilibria", "analysis of equilibria", _equilibria),
     ]
+    if details(fit).settings.error_model.filtered:
+        sections.append(("True sizes", "table of true sizes", _states))
     if len(details(fit).species) == 2:
         sections.append(("Phase plane", "phase plane", _phase))
     sections.append(("Observations", "table of observations", _observations))
@@ -229,6 +232,9 @@ def _curve(study: _Study) -> list[Block]:
     )
     if details(fit).settings.error_model.stepwise:
         caption = "Each count is predicted from the one before it."
+    if details(fit).settings.error_model.filtered:
+        alt = f"The observations against time, with the true sizes and their {level} band."
+        caption = states.LEGEND
     _, facts, equations, *tables, _ = describe_fit(fit, study.intervals)
     figures = study.figures(
         "curve", fit, alt, caption if fit.stderr else "", level=study.asked.level
@@ -336,6 +342,11 @@ def _equilibria(study: _Study) -> list[Block]:
         alt = "The fitted rate of growth against the population. It is 0 at each equilibrium."
         blocks += study.figure("growth", analysis, alt, "")
     return blocks
+
+
+def _states(study: _Study) -> list[Block]:
+    level = study.asked.level
+    return abridged([states.states_table(study.fit, study.fit.states(level), level)])
 
 
 def _phase(study: _Study) -> list[Block]:

@@ -1,0 +1,1 @@
+"""What follows from fits with process noise: replicas, true sizes, and profiles across modes."""

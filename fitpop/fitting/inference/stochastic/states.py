@@ -1,0 +1,56 @@
+"""The true sizes behind the counts of a state-space fit, by the smoother.
+
+The estimate is the smoothed log size m at the fitted parameters. Its variance also allows for the
+parameters' own uncertainty, as the mean over draws of them:
+
+    Var = mean(P' + (m' - m)^2),    m' and P' the smoothed mean and variance at a draw.
+
+So a counting error that is estimated as 0 does not make the counts seem exact.
+"""
+
+import numpy as np
+from scipy import special
+
+from fitpop._typing import Array, Mask
+from fitpop.fitting.inference.posterior import posterior_draws
+from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.likelihood.state_space.kalman import reading_moments, smooth
+from fitpop.fitting.likelihood.state_space.system import EXTINCT
+from fitpop.fitting.problem.filtered import FilteredProblem
+
+DRAWS = 200  # the width of an interval then has a standard error of about 3%
+
+
+def smoothed_sizes(
+    optimum: Optimum, undetermined: Mask, level: float, *, as_read: bool = False
+) -> Array:
+    """The estimate, lower and upper ends for one series, (3, states, distinct times).
+
+    With `as_read` they are those of each reading without its error, in place of the states.
+    """
+    problem = optimum.problem
+    assert isinstance(problem, FilteredProblem)
+    rng = np.random.default_rng(problem.settings.seed)
+    draws = posterior_draws(optimum, undetermined, DRAWS, rng).points
+    (estimate,), _ = _smoothed(problem, optimum.solution.point, as_read)
+    means, variances = _smoothed(problem.fit_for_intervals(optimum.solution.cost), draws, as_read)
+    deviation = np.sqrt(np.nanmean(variances + (means - estimate) ** 2, axis=0))
+    reach = special.ndtri((1 + level) / 2) * deviation
+    sizes = np.exp([estimate, estimate - reach, estimate + reach])
+    return np.where(sizes > 2 * EXTINCT, sizes, 0)
+
+
+def _smoothed(problem: FilteredProblem, points: Array, as_read: bool) -> tuple[Array, Array]:
+    """The means and variances of the logs at points (count, axes): (count, states, times)."""
+    problem = problem.take(np.zeros(len(points), int))
+    system, filtered = problem.filter(points[None])
+    moments = []
+    for belief, time in zip(smooth(filtered), problem.record.times.T):
+        if as_read:
+            readings = range(problem.values.shape[1])
+            means, _, variances = zip(*(reading_moments(system, belief, i, time) for i in readings))
+            moments.append(np.array([means, variances]))
+        else:
+            moments.append(np.array([belief.mean, np.einsum("ii...->i...", belief.covariance)]))
+    logs, spreads = np.array(moments)[:, :, :, 0].transpose(1, 3, 2, 0)
+    return logs, np.maximum(spreads, 0)
