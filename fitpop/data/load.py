@@ -7,6 +7,7 @@ from typing import Any, Unpack
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import LoadOptions, LoadRequest, Source, as_tuple, request_of
 from fitpop.data.read_series import read
+from fitpop.data.terms.match import NO_TERMS, Terms, is_arranged
 from fitpop.errors import InputError
 
 __all__ = ["LoadOptions", "Source", "load", "load_many", "load_species"]
@@ -91,13 +92,16 @@ def load(
     )
 
 
-def load_species(source: Source, species: int | None, **options: Unpack[LoadOptions]) -> Data:
-    """Read one series for a model of so many species, or of any number."""
+def load_species(
+    source: Source, species: int | None, terms: Terms = NO_TERMS, /, **options: Unpack[LoadOptions]
+) -> Data:
+    """Read one series for a model of so many species, or of any number, and with these terms."""
     request = request_of(options)
     fits = isinstance(source, Data) and source.frame.shape[1] <= (species or source.frame.shape[1])
-    if isinstance(source, Data) and fits and request.layout is None and request == LoadRequest():
+    as_it_is = fits and request.layout is None and request == LoadRequest()
+    if isinstance(source, Data) and as_it_is and is_arranged(source, terms):
         return source
-    collection = read(source, request, species, ())
+    collection = read(source, request, species, (), terms)
     if collection.reasons:
         raise InputError(collection.reasons[0])
     return replace(collection.series(0), name=collection.template.name)
@@ -107,6 +111,7 @@ def load_many(
     source: Source | Collection,
     by: str | Sequence[str],
     also: Sequence[Any] = (),
+    terms: Terms = NO_TERMS,
     /,
     **options: Unpack[LoadOptions],
 ) -> Collection:
@@ -119,4 +124,4 @@ def load_many(
     keys = as_tuple(by)
     if not keys or not all(isinstance(key, str | int) and key != "" for key in keys):
         raise InputError("--by needs the name of a column that tells the series apart.")
-    return read(source, replace(request_of(options), also=as_tuple(also)), None, keys)
+    return read(source, replace(request_of(options), also=as_tuple(also)), None, keys, terms)

@@ -32,6 +32,12 @@ class Data:
         path: The file that was read, if any.
         scale: "linear" if the values are sizes; "log10", "log2" or "ln" if they are logarithms;
             "unclear" if a heading says log and not to which base.
+        inputs: For a typed model, the columns that it takes as inputs: index `time`, with a row
+            for each time, even where nothing was observed. Otherwise None.
+        time_column: The heading of the column that the index came from, or "".
+        timed: False for a curve in a table with no time. The index is then the curve's one
+            column, or the number of the row.
+        unread: The headings of the columns that were left out.
     """
 
     frame: pd.DataFrame
@@ -44,6 +50,10 @@ class Data:
     epoch: str = ""
     path: Path | None = None
     scale: str = LINEAR
+    inputs: pd.DataFrame | None = None
+    time_column: str = ""
+    timed: bool = True
+    unread: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "note", spelled(self.note))
@@ -69,6 +79,26 @@ def select_rows(data: Data, rows: Mask) -> Data:
 
 
 @dataclass(frozen=True, eq=False)
+class InputRows:
+    """The inputs of many series, a row for each time. Series i is rows starts[i]:ends[i].
+
+    `times` is (rows,), rising within a series, and `values` is (rows, names).
+    """
+
+    names: tuple[str, ...]
+    starts: Rows
+    ends: Rows
+    times: Array
+    values: Array
+
+    def frame(self, position: int) -> pd.DataFrame:
+        """Those of one series."""
+        rows = slice(self.starts[position], self.ends[position])
+        index = pd.Index(self.times[rows], name="time")
+        return pd.DataFrame(self.values[rows], index, list(self.names))
+
+
+@dataclass(frozen=True, eq=False)
 class Collection:
     """Many series in flat arrays, in input order. Series i is rows offsets[i]:offsets[i + 1].
 
@@ -82,6 +112,7 @@ class Collection:
         reasons: Why a series cannot be used, by position. Such a series has no rows.
         constants: A row per series, and the other columns that never change within one, such as
             a dose or what a layout says. With no such column, it may have no rows.
+        inputs: What `Data.inputs` is for one series.
     """
 
     keys: pd.DataFrame
@@ -92,6 +123,7 @@ class Collection:
     template: Data
     reasons: dict[int, str] = field(default_factory=dict)
     constants: pd.DataFrame = field(default_factory=pd.DataFrame)
+    inputs: InputRows | None = None
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -107,4 +139,6 @@ class Collection:
         columns = self.template.frame.columns
         sigma = None if self.sigma is None else pd.DataFrame(self.sigma[rows], index, columns)
         frame = pd.DataFrame(self.values[rows], index, columns)
-        return replace(self.template, frame=frame, sigma=sigma, name=self.label(position))
+        inputs = self.inputs.frame(position) if self.inputs else None
+        name = self.label(position)
+        return replace(self.template, frame=frame, sigma=sigma, inputs=inputs, name=name)

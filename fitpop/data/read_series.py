@@ -10,7 +10,7 @@ from fitpop._typing import Array, Mask
 from fitpop.data.columns import names
 from fitpop.data.columns.constants import constants
 from fitpop.data.columns.groups import Codes, combined, labels_of
-from fitpop.data.columns.select import Selection, select
+from fitpop.data.columns.select import Selection
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import LoadRequest
 from fitpop.data.readers.source import Opened, open_source
@@ -21,6 +21,9 @@ from fitpop.data.tables import assembly
 from fitpop.data.tables.assembly import LongRows
 from fitpop.data.tables.numbers import Numbers, read_numbers
 from fitpop.data.tables.table import distinct_names
+from fitpop.data.terms.inputs import read_inputs
+from fitpop.data.terms.match import NO_TERMS, Terms
+from fitpop.data.terms.select import select_for
 from fitpop.data.times.convert import to_dates, within
 from fitpop.data.validation import cell_faults, check_pooling, check_restarts, count_overflows
 from fitpop.errors import InputError, listing
@@ -30,12 +33,18 @@ _MODELS_OF = {2: "predator_prey or competition", 3: "food_chain or glv"}  # by n
 _MOST_SPECIES = 8  # more columns than this are wells or places, not one community
 
 
-def read(source: Any, request: LoadRequest, species: int | None, by: tuple[Any, ...]) -> Collection:
+def read(
+    source: Any,
+    request: LoadRequest,
+    species: int | None,
+    by: tuple[Any, ...],
+    terms: Terms = NO_TERMS,
+) -> Collection:
     """The series of a source, for a model of so many species. With no `by`, there is one."""
     opened = open_source(source, request)
-    request = opened.request
     loaded = source if isinstance(source, Data) else None
-    chosen = select(opened.table, request, species, by, loaded)
+    chosen, match = select_for(terms, opened.table, opened.request, species, by, loaded)
+    request = match.request
     roles = chosen.roles
     over_columns = None in chosen.keys.values()
     if species is not None and len(roles.species) > species:
@@ -51,6 +60,11 @@ def read(source: Any, request: LoadRequest, species: int | None, by: tuple[Any, 
     template = _template(opened, chosen, loaded)
     inside = _inside(template, rows.times, request)
     reasons = cell_faults(chosen, at, rows, inside, values, over_columns)
+    inputs = None
+    if match.inputs or terms.over_intervals:
+        inputs, faults = read_inputs(chosen, match.inputs, terms, rows, inside, len(keys))
+        reasons = faults | reasons
+        template = replace(template, inputs=inputs.frame(0)[:0])
     present = assembly.observed(rows)
     usable = inside & present & ~np.isnan(rows.times)
     if usable.any():
@@ -85,7 +99,7 @@ def read(source: Any, request: LoadRequest, species: int | None, by: tuple[Any, 
     note = describe(opened.title, chosen, template, rows, len(keys), remarks, described.columns)
     template = replace(template, note=note)
     return Collection(
-        keys, offsets, rows.times, rows.values, rows.sigma, template, reasons, described
+        keys, offsets, rows.times, rows.values, rows.sigma, template, reasons, described, inputs
     )
 
 
@@ -191,7 +205,7 @@ def _template(opened: Opened, chosen: Selection, loaded: Data | None) -> Data:
     else:
         labels = labels_of(table.columns[roles.pivot]) if roles.pivot else None
         titles = [
-            f"unobserved {place}"
+            chosen.unseen.get(place, f"unobserved {place}")
             if name is None
             else names.tidy(labels.levels[labels.named(name)[0]] if labels else name)
             for place, name in enumerate(roles.species, 1)
@@ -210,6 +224,9 @@ def _template(opened: Opened, chosen: Selection, loaded: Data | None) -> Data:
     frame = pd.DataFrame(
         np.empty((0, len(titles))), pd.Index([], float, name="time"), distinct_names(titles)[0]
     )
+    facts |= {"time_column": chosen.time, "timed": chosen.timed}
+    read = {chosen.time, *roles.values, *roles.sigmas, *chosen.inputs}
+    facts["unread"] = tuple(name for name in table.columns if name not in read)
     return Data(frame, time_unit=chosen.axis.unit, epoch=chosen.axis.epoch, **facts)
 
 

@@ -72,6 +72,8 @@ def describe(
         amount = f"{series:,} series by {_some(chosen.keys)}, {amount}"
     where = [f"{name} = {_some(as_tuple(wanted))}" for name, wanted in chosen.where.items()]
     time = "time" if table.across else f"time {chosen.time!r}"
+    if not chosen.timed:
+        time = repr(chosen.time)
     if len(rows.times):
         ends = [rows.times.min(), rows.times.max()]
         time += " from {} to {}".format(*(to_dates(template, ends) or [f"{t:g}" for t in ends]))
@@ -83,6 +85,8 @@ def describe(
     if template.scale in BASES:
         values += f", taken as {template.scale} of the population"
     parts = [time] if values == "values" else [time, values]
+    if chosen.inputs:
+        parts.append(f"inputs {_some(chosen.inputs)}")
     if roles.sigmas:
         parts.append(f"standard deviations {_some(roles.sigmas)}")
     parts += dict.fromkeys([*axis.remarks, *table.remarks, *remarks])
@@ -90,7 +94,7 @@ def describe(
         parts.append(f"skipped {_some(n for n, w in roles.skipped.items() if w == why)} ({why})")
     used = {chosen.time, roles.pivot, *roles.values, *roles.sigmas, *roles.skipped}
     used.update(chosen.where, chosen.keys.values(), table.keys, constants)
-    used.update(chosen.joined.wells, chosen.joined.columns)
+    used.update(chosen.inputs, chosen.joined.wells, chosen.joined.columns)
     if unused := [name for name in table.columns if name not in used]:
         parts.append(f"not used: {_some(unused)}")
     source = f"{tidy(title)} where {' and '.join(where)}" if where else tidy(title)

@@ -27,6 +27,8 @@ class Parameter:
         instant: It is a point on the time axis, so it moves with the origin.
         default: Its value unless the user gives one. Fits hold it there unless asked.
         either_sign: Texts differ on its sign, so a given value is taken by its size.
+        partners: Parameters that it acts only together with, as beta does with N in beta*S*I/N,
+            and the power of each in its natural size.
     """
 
     name: str
@@ -37,6 +39,7 @@ class Parameter:
     instant: bool = False
     default: float | None = None
     either_sign: bool = False
+    partners: tuple[tuple[str, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class Derived:
     states: tuple[float, ...] = ()
     instant: bool = False
     positive_with: tuple[str, ...] | None = ()
+    partners: tuple[tuple[str, float], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +95,11 @@ class Model:
         parameters: All of them, with the initial values last.
         dynamics: How the states move.
         inputs: The names that are read from columns; `with_inputs` supplies their values.
+        schedule: What `with_inputs` supplied.
         readings: What is observed, unless that is the states themselves.
         tied: The initial values that are no parameters, as functions of those.
         sizing: Goes with `readings`.
+        populations: Its `outputs` are sizes of populations, and so cannot be negative.
         guess: (times, values), each (series, points) and scaled to about [0, 1] -> scaled
             parameters read off the data, each (series,).
         shapes: Points of the unit cube, (4, count) -> scaled parameters that spread over the
@@ -117,9 +123,11 @@ class Model:
     parameters: tuple[Parameter, ...]
     dynamics: Dynamics
     inputs: tuple[str, ...] = ()
+    schedule: Inputs | None = None
     readings: Readings | None = None
     tied: Mapping[str, Callable[[Values], Any]] = field(default_factory=dict)
     sizing: Sizing | None = None
+    populations: bool = True
     guess: Callable[[Array, Array], Values] | None = None
     shapes: Callable[[Array], Values] | None = None
     derived: tuple[Derived, ...] = ()
@@ -181,7 +189,8 @@ class Model:
     def with_inputs(self, inputs: Inputs) -> "Model":
         """The same model, with these values of its inputs and these times of the rows."""
         readings = self.readings and replace(self.readings, inputs=inputs)
-        return replace(self, dynamics=self.dynamics.with_inputs(inputs), readings=readings)
+        dynamics = self.dynamics.with_inputs(inputs)
+        return replace(self, schedule=inputs, dynamics=dynamics, readings=readings)
 
     def __repr__(self) -> str:
         return f"<Model {self.name}>"

@@ -71,7 +71,7 @@ def find_model(
             f"A model is a name or typed equations, not {type(spec).__name__}. "
             "Wrap a function with fitpop.model_from_function."
         )
-    if "=" in spec:
+    if is_typed(spec):
         return parse_model(spec, columns)
     name = re.sub(r"[\s-]+", "_", spec.strip().lower())
     if name not in _NAMES:
@@ -84,6 +84,11 @@ def find_model(
             f"{name} takes at most {MAX_SPECIES} species, not {count}. Choose some with --value."
         )
     return SIZED[name](count)
+
+
+def is_typed(spec: str) -> bool:
+    """Whether the text spells out a model, rather than names one."""
+    return "=" in spec
 
 
 def species_wanted(model: Model) -> int | None:

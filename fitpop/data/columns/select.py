@@ -1,7 +1,7 @@
 """From a table and a request, to the columns and rows that are to be read."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import filterfalse
 from typing import Any
@@ -14,7 +14,7 @@ from fitpop.data.columns.groups import coded, combined, count, filled_down, labe
 from fitpop.data.columns.roles import Roles, assign_roles, check_series_word, with_species
 from fitpop.data.columns.rows import rows_where, without_keyless, without_totals
 from fitpop.data.columns.time_column import with_time
-from fitpop.data.layouts.join import Joined, with_layout
+from fitpop.data.layouts.join import Joined
 from fitpop.data.observations import Data
 from fitpop.data.options import LoadRequest, as_tuple
 from fitpop.data.tables.kinds import Kind, column_kind, sample
@@ -36,6 +36,9 @@ class Selection:
         where: The labels asked for, by column.
         pooled: Whether all the rows of a group are replicates, whatever their labels.
         joined: The columns that a layout added, and those by which it was joined.
+        inputs: The columns that a model takes as inputs.
+        timed: The `time` column is one of times, and does not just stand in for it.
+        unseen: What to call species that have no column, by their place from 1.
     """
 
     table: RawTable
@@ -48,6 +51,9 @@ class Selection:
     where: dict[str, Any]
     pooled: bool
     joined: Joined
+    inputs: tuple[str, ...] = ()
+    timed: bool = True
+    unseen: dict[int, str] = field(default_factory=dict)
 
 
 def select(
@@ -56,14 +62,15 @@ def select(
     species: int | None,
     by: tuple[Any, ...],
     loaded: Data | None,
+    joined: Joined,
 ) -> Selection:
     """Settle every question of layout. `loaded` is the source, if that was a Data."""
     notation = _notation(table, request.decimal)
-    table, joined = with_layout(lengthened(table, request.time), request, by)
+    table = lengthened(table, request.time)
     where = {table.require(key, "--where"): wanted for key, wanted in request.where.items()}
     found = {word: table.find(word) for word in by}
     request, where = _chosen_series(table, request, where, found)
-    taken = {*where, *found.values()}
+    taken = {*where, *found.values(), *request.inputs}
     kinds = {name: column_kind(cells) for name, cells in table.columns.items()}
     kinds |= dict.fromkeys(joined.columns, Kind.TEXT)
     asked = {table.find(name) for name in (*request.value, *request.sigma) if name is not None}
@@ -107,7 +114,9 @@ def select(
     table, rows = without_keyless(table, key_columns, rows)
     if None not in keys.values() and (species or not (request.pool or joined.wells)):
         roles = with_species(roles, key_columns, table, rows, axis.times, species)
-    return Selection(table, time, axis, notation, roles, rows, keys, where, request.pool, joined)
+    return Selection(
+        table, time, axis, notation, roles, rows, keys, where, request.pool, joined, request.inputs
+    )
 
 
 def _chosen_series(

@@ -55,8 +55,10 @@ class System:
     Attributes:
         laws: The rate, the next value or the curve of each state.
         readings: What is observed; empty if that is the states, in order.
+        observed: The names of the readings, even of those that are simply the states.
         observable: Every name that could be a reading.
         indexed: The names other than states that were typed with an index, as in catch[t].
+        clock: What the left sides call time, if not t.
     """
 
     kind: str
@@ -65,8 +67,10 @@ class System:
     tied: dict[str, Node]
     derived: dict[str, Node]
     constants: dict[str, float]
+    observed: tuple[str, ...]
     observable: tuple[str, ...]
     indexed: tuple[str, ...]
+    clock: str
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -137,8 +141,10 @@ def sort_clauses(equations: Sequence[Equation], columns: Columns) -> System:
         tied={name: steady[name] for name in initials if name in steady},
         derived=steady,
         constants=constants,
+        observed=tuple(observed) if moving else (),
         observable=tuple(observable),
         indexed=tuple(dict.fromkeys(indexed)),
+        clock=next((e.variable for e in equations if e.variable != "t"), ""),
     )
     strays = [n for n in idle if n not in observed and (not moving or n not in observable)]
     _check_roles(system, varying, strays, [n for n in constants if n not in mentioned])

@@ -101,6 +101,7 @@ def _model(equations: tuple[str, ...], columns: Columns) -> Model:
     dynamics, first = _dynamics(system, parameters, inputs)
     defaults = _idle_starts(system) | system.constants
     first = tuple(replace(p, default=defaults.get(p.name)) for p in first)
+    in_columns = system.kind == "curve" and (bool(inputs) or columns.time not in ("", "t"))
     return Model(
         name=name,
         summary=SUMMARIES[system.kind],
@@ -113,6 +114,7 @@ def _model(equations: tuple[str, ...], columns: Columns) -> Model:
         tied={name: _Quantity(Formulas((formula,))) for name, formula in system.tied.items()},
         derived=tuple(_derived(name, formula, units) for name, formula in system.derived.items()),
         sizing=units.sizing,
+        populations=not system.readings and not in_columns,
         shared_scale=units.shared,
         custom=True,
     )
@@ -211,6 +213,7 @@ def described(
             kind: dict[str, Any] = {"time": 1, "domain": "real", "instant": True}
         else:
             kind = {"time": time, "states": tuple(states) if any(states) else ()}
+            kind["partners"] = units.partners.get(name, ())
         meaning = "a point in time" if name in units.instants else ""
         parameters.append(Parameter(name, meaning, default=defaults.get(name), **kind))
     return tuple(parameters)

@@ -19,6 +19,7 @@ from fitpop.models.custom.expressions import CHANGE, Node, constant, names_in, w
 
 NEGLIGIBLE = 1e-9  # powers are small fractions, so anything less is rounding
 READ = "read "  # before the name of a reading, which may also be that of a state
+DOUBTFUL_TIE = "R0"  # it may be meant as a reproduction number, which its unit is to show
 LARGEST_POWER = 12  # the data's scale to a higher power is no natural size, and may overflow
 ONE = Node("number", number=1.0)
 ZERO = Node("number")
@@ -34,12 +35,14 @@ class Units:
         instants: The parameters that are points on the time axis.
         shared: The states must be in one unit, as where a term moves from one to another.
         sizing: How large the states are, where the readings are not the states.
+        partners: For each parameter, as `Parameter` describes them.
     """
 
     powers: dict[str, tuple[float, ...]]
     instants: frozenset[str]
     shared: bool
     sizing: Sizing | None = None
+    partners: dict[str, tuple[tuple[str, float], ...]] = field(default_factory=dict)
 
 
 @dataclass
@@ -72,11 +75,16 @@ def infer_units(
             unit = _unit(term, demands)
             demands.firm.append(unit - wanted)
     for name, formula in system.tied.items():
+        if name == DOUBTFUL_TIE:
+            continue
         ties = _Demands(units, demands.variables)
         demands.soft += [_unit(formula, ties) - units[name], *ties.firm]
     # Of parameters that only occur as a product, the first carries the unit.
-    spare = list(axes[: len(names)][::-1])
-    solved = _solve([*demands.firm, *demands.soft, *spare], len(names))
+    # The others get a further column each, which traces what depends on their size.
+    count = len(names)
+    spare = np.hstack([axes[:count], -np.eye(count)])[::-1]
+    asked = np.pad(np.array([*demands.firm, *demands.soft]), ((0, 0), (0, count)))
+    solved, traces = np.split(_solve([*asked, *spare], count), [len(variables)], axis=1)
     in_variables = np.vstack([solved, np.eye(len(variables))])
     found = dict(zip(names, solved))
     for name, formula in system.derived.items():
@@ -88,6 +96,10 @@ def infer_units(
         powers={name: _tidied(powers) for name, powers in found.items()},
         instants=frozenset(instants & set(names)),
         shared=_share_a_unit(unmet, len(system.states)),
+        partners={
+            name: tuple((other, p) for other, p in zip(names, _tidied(row)) if p and other != name)
+            for name, row in zip(names, traces)
+        },
         sizing=_sizing(system, unmet, len(columns)) if system.readings else None,
     )
 

@@ -1,0 +1,118 @@
+"""The inputs of each series, a row for each time, and the gaps that a model cannot bridge."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitpop._typing import Array, Mask, Rows
+from fitpop.data.columns.names import tidy
+from fitpop.data.columns.select import Selection
+from fitpop.data.observations import InputRows
+from fitpop.data.summary import plural
+from fitpop.data.tables.assembly import LongRows
+from fitpop.data.tables.numbers import read_numbers
+from fitpop.data.terms.match import Terms
+from fitpop.errors import InputError
+
+QUOTED = 40  # characters of a cell that a message shows
+
+
+def input_numbers(chosen: Selection, column: str) -> Array:
+    """An input in every row of the table, with NaN for a gap."""
+    cells = chosen.table.columns[column]
+    numbers = read_numbers(cells, column, chosen.notation)
+    for row in np.flatnonzero((numbers.bad | np.isinf(numbers.values)) & chosen.rows)[:1]:
+        raise InputError(
+            f"Row {chosen.table.rows[row]}, column {column!r}: {tidy(cells[row])[:QUOTED]!r} is "
+            "no number, and the model takes this column as an input. Correct it, or if the name "
+            "is meant as a parameter, give it a --start."
+        )
+    return numbers.values
+
+
+def read_inputs(
+    chosen: Selection,
+    columns: Mapping[str, str],
+    terms: Terms,
+    rows: LongRows,
+    inside: Mask,
+    series: int,
+) -> tuple[InputRows, dict[int, str]]:
+    """The inputs of so many series, and for those that cannot be used, the reason.
+
+    Args:
+        columns: The column of each input, by its name.
+        rows: The selected rows, of which those `inside` count.
+    """
+    used = inside & ~np.isnan(rows.times)
+    table = pd.DataFrame(
+        {n: input_numbers(chosen, c)[chosen.rows][used] for n, c in columns.items()}
+    )
+    marks = pd.DataFrame(
+        {
+            "row": chosen.table.rows[chosen.rows][used],
+            "observed": ~np.isnan(rows.values[used]).all(1),
+        }
+    )
+    keys = [rows.groups[used], rows.times[used]]
+    moments = marks.groupby(keys).agg({"row": "first", "observed": "any"})
+    lowest = highest = np.empty((len(moments), 0))
+    if columns:
+        lowest = table.groupby(keys).min().to_numpy(float)
+        highest = table.groupby(keys).max().to_numpy(float)
+    groups = moments.index.get_level_values(0).to_numpy(np.intp)
+    times = moments.index.get_level_values(1).to_numpy(float)
+    observed = moments["observed"].to_numpy(bool)
+    begun = _from_first(observed | ~np.isnan(lowest).any(1), groups)
+    unfinished = _from_first(observed[::-1], groups[::-1])[::-1]  # an observation is yet to come
+    unfinished = np.append(unfinished[1:] & (groups[1:] == groups[:-1]), False)[: len(groups)]
+
+    reasons: dict[int, str] = {}
+    for i, (name, column) in enumerate(columns.items()):
+        needed = observed & (name in terms.read_with)
+        if name in terms.driving:
+            needed = needed | (begun & unfinished)
+        for faulty, problem in (
+            (needed & np.isnan(lowest[:, i]), _GAP),
+            (lowest[:, i] < highest[:, i], _CONFLICT),
+        ):
+            reasons = _messages(faulty, groups, moments["row"], column, problem) | reasons
+
+    # Where the series are columns of the table, each group of rows serves several.
+    width = rows.values.shape[1] if None in chosen.keys.values() else 1
+    offsets = np.searchsorted(groups[begun], np.arange(series // width + 1))
+    found = InputRows(
+        tuple(columns),
+        np.repeat(offsets[:-1], width),
+        np.repeat(offsets[1:], width),
+        times[begun],
+        lowest[begun],
+    )
+    return found, {g * width + i: why for g, why in reasons.items() for i in range(width)}
+
+
+_GAP = (
+    "the model needs this input here, and the cell is empty. Fill it in (with 0 if there was "
+    "none), or leave that time out with --since or --until."
+)
+_CONFLICT = (
+    "another row with the same time has a different value of this input, so the rows are not one "
+    "series. Tell them apart with --by or --where."
+)
+
+
+def _from_first(marked: Mask, groups: Rows) -> Mask:
+    """The rows of each group from its first marked one on."""
+    return pd.Series(marked).groupby(groups).cummax().to_numpy(bool)
+
+
+def _messages(faulty: Mask, groups: Rows, rows: Any, column: str, problem: str) -> dict[int, str]:
+    at = np.flatnonzero(faulty)
+    found, first, counts = np.unique(groups[at], return_index=True, return_counts=True)
+    messages = {}
+    for group, row, count in zip(found.tolist(), rows.iloc[at[first]], counts):
+        more = f" (and {plural(count - 1, 'more cell')})" if count > 1 else ""
+        messages[group] = f"Row {row}, column {column!r}{more}: {problem}"
+    return messages

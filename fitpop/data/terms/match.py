@@ -1,0 +1,220 @@
+"""Which columns the names in a model refer to."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitpop.data.columns import names
+from fitpop.data.observations import Data
+from fitpop.data.options import LoadRequest
+from fitpop.data.tables.kinds import Kind, column_kind
+from fitpop.data.tables.table import RawTable, distinct_names
+from fitpop.errors import InputError, listing
+
+SURELY_TIME = 2  # the least `time_rank` of a heading that can be nothing else
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The names by which a model may refer to a table.
+
+    Attributes:
+        states: In the model's order. Columns with their names go to them.
+        readings: What the model says was observed. Each needs a column.
+        observable: Other names that are read if a column has them.
+        free: Names that are inputs if a column has them exactly, and parameters otherwise.
+        driving: Those of `free` that the dynamics need at every moment.
+        read_with: Those of `free` that the readings need, at their own times.
+        clock: What the model calls time, if not t.
+        uses_time: A curve depends on t.
+        curve: It has no dynamics, so each row stands alone.
+        over_intervals: A reading is a change since the row before, so rows with no value count.
+        typed: The user chose the order of the states, and may not know that it matters.
+    """
+
+    states: tuple[str, ...] = ()
+    readings: tuple[str, ...] = ()
+    observable: tuple[str, ...] = ()
+    free: tuple[str, ...] = ()
+    driving: tuple[str, ...] = ()
+    read_with: tuple[str, ...] = ()
+    clock: str = ""
+    uses_time: bool = False
+    curve: bool = False
+    over_intervals: bool = False
+    typed: bool = False
+
+
+NO_TERMS = Terms()
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """A table and a request, once a model has claimed its columns.
+
+    Attributes:
+        inputs: The column of each input, by the model's name for it.
+        uses_time: The model refers to time, as t or by the name of its column.
+        numbered: The table has no time that matters, so a column of row numbers stands in.
+    """
+
+    table: RawTable
+    request: LoadRequest
+    inputs: dict[str, str]
+    uses_time: bool = False
+    numbered: bool = False
+
+
+def exact_name(column: str, wanted: Iterable[str]) -> str:
+    """The name that a heading is, with or without a unit in brackets; else ""."""
+    bare = names.without_unit(column)
+    return bare if bare in wanted else ""
+
+
+def columns_named(wanted: Sequence[str], columns: Iterable[Any]) -> dict[str, Any]:
+    """The column of each name that has one: as written, or in any case if that is unambiguous."""
+    bare = {column: names.without_unit(names.tidy(column)) for column in columns}
+    found = {}
+    for name in wanted:
+        same = [column for column, text in bare.items() if text == name]
+        if not same and sum(other.casefold() == name.casefold() for other in wanted) == 1:
+            same = [column for column, text in bare.items() if text.casefold() == name.casefold()]
+        if len(same) == 1:
+            found[name] = same[0]
+    return found
+
+
+def unread_terms(data: Data, terms: Terms) -> list[str]:
+    """The columns that a model names, and that were left out of loaded data."""
+    return [column for column in data.unread if exact_name(column, (*terms.free, *terms.readings))]
+
+
+def is_arranged(data: Data, terms: Terms) -> bool:
+    """Whether loaded data are already as a model with these terms would have them read."""
+    columns = list(data.frame.columns)
+    if unread_terms(data, terms) or any(exact_name(str(c), terms.free) for c in columns):
+        return False
+    if terms.over_intervals and data.inputs is None:
+        return False
+    if read := columns_named((*terms.readings, *terms.observable), columns):
+        return len(columns_named((*read, *terms.states), columns)) == len(columns)
+    states = columns_named(terms.states, columns)
+    return all(columns.index(column) == terms.states.index(s) for s, column in states.items())
+
+
+def match_columns(table: RawTable, request: LoadRequest, terms: Terms, by: Sequence[Any]) -> Match:
+    """Find the inputs, the time and the readings among the columns."""
+    chosen = {table.find(name) for name in (*request.value, *request.sigma) if name is not None}
+    inputs = {
+        name: column
+        for column in (table.columns if terms.free else ())
+        if column not in chosen and (name := exact_name(column, terms.free))
+    }
+    time = _time_column(table, request, terms, inputs)
+    others = [c for c in table.columns if c not in (time, *inputs.values())] if inputs else []
+    unclaimed = not chosen and not terms.readings
+    if inputs and unclaimed and all(column_kind(table.columns[c]) != Kind.NUMBER for c in others):
+        # The last column of numbers must be the values, whatever a parameter is called.
+        inputs = dict([item for item in inputs.items() if item[1] != time][:-1])
+    uses_time = terms.uses_time or time in inputs.values()
+    inputs = {name: column for name, column in inputs.items() if column != time}
+    if time and request.time is None and (inputs or uses_time or terms.clock) and not table.time:
+        request = replace(request, time=time if inputs or _is_named(time, terms) else None)
+    request = replace(request, inputs=tuple(inputs.values()))
+    table = replace(
+        table,
+        values=tuple(name for name in table.values if name not in request.inputs),
+        remarks=(*table.remarks, *_near_misses(table, terms, {time, *chosen}, inputs)),
+    )
+    if not request.value and (terms.readings or terms.observable):
+        table, request = _with_readings(table, request, terms, {time, *map(table.find, by)})
+    match = Match(table, request, inputs, uses_time)
+    if terms.curve and inputs and not uses_time:
+        return _without_needless_time(match, time, by)
+    return match
+
+
+def _is_named(column: str, terms: Terms) -> bool:
+    return bool(exact_name(column, (*terms.free, terms.clock)))
+
+
+def _time_column(
+    table: RawTable, request: LoadRequest, terms: Terms, inputs: dict[str, str]
+) -> str | None:
+    """The time column, where an option or a heading tells. It may be one that the model names."""
+    if request.time is not None:
+        return table.find(request.time)
+    if table.time or not (inputs or terms.clock or terms.readings or terms.observable):
+        return table.time
+    if terms.clock in table.columns:
+        return terms.clock
+    ranks = {
+        column: SURELY_TIME if names.folded(column) == "t" else names.time_rank(column)
+        for column in table.columns
+        if names.folded(column) != "t" or column == "t" or column not in inputs.values()
+    }
+    best = [column for column, rank in ranks.items() if rank == max(ranks.values()) > 0]
+    named = [column for column in best if column in inputs.values()]
+    if named and (ranks[named[0]] >= SURELY_TIME or not terms.curve):
+        return named[0]
+    return best[0] if len(best) == 1 and ranks[best[0]] >= SURELY_TIME else None
+
+
+def _near_misses(
+    table: RawTable, terms: Terms, taken: set[str | None], inputs: dict[str, str]
+) -> list[str]:
+    """A remark for each parameter that differs from a column only in letter case."""
+    loose = {name.casefold(): name for name in terms.free if name not in inputs and name[1:]}
+    return [
+        f"{name} is fitted as a parameter; to read it from {column!r}, spell it so"
+        for column in (table.columns if loose else ())
+        if column not in taken and (name := loose.get(names.without_unit(column).casefold()))
+    ]
+
+
+def _with_readings(
+    table: RawTable, request: LoadRequest, terms: Terms, taken: set[str | None]
+) -> tuple[RawTable, LoadRequest]:
+    """The request with the columns that the model says were observed as its values."""
+    columns = [c for c in table.columns if c not in taken and c not in request.inputs]
+    if taken <= {None} and not terms.curve:
+        columns = columns[1:]  # the times
+    found = columns_named((*terms.readings, *terms.observable), columns)
+    if not found:
+        return table, request
+    if terms.curve:
+        return table, replace(request, value=tuple(found.values())[:1])
+    if lost := [name for name in terms.readings if name not in found]:
+        raise no_column(lost[0], table.columns)
+    found |= columns_named(terms.states, [c for c in columns if c not in found.values()])
+    return table, replace(request, value=tuple(found.values()))
+
+
+def no_column(reading: str, columns: Iterable[str]) -> InputError:
+    return InputError(
+        f"The equations say that {reading} was observed, but no column has that name. Call it "
+        f"after one of these, or choose with --value: {listing(columns)}."
+    )
+
+
+def _without_needless_time(match: Match, time: str | None, by: Sequence[Any]) -> Match:
+    """A curve that does not use time keeps it only if it tells the rows of a series apart."""
+    table = match.table
+    request = match.request
+    trimmed = request.since is not None or request.until is not None
+    if time is not None:
+        keys = [time, *filter(None, map(table.find, (*by, *request.where)))]
+        repeats = pd.DataFrame({key: table.columns[key] for key in keys}).duplicated().any()
+        if trimmed or not repeats:
+            return match
+    elif request.time is not None:
+        return match  # to be refused as an unknown column
+    elif trimmed and len(match.inputs) > 1:
+        raise InputError("--since and --until need a column of times. Give --time, or use --where.")
+    row = distinct_names([*table.columns, "row"])[0][-1]
+    columns = {**table.columns, row: np.arange(1.0, len(table.rows) + 1)}
+    table = replace(table, columns=columns, time=row, bare=True)
+    return replace(match, table=table, request=replace(request, time=None), numbered=True)
