@@ -13,6 +13,7 @@ from fitpop.analysis.cultures.groups import Groups, column_called, groups_of
 from fitpop.analysis.cultures.results import Contrast, ContrastDetails, Summary
 from fitpop.analysis.cultures.saved_table import read_saved_table
 from fitpop.analysis.cultures.welch import FEWEST, against_control
+from fitpop.data.columns.names import tidy
 from fitpop.errors import InputError, listing
 from fitpop.fitting.results.fits import Fits, batch_details, with_keys
 
@@ -144,7 +145,7 @@ def _check_sizes(groups: Groups, samples: list[pd.Series], faults: pd.Series) ->
     why = " ".join(_left_out(faults))
     if len(samples[0]) < FEWEST:
         raise InputError(
-            f"The control, {groups.name} {groups.labels[0]}, has fewer than {FEWEST} usable "
+            f"The control, {groups.name} {tidy(groups.labels[0])}, has fewer than {FEWEST} usable "
             f"series. Choose another with --control. {why}".strip()
         )
     if all(len(sample) < FEWEST for sample in samples[1:]):
@@ -160,11 +161,17 @@ def _verdict(
     labels = np.array(groups.labels, object)
     clear = p_values < 1 - level
     sides = {"lower": clear & (means < means[0]), "higher": clear & (means > means[0])}
-    findings = [f"{side} with {listing(labels[at])}" for side, at in sides.items() if at.any()]
-    against = f"Against {groups.name} {labels[0]}, {quantity}"
+    findings = [
+        f"{side} with {listing(map(tidy, labels[at]))}" for side, at in sides.items() if at.any()
+    ]
+    against = f"Against {groups.name} {tidy(labels[0])}, {quantity}"
     if not findings:
         return f"{against} differs clearly in no group. The intervals show how far it still may."
-    rest = " In the other groups, no difference is shown." if (p_values >= 1 - level).any() else ""
+    rest = (
+        " In the rest, any difference is within the scatter."
+        if (p_values >= 1 - level).any()
+        else ""
+    )
     return f"{against} is {', and '.join(findings)}.{rest}"
 
 

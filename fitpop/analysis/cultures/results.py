@@ -18,8 +18,9 @@ class SummaryDetails:
 
     Attributes:
         collection: One species, as populations, with the baseline still in.
-        measures: The measures of the table under their own names, and two more: the `inoculum`,
-            and the `size` at which growth per head is greatest.
+        measures: The measures of the table under their own names, and more: the `inoculum`, the
+            `size` at which growth per head is greatest, the level that the series has at `first`,
+            and whether it `swings`.
     """
 
     collection: Collection

@@ -135,7 +135,7 @@ def _measured(shapes: Shapes, level: float) -> dict[str, Array]:
     }
     return {
         "shape": shapes.names,
-        "first": readings.smooth[:, 0],
+        "first": np.where(shapes.grew, readings.smooth[:, 0], np.median(signal, axis=1)),
         "peak": signal.max(1),
         "auc": (heights * np.diff(readings.times)).sum(1),
         **{name: np.where(shapes.grew, values, np.nan) for name, values in of_growth.items()},

@@ -63,9 +63,8 @@ class Shapes:
         if not self.wells:
             signal = self.readings.signal
             reading = np.abs(low + self.readings.baseline)
-            still &= (high - low <= DRIFT * reading) & (
-                np.ptp(signal, 1)[:, None] <= SWING * reading
-            )
+            steady = (high - low <= DRIFT * reading) & (np.ptp(signal, 1)[:, None] <= SWING * reading)
+            still &= steady | (signal < 0).any(1, keepdims=True)  # as only a blank's noise is
         return still[:, 0]
 
     @cached_property
