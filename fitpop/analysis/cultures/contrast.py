@@ -166,7 +166,7 @@ def _verdict(
     ]
     against = f"Against {groups.name} {tidy(labels[0])}, {quantity}"
     if not findings:
-        return f"{against} differs clearly in no group. The intervals show how far it still may."
+        return f"{against} shows no clear difference in any group."
     rest = (
         " In the rest, any difference is within the scatter."
         if (p_values >= 1 - level).any()

@@ -52,7 +52,7 @@ def groups_of(column: pd.Series, usable: Mask, control: Any) -> Groups:
         labels = [labels[i] for i in np.argsort(numbers)]
     rows = {label: (cells == label).to_numpy(bool) for label in labels}
     if control is None:
-        first = _likely_control([x for x in labels if (rows[x] & usable).any()] or labels)
+        first = _likely_control([x for x in labels if (rows[x] & usable).sum() > 1] or labels)
     else:
         first = _label_for(control, labels, name)
     labels = [first, *(label for label in labels if label != first)]

@@ -18,7 +18,7 @@ from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection
 from fitpop.data.options import LoadOptions, Source, as_tuple
 from fitpop.data.shapes.classify import Shapes
-from fitpop.data.shapes.cultures import as_collection, shapes_of
+from fitpop.data.shapes.cultures import as_collection, as_populations, shapes_of
 from fitpop.errors import InputError
 from fitpop.fitting.results.fits import with_keys
 
@@ -67,6 +67,7 @@ def summarize(
         collection = as_collection(load_species(source, None, **options))
     else:
         collection = load_many(source, by, blanks, **options)
+    collection = as_populations(collection)
     if as_tuple(blanks):
         collection, background = set_aside_blanks(collection, as_tuple(blanks))
     return summarize_collection(collection, background, level)
@@ -87,7 +88,7 @@ def _known_baseline(baseline: Any, blanks: Sequence[Any]) -> float:
 
 def summarize_collection(collection: Collection, baseline: float, level: float) -> Summary:
     """Summarise loaded series."""
-    collection = _one_species(collection)
+    collection = _one_species(as_populations(collection))
     reasons = np.full(len(collection), "The series has no values.", object)
     reasons[list(collection.reasons)] = list(collection.reasons.values())
     blocks = []
@@ -156,6 +157,7 @@ def _one_species(collection: Collection) -> Collection:
     return replace(
         collection,
         keys=keys,
+        constants=collection.constants.reindex(owners).reset_index(drop=True),
         offsets=np.append(0, np.cumsum(lengths)),
         times=collection.times[rows],
         values=collection.values[rows, np.repeat(columns, lengths)][:, None],

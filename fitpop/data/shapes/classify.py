@@ -63,7 +63,9 @@ class Shapes:
         if not self.wells:
             signal = self.readings.signal
             reading = np.abs(low + self.readings.baseline)
-            steady = (high - low <= DRIFT * reading) & (np.ptp(signal, 1)[:, None] <= SWING * reading)
+            steady = (high - low <= DRIFT * reading) & (
+                np.ptp(signal, 1)[:, None] <= SWING * reading
+            )
             still &= steady | (signal < 0).any(1, keepdims=True)  # as only a blank's noise is
         return still[:, 0]
 

@@ -3,16 +3,20 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from string import ascii_uppercase, digits
 
 import numpy as np
 import pandas as pd
 
 from fitpop.data.observations import Collection, Data
+from fitpop.data.scales import BASES, LINEAR, populations
 from fitpop.data.shapes.classify import Shapes
 from fitpop.data.shapes.readings import readings_of
+from fitpop.data.tables.wells import ROW_LETTERS, well_name
 
-WELL = re.compile(r"([A-P])(0?[1-9]|1\d|2[0-4])", re.IGNORECASE)  # of a plate of up to 384
-MOST_WELLS = 16 * 24
+# Of the largest plate that is laid out as one: its curves can just be told apart on a page.
+ROWS = 16
+COLUMNS = 24
 FEWEST_WELLS = 6  # the smallest plate; fewer such keys are probably just names
 OF_CULTURES = re.compile(
     r"(?<![a-z])(wells?|od|absorbance|optical density)(?![a-z])", re.IGNORECASE
@@ -23,13 +27,15 @@ DRIFT_OF_A_PLATE = 0.02
 
 def plate_places(keys: pd.DataFrame) -> list[tuple[int, int]] | None:
     """The row and column of each series, if their keys are the wells of one plate."""
-    if not FEWEST_WELLS <= len(keys) <= MOST_WELLS:
+    if not FEWEST_WELLS <= len(keys) <= ROWS * COLUMNS:
         return None
     for _, column in keys.items():
-        found = [WELL.fullmatch(str(key).strip()) for key in column]
-        places = [(ord(m[1].upper()) - ord("A"), int(m[2]) - 1) for m in found if m]
-        if len(set(places)) == len(keys):
-            return places
+        wells = [well for well in map(well_name, column) if well]
+        if len(set(wells)) == len(keys):
+            parts = [(well.rstrip(digits), well.lstrip(ascii_uppercase)) for well in wells]
+            places = [(ROW_LETTERS.index(row), int(number) - 1) for row, number in parts]
+            if max(row for row, _ in places) < ROWS and max(n for _, n in places) < COLUMNS:
+                return places
     return None
 
 
@@ -43,6 +49,18 @@ def as_collection(data: Data) -> Collection:
         sigma=None,
         template=replace(data, frame=data.frame.iloc[:0], sigma=None),
     )
+
+
+def as_populations(collection: Collection) -> Collection:
+    """With sizes in place of their logarithms. The unit of the logarithms is dropped."""
+    template = collection.template
+    if template.scale == LINEAR:
+        return collection
+    values = populations(collection.values, template.scale)
+    base = "e" if template.scale == "ln" else f"{BASES[template.scale]:g}"
+    frame = template.frame.rename(columns=lambda name: f"{base}^({name})")
+    template = replace(template, frame=frame, unit="", scale=LINEAR)
+    return replace(collection, values=values, sigma=None, template=template)
 
 
 def are_cultures(collection: Collection, baseline: float) -> bool:
@@ -60,11 +78,13 @@ def are_cultures(collection: Collection, baseline: float) -> bool:
 
 def _is_lone_well(name: str) -> bool:
     """Only of a plate of 96, as N1 and P2 name populations too."""
-    return bool(WELL.fullmatch(name)) and "A" <= name[0] <= "H"
+    return bool(well_name(name)) and "A" <= name[0] <= "H"
 
 
 def shapes_of(collection: Collection, baseline: float) -> Iterator[Shapes]:
     """The series of one species in blocks, less those that have a reason not to be used."""
+    if collection.template.scale in BASES:
+        collection = as_populations(collection)
     owners = np.repeat(np.arange(len(collection)), np.diff(collection.offsets))
     values = collection.values[:, 0]
     if collection.reasons:

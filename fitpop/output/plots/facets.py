@@ -126,6 +126,11 @@ def plot_multiples(
     return ax
 
 
+def is_dense(collection: Collection) -> bool:
+    """Whether its picture has more panels than a drawing of lines and dots is worth."""
+    return len(collection) > MOST_PANELS and plate_places(collection.keys) is not None
+
+
 def label_plate(ax: Axes, first: Rows, last: Rows) -> None:
     """Frame the cells from one (row, column) to another, with a plate's letters and numbers."""
     ax.set(xlim=(first[1], last[1] + 1), ylim=(last[0] + 1, first[0]))

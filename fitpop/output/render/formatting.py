@@ -192,6 +192,25 @@ def to_per_hour(data: "Data") -> float | None:
     return IN_AN_HOUR.get(data.time_unit)
 
 
+def is_rate(parameter: "Parameter", model: "Model") -> bool:
+    """Whether it is known to be per head and per unit of time."""
+    return parameter.time == -1 and not any(parameter.states) and not model.custom
+
+
+def rate(value: float, data: "Data") -> str:
+    """Such as "0.512 per hour", or "0.000142 per second (0.512 per hour)"."""
+    hourly = to_per_hour(data)
+    aside = f"{number(value * hourly, 3)} per hour" if hourly else ""
+    return with_aside(f"{number(value, 3)} per {time_name(data, -1)}", aside)
+
+
+def duration(value: float, data: "Data") -> str:
+    """Such as "1.35 hours", or "4860 seconds (1.35 hours)"."""
+    hourly = to_per_hour(data)
+    aside = f"{number(value / hourly, 3)} hours" if hourly else ""
+    return with_aside(with_unit(number(value, 3), time_name(data)), aside)
+
+
 def _product(factors: Sequence[tuple[str, float]]) -> str:
     words = []
     for name, power in sorted(factors, key=lambda factor: factor[1] < 0):

@@ -1,28 +1,34 @@
 """The sections of a report on many series."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
+from fitpop.analysis.cultures.results import Summary
+from fitpop.analysis.cultures.summarize import summarize_collection
 from fitpop.analysis.forecast.result import Forecast
 from fitpop.analysis.groupby import summary
 from fitpop.analysis.selection.result import Comparison
 from fitpop.data.observations import Collection
+from fitpop.data.shapes.cultures import are_cultures
 from fitpop.data.times.convert import to_times
 from fitpop.errors import FitpopError, InputError
 from fitpop.fitting.joint.sharing import SIGNIFICANT
+from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.results.fits import Fits, batch_details
 from fitpop.output.dispatch import plot
-from fitpop.output.plots.facets import MOST_PANELS
+from fitpop.output.plots.facets import MOST_PANELS, is_dense
 from fitpop.output.plots.forecast import plot_forecasts
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings
 from fitpop.output.render.formatting import counted, exact, number
 from fitpop.output.report.page import Page, attempt
+from fitpop.output.report.plate import opening, plate_sections, treatments_in
 from fitpop.output.report.single import Asked, origin_of, recommended
 from fitpop.output.report.summary import MOST_SPELLED, distrust
 from fitpop.output.summaries.comparison import describe_comparison
@@ -50,17 +56,31 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
     made = cache(partial(_forecasts, fits, asked))
     ranking: list[Block] = [Paragraph("Only one model was fitted. Give several with --models.")]
     if comparison:
-        ranking = attempt("comparison", partial(_ranking, comparison, page))
-    return [
-        Heading("Summary"),
+        ranking = attempt("comparison", partial(_ranking, comparison, collection, page))
+    models = [
         Paragraph(_choice_in_words(fits, comparison)),
         *attempt("estimate", lambda: _estimates_in_words(fits)),
-        *attempt("forecast", lambda: [Paragraph(_forecasts_in_words(made()[0]))]),
-        *distrust(_doubts(fits)),
+    ]
+    if (growth := _growth(fits, asked)) is not None:
+        treatments = treatments_in(growth, asked.level)
+        doubts = {"summary": " ".join(growth.notes)} if growth.notes else {}
+        front = [
+            *opening(growth, treatments, page),
+            *distrust(Warnings(doubts | dict(_doubts(fits).items()))),
+            *attempt("table", lambda: list(plate_sections(growth, treatments, page))),
+        ]
+    else:
+        outlook = attempt("forecast", lambda: [Paragraph(_forecasts_in_words(made()[0]))])
+        front = [*models, *outlook, *distrust(_doubts(fits))]
+        models = []
+    return [
+        Heading("Summary"),
+        *front,
         Heading("Data"),
         Paragraph(_data_in_words(collection)),
         origin_of(collection.template),
         Heading("Fitted curves"),
+        *models,
         *attempt("figure", partial(_curves, fits, page)),
         *attempt("table of estimates", lambda: describe_fits(fits)[1:]),
         Heading("Model comparison"),
@@ -72,6 +92,17 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
         Heading("One series in depth"),
         Paragraph(ONE_SERIES),
     ]
+
+
+def _growth(fits: Fits, asked: Asked) -> Summary | None:
+    """What the series did, with no model, if they are cultures."""
+    batch = batch_details(fits)
+    observation = observation_of(batch.model, batch.settings)
+    baseline = observation.fixed.get("baseline", 0.0)
+    if batch.collection.values.shape[1] == 1 and are_cultures(batch.collection, baseline):
+        with suppress(InputError):  # too short for it, which the fits' reasons say
+            return summarize_collection(batch.collection, baseline, asked.level)
+    return None
 
 
 def _commonest(comparison: Comparison) -> Fits:
@@ -106,6 +137,7 @@ def _choice_in_words(fits: Fits, comparison: Comparison | None) -> str:
 def _estimates_in_words(fits: Fits) -> list[Block]:
     """Each parameter's median and range over the series that determine it and fit passably."""
     batch = batch_details(fits)
+    data = batch.collection.template
     columns = batch.results.columns
     sound = ~fits.table["flags"].str.contains("poor_fit|not_converged").to_numpy(bool)
     sentences = []
@@ -119,7 +151,7 @@ def _estimates_in_words(fits: Fits) -> list[Block]:
         if parameter.domain != "real":
             kept &= errors <= np.abs(estimates)
         values = estimates[kept]
-        unit = formatting.unit_of(parameter, batch.model, batch.collection.template)
+        unit = formatting.unit_of(parameter, batch.model, data)
         subject = f"{parameter.name} ({parameter.meaning})"
         if not len(values):
             sentences.append(f"{subject} is determined by none of the series.")
@@ -129,8 +161,11 @@ def _estimates_in_words(fits: Fits) -> list[Block]:
             sentences.append(f"{subject} is {value} for all (standard error {error}).")
         else:
             low, middle, high = map(number, np.quantile(values, [0, 0.5, 1]))
+            median = formatting.with_unit(middle, unit)
+            if formatting.to_per_hour(data) and formatting.is_rate(parameter, batch.model):
+                median = formatting.rate(float(np.median(values)), data)
             sentences.append(
-                f"{subject} has a median of {formatting.with_unit(middle, unit)} in the "
+                f"{subject} has a median of {median} in the "
                 f"{counted(len(values), 'series')} that determine it, from {low} to {high}."
             )
         left_out |= bool((np.isfinite(estimates) & ~kept).any())
@@ -166,12 +201,13 @@ def _data_in_words(collection: Collection) -> str:
 
 def _curves(fits: Fits, page: Page) -> list[Block]:
     alt = f"A panel for each series, with its observations and the curve of {fits.model}."
-    return [page.figure("curves", partial(plot, fits), alt)]
+    dense = is_dense(batch_details(fits).collection)
+    return [page.figure("curves", partial(plot, fits), alt, dense=dense)]
 
 
-def _ranking(comparison: Comparison, page: Page) -> list[Block]:
+def _ranking(comparison: Comparison, collection: Collection, page: Page) -> list[Block]:
     alt = "A panel for each series, with its observations and the curve of its best model."
-    figure = page.figure("models", partial(plot, comparison), alt)
+    figure = page.figure("models", partial(plot, comparison), alt, dense=is_dense(collection))
     return [figure, *describe_comparison(comparison)[1:]]
 
 

@@ -43,11 +43,16 @@ class Page:
         alt: str,
         caption: str = "",
         size: tuple[float, float] = FIGURE_SIZE,
+        *,
+        dense: bool = False,
     ) -> Figure:
-        """Draw a figure. `alt` says what it shows, to a reader who cannot see it."""
-        suffix = "svg"
-        picture = save.picture(draw, "svg", size)
-        if len(picture) > LARGEST_SVG:
+        """Draw a figure. `alt` says what it shows, to a reader who cannot see it.
+
+        One that is known to be too `dense` for SVG is spared the attempt.
+        """
+        suffix = "png" if dense else "svg"
+        picture = save.picture(draw, suffix, size)
+        if not dense and len(picture) > LARGEST_SVG:
             dots = save.picture(draw, "png", size)
             if len(dots) < len(picture):
                 suffix = "png"

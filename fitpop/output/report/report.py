@@ -9,32 +9,42 @@ from importlib import import_module
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+import pandas as pd
+
 import fitpop
 from fitpop._validation import probability
+from fitpop.analysis.cultures.results import Contrast, Summary, contrast_details
 from fitpop.analysis.forecast.horizon import whole_steps
 from fitpop.analysis.selection.compare import compare
 from fitpop.analysis.selection.result import Comparison, comparison_details
 from fitpop.data.datasets import bundled_datasets
+from fitpop.data.load import load_many
 from fitpop.data.observations import Data
-from fitpop.data.options import Source
+from fitpop.data.options import LoadOptions, Source
 from fitpop.errors import InputError, listing
 from fitpop.fitting.fit_many import fit_many
 from fitpop.fitting.results.display import Shown
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.fitting.results.fits import Fits, batch_details
 from fitpop.models.base import Model
+from fitpop.output.plots.facets import is_dense
 from fitpop.output.render.blocks import Block, Code, Heading, Paragraph
 from fitpop.output.report.many import many_sections
-from fitpop.output.report.page import page_at
+from fitpop.output.report.page import Page, page_at
+from fitpop.output.report.plate import contrast_blocks, summary_sections
 from fitpop.output.report.single import Asked, options_of, series_sections
 
 LIBRARIES = ("numpy", "scipy", "pandas", "lmfit", "matplotlib")
 # Options that change how long it takes, not the result.
 MACHINERY = ("jobs", "executor", "progress")
+# The usual curves of cultures. The others take long on a whole plate, and say little of it.
+PLATE_MODELS = ("logistic", "gompertz", "baranyi")
+
+Reported = Fit | Comparison | Fits | Summary | Contrast
 
 
 def report(
-    source: Source | Fit | Comparison | Fits,
+    source: Source | Reported,
     path: str | os.PathLike[str],
     *,
     models: Sequence[str | Model] | None = None,
@@ -48,10 +58,11 @@ def report(
     """Write a report, and return its path. A part that cannot be computed says why.
 
     Args:
-        source: As for `fit`; or a Fit, a Comparison or a Fits, which is reported as it is.
+        source: As for `fit`; or a Fit, Comparison, Fits, Summary or Contrast as it is.
         path: Ending in .html, for one file that works offline; or in .md, for Markdown with its
             figures in a folder beside it.
-        models: Those to compare; by default as in `compare`.
+        models: Those to compare; by default as in `compare`, but for a plate of over 24 wells
+            logistic, gompertz and baranyi.
         by: Report on many series; see `fit_many`.
         to, horizon: How far to forecast; see `forecast`.
         level: That of every interval and band.
@@ -70,23 +81,39 @@ def report(
     page = page_at(path)
     given = {k: v for k, v in {"models": models, "by": by, **options}.items() if v is not None}
     result = _result(source, given)
-    data = batch_details(result).collection.template if isinstance(result, Fits) else result.data
+    data = _data_of(result)
     page = page_at(path, source=data.path)
-    if isinstance(result, Fit) or (
-        isinstance(result, Comparison) and comparison_details(result).collection is None
-    ):
-        sections = series_sections(result, asked, page)
-    else:
-        sections = many_sections(result, asked, page)
+    sections = _sections(result, asked, page)
     given |= {"to": to, "horizon": horizon, "level": None if level == 0.95 else level}
     repeat = _typed(command, path) if command else _called(source, page.path.suffix, given)
     blocks = [Heading(_title(data), 1), *sections, Heading("To repeat this"), *repeat, _versions()]
     return page.write(blocks, source=data.path)
 
 
-def _result(source: Any, given: dict[str, Any]) -> Fit | Comparison | Fits:
+def _data_of(result: Reported) -> Data:
+    if isinstance(result, Fits):
+        return batch_details(result).collection.template
+    if isinstance(result, Contrast):
+        name = contrast_details(result).subject or f"{result.quantity} by {result.group}"
+        return Data(pd.DataFrame(), name=name)
+    return result.data
+
+
+def _sections(result: Reported, asked: Asked, page: Page) -> list[Block]:
+    if isinstance(result, Summary):
+        return summary_sections(result, page)
+    if isinstance(result, Contrast):
+        return [Heading("Summary"), *contrast_blocks(result, page, "contrast")]
+    if isinstance(result, Fit) or (
+        isinstance(result, Comparison) and comparison_details(result).collection is None
+    ):
+        return series_sections(result, asked, page)
+    return many_sections(result, asked, page)
+
+
+def _result(source: Any, given: dict[str, Any]) -> Reported:
     kind = type(source).__name__
-    if isinstance(source, Fit | Comparison | Fits):
+    if isinstance(source, Reported):
         if extra := [name for name in given if name not in MACHINERY]:
             raise InputError(
                 f"A {kind} has its data and options already. Drop {listing(extra)}, or report on "
@@ -94,10 +121,13 @@ def _result(source: Any, given: dict[str, Any]) -> Fit | Comparison | Fits:
             )
         return source
     if isinstance(source, Shown):
-        raise InputError(f"There is no report on a {kind}. Give data, a Fit, a Comparison or Fits.")
+        raise InputError(
+            f"There is no report on a {kind}. Give data, a Fit, a Comparison, Fits, a Summary or "
+            "a Contrast."
+        )
     options = dict(given)
     if not (share := options.pop("share", None)):
-        return compare(source, **options)
+        return _compared(source, options)
     models = options.pop("models", ())
     models = [models] if isinstance(models, str | Model) else list(models)
     if len(models) != 1 or "by" not in options or "criterion" in options:
@@ -106,6 +136,16 @@ def _result(source: Any, given: dict[str, Any]) -> Fit | Comparison | Fits:
             "drop any --criterion."
         )
     return fit_many(source, models[0], share=share, **options)
+
+
+def _compared(source: Any, options: dict[str, Any]) -> Comparison:
+    if "by" not in options or "models" in options:
+        return compare(source, **options)
+    loading = {name: options.pop(name) for name in LoadOptions.__annotations__ if name in options}
+    collection: Any = load_many(source, options["by"], options.get("blanks", ()), **loading)
+    named = any(options.get(name) for name in ("fix", "start", "bounds"))  # perhaps of another
+    plate = is_dense(collection) and collection.values.shape[1] == 1 and not named
+    return compare(collection, PLATE_MODELS if plate else None, **options)
 
 
 def _title(data: Data) -> str:
@@ -147,7 +187,7 @@ def _called(source: Any, suffix: str, options: Mapping[str, Any]) -> list[Block]
         made = [repr(source.model), *_keywords(options_of(inside.settings))]
         remark = f"Here {subject} is what the report was given, fitted with {', '.join(made)}."
     else:
-        subject = "comparison" if isinstance(source, Comparison) else "data"
+        subject = type(source).__name__.lower() if isinstance(source, Reported) else "data"
         remark = f"Here {subject} is what the report was given."
     arguments = ", ".join([subject, repr(f"report{suffix}"), *_keywords(options)])
     call = Code(f"fitpop.report({arguments})", "python")

@@ -7,6 +7,8 @@ from dataclasses import asdict
 
 import numpy as np
 
+from fitpop.analysis.cultures.treatments import treatments_of
+from fitpop.data.columns.names import tidy
 from fitpop.data.observations import Collection
 from fitpop.errors import listing
 from fitpop.fitting.options import parameters_of
@@ -20,6 +22,7 @@ from fitpop.output.summaries.fit import UNDETERMINED, noise_in_words, settings_r
 
 NO_FIT = "no fit"
 MOST_DIGITS = 6
+MOST_TREATMENTS = 2  # columns, for the sake of the width; CSV and JSON have them all
 # The one derived quantity in the table, as a plate is read for it; and a heading that saves width.
 FIRST = "doubling_time"
 FIRST_HEADING = "doubling"
@@ -39,6 +42,13 @@ FLAG_MEANINGS = {
 
 def key_columns(collection: Collection) -> list[tuple[str, list[str]]]:
     return [(str(name), list(map(str, column))) for name, column in collection.keys.items()]
+
+
+def treatment_columns(collection: Collection) -> list[tuple[str, list[str]]]:
+    """What a layout or the data say of each series, beside its keys."""
+    treatments = treatments_of(collection).drop(columns=collection.keys.columns, errors="ignore")
+    shown = treatments.iloc[:, :MOST_TREATMENTS]
+    return [(str(name), list(map(tidy, column))) for name, column in shown.items()]
 
 
 def flag_counts(flags: Iterable[str]) -> Warnings:
@@ -88,7 +98,7 @@ def _parameters(fits: Fits) -> tuple[Table, list[tuple[str, list[str]]]]:
             rows.append((FIRST_HEADING, "by series", unit, quantity.meaning))
             own.append((FIRST_HEADING, cells))
     for p in parameters_of(batch.model, batch.settings):
-        pairs = zip(column_of(fits, "params", p.name), column_of(fits, "stderr", p.name))
+        pairs = list(zip(column_of(fits, "params", p.name), column_of(fits, "stderr", p.name)))
         cells = [_cell(value, error) for value, error in pairs]
         found = list(dict.fromkeys(filter(None, cells)))
         if fits.sharing and p.name in fits.sharing.parameters:
@@ -98,6 +108,9 @@ def _parameters(fits: Fits) -> tuple[Table, list[tuple[str, list[str]]]]:
         else:
             value = "by series"
             own.append((p.name, cells))
+            if (hourly := formatting.to_per_hour(data)) and formatting.is_rate(p, batch.model):
+                rates = (hourly * v if math.isfinite(e) else math.nan for v, e in pairs)
+                own.append((f"{p.name} per hour", [number(rate, 3) for rate in rates]))
         rows.append((p.name, value, formatting.unit_of(p, batch.model, data), p.meaning))
     return Table(("parameter", "value", "unit", "meaning"), rows, "<<<<"), own
 

@@ -11,7 +11,7 @@ from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, table_of
 from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
 from fitpop.output.render.formatting import counted, exact, number, percent, with_aside, with_unit
-from fitpop.output.summaries.fits import key_columns, reason_groups
+from fitpop.output.summaries.fits import key_columns, reason_groups, treatment_columns
 
 SHAPE_WORDS = {
     "growth": "grew",
@@ -119,6 +119,7 @@ def _many_table(summary: Summary) -> Table:
     }
     labels = [
         *key_columns(inside.collection),
+        *treatment_columns(inside.collection),
         ("shape", list(inside.measures["shape"].mask(_blanks(summary), "blank"))),
     ]
     figures = [(heading, cells[name]) for name, heading in headings.items() if any(cells[name])]

@@ -51,7 +51,7 @@ def test_noise_about_the_blank_is_no_growth(length):
 
 
 def test_a_bubble_is_neither_growth_nor_decline():
-    curves = noisy(np.full(len(HOURS), 0.09), count=2) + [0 * HOURS, logistic()]
+    curves = noisy(np.full(len(HOURS), 0.09), count=2) + np.array([0 * HOURS, logistic()])
     curves[:, 70] += 0.5
     assert list(Shapes(readings(curves, baseline=0.09), True).names) == ["no_growth", "growth"]
 

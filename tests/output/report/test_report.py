@@ -179,7 +179,9 @@ def test_two_species_get_a_phase_plane_and_unequal_ones_a_figure_each(markdown):
 
 def test_many_series_are_summed_up(markdown):
     found = markdown(wells(5), by="well", models=MODELS)
-    median = re.search(r"K \(carrying capacity\) has a median of (\S+) in the 5", found["Summary"])
+    median = re.search(
+        r"K \(carrying capacity\) has a median of (\S+) in the 5", found["Fitted curves"]
+    )
     assert float(median[1]) == pytest.approx(3, rel=0.02)
     assert all(found[name].count("\n| A") == 5 for name in ("Fitted curves", "Forecast"))
 
@@ -187,9 +189,45 @@ def test_many_series_are_summed_up(markdown):
 def test_many_series_get_estimates_from_a_model_that_they_determine(markdown):
     gompertz = 100 * np.exp(-4 * np.exp(-0.4 * TIMES))  # the limit of richards, which then wins
     table = pd.DataFrame({"hour": TIMES, "a": gompertz, "b": 2 * gompertz})
-    summary = markdown(table, by="well", models=["logistic", "richards"])["Summary"]
+    summary = markdown(table, by="well", models=["logistic", "richards"])["Fitted curves"]
     assert "richards for 2" in summary
     assert "those of logistic" in summary
+
+
+def test_many_series_that_are_no_cultures_open_with_the_model(markdown):
+    sites = wells(3).rename(columns={"well": "site", "od": "count"})
+    assert "2 models were fitted" in markdown(sites, by="site", models=MODELS)["Summary"]
+
+
+def treated_plate():
+    """Timed in seconds: 12 wells at a rate of 0.6 an hour, 12 at 0.3, and 6 empty ones."""
+    rng = np.random.default_rng(0)
+    hours = np.arange(0, 30, 0.5)
+    parts = []
+    for i, (drug, r) in enumerate([("none", 0.6)] * 12 + [("low", 0.3)] * 12 + [("high", 0)] * 6):
+        sizes = 0.09 + 1 / (1 + 99 * np.exp(-r * hours)) + rng.normal(0, 0.001, len(hours))
+        well = f"{'ABC'[i // 12]}{i % 12 + 1}"
+        parts.append({"well": well, "drug": drug, "Time [s]": 3600 * hours, "od": sizes})
+    return pd.concat(map(pd.DataFrame, parts))
+
+
+def test_a_plate_opens_with_what_grew_how_fast_and_the_treatments(markdown):
+    found = markdown(treated_plate(), by="well", baseline=0.09)
+    opening = found["Summary"]
+    assert opening.strip().startswith("Of 30 series, 24 grew and 6 did not grow.")
+    slowest, fastest = map(float, re.findall(r"\((\S+) per hour\) in", opening))
+    assert (slowest, fastest) == pytest.approx((0.3, 0.6), rel=0.12)
+    assert "lower with low. Nothing grew with drug high." in opening
+    assert re.findall(r"_figures/(\w+)", opening) == ["growth", "rates"]
+    assert "3 models were fitted" in found["Fitted curves"]
+    assert "r per hour" in found["Fitted curves"]
+
+
+def test_a_summary_and_a_contrast_are_reported_as_they_are(markdown):
+    summary = fitpop.summarize(treated_plate(), by=["well", "drug"])
+    assert "A background is likely" in markdown(summary)["Summary"]
+    contrast = fitpop.contrast(summary, "auc", group="drug")
+    assert contrast.verdict in markdown(contrast)["Summary"]
 
 
 def test_a_plate_is_forecast_only_on_request(markdown):
@@ -245,9 +283,9 @@ def test_a_vague_estimate_is_left_out_of_the_range(markdown):
     series = {"a": 0.6, "b": 0.7, "c": 0.8}
     table = pd.DataFrame({k: 1 / (1 + 50 * np.exp(-r * TIMES)) for k, r in series.items()})
     fits = fitpop.fit_many((table + 1e-4 * (-1) ** TIMES[:, None]).assign(hour=TIMES), by="well")
-    assert "leave out" not in markdown(fits)["Summary"]
+    assert "leave out" not in markdown(fits)["Fitted curves"]
     batch_details(fits).results.columns["stderr", "r"][2] = 0.9
-    summary = markdown(fits)["Summary"]
+    summary = markdown(fits)["Fitted curves"]
     low, high = re.search(r"2 series that determine it, from (\S+) to (\S+)\.", summary).groups()
     assert (float(low), float(high)) == pytest.approx((0.6, 0.7), rel=1e-2)
     assert "standard error beyond its estimate" in summary

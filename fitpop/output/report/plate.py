@@ -1,0 +1,194 @@
+"""The sections with which a report on cultures opens: what grew, how fast, and the treatments."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from fitpop.analysis.cultures.contrast import contrast
+from fitpop.analysis.cultures.results import Contrast, Summary, summary_details
+from fitpop.analysis.cultures.treatments import treatments_of
+from fitpop.data.columns.names import tidy
+from fitpop.data.shapes.cultures import plate_places
+from fitpop.errors import InputError, listing
+from fitpop.output.dispatch import plot
+from fitpop.output.plots.cultures import plot_heat_map
+from fitpop.output.plots.facets import is_dense
+from fitpop.output.render import formatting
+from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, table_of
+from fitpop.output.render.formatting import number, with_unit
+from fitpop.output.report.page import Page, attempt
+from fitpop.output.report.single import origin_of
+from fitpop.output.summaries.contrast import contrast_table, method_in_words
+from fitpop.output.summaries.growth import (
+    DIGITS,
+    baseline_in_words,
+    legend_of,
+    measures_table,
+    shapes_in_words,
+)
+
+TESTED = ("mu_max", "auc")
+CROSSED = (
+    "Each column is tested over all series, whatever their other columns. To hold one fixed, or to "
+    "choose another control or quantity, use fitpop contrast with --where, --control or --quantity."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Treatment:
+    """A column that puts the series in groups.
+
+    Attributes:
+        table: The measures of the series, and their group in a column called `name`.
+        contrasts: For each quantity of TESTED, its contrast, or why there is none.
+    """
+
+    name: str
+    table: pd.DataFrame
+    contrasts: dict[str, Contrast | str]
+
+
+def treatments_in(summary: Summary, level: float) -> list[Treatment]:
+    inside = summary_details(summary)
+    treatments = []
+    for name, labels in treatments_of(inside.collection).items():
+        column = f"{name}_" if name in inside.measures else str(name)
+        table = inside.measures.assign(**{column: labels.array}).query("reason == ''")
+        replicated = table[table.duplicated(column, keep=False)]
+        contrasts: dict[str, Contrast | str] = {}
+        control = None
+        for quantity in TESTED:
+            try:
+                found = contrast(replicated, quantity, group=column, control=control, level=level)
+            except InputError as error:
+                contrasts[quantity] = f"There is no test of {quantity} by {name}. {error}"
+            else:
+                contrasts[quantity] = found
+                control = found.control
+        treatments.append(Treatment(column, table, contrasts))
+    return treatments
+
+
+def opening(summary: Summary, treatments: list[Treatment], page: Page) -> list[Block]:
+    """The answer in a few sentences, over a picture of the plate and a heat map."""
+    sentences = [
+        f"{shapes_in_words(summary)} {baseline_in_words(summary)}",
+        *_rates_in_words(summary),
+        *map(_finding, treatments),
+    ]
+    return [*map(Paragraph, sentences), *attempt("figure", lambda: list(_pictures(summary, page)))]
+
+
+def _rates_in_words(summary: Summary) -> Iterator[str]:
+    inside = summary_details(summary)
+    rates = inside.measures["mu_max"].dropna()
+    if rates.empty:
+        return
+    data = summary.data
+    median = formatting.rate(rates.median(), data)
+    if len(rates) == 1:
+        yield f"The greatest growth per head, mu_max, is {median}."
+        return
+    slowest, fastest = (
+        f"{formatting.rate(rates[at], data)} in {inside.collection.label(at)}"
+        for at in (rates.idxmin(), rates.idxmax())
+    )
+    yield (
+        f"The greatest growth per head, mu_max, has a median of {median}. It runs from {slowest} "
+        f"to {fastest}."
+    )
+    medians = inside.measures.loc[rates.index, ["doubling_time", "lag", "peak"]].median()
+    doubling = formatting.duration(medians["doubling_time"], data)
+    words = {
+        "doubling_time": f"the doubling time is {doubling}",
+        "lag": f"the lag is {formatting.duration(medians['lag'], data)}",
+        "peak": f"the peak is {with_unit(number(medians['peak'], DIGITS), data.unit)}",
+    }
+    known = [text for name, text in words.items() if not np.isnan(medians[name])]
+    yield f"At the median of the series that grew, {formatting.series_of(known)}."
+
+
+def _finding(treatment: Treatment) -> str:
+    """The verdict on the rate, and the groups in which nothing grew."""
+    found = treatment.contrasts["mu_max"]
+    sentences = [found.verdict] if isinstance(found, Contrast) else []
+    grew = (treatment.table["shape"] != "no_growth").groupby(treatment.table[treatment.name]).any()
+    if not grew.all():
+        sentences.append(
+            f"Nothing grew with {treatment.name} {listing(map(tidy, grew.index[~grew]))}."
+        )
+    return " ".join(sentences) or f"The groups of {treatment.name} are too small to test."
+
+
+def _pictures(summary: Summary, page: Page) -> Iterator[Block]:
+    inside = summary_details(summary)
+    alt = "A panel for each series, with its readings on a log scale and its steepest tangent."
+    yield page.figure("growth", partial(plot, summary), alt, dense=is_dense(inside.collection))
+    rates = inside.measures["mu_max"].to_numpy(float)
+    if (places := plate_places(inside.collection.keys)) and np.isfinite(rates).any():
+        hourly = formatting.to_per_hour(summary.data)
+        label = f"mu_max (per {'hour' if hourly else formatting.time_name(summary.data, -1)})"
+        draw = partial(plot_heat_map, places, rates * (hourly or 1), label)
+        alt = "The plate, with each well coloured by its greatest growth per head."
+        yield page.figure("rates", draw, alt, "A grey well has no rate.")
+
+
+def plate_sections(summary: Summary, treatments: list[Treatment], page: Page) -> Iterator[Block]:
+    """The treatments one by one, and the measures of every series."""
+    if treatments:
+        yield Heading("Treatments")
+    if len(treatments) > 1:
+        yield Paragraph(CROSSED)
+    for position, treatment in enumerate(treatments, 1):
+        yield Heading(f"By {treatment.name}", 3)
+        yield _medians(summary, treatment)
+        for quantity, found in treatment.contrasts.items():
+            if isinstance(found, str):
+                yield Paragraph(found)
+            else:
+                figure = f"treatment_{position}" if quantity == TESTED[0] else ""
+                yield from contrast_blocks(found, page, figure)
+    yield Heading("Growth of each series")
+    yield Paragraph(f"These figures rest on no model. {legend_of(summary)}")
+    yield measures_table(summary)
+
+
+def contrast_blocks(found: Contrast, page: Page, figure: str) -> Iterator[Block]:
+    """With its plot, if `figure` names one."""
+    yield Paragraph(f"{found.verdict} {method_in_words(found)}")
+    yield contrast_table(found)
+    if figure:
+        alt = f"The {found.quantity} of each series against the control's, by {found.group}."
+        yield page.figure(figure, partial(plot, found), alt)
+    yield Warnings(found.notes)
+
+
+def summary_sections(summary: Summary, page: Page) -> list[Block]:
+    """A whole report on a summary."""
+    treatments = treatments_in(summary, summary.level)
+    return [
+        Heading("Summary"),
+        *opening(summary, treatments, page),
+        Warnings(summary.notes),
+        *plate_sections(summary, treatments, page),
+        Heading("Data"),
+        origin_of(summary.data),
+    ]
+
+
+def _medians(summary: Summary, treatment: Treatment) -> Table:
+    table = treatment.table.assign(grew=treatment.table["shape"] != "no_growth")
+    groups = table.groupby(treatment.name)
+    medians = groups[["mu_max", "doubling_time", "lag", "peak", "auc"]].median()
+    medians.insert(
+        1, "per hour", medians["mu_max"] * (formatting.to_per_hour(summary.data) or np.nan)
+    )
+    columns = {
+        treatment.name: list(map(tidy, medians.index)),
+        "grew": [f"{grew} of {size}" for grew, size in zip(groups["grew"].sum(), groups.size())],
+        **{name: [number(value, DIGITS) for value in column] for name, column in medians.items()},
+    }
+    return table_of(columns, text=[treatment.name], caption="The median of each group:")
