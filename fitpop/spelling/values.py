@@ -3,6 +3,7 @@
 import math
 import re
 from argparse import ArgumentTypeError
+from typing import Any
 
 _WELL_RANGE = re.compile(r"([A-P])(\d\d?) ?(?:[-:–]|\.\.) ?([A-P]?)(\d\d?)", re.IGNORECASE)
 
@@ -92,6 +93,25 @@ def pooled(conditions: list[tuple[str, str]]) -> dict[str, str | list[str]]:
 def assignments(text: str) -> list[tuple[str, float]]:
     named = pairs(text.rstrip(", "), "NAME=VALUE, such as r=0.08,K=1000")
     return [(name, number(value)) for name, value in named]
+
+
+def input_values(text: str) -> list[dict[str, float | list[float]]]:
+    """NAME=VALUE pairs, in which a value may be a list: catch=15,12,9,effort=2."""
+    named = pairs(text.rstrip(", "), "NAME=VALUE, such as catch=15 or catch=15,12,9")
+    return [{name: numbers(value) if "," in value else number(value) for name, value in named}]
+
+
+def input_sets(given: list[dict[str, Any]]) -> dict[str, Any] | list[dict[str, Any]]:
+    """One set of inputs; or several, where an input is named again. Each changes the one before."""
+    sets: list[dict[str, Any]] = [{}]
+    named: set[str] = set()
+    for inputs in given:
+        if named & set(inputs):
+            sets.append(dict(sets[-1]))
+            named = set()
+        sets[-1] |= inputs
+        named |= set(inputs)
+    return sets if len(sets) > 1 else sets[0]
 
 
 def ranges(text: str) -> list[tuple[str, tuple[float | None, float | None]]]:

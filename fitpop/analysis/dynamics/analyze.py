@@ -15,9 +15,11 @@ from fitpop.analysis.dynamics.outcomes import outcome_notes
 from fitpop.analysis.dynamics.result import Analysis, AnalysisDetails
 from fitpop.analysis.dynamics.stability import EquilibriumSet
 from fitpop.analysis.dynamics.vector_field import VectorField, rate_parameters
+from fitpop.analysis.inputs import checked_inputs
+from fitpop.data.observations import Data
 from fitpop.data.times.convert import to_dates
 from fitpop.errors import InputError, listing, unknown
-from fitpop.models.base import Model
+from fitpop.models.base import Model, Parameter
 from fitpop.models.validation import by_name, with_parameters
 
 if TYPE_CHECKING:
@@ -38,6 +40,7 @@ def analyze(
     params: Mapping[str, float] | None = None,
     *,
     reach: float | Mapping[str, float] | None = None,
+    inputs: Mapping[str, float] | None = None,
 ) -> Analysis:
     """Find a model's equilibria and their stability.
 
@@ -47,13 +50,15 @@ def analyze(
             run. With a fit, these replace the fitted values.
         reach: A level of the first species, or {state: level}, for `time_to_reach`. For a fit it is
             in the data's terms, baseline included.
+        inputs: Constant values of inputs, which may also stand in `params`. Those of a fit are by
+            default held at their last value.
     """
     given: Any = model
-    changes = by_name(params)
+    changes = by_name(params) | _constant(inputs)
     # Recognised by its attributes, so that analysing a model does not load the code that fits.
     if hasattr(given, "flags") and hasattr(given, "stderr"):
         subject = _fitted(given, changes)
-        caveats = _fit_notes(subject, given.flags)
+        caveats = [*_held_inputs(given, subject, changes, reach), *_fit_notes(subject, given.flags)]
     else:
         subject = _stated(given, changes, initials=reach is not None)
         caveats = []
@@ -77,18 +82,69 @@ def analyze(
     return Analysis(subject.model.name, values, equilibria, tuple(notes), time, subject)
 
 
+def _constant(inputs: Any) -> dict[str, float]:
+    given = checked_inputs(inputs)
+    for name in (name for name, values in given.items() if values.ndim):
+        raise InputError(f"Equilibria need one constant {name}. To vary it, use --sweep {name}.")
+    return {name: float(value) for name, value in given.items()}
+
+
 def _fitted(fit: "Fit", changes: Mapping[str, Any]) -> AnalysisDetails:
     from fitpop.fitting.results.fit import details
 
     model = details(fit).model
-    values = dict(details(fit).params)
-    baseline = 0.0 if "baseline" in model.names else values.pop("baseline", 0.0)
+    params = details(fit).params
+    values = {name: params[name] for name in model.names}
+    baseline = 0.0 if "baseline" in model.names else params.get("baseline", 0.0)
     undetermined = tuple(
-        name for name, error in fit.stderr.items() if math.isinf(error) and name not in changes
+        name
+        for name, error in fit.stderr.items()
+        if math.isinf(error) and name not in changes and name in (*model.names, "baseline")
     )
+    if model.inputs:
+        values |= _last_inputs(fit.data, model.inputs)
+        model = _with_constant_inputs(model)
     if changes:
         model, values = with_parameters(model, {**values, **changes}, initials=True)
-    return AnalysisDetails(VectorField(model, values), fit.t0, fit.data, baseline, undetermined)
+    states = model.readings.direct if model.readings else range(len(model.states))
+    columns = {name: i for name, i in zip(fit.data.frame.columns, states) if i is not None}
+    field = VectorField(model, values)
+    return AnalysisDetails(field, fit.t0, fit.data, baseline, undetermined, columns)
+
+
+def _last_inputs(data: Data, names: Sequence[str]) -> dict[str, float]:
+    """Their values at the last observation."""
+    assert data.inputs is not None
+    past = data.inputs[data.inputs.index <= data.frame.index[-1]]
+    return {name: float(past[name].dropna().iloc[-1]) for name in names}
+
+
+def _with_constant_inputs(model: Model) -> Model:
+    """The model with a parameter in place of each input."""
+    constants = tuple(Parameter(name, "an input", domain="real") for name in model.inputs)
+    parameters = (*constants, *model.parameters)
+    return replace(model, inputs=(), parameters=parameters, dynamics=model.dynamics.undriven())
+
+
+def _held_inputs(
+    fit: "Fit", subject: AnalysisDetails, changes: Mapping[str, Any], reach: Any
+) -> list[str]:
+    """A note for each input of a fit that the user gave no value."""
+    from fitpop.fitting.results.fit import details
+
+    held = [name for name in details(fit).model.dynamics.driving if name not in changes]
+    if held and reach is not None:
+        raise InputError(
+            f"When a level is reached depends on {listing(held)}. Give a constant with --inputs "
+            f"{held[0]}=..., or forecast with --below or --above."
+        )
+    if not subject.model.dynamics.has_state:
+        return []
+    return [
+        f"{name} is held at its last value, {subject.field.params[name]:.6g}. For another, add "
+        f"--inputs {name}=..."
+        for name in held
+    ]
 
 
 def _stated(spec: str | Model, params: Mapping[str, Any], *, initials: bool) -> AnalysisDetails:
@@ -187,8 +243,7 @@ def _target(subject: AnalysisDetails, reach: Any) -> tuple[str, int, float]:
     if len(wanted) != 1:
         raise InputError(f"--reach takes one level, such as 900 or {states[0]}=900.")
     ((name, level),) = wanted.items()
-    columns = () if subject.data is None else subject.data.frame.columns
-    positions = {label: i for labels in (columns, states) for i, label in enumerate(labels)}
+    positions = {**subject.columns, **{state: i for i, state in enumerate(states)}}
     if name not in positions:
         raise unknown("state", name, positions)
     return name, positions[name], number("--reach", level)

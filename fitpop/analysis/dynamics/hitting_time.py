@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 from fitpop._typing import Array
 from fitpop.analysis.dynamics.stability import Equilibrium
 from fitpop.analysis.dynamics.vector_field import VectorField
+from fitpop.models.dynamics.map import WHOLE
 from fitpop.models.integrate.run import FADED, LARGEST
 from fitpop.models.integrate.trajectory import on_clock, trajectory
 
@@ -39,13 +40,14 @@ def time_to_level(
     """The time from t0 until a state has the level, or infinity, and how long was searched."""
     model = field.model
     params = field.params
-    start = params[model.initials[species]] if model.initials else math.nan
+    start = model.start(params)[species] if model.initials else math.nan
     if start == level:
         return 0.0, 0.0
     if level < 0 and model.absorbing:
         return math.inf, math.inf
     with np.errstate(all="ignore"):
-        one_way = len(model.states) == 1 and not model.dynamics.why_no_rest
+        flows = not model.dynamics.why_no_rest and not model.dynamics.discrete
+        one_way = len(model.states) == 1 and flows
         if one_way and _barred(field, equilibria, start, level):
             return math.inf, math.inf
         instants = [abs(params[p.name] - t0) for p in model.parameters if p.instant]
@@ -58,6 +60,8 @@ def time_to_level(
             time, searched = search(field, t0, species, level, horizon)
             if time < math.inf or searched < horizon:
                 break
+    if model.dynamics.discrete and time < math.inf:
+        time = math.ceil(time - WHOLE)  # the first step at or past the level
     return time, math.inf if one_way else searched
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fitpop.analysis.dynamics.attractors import find_attractors, orbit_start
 from fitpop.analysis.dynamics.equilibria.linear import PRECISION, as_community
 from fitpop.analysis.dynamics.stability import Equilibrium
 from fitpop.analysis.dynamics.vector_field import VectorField
@@ -10,26 +11,52 @@ from fitpop.analysis.dynamics.vector_field import VectorField
 def outcome_notes(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> list[str]:
     """The outcome of a competition or a harvest, and what oscillates."""
     model = field.model
-    with np.errstate(all="ignore"):
-        notes = _competition(field, equilibria) if len(model.states) == 2 else []
+    notes = []
+    if model.dynamics.discrete:
+        notes += _orbit(field, equilibria)
+    elif len(model.states) == 2:
+        with np.errstate(all="ignore"):
+            notes += _competition(field, equilibria)
     if model.outcome:
         notes += model.outcome(field.params, [e.state[0] for e in equilibria if e.state[0] > 0])
     for e in equilibria:
         where = ", ".join(f"{name} = {value:.4g}" for name, value in zip(model.states, e.state))
+        growth = field.growth_rates(e.eigenvalues)
         if e.period:
             # Their own pair of eigenvalues decides; another direction may repel all the same.
-            trend = np.sign(next(value.real for value in e.eigenvalues if value.imag))
+            trend = np.sign(next(rate for rate, value in zip(growth, e.eigenvalues) if value.imag))
             fate = ("die away", "neither grow nor shrink, to first order", "grow")[int(trend) + 1]
-            if trend <= 0 < e.eigenvalues[0].real:
+            if trend <= 0 < growth[0]:
                 fate += ", but it repels in another direction"
             notes.append(
                 f"Small oscillations about {where} have period {e.period:.4g}, and {fate}."
             )
-        elif e.kind == "degenerate" and not any(value.real > 0 for value in e.eigenvalues):
+        elif e.kind == "degenerate" and not (growth > 0).any():
             notes.append(
                 f"The eigenvalues do not decide whether {where} attracts. Simulate near it."
             )
     return notes
+
+
+def _orbit(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> list[str]:
+    """Where a map's orbit ends up, unless that is a fixed point."""
+    start = orbit_start(field, equilibria)
+    (attractor,) = find_attractors([field], np.array([start]))
+    if attractor is None:
+        return []
+    names = field.model.states
+    origin = ", ".join(f"{name} = {size:.4g}" for name, size in zip(names, start))
+    first = attractor.points[0]
+    extent = f"{names[0]} between {first.min():.4g} and {first.max():.4g}"
+    if attractor.kind == "cycle":
+        return [f"From {origin} it settles on a cycle of {attractor.period} steps, with {extent}."]
+    if attractor.kind == "quasiperiodic":
+        return [f"From {origin} it circles for ever without repeating, with {extent}."]
+    return [
+        f"From {origin} it is chaotic, with {extent}. The Lyapunov exponent is about "
+        f"{attractor.exponent:.2g}, so a small error doubles every "
+        f"{np.log(2) / attractor.exponent:.2g} steps."
+    ]
 
 
 def _competition(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> list[str]:

@@ -1,7 +1,8 @@
 """The result of `analyze`, and what it shares with the rest of fitpop."""
 
+import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fitpop._validation import number
+from fitpop.analysis.dynamics.attractors import Attractor, find_attractors, orbit_start
 from fitpop.analysis.dynamics.equilibria.find import find_equilibria
 from fitpop.analysis.dynamics.stability import Equilibrium
 from fitpop.analysis.dynamics.vector_field import VectorField, rate_parameters
@@ -21,6 +23,7 @@ from fitpop.models.validation import domain_error
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+ORBIT_ROWS = 32  # of an orbit that never repeats, for each value of a sweep
 SWEEP_POINTS = 81  # odd, so that the parameter's own value is among them
 
 
@@ -32,6 +35,7 @@ class AnalysisDetails:
         t0: The time at which the initial values hold.
         baseline: What the readings have above the states.
         undetermined: The parameters that the data set no limit to.
+        columns: For each column of the data that is simply a state, that state's position.
     """
 
     field: VectorField
@@ -39,6 +43,7 @@ class AnalysisDetails:
     data: Data | None = None
     baseline: float = 0.0
     undetermined: tuple[str, ...] = ()
+    columns: Mapping[str, int] = dataclasses.field(default_factory=dict)
 
     @property
     def model(self) -> Model:
@@ -75,12 +80,16 @@ class Analysis(Shown):
     def sweep(self, parameter: str, values: Sequence[float] | None = None) -> pd.DataFrame:
         """The equilibria as one parameter varies: the rows of `table`, indexed by its value.
 
-        By default it runs from 0 to twice its value, leaving out what the model cannot take.
+        By default it runs from 0 to twice its value, leaving out what the model cannot take. For
+        a map, further rows give the points of its orbit wherever that does not come to rest. Their
+        `kind` is "cycle", with its `period`, "quasiperiodic" or "chaos".
         """
         index: list[float] = []
         rows: list[Equilibrium] = []
-        for field in swept_fields(self._details, parameter, values):
-            found = find_equilibria(field).equilibria
+        fields = swept_fields(self._details, parameter, values)
+        resting = [find_equilibria(field).equilibria for field in fields]
+        for field, equilibria, attractor in zip(fields, resting, swept_attractors(fields, resting)):
+            found = [*equilibria, *_orbit_rows(attractor)]
             index += [field.params[parameter]] * len(found)
             rows += found
         return _table(self._details.model, rows).set_axis(pd.Index(index, float, name=parameter))
@@ -98,8 +107,8 @@ class Analysis(Shown):
 
         Args:
             kind: "growth", the rate against the population; "field", the direction field with
-                solutions; "phase", the plane of the first two species; or "sweep". By default,
-                whichever suits the model.
+                solutions; "phase", the plane of the first two species; "cobweb", for a map;
+                or "sweep". By default, whichever suits the model.
             log: Show populations on a log scale.
             parameter, values: What to sweep, as in `sweep`.
         """
@@ -127,6 +136,24 @@ def swept_fields(
         elif values is not None:
             raise InputError(f"{problem} Narrow the sweep.")
     return fields
+
+
+def swept_attractors(
+    fields: Sequence[VectorField], resting: Sequence[Sequence[Equilibrium]]
+) -> list[Attractor | None]:
+    """Where the orbit of a map ends up at each value of a sweep, given its equilibria there."""
+    starts = [orbit_start(field, equilibria) for field, equilibria in zip(fields, resting)]
+    return find_attractors(fields, np.array(starts))
+
+
+def _orbit_rows(attractor: Attractor | None) -> list[Equilibrium]:
+    """In ascending order. Of a long stretch, points that spread over its whole range."""
+    if attractor is None:
+        return []
+    points = sorted(map(tuple, attractor.points.T.tolist()))
+    if attractor.period is None:
+        points = [points[i] for i in np.linspace(0, len(points) - 1, ORBIT_ROWS).astype(int)]
+    return [Equilibrium(point, True, attractor.kind, (), attractor.period) for point in points]
 
 
 def _check_sweep(subject: AnalysisDetails, parameter: str, values: Sequence[float] | None) -> None:

@@ -1,12 +1,11 @@
 """What a reader of a simulation should know: Euler's error, negative values, extinctions."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from fitpop._typing import Array
-from fitpop.analysis.dynamics.runs import accurate_run, checked_run, euler_run
+from fitpop.analysis.dynamics.runs import RunPlan, accurate_run, euler_run
 from fitpop.errors import FitError
 from fitpop.models.base import Model
 from fitpop.models.integrate.run import FADED
@@ -15,23 +14,24 @@ from fitpop.models.integrate.trajectory import run
 DIVERGED = 10  # times the accurate solution's peak: no longer an approximation of it
 
 
-def simulation_notes(
-    model: str | Model, params: Mapping[str, float], times: Any, *, method: str | None = None
-) -> tuple[str, ...]:
-    """Sentences on the run that `simulate` gives for the same arguments."""
-    found, values, when = checked_run(model, params, times, method)
+def simulation_notes(plan: RunPlan) -> tuple[str, ...]:
+    """Sentences on the run that `simulate` makes of this plan."""
+    model = plan.model
+    values = plan.params
     notes = [
         f"{p.name} is taken as {-values[p.name]:g}, since the equation already has the minus."
-        for p in found.parameters
+        for p in model.parameters
         if p.either_sign and values[p.name] < 0
     ]
     with np.errstate(all="ignore"):
-        if method == "euler":
-            return (*notes, *_euler_notes(found, values, when))
-        states = accurate_run(found, values, when)
-        if negative := _first(found, when, states < 0):
+        if plan.method == "euler":
+            return (*notes, *_euler_notes(plan))
+        if plan.process_sd:  # what the run without noise does says nothing of this one
+            return tuple(notes)
+        states = accurate_run(plan)
+        if negative := _first(model, plan.times, states < 0):
             notes.append(f"{negative} is negative, which no population can be.")
-        return (*notes, *_extinction_notes(found, values, when, states))
+        return (*notes, *_extinction_notes(plan, states))
 
 
 def _first(model: Model, times: Array, marked: Any) -> str:
@@ -42,11 +42,13 @@ def _first(model: Model, times: Array, marked: Any) -> str:
     return f"At time {times[column]:.6g}, {model.states[marked[:, column].argmax()]}"
 
 
-def _euler_notes(model: Model, params: Mapping[str, float], times: Array) -> list[str]:
-    rough = euler_run(model, params, times)
+def _euler_notes(plan: RunPlan) -> list[str]:
+    model = plan.model
+    times = plan.times
+    rough = euler_run(plan)
     notes = []
     try:
-        exact = accurate_run(model, params, times)
+        exact = accurate_run(plan)
     except FitError as error:
         return [f"Euler's steps have no accurate solution to be compared with. {error}"]
     if negative := _first(model, times, (rough < 0) & (exact >= 0)):
@@ -65,15 +67,14 @@ def _euler_notes(model: Model, params: Mapping[str, float], times: Array) -> lis
     return notes
 
 
-def _extinction_notes(
-    model: Model, params: Mapping[str, float], times: Array, states: Array
-) -> list[str]:
+def _extinction_notes(plan: RunPlan, states: Array) -> list[str]:
+    model = plan.model
+    times = plan.times
     t0 = times[0]
-    end = times.max()
     gone = np.flatnonzero((states[:, times > t0] == 0).any(1) & (states[:, 0] > 0))
     if not model.absorbing or not len(gone):
         return []
-    deaths = run(model, params, np.array([end]), t0).extinctions
+    deaths = run(model, plan.params, times, t0).extinctions
     return [
         f"{model.states[i]} dies out at time {deaths[i]:.6g}."
         if i in deaths

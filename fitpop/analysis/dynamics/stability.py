@@ -25,7 +25,8 @@ class Equilibrium:
         kind: For one species "stable", "unstable" or "semistable". For more, "node", "spiral",
             "saddle" or "center", or "degenerate" where an eigenvalue of 0 leaves it open.
         eigenvalues: Of the Jacobian, the greatest real part first. A species that is held at 0
-            although its rate is negative has none, and nor has an infinite slope.
+            although its rate is negative has none, and nor has an infinite slope. For a map they
+            are the multipliers, the greatest modulus first.
         period: Of small oscillations about a spiral or center; otherwise None.
     """
 

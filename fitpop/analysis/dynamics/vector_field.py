@@ -1,6 +1,9 @@
-"""The vector field dx/dt = f(x) of a model at fixed parameters: its Jacobian and natural scales."""
+"""The vector field dx/dt = f(x) of a model at fixed parameters: its Jacobian and natural scales.
 
-from collections.abc import Mapping
+For a map x[t+1] = F(x[t]), f(x) is the change in one step, F(x) - x.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,11 +14,12 @@ from fitpop._numdiff import finite_differences
 from fitpop._typing import Array
 from fitpop.models.base import Model
 from fitpop.models.custom.expressions import names_in, walk
-from fitpop.models.custom.parser import parse_equations
+from fitpop.models.custom.from_equations import parse_system
 
 RELATIVE_STEP = 1e-5  # the best for central differences, which are then good to about 1e-10
 EDGE_STEP = 1e-7  # of a state's least natural size, for one-sided differences at 0
 NEAR_ZERO = (1e-120, 1e-150)  # the states at which a rate's limit at 0 is read
+NEUTRAL_DIGITS = 8  # to which a multiplier on the unit circle has a modulus of 1
 EXTREMES = (1e-100, 1e100)  # a natural size beyond these leaves no room to search around it
 
 
@@ -63,6 +67,13 @@ class VectorField:
         within = np.clip(found or [1.0], *EXTREMES)
         return float(within.min()), float(within.max())
 
+    def growth_rates(self, eigenvalues: Sequence[complex]) -> Array:
+        """How fast departures grow along each of an equilibrium's eigenvalues, per unit of time."""
+        values = np.array(eigenvalues, complex)
+        dynamics = self.model.dynamics
+        rates = dynamics.exponents(values - 1 if dynamics.discrete else values).real
+        return np.round(rates, NEUTRAL_DIGITS) if dynamics.discrete else rates
+
     def jacobian(self, state: Array) -> Array:
         """By central differences; by one-sided ones where a state is 0."""
         steps = np.where(state == 0, EDGE_STEP * self.sizes[0], RELATIVE_STEP * np.abs(state))
@@ -97,6 +108,6 @@ def rate_parameters(model: Model) -> list[str]:
 
 
 def _typed_formulas(model: Model) -> list[Any]:
-    if not model.custom:
+    if not (model.custom and model.equations and model.dynamics.has_state):
         return []
-    return [parse_equations(text)[0].formula for text in model.equations]
+    return list(parse_system(model.name).laws.values())

@@ -5,9 +5,12 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import fitpop
 from fitpop._typing import Array
+from fitpop.analysis.dynamics.runs import plan_run
+from fitpop.analysis.dynamics.simulation_notes import simulation_notes
 from fitpop.cli.inputs import data_options, kept_fit, saved_fit
 from fitpop.cli.outputs import Delivery, input_file, plan_delivery
 from fitpop.cli.parser import Request
@@ -15,6 +18,9 @@ from fitpop.cli.terminal import note
 from fitpop.data.datasets import bundled_datasets
 from fitpop.errors import FitError, InputError
 from fitpop.fitting.results.fit import details
+from fitpop.models.base import Model
+from fitpop.models.custom.clauses import Columns
+from fitpop.models.integrate.trajectory import trajectory
 from fitpop.models.registry import BUILT_IN, find_model
 from fitpop.output.render.formatting import model_name
 from fitpop.output.summaries import simulation as simulations
@@ -28,44 +34,64 @@ SWEEP_POINTS = 81
 
 
 def simulate(request: Request) -> None:
-    from fitpop.analysis.dynamics.simulation_notes import simulation_notes
-
     delivery = plan_delivery(request)
     given = request.options
     params = given.get("set", {})
     start = given.get("t0", 0.0)
-    method = given.get("method")
+    inputs = _one_set(given)
     if _names_file(request.subject) and (fit := saved_fit(request)):
         model = details(fit).model
         start = given.get("t0", fit.t0)
         params = {name: fit.params[name] for name in model.names} | params
     else:
-        model = find_model(request.subject, names=params)
-    times = _times(given, start)
+        model = find_model(request.subject, names=params, columns=Columns(inputs=tuple(inputs)))
+    times = _times(given, start, model, inputs)
+    moving = {name: given[name] for name in ("method", "inputs", "process_sd") if name in given}
     observing = {name: given[name] for name in ("noise", "spread", "seed") if name in given}
-    table = fitpop.simulate(model, params, times, method=method, **observing)
-    notes = simulation_notes(model, params, times, method=method)
-    run = simulations.Run(table, model, params, method or "accurate", given.get("noise"), notes)
+    table = fitpop.simulate(model, params, times, **moving, **observing)
+    plan = plan_run(model, params, times, **moving)
+    run = simulations.Run(table, plan, given.get("noise"), simulation_notes(plan))
     if "plot" in given:
         _draw_run(delivery, run)
-    delivery.write(simulations.VIEW, run, warnings=notes)
+    delivery.write(simulations.VIEW, run, warnings=run.notes)
+
+
+def _one_set(given: dict[str, Any]) -> dict[str, Any]:
+    """The inputs, which only a forecast can take several sets of."""
+    inputs = given.get("inputs", {})
+    if isinstance(inputs, list):
+        raise InputError("Only a forecast sets several --inputs side by side. Give each name once.")
+    return inputs
 
 
 def _draw_run(delivery: Delivery, run: simulations.Run) -> None:
-    """The accurate solution on fine times: alone, or beside Euler's steps."""
-    times = run.table.index.to_numpy(float)
+    """The table; or the accurate solution on fine times, alone or beside Euler's steps."""
+    plan = run.plan
+    model = plan.model
+    title = model_name(model)
+    table = run.table.drop(columns=list(plan.inputs))
+    if plan.inputs and not model.dynamics.has_state:
+        delivery.draw(table, title=title, against=run.table[model.inputs[0]])
+        return
     accurate = None
-    fine = np.linspace(times[0], times[np.abs(times - times[0]).argmax()], PLOTTED_STEPS + 1)
-    if not run.noise:
+    if not (run.noise or plan.process_sd or model.dynamics.discrete or model.readings):
+        end = plan.times[np.abs(plan.times - plan.times[0]).argmax()]
+        fine = np.union1d(np.linspace(plan.times[0], end, PLOTTED_STEPS + 1), plan.times)
         with suppress(FitError):  # Euler's steps can pass over a blow-up, and the notes say so
-            accurate = fitpop.simulate(run.model, run.params, fine)
-    if accurate is None or run.method == "euler":
-        delivery.draw(run.table, title=model_name(run.model), accurate=accurate)
+            states = trajectory(model, plan.params, fine, plan.times[0])
+            if np.isfinite(states).all():
+                accurate = pd.DataFrame(states.T, fine, list(model.states))
+    if accurate is None or plan.method == "euler":
+        delivery.draw(table, title=title, accurate=accurate)
     else:
-        delivery.draw(accurate, title=model_name(run.model))
+        delivery.draw(accurate, title=title)
 
 
-def _times(given: dict[str, Any], start: float) -> Array:
+def _times(given: dict[str, Any], start: float, model: Model, inputs: dict[str, Any]) -> Array:
+    """Unless told otherwise, a step for each value of an input, and each step of a map."""
+    listed = max((len(v) for v in inputs.values() if isinstance(v, list)), default=0)
+    if listed and not {"times", "to"} & set(given):
+        return start + np.arange(listed + model.dynamics.has_state, dtype=float)
     if "times" in given:
         if {"to", "t0", "steps"} & set(given):
             raise InputError(
@@ -78,6 +104,12 @@ def _times(given: dict[str, Any], start: float) -> Array:
     span = given["to"] - start
     if not 0 < abs(span) < math.inf:
         raise InputError(f"--to must differ from the start, at time {start:g}.")
+    if "steps" not in given and (model.dynamics.discrete or listed):
+        count = math.ceil(abs(span))
+        given = {
+            **given,
+            "steps": count if model.dynamics.discrete or listed == count + 1 else listed,
+        }
     if "steps" not in given and given.get("method") != "euler":
         power = 10.0 ** math.floor(math.log10(abs(span)) - math.log10(USUAL_STEPS))
         step = next(power * n for n in (1, 2, 5, 10, 20) if abs(span) <= USUAL_STEPS * power * n)
@@ -97,7 +129,7 @@ def analyze(request: Request) -> None:
     given = request.options
     subject = _analysed(request)
     params = given.get("set", {})
-    analysis = fitpop.analyze(subject, params, reach=given.get("reach"))
+    analysis = fitpop.analyze(subject, params, reach=given.get("reach"), inputs=_one_set(given))
     sweep = None
     swept = {}
     if "sweep" in given:

@@ -50,6 +50,10 @@ class Dynamics(ABC):
         own = {name: inputs.values[name] for name in self.driving}
         return replace(self, inputs=Inputs(inputs.times, own))
 
+    def undriven(self) -> "Dynamics":
+        """The same dynamics, with each input a constant that stands among the parameters."""
+        return replace(self, driving=(), inputs=None)
+
     def supplied(self, t: Any, params: Values) -> Values:
         """The parameters, and the value of each input at these times."""
         return params if self.inputs is None else {**params, **self.inputs.at(t, params)}

@@ -28,6 +28,9 @@ class DrivenOde(Ode):
         """The dynamics between two changes, where the inputs are parameters like any other."""
         return Ode(self.law, clock=self.clock, absorbing=self.absorbing, guarded=self.guarded)
 
+    def undriven(self) -> Ode:
+        return self._stretch
+
     def _next_change(self, t: Any, params: Values) -> Array:
         assert self.inputs is not None
         return self.inputs.next_change(t, params)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from fitpop.analysis.dynamics.attractors import ORBIT_KINDS
 from fitpop.analysis.dynamics.result import Analysis, analysis_details
 from fitpop.output.formats import View
 from fitpop.output.render import formatting
@@ -34,7 +35,8 @@ def equilibria_table(analysis: Analysis) -> Table:
         columns.append(("attracts", ["yes" if e.stable else "no" for e in found]))
     if any(e.period for e in found):
         columns.append(("period", [number(e.period or math.nan) for e in found]))
-    columns.append((formatting.plural("eigenvalue", len(states)), list(analysis.table.iloc[:, -1])))
+    word = "multiplier" if analysis_details(analysis).model.dynamics.discrete else "eigenvalue"
+    columns.append((formatting.plural(word, len(states)), list(analysis.table.iloc[:, -1])))
     header, cells = zip(*columns)
     align = (">" * len(states)).ljust(len(header), "<")
     return Table(header, list(zip(*cells)), align)
@@ -42,13 +44,16 @@ def equilibria_table(analysis: Analysis) -> Table:
 
 def _sweep_table(sweep: Sweep, species: int) -> Table:
     found: dict[float, list[tuple[str, str]]] = {value: [] for value in sweep.values}
-    for value, *row in sweep.table.itertuples(name=None):
+    moving = sweep.table.iloc[:, species].isin(ORBIT_KINDS).to_numpy()
+    for value, *row in sweep.table[~moving].itertuples(name=None):
         place = ", ".join(exact(x, 4) for x in row[:species])
         (kind, stable) = row[species:][:2]
         if species > 1:
             place = f"({place})"
             kind = f"stable {kind}" if stable else kind
         found[value].append((place, kind))
+    for value, orbit in sweep.table[moving].groupby(level=0):
+        found[value].append(_orbit_in_words(orbit, species))
     kinds = [[kind for _, kind in equilibria] for equilibria in found.values()]
     stride = max((len(kinds) - 1) // SWEEP_ROWS, 1)
     rows = [
@@ -58,7 +63,17 @@ def _sweep_table(sweep: Sweep, species: int) -> Table:
     ]
     name = str(sweep.table.index.name)
     caption = f"As {name} varies, with the values on both sides of each change:"
-    return Table((name, "equilibria"), rows, "><", caption)
+    return Table(
+        (name, "equilibria and orbits" if moving.any() else "equilibria"), rows, "><", caption
+    )
+
+
+def _orbit_in_words(rows: pd.DataFrame, species: int) -> tuple[str, str]:
+    """The range of the first species, and the kind of orbit."""
+    sizes = rows.iloc[:, 0]
+    kind = rows.iloc[0, species]
+    place = f"{exact(sizes.min(), 4)} to {exact(sizes.max(), 4)}"
+    return place, f"cycle of {len(rows)}" if kind == "cycle" else kind
 
 
 def describe_analysis(analysis: Analysis, sweep: Sweep | None = None) -> list[Block]:

@@ -1,11 +1,12 @@
 """A simulation in words and tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
-from fitpop.models.base import Model
+from fitpop.analysis.dynamics.runs import RunPlan
+from fitpop.fitting.likelihood.registry import NOISES
 from fitpop.output.formats import View
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
@@ -20,9 +21,7 @@ class Run:
     """What `simulate` returned, and what it was asked for."""
 
     table: pd.DataFrame
-    model: Model
-    params: Mapping[str, float]
-    method: str
+    plan: RunPlan
     noise: str | None
     notes: Sequence[str]
 
@@ -30,20 +29,27 @@ class Run:
 def _describe(run: Run) -> list[Block]:
     table = run.table
     facts = []
-    if run.params:
-        facts.append(f"With {formatting.settings(run.params)}.")
-    if run.method == "euler":
+    if run.plan.params:
+        facts.append(f"With {formatting.settings(run.plan.params)}.")
+    if run.plan.method == "euler":
         facts.append(f"By Euler's method in {counted(len(table) - 1, 'step')}.")
+    if run.plan.process_sd:
+        facts.append(f"With process noise, process_sd = {exact(run.plan.process_sd)}.")
     if run.noise:
         facts.append(f"Observed with {run.noise} noise.")
+    counts = run.noise is not None and NOISES[run.noise].counts
+    missing = "overflow" if run.plan.method == "euler" else ""
     columns = [
-        [exact(v) if column.dtype.kind == "i" else number(v, DIGITS) or "overflow" for v in column]
-        for _, column in table.items()
+        [
+            exact(v) if counts or name in run.plan.inputs else number(v, DIGITS) or missing
+            for v in column
+        ]
+        for name, column in table.items()
     ]
     rows = list(zip(formatting.times(table.index), *columns))
     return [
-        Heading(f"Simulation of {model_name(run.model)}"),
-        Equations(run.model.equations),
+        Heading(f"Simulation of {model_name(run.plan.model)}"),
+        Equations(run.plan.model.equations),
         Paragraph(" ".join(facts)),
         Table(("time", *table.columns), rows, ">" * (len(columns) + 1)),
         Warnings(run.notes),
@@ -56,9 +62,12 @@ def _sheet(run: Run) -> Sheet:
 
 def _record(run: Run) -> Record:
     return {
-        "model": run.model.name,
-        "equations": run.model.equations,
-        **{name: getattr(run, name) for name in ("params", "method", "noise")},
+        "model": run.plan.model.name,
+        "equations": run.plan.model.equations,
+        "params": run.plan.params,
+        "method": run.plan.method,
+        "noise": run.noise,
+        "process_sd": run.plan.process_sd,
         "table": _sheet(run).records(),
         "notes": run.notes,
     }

@@ -7,10 +7,15 @@ from numpy.testing import assert_allclose
 
 import fitpop
 from fitpop import FitError, InputError, simulate
+from fitpop.analysis.dynamics.runs import plan_run
 from fitpop.analysis.dynamics.simulation_notes import simulation_notes
 
 LOGISTIC = {"r": 0.08, "K": 1000, "N0": 100}
 CYCLE = {"alpha": 2, "beta": 0.001, "gamma": 10, "delta": 0.002, "N0": 5000, "P0": 100}
+
+
+def notes_on(*arguments, **options):
+    return simulation_notes(plan_run(*arguments, **options))
 
 
 def test_starts_at_the_first_time():
@@ -38,35 +43,35 @@ def test_euler_compounds():
 
 
 def test_euler_is_held_against_the_accurate_solution():
-    (note,) = simulation_notes("exponential", {"r": 1, "N0": 1}, [0, 0.5, 1], method="euler")
+    (note,) = notes_on("exponential", {"r": 1, "N0": 1}, [0, 0.5, 1], method="euler")
     assert "ends at 2.25 against an accurate 2.71828, an error of 0.468 (17.2%)" in note
 
 
 def test_euler_goes_negative_and_diverges():
     times = np.linspace(0, 5, 101)
     assert simulate("predator_prey", CYCLE, times, method="euler").min().min() < 0
-    negative, diverged = simulation_notes("predator_prey", CYCLE, times, method="euler")
+    negative, diverged = notes_on("predator_prey", CYCLE, times, method="euler")
     assert "goes negative" in negative
     assert "diverges" in diverged
 
 
 @pytest.mark.parametrize("model", ["emigration", "dN/dt = r*N - m"])
 def test_notes_give_the_time_of_extinction(model):
-    notes = simulation_notes(model, {"r": 1, "m": 2, "N0": 1}, [10, 20])
+    notes = notes_on(model, {"r": 1, "m": 2, "N0": 1}, [10, 20])
     assert notes == (f"N dies out at time {10 + np.log(2):.6g}.",)
 
 
 def test_fading_is_not_called_extinction():
-    (note,) = simulation_notes("exponential", {"r": -1, "N0": 1}, [0, 1e4])
+    (note,) = notes_on("exponential", {"r": -1, "N0": 1}, [0, 1e4])
     assert "counts as 0" in note
 
 
 def test_notes_tell_of_negative_states_and_otherwise_nothing():
     assert (
         "At time 2, N1 is negative"
-        in simulation_notes("linear", {"b1": -1, "a11": 0, "N1_0": 1}, [0, 2])[0]
+        in notes_on("linear", {"b1": -1, "a11": 0, "N1_0": 1}, [0, 2])[0]
     )
-    assert simulation_notes("logistic", LOGISTIC, [0, 80]) == ()
+    assert notes_on("logistic", LOGISTIC, [0, 80]) == ()
 
 
 @pytest.mark.parametrize(
@@ -148,5 +153,5 @@ def test_simulation_and_analysis_import_nothing_heavy():
 
 
 def test_a_negative_threshold_rate_is_pointed_out():
-    notes = simulation_notes("threshold", {"r": -0.5, "A": 10, "K": 100, "N0": 20}, [0, 10])
+    notes = notes_on("threshold", {"r": -0.5, "A": 10, "K": 100, "N0": 20}, [0, 10])
     assert "taken as 0.5" in notes[0]

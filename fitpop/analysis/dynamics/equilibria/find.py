@@ -10,6 +10,7 @@ import numpy as np
 
 from fitpop._numdiff import finite_differences
 from fitpop._typing import Array
+from fitpop.analysis.dynamics.equilibria.fixed_points import as_fixed_point
 from fitpop.analysis.dynamics.equilibria.linear import as_community, community_equilibria
 from fitpop.analysis.dynamics.equilibria.roots import Scan, scan
 from fitpop.analysis.dynamics.stability import (
@@ -50,7 +51,10 @@ def find_equilibria(field: VectorField) -> EquilibriumSet:
             found = community_equilibria(community, field.model.states)
         else:
             found = _searched(field)
-    return replace(found, equilibria=tuple(sorted(found.equilibria, key=lambda e: e.state)))
+        equilibria = sorted(found.equilibria, key=lambda e: e.state)
+        if field.model.dynamics.discrete:
+            equilibria = [as_fixed_point(field, rest) for rest in equilibria]
+    return replace(found, equilibria=tuple(equilibria))
 
 
 def _range(field: VectorField) -> tuple[float, float]:

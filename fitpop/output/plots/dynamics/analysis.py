@@ -1,4 +1,4 @@
-"""Pictures of an analysis: growth against population, direction field, phase plane and sweep."""
+"""Pictures of an analysis: growth against population, direction field, and the choice of kind."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -11,11 +11,12 @@ from fitpop.errors import InputError, unknown
 from fitpop.models.integrate.trajectory import on_clock
 from fitpop.output.plots import axes, layers
 from fitpop.output.plots.dynamics import portrait
+from fitpop.output.plots.dynamics.cobweb import plot_cobweb
 from fitpop.output.plots.dynamics.phase_plane import plot_phase_plane
+from fitpop.output.plots.dynamics.sweep import plot_sweep
 from fitpop.output.plots.time_axis import time_axis
-from fitpop.output.render.formatting import unit_of
 
-KINDS = ("growth", "field", "phase", "sweep")
+KINDS = ("growth", "field", "phase", "cobweb", "sweep")
 CURVE_POINTS = 400
 SOLUTIONS = np.array([0.02, 0.14, 0.3, 0.46, 0.62, 0.9, 0.99])  # starts, as shares of the axis
 DEEPEST = 1.5  # how far below 0 the growth axis goes, in heights of the hump
@@ -34,15 +35,28 @@ def plot_analysis(
     kind = _kind(analysis, kind, sweeping=parameter is not None or values is not None)
     with np.errstate(all="ignore"):
         if kind == "sweep":
-            return _sweep(analysis, ax, log, parameter, values)
-        draw = {"growth": _growth, "field": _field, "phase": plot_phase_plane}[kind]
-        return draw(analysis, axes.given_or_new(ax), log)
+            return plot_sweep(analysis, ax, log, parameter, values)
+        draws = {
+            "growth": _growth,
+            "field": _field,
+            "phase": plot_phase_plane,
+            "cobweb": plot_cobweb,
+        }
+        return draws[kind](analysis, axes.given_or_new(ax), log)
 
 
 def _kind(analysis: Analysis, kind: str | None, *, sweeping: bool) -> str:
     model = analysis_details(analysis).model
     timeless = not model.dynamics.why_no_rest
-    suited = "phase" if len(model.states) > 1 else "growth" if timeless else "field"
+    data = analysis_details(analysis).data
+    if data is not None and not data.timed:
+        raise InputError("This curve has no time, so it has no dynamics to draw. Plot its fit.")
+    if len(model.states) > 1:
+        suited = "phase"
+    elif not timeless:
+        suited = "field"
+    else:
+        suited = "cobweb" if model.dynamics.discrete else "growth"
     if kind is None:
         return "sweep" if sweeping else suited
     if kind not in KINDS:
@@ -52,8 +66,10 @@ def _kind(analysis: Analysis, kind: str | None, *, sweeping: bool) -> str:
     if kind != "sweep" and (kind == "phase") != (suited == "phase"):
         needs = "two or more species" if kind == "phase" else "one species"
         raise InputError(f"A {kind} plot needs {needs}. Choose the kind {suited}.")
-    if kind == "growth" and not timeless:
-        raise InputError("A growth plot needs a rate that is free of t. Choose the kind field.")
+    if kind == "cobweb" and not model.dynamics.discrete:
+        raise InputError(f"A cobweb plot needs a map, N[t+1] = ... Choose the kind {suited}.")
+    if kind in ("growth", "cobweb") and not timeless:
+        raise InputError(f"A {kind} plot needs a rate that is free of t. Choose the kind field.")
     return kind
 
 
@@ -82,7 +98,9 @@ def _growth(analysis: Analysis, ax: Axes, log: bool) -> Axes:
     unit, time_unit = portrait.units(analysis)
     per_time = f"{unit} per {time_unit}".strip() if time_unit else ""
     ax.set_xlabel(portrait.species_label(analysis, 0))
-    ax.set_ylabel(axes.with_unit(f"d{analysis_details(analysis).model.states[0]}/dt", per_time))
+    name = rates.model.states[0]
+    change = f"{name}[t+1] - {name}[t]" if rates.model.dynamics.discrete else f"d{name}/dt"
+    ax.set_ylabel(axes.with_unit(change, per_time))
     return portrait.finish(ax, analysis, "Growth rate")
 
 
@@ -91,7 +109,7 @@ def _field(analysis: Analysis, ax: Axes, log: bool) -> Axes:
     model = subject.model
     t0 = subject.t0
     start = portrait.own_start(analysis)
-    times = t0 + np.linspace(0, portrait.duration(analysis), CURVE_POINTS)
+    times = portrait.run_times(analysis, CURVE_POINTS)
     own = None if start is None else portrait.run(analysis, start, times)[0]
     limits = [
         (times[0], times[-1]),
@@ -118,66 +136,10 @@ def _field(analysis: Analysis, ax: Axes, log: bool) -> Axes:
     else:
         when = subject.data.frame.index.to_numpy(float)
         counts = portrait.observed(analysis, 0)
-        shown = counts > 0 if log else np.isfinite(counts)
-        layers.points(ax, when[shown], counts[shown], 1, label="observed", gid="observed")
+        if len(counts):
+            shown = counts > 0 if log else np.isfinite(counts)
+            layers.points(ax, when[shown], counts[shown], 1, label="observed", gid="observed")
         time_axis(ax, subject.data)
     ax.set(xlim=limits[0], ylim=portrait.padded(limits[1], log))
     ax.set_ylabel(portrait.species_label(analysis, 0))
     return portrait.finish(ax, analysis, "Direction field" if model.dynamics.has_state else "Curve")
-
-
-def _sweep(
-    analysis: Analysis,
-    ax: Axes | None,
-    log: bool,
-    parameter: str | None,
-    values: Sequence[float] | None,
-) -> Axes:
-    """Dots rather than lines, which would have to guess where branches join."""
-    if parameter is None:
-        raise InputError("A sweep needs a parameter to vary. Name one.")
-    table = analysis.sweep(parameter, values)
-    count = len(analysis_details(analysis).model.states)
-    ax = axes.given_or_new(ax)
-    along = table.index.to_numpy(float)
-    stable = table.iloc[:, count + 1].to_numpy(bool)
-    sizes = table.iloc[:, :count].to_numpy(float)
-    axes.count_scale(ax, log=log)
-    for i in range(count):
-        name = f"{axes.literal(portrait.species_name(analysis, i), 20)}, " if count > 1 else ""
-        for chosen, word in ((stable, "stable"), (~stable, "not stable")):
-            shown = chosen & (sizes[:, i] > 0) if log else chosen
-            if shown.any():
-                ax.plot(
-                    along[shown],
-                    sizes[shown, i],
-                    axes.marker(i),
-                    color=axes.colour(i),
-                    markersize=3.5,
-                    markeredgewidth=0.6,
-                    alpha=1 if word == "stable" or count == 1 else 0.4,
-                    markerfacecolor=axes.colour(i) if word == "stable" else "none",
-                    label=name + word,
-                    gid="equilibrium",
-                    zorder=3 if word == "stable" else 2,
-                )
-    value = analysis.params[parameter]
-    known = parameter not in analysis_details(analysis).undetermined
-    if known and len(along) and along.min() <= value <= along.max():
-        label = axes.literal(f"{parameter} = {value:.4g}")
-        ax.axvline(value, color=axes.GREY, linewidth=0.8, linestyle=":", label=label)
-    # An equilibrium that goes as 1/parameter would otherwise flatten the rest.
-    top = np.quantile(sizes[sizes > 0], 0.9) if (sizes > 0).any() else np.inf
-    if not log and (sizes > 3 * top).any():
-        ax.set_ylim(portrait.padded((0, 2 * top), log))
-    several = axes.with_unit("population", portrait.units(analysis)[0])
-    ax.set_ylabel(several if count > 1 else portrait.species_label(analysis, 0))
-    ax.set_xlabel(_parameter_label(analysis, parameter))
-    return portrait.finish(ax, analysis, "Equilibria")
-
-
-def _parameter_label(analysis: Analysis, name: str) -> str:
-    model = analysis_details(analysis).model
-    data = analysis_details(analysis).data
-    parameter = model.parameters[model.names.index(name)]
-    return axes.with_unit(name, "" if data is None else unit_of(parameter, model, data))

@@ -1,5 +1,7 @@
 """The plane of two species: nullclines, flow, equilibria, orbits and data."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -19,9 +21,7 @@ def plot_phase_plane(analysis: Analysis, ax: Axes, log: bool) -> Axes:
     """With more than two species, or rates that change with time, there is no one flow to draw."""
     model = analysis_details(analysis).model
     start = portrait.own_start(analysis)
-    times = analysis_details(analysis).t0 + np.linspace(
-        0, portrait.duration(analysis), ORBIT_POINTS
-    )
+    times = portrait.run_times(analysis, ORBIT_POINTS)
     species = range(len(model.states))
     starts = (
         [start]
@@ -37,12 +37,12 @@ def plot_phase_plane(analysis: Analysis, ax: Axes, log: bool) -> Axes:
         portrait.draw_flow(ax, at, rates(at), limits, (log, log))
         _nullclines(ax, analysis, rates, limits, log)
     for orbit in orbits:
-        _orbit(ax, orbit, limits, log)
+        _orbit(ax, orbit, limits, log, stepwise=model.dynamics.discrete)
     if start:
         ax.plot(*start[:2], "o", color=axes.colour(0), markersize=4)
     first = portrait.observed(analysis, 0)
     second = portrait.observed(analysis, 1)
-    if len(second):
+    if len(first) and len(second):
         shown = (first > 0) & (second > 0) if log else np.isfinite(first + second)
         layers.points(
             ax, first[shown], second[shown], color=axes.GREY, label="observed", gid="observed"
@@ -67,12 +67,13 @@ def _starts(analysis: Analysis, limits: Limits, log: bool) -> list[list[float]]:
     ]
 
 
-def _orbit(ax: Axes, states: Array, limits: Limits, log: bool) -> None:
+def _orbit(ax: Axes, states: Array, limits: Limits, log: bool, *, stepwise: bool) -> None:
     path = states[:2].T
     near = [portrait.spaced(ends, np.array([-1.0, 2.0]), log) for ends in limits]
     low, high = np.transpose(near)
     path = np.where(((path >= low) & (path <= high)).all(1, keepdims=True), path, np.nan)
-    ax.plot(*path.T, color=axes.colour(0), linewidth=1.4, label="orbit", gid="curve")
+    look: dict[str, Any] = {"linewidth": 0.4, "marker": "."} if stepwise else {"linewidth": 1.4}
+    ax.plot(*path.T, color=axes.colour(0), label="orbit", gid="curve", **look)
     axes.arrows(ax, path, axes.colour(0), 2)
 
 

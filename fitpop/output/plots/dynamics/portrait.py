@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from fitpop._typing import Array
 from fitpop.analysis.dynamics.result import Analysis, analysis_details
 from fitpop.analysis.dynamics.stability import Equilibrium
-from fitpop.models.integrate import trajectory
+from fitpop.models.integrate.trajectory import on_clock
 from fitpop.output.plots import axes
 
 E_FOLDINGS = 8  # enough to come from a hundredth of a capacity to within a few percent of it
@@ -17,6 +17,7 @@ CYCLES = (3, 12)  # the fewest that show an orbit, and the most that stay legibl
 RUNAWAY = 15  # times all else in the picture: a run that goes further is leaving it
 HEADROOM = 1.25
 LOG_DEPTH = 1e-9  # a run that dies away is followed this far below the top of a log scale
+MAP_STEPS = (30, 1000)  # the fewest and the most that are drawn
 ARROWS = (21, 14)  # across and up
 
 
@@ -25,7 +26,8 @@ def duration(analysis: Analysis) -> float:
     subject = analysis_details(analysis)
     model = subject.model
     equilibria = analysis.equilibria
-    scales = [1 / abs(value.real) for e in equilibria for value in e.eigenvalues if value.real]
+    rates = [rate for e in equilibria for rate in subject.field.growth_rates(e.eigenvalues)]
+    scales = [1 / abs(rate) for rate in rates if 0 < abs(rate) < np.inf]
     length = E_FOLDINGS * max(scales or subject.field.durations)
     if periods := [(e.period, e.kind) for e in equilibria if e.period]:
         period, kind = max(periods)
@@ -41,26 +43,42 @@ def duration(analysis: Analysis) -> float:
 
 def own_start(analysis: Analysis) -> list[float] | None:
     """The initial values, if all were given."""
-    initials = analysis_details(analysis).model.initials
-    given = [analysis.params[name] for name in initials if name in analysis.params]
-    return given if len(given) == len(initials) else None
+    try:
+        return [float(size) for size in analysis_details(analysis).model.start(analysis.params)]
+    except KeyError:
+        return None
+
+
+def run_times(analysis: Analysis, count: int) -> Array:
+    """So many times over the `duration`; for a map, its steps."""
+    subject = analysis_details(analysis)
+    if subject.model.dynamics.discrete:
+        return subject.t0 + np.arange(np.clip(np.ceil(duration(analysis)), *MAP_STEPS) + 1)
+    return subject.t0 + np.linspace(0, duration(analysis), count)
 
 
 def run(analysis: Analysis, start: Sequence[float], times: Array) -> Array:
     """The states (states, times) from `start` at t0; NaN once the solution fails."""
     model = analysis_details(analysis).model
     t0 = analysis_details(analysis).t0
-    params = {**analysis.params, **dict(zip(model.initials, start))}
-    states = trajectory.run(model, params, times, t0).states
+    begin, ends = (on_clock(model, time, t0) for time in (t0, times))
+    states = model.dynamics.run(analysis.params, start, begin, ends).states
     return np.where(np.isfinite(states), states, np.nan)
 
 
 def observed(analysis: Analysis, species: int) -> Array:
     """A species' counts less any baseline; empty if there are none."""
-    data = analysis_details(analysis).data
-    if data is None or species >= data.frame.shape[1]:
+    subject = analysis_details(analysis)
+    column = _column(analysis, species)
+    if subject.data is None or column is None:
         return np.zeros(0)
-    return data.frame.iloc[:, species].to_numpy(float) - analysis_details(analysis).baseline
+    return subject.data.frame[column].to_numpy(float) - subject.baseline
+
+
+def _column(analysis: Analysis, species: int) -> str | None:
+    """The column that is simply this state, if there is one."""
+    columns = analysis_details(analysis).columns
+    return next((name for name, state in columns.items() if state == species), None)
 
 
 def extent(
@@ -72,7 +90,7 @@ def extent(
     marks = np.array([e.state[species] for e in analysis.equilibria])
     if np.isfinite(counts).any():  # an undetermined capacity may lie anywhere
         marks = marks[marks <= RUNAWAY * np.nanmax(np.abs(counts))]
-    start = [analysis.params.get(name, 0) for name in model.initials[species : species + 1]]
+    start = (own_start(analysis) or [])[species : species + 1]
     values = np.concatenate([marks, counts, start])
     size = np.nanmax(np.abs(values), initial=0) or np.inf
     for path in paths:
@@ -155,9 +173,7 @@ def draw_equilibria(ax: Axes, places: Mapping[Equilibrium, tuple[float, float]])
 
 def species_name(analysis: Analysis, species: int) -> str:
     """The name of its column, or its symbol if it has none."""
-    subject = analysis_details(analysis)
-    columns = [] if subject.data is None else list(subject.data.frame.columns)
-    return str([*columns, *subject.model.states[len(columns) :]][species])
+    return str(_column(analysis, species) or analysis_details(analysis).model.states[species])
 
 
 def species_label(analysis: Analysis, species: int) -> str:
@@ -170,7 +186,9 @@ def species_label(analysis: Analysis, species: int) -> str:
 def units(analysis: Analysis) -> tuple[str, str]:
     """Of the values and of time; "" where unknown."""
     data = analysis_details(analysis).data
-    return ("", "") if data is None else (data.unit, data.time_unit)
+    if data is None:
+        return "", ""
+    return data.unit if analysis_details(analysis).columns else "", data.time_unit
 
 
 def finish(ax: Axes, analysis: Analysis, subject: str) -> Axes:

@@ -20,9 +20,19 @@ def plot_run(
     title: str = "",
     accurate: pd.DataFrame | None = None,
     time_unit: str = "",
+    against: pd.Series | None = None,
 ) -> Axes:
-    """Each state against time. Where `run` is Euler's, `accurate` is the solution beside it."""
+    """Each state against time. Where `run` is Euler's, `accurate` is the solution beside it.
+
+    A curve in other columns than time is drawn `against` one of them.
+    """
     ax = axes.given_or_new(ax)
+    if against is not None:
+        layers.points(ax, against, run.iloc[:, 0], gid="curve")
+        axes.count_scale(ax, log=log)
+        ax.set(xlabel=axes.literal(against.name), ylabel=axes.literal(run.columns[0]))
+        axes.title(ax, title)
+        return ax
     states = list(run.columns)
     times = run.index.to_numpy(float)
     steps = len(run) - 1
