@@ -24,6 +24,7 @@ from fitpop.analysis.forecast.notes import notes_on
 from fitpop.analysis.forecast.predictor import Predictor
 from fitpop.analysis.forecast.recommended.ensemble import MEMBERS
 from fitpop.analysis.forecast.result import Forecast, ForecastDetails, band_table
+from fitpop.analysis.forecast.risk.paths import is_stochastic
 from fitpop.analysis.groupby import less_blanks, notes_of, refuse_blanks, run_each, stacked
 from fitpop.analysis.selection.compare import compare
 from fitpop.analysis.selection.result import Comparison, comparison_details
@@ -32,7 +33,6 @@ from fitpop.data.observations import Collection, Data, select_rows
 from fitpop.data.options import Source
 from fitpop.errors import InputError, listing
 from fitpop.fitting.fit import fit_data
-from fitpop.fitting.likelihood.simulation import SIMULATORS
 from fitpop.fitting.options import FitOptions, Options, Settings, read_settings, split_options
 from fitpop.fitting.parallel import Progress, Workers, check_workers
 from fitpop.fitting.results.display import Shown
@@ -191,7 +191,7 @@ def _predictor(
 ) -> Predictor:
     if interval == "calibrated":
         return Predictor(data, settings, fits)
-    if all(details(fit).settings.error in SIMULATORS for _, fit in fits):
+    if all(is_stochastic(fit) for _, fit in fits):
         return SimulatedPredictor(data, settings, fits)
     return ClassicalPredictor(data, settings, fits)
 
@@ -274,6 +274,8 @@ def _assemble(
 
 def _unused(settings: Settings) -> list[str]:
     """A note on the fitting options that the recommended forecast has no use for."""
-    usual = vars(Settings(baseline=settings.baseline, seed=settings.seed))
+    usual = vars(
+        Settings(baseline=settings.baseline, seed=settings.seed, known_sigma=settings.known_sigma)
+    )
     given = [f"--{k.replace('_', '-')}" for k, v in vars(settings).items() if v != usual[k]]
     return [f"Without --model, these change nothing: {', '.join(given)}."] if given else []

@@ -9,6 +9,7 @@ from fitpop.analysis.forecast.counts import LARGEST_LOG, Counts, step_of
 from fitpop.analysis.forecast.distribution import PredictiveDistribution
 from fitpop.analysis.forecast.horizon import count_of_steps
 from fitpop.analysis.forecast.predictor import Predictor
+from fitpop.analysis.forecast.risk.paths import is_stochastic
 from fitpop.fitting.results.fit import details
 
 SHORT = 15  # with fewer times, the allowances for a short record widen the interval markedly
@@ -68,7 +69,7 @@ def _on_model_interval(predictor: Predictor, end: float) -> Iterator[str]:
         "This interval holds only if the model is right. On real populations it is usually "
         "far too narrow; --interval calibrated allows for that."
     )
-    if all(details(fit).settings.error_model.stepwise for _, fit in predictor.fits):
+    if all(is_stochastic(fit) for _, fit in predictor.fits):
         yield (
             "So many steps would take too long to simulate, so the interval comes from a linear "
             "approximation. Ask for times nearer to the data."

@@ -17,6 +17,7 @@ from fitpop._numdiff import finite_differences
 from fitpop._typing import Array, Mask, Values
 from fitpop.errors import InputError
 from fitpop.fitting.likelihood.observation import observation_of
+from fitpop.fitting.likelihood.simulation import ProcessSimulator, Simulator
 from fitpop.models.base import Model, Parameter
 from fitpop.models.integrate.runge_kutta import FINE, Accuracy
 from fitpop.models.integrate.trajectory import advance, on_clock, trajectories, trajectory
@@ -68,6 +69,7 @@ class ErrorModel(ABC):
         starts: What `initial` may be.
         place: Where the noise enters, in words.
         null_model: What a fit must beat to mean anything, in words.
+        simulator: What draws random futures of a fit; None if its dynamics are exact.
         if_streaks: Options to try where residuals run in streaks; "" if there are none.
     """
 
@@ -79,6 +81,7 @@ class ErrorModel(ABC):
     place: ClassVar[str]
     null_model: ClassVar[str]
     if_streaks: ClassVar[str]
+    simulator: ClassVar[type[Simulator] | None] = None
 
     def parameters(self, model: Model, settings: "Settings") -> tuple[Parameter, ...]:
         """What it adds to the parameters of the dynamics."""
@@ -174,6 +177,7 @@ class ProcessError(ErrorModel):
     """Readings are exact, and noise moves the population between one and the next."""
 
     name = "process"
+    simulator: ClassVar[type[Simulator] | None] = ProcessSimulator
     default_noise = "lognormal"
     stepwise = True
     place = "each step"

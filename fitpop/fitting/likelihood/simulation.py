@@ -5,7 +5,7 @@ takes the noise that the fit's own steps had:  y(t + h) ~ noise(f(y(t), h)).
 """
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -33,13 +33,14 @@ class Simulator(ABC):
         counting_error: Readings differ from the population's true size.
     """
 
-    counting_error = False
+    counting_error: ClassVar[bool] = False
 
     def __init__(self, curves: "Curves", draws: "Draws") -> None:
         self.curves = curves
         self.problem = curves.problem
+        self.points = np.tile(draws.points, (2, 1))
         self.variances = np.tile(draws.variances, 2)
-        params = self.problem.transform.decode(np.tile(draws.points, (2, 1))[None])
+        params = self.problem.transform.decode(self.points[None])
         self.params = {name: np.reshape(value, (-1, 1)) for name, value in params.items()}
 
     @abstractmethod
@@ -50,13 +51,13 @@ class Simulator(ABC):
     def step(self, states: Array, begin: float, end: float, rng: np.random.Generator) -> Array:
         """The states at `end`."""
 
-    def sizes(self, states: Array) -> Array:
+    def sizes(self, states: Array, time: float) -> Array:
         """The readings that these states give without counting error."""
         return self.problem.observation.readings(states, self.params)
 
-    def counts(self, states: Array, rng: np.random.Generator) -> Array:
+    def counts(self, states: Array, time: float, rng: np.random.Generator) -> Array:
         """Readings as they would be taken."""
-        return self.sizes(states)
+        return self.sizes(states, time)
 
     def shocks(self, species: int, rng: np.random.Generator) -> Array:
         """Standard normal, (paths, species, 1)."""
@@ -80,6 +81,11 @@ class Simulator(ABC):
             )
         return self.bounded(np.where(lost, states, after))
 
+    def user_time(self, clock_time: float) -> float:
+        """A time on the model's clock, as the user counts it."""
+        t0 = self.curves.t0
+        return clock_time + t0 - on_clock(self.problem.model, t0, t0)
+
     def bounded(self, states: Array) -> Array:
         """Within the range of a float, and for a population not below 0."""
         return np.clip(states, 0 if self.problem.model.absorbing else -LARGEST, LARGEST)
@@ -91,13 +97,11 @@ class ProcessSimulator(Simulator):
     def start(self, rng: np.random.Generator) -> tuple[float, Array]:
         origin = self.curves.origin(np.array([np.inf]))
         assert origin.states is not None
-        t0 = self.curves.t0
-        time = origin.begin.item() + t0 - on_clock(self.problem.model, t0, t0)
-        return time, np.repeat(origin.states, len(self.variances), 0)
+        return self.user_time(origin.begin.item()), np.repeat(origin.states, len(self.variances), 0)
 
     def step(self, states: Array, begin: float, end: float, rng: np.random.Generator) -> Array:
         problem = self.problem
-        means = self.sizes(self.flow(states, begin, end))
+        means = self.sizes(self.flow(states, begin, end), end)
         errors = self._deviations(begin, end) * self.shocks(states.shape[1], rng)
         if problem.noise.counts:
             means = np.minimum(means, LARGEST_COUNT)
@@ -117,6 +121,3 @@ class ProcessSimulator(Simulator):
         steps = (end - begin) / self.curves.panel.typical_step().item()
         ratios = self.variances / self.curves.optimum.residual_variance[0]
         return np.sqrt(usual * steps * ratios[:, None, None])
-
-
-SIMULATORS: dict[str, type[Simulator]] = {"process": ProcessSimulator}

@@ -51,7 +51,7 @@ def plot_forecast(
     ours = ax is None or ax.get_gid() == axes.FOR_A_FILE
     if thresholds and kind is None and ours and made.collection is None:
         upper, lower = _two_panels(ax)
-        _plot_fan(forecast, upper, thresholds, log, species)
+        _plot_fan(forecast, upper, thresholds, log, species).set_xlabel("")
         return plot_risk(forecast, lower, thresholds, titled=False)
     if kind == "risk" or (thresholds and kind is None and made.collection is None):
         return plot_risk(forecast, axes.given_or_new(ax), thresholds)
@@ -65,7 +65,7 @@ def _two_panels(ax: Axes | None) -> tuple[Axes, Axes]:
     upper = axes.given_or_new(ax, TWO_PANELS)
     grid = upper.figure.add_gridspec(2, 1, height_ratios=(3, 2))
     upper.set_subplotspec(grid[0])
-    return upper, axes.dressed(upper.figure.add_subplot(grid[1]))
+    return upper, axes.dressed(upper.figure.add_subplot(grid[1], sharex=upper))
 
 
 def _plot_fan(

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from fitpop.analysis.forecast.result import Forecast, forecast_details
 from fitpop.analysis.forecast.risk.paths import PAIRS
-from fitpop.fitting.likelihood.simulation import SIMULATORS
 from fitpop.fitting.results.fit import details
 from fitpop.output.formats import View
 from fitpop.output.render import formatting
@@ -80,6 +79,8 @@ def basis(forecast: Forecast) -> list[Block]:
             if not (stepwise and name in details(fit).model.initials)
         )
         how = "steps from the last observation by the model" if stepwise else "is the fitted curve"
+        if details(fit).settings.error_model.filtered:
+            how = "steps by the model from the estimate of the last true size"
         if forecast_details(forecast).simulated:
             how = "is the median of paths simulated from the fitted model"
         sentence = f"The estimate {how}, with {', '.join(values)}."
@@ -106,7 +107,8 @@ def interval_in_words(forecast: Forecast) -> str:
         f"Intervals are the model's own, from {2 * PAIRS:,} simulated paths that allow for the "
         "uncertainty of its parameters."
     )
-    if made.fit and SIMULATORS[details(made.fit).settings.error].counting_error:
+    simulator = made.fit and details(made.fit).settings.error_model.simulator
+    if simulator and simulator.counting_error:
         words += " Intervals are for counts, and chances for the true size."
     return words
 

@@ -14,13 +14,13 @@ import numpy as np
 from fitpop._typing import Array
 from fitpop.analysis.forecast.risk.threshold import Threshold
 from fitpop.fitting.inference.posterior import posterior_draws
-from fitpop.fitting.likelihood.simulation import SIMULATORS, Simulator
+from fitpop.fitting.likelihood.simulation import Simulator
 from fitpop.fitting.results.fit import Fit, details
 
 PAIRS = 5000  # of paths; a chance then has a standard error of 0.005 at most
 # The most steps that are simulated, which take a few seconds.
 MOST_STEPS = 2000
-MOST_COSTLY_STEPS = 200
+MOST_INTEGRATED_STEPS = 200
 # Separate streams of random numbers.
 DRAWS = 0
 SHOCKS = 1
@@ -44,16 +44,19 @@ class Paths:
         for weight, fit in self.fits:
             if pairs := round(weight * PAIRS):
                 inside = details(fit)
+                simulator = inside.settings.error_model.simulator
+                assert simulator is not None
                 rng = self._rng(DRAWS, len(found))
                 with np.errstate(all="ignore"):
                     draws = posterior_draws(inside.optimum, inside.undetermined, pairs, rng)
-                    found.append(SIMULATORS[inside.settings.error](inside.curves, draws))
+                    found.append(simulator(inside.curves, draws))
         return found
 
     @property
     def most_steps(self) -> int:
-        costly = any(details(fit).model.dynamics.costly for _, fit in self.fits)
-        return MOST_COSTLY_STEPS if costly else MOST_STEPS
+        dynamics = [details(fit).model.dynamics for _, fit in self.fits]
+        integrated = any(each.costly and not each.discrete for each in dynamics)
+        return MOST_INTEGRATED_STEPS if integrated else MOST_STEPS
 
     def quantiles(self, steps: Array, times: Array, shares: Sequence[float]) -> Array:
         """Quantiles of the counts at any `times` up to the last step: (shares, species, times)."""
@@ -62,7 +65,10 @@ class Paths:
         rng = self._rng(COUNTING, 0)
         with np.errstate(all="ignore"):
             for place, states in enumerate(self._states(steps, distinct)):
-                counts = [each.counts(own, rng) for each, own in zip(self.simulators, states)]
+                counts = [
+                    each.counts(own, distinct[place], rng)
+                    for each, own in zip(self.simulators, states)
+                ]
                 found[..., place] = np.quantile(
                     self._pooled(counts), shares, axis=0, method="inverted_cdf"
                 )
@@ -74,7 +80,9 @@ class Paths:
         shares = np.empty((self.columns, len(steps)))
         with np.errstate(all="ignore"):
             for place, states in enumerate(self._states(steps, steps)):
-                sizes = [each.sizes(own) for each, own in zip(self.simulators, states)]
+                sizes = [
+                    each.sizes(own, steps[place]) for each, own in zip(self.simulators, states)
+                ]
                 crossed = crossed | (threshold.sign * (self._pooled(sizes) - threshold.size) < 0)
                 shares[:, place] = crossed.mean(0)
         return shares
@@ -92,6 +100,11 @@ class Paths:
 
     def _rng(self, stream: int, turn: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, stream, turn])
+
+
+def is_stochastic(fit: Fit) -> bool:
+    """Whether noise moves the fitted population itself, so that its future can be simulated."""
+    return details(fit).settings.error_model.simulator is not None
 
 
 def _walk(

@@ -16,6 +16,7 @@ from fitpop.fitting.likelihood.state_space.deviations import (
 )
 from fitpop.fitting.likelihood.state_space.kalman import kalman_filter, reading_moments
 from fitpop.fitting.likelihood.state_space.record import Record, record_of
+from fitpop.fitting.likelihood.state_space.simulation import StateSpaceSimulator
 from fitpop.fitting.likelihood.state_space.system import Gaussian, System
 from fitpop.models.base import Model, Parameter
 from fitpop.models.integrate.runge_kutta import FINE
@@ -56,6 +57,7 @@ class StateSpaceError(ProcessError):
     """As process error, but each step starts from the filter's estimate of the true size."""
 
     name = "state_space"
+    simulator = StateSpaceSimulator
     place = "each step and in the observations"
     starts = ("estimate", "first", "stationary")
     filtered = True

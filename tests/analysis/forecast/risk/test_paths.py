@@ -91,6 +91,41 @@ def test_counts_branch_and_die_out_as_a_galton_watson_process():
     assert made.chance(below=0.5).item() == pytest.approx(extinct**3, abs=0.015)
 
 
+def counted(held):
+    """A forecast from a walk that was counted with error, and the filter's last log and variance."""
+    times, sizes = walk(30)
+    counts = sizes * np.random.default_rng(5).lognormal(0, 0.3, 30)
+    fit = fitpop.fit((times, counts), "exponential", error="state_space", fix=held)
+    log = np.log(counts[0])
+    variance = 0.3**2
+    for count in counts[1:]:
+        log -= 0.02
+        variance += 0.1**2
+        gain = variance / (variance + 0.3**2)
+        log += gain * (np.log(count) - log)
+        variance *= 1 - gain
+    return fit, log, variance
+
+
+def test_a_state_space_interval_is_for_counts_and_its_risk_for_the_true_size():
+    fit, log, variance = counted({"r": -0.02, "process_sd": 0.1, "observation_sd": 0.3})
+    made = fitpop.forecast(fit, [30, 32.5, 69], interval="model")
+    steps = made.table["time"].to_numpy() - 29
+    spread = np.sqrt(variance + 0.1**2 * steps + 0.3**2)
+    scores = (np.log(made.table[BAND].to_numpy().T) - log + 0.02 * steps) / spread
+    assert_allclose(scores, np.tile([[0], [-1.96], [1.96]], 3), atol=0.07)
+    distances = np.random.default_rng(0).normal(1, np.sqrt(variance), 100_000)
+    expected = inverse_gaussian(distances, -0.02, 0.1, 40).mean()
+    assert made.chance(below=np.exp(log - 1)).item() == pytest.approx(expected, abs=0.015)
+
+
+def test_process_noise_that_is_estimated_as_0_is_not_taken_for_none():
+    counts = 100 * np.random.default_rng(1).lognormal(0, 0.2, 20)
+    fit = fitpop.fit((range(20), counts), "exponential", error="state_space", fix={"r": 0})
+    assert fit.params["process_sd"] == 0
+    assert 0.02 < fitpop.forecast(fit, horizon=50, interval="model").chance(below=60).item() < 0.4
+
+
 @pytest.mark.parametrize("interval", ["calibrated", "model"])
 def test_the_risk_curve_rises_to_the_chance_at_its_end(interval):
     options = {"model": "exponential", "error": "process", "interval": interval}
