@@ -83,7 +83,8 @@ class StateSpaceSimulator(Simulator):
 
     @cached_property
     def _system(self) -> System:
-        params = self.problem.transform.decode(self.points[:, None])
+        shape = (len(self.points), 1)
+        params = {name: np.broadcast_to(v, shape)[:, None] for name, v in self.params.items()}
         return replace(self._filtered, accuracy=FAIR).system(params)
 
     @cached_property

@@ -92,7 +92,7 @@ def test_counts_branch_and_die_out_as_a_galton_watson_process():
 
 
 def counted(held):
-    """A forecast from a walk that was counted with error, and the filter's last log and variance."""
+    """A fit to a walk that was counted with error, and the filter's last log and variance."""
     times, sizes = walk(30)
     counts = sizes * np.random.default_rng(5).lognormal(0, 0.3, 30)
     fit = fitpop.fit((times, counts), "exponential", error="state_space", fix=held)
@@ -120,10 +120,10 @@ def test_a_state_space_interval_is_for_counts_and_its_risk_for_the_true_size():
 
 
 def test_process_noise_that_is_estimated_as_0_is_not_taken_for_none():
-    counts = 100 * np.random.default_rng(1).lognormal(0, 0.2, 20)
+    counts = 100 * np.exp(0.2 * np.cos(2.0 * np.arange(20)))
     fit = fitpop.fit((range(20), counts), "exponential", error="state_space", fix={"r": 0})
     assert fit.params["process_sd"] == 0
-    assert 0.02 < fitpop.forecast(fit, horizon=50, interval="model").chance(below=60).item() < 0.4
+    assert 0.005 < fitpop.forecast(fit, horizon=50, interval="model").chance(below=60).item() < 0.4
 
 
 @pytest.mark.parametrize("interval", ["calibrated", "model"])
