@@ -8,8 +8,8 @@ Where the noise is known, exp(-RSS / 2) takes the place of the power. For a mode
 any parametrisation this is Student's t about the estimate, cut off at the parameters' limits. So a
 capacity that the data set no limit to gets the draws that 1/K would.
 
-The proposal is a multivariate t. It is refitted to its own weighted draws, whose weights are
-tempered while they are too uneven, until it is close to the posterior.
+Each round proposes from a multivariate t, fitted to the weighted points so far. All points are then
+weighed against the mixture of all proposals. Weights that are still too uneven are tempered.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from fitpop._numdiff import STEEPEST
 from fitpop._typing import Array, Mask, Rows
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.starts import unit_cube
@@ -24,16 +25,15 @@ from fitpop.fitting.optimize.starts import unit_cube
 PROPOSALS = 2048  # in each round; a power of 2, as Sobol points need
 ROUNDS = 8
 TAIL_DEGREES = 5  # of the proposal, whose tails must be heavier than the posterior's
-# Effective sample sizes, as shares of the proposals: one that ends the search, and the least that
-# tempering allows.
-ENOUGH = 0.3
-LEAST = 0.05
+ENOUGH = 600  # an effective sample size that ends the search
+LEAST = 100  # and the least that tempering allows
 TEMPERATURES = 0.8 ** np.arange(120)
 # An undetermined estimate has usually run far out on a plateau, where the posterior has no mass.
 # The first proposal is moved back to within NEAR of the natural size, with a deviation of VAGUE.
 NEAR = 4.0
 VAGUE = 3.0
 LEAST_INFORMATION = 1e-10  # keeps |J'J| above its rounding error, in a direction without effect
+LEAST_VARIANCE = 1e-30  # of a proposal, which exact data would bring to 0
 MOST_ENTRIES = 4000  # of J. With more, weighing is slow, and the posterior is near to normal anyway
 BLOCK = 512  # proposals weighed at once, which bounds the memory
 
@@ -49,6 +49,27 @@ class Draws:
 
     points: Array
     variances: Array
+
+
+@dataclass(frozen=True, eq=False)
+class _Proposal:
+    """A multivariate t. The columns of `root` are its orthogonal axes."""
+
+    centre: Array
+    root: Array
+
+    def points(self, seed: int) -> Array:
+        """Quasi-random, (PROPOSALS, axes)."""
+        cube = unit_cube(len(self.centre) + 1, PROPOSALS, seed)
+        chi = np.sqrt(special.chdtri(TAIL_DEGREES, cube[-1]) / TAIL_DEGREES)
+        return self.centre + (special.ndtri(cube[:-1]) / chi).T @ self.root.T
+
+    def log_density(self, points: Array) -> Array:
+        """Up to a constant that all proposals share."""
+        variances = (self.root**2).sum(0)
+        distances = (((points - self.centre) @ self.root / variances) ** 2).sum(1)
+        power = (TAIL_DEGREES + len(self.centre)) / 2
+        return -power * np.log1p(distances / TAIL_DEGREES) - np.log(variances).sum() / 2
 
 
 def posterior_draws(
@@ -85,20 +106,25 @@ def _linearised_draws(optimum: Optimum, count: int, rng: np.random.Generator) ->
 def _weighted_points(
     optimum: Optimum, undetermined: Mask, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
-    """The last round's proposals, with their weights and sums of squares."""
-    centre, covariance = _first_proposal(optimum, undetermined)
+    """The points of all rounds, with their weights and sums of squares."""
+    proposals = [_first_proposal(optimum, undetermined)]
+    rounds = []
     for _ in range(ROUNDS):
-        points, log_proposal = _student_points(centre, covariance, int(rng.integers(2**31)))
-        log_posterior, rss = _log_posterior(optimum, points)
-        weights, close = _tempered_weights(log_posterior - log_proposal)
-        if close or not weights.any():
+        fresh = proposals[-1].points(int(rng.integers(2**31)))
+        rounds.append((fresh, *_log_posterior(optimum, fresh)))
+        points, log_posterior, rss = map(np.concatenate, zip(*rounds))
+        log_mixture = special.logsumexp([each.log_density(points) for each in proposals], axis=0)
+        weights, enough = _tempered_weights(log_posterior - log_mixture)
+        if enough or not weights.any():
             break
         centre = weights @ points
-        covariance = (points - centre).T * weights @ (points - centre)
+        proposals.append(
+            _Proposal(centre, _root((points - centre).T * weights @ (points - centre)))
+        )
     return points, weights, rss
 
 
-def _first_proposal(optimum: Optimum, undetermined: Mask) -> tuple[Array, Array]:
+def _first_proposal(optimum: Optimum, undetermined: Mask) -> _Proposal:
     problem = optimum.problem
     limits = problem.transform
     estimate = optimum.solution.point
@@ -106,23 +132,13 @@ def _first_proposal(optimum: Optimum, undetermined: Mask) -> tuple[Array, Array]
     centre = np.clip(centre, limits.lower, limits.upper)
     information = np.nan_to_num(problem.normal_equations(centre)[0, :-1, :-1])
     precision = information / optimum.residual_variance[0] + np.eye(len(information)) / VAGUE**2
-    return centre[0], np.linalg.pinv(precision, hermitian=True)
+    return _Proposal(centre[0], _root(np.linalg.pinv(precision, hermitian=True)))
 
 
 def _root(covariance: Array) -> Array:
     """A matrix L with L L' = covariance. The widest direction is first, where Sobol is evenest."""
     variances, directions = np.linalg.eigh(np.nan_to_num(covariance))
-    return (directions * np.sqrt(np.abs(variances)))[:, ::-1]
-
-
-def _student_points(centre: Array, covariance: Array, seed: int) -> tuple[Array, Array]:
-    """Quasi-random points of a multivariate t, and their log density up to a constant."""
-    cube = unit_cube(len(centre) + 1, PROPOSALS, seed)
-    chi = np.sqrt(special.chdtri(TAIL_DEGREES, cube[-1]) / TAIL_DEGREES)
-    standard = (special.ndtri(cube[:-1]) / chi).T
-    distance = (standard**2).sum(1)
-    log_density = -(TAIL_DEGREES + len(centre)) / 2 * np.log1p(distance / TAIL_DEGREES)
-    return centre + standard @ _root(covariance).T, log_density
+    return (directions * np.sqrt(np.maximum(variances, LEAST_VARIANCE)))[:, ::-1]
 
 
 def _log_posterior(optimum: Optimum, points: Array) -> tuple[Array, Array]:
@@ -134,9 +150,9 @@ def _log_posterior(optimum: Optimum, points: Array) -> tuple[Array, Array]:
     products = np.concatenate(
         [problem.take(np.zeros(len(b), int)).normal_equations(b) for b in blocks]
     )
-    possible = np.isfinite(products).all((1, 2)) & (inside == points).all(1)
-    products[~possible] = 0
     variance = optimum.residual_variance[0]
+    possible = (np.abs(products) < STEEPEST * variance).all((1, 2)) & (inside == points).all(1)
+    products[~possible] = 0
     rss = np.maximum(products[:, -1, -1], optimum.rounding[0])
     information = np.linalg.eigvalsh(products[:, :-1, :-1] / variance)
     log_prior = np.log(np.maximum(information, LEAST_INFORMATION)).sum(1) / 2
@@ -148,7 +164,7 @@ def _log_posterior(optimum: Optimum, points: Array) -> tuple[Array, Array]:
 
 
 def _tempered_weights(log_weights: Array) -> tuple[Array, bool]:
-    """The weights to the highest power that leaves them even enough, and whether they are good.
+    """The weights to the highest power that leaves them even enough, and whether they suffice.
 
     They add up to 1, or are all 0 if no point is possible.
     """
@@ -160,9 +176,9 @@ def _tempered_weights(log_weights: Array) -> tuple[Array, bool]:
         weights = np.exp(power * shifted)
         weights /= weights.sum()
         effective = 1 / (weights**2).sum()
-        if effective >= LEAST * possible.sum():
+        if effective >= min(LEAST, possible.sum() / 2):
             break
-    return weights, bool(power == 1 and effective >= ENOUGH * len(weights))
+    return weights, bool(power == 1 and effective >= ENOUGH)
 
 
 def _systematic_sample(points: Array, weights: Array, count: int) -> Rows:
