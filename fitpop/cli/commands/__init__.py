@@ -93,11 +93,17 @@ COMMANDS = {
         "forecast",
         "Forecast, with intervals calibrated on past errors",
         SOURCE,
-        {"forecast": o.FORECASTING, **DATA, "many series": (o.BY, *o.BATCH), "output": OUTPUT},
+        {
+            "forecast": o.FORECASTING,
+            **DATA,
+            "many series": (o.BY, *o.BATCH),
+            "output": (*OUTPUT, o.FORECAST_KIND),
+        },
         (
             "us_census --to 2030 --above 350",
             "us_census --to 2030 --model logistic --initial first",
             "us_census_2020 --holdout 2 --plot fan.png",
+            "paramecium --model gompertz --error process --interval model --below 300",
         ),
     ),
     "backtest": Command(
@@ -131,6 +137,7 @@ COMMANDS = {
         (
             "predator_prey --set alpha=2,beta=0.001,gamma=10,delta=0.002 --plot phase.png",
             "harvest --set r=1,K=100,h=16 --sweep h=0:40",
+            "ricker --set r=2.3,K=100 --sweep r=1.5:3.5 --plot chaos.png",
             "us_census --model logistic --reach 400",
         ),
     ),
