@@ -109,6 +109,18 @@ BLANKS = Option(
 JOBS = Option("--jobs", "N", "how many cores to use; -1 for all (default 1)", values.whole)
 BATCH = (BLANKS, JOBS)
 
+
+def _inputs(purpose: str) -> Option:
+    return Option("--inputs", PAIRS, purpose, values.input_values, values.input_sets)
+
+
+FUTURE_INPUTS = _inputs("inputs to come: catch=15, or catch=15,12,9 by step; repeat it to compare")
+CHANCES = (
+    Option(
+        "--below", "SIZE", "give the chance of falling below this size, by each time", values.number
+    ),
+    Option("--above", "SIZE", "give the chance of reaching this size, by each time", values.number),
+)
 TO = Option("--to", "TIME", "forecast every step up to this time or date")
 HORIZON = Option(
     "--horizon",
@@ -126,8 +138,7 @@ FORECASTING = (
     Option("--model", "MODEL", "extend this model's curve, or average for a comparison's"),
     LEVEL,
     Option("--interval", "KIND", "calibrated on past errors (default), or the model's own: model"),
-    Option("--below", "SIZE", "give the chance of falling below this size", values.number),
-    Option("--above", "SIZE", "give the chance of reaching this size", values.number),
+    *CHANCES,
 )
 
 SET = Option(
@@ -157,6 +168,13 @@ SIMULATING = (
         list,
     ),
     Option("--method", "METHOD", "accurate (default) or euler"),
+    _inputs("inputs of typed equations: catch=15, or catch=15,12,9 with a value for each step"),
+    Option(
+        "--process-sd",
+        "SIZE",
+        "add process noise: the standard deviation of logs after one unit of time",
+        values.number,
+    ),
     Option("--noise", "NOISE", "observe with normal, lognormal, poisson or negbin noise"),
     Option(
         "--spread",
@@ -168,6 +186,7 @@ SIMULATING = (
 )
 ANALYZING = (
     SET,
+    _inputs("constant inputs: catch=15 (default for a fit: their last values)"),
     Option("--reach", "[STATE=]SIZE", "give the time at which this size is reached", values.target),
     Option(
         "--sweep",
@@ -209,5 +228,6 @@ PLOTTING = (
     Option("--log", None, "plot populations on a log scale"),
 )
 FIT_KIND = Option("--kind", "KIND", "what to plot: curve (default), residuals, profile or phase")
-ANALYSIS_KIND = Option("--kind", "KIND", "what to plot: growth, field, phase or sweep")
+ANALYSIS_KIND = Option("--kind", "KIND", "what to plot: growth, field, phase, cobweb or sweep")
+FORECAST_KIND = Option("--kind", "KIND", "what to plot: fan or risk (default with a size: both)")
 SAVE = Option("--save", "FILE", "save the fit, to give to other commands in place of data")
