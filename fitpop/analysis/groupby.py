@@ -60,6 +60,8 @@ def run_each(
             reasons[int(rows[0])] = outcome
         else:
             results[int(rows[0])] = outcome
+    if not results:
+        raise InputError(f"No series can be used. {collection.label(0)}: {reasons[0]}")
     return results, reasons
 
 
@@ -90,12 +92,9 @@ def stacked(
 
 
 def summary(collection: Collection, reasons: Mapping[int, str]) -> list[str]:
-    """A note on the series that were left out. If all were, that is an error."""
+    """A note on the series that were left out."""
     if not reasons:
         return []
-    first = min(reasons)
-    if len(reasons) == len(collection):
-        raise InputError(f"No series can be used. {collection.label(first)}: {reasons[first]}")
     return [f"{len(reasons)} of {len(collection)} series have no result; `reason` says why."]
 
 

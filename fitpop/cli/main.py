@@ -8,6 +8,7 @@ from importlib import import_module
 
 from fitpop.cli.commands import COMMANDS
 from fitpop.cli.parser import parse
+from fitpop.cli.progress import indicating
 from fitpop.cli.terminal import note, prepare_streams, show
 from fitpop.errors import FitError, FitpopError
 from fitpop.spelling.caller import called_by_command
@@ -36,7 +37,7 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def _guarded(words: Sequence[str]) -> int:
     try:
-        with called_by_command():
+        with called_by_command(), indicating():
             return _run(words)
     except KeyboardInterrupt:
         note("Interrupted.")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fitpop.cli.parser import Request
+from fitpop.cli.progress import line_cleared, stage
 from fitpop.cli.terminal import note, show
 from fitpop.errors import InputError
 from fitpop.files import check_destination, write_file
@@ -40,6 +41,7 @@ class Delivery:
         if "plot" in given:
             from fitpop.output.plots.save import save_plot
 
+            stage("Drawing")
             options |= {name: given[name] for name in ("log", "kind") if name in given}
             note(f"Wrote {save_plot(result, given['plot'], source=self.source, **options)}.")
 
@@ -53,7 +55,8 @@ class Delivery:
         if (path := self.request.options.get("output", "-")) == "-":
             show(text, utf8=self.form != "table")
         else:
-            target = write_file(path, f"{text}\n", source=self.source)
+            with line_cleared():  # the file may be the terminal
+                target = write_file(path, f"{text}\n", source=self.source)
             note(f"Wrote {target}.")
 
 
@@ -67,6 +70,8 @@ def plan_delivery(request: Request) -> Delivery:
     if "-" in files.values():
         raise InputError("Only the result can go to stdout. Give --plot and --save a file.")
     targets = [check_destination(path, source=source).resolve() for path in files.values()]
+    for path in files.values():
+        spare_layout(request, path)
     if len(set(targets)) < len(targets):
         raise InputError("Two outputs have the same name. Give each its own file.")
     if "plot" in given:
@@ -79,6 +84,12 @@ def plan_delivery(request: Request) -> Delivery:
     if ending in OTHER_ENDINGS and "format" not in given:
         raise InputError(f"--output writes .txt, .json, .csv or .md. {OTHER_ENDINGS[ending]}")
     return Delivery(request, given.get("format", ENDINGS.get(ending, "table")), source)
+
+
+def spare_layout(request: Request, path: str) -> None:
+    """Refuse to write over the layout, which is input too."""
+    if "layout" in request.options:
+        check_destination(path, source=input_file(request.options["layout"]))
 
 
 def input_file(subject: str) -> Path | None:

@@ -1,18 +1,14 @@
-"""The two streams: results to stdout, notes and progress to stderr."""
+"""The two streams: results to stdout, notes to stderr."""
 
 import codecs
 import io
 import sys
-import time
 import unicodedata
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any
 
+from fitpop.cli.progress import line_cleared
 from fitpop.errors import InputError
 from fitpop.output.render.markup import printable
 
-PATIENCE = 0.5  # seconds; a bar for shorter work only flickers
 PLAINER = {"∞": "inf", "±": "+/-", "Δ": "d", "−": "-", "×": "x", "…": "..."}
 
 
@@ -36,7 +32,8 @@ def show(text: str, *, utf8: bool = False) -> None:
     if utf8 and isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")
     try:
-        print(text, flush=True)
+        with line_cleared():
+            print(text, flush=True)
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -46,29 +43,5 @@ def show(text: str, *, utf8: bool = False) -> None:
 def note(text: str) -> None:
     """Tell the user something that is no part of the result."""
     if text and sys.stderr:
-        print(*map(printable, text.split("\n")), sep="\n", file=sys.stderr, flush=True)
-
-
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """A callback of (done, total), which draws a bar on a terminal once the work proves long."""
-    began = time.monotonic()
-    watched = sys.stderr and sys.stderr.isatty()
-    bar: Any = None
-
-    def advance(done: int, total: int) -> None:
-        nonlocal bar
-        if bar is None and watched and done < total and time.monotonic() - began > PATIENCE:
-            from rich.console import Console
-            from rich.progress import MofNCompleteColumn, Progress
-
-            columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-            bar = stack.enter_context(
-                Progress(*columns, console=Console(stderr=True), transient=True)
-            )
-            bar.add_task(label)
-        if bar is not None:
-            bar.update(bar.task_ids[0], completed=done, total=total)
-
-    with ExitStack() as stack:
-        yield advance
+        with line_cleared():
+            print(*map(printable, text.split("\n")), sep="\n", file=sys.stderr, flush=True)

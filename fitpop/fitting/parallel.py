@@ -1,17 +1,16 @@
 """Running chunks of work here, in other processes, or on the user's executor."""
 
-import os
 import signal
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, TypeVar
 
 from fitpop._typing import Rows
-from fitpop.errors import InputError
+from fitpop.errors import FitError, InputError
 from fitpop.spelling.caller import for_this_caller
 
 Result = TypeVar("Result")
@@ -28,7 +27,11 @@ def check_workers(jobs: int, executor: Any) -> int:
         raise InputError(
             "executor takes a concurrent.futures executor. For Dask, pass client.get_executor()."
         )
-    return (os.cpu_count() or 1) if jobs == -1 else int(jobs)
+    if jobs != -1:
+        return int(jobs)
+    from loky import cpu_count  # unlike the standard library's, it heeds affinity and quotas
+
+    return int(cpu_count())
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,13 @@ class Workers:
     cores: int = 1
     executor: Executor | None = None
     progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        if self.progress and not callable(self.progress):
+            raise InputError(
+                f"progress takes a function, not {self.progress!r}, since fitpop itself never "
+                "prints. Try progress=lambda done, total: print(done, total)."
+            )
 
     def over_series(
         self,
@@ -112,6 +122,11 @@ def _submitted(
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+    except BrokenExecutor:
+        raise FitError(
+            "A worker process died, most often because memory ran out or a model's own code "
+            "crashed. Run with --jobs 1 and no executor, or on fewer series at a time."
+        ) from None
     finally:
         for future in pending:
             future.cancel()

@@ -1,6 +1,5 @@
 """What only a real process shows: its imports, its streams and its exit code."""
 
-import io
 import os
 import subprocess
 import sys
@@ -8,7 +7,6 @@ import sys
 import pytest
 
 import fitpop
-from fitpop.cli import terminal
 
 PROGRAM = [sys.executable, "-m", "fitpop"]
 PROBE = """
@@ -73,15 +71,3 @@ def test_ctrl_c(run, monkeypatch):
     outcome = run("fit us_census -o out.csv")
     assert (outcome.code, outcome.out, outcome.err) == (130, "", "Interrupted.\n")
     assert not os.listdir()
-
-
-@pytest.mark.parametrize("watched", [True, False])
-def test_progress_shows_only_on_a_terminal(monkeypatch, watched):
-    stream = io.StringIO()
-    stream.isatty = lambda: watched
-    monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(terminal, "PATIENCE", -1)
-    with terminal.progress_bar("Fitting") as advance:
-        advance(3, 7)
-    assert ("3/7" in stream.getvalue()) == bool(stream.getvalue()) == watched

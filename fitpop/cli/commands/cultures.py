@@ -8,7 +8,8 @@ from fitpop.analysis.cultures.summarize import MEASURES
 from fitpop.cli.inputs import data_source, with_blanks
 from fitpop.cli.outputs import plan_delivery
 from fitpop.cli.parser import Request
-from fitpop.cli.terminal import note, progress_bar
+from fitpop.cli.progress import stage
+from fitpop.cli.terminal import note
 from fitpop.errors import InputError
 from fitpop.fitting.results.fits import batch_details
 from fitpop.spelling import options
@@ -51,8 +52,7 @@ def _measured(request: Request, quantity: str) -> Any:
         note(summary.data.note)
         return summary
     extra = request.pick(options.MODEL, options.JOBS)
-    with progress_bar("Fitting") as progress:
-        fits = fitpop.fit_many(source, progress=progress, **reading, **extra)
+    fits = fitpop.fit_many(source, progress=stage("Fitting"), **reading, **extra)
     note(batch_details(fits).collection.template.note)
     return fits
 

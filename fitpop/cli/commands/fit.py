@@ -1,16 +1,22 @@
 """The commands `fit` and `compare`."""
 
+from typing import TYPE_CHECKING
+
 import fitpop
 from fitpop._validation import choice, probability
 from fitpop.cli.inputs import data_options, data_source, kept_fit, with_blanks
 from fitpop.cli.outputs import Delivery, plan_delivery
 from fitpop.cli.parser import Request
-from fitpop.cli.terminal import note, progress_bar
-from fitpop.errors import InputError
+from fitpop.cli.progress import stage
+from fitpop.cli.terminal import note
+from fitpop.errors import FitError, InputError
 from fitpop.fitting.inference.intervals import METHODS
 from fitpop.fitting.results.fits import batch_details
 from fitpop.output.summaries import fit as estimates
 from fitpop.spelling import options
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def fit(request: Request) -> None:
@@ -26,9 +32,11 @@ def fit(request: Request) -> None:
     if method != "bootstrap" and "draws" in given:
         raise InputError("--draws is for the bootstrap. Add --method bootstrap.")
     if result is None:
+        stage("Fitting")
         result = fitpop.fit(request.subject, **request.pick(options.MODEL), **data_options(request))
         note(result.data.note)
     delivery.draw(result, level=level)
+    stage("Finding the intervals")
     intervals = estimates.intervals_of(result, **request.pick(options.INTERVALS))
     if "save" in given:
         result.save(given["save"])
@@ -47,11 +55,11 @@ def _fit_many(request: Request, delivery: Delivery) -> None:
     )
     extra = request.pick(options.MODEL, options.SHARE, options.BATCH)
     source, reading = with_blanks(request, request.subject)
-    with progress_bar("Fitting") as progress:
-        fits = fitpop.fit_many(source, progress=progress, **extra | reading)
+    fits = fitpop.fit_many(source, progress=stage("Fitting"), **extra | reading)
     note(batch_details(fits).collection.template.note)
     delivery.draw(fits)
     delivery.write(batches.VIEW, fits, warnings=[fits.sharing.verdict] if fits.sharing else [])
+    require_a_fit(fits.table)
 
 
 def compare(request: Request) -> None:
@@ -62,8 +70,15 @@ def compare(request: Request) -> None:
         request.refuse(options.BATCH, because=options.NEEDS_BY)
     extra = request.pick(options.MODELS, options.CRITERION, options.BATCH)
     source, reading = with_blanks(request, data_source(request))
-    with progress_bar("Comparing") as progress:
-        comparison = fitpop.compare(source, progress=progress, **extra | reading)
+    comparison = fitpop.compare(source, progress=stage("Comparing"), **extra | reading)
     note(comparison.data.note)
     delivery.draw(comparison)
     delivery.write(comparisons.VIEW, comparison, warnings=[comparison.verdict])
+    if "by" in request.options:
+        require_a_fit(comparison.table)
+
+
+def require_a_fit(table: "pd.DataFrame") -> None:
+    """A table that holds nothing but reasons is worth reading, and is a failure all the same."""
+    if table["reason"].ne("").all():
+        raise FitError("No series could be fitted. The table gives the reason for each.")

@@ -4,7 +4,8 @@ import fitpop
 from fitpop.cli.inputs import data_source, kept_fit, with_blanks
 from fitpop.cli.outputs import plan_delivery
 from fitpop.cli.parser import Request
-from fitpop.cli.terminal import note, progress_bar
+from fitpop.cli.progress import stage
+from fitpop.cli.terminal import note
 from fitpop.spelling import options
 
 
@@ -17,8 +18,7 @@ def forecast(request: Request) -> None:
     asked = request.pick(options.FORECASTING, options.JOBS)
     sizes = {side: asked.pop(side) for side in ("below", "above") if side in asked}
     source, reading = with_blanks(request, kept_fit(request) or request.subject)
-    with progress_bar("Forecasting") as progress:
-        result = fitpop.forecast(source, progress=progress, **asked, **reading)
+    result = fitpop.forecast(source, progress=stage("Forecasting"), **asked, **reading)
     chances = chances_of(result, thresholds_of(sizes.get("below"), sizes.get("above")))
     note(result.data.note)
     delivery.draw(result, **sizes)
@@ -31,8 +31,7 @@ def backtest(request: Request) -> None:
     delivery = plan_delivery(request)
     asked = request.pick(options.MODELS, options.HORIZON, options.LEVEL, options.JOBS)
     source, reading = with_blanks(request, data_source(request))
-    with progress_bar("Backtesting") as progress:
-        result = fitpop.backtest(source, progress=progress, **asked, **reading)
+    result = fitpop.backtest(source, progress=stage("Backtesting"), **asked, **reading)
     note(result.data.note)
     delivery.draw(result)
     delivery.write(backtests.VIEW, result, warnings=result.notes)

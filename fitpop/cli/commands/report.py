@@ -4,9 +4,10 @@ from typing import Any
 
 from fitpop.analysis.selection.candidates import species_needed
 from fitpop.cli.inputs import kept_fit, with_blanks
-from fitpop.cli.outputs import input_file
+from fitpop.cli.outputs import input_file, spare_layout
 from fitpop.cli.parser import Request
-from fitpop.cli.terminal import note, progress_bar, show
+from fitpop.cli.progress import stage
+from fitpop.cli.terminal import note, show
 from fitpop.data.load import load_many, load_species
 from fitpop.errors import InputError
 from fitpop.output.formats import View
@@ -29,6 +30,7 @@ def report(request: Request) -> None:
     if "output" not in given:
         raise InputError("Say where to write the report: -o report.html, or -o report.md.")
     page_at(given["output"], source=input_file(request.subject))
+    spare_layout(request, given["output"])
     if "by" not in given:
         request.refuse(options.SHARE, options.BATCH, because=options.NEEDS_BY)
     asked = request.pick(options.REPORTING, options.SHARE, options.BATCH)
@@ -39,10 +41,9 @@ def report(request: Request) -> None:
         source = _loaded(request, source)
         if "blanks" in reading:
             asked["blanks"] = reading["blanks"]
-    with progress_bar("Fitting") as progress:
-        path = write_report(
-            source, given["output"], command=request.line, progress=progress, **asked
-        )
+    path = write_report(
+        source, given["output"], command=request.line, progress=stage("Fitting"), **asked
+    )
     show(WRITTEN.render(given.get("format", "table"), str(path)))
 
 

@@ -29,12 +29,21 @@ def cells_of(column: pd.Series | pd.Index) -> Cells:
         return (local if local.is_normalized else moments.tz_convert(None)).to_numpy()
     if isinstance(dtype, pd.CategoricalDtype):
         return cells_of(pd.Index(np.asarray(column)))
-    if dtype.kind in "fiu":
+    if dtype.kind in "iu":
+        return _whole_numbers(column)
+    if dtype.kind == "f":
         return column.to_numpy(float, na_value=np.nan)
     cells = np.asarray(column, dtype=object)
     if pd.api.types.infer_dtype(cells, skipna=False) == "string":
         return cells
     return np.fromiter(map(_plain, cells), dtype=object, count=len(cells))
+
+
+def _whole_numbers(column: pd.Series | pd.Index) -> Cells:
+    """Nullable integers as integers: as floats, two long identifiers could become one."""
+    if not column.hasnans:
+        return column.to_numpy(column.dtype.type)
+    return column.to_numpy(object, na_value="")
 
 
 def _plain(cell: Any) -> Any:

@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fitpop._typing import Array, Mask
-from fitpop.data.columns.names import SECONDS
+from fitpop.data.columns.names import SECONDS, time_rank
 from fitpop.data.observations import Data
 from fitpop.data.times.parse_text import MOMENT, Moments, duration_seconds, month_number, read_dates
-from fitpop.errors import InputError
+from fitpop.errors import InputError, listing
 
 CALENDAR = "calendar"
 CALENDAR_YEARS = (1000, 2300)  # a count of years in this range is taken for a year AD
@@ -21,6 +21,7 @@ MONTH_DOT_YEAR = re.compile(r"(0[1-9]|1[0-2])\.(19|20)\d\d")
 _NEAR_YEARS = 100  # a number this close to the years of some dates may be meant as a year
 _NEAR_RECORDS = 2  # and one up to this many times the last time, as a time on their axis
 _YEAR_LIKE = re.compile(r"\d{4}(\.\d*)?")
+_ISO_WITH_ZONE = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+ ?[+-]\d\d:?\d\d")
 _PART = re.compile(r"(?<![A-Z])([SHQW])\d")  # half a year, a quarter or a week
 _PARTS = {"S": (6, "M"), "H": (6, "M"), "Q": (3, "M"), "W": (7, "D")}
 _DAY = np.timedelta64(1, "D")
@@ -72,20 +73,64 @@ def to_dates(data: Data, times: ArrayLike) -> list[str] | None:
 def to_times(data: Data, given: Any, date_order: str | None = None) -> Array:
     """Numbers, dates or durations, one or many, as times on the data's axis.
 
-    Array and arrays of numbers are on the axis already. Text or an integer may be a year.
+    Floats and arrays of numbers are on the axis already. Text or an integer may be a year.
     """
+    if isinstance(given, pd.DataFrame):
+        given = column_of_times(given)
     if isinstance(given, np.ndarray | pd.Series | pd.Index) and given.dtype.kind in "fiu":
         times = np.array(given, dtype=float).ravel()
     else:
         if isinstance(given, np.ndarray):
             given = given.ravel()
         items = list(given) if pd.api.types.is_list_like(given) else [given]
+        items = _on_own_clock(data, items)
         if _mean_years(data, items):
             items = [datetime.date(int(x), 1, 1) if _is_number(x) else x for x in items]
         times = np.array([_time(data, item, date_order) for item in items], dtype=float)
     if not np.isfinite(times).all():
         raise InputError("Times must be finite.")
     return times
+
+
+def column_of_times(frame: pd.DataFrame) -> pd.Series:
+    """The only column of a frame, or the only one that is named as time."""
+    named = [name for name in frame.columns if time_rank(str(name)) == 3]
+    if frame.shape[1] == 1:
+        return frame.iloc[:, 0]
+    if len(named) != 1:
+        raise InputError(
+            "Which column of this table holds the times? Give that one column, or its index. "
+            f"The columns are: {listing(frame.columns)}."
+        )
+    return frame[named[0]]
+
+
+def _on_own_clock(data: Data, items: list[Any]) -> list[Any]:
+    """Among whole days, a moment with a zone is on its local date, as it was in the data.
+
+    Finer records are in UTC, to which `read_dates` takes any zone that is left.
+    """
+    zoned = [_zoned(item) for item in items]
+    if all(moment is None for moment in zoned) or not _in_whole_days(data):
+        return items
+    return [item if moment is None else _as_day(moment) for item, moment in zip(items, zoned)]
+
+
+def _zoned(item: Any) -> pd.Timestamp | None:
+    if isinstance(item, str) and _ISO_WITH_ZONE.fullmatch(item.strip()):
+        item = pd.to_datetime(item.strip(), errors="coerce")
+    return pd.Timestamp(item) if getattr(item, "tzinfo", None) else None
+
+
+def _as_day(moment: pd.Timestamp) -> pd.Timestamp:
+    """A record made at midnight in UTC is in whole days too, whatever zone it was written in."""
+    universal = moment.tz_convert(None)
+    return universal if universal == universal.normalize() else moment.tz_localize(None)
+
+
+def _in_whole_days(data: Data) -> bool:
+    dates = to_dates(data, data.frame.index.to_numpy(float))
+    return dates is None or not any("T" in date for date in dates)
 
 
 def _is_dotted_month(item: Any) -> bool:

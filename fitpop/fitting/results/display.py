@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from fitpop._frozen import freeze_dicts
 from fitpop.spelling.caller import spelled
 
 
@@ -36,12 +37,14 @@ class Shown:
     """A result that prints as text in a terminal and as tables in Jupyter.
 
     Its `flags`, `notes` and `verdict`, and the `reason` of its table, are spelled for the caller.
+    Its dictionaries are read-only.
     """
 
     def __post_init__(self) -> None:
         for name, respell in _MESSAGES.items():
             if name in vars(self):
                 object.__setattr__(self, name, respell(getattr(self, name)))
+        freeze_dicts(self)
 
     def __repr__(self) -> str:
         return views().text(self)

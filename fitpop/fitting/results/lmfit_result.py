@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Collection
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import lmfit
 import numpy as np
 from lmfit.minimizer import MinimizerResult
 from lmfit.parameter import valid_symbol_name
 
+from fitpop._typing import Array
 from fitpop.fitting.results.details import FitDetails
 
 if TYPE_CHECKING:
@@ -35,6 +36,8 @@ def as_lmfit_result(fit: "Fit", inside: FitDetails) -> MinimizerResult:
         params=params,
         var_names=[names[name] for name in free],
         init_vals=[fit.params[name] for name in free],
+        init_values={names[name]: fit.params[name] for name in free},
+        uvars=_uncertain_values(params, None if inside.undetermined.any() else covariance),
         covar=covariance,
         errorbars=bool(free) and not inside.undetermined.any(),
         residual=residual,
@@ -51,6 +54,12 @@ def as_lmfit_result(fit: "Fit", inside: FitDetails) -> MinimizerResult:
         success="not_converged" not in fit.flags,
         message=" ".join(fit.flags.values()) or "Fit succeeded.",
     )
+
+
+def _uncertain_values(params: lmfit.Parameters, covariance: Array | None) -> dict[str, Any]:
+    """Numbers of the `uncertainties` package, correlated unless some parameter is undetermined."""
+    usable = covariance is not None and covariance.size > 0
+    return params.create_uvars(covar=covariance if usable else None)
 
 
 def _safe_name(name: str, taken: Collection[str]) -> str:

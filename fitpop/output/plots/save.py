@@ -2,6 +2,7 @@
 
 import io
 import os
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,6 +27,9 @@ FORMATS: dict[str, dict[str, None]] = {
 DOTS_PER_INCH = 150
 # Where one is installed, it lends the Chinese, Japanese and Korean signs that DejaVu lacks.
 SPARE_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS")
+# Matplotlib's settings belong to the whole process. Two threads that each put back what they had
+# found would leave them changed, and draw in each other's style.
+_DRAWING = threading.RLock()
 
 
 def plot_format(path: str | os.PathLike[str]) -> str:
@@ -66,5 +70,5 @@ def _own_style() -> Iterator[None]:
     style: dict[Any, Any] = {k: v for k, v in matplotlib.rcParamsDefault.items() if k != "backend"}
     style["font.family"] = ["DejaVu Sans", *(name for name in SPARE_FONTS if name in installed)]
     style["svg.hashsalt"] = "fitpop"  # otherwise an SVG's identifiers are random
-    with matplotlib.rc_context(style):
+    with _DRAWING, matplotlib.rc_context(style):
         yield

@@ -6,6 +6,7 @@ import pytest
 
 import fitpop
 from fitpop import InputError, load
+from fitpop.data.load import load_many
 from fitpop.data.times.convert import to_dates, to_times
 
 
@@ -88,3 +89,31 @@ def test_dates_with_no_time_of_day_are_forecast_with_none():
     dates = np.datetime64("2024-03-01") + np.array([0, 3, 7, 10, 14, 17, 21])
     table = fitpop.forecast(dated(dates), horizon=4).table
     assert list(table["date"]) == ["2024-03-25", "2024-03-29", "2024-04-01", "2024-04-05"]
+
+
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", "America/New_York"])
+@pytest.mark.parametrize(("first", "step"), [("00:00", "D"), ("00:00", "6h"), ("09:00", "D")])
+def test_zoned_dates_fall_where_they_did(zone, first, step):
+    moments = pd.date_range(f"2024-03-08 {first}", periods=12, freq=step, tz=zone)
+    series = pd.Series(np.arange(1.0, 13), moments)
+    data = fitpop.load(series)
+    for given in (moments, [moment.isoformat() for moment in moments]):
+        np.testing.assert_allclose(to_times(data, given), data.frame.index, atol=1e-9)
+    kept = fitpop.load(series, since=moments[3], until=moments[8])
+    assert list(kept.frame.iloc[:, 0]) == list(series.iloc[3:9])
+
+
+def test_times_in_a_table_are_its_values():
+    data = fitpop.load("us_census")
+    for frame in (pd.DataFrame([2010, 2020]), pd.DataFrame({"n": [1, 2], "year": [2010, 2020]})):
+        assert list(to_times(data, frame)) == [2010, 2020]
+    with pytest.raises(fitpop.InputError, match="Which column"):
+        to_times(data, pd.DataFrame([[2010, 2020]]))
+
+
+@pytest.mark.parametrize("gap", [[], [None]])
+def test_nullable_integer_keys_stay_apart(gap):
+    keys = [20240101120000001, 20240101120000002]
+    ids = pd.array([key for key in (*keys, *gap) for _ in range(3)], dtype="Int64")
+    frame = pd.DataFrame({"id": ids, "time": np.arange(len(ids)) % 3, "count": range(len(ids))})
+    assert list(load_many(frame, "id").keys["id"]) == keys
