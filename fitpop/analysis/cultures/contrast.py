@@ -48,7 +48,7 @@ def contrast(
     level = probability(level)
     table, subject = _table_of(source, quantity)
     quantity = column_called(table, quantity, "quantity")
-    group = column_called(table, group, "--group column")
+    group = column_called(table, group, "column of groups")
     if quantity == group:
         raise InputError(f"{group!r} is both the quantity and --group. Name two columns.")
     values = pd.to_numeric(table[quantity], errors="coerce").astype(float)

@@ -16,7 +16,7 @@ from fitpop.analysis.selection.result import Comparison
 from fitpop.data.observations import Collection
 from fitpop.data.shapes.cultures import are_cultures
 from fitpop.data.times.convert import to_times
-from fitpop.errors import FitpopError, InputError
+from fitpop.errors import FitError, FitpopError, InputError
 from fitpop.fitting.joint.sharing import SIGNIFICANT
 from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.options import parameters_of
@@ -61,7 +61,11 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
         Paragraph(_choice_in_words(fits, comparison)),
         *attempt("estimate", lambda: _estimates_in_words(fits)),
     ]
-    if (growth := _growth(fits, asked)) is not None:
+    growth = _growth(fits, asked)
+    reasons = batch_details(fits).results.reasons
+    if growth is None and len(reasons) == len(fits):
+        raise FitError(f"No series has a fit. {collection.label(0)}: {reasons[0]}")
+    if growth is not None:
         treatments = treatments_in(growth, asked.level)
         doubts = {"summary": " ".join(growth.notes)} if growth.notes else {}
         front = [
