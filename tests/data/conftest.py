@@ -1,6 +1,7 @@
 import pytest
 
 from fitpop import InputError, load
+from fitpop.data.load import load_many
 
 
 @pytest.fixture
@@ -36,3 +37,14 @@ def refusal(saved):
         return str(caught.value)
 
     return refuse
+
+
+@pytest.fixture
+def every(saved):
+    """Load every series of a file, as {label: {time: value}}."""
+
+    def read(content, by="well", **options):
+        many = load_many(saved(content), by, **options)
+        return {many.label(i): many.series(i).frame.iloc[:, 0].to_dict() for i in range(len(many))}
+
+    return read

@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from fitpop._typing import Mask, Rows
-from fitpop.data.columns.names import is_counter, time_rank
+from fitpop.data.columns.names import is_setting, time_rank
 from fitpop.data.detect.header_rows import (
+    counts_years,
     header_of,
     is_data,
     notes_above,
@@ -16,8 +17,10 @@ from fitpop.data.detect.header_rows import (
 from fitpop.data.detect.survey import Survey
 from fitpop.data.tables.time_rows import LEADING_ROWS
 from fitpop.data.times.convert import are_calendar_years
+from fitpop.data.times.embedded import duration_in, year_in
 
 FEWEST_ROWS = 3  # a shorter run of numbers beside a table is one of its notes
+_MOST_SETTINGS = 50
 _LEADING_COLUMNS = 3  # of numbers, among which the times are expected
 
 
@@ -57,14 +60,32 @@ def blocks_of(survey: Survey) -> list[Block]:
     ]
     # Numbers that describe the columns of the next table are no table themselves.
     blocks = [one for one, other in pairwise(blocks) if one.rich[0] < other.top] + blocks[-1:]
+    blocks = [block for block in blocks if not _lists_settings(survey, block)] or blocks
     largest = max(blocks, key=lambda block: len(block.rich))
     return [
         block
         for block in blocks
         if block is largest
         or (block.header and are_alike(block, largest))
+        or (len(block.rich) > 1 and _headed_alike(survey, block, largest))
         or (len(block.rich) >= FEWEST_ROWS and has_times(survey, block))
     ]
+
+
+def _headed_alike(survey: Survey, one: Block, other: Block) -> bool:
+    """Whether two headers begin with the same cell."""
+    if not one.header or not other.header:
+        return False
+    first, second = (
+        survey.cells[row, survey.filled[row]] for row in (one.header[0], other.header[0])
+    )
+    return bool(first[0] == second[0])
+
+
+def _lists_settings(survey: Survey, block: Block) -> bool:
+    """Whether there is no header, and each row has a name of its own."""
+    labels = [survey.label(row) for row in block.rich[:_MOST_SETTINGS]]
+    return not block.header and all(labels) and len(set(labels)) == len(block.rich)
 
 
 def are_alike(one: Block, other: Block) -> bool:
@@ -86,8 +107,14 @@ def has_times(survey: Survey, block: Block) -> bool:
     return (
         names_times(survey, block)
         or any(survey.runs_across(row) for row in (*block.header, *block.notes))
+        or any(_has_times_in_names(survey, row) for row in block.header)
         or any(survey.runs_down(block.rich, column) for column in columns)
     )
+
+
+def _has_times_in_names(survey: Survey, row: int) -> bool:
+    names = survey.cells[row, survey.text[row]]
+    return len({found[0] for name in names if (found := duration_in(name) or year_in(name))}) > 2
 
 
 def _starts(survey: Survey) -> list[int]:
@@ -116,7 +143,7 @@ def _starts_table(survey: Survey, row: int, above: Rows, below: int) -> bool:
         return True
     values = survey.value[below]
     if words := (survey.text[row] & values).sum():
-        if survey.filled[row].sum() < 2:
+        if survey.filled[row].sum() < 2 or _is_within_header(survey, row, above):
             return False
         if (survey.value[row] & values).any():
             return survey.names_time(row, values)
@@ -124,32 +151,31 @@ def _starts_table(survey: Survey, row: int, above: Rows, below: int) -> bool:
     if survey.value[row].sum() < 2:
         return False
     if not (survey.after_gap[row] or titled):
-        return _is_axis(survey, row) and survey.label(row) == survey.label(above[0])
+        return survey.is_axis(row) and survey.label(row) == survey.label(above[0])
     return _changes_width(survey, row, above, below) or _heads_rows(survey, row, above[0], below)
 
 
-def _is_axis(survey: Survey, row: int) -> bool:
-    """Whether the row is called time or cycle, and runs like that."""
-    label = survey.label(row)
-    named = time_rank(label) == 3 or is_counter(label)
-    return named and survey.value[row].sum() > 2 and survey.runs_across(row)
+def _is_within_header(survey: Survey, row: int, above: Rows) -> bool:
+    """Whether there have been only cycles, times and the like so far, with no gap."""
+    if len(above) > LEADING_ROWS or survey.after_gap[above[0] + 1 : row + 1].any():
+        return False
+    settings = all(is_setting(survey.label(each)) for each in above)
+    return settings and any(survey.is_axis(each) for each in above)
 
 
 def _heads_rows(survey: Survey, row: int, previous: int, below: int) -> bool:
     """Whether a row of values is a header: times or cycles, or the columns of a plate."""
     if survey.value[row, 0] or not survey.runs_across(row):
         return False
-    if _is_axis(survey, row) or (survey.time[row] & ~survey.time[below]).sum() > 1:
+    if survey.is_axis(row) or (survey.time[row] & ~survey.time[below]).sum() > 1:
         return True
     numbers = survey.numbers(row)
     steps = np.diff(numbers)
     if len(steps) > 2 and steps[0] > 0 and (steps == steps[0]).all():
         return True
-    years = are_calendar_years(numbers) and not (numbers % 1).any()
-    if years and (np.abs(steps) == 1).all():
-        return True
-    repeated = np.array_equal(numbers, survey.numbers(previous))
-    return (repeated and len(numbers) > 2) or (years and not survey.label(row))
+    repeated = len(numbers) > 2 and np.array_equal(numbers, survey.numbers(previous))
+    unlabelled_years = are_calendar_years(numbers) and not survey.label(row)
+    return repeated or unlabelled_years or counts_years(numbers)
 
 
 def _changes_width(survey: Survey, row: int, above: Rows, below: int) -> bool:
@@ -170,12 +196,7 @@ def _block(survey: Survey, rich: Rows, start: int, stop: int) -> Block:
     if not columns.any():
         columns = survey.value[typical].any(0)
     lead = int(columns.argmax())
-    sound = rich[~survey.text[rich, lead]]
-    last = int(sound[-1] if sound.size else rich[-1])
-    while last + 1 < stop and (
-        is_data(survey, last + 1, lead) or _continues(survey, last + 1, columns)
-    ):
-        last += 1
+    last = _last_row(survey, rich, columns, stop)
     header = header_of(survey, rich, columns, start)
     if not header:
         first = int(rich[0])
@@ -187,13 +208,34 @@ def _block(survey: Survey, rich: Rows, start: int, stop: int) -> Block:
     return Block(header, notes, header[-1] + 1 + len(below), last, columns, rich)
 
 
+def _last_row(survey: Survey, rich: Rows, columns: Mask, stop: int) -> int:
+    """The last sound row, or the last of the doubtful ones under it, which must be read too."""
+    lead = int(columns.argmax())
+    spelled = 2 * survey.time[rich].sum(0) > survey.value[rich].sum(0)
+    fitting = (survey.value[rich] & columns & (survey.time[rich] == spelled)).sum(1)
+    mostly = 2 * fitting >= np.maximum((survey.filled[rich] & columns).sum(1), 1)
+    sound = rich[mostly & ~survey.text[rich, lead]]
+    if survey.is_axis(rich[0]):
+        # Under series that run across, a paragraph of a few numbers is a list of settings.
+        full = rich[2 * fitting >= fitting[1:].max(initial=0)][-1]
+        gaps = full + 1 + np.flatnonzero(survey.after_gap[full + 1 : stop])
+        sound = sound[sound < gaps[0]] if gaps.size else sound
+    if sound.size and not survey.keyed[sound[len(sound) // 2]]:
+        while survey.keyed[sound[-1]]:
+            sound = sound[:-1]
+    last = int(sound[-1] if sound.size else rich[-1])
+    while last + 1 < stop and _continues(survey, last + 1, columns):
+        last += 1
+    return last
+
+
 def _continues(survey: Survey, row: int, columns: Mask) -> bool:
-    """Whether a row under the last sound one belongs to the table, so that it must be read."""
-    cells = survey.cells[row, survey.filled[row]]
-    if survey.after_gap[row]:
+    """Whether a row under the last sound one belongs to the table."""
+    lead = int(columns.argmax())
+    if survey.keyed[row]:
         return False
-    if len(cells) < 2:
-        return bool((survey.value[row] & columns).any())
-    if str(cells[0]).strip().endswith(":"):
-        return False
-    return bool((survey.value[row] & columns).any() or not (survey.text[row] & columns).any())
+    if survey.after_gap[row]:  # where "Gain, 80" is a setting
+        return is_data(survey, row, lead) and bool(survey.filled[row, lead + 1 :].any())
+    if is_data(survey, row, lead) or (survey.value[row] & columns).any():
+        return True
+    return bool(survey.filled[row].sum() > 1 and not (survey.text[row] & columns).any())

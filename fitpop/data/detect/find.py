@@ -69,7 +69,7 @@ def _candidates(
     plates = [] if time == HEADER else plate_grids(grid.cells, filled)
     courses = time_courses(grid.cells, plates, counted=time == READING)
     plates = plates if courses else [plate for plate in plates if plate.sure]
-    rest = _without(filled, plates)
+    rest = _without(filled, plates, courses)
     survey = survey_of(grid, rest)
     blocks = blocks_of(survey)
     if plates:  # beside them, a few numbers are settings
@@ -79,7 +79,10 @@ def _candidates(
     floors = [0, *(block.last + 1 for block in blocks)]
     tables = [_candidate(grid, rest, survey, *pair, name) for pair in zip(blocks, floors)]
     named = [block for block, table in zip(blocks, tables) if table.named]
-    rivalled = bool(named) and sum(are_alike(block, named[0]) for block in blocks) > len(named)
+    unnamed = [block for block, table in zip(blocks, tables) if not table.named]
+    rivalled = any(
+        are_alike(one, *named[:1]) and has_times(survey, one) for one in unnamed if named
+    )
     if len(tables) > 1:
         tables = joined(tables, request.time)
     tables = sorted([*tables, *courses], key=lambda table: table.top)
@@ -87,12 +90,14 @@ def _candidates(
     return tables, likely[0] if len(likely) == 1 else None
 
 
-def _without(filled: Mask, plates: list[PlateGrid]) -> Mask:
+def _without(filled: Mask, plates: list[PlateGrid], courses: list[Candidate]) -> Mask:
     if not plates:
         return filled
     rest = filled.copy()
     for plate in plates:
         rest[[plate.top, *plate.rows.values()]] = False
+    for course in courses:
+        rest[course.top : course.end] = False
     return rest
 
 

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fitpop._typing import Mask, Rows
+from fitpop._typing import Array, Mask, Rows
 from fitpop.data.columns.names import describes_columns, is_counter, tidy, time_rank
 from fitpop.data.detect.survey import Survey, is_monotone
 from fitpop.data.times.convert import are_calendar_years
 
+_CODE = re.compile(r"\d+[a-z]")
 _MOST_NOTES = 20  # rows that describe the columns; a statistical office writes about ten
 
 
@@ -33,9 +34,20 @@ def header_of(survey: Survey, rich: Rows, columns: Mask, start: int) -> list[int
             return int((survey.text[row] & columns).sum())
         return int((survey.filled[row] & columns).sum()) if survey.names_time(row, columns) else 0
 
+    def continues(row: int) -> bool:
+        """Whether the row above this one is of the header too, which "Label: OD" is not."""
+        if row <= start or survey.after_gap[row] or not cover(row - 1):
+            return False
+        return not (survey.keyed[row - 1] and survey.filled[row - 1].sum() == 2)
+
     lowest = next((row for row in range(first, start - 1, -1) if cover(row)), None)
+    apart = (
+        lowest is not None and lowest < first and (lowest < first - 1 or survey.after_gap[first])
+    )
+    if apart and (survey.is_axis(first) or counts_years(survey.numbers(first))):
+        return [first]
     header = [] if lowest is None else [lowest]
-    while header and header[0] > start and not survey.after_gap[header[0]] and cover(header[0] - 1):
+    while header and continues(header[0]):
         header.insert(0, header[0] - 1)
     covered = (survey.filled[header].any(0) & columns).sum()
     if header and covered >= columns.sum() - 1:
@@ -46,6 +58,12 @@ def header_of(survey: Survey, rich: Rows, columns: Mask, start: int) -> list[int
         return header
     above = first - 1  # names over the labels alone, or shifted by R's row names
     return [above] if above >= start and survey.text[above].sum() > 1 else []
+
+
+def counts_years(numbers: Array) -> bool:
+    """Whether these are years, one after another."""
+    steps = np.abs(np.diff(numbers))
+    return len(numbers) > 1 and are_calendar_years(numbers) and bool((steps == 1).all())
 
 
 def _heads_numbers(survey: Survey, rich: Rows, columns: Mask) -> bool:
@@ -77,7 +95,7 @@ def _skeleton(cell: Any) -> str:
 
 def notes_above(survey: Survey, header: list[int], columns: Mask) -> list[int]:
     """The rows that adjoin the header from above and have a cell over its values."""
-    if any(survey.names_time(row, columns) for row in header):
+    if any(time_rank(tidy(cell)) == 3 for row in header for cell in survey.cells[row, columns]):
         return []
     top = header[0]
     while top > 0 and not survey.after_gap[top] and header[0] - top <= _MOST_NOTES:
@@ -101,7 +119,7 @@ def _has_times_across(survey: Survey, row: int) -> bool:
 def notes_below(survey: Survey, header: list[int], last: int, columns: Mask) -> list[int]:
     """The rows between the header and the first time: units, codes, doses and the like."""
     first = header[-1] + 1
-    if first < last and _numbers_the_columns(survey, first):
+    if first < last and (_numbers_the_columns(survey, first) or _holds_codes(survey, first)):
         return [first]
     lead = int(columns.argmax())
     at_left = not survey.filled[first : last + 1, :lead].any()
@@ -133,3 +151,9 @@ def _numbers_the_columns(survey: Survey, row: int) -> bool:
         return False
     worded = survey.text[row + 1, 0] or survey.time[row + 1, 0]
     return bool(worded or are_calendar_years(survey.numbers(row + 1)[:1]))
+
+
+def _holds_codes(survey: Survey, row: int) -> bool:
+    """Whether the row gives widths and types, as in "20d, 14n", which are not all durations."""
+    cells = survey.cells[row, survey.filled[row]]
+    return bool(survey.text[row].any()) and all(_CODE.fullmatch(str(cell)) for cell in cells)

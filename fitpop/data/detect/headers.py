@@ -46,9 +46,12 @@ def read_header(
     lead = int(used.argmax())
     naming = [row for row in notes if row < header[0] and _names_columns(by_row[row], used)]
     lines = [by_row[row] for row in (*naming, *header) if row not in markup]
-    over_cells = [list(compress(line, used)) for line in lines]
+    over_cells = [list(compress(line, used))[1 if naming else 0 :] for line in lines]
     main = max(range(len(lines)), key=lambda row: _merit(over_cells, row), default=0)
     titles = _titles(lines, main, every) if lines else [""] * grid.cells.shape[1]
+    by_another_row = bool(lines) and not lines[main][lead] and not time_rank(titles[lead])
+    if by_another_row and len(notes) and column_kind(grid.cells[body, lead]) != Kind.TEXT:
+        titles[lead] = ""  # "Series ID" or "Unit" above the times names its row
     kept = np.flatnonzero(
         used | np.array(lines[main], dtype=object).astype(bool) if lines else used
     )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import count
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from fitpop.data.detect.plate_grids import PlateGrid
 from fitpop.data.tables.kinds import Kind, cell_kind
 from fitpop.data.tables.numbers import Cells
 from fitpop.data.tables.table import RawTable
+from fitpop.data.tables.time_rows import carried
 from fitpop.data.times.embedded import Found, bare, date_in, duration_in
 
 READING = "reading"  # as `time`, says to count grids that have no times
@@ -48,27 +50,24 @@ _NUMBER = "number"
 
 def time_courses(cells: Cells, grids: list[PlateGrid], *, counted: bool) -> list[Candidate]:
     """A table for each title. If `counted`, grids need no times and are numbered instead."""
-    captions = [_caption(grid.caption) for grid in grids]
-    timed = [(grid, caption) for grid, caption in zip(grids, captions) if _is_timed(grid, caption)]
+    captions = {grid: _caption(grid.caption) for grid in grids}
     if counted:
-        timed = [(grid, caption) for grid, caption in zip(grids, captions) if grid.sure]
-    if len(timed) < 2:
-        return []
-    grids = [grid for grid, _ in timed]
-    captions = [caption for _, caption in timed]
-    heading, times = (READING, None) if counted else _times(captions)
-    if not heading:
-        return []
+        heading = READING
+        times = {grid: "" for grid in grids if grid.sure}
+    else:
+        heading, times = _times({g: each for g, each in captions.items() if _is_timed(g, each)})
+    lines = [[line for line in captions[grid].titles if line != times[grid]] for grid in times]
     courses: dict[tuple[str, int], dict[str, PlateGrid]] = {}
-    for place, (grid, title) in enumerate(zip(grids, _titles(captions))):
-        time = times[place] if times else str(len(courses.get((title, 0), ())) + 1)
+    for grid, title in zip(times, _titles(lines)):
+        time = times[grid] or str(len(courses.get((title, 0), ())) + 1)
         # The same time again is another measurement, or another plate.
-        twin = next(n for n in range(len(grids)) if time not in courses.get((title, n), ()))
+        twin = next(n for n in count() if time not in courses.get((title, n), ()))
         courses.setdefault((title, twin), {})[time] = grid
+    courses = {key: course for key, course in courses.items() if len(course) > 1}
+    left_out = len(grids) - sum(map(len, courses.values()))
     return [
-        _candidate(cells, title, heading, course)
+        _candidate(cells, title, heading, course, left_out)
         for (title, _), course in courses.items()
-        if len(course) > 1
     ]
 
 
@@ -110,42 +109,37 @@ def _is_timed(grid: PlateGrid, caption: _Caption) -> bool:
     return bool(caption.times.keys() - {_NUMBER}) and (not grid.corner or corner_is_time)
 
 
-def _times(captions: list[_Caption]) -> tuple[str, list[str]]:
-    """The heading and text of the surest kind of time that every caption has, and that varies."""
-    varying = {
-        kind: texts
-        for kind in (_DURATION, _NAMED, _DATE, _COUNTER, _NUMBER)
-        if all(kind in caption.times for caption in captions)
-        if len(set(texts := [caption.times[kind][1] for caption in captions])) > 1
-    }
+def _times(captions: dict[PlateGrid, _Caption]) -> tuple[str, dict[PlateGrid, str]]:
+    """The heading and texts of the surest kind of time that most captions have, and that varies."""
+    varying = {}
+    for kind in (_DURATION, _NAMED, _DATE, _COUNTER, _NUMBER):
+        texts = {grid: each.times[kind][1] for grid, each in captions.items() if kind in each.times}
+        if 2 * len(texts) > len(captions) and len(set(texts.values())) > 1:
+            varying[kind] = texts
     if not varying:
-        return "", []
-    kind = next(iter(varying))
-    if kind == _DURATION and _DATE in varying and all(":" in text for text in varying[kind]):
-        return "time", [" ".join(pair) for pair in zip(varying[_DATE], varying[kind])]
-    if kind == _NUMBER:
-        for place, caption in enumerate(captions):
-            titles = tuple(line for line in caption.titles if line != varying[kind][place])
-            captions[place] = _Caption(caption.times, titles)
-    return captions[-1].times[kind][0], varying[kind]
+        return "", {}
+    kind, texts = next(iter(varying.items()))
+    if kind == _DURATION and _DATE in varying and all(":" in text for text in texts.values()):
+        dates = varying[_DATE]
+        return "time", {grid: f"{dates[grid]} {texts[grid]}" for grid in texts if grid in dates}
+    return captions[next(reversed(texts))].times[kind][0], texts
 
 
-def _titles(captions: list[_Caption]) -> list[str]:
-    """The lines that every grid has. A grid with none goes under the title before it."""
-    depth = max(min(len(caption.titles) for caption in captions), 1)
-    titles = [""]
-    for caption in captions:
-        titles.append(" ".join(caption.titles[-depth:]) or titles[-1])
-    return titles[1:]
+def _titles(lines: list[list[str]]) -> list[str]:
+    """As many last lines as every grid has. A grid with none goes under the title before it."""
+    depth = max(min(map(len, lines), default=1), 1)
+    return carried(" ".join(own[-depth:]) for own in lines)
 
 
-def _candidate(cells: Cells, title: str, heading: str, course: dict[str, PlateGrid]) -> Candidate:
+def _candidate(
+    cells: Cells, title: str, heading: str, course: dict[str, PlateGrid], left_out: int
+) -> Candidate:
     grids = list(course.values())
-    read = partial(_table, cells, heading, course)
+    read = partial(_table, cells, heading, course, left_out)
     return Candidate(read, (title,), grids[0].top, max(grids[-1].rows.values()), named=True)
 
 
-def _table(cells: Cells, heading: str, course: dict[str, PlateGrid]) -> RawTable:
+def _table(cells: Cells, heading: str, course: dict[str, PlateGrid], left_out: int) -> RawTable:
     size = len(course)
     tops = np.array([min(grid.rows.values()) + 1 for grid in course.values()])
     columns = {heading: np.array(list(course), dtype=object)}
@@ -160,6 +154,8 @@ def _table(cells: Cells, heading: str, course: dict[str, PlateGrid]) -> RawTable
                 columns[well][place] = cells[row, column]
                 own_rows[well][place] = row + 1
     remarks = [f"{size} grids read as a plate over time"]
+    if left_out:
+        remarks.append(f"{left_out} {'grid' if left_out == 1 else 'grids'} with no time skipped")
     if is_counter(heading):
         remarks.append("the readings are only numbered, so rates are per reading")
     return RawTable(columns, tops, time=heading, own_rows=own_rows, remarks=tuple(remarks))

@@ -113,7 +113,7 @@ class _Strip:
         """The grids in the rows `below`. Those `above` lie between them and the grids before."""
         caption = [self._line(row) for row in above[-_CAPTION_LINES:]]
         letters = [self._letter(row) for row in below]
-        if any(letters[:1]):
+        if any(letters[:_CAPTION_LINES]):
             grids = list(self._lettered(below, letters, caption))
         else:
             grids = list(self._unlettered(below, caption))
@@ -130,13 +130,13 @@ class _Strip:
         for row, own in zip(rows, letters):
             if own and (not letter or between or _PLACES[own] <= _PLACES[letter]):
                 yield from layers
-                caption = between[-_CAPTION_LINES:] if layers else caption
+                caption = (between if layers else [*caption, *between])[-_CAPTION_LINES:]
                 layers = []
                 between = []
             if own:
                 letter = own
                 depth = 0
-            elif between or any(self.cells[row, self.left : self.start]):
+            elif between or not letter or any(self.cells[row, self.left : self.start]):
                 between.append(self._line(row))
                 continue
             else:

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from fitpop._typing import Array, Mask, Rows
-from fitpop.data.columns.names import tidy, time_rank
+from fitpop.data.columns.names import is_counter, tidy, time_rank
 from fitpop.data.tables.grid import Grid
 from fitpop.data.tables.kinds import Kind, cell_kind
 from fitpop.data.tables.numbers import Cells, number_in
+from fitpop.data.tables.time_rows import FOOTNOTED_YEAR
 
 # Titles and footers are looked for this far from each end, and everywhere if a gap or a title
 # further in shows that there is more than one table. Anything else that is odd is reported as a
@@ -56,6 +57,12 @@ class Survey:
         """The rows that hold one word or phrase and nothing else, as a title does."""
         return (self.filled.sum(1) == 1) & self.text.any(1)
 
+    @cached_property
+    def keyed(self) -> Mask:
+        """The rows that begin like "Date:", as settings and sources do."""
+        firsts = self.cells[np.arange(len(self.rows)), self.filled.argmax(1)]
+        return np.array([str(cell).rstrip().endswith(":") for cell in firsts], dtype=bool)
+
     def names_time(self, row: int, columns: Mask) -> bool:
         """Whether the row has a name for time in one of these columns."""
         return any(time_rank(tidy(cell)) for cell in self.cells[row, self.text[row] & columns])
@@ -75,6 +82,12 @@ class Survey:
         if self.time[row].sum() > 1:
             return len(set(self.cells[row, self.time[row]])) > 1
         return is_monotone(self.numbers(row))
+
+    def is_axis(self, row: int) -> bool:
+        """Whether the row is called time or cycle, and runs like that."""
+        label = self.label(row)
+        named = time_rank(label) == 3 or is_counter(label)
+        return named and self.value[row].sum() > 2 and self.runs_across(row)
 
     def runs_down(self, rows: Rows, column: int) -> bool:
         """Whether the values of a column could be one or more courses of times."""
@@ -103,6 +116,10 @@ def survey_of(grid: Grid, filled: Mask) -> Survey:
     cells = grid.cells[chosen]
     known = {cell: int(cell_kind(cell)) for cell in set(cells.flat)}
     kinds = np.array([known[cell] for cell in cells.flat], dtype=int).reshape(cells.shape)
+    for row, column in np.argwhere(kinds == Kind.TEXT):
+        if found := FOOTNOTED_YEAR.fullmatch(cells[row, column]):
+            cells[row, column] = found[1]
+            kinds[row, column] = Kind.NUMBER
     # Over numbers, "t1" and "Day 3" are names.
     numeric = (kinds == Kind.NUMBER).sum(0) > (kinds == Kind.TIME).sum(0)
     for row, column in np.argwhere((kinds == Kind.TIME) & numeric):

@@ -198,6 +198,7 @@ def _setting_rows(table: RawTable, lines: list[Line], row: TimeRow, kept: list[s
         numbers = any(cell_kind(cell) >= Kind.NUMBER for cell in cells)
         if numbers:
             is_setting = not years and any(map(names.is_setting, labels))
+            is_setting |= any(names.is_one_of(label, names.UNIT) for label in labels)
         else:
             is_setting = any(map(names.describes_columns, labels)) and not re.search(
                 r"\d", "".join(labels)

@@ -19,6 +19,7 @@ from fitpop.data.times.embedded import bare, date_in, duration_in, year_in
 
 LEADING_ROWS = 8  # under the header, in which cycles, times and temperatures may stand
 YEAR = re.compile(r"1[5-9]\d\d|2[01]\d\d")
+FOOTNOTED_YEAR = re.compile(rf"({YEAR.pattern}) ?(?:[(\[][^)\]]*[)\]]|\d\)|[¹²³⁴-⁹]+)")
 
 _LABEL_COLUMNS = 6  # more than an instrument puts before its readings
 # "1960 [YR1960]" from the World Bank, X1960 from R, Y1960 from the FAO, POPESTIMATE2020.
@@ -83,11 +84,12 @@ def may_name_a_row(table: RawTable) -> bool:
 def named_row(table: RawTable, lines: list[Line], wanted: Any) -> TimeRow | None:
     """The row that `wanted` names, or else the finest of those that are called time."""
     header = _read(_names(table))
-    if wanted is None and header.times and all(map(YEAR.fullmatch, header.times.values())):
-        lines = [line for line in lines if line.row is None]  # under years, "Hours" is a series
+    years = bool(header.times) and all(map(YEAR.fullmatch, header.times.values()))
     surest = 1 if counts_up(header.times) else 3
     found = []
     for line, below in zip_longest(lines, lines[1:]):
+        if years and wanted is None and line.row is not None:
+            break  # under years, "Hours" is a series
         label = _label(table, line, wanted, surest)
         if label is None:
             continue
@@ -133,10 +135,10 @@ def unnamed_row(table: RawTable, lines: list[Line], *, free: bool) -> TimeRow:
     if not free:
         return best
     first = next(iter(table.columns))
-    lines = [line for line in lines if line.row is None or not line.cells[first]]
-    rows = [_read(line) for line in lines]
-    finer = (_finer(*pair, row) for pair, row in zip(pairwise(lines), rows))
-    rows = [*filter(None, finer), *rows]
+    heads = [line for line in lines if line.row is None or not line.cells[first]]
+    pairs = [(upper, lower) for upper, lower in pairwise(lines) if upper in heads]
+    finer = (_finer(upper, lower, _read(upper)) for upper, lower in pairs)
+    rows = [*filter(None, finer), *map(_read, heads)]
     if len(best.times) < 2 or counts_up(best.times):
         rows += [_within(line) for line in lines if line.row is None]
     rows = [row for row in rows if _is_course(row)]
@@ -198,6 +200,8 @@ def _read(line: Line) -> TimeRow:
             times[name] = found[1]
         elif kind >= Kind.NUMBER:
             times[name] = text
+        elif found := FOOTNOTED_YEAR.fullmatch(text):
+            times[name] = found[1]
     return TimeRow(times, variables, line)
 
 
@@ -206,6 +210,8 @@ def _finer(upper: Line, lower: Line, coarse: TimeRow) -> TimeRow | None:
     if len(set(coarse.times.values())) < 2 or not all(map(is_spelled, coarse.times.values())):
         return None
     monthly = any(names.time_unit_in(cell) == "month" for cell in lower.cells.values())
+    if not monthly and any(cell_kind(lower.cells[name]) == Kind.NUMBER for name in coarse.times):
+        return None
     cells = {
         name: f"{text}{'-' if monthly else ' '}{lower.cells[name]}"
         for name, text in zip(upper.cells, carried(upper.cells.values()))
