@@ -8,7 +8,7 @@ import numpy as np
 
 from fitpop._typing import Array, Mask
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, invert, minimize
-from fitpop.fitting.optimize.stages import Stage, best_of, refine, thinned
+from fitpop.fitting.optimize.stages import RIVALS, Stage, best_of, refine, thinned, with_rivals
 from fitpop.fitting.optimize.starts import (
     costs_at,
     data_start,
@@ -27,6 +27,7 @@ SOBOL_STARTS = 64
 SOBOL_DESCENT = Stage(iterations=15, keep=32)
 
 HEATS = Stage(iterations=15, keep=4)
+CUSTOM_HEATS = Stage(iterations=15, keep=RIVALS)  # a user's curve may have several exact solutions
 THINNED_FINAL = Stage(iterations=60, keep=2, tolerance=1e-7)
 FINAL = Stage(iterations=60, keep=1, tolerance=1e-8)
 
@@ -50,10 +51,12 @@ def search_curves(problem: Problem, inherited: Array) -> Solution:
     starts = [screened, user_starts(thin, screened), inherited]
     if problem.model.guess:
         starts.append(data_start(thin)[None])
-    finalists = refine(thin, np.concatenate(starts), HEATS)
+    heats = refine(thin, np.concatenate(starts), CUSTOM_HEATS if problem.model.custom else HEATS)
+    finalists = heats[: HEATS.keep]
     if thin is not problem:
         finalists = np.concatenate([refine(thin, finalists, THINNED_FINAL), inherited])
-    return minimize(problem, refine(problem, finalists, FINAL)[0])
+    solution = minimize(problem, refine(problem, finalists, FINAL)[0])
+    return with_rivals(solution, heats) if problem.model.custom else solution
 
 
 def _screen(problem: Problem) -> Array:

@@ -5,7 +5,8 @@ With the data x in place of the states, the parameters p are fitted to the trape
     x[i+1] - x[i] = (f(x[i], p) + f(x[i+1], p)) * (t[i+1] - t[i]) / 2.
 
 That needs no integration, so it has none of the false minima of a curve that drifts out of phase
-with an oscillation.
+with an oscillation. Matched to data that stay at their mean, it makes that mean an equilibrium,
+about which cycles of any speed and phase can be tried.
 """
 
 from dataclasses import dataclass, replace
@@ -21,9 +22,14 @@ from fitpop.fitting.problem.problem import Problem, gram_matrix
 from fitpop.fitting.problem.transforms import Transform
 from fitpop.models.base import Model
 
-STARTS = 16
 KEPT = 2  # from each of the ways of matching
 MATCH = Stage(iterations=20, keep=KEPT)
+# Stopping early regularises: with many parameters, the best match of the slopes fits their noise.
+EARLY_MATCH = Stage(iterations=3)
+SPREAD_POINTS = 16  # enough to show the range of the Sobol points
+BALANCE = Stage(iterations=6)
+TIMES_PER_SPEEDUP = 4  # cycles are sped up by at most the number of times over this
+NEAR_FIRST = 0.3  # in standard deviations: the scatter of starts that follow the first reading
 FLOOR = 1e-3  # of a species' scale: per-capita growth means little below it
 
 
@@ -84,21 +90,66 @@ def _filled(problem: Problem) -> Array:
     return np.maximum(states, FLOOR * problem.scales.sizes[..., None])
 
 
-def matched_starts(problem: Problem) -> Array:
-    """Starting points (candidates, series, axes); none if a species is never observed."""
-    starts = sobol_starts(problem, STARTS)
-    if not problem.seen.any(2).all() or problem.times.shape[1] < 3:
+def _can_match(problem: Problem) -> bool:
+    return bool(problem.seen.any(2).all()) and problem.times.shape[1] >= 3
+
+
+def matched_starts(problem: Problem, count: int) -> Array:
+    """Starting points (candidates, series, axes), each the best of `count` tries.
+
+    There are none if a species is never observed.
+    """
+    starts = sobol_starts(problem, count)
+    if not _can_match(problem):
         return starts[:0]
     raw = _filled(problem)
     smooth = raw.copy()
     smooth[..., 1:-1] = np.sqrt(raw[..., 1:-1] * np.sqrt(raw[..., 2:] * raw[..., :-2]))
+    spread = sobol_starts(problem, SPREAD_POINTS)
+    centre = np.median(spread, 0, keepdims=True)
     found = []
     for states, per_capita in ((raw, True), (smooth, True), (raw, False)):
         matching = GradientMatching(
             problem.model, problem.transform, problem.times, states, per_capita
         )
-        found.append(refine(matching, starts, MATCH))
-    points = np.concatenate(found)
-    # Matching may switch a term off altogether, and from there no search can bring it back.
-    tame = np.clip(points, starts.min(0), starts.max(0))
-    return np.concatenate([points[::KEPT], tame])
+        best = refine(matching, starts, MATCH)
+        # Matching may switch a term off altogether, and from there no search can bring it back.
+        tame = np.clip(best, spread.min(0), spread.max(0))
+        found += [best[:1], tame, refine(matching, centre, EARLY_MATCH)]
+    return np.concatenate(found)
+
+
+def balanced_starts(problem: Problem, count: int) -> Array:
+    """Sobol points of many speeds and phases, each moved until the data's mean is at rest.
+
+    Few points that are drawn blindly give a shallow cycle, since their equilibria lie anywhere.
+    """
+    points = sobol_starts(problem, count)
+    if not _can_match(problem):
+        return points[:0]
+    states = _filled(problem)
+    rng = np.random.default_rng(problem.settings.seed)
+    params = problem.transform.decode(points)
+    fastest = max(problem.times.shape[1] / TIMES_PER_SPEEDUP, 1)
+    speed = fastest ** rng.random((count, 1, 1))
+    for parameter in problem.model.parameters:
+        if parameter.name in params:
+            params[parameter.name] = params[parameter.name] * speed**-parameter.time
+    for name, logs in zip(problem.model.initials, np.log(states).swapaxes(0, 1)):
+        params[name] = np.exp(_phases(logs, count, rng))
+    mean = states.mean(2, keepdims=True).repeat(2, 2)
+    ends = problem.times[:, [0, -1]]
+    at_rest = GradientMatching(problem.model, problem.transform, ends, mean, per_capita=True)
+    return refine(at_rest, problem.transform.encode(params), BALANCE)
+
+
+def _phases(logs: Array, count: int, rng: np.random.Generator) -> Array:
+    """Logs of initial values, (count, series, 1), for one species' `logs` (series, times).
+
+    Half lie between its mean and its first reading, and half anywhere within its range.
+    """
+    mean = logs.mean(1, keepdims=True)
+    scatter = logs.std(1, keepdims=True) * rng.normal(size=(count, 1, 1))
+    towards_first = (logs[:, :1] - mean) * rng.uniform(NEAR_FIRST, 1, (count, 1, 1))
+    follows = np.arange(count)[:, None, None] % 2 == 0
+    return mean + np.where(follows, towards_first + NEAR_FIRST * scatter, scatter)

@@ -8,7 +8,7 @@ and is clipped to the bounds. Damping is measured against r'r, so it has no unit
 exact data; it is updated from the gain ratio by Nielsen's rule. No row's path depends on another's.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -49,22 +49,35 @@ class Objective(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Each row's best point, sum of squares (infinite on failure), and Gram matrix of [J r]."""
+    """Each row's best point, sum of squares (infinite on failure), and Gram matrix of [J r].
+
+    Attributes:
+        rivals: The best end points of a wide search, (rows, count, axes), NaN where there were
+            fewer; None if none were kept.
+    """
 
     point: Array
     cost: Array
     gram: Array
+    rivals: Array | None = None
 
     def take(self, rows: Any) -> "Solution":
-        return Solution(self.point[rows], self.cost[rows], self.gram[rows])
+        rivals = None if self.rivals is None else self.rivals[rows]
+        return Solution(self.point[rows], self.cost[rows], self.gram[rows], rivals)
 
     def updated(self, rows: Any, other: "Solution") -> "Solution":
-        """With `other` in place of these rows, where it is better."""
+        """With `other` in place of these rows where it is better, and with any rivals it has."""
         better = other.cost < self.cost[rows]
         merged = self.take(np.arange(len(self.cost)))
-        for field in fields(self):
-            getattr(merged, field.name)[rows[better]] = getattr(other, field.name)[better]
-        return merged
+        for name in ("point", "cost", "gram"):
+            getattr(merged, name)[rows[better]] = getattr(other, name)[better]
+        if other.rivals is None:
+            return merged
+        rivals = merged.rivals
+        if rivals is None:
+            rivals = np.full((len(self.cost), *other.rivals.shape[1:]), np.nan)
+        rivals[rows] = other.rivals
+        return replace(merged, rivals=rivals)
 
 
 def cost_of(gram: Array) -> Array:
@@ -76,6 +89,13 @@ def minimize(
     objective: Objective, start: Array, *, iterations: int = 100, tolerance: float = TIGHT
 ) -> Solution:
     """Descend from `start` (rows, axes), within the bounds. The cost never rises."""
+    return descend(objective, start, iterations, tolerance)[0]
+
+
+def descend(
+    objective: Objective, start: Array, iterations: int, tolerance: float
+) -> tuple[Solution, Mask]:
+    """As `minimize`, and which rows were still descending when their iterations ran out."""
     point = np.array(start, order="F")
     gram = objective.normal_equations(point)
     best = Solution(point.copy(), cost_of(gram), gram.copy())
@@ -103,7 +123,9 @@ def minimize(
             gain = gain[live]
         descent.accept_or_reject(trial, objective.normal_equations(trial), gain)
     descent.write_to(best)
-    return best
+    unfinished = np.zeros(len(best.cost), bool)
+    unfinished[descent.rows] = descent.live
+    return best, unfinished
 
 
 @dataclass(eq=False)

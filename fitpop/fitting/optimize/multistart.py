@@ -5,6 +5,7 @@ it. Noise with parameters of its own is fitted by block coordinate descent: nois
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -47,7 +48,8 @@ def optimize(
         problem, solution = settle_noise(problem, solution)
         rows = np.arange(len(problem))  # the best basin may be another under the fitted noise
         solution = solution.updated(rows, _search(problem, wide, known or {}))
-        problem, solution = settle_noise(problem, solution)
+        problem, settled = settle_noise(problem, solution)
+        solution = replace(settled, rivals=solution.rivals)
     return problem, solution
 
 
@@ -70,15 +72,16 @@ def _search(problem: Problem, wide: bool, known: Known) -> Solution:
     for first in range(0, len(rows), width):
         block = rows[first : first + width]
         part = problem.take(block)
-        solution = solution.updated(block, _search_widely(part, _nested_fits(part, known)))
+        solution = solution.updated(block, _search_widely(part, _nested_fits(part, known), wide))
     return solution
 
 
-def _search_widely(problem: Problem, inherited: Array) -> Solution:
+def _search_widely(problem: Problem, inherited: Array, wide: bool) -> Solution:
     if isinstance(problem, FilteredProblem):
         return search_variances(problem, inherited, partial(_search, wide=False, known={}))
-    search = search_system if problem.model.dynamics.costly else search_curves
-    return search(problem, inherited)
+    if problem.model.dynamics.costly:
+        return search_system(problem, inherited, wide=wide)
+    return search_curves(problem, inherited)
 
 
 def _unsolved(problem: Problem) -> Solution:

@@ -3,15 +3,18 @@
 Sets of candidates are (candidates, series, axes).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fitpop._typing import Array
-from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, Objective, minimize
+from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, Objective, Solution, minimize
 from fitpop.fitting.problem.problem import Problem
 
 SEARCHED_TIMES = 200  # a longer series is searched on this many of its times, and finished on all
+RIVALS = 8  # end points kept beside the best, among which another may draw the same curve
+STILL_MOVING = 0.01  # a gain of this many variances moves the estimate by 0.1 standard errors
+FEW_AXES = 3
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,21 @@ def best_of(points: Array, costs: Array, count: int) -> Array:
     """The `count` candidates of each series with the lowest costs, the best first."""
     order = np.argsort(costs, axis=0, kind="stable")[:count]
     return np.take_along_axis(points, order[..., None], 0)
+
+
+def with_rivals(solution: Solution, finalists: Array) -> Solution:
+    """The solution, with the first of these candidates as its rivals."""
+    rivals = np.full((RIVALS, *solution.point.shape), np.nan)
+    rivals[: len(finalists)] = finalists[:RIVALS]
+    return replace(solution, rivals=rivals.swapaxes(0, 1))
+
+
+def negligible_gain(variance: Array, axes: int) -> Array:
+    """A fall in the sum of squares that is no reason to go on.
+
+    A confidence region spans a rise that grows with the number of parameters, and so does this.
+    """
+    return STILL_MOVING * variance * max(axes / FEW_AXES, 1)
 
 
 def thinned(problem: Problem) -> Problem:

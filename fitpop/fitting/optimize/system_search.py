@@ -1,70 +1,128 @@
 """Multistart search for a model that must be integrated.
 
-Its sum of squares has a false minimum wherever the curve slips a whole turn of an oscillation.
-Against those, starts come from gradient matching, and all are fitted to growing windows of the
-record (incremental single shooting). Integration gets more accurate as the candidates get fewer.
+Its sum of squares has a false minimum wherever the curve slips a whole turn of an oscillation, and
+a wide flat one where it does not move at all. Against the first, starts come from gradient matching
+and are fitted to growing windows of the record (incremental single shooting). Against the second,
+they cycle about the data's mean. Integration gets more accurate as the candidates get fewer.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fitpop._typing import Array
-from fitpop.fitting.optimize.gradient_matching import matched_starts
-from fitpop.fitting.optimize.levenberg_marquardt import Solution, minimize
-from fitpop.fitting.optimize.stages import Stage, best_of, refine, thinned
+from fitpop.fitting.optimize.gradient_matching import balanced_starts, matched_starts
+from fitpop.fitting.optimize.levenberg_marquardt import Solution, descend, minimize
+from fitpop.fitting.optimize.stages import (
+    RIVALS,
+    Stage,
+    best_of,
+    negligible_gain,
+    refine,
+    thinned,
+    with_rivals,
+)
 from fitpop.fitting.optimize.starts import costs_at, sobol_starts, user_starts
 from fitpop.fitting.problem.problem import Problem
 from fitpop.models.integrate.runge_kutta import FAIR, ROUGH
 
-SOBOL_POINTS = 512
-SOBOL_STARTS = 16
-SOBOL_STARTS_ALONE = 64  # where there are no others
+
+@dataclass(frozen=True)
+class Breadth:
+    """How many candidates each part of the search takes. Counts of points are powers of 2."""
+
+    matching_tries: int = 16
+    matched: int = 64
+    sobol_points: int = 512
+    sobol: int = 16
+    balanced_points: int = 2048
+    balanced: int = 64
+    quarter_finalists: int = 32
+    semifinalists: int = RIVALS
+    finalists: int = 2
+
+    def narrowed(self, halvings: int) -> "Breadth":
+        return Breadth(**{name: max(count >> halvings, 1) for name, count in vars(self).items()})
+
+
+# Up to about this many axes, NumPy's overhead is most of the cost of a step, and candidates are
+# cheap. Beyond, the cost of each grows with the square, and their number shrinks to match.
+SMALL_SYSTEM = 15
+BATCH_HALVINGS = 2  # a batch tries a narrower search first,
+WELL_EXPLAINED = 0.1  # which will do if it leaves less than this share of the variation
 
 WINDOWS = (0.25, 0.5)  # shares of the record on which an oscillation is fitted first
 LONG_RECORD = 40  # with more times than this, there is a shorter window before those
 SPARE_TIMES = 3  # in a window, beyond those that the parameters use up
 
-WINDOW = Stage(iterations=6)
-HEATS = Stage(iterations=8, keep=8)
-SEMIFINAL = Stage(iterations=20, keep=2)
-FINAL = Stage(iterations=40, keep=1, tolerance=1e-7)
+WINDOW = Stage(iterations=5)
+HEATS = Stage(iterations=8)
+QUARTER_FINAL = Stage(iterations=12)
+SEMIFINAL = Stage(iterations=20)
+FINAL = Stage(iterations=20, tolerance=1e-7)
+FINAL_ROUNDS = 12  # at most, while they still gain
 FINISH = Stage(iterations=8, tolerance=1e-9)
 
 
-def search_system(problem: Problem, inherited: Array) -> Solution:
+def search_system(problem: Problem, inherited: Array, *, wide: bool) -> Solution:
     """The optimum of each series. `inherited` are the fits of nested models, as candidates."""
-    finalists = _finalists(thinned(problem), inherited)
-    winner = refine(replace(problem, accuracy=FAIR), finalists, FINAL)
+    excess = len(problem.transform.axes) / SMALL_SYSTEM
+    halvings = max(round(2 * np.log2(excess)), 0)
+    if wide or halvings >= BATCH_HALVINGS:
+        return _search(problem, inherited, Breadth().narrowed(halvings))
+    solution = _search(problem, inherited, Breadth().narrowed(BATCH_HALVINGS))
+    rows = np.flatnonzero(~(solution.cost < WELL_EXPLAINED * problem.null_deviance().sum(1)))
+    if not len(rows):
+        return solution
+    return solution.updated(rows, search_system(problem.take(rows), inherited[:, rows], wide=True))
+
+
+def _search(problem: Problem, inherited: Array, breadth: Breadth) -> Solution:
+    rivals = _best_basins(thinned(problem), inherited, breadth)
+    winner = _converged(replace(problem, accuracy=FAIR), rivals[: breadth.finalists])
     # Nested models run again at full accuracy, so that the fit is surely no worse than theirs.
     points = np.concatenate([winner, inherited])
-    start = best_of(points, costs_at(problem, points), 1)[0]
-    return minimize(problem, start, iterations=FINISH.iterations, tolerance=FINISH.tolerance)
+    start = best_of(points, costs_at(problem, points), 1)[0] if len(inherited) else winner[0]
+    solution = minimize(problem, start, iterations=FINISH.iterations, tolerance=FINISH.tolerance)
+    return with_rivals(solution, rivals)
 
 
-def _finalists(problem: Problem, inherited: Array) -> Array:
+def _best_basins(problem: Problem, inherited: Array, breadth: Breadth) -> Array:
     # A stiff system exhausts the rough integrator's steps from every start.
     for accuracy in (ROUGH, problem.accuracy):
         problem = replace(problem, accuracy=accuracy)
-        points = refine(problem, _starts(problem, inherited), HEATS)
+        starts = _starts(problem, inherited, breadth)
+        points = refine(problem, starts, replace(HEATS, keep=breadth.quarter_finalists))
         if np.isfinite(costs_at(problem, points[:1])).all():
             break
+    points = refine(problem, points, replace(QUARTER_FINAL, keep=breadth.semifinalists))
     return refine(problem, points, SEMIFINAL)
 
 
-def _starts(problem: Problem, inherited: Array) -> Array:
-    """Every start after the windows, and those that are not blind also as they were before."""
-    windows = _windows(problem)
-    informed = np.concatenate([matched_starts(problem), inherited])
-    blind = sobol_starts(problem, SOBOL_POINTS)
-    costs = costs_at(windows[0] if windows else problem, blind)
-    blind = best_of(blind, costs, SOBOL_STARTS if len(informed) else SOBOL_STARTS_ALONE)
-    points = np.concatenate([informed, blind])
-    given = user_starts(problem, points)
-    points = np.concatenate([points, given])
-    for window in windows:
-        points = refine(window, points, WINDOW)
-    return np.concatenate([informed, given, points])
+def _starts(problem: Problem, inherited: Array, breadth: Breadth) -> Array:
+    matched = matched_starts(problem, breadth.matching_tries)
+    matched = _screened(problem, matched, breadth.matched)
+    balanced = balanced_starts(problem, breadth.balanced_points)
+    blind = sobol_starts(problem, breadth.sobol_points)
+    # With a species unseen there are only blind starts, and they take the place of the others.
+    count = breadth.sobol if len(matched) else breadth.balanced
+    given = user_starts(problem, np.concatenate([matched, blind]))
+    informed = np.concatenate([matched, inherited, given])
+    starts = [
+        informed,
+        _screened(problem, balanced, breadth.balanced),
+        _screened(problem, blind, count),
+    ]
+    if windows := _windows(problem):
+        points = np.concatenate([informed, _screened(windows[0], blind, count)])
+        for window in windows:
+            points = refine(window, points, WINDOW)
+        starts.append(points)
+    return np.concatenate(starts)
+
+
+def _screened(problem: Problem, points: Array, count: int) -> Array:
+    return points if len(points) <= count else best_of(points, costs_at(problem, points), count)
 
 
 def _windows(problem: Problem) -> list[Problem]:
@@ -77,3 +135,23 @@ def _windows(problem: Problem) -> list[Problem]:
     shares = (WINDOWS[0] / 2, *WINDOWS) if count > LONG_RECORD else WINDOWS
     lengths = sorted({max(round(share * count), least) for share in shares})
     return [problem.at_times(slice(length)) for length in lengths if length < count]
+
+
+def _converged(problem: Problem, finalists: Array) -> Array:
+    """The best finalist of each series, as one candidate, after as many rounds as it needs."""
+    point = refine(problem, finalists, FINAL)[0]
+    axes = point.shape[1]
+    cost = costs_at(problem, point[None])[0]
+    enough = negligible_gain(cost / np.maximum(problem.points - axes, 1), axes)
+    rows = np.arange(len(problem))
+    for _ in range(FINAL_ROUNDS):
+        found, unfinished = descend(
+            problem.take(rows), point[rows], FINAL.iterations, FINAL.tolerance
+        )
+        gaining = unfinished & (cost[rows] - found.cost > enough[rows])
+        point[rows] = found.point
+        cost[rows] = found.cost
+        rows = rows[gaining]
+        if not len(rows):
+            break
+    return point[None]
