@@ -91,7 +91,10 @@ def _filled(problem: Problem) -> Array:
 
 
 def _can_match(problem: Problem) -> bool:
-    return bool(problem.seen.any(2).all()) and problem.times.shape[1] >= 3
+    """Whether every state is itself observed, at enough times to show a slope."""
+    if problem.model.readings or not problem.seen.any(2).all():
+        return False
+    return problem.times.shape[1] >= 3
 
 
 def matched_starts(problem: Problem, count: int) -> Array:
