@@ -116,3 +116,12 @@ def test_grouped_numbers_are_right_or_asked_about(whole, places, marks):
         assert places == 0
         data = load(io.StringIO(column(cells, ";")), decimal=marks[1])
     assert data.frame["n"].tolist() == numbers
+
+
+@pytest.mark.parametrize("mark", ["OVRFLW", "OVER", "Overflow", "#SAT"])
+def test_a_reading_above_the_range_is_a_gap_with_a_warning(saved, every, mark):
+    plate = f"Time,A1,A2\n0,1,5\n1,2,9\n2,3,{mark}\n3,4,{mark}\n"
+    assert every(plate)["A2"] == {0: 5, 1: 9}
+    assert "warning: 2 readings above" in load(saved(plate), value="A2").note
+    assert "warning" not in load(saved(plate), value="A1").note
+    assert "warning" not in load(saved(plate), value="A2", until=1).note
