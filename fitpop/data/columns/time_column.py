@@ -99,6 +99,11 @@ def _guessed(table: RawTable, usable: list[str], species: int | None) -> str:
     if "t" in by_name and (by_name["t"].startswith("t") or by_name["t"] == usable[0]):
         return by_name["t"]
     keys = names.IDENTIFIER | names.SERIES | names.REPLICATE
+    if len(table.columns) == len(usable) == 2 and names.is_one_of(usable[0], keys):
+        # The other column holds the values, so it must not be taken for the times.
+        if names.folded(usable[0]) != "index":
+            raise _ask(usable)
+        return usable[0]
     usable = [name for name in usable if not names.is_one_of(name, keys)] or usable
     first, *rest = usable
     cells = table.columns[first]

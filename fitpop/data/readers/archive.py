@@ -18,6 +18,7 @@ _ABOUT = re.compile(
     re.IGNORECASE,
 )
 _DOCUMENTS = (".pdf", ".md", ".htm", ".html", ".xml", ".doc", ".docx", ".png", ".jpg", ".zip")
+_TABLES = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".xls", ".ods", ".parquet")
 
 
 @contextmanager
@@ -45,4 +46,5 @@ def data_files(archive: zipfile.ZipFile) -> list[str]:
         if not any(part.startswith((".", "__MACOSX", "~$")) for part in path.parts)
         if path.suffix.lower() not in _DOCUMENTS
     ]
-    return [name for name in files if not _ABOUT.search(paths[name].name)] or files
+    files = [name for name in files if not _ABOUT.search(paths[name].name)] or files
+    return [name for name in files if paths[name].suffix.lower() in _TABLES] or files

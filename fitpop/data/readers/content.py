@@ -20,7 +20,7 @@ from fitpop.data.readers.parquet import PARQUET_MARK, read_parquet
 from fitpop.data.readers.text import read_delimited
 from fitpop.data.readers.workbook import XLS_MARK, sheets_of
 from fitpop.data.readers.workbook_xml import is_workbook, prepared
-from fitpop.data.tables.grid import Grid
+from fitpop.data.tables.grid import Grid, grid_of
 from fitpop.errors import InputError, listing, unknown
 
 _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]\d"-])')
@@ -42,6 +42,13 @@ class Content:
     cells: Grid | pd.DataFrame
     title: str
     remarks: tuple[str, ...] = ()
+
+    def grid(self) -> Grid:
+        """The cells as they stand, with the names of a frame's columns as its first row."""
+        if isinstance(self.cells, Grid):
+            return self.cells
+        rows = self.cells.astype(object).map(_cell).to_numpy().tolist()
+        return grid_of([list(map(str, self.cells.columns)), *rows], self.title)
 
 
 def read_content(
@@ -101,7 +108,18 @@ def _from_archive(archive: ZipFile, name: str, request: LoadRequest) -> Content:
         if len(files) > 1 or matching(request.sheet, spellings):
             found = matching(request.sheet, spellings) or [_title(request.sheet, files)]
             return read(found[0], replace(request, sheet=None))
-    parts = {file: partial(read, file, request) for file in files}
+    sizes = {file: archive.getinfo(file).file_size for file in files}
+
+    def attempt(file: str) -> Content:
+        """A small file that is no table is a note. A large one is the table, and has a fault."""
+        try:
+            return read(file, request)
+        except InputError:
+            if 2 * sizes[file] >= max(sizes.values()):
+                raise
+            return Content(pd.DataFrame(), file)
+
+    parts = {file: partial(attempt, file) for file in files}
     return _only_table(parts, request, f"{name} holds several tables")
 
 
@@ -130,7 +148,7 @@ def _only_table(
     highest = -1
     for title, read in parts.items():
         content = read()
-        rank = promise(content.cells) if isinstance(content.cells, Grid) else 2
+        rank = promise(content.grid())
         if rank > highest:
             best = {}
             highest = rank
@@ -149,6 +167,11 @@ def _names_given(request: LoadRequest) -> set[str]:
 
 
 def _holds(content: Content, names: set[str]) -> bool:
-    if not names or not isinstance(content.cells, Grid):
-        return True
-    return names <= set(map(folded, set(content.cells.cells.flat)))
+    return not names or names <= set(map(folded, set(content.grid().cells.flat)))
+
+
+def _cell(value: Any) -> Any:
+    """A value of a frame as a grid holds it: a number, or text."""
+    if not pd.api.types.is_scalar(value):
+        return str(value)
+    return "" if pd.isna(value) else value if isinstance(value, int | float) else str(value)

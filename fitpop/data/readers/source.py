@@ -22,7 +22,7 @@ from fitpop.data.options import LoadRequest
 from fitpop.data.readers.content import Content, read_content
 from fitpop.data.readers.dataframe import data_table, frame_table, pair_table, series_table
 from fitpop.data.tables import limits
-from fitpop.data.tables.grid import Grid, grid_of
+from fitpop.data.tables.grid import Grid
 from fitpop.data.tables.table import RawTable
 from fitpop.errors import InputError, unknown
 
@@ -73,11 +73,7 @@ def open_source(source: Any, request: LoadRequest) -> Opened:
 
 def open_grid(source: str | os.PathLike[str] | io.IOBase) -> Grid:
     """The cells of a file as they stand, for a table that is no series, such as a plate's map."""
-    content, _ = _read_file(source, LoadRequest())
-    if isinstance(content.cells, Grid):
-        return content.cells
-    rows = content.cells.astype(object).fillna("").to_numpy().tolist()
-    return grid_of([list(content.cells.columns), *rows], content.title)
+    return _read_file(source, LoadRequest())[0].grid()
 
 
 def _read_file(

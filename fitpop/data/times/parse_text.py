@@ -55,6 +55,7 @@ _STOPWATCH = re.compile(
     r" ?([ap]m)?",
     re.IGNORECASE,
 )
+_ISO_DURATION = re.compile(r"PT(\d+)H(\d+)M(\d+(?:\.\d+)?)S")  # a day or more, in an .ods file
 _AMOUNT = re.compile(r"(\d+(?:\.\d+|,\d\d?)?) ?([^\W\d]+)\.? ?")
 _COUNTED = re.compile(r"([^\W\d_]+)[ _.=]?(-?\d+(?:\.\d+)?)")
 _SEASON = re.compile(r"(\d{4})[-/–](\d\d|\d{4})")
@@ -74,6 +75,9 @@ def duration_seconds(text: str) -> float | None:
         days, hours, minutes, seconds, half = found.groups()
         whole = 60 * (24 * int(days or 0) + _on_dial(int(hours), half)) + int(minutes)
         return sign * (60 * whole + float((seconds or "0").replace(",", ".")))
+    if found := _ISO_DURATION.fullmatch(text):
+        hours, minutes, seconds = map(float, found.groups())
+        return sign * (60 * (60 * hours + minutes) + seconds)
     amounts = _AMOUNT.findall(text)
     units = [UNITS.get(word.lower(), "") for _, word in amounts]
     if not amounts or _AMOUNT.sub("", text) or not all(unit in SECONDS for unit in units):
