@@ -20,7 +20,10 @@ XLS_MARK = b"\xd0\xcf\x11\xe0"
 # the workbook's calendar. That of 1900 has a 29 February, so its later dates count from a day
 # before.
 _DAY_ZERO = {1900: datetime.datetime(1899, 12, 31), 1904: datetime.datetime(1904, 1, 1)}
-_AFTER_FALSE_LEAP_DAY = datetime.datetime(1900, 3, 1)
+_FIRST_WEEKS = datetime.timedelta(60)
+_CLOCK = 1
+_DATE = 2
+_KINDS = {datetime.time: _CLOCK, datetime.date: _DATE, datetime.datetime: _DATE}
 _LARGEST_WHOLE = 2.0**53  # up to which a float holds every integer
 
 
@@ -64,18 +67,33 @@ def _grid(book: Any, title: str, name: str) -> Grid:
 
 
 def _restore_durations(cells: Cells) -> None:
-    """In a row or column with times of day, dates in the calendar's first year are durations."""
-    kinds = np.frompyfunc(type, 1, 1)(cells)
-    clocks = np.frompyfunc(lambda kind: kind is datetime.time, 1, 1)(kinds).astype(bool)
-    if not clocks.any():
+    """Turn the dates in the calendar's first year into durations, where they can only be those.
+
+    That is in a row or column with times of day, or with dates of its first weeks alone.
+    """
+    kinds = np.array(np.frompyfunc(lambda cell: _KINDS.get(type(cell), 0), 1, 1)(cells), np.int8)
+    durations = {}
+    early = np.zeros(cells.shape, dtype=bool)
+    for place in map(tuple, np.argwhere(kinds == _DATE)):
+        if cells[place].year in _DAY_ZERO:
+            durations[place] = _since_day_zero(cells[place])
+            early[place] = durations[place] < _FIRST_WEEKS
+    if not durations:
         return
-    for row, column in np.argwhere(clocks.any(0) | clocks.any(1)[:, None]):
-        moment = cells[row, column]
-        if isinstance(moment, datetime.date) and moment.year in _DAY_ZERO:
-            if not isinstance(moment, datetime.datetime):
-                moment = datetime.datetime.combine(moment, datetime.time())
-            leap = moment.year == 1900 and moment >= _AFTER_FALSE_LEAP_DAY
-            cells[row, column] = moment - _DAY_ZERO[moment.year] + datetime.timedelta(int(leap))
+    late = (kinds == _DATE) & ~early
+    columns, rows = (
+        (kinds == _CLOCK).any(axis) | ((early.sum(axis) > 1) & ~late.any(axis)) for axis in (0, 1)
+    )
+    for (row, column), duration in durations.items():
+        if rows[row] or columns[column]:
+            cells[row, column] = duration
+
+
+def _since_day_zero(moment: datetime.date) -> datetime.timedelta:
+    if not isinstance(moment, datetime.datetime):
+        moment = datetime.datetime.combine(moment, datetime.time())
+    leap_days = 1 if moment.year == 1900 and moment.month > 2 else 0
+    return moment - _DAY_ZERO[moment.year] + datetime.timedelta(leap_days)
 
 
 def _cell(value: Any) -> Any:
