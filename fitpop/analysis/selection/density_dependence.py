@@ -31,7 +31,7 @@ from fitpop.fitting.results.fit import Fit, details
 
 NULL = "exponential"
 SIZE = 0.05
-# Replicas are added in rounds until p is DECISIVE standard errors from SIZE. The totals are one less
+# Replicas are added in rounds until p is DECISIVE standard errors from SIZE. Each total is one less
 # than a multiple of 20, which makes the size exact. The last round is only for the best rival.
 ROUNDS = (39, 160, 400)
 DECISIVE = 2.5
