@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fitpop._typing import Rows
+from fitpop.data.columns.constants import with_constants
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import as_tuple
 from fitpop.errors import FitpopError, InputError
@@ -79,6 +80,7 @@ def stacked(
     keys: pd.DataFrame,
     tables: Mapping[int, pd.DataFrame],
     reasons: Mapping[int, str] | None = None,
+    constants: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """The tables in input order, after their keys. Each of `reasons` becomes a row of gaps."""
     body = pd.concat(tables.values(), ignore_index=True)
@@ -88,7 +90,8 @@ def stacked(
         body = body.reindex(range(len(owners)))
         body["reason"] = [reasons.get(owner, "") for owner in owners]
     order = np.argsort(owners, kind="stable")
-    return with_keys(keys.iloc[owners[order]], [(k, v.array[order]) for k, v in body.items()])
+    table = with_keys(keys.iloc[owners[order]], [(k, v.array[order]) for k, v in body.items()])
+    return table if constants is None else with_constants(table, constants, owners[order])
 
 
 def summary(collection: Collection, reasons: Mapping[int, str]) -> list[str]:

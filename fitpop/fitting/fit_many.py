@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 from fitpop._typing import Rows
 from fitpop.data.blanks import set_aside_blanks
+from fitpop.data.columns.constants import with_constants
 from fitpop.data.load import load_many
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source, as_tuple
@@ -100,4 +101,5 @@ def fit_collection(
     for rows, found in workers.over_series(fit_chunk, parts, arguments, len(collection)):
         results.put(rows, found)
     table = tidy_table(collection.keys, results, model, settings)
+    table = with_constants(table, collection.constants)
     return Fits(model.name, table, None, BatchDetails(collection, model, settings, results))

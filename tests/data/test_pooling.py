@@ -54,3 +54,18 @@ def test_columns_that_never_change_within_a_series_describe_it():
     assert list(described) == ["dose", "lot"]
     np.testing.assert_array_equal(described["dose"], [0.5, np.nan])
     assert list(described["lot"]) == ["007", "008"]
+
+
+@pytest.mark.parametrize(
+    "verb", [fitpop.fit_many, fitpop.summarize, fitpop.compare, fitpop.forecast, fitpop.backtest]
+)
+def test_every_table_of_many_series_ends_with_them(verb):
+    days = np.arange(8.0)
+    flasks = pd.concat(
+        pd.DataFrame({"flask": name, "day": days, "n": (2 + dose) ** days + days % 2, "dose": dose})
+        for name, dose in (("a", 0.5), ("b", 1.5))
+    )
+    models = {"models": ["exponential"]} if verb in (fitpop.compare, fitpop.backtest) else {}
+    table = verb(flasks.assign(reason="test"), by="flask", **models).table
+    assert list(table.columns[-2:]) == ["dose", "reason_"]
+    assert list(table["dose"]) == list(table["flask"].map({"a": 0.5, "b": 1.5}))

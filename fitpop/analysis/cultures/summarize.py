@@ -14,6 +14,7 @@ from fitpop.analysis.cultures.results import Summary, SummaryDetails
 from fitpop.analysis.cultures.tangent import despiked, lag_of, slope_interval, steepest_tangent
 from fitpop.analysis.groupby import refuse_blanks
 from fitpop.data.blanks import set_aside_blanks
+from fitpop.data.columns.constants import with_constants
 from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection
 from fitpop.data.options import LoadOptions, Source, as_tuple
@@ -105,7 +106,7 @@ def summarize_collection(collection: Collection, baseline: float, level: float) 
     measures = measures.assign(shape=measures["shape"].fillna(""), reason=reasons)
     columns = [(name, measures[name].array) for name in ("shape", *MEASURES, "reason")]
     return Summary(
-        table=with_keys(collection.keys, columns),
+        table=with_constants(with_keys(collection.keys, columns), collection.constants),
         baseline=baseline,
         level=level,
         notes=notes_on(collection, measures, baseline),

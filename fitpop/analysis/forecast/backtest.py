@@ -124,8 +124,9 @@ def backtest(
     collection = load_many(source, by, blanks, **loading)
     collection, fitting = less_blanks(collection, fitting, blanks)
     parts, reasons = run_each(collection, partial(test, fitting=fitting), workers)
+    tables = {at: part.table for at, part in parts.items()}
     return Backtest(
-        stacked(collection.keys, {at: part.table for at, part in parts.items()}, reasons),
+        stacked(collection.keys, tables, reasons, collection.constants),
         probability(level),
         notes_of(collection, parts, reasons),
         collection.template,

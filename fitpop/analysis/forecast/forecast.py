@@ -205,8 +205,9 @@ def _from_many(
 ) -> Forecast:
     analyse = partial(_from_data, model=model, fitting=fitting, asked=asked)
     parts, reasons = run_each(collection, analyse, workers)
+    tables = {at: part.table for at, part in parts.items()}
     return Forecast(
-        stacked(collection.keys, {at: part.table for at, part in parts.items()}, reasons),
+        stacked(collection.keys, tables, reasons, collection.constants),
         stacked(collection.keys, {at: part.weights for at, part in parts.items()}),
         next(iter(parts.values())).model,
         asked.level,

@@ -16,6 +16,7 @@ from fitpop.analysis.selection.candidates import Entry, entries_for, entries_of,
 from fitpop.analysis.selection.nested import TEST_COLUMNS, nested_tests
 from fitpop.analysis.selection.result import BestFits, Comparison, ComparisonDetails
 from fitpop.analysis.selection.verdict import tally, verdict_on
+from fitpop.data.columns.constants import with_constants
 from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
@@ -185,8 +186,10 @@ def _compare_many(
         for i in np.flatnonzero((columns["reason"] == "").any(1)).tolist():
             errors[i] = _backtest_errors(collection.series(i), entries)
     ranked = _ranked(entries, columns, criterion)[0]
-    keys = collection.keys.iloc[np.repeat(np.arange(count), len(entries))]
+    owners = np.repeat(np.arange(count), len(entries))
+    keys = collection.keys.iloc[owners]
     table = with_keys(keys, [(k, v.array) for k, v in ranked.items()]).set_axis(ranked.index)
+    table = with_constants(table, collection.constants, owners)
     winners = ranked.iloc[:: len(entries)]
     labels = {int(i): winners.index[i] for i in np.flatnonzero(winners["delta"].notna())}
     tests = pd.DataFrame(columns=TEST_COLUMNS)

@@ -11,6 +11,7 @@ from fitpop.data.columns.groups import labels_of
 from fitpop.data.tables.numbers import Cells, is_missing
 
 _HEAD = 200  # rows; a column that varies nearly always shows it here, and is spared a full look
+_OPTIONAL_COLUMNS = ("date", "observed", "scenario")  # of a forecast
 
 
 def constants(columns: Mapping[str, Cells], groups: Rows, count: int) -> pd.DataFrame:
@@ -22,6 +23,24 @@ def constants(columns: Mapping[str, Cells], groups: Rows, count: int) -> pd.Data
         if (values := _one_each(cells, groups, count)) is not None and values.notna().any():
             found[name] = values
     return pd.DataFrame(found, index=pd.RangeIndex(count))
+
+
+def with_constants(
+    table: pd.DataFrame, described: pd.DataFrame, owners: Rows | None = None
+) -> pd.DataFrame:
+    """The table, and after it what describes the series of each row: by default a row each.
+
+    A name that the table has, or that such tables may have, gains an underscore.
+    """
+    if described.empty:
+        return table
+    added = {}
+    for title, column in described.items():
+        name = str(title)
+        while name in table or name in added or name in _OPTIONAL_COLUMNS:
+            name = f"{name}_"
+        added[name] = column.array if owners is None else column.array[owners]
+    return pd.concat([table, pd.DataFrame(added, index=table.index)], axis=1)
 
 
 def _one_each(cells: Cells, groups: Rows, count: int) -> "pd.Series[Any] | None":
