@@ -112,6 +112,7 @@ class Model:
             after it applies only where the parameter runs to 0.
         outcome: (parameters, the sizes above 0 at which it rests) -> what these mean, in words.
         special_case_of: A model of no more parameters that can draw each of this one's curves.
+        rises_like: Models whose rising curves it can draw by another mechanism.
         competitors: The species are rivals by definition, whatever the signs of their effects.
         log10_size: (parameters, time since t0) -> log10 of N, for an N that no float holds.
     """
@@ -140,6 +141,7 @@ class Model:
     remedy: Mapping[str, str] = field(default_factory=dict)
     outcome: Callable[[Values, Sequence[float]], list[str]] | None = None
     special_case_of: str = ""
+    rises_like: tuple[str, ...] = ()
     competitors: bool = False
     log10_size: Callable[[Values, float], float] | None = None
 
@@ -180,6 +182,7 @@ class Model:
     def equivalents(self) -> set[str]:
         """Models of as many parameters that can draw the same curves. One of each pair says so."""
         twins = {relative.name for relative in self.relatives if relative.kind == "twin"}
+        twins.update(self.rises_like)
         return twins | {self.special_case_of} if self.special_case_of else twins
 
     def start(self, params: Values) -> States:

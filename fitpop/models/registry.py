@@ -45,7 +45,16 @@ BUILT_IN = {
 }
 # What `compare` tries unless told, by the number of species.
 USUAL = {
-    1: ("exponential", "logistic", "threshold", "allee", "saturation", "gompertz", "richards"),
+    1: (
+        "exponential",
+        "logistic",
+        "baranyi",
+        "threshold",
+        "allee",
+        "saturation",
+        "gompertz",
+        "richards",
+    ),
     2: ("predator_prey", "predator_prey_logistic", "competition", "glv"),
     3: ("predator_competitor", "food_chain", "glv"),
 }

@@ -17,13 +17,13 @@ SAME_CURVE = 1e-3  # twins whose log-likelihoods are this close have drawn the s
 
 
 def repeats(models: Sequence[Model], kinds: Sequence[object], loglik: Array) -> Positions:
-    """For each fit, the position of an earlier twin that drew the same curve, or -1.
+    """For each fit, the position of the first twin that drew the same curve, or -1.
 
     `loglik` and the result are (series, fits). Twins must be of one kind: same noise and error.
     """
     result = np.full(loglik.shape, -1)
     for later in range(len(models)):
-        for earlier in range(later):
+        for earlier in reversed(range(later)):
             if _equivalent(models[earlier], models[later]) and kinds[earlier] == kinds[later]:
                 same = np.abs(loglik[:, earlier] - loglik[:, later]) < SAME_CURVE
                 result[same, later] = earlier
@@ -41,11 +41,13 @@ def weigh(scores: Array, repeated: Positions, criterion: str) -> tuple[Array, Ar
     Twins split the weight of their one curve. Backtest errors are weighted by inverse squares.
     """
     with np.errstate(all="ignore"):
+        first = np.where(repeated >= 0, repeated, np.arange(scores.shape[1]))
+        if criterion != "backtest":  # the last digits of a search must not put one twin ahead
+            firsts_score = np.take_along_axis(scores, first, 1)
+            scores = np.where(np.abs(scores - firsts_score) < 2 * SAME_CURVE, firsts_score, scores)
         best = np.fmin.reduce(scores, axis=1, keepdims=True)
         support = np.exp((best - scores) / 2)
         if criterion == "backtest":
             support = np.where(scores == best, 1, (best / scores) ** 2)
-        series, later = np.nonzero(repeated >= 0)
-        support[series, later] /= 2
-        support[series, repeated[series, later]] /= 2
+        support /= (first[:, :, None] == first[:, None, :]).sum(2)
         return scores - best, support / np.nansum(support, axis=1, keepdims=True)

@@ -28,8 +28,26 @@ def verdict_on(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[st
             f"None of these models describes the data. The best of these still fits badly: "
             f"{ranked.index[0]} does no better than {_null_model(best)}."
         )
-    shared = [f"{a} and {b} draw the same curve, and share its weight." for b, a in twins.items()]
-    return " ".join([_support(ranked, criterion, twins), *shared, *_misgivings(best)])
+    shared = [
+        f"{earlier} and {later} draw the same curve, and share its weight."
+        for later, earlier in twins.items()
+        if ranked["delta"].get(later, CLEAR) <= TIED
+    ]
+    support = _support(ranked, criterion, twins)
+    return " ".join([support, *shared, *_lag_or_threshold(best, twins), *_misgivings(best)])
+
+
+def _lag_or_threshold(best: Fit, twins: Mapping[str, str]) -> list[str]:
+    """A slow start is a lag or a start just above a threshold, and no rising curve says which."""
+    model = details(best).model
+    sizes = best.data.frame.iloc[:, 0]
+    either = model.repeller or (model.rises_like and twins)
+    if not either or sizes.iloc[-1] <= sizes.iloc[0]:
+        return []
+    return [
+        "One rising series cannot tell a lag from an Allee effect, so this is no evidence of one. "
+        "That takes several, started at different sizes and fitted with --share."
+    ]
 
 
 def _null_model(best: Fit) -> str:

@@ -237,5 +237,6 @@ BARANYI = Model(
     shapes=_baranyi_shapes,
     derived=(DOUBLING,),
     relatives=(Relative("logistic", "boundary", _without_lag),),
+    rises_like=("allee", "harvest"),  # each is a constant plus a logistic
     remedy={**LEVEL_OFF, "lag": "the data show no clear lag. Use --model logistic."},
 )

@@ -162,3 +162,19 @@ def test_each_fit_keeps_its_own_standard_deviations(logistic):
 def test_twins_alone_cannot_be_told_apart():
     data = sample("saturation", {"r": 0.2, "K": 300, "N0": 20})
     assert "cannot tell these apart" in fitpop.compare(data, ["saturation", "emigration"]).verdict
+
+
+def test_a_lag_is_not_announced_as_a_threshold():
+    data = sample("baranyi", {"r": 0.7, "K": 300, "lag": 9, "N0": 30})
+    result = fitpop.compare(data)
+    assert list(result.table.index[:2]) == ["baranyi", "allee"]
+    assert "baranyi and allee draw the same curve" in result.verdict
+    assert "no evidence" in result.verdict
+    assert "no evidence" in fitpop.compare(data, ["logistic", "allee"]).verdict
+
+
+def test_three_models_with_one_curve_have_the_weight_of_one():
+    data = sample("baranyi", {"r": 0.7, "K": 300, "lag": 9, "N0": 30}, spread=25)
+    alone = fitpop.compare(data, ["richards", "baranyi"]).table["weight"]
+    weights = fitpop.compare(data, ["richards", "baranyi", "allee", "harvest"]).table["weight"]
+    assert weights["richards"] == pytest.approx(alone["richards"], rel=1e-3)
