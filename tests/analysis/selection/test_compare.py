@@ -43,7 +43,7 @@ def test_differences_and_weights_follow_the_single_fits(criterion):
 )
 def test_the_model_that_made_clear_data_wins(model, params):
     result = fitpop.compare(sample(model, params))
-    assert len(result.table) == 7
+    assert len(result.table) == 8
     assert result.best.model == model
 
 
