@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from fitpop.models.base import Derived, Model, Parameter
 
 DIGITS = 4
+FEWEST_DIGITS = 2
 MOST_DIGITS = 10
 POSITIONAL = (1e-4, 1e12)  # beyond these, zeros must be counted, and an exponent reads better
 GROUPED = 10_000  # from here on, so that a year never gets a comma
@@ -21,7 +22,12 @@ POWERS: dict[float, str] = {1: "", 2: "²", 3: "³"}
 
 
 def number(value: float, digits: int = DIGITS) -> str:
-    """So many significant digits, but every digit before the point. NaN is left empty."""
+    """So many significant digits, and zeros for any others before the point. NaN is left empty."""
+    return _written(float(f"{value:.{digits - 1}e}"), digits)
+
+
+def _written(value: float, digits: int) -> str:
+    """So many significant digits, but every digit before the point."""
     if not math.isfinite(value):
         return "" if math.isnan(value) else "∞" if value > 0 else "-∞"
     if value == 0:
@@ -37,7 +43,7 @@ def number(value: float, digits: int = DIGITS) -> str:
 
 def exact(value: float, digits: int = MOST_DIGITS) -> str:
     """A number that somebody gave or counted, with no zeros added: 3.9, not 3.900."""
-    mantissa, mark, exponent = number(value, digits).partition("e")
+    mantissa, mark, exponent = _written(value, digits).partition("e")
     return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + mark + exponent
 
 
@@ -46,12 +52,28 @@ def fixed(value: float, decimals: int) -> str:
     return f"{value:z.{decimals}f}" if abs(value) < POSITIONAL[1] else number(value)
 
 
-def digits_within(value: float, error: float, least: int = DIGITS) -> int:
-    """Enough digits for `value` that the second digit of `error` shows."""
-    if not (0 < error < math.inf and 0 < abs(value) < math.inf):
-        return least
+def digits_within(value: float, error: float) -> int:
+    """The digits of `value` down to the second digit of its `error`."""
+    if not (error > 0 and 0 < abs(value) < math.inf):
+        return DIGITS
+    if error == math.inf:
+        return FEWEST_DIGITS
     wanted = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    return min(max(wanted, least), MOST_DIGITS)
+    return min(max(wanted, FEWEST_DIGITS), MOST_DIGITS)
+
+
+def margin(value: float, lower: float, upper: float) -> float:
+    """Half of an interval; or where one end is open, the distance to the other."""
+    if math.isinf(upper - lower):
+        return min(value - lower, upper - value) or math.inf
+    return (upper - lower) / 2
+
+
+def supported(value: float, lower: float, upper: float) -> tuple[str, str, str]:
+    """An estimate and the ends of its interval, with the digits that the interval supports."""
+    error = margin(value, lower, upper)
+    estimate, low, high = (number(x, digits_within(x, error)) for x in (value, lower, upper))
+    return estimate, low, high
 
 
 def percent(share: float, decimals: int = 0) -> str:
@@ -113,8 +135,8 @@ def period(first: float, last: float, data: "Data") -> str:
     return ends if data.epoch else f"{data.time_unit or 'time'} {ends}"
 
 
-def moment(value: float, data: "Data") -> str:
-    """An estimated point in time, as finely as the record warrants: 1977.6, never 1.98e3."""
+def moment(value: float, data: "Data", error: float = 0.0) -> str:
+    """An estimated point in time, as finely as the record and its `error` warrant: 1977.6."""
     from fitpop.data.times.convert import to_dates
 
     span = float(data.frame.index[-1] - data.frame.index[0])
@@ -122,7 +144,8 @@ def moment(value: float, data: "Data") -> str:
         return number(value)
     if dates := to_dates(data, [value, *data.frame.index[[0, -1]]]):
         return _coarsened(*dates)
-    return fixed(value, max(-math.floor(math.log10(span / TIME_STEPS)), 0))
+    step = max(span / TIME_STEPS, error / 10 if error < math.inf else 0)
+    return fixed(value, max(-math.floor(math.log10(step)), 0))
 
 
 def _coarsened(moment: str, first: str, last: str) -> str:

@@ -160,7 +160,8 @@ def _estimates_in_words(fits: Fits) -> list[Block]:
         if not len(values):
             sentences.append(f"{subject} is determined by none of the series.")
         elif fits.sharing and parameter.name in fits.sharing.parameters:
-            value = formatting.with_unit(number(values[0]), unit)
+            digits = formatting.digits_within(values[0], errors[kept][0])
+            value = formatting.with_unit(number(values[0], digits), unit)
             error = number(errors[kept][0], 2)
             sentences.append(f"{subject} is {value} for all (standard error {error}).")
         else:

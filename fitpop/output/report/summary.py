@@ -94,8 +94,7 @@ def forecast_in_words(forecast: Forecast, fit: Fit) -> str:
         return f"The forecasts of the {len(rows)} species are given under Forecast."
     parts = []
     for row in rows.itertuples():
-        digits = formatting.digits_within(row.estimate, (row.upper - row.lower) / 2)
-        value, lower, upper = (number(x, digits) for x in (row.estimate, row.lower, row.upper))
+        value, lower, upper = formatting.supported(row.estimate, row.lower, row.upper)
         amount = formatting.with_unit(value, data.unit)
         if len(rows) > 1:
             amount += f" for {row.species}"

@@ -8,7 +8,6 @@ from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnin
 from fitpop.output.render.export import Record, Sheet, sheet_of
 from fitpop.output.render.formatting import number, p_value
 
-DIGITS = 3
 ESTIMATES = {"ratio": "geometric means", "difference": "means"}
 
 
@@ -18,11 +17,11 @@ def contrast_table(contrast: Contrast) -> Table:
             tidy(label),
             str(count),
             number(estimate),
-            number(effect, DIGITS) if position else "control",
-            formatting.interval(number(lower, DIGITS), number(upper, DIGITS)),
+            formatting.supported(effect, *ends)[0] if position else "control",
+            formatting.interval(*formatting.supported(effect, *ends)[1:]),
             p_value(p),
         )
-        for position, label, count, estimate, effect, lower, upper, p in contrast.table.itertuples()
+        for position, label, count, estimate, effect, *ends, p in contrast.table.itertuples()
     ]
     interval = f"{formatting.level_name(contrast.level)} interval"
     effect = contrast_details(contrast).effect

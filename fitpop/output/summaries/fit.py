@@ -73,12 +73,11 @@ def _estimate(fit: Fit, quantity: Parameter | Derived, ends: pd.DataFrame) -> Es
     value = (fit.derived if derived else fit.params)[name]
     error = fit.stderr.get(name, math.nan)
     lower, upper = ends.loc[name] if name in ends.index and fit.stderr else (math.nan, math.nan)
-    digits = formatting.digits_within(value, (upper - lower) / 2)
-    shown, low, high = (
-        formatting.moment(x, fit.data) if quantity.instant else number(x, digits)
-        for x in (value, lower, upper)
-    )
-    spread = number(error, 3)
+    shown, low, high = formatting.supported(value, lower, upper)
+    if quantity.instant:
+        margin = formatting.margin(value, lower, upper)
+        shown, low, high = (formatting.moment(x, fit.data, margin) for x in (value, lower, upper))
+    spread = number(error, 2)
 
     if math.isinf(error):
         shown = UNDETERMINED

@@ -81,7 +81,7 @@ def _cell(value: float, error: float) -> str:
     if math.isnan(error):
         return exact(value, 7)
     # In an exact fit the error is rounding, and its digits would only widen the column.
-    digits = min(formatting.digits_within(value, error, least=2), MOST_DIGITS)
+    digits = min(formatting.digits_within(value, error), MOST_DIGITS)
     return f"{number(value, digits)} ± {number(error, 2)}"
 
 

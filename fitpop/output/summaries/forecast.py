@@ -10,7 +10,7 @@ from fitpop.output.formats import View
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
 from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
-from fitpop.output.render.formatting import exact, model_name, number, percent
+from fitpop.output.render.formatting import DIGITS, exact, model_name, number, percent
 from fitpop.output.summaries.chances import (
     Chance,
     chance_blocks,
@@ -30,10 +30,7 @@ def forecast_table(forecast: Forecast, chances: Sequence[Chance] = ()) -> Table:
     known = table["time"].dropna()
     when = dict(zip(known, formatting.times(known, data)))
     rows = list(zip(table["estimate"], table["lower"], table["upper"]))
-    texts = [
-        [number(value, formatting.digits_within(row[0], (row[2] - row[1]) / 2)) for value in row]
-        for row in rows
-    ]
+    texts = [formatting.supported(*row) for row in rows]
     labels = key_labels(forecast, table)
     columns = [
         (
@@ -67,14 +64,20 @@ def _miss(estimate: float, observed: float) -> str:
     return f"{estimate / observed - 1:+z.1%}" if observed > 0 else ""
 
 
+def _parameter(name: str, value: float, error: float | None) -> str:
+    if error is None:
+        return f"{name} = {exact(value, 7)} (held)"
+    if math.isinf(error):
+        return f"{name} {UNDETERMINED}"
+    return f"{name} = {number(value, min(formatting.digits_within(value, error), DIGITS))}"
+
+
 def basis(forecast: Forecast) -> list[Block]:
     """The models behind the estimate: a fitted curve, or several with their weights."""
     if fit := forecast_details(forecast).fit:
         stepwise = details(fit).settings.error_model.stepwise
         values = (
-            f"{name} {UNDETERMINED}"
-            if math.isinf(fit.stderr.get(name, 0))
-            else f"{name} = {number(value) if name in fit.stderr else exact(value, 7) + ' (held)'}"
+            _parameter(name, value, fit.stderr.get(name))
             for name, value in fit.params.items()
             if not (stepwise and name in details(fit).model.initials)
         )

@@ -7,7 +7,7 @@ from fitpop.output.formats import View
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, table_of
 from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
-from fitpop.output.render.formatting import model_name, number
+from fitpop.output.render.formatting import model_name
 
 LEGEND = (
     "Each true size is estimated from all the counts, earlier and later. Its interval allows for "
@@ -18,10 +18,7 @@ LEGEND = (
 def states_table(fit: Fit, states: pd.DataFrame, level: float) -> Table:
     """What `Fit.states` gave at that level."""
     data = fit.data
-    texts = [
-        [number(value, formatting.digits_within(row[0], (row[2] - row[1]) / 2)) for value in row]
-        for row in states[["estimate", "lower", "upper"]].to_numpy()
-    ]
+    texts = [formatting.supported(*row) for row in states[["estimate", "lower", "upper"]].values]
     several = states["species"].nunique() > 1
     columns = {
         "species": [str(name) if several else "" for name in states["species"]],

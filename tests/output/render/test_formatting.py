@@ -15,7 +15,7 @@ from fitpop.output.render import formatting
         (0.0215, "0.02150"),
         (1977.6, "1978"),
         (9999.7, "10,000"),
-        (331449281.4, "331,449,281"),
+        (331449281.4, "331,400,000"),
         (-1.5e-9, "-1.500e-9"),
         (2.5e15, "2.500e15"),
         (-0.0, "0"),
@@ -34,6 +34,24 @@ def test_numbers_read_back(value):
 
 def test_exact_adds_no_zeros_and_drops_none():
     assert [formatting.exact(x) for x in (3.9, 100, 1e20)] == ["3.9", "100", "1e20"]
+
+
+@pytest.mark.parametrize(
+    ("numbers", "texts"),
+    [
+        ((1272716723.4, 9.7e8, 1.57e9), ("1,270,000,000", "970,000,000", "1,570,000,000")),
+        ((0.021606, 0.01953, 0.02371), ("0.0216", "0.0195", "0.0237")),
+        ((446.57, 391.2, math.inf), ("447", "391", "∞")),
+        ((0.0312, -4.26, 4.31), ("0.031", "-4.3", "4.3")),
+        ((3.14159, math.nan, math.nan), ("3.142", "", "")),
+    ],
+)
+def test_numbers_show_the_digits_that_their_interval_supports(numbers, texts):
+    assert formatting.supported(*numbers) == texts
+
+
+def test_a_count_keeps_every_digit():
+    assert formatting.exact(331449281, 7) == "331,449,281"
 
 
 def test_a_narrow_interval_gets_more_digits():

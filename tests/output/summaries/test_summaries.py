@@ -19,8 +19,8 @@ def row(result, name):
 def test_a_fit_shows_estimates_units_and_flags():
     fit = fitpop.fit("us_census")
     lower, upper = fit.confint().loc["K"]
-    interval = f"{lower:.1f} to {upper:.1f}"
-    assert row(fit, "K") == ["446.6", "36.0", interval, "million people", "carrying capacity"]
+    interval = f"{lower:.0f} to {upper:.0f}"
+    assert row(fit, "K") == ["447", "36", interval, "million people", "carrying capacity"]
     assert row(fit, "inflection")[0] == "1977.6"
     text = " ".join(repr(fit).split())
     assert all(part in text for part in ("dN/dt = r*N*(1 - N/K)", "139.56", *fit.flags.values()))
