@@ -5,8 +5,9 @@ trial is the secant's root through the last two points,
 
     x + (1 - h) * (x - x_before) / (h - h_before),
 
-or the middle of the bracket if that falls outside it. A function may also level off below 1, which
-makes its root infinite, or end at a boundary, which is then reported in place of the root.
+or the middle of the bracket if that falls outside it. A function that stays below 1 as far as a
+horizon has no root. A search may also be `blocked`, where no trial gets further or the function
+jumps; what that means is for the caller to judge, from the `trend` up to there.
 """
 
 from dataclasses import dataclass
@@ -20,7 +21,8 @@ GROWTH = 2.5  # the most by which one step exceeds the last
 SHORTEST_SHARE = 0.1  # of the way so far: the least that a step may grow from
 STALLED = 0.02  # less progress than this share of a step may mean that a boundary is in the way
 RETREAT = 10  # after a stall, the step is divided by this
-STALLS_AT_BOUNDARY = 3  # so many stalls in a row confirm it
+STALLS_TO_BLOCK = 3  # so many stalls in a row confirm it
+BASELINE = 0.5  # the least stretch over which a trend is measured, once the way is that long
 JUMP = 1e-4  # a height that passes 1 within this share of the way is discontinuous
 EXTRAPOLATION = 0.1  # of the way so far; a secant that points further means a levelling off
 PAST_HORIZON = 0.5  # a trial aims this far beyond the horizon, since it may fall a little short
@@ -50,7 +52,8 @@ class RootSearch:
     Attributes:
         target: Where to look next.
         inside, outside: The bracket: the furthest place below a height of 1, and the nearest above.
-        root: Where the height is 1, or a boundary stands; infinite past `horizon`; NaN until known.
+        root: Where the height is 1; `inside` if `blocked`; infinite past `horizon`; NaN until known.
+        height: That at `inside`.
         tolerance: A height this near to 1 ends a search; the last stretch is interpolated.
     """
 
@@ -63,6 +66,10 @@ class RootSearch:
         self.outside = np.full_like(start, np.inf)
         self.target = start + np.where(first_step > 0, np.fmin(first_step, longest), longest)
         self.root = np.where(start >= horizon, np.inf, np.nan)
+        self.blocked = np.zeros(len(start), bool)
+        self.height = np.zeros_like(start)
+        # Two earlier places inside, at least BASELINE apart, each with its height.
+        self._marks = np.tile(np.column_stack([start, self.height]), (2, 1, 1))
         self._last_at = start.copy()
         self._last_height = np.zeros_like(start)
         self._stalls = np.zeros(len(start), int)
@@ -70,6 +77,12 @@ class RootSearch:
     @property
     def pending(self) -> Rows:
         return np.flatnonzero(np.isnan(self.root))
+
+    @property
+    def trend(self) -> Array:
+        """The slope of each function over the last stretch before `inside`."""
+        place, height = self._marks[0].T
+        return (self.height - height) / (self.inside - place)
 
     def record(self, rows: Rows, at: Array, height: Array) -> None:
         """Take in the heights found on the way to the targets, and choose the next targets."""
@@ -93,7 +106,11 @@ class RootSearch:
         inside = np.where(trial.below, np.fmax(trial.at, self.inside[rows]), self.inside[rows])
         reached = np.isfinite(trial.height) & (trial.at > inside)
         beyond = np.minimum(np.where(reached, trial.at, trial.target), self.outside[rows])
+        self.height[rows] = np.where(inside > self.inside[rows], trial.height, self.height[rows])
         self.inside[rows] = inside
+        passed = rows[inside > self._marks[1, rows, 0] + BASELINE]
+        self._marks[0, passed] = self._marks[1, passed]
+        self._marks[1, passed] = np.column_stack([self.inside[passed], self.height[passed]])
         self.outside[rows] = np.where(trial.below, self.outside[rows], beyond)
         self._stalls[rows] = np.where(trial.stalled, self._stalls[rows] + 1, 0)
 
@@ -109,11 +126,10 @@ class RootSearch:
 
         way = np.minimum(inside - start + 1e-6, 1 + np.abs(inside))
         jumped = ~trial.below & (trial.step < JUMP * way)
-        at_boundary = (self._stalls[rows] >= STALLS_AT_BOUNDARY) | jumped
+        blocked = (self._stalls[rows] >= STALLS_TO_BLOCK) | jumped
 
-        self.root[rows] = np.select(
-            [unbounded, converged, at_boundary], [np.inf, estimate, inside], np.nan
-        )
+        self.blocked[rows] = blocked & ~unbounded & ~converged
+        self.root[rows] = np.select([unbounded, converged, blocked], [np.inf, estimate, inside], np.nan)
 
     def _choose_target(self, trial: _Trial) -> None:
         rows = trial.rows

@@ -8,6 +8,10 @@ replaced by a quadratic penalty,
 
 whose solution is an exact point of the profile at whatever value q takes there. That serves a
 derived quantity as well as a parameter. All ends of all intervals are sought in one batch.
+
+A solve that stops early gives too high a point, and so too short an interval. So no point counts
+as outside while its solve still gains, and a profile that is blocked after it has levelled off is
+open.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,8 +26,9 @@ from fitpop._typing import Array, Mask, Rows
 from fitpop.fitting.inference.bracketing import RootSearch
 from fitpop.fitting.inference.quantities import Quantity
 from fitpop.fitting.inference.solution import Optimum
-from fitpop.fitting.optimize.levenberg_marquardt import minimize, shortened
+from fitpop.fitting.optimize.levenberg_marquardt import descend, minimize, shortened
 from fitpop.fitting.optimize.multistart import optimize
+from fitpop.fitting.optimize.starts import costs_at
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import LOG_RANGE, Transform
 
@@ -37,7 +42,7 @@ class Effort:
 
 
 CLOSED_FORM_EFFORT = Effort(points=60, iterations=25)
-INTEGRATED_EFFORT = Effort(points=10, iterations=10)
+INTEGRATED_EFFORT = Effort(points=20, iterations=6)
 
 PENALTY = 100.0  # falling a whole step short of the target costs this many times the cut-off
 SOLVER_TOLERANCE = 1e-6  # of the sum of squares: about 1e-5 of the cut-off
@@ -51,6 +56,13 @@ TAIL = 10.0  # a coordinate beyond this lies far down the tail of its curve
 FAR = 18.0  # a factor of 1e8
 FAR_TIME = 1000.0  # lengths of the record
 FAR_INTEGRATED = 4.0  # a factor of 50 from the estimate: a system turns stiff long before `FAR`
+
+# A blocked profile has levelled off if it has gone LEVEL_WAY outwards, and at its latest slope
+# would not reach the cut-off within LEVEL_REACH more.
+LEVEL_WAY = 1.5
+LEVEL_REACH = 6.0
+NEAR_LIMIT = 1e-3  # of the way: so near to a bound, or to 0, that is what blocks a profile
+PATIENCE = 4  # a solve goes on if so many more rounds like the last would bring it inside
 
 # The series, the quantity and the side (-1 or 1) of each end.
 Tasks = tuple[Rows, Rows, Array]
@@ -99,11 +111,13 @@ class Ends:
     """Ends of intervals in unconstrained coordinates, infinite where there is no limit.
 
     Attributes:
+        vanishes: A signed quantity tends to 0 there but cannot pass it, as on the ridge xy = c.
         last_inside: The last point found inside each interval.
         trace: For every point visited: its task, its unconstrained coordinate, and its height.
     """
 
     unconstrained: Array
+    vanishes: Mask
     last_inside: Array
     trace: Array
 
@@ -138,6 +152,7 @@ class _Profiles:
     Attributes:
         point: The last point found inside the interval.
         tangent: The change in that point per unit of progress along the profile.
+        unfinished: Where a solve that is to go on stopped; NaN if there is none.
     """
 
     def __init__(
@@ -156,6 +171,7 @@ class _Profiles:
         self.cutoff = cutoff
         self.point = optimum.solution.point[series]
         self.least = (problem.residuals(self.point[None])[0] ** 2).sum(1)
+        self.unfinished = np.full_like(self.point, np.nan)
         self.is_pace = np.array([q.pace for q in quantities])[which]
         self.trace = [np.empty((0, 3))]
 
@@ -167,12 +183,12 @@ class _Profiles:
         self.tangent = np.nan_to_num(direction * (side / variance)[:, None])
 
         start = table[:, -1] * side
-        kinds = np.array([q.kind for q in quantities])[which]
+        self.kinds = np.array([q.kind for q in quantities])[which]
         is_initial = np.isin([q.name for q in quantities], problem.model.initials)[which]
         self.search = RootSearch(
             start=start,
             first_step=np.sqrt(variance * cutoff / optimum.residual_variance[series]),
-            horizon=horizon(problem, kinds, start, is_initial & (side < 0)),
+            horizon=horizon(problem, self.kinds, start, is_initial & (side < 0)),
             tolerance=tolerance,
         )
 
@@ -188,16 +204,23 @@ class _Profiles:
             target=search.target[rows] * side,
             weight=np.sqrt(PENALTY * self.cutoff[rows]) / step,
         )
-        start = _predict(objective, self.point[rows], self.tangent[rows] * step[:, None])
-        found = minimize(objective, start, iterations=iterations, tolerance=SOLVER_TOLERANCE)
+        move = self.tangent[rows] * step[:, None]
+        start, start_cost = _predict(objective, self.point[rows], move, self.unfinished[rows])
+        found, descending = descend(objective, start, iterations, SOLVER_TOLERANCE)
 
         at = objective.position(found.point)
         rise = found.cost - objective.penalty(at) - self.least[rows]
         height = np.sqrt(np.maximum(rise, 0) / self.cutoff[rows])
         height[~np.isfinite(rise)] = np.inf
-        self.trace.append(np.column_stack([rows, at, height]))
-        search.record(rows, at * side, height)
+        excess = rise - self.cutoff[rows] * (1 - search.tolerance) ** 2
+        gain = start_cost - found.cost
+        worthwhile = (PATIENCE * gain > excess) & (gain > search.tolerance * self.cutoff[rows])
+        go_on = descending & (excess > 0) & worthwhile
+        self.unfinished[rows] = np.where(go_on[:, None], found.point, np.nan)
 
+        done = ~go_on
+        self.trace.append(np.column_stack([rows, at, height])[done])
+        search.record(rows[done], (at * side)[done], height[done])
         progress = search.inside[rows] - before
         moved = progress > 0
         self._move(rows[moved], found.point[moved], progress[moved])
@@ -214,21 +237,55 @@ class _Profiles:
         return (point[:, initials] <= -LOG_RANGE).any(1)
 
     def ends(self) -> Ends:
-        """An unfinished search gives the outer end of its bracket, which errs on the wide side."""
-        root = np.where(np.isnan(self.search.root), self.search.outside, self.search.root)
-        return Ends(root * self.side, self.point, np.concatenate(self.trace))
+        """Where a search found no root, its end errs on the wide side."""
+        search = self.search
+        rootless = search.blocked | np.isnan(search.root)
+        way = search.inside - search.start
+        limit = self._limits()
+        at_limit = limit - search.inside <= NEAR_LIMIT * way
+        crossing_zero = (self.kinds == "asinh") & (search.start < 0) & ~at_limit
+        vanishes = rootless & crossing_zero & (np.abs(search.inside) < NEAR_LIMIT * way)
+
+        remaining = (1 - search.height) / np.maximum(search.trend, 0)
+        levelled = (way > LEVEL_WAY) & (remaining > LEVEL_REACH) & (self.kinds != "linear")
+        if self.objective.problem.model.dynamics.costly:
+            # It is the integrator that gives up, and not the model that ends.
+            blocked_end = np.where(way > 0, search.inside + remaining, search.inside)
+        else:
+            # On the way in from far out, a flat stretch may well end in a cliff.
+            levelled &= search.inside > LEVEL_WAY
+            blocked_end = search.inside
+        root = np.select(
+            [~rootless, at_limit, vanishes, levelled, search.blocked],
+            [search.root, limit, 0.0, np.inf, blocked_end],
+            search.outside,
+        )
+        return Ends(root * self.side, vanishes, self.point, np.concatenate(self.trace))
+
+    def _limits(self) -> Array:
+        """The bound that each profile heads for, as the root search sees it."""
+        objective = self.objective
+        limits = np.empty(len(self.side))
+        for i in set(objective.which.tolist()):
+            own = objective.which == i
+            ends = objective.quantities[i].unconstrained_limits[objective.series[own]]
+            limits[own] = np.where(self.side[own] < 0, -ends[:, 0], ends[:, 1])
+        return limits
 
 
-def _predict(objective: Penalized, last: Array, move: Array) -> Array:
-    """A start for the next solve: further along the tangent, unless that is worse than staying."""
+def _predict(
+    objective: Penalized, last: Array, move: Array, unfinished: Array
+) -> tuple[Array, Array]:
+    """The best start for the next solve, and its cost: along the tangent, or no move at all."""
     space = objective.transform
     move = shortened(move, space.reach(last))
     # Far down a tail, the log of a start is a rate times a delay, and so moves by a factor.
     bent = np.where(np.abs(last) > TAIL, last * np.exp(move / last), last + move)
+    bent = np.where(np.isnan(unfinished), bent, unfinished)
     points = np.clip(np.stack([last, last + move, bent]), space.lower, space.upper)
-    costs = (objective.problem.residuals(points) ** 2).sum(2)
-    costs += objective.penalty(objective.position(points))
-    return points[np.nan_to_num(costs, nan=np.inf).argmin(0), np.arange(len(last))]
+    costs = costs_at(objective.problem, points) + objective.penalty(objective.position(points))
+    costs = np.nan_to_num(costs, nan=np.inf, posinf=np.inf)
+    return points[costs.argmin(0), np.arange(len(last))], costs.min(0)
 
 
 def other_valleys(

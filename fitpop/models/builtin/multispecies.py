@@ -5,6 +5,7 @@ from typing import Any
 
 from fitpop._typing import States, Values
 from fitpop.models.base import Model, Parameter, Relative, initial_values, powers
+from fitpop.models.dynamics.community import Community
 from fitpop.models.dynamics.ode import Ode
 
 
@@ -126,15 +127,20 @@ def _community(count: int, *, per_head: bool) -> dict[str, Any]:
             coefficients.append(Parameter(a, meaning, -1, powers(count, own, (j, -1)), "real"))
     first = initial_values(*states, domain="positive" if per_head else "nonnegative")
     parameters = (*constants, *coefficients, *first)
-    return {"states": states, "equations": tuple(equations), "parameters": parameters}
+    dynamics = Community(
+        _glv_rate if per_head else _linear_rate,
+        absorbing=per_head,
+        constants=tuple(b for b, _ in _rows(count)),
+        effects=tuple(row for _, row in _rows(count)),
+        per_capita=per_head,
+    )
+    return {"states": states, "equations": tuple(equations), "parameters": parameters, "dynamics": dynamics}
 
 
 @cache
 def glv(count: int) -> Model:
     summary = "Generalised Lotka-Volterra: any number of species, with any signs"
-    return Model(
-        name="glv", summary=summary, dynamics=Ode(_glv_rate), **_community(count, per_head=True)
-    )
+    return Model(name="glv", summary=summary, **_community(count, per_head=True))
 
 
 @cache
@@ -142,7 +148,6 @@ def linear(count: int) -> Model:
     return Model(
         name="linear",
         summary="Rates linear in any number of states, as in an arms race; may go negative",
-        dynamics=Ode(_linear_rate, absorbing=False),
         **_community(count, per_head=False),
     )
 

@@ -41,6 +41,10 @@ class Ode(Dynamics):
     def steps(self, params: Values, start: States, begin: float, span: float) -> Iterator[Step]:
         return ivp.steps(self, params, start, begin, span)
 
+    def batched(self, params: Values) -> tuple["Ode", Values]:
+        """The same rates and parameters, in the form in which a batch is integrated fastest."""
+        return self, params
+
     def paths(
         self,
         params: Values,
@@ -55,7 +59,7 @@ class Ode(Dynamics):
         first = np.array([np.broadcast_to(size, shape)[..., 0] for size in start])
         if times.shape[1] > TIMES_PER_RUN * shape[0] * shape[1]:
             return self._one_by_one(flat, first, begin[:, 0], times)
-        return integrate(self, flat, first, begin[:, 0], times, scale.T, accuracy)
+        return integrate(*self.batched(flat), first, begin[:, 0], times, scale.T, accuracy)
 
     def _one_by_one(self, params: Values, start: Array, begin: Array, times: Array) -> Array:
         species, copies, rows = start.shape
@@ -82,5 +86,5 @@ class Ode(Dynamics):
         flat = {name: np.broadcast_to(v, shape).reshape(copies, -1) for name, v in params.items()}
         first = np.repeat(states.transpose(1, 0, 2).reshape(species, 1, -1), copies, axis=1)
         scales = np.repeat(scale, steps, axis=0).T
-        after = integrate(self, flat, first, begins.ravel(), ends.reshape(-1, 1), scales, accuracy)
+        after = integrate(*self.batched(flat), first, begins.ravel(), ends.reshape(-1, 1), scales, accuracy)
         return after.reshape(*shape, species).swapaxes(2, 3)

@@ -26,9 +26,19 @@ DYING = 100  # steps from 0, at its present rate
 NEAR_ZERO = 1e-150  # stands for 0 in a user's rate, where N*log(N) and N*(1 - A/N) are undefined
 
 
+@dataclass
+class Tally:
+    """How often the rates of a whole batch have been worked out."""
+
+    stages: int = 0
+
+
 @dataclass(frozen=True)
 class Accuracy:
-    """An embedded Runge-Kutta pair, its relative tolerance, and its budget of steps."""
+    """An embedded Runge-Kutta pair, its relative tolerance, and its budget of steps.
+
+    A `tally` is added to by each integration, so that a caller can tell what one costs.
+    """
 
     stages: Array
     nodes: Array
@@ -37,15 +47,16 @@ class Accuracy:
     tolerance: float
     spare_steps: int
     steps_per_time: int
+    tally: Tally | None = None
 
 
-def _pair(method: type, error: Array, order: int, tolerance: float, *budget: int) -> Accuracy:
+def _pair(method: type, error: Array, order: int, tolerance: float, spare: int, per_time: int) -> Accuracy:
     """SciPy's tableau, with the step's result as a last stage that the next step reuses."""
     a, b, c = (getattr(method, name) for name in "ABC")
     stages = np.zeros((len(b) + 1, len(b)))
     stages[: len(a), : a.shape[1]] = a
     stages[-1] = b
-    return Accuracy(stages, np.append(c, 1), error, order, tolerance, *budget)
+    return Accuracy(stages, np.append(c, 1), error, order, tolerance, spare, per_time)
 
 
 # To find a basin; to measure an interval; to finish a fit. The error estimates are of lower order
@@ -136,6 +147,8 @@ def _attempt(
     law: RateLaw, t: Array, y: Array, params: Values, step: Array, slopes: Array, pair: Accuracy
 ) -> Array:
     """One step from `y`, whose slope is slopes[0]; fills in the other slopes."""
+    if pair.tally:
+        pair.tally.stages += len(slopes) - 1
     flat = slopes.reshape(len(slopes), -1)
     for i in range(1, len(slopes)):
         trial = (pair.stages[i, :i] @ flat[:i]).reshape(y.shape)
