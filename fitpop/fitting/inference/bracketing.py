@@ -7,7 +7,7 @@ trial is the secant's root through the last two points,
 
 or the middle of the bracket if that falls outside it. A function that stays below 1 as far as a
 horizon has no root. A search may also be `blocked`, where no trial gets further or the function
-jumps; what that means is for the caller to judge, from the `trend` up to there.
+jumps; what that means is for the caller to judge, from the slope up to there.
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ SHORTEST_SHARE = 0.1  # of the way so far: the least that a step may grow from
 STALLED = 0.02  # less progress than this share of a step may mean that a boundary is in the way
 RETREAT = 10  # after a stall, the step is divided by this
 STALLS_TO_BLOCK = 3  # so many stalls in a row confirm it
-BASELINE = 0.5  # the least stretch over which a trend is measured, once the way is that long
+BASELINE = 0.5  # the least stretch over which a slope is measured, once the way is that long
 JUMP = 1e-4  # a height that passes 1 within this share of the way is discontinuous
 EXTRAPOLATION = 0.1  # of the way so far; a secant that points further means a levelling off
 PAST_HORIZON = 0.5  # a trial aims this far beyond the horizon, since it may fall a little short
@@ -52,7 +52,7 @@ class RootSearch:
     Attributes:
         target: Where to look next.
         inside, outside: The bracket: the furthest place below a height of 1, and the nearest above.
-        root: Where the height is 1; `inside` if `blocked`; infinite past `horizon`; NaN until known.
+        root: Where the height is 1; `inside` if `blocked`; infinite past `horizon`; else NaN.
         height: That at `inside`.
         tolerance: A height this near to 1 ends a search; the last stretch is interpolated.
     """
@@ -79,10 +79,11 @@ class RootSearch:
         return np.flatnonzero(np.isnan(self.root))
 
     @property
-    def trend(self) -> Array:
-        """The slope of each function over the last stretch before `inside`."""
+    def remaining(self) -> Array:
+        """How far beyond `inside` each root would lie, at the slope of the last stretch."""
         place, height = self._marks[0].T
-        return (self.height - height) / (self.inside - place)
+        slope = (self.height - height) / (self.inside - place)
+        return (1 - self.height) / np.maximum(slope, 0)
 
     def record(self, rows: Rows, at: Array, height: Array) -> None:
         """Take in the heights found on the way to the targets, and choose the next targets."""
@@ -129,7 +130,9 @@ class RootSearch:
         blocked = (self._stalls[rows] >= STALLS_TO_BLOCK) | jumped
 
         self.blocked[rows] = blocked & ~unbounded & ~converged
-        self.root[rows] = np.select([unbounded, converged, blocked], [np.inf, estimate, inside], np.nan)
+        self.root[rows] = np.select(
+            [unbounded, converged, blocked], [np.inf, estimate, inside], np.nan
+        )
 
     def _choose_target(self, trial: _Trial) -> None:
         rows = trial.rows

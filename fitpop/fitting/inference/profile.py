@@ -57,8 +57,8 @@ FAR = 18.0  # a factor of 1e8
 FAR_TIME = 1000.0  # lengths of the record
 FAR_INTEGRATED = 4.0  # a factor of 50 from the estimate: a system turns stiff long before `FAR`
 
-# A blocked profile has levelled off if it has gone LEVEL_WAY outwards, and at its latest slope
-# would not reach the cut-off within LEVEL_REACH more.
+# A profile has levelled off if it has gone LEVEL_WAY outwards, and at its latest slope would not
+# reach the cut-off within LEVEL_REACH more.
 LEVEL_WAY = 1.5
 LEVEL_REACH = 6.0
 NEAR_LIMIT = 1e-3  # of the way: so near to a bound, or to 0, that is what blocks a profile
@@ -171,6 +171,7 @@ class _Profiles:
         self.cutoff = cutoff
         self.point = optimum.solution.point[series]
         self.least = (problem.residuals(self.point[None])[0] ** 2).sum(1)
+        self.limits = self._limits()
         self.unfinished = np.full_like(self.point, np.nan)
         self.is_pace = np.array([q.pace for q in quantities])[which]
         self.trace = [np.empty((0, 3))]
@@ -224,12 +225,27 @@ class _Profiles:
         progress = search.inside[rows] - before
         moved = progress > 0
         self._move(rows[moved], found.point[moved], progress[moved])
+        self._open_if_flat(rows[moved])
 
     def _move(self, rows: Rows, point: Array, progress: Array) -> None:
         self.tangent[rows] = (point - self.point[rows]) / progress[:, None]
         self.point[rows] = point
         # A curve can steepen only until its start underflows, which is no limit set by the data.
         self.search.root[rows[self.is_pace[rows] & self._start_underflows(point)]] = np.inf
+
+    def _open_if_flat(self, rows: Rows) -> None:
+        """Half way to the horizon, a flat profile is open. Further on, rounding may bend it."""
+        search = self.search
+        far = FAR_INTEGRATED if self.objective.problem.model.dynamics.costly else FAR / 2
+        ahead = search.horizon - search.inside
+        flat = self._levelled & (search.inside > far) & (search.remaining > LEVEL_REACH * ahead)
+        search.root[rows[(flat & np.isinf(self.limits) & np.isinf(search.outside))[rows]]] = np.inf
+
+    @property
+    def _levelled(self) -> Mask:
+        search = self.search
+        gone_far = (search.inside - search.start > LEVEL_WAY) & (self.kinds != "linear")
+        return gone_far & (search.remaining > LEVEL_REACH)
 
     def _start_underflows(self, point: Array) -> Mask:
         problem = self.objective.problem
@@ -241,23 +257,21 @@ class _Profiles:
         search = self.search
         rootless = search.blocked | np.isnan(search.root)
         way = search.inside - search.start
-        limit = self._limits()
-        at_limit = limit - search.inside <= NEAR_LIMIT * way
+        at_limit = self.limits - search.inside <= NEAR_LIMIT * way
         crossing_zero = (self.kinds == "asinh") & (search.start < 0) & ~at_limit
         vanishes = rootless & crossing_zero & (np.abs(search.inside) < NEAR_LIMIT * way)
 
-        remaining = (1 - search.height) / np.maximum(search.trend, 0)
-        levelled = (way > LEVEL_WAY) & (remaining > LEVEL_REACH) & (self.kinds != "linear")
+        levelled = self._levelled
         if self.objective.problem.model.dynamics.costly:
             # It is the integrator that gives up, and not the model that ends.
-            blocked_end = np.where(way > 0, search.inside + remaining, search.inside)
+            blocked_end = np.where(way > 0, search.inside + search.remaining, search.inside)
         else:
             # On the way in from far out, a flat stretch may well end in a cliff.
             levelled &= search.inside > LEVEL_WAY
             blocked_end = search.inside
         root = np.select(
             [~rootless, at_limit, vanishes, levelled, search.blocked],
-            [search.root, limit, 0.0, np.inf, blocked_end],
+            [search.root, self.limits, 0.0, np.inf, blocked_end],
             search.outside,
         )
         return Ends(root * self.side, vanishes, self.point, np.concatenate(self.trace))
@@ -332,8 +346,8 @@ def horizon(problem: Problem, kinds: NDArray[np.str_], start: Array, tail: Any =
         far = np.minimum(far + 2 * np.maximum(start, 0), np.maximum(LOG_RANGE / 2, far))
     if not problem.model.dynamics.costly:
         return np.where(tail & (kinds == "log"), LOG_RANGE / 2, far)
-    # An axis that passes through 0 is measured from there, or a tiny estimate would seem open.
-    return np.where(kinds == "log", start, np.maximum(start, FAR_INTEGRATED / 2)) + FAR_INTEGRATED
+    # On the way in from a tiny or a huge estimate, the distance counts from the natural size.
+    return np.maximum(start, FAR_INTEGRATED / 2) + FAR_INTEGRATED
 
 
 def both_sides(series: Rows, which: Rows) -> Tasks:

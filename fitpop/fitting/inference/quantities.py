@@ -15,7 +15,7 @@ from fitpop.models.base import Model
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
-    """A function of the parameters, with a unconstrained coordinate of its own.
+    """A function of the parameters, with an unconstrained coordinate of its own.
 
     `unit` and `origin` are (series, 1). `limits` are in the user's units. `pace` marks a rate or
     a duration.
@@ -31,6 +31,11 @@ class Quantity:
 
     def unconstrained(self, params: Values, rows: Any = slice(None)) -> Array:
         return to_unconstrained(self.kind, self.formula(params), self.unit[rows], self.origin[rows])
+
+    @property
+    def unconstrained_limits(self) -> Array:
+        """Shape (series, 2)."""
+        return to_unconstrained(self.kind, np.array(self.limits), self.unit, self.origin)
 
     def value(self, plain: Any) -> Array:
         return np.clip(from_unconstrained(self.kind, plain, self.unit, self.origin), *self.limits)

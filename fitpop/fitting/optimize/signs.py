@@ -1,20 +1,22 @@
 """The parameters of a user's own equation, whose signs are unknown.
 
 Positive values are tried first: they are usual, and search best as logs. Any signs are allowed
-where that fits clearly better, or where the data do not rule out 0.
+where that fits clearly better. Where the data do not rule out 0, the fit stays as it is, but its
+intervals may cross 0 if the model has a meaning there.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from fitpop._typing import Array, Rows
+from fitpop._typing import Array, Mask, Rows
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import minimize
 from fitpop.fitting.optimize.lmfit_backend import polish
 from fitpop.fitting.optimize.multistart import Known, optimize
+from fitpop.fitting.optimize.starts import costs_at
 from fitpop.fitting.options import Settings
 from fitpop.fitting.problem.build import build_problem
 from fitpop.fitting.problem.panel import Panel
@@ -27,6 +29,14 @@ CLEARLY_BETTER = 1e-3  # in log-likelihood, or as a share of an RSS; less is the
 # a*exp(r*t) on calendar years, can only be followed as a log.
 REMOTE = 5.0
 SETTLING_ITERATIONS = 10
+PROBE = 0.1  # of a standard error, or of the natural size if that is less: how far below 0 to look
+
+
+class AnySign(NamedTuple):
+    """The bounds of a parameter that the search has freed, where the user said nothing."""
+
+    low: float = -np.inf
+    high: float = np.inf
 
 
 class _HasRss(Protocol):
@@ -46,7 +56,18 @@ def unsigned(model: Model, settings: Settings) -> list[str]:
 
 def any_sign(settings: Settings, names: Iterable[str]) -> Settings:
     """The settings with these parameters free to be negative."""
-    return replace(settings, bounds={**settings.bounds, **dict.fromkeys(names, (-np.inf, np.inf))})
+    return replace(settings, bounds={**settings.bounds, **dict.fromkeys(names, AnySign())})
+
+
+def freed_names(settings: Settings) -> list[str]:
+    """The parameters that `any_sign` has freed."""
+    return [name for name, bounds in settings.bounds.items() if isinstance(bounds, AnySign)]
+
+
+def all_positive(settings: Settings) -> Settings:
+    """The settings as they were before `any_sign`."""
+    freed = freed_names(settings)
+    return replace(settings, bounds={k: v for k, v in settings.bounds.items() if k not in freed})
 
 
 def best_signed(
@@ -59,11 +80,17 @@ def best_signed(
     positive = Optimum(*optimize(build_problem(panel, model, settings), wide=wide, known=known))
     trials = [(np.arange(len(positive)), positive)]
     winner = np.where(positive.found, 0, -1)
-    for rows, names, margin in _sign_trials(positive):
+    for rows, names in _sign_trials(positive):
         best = _best_loglik(trials, winner)[rows]
         problem = build_problem(panel.take(rows), model, any_sign(settings, names))
-        signed = _searched(problem, positive.take(rows), best, wide)
-        winner[rows[signed.found & (signed.loglik > best + margin)]] = len(trials)
+        problem, found = optimize(problem, wide=wide)
+        signed = _settled(problem, found.point, found.rivals)
+        winner[rows[signed.found & (signed.loglik > best + CLEARLY_BETTER)]] = len(trials)
+        trials.append((rows, signed))
+    for rows, names in _crossing_zero(positive, winner == 0):
+        own = positive.take(rows)
+        signed = _with_any_sign(own, names)
+        winner[rows[signed.found & (signed.loglik > own.loglik - CLEARLY_BETTER)]] = len(trials)
         trials.append((rows, signed))
     groups = []
     for i, (rows, optimum) in enumerate(trials):
@@ -80,26 +107,79 @@ def _best_loglik(trials: list[tuple[Rows, Optimum]], winner: Rows) -> Array:
     return best
 
 
-def _sign_trials(positive: Optimum) -> Iterator[tuple[Rows, list[str], Array | float]]:
-    """Series, the parameters to free for them, and the gain in log-likelihood that must result."""
+def _relative_reach(positive: Optimum) -> Array:
+    """Half of each 95% interval. That of a log is a share of the estimate."""
+    return positive.unconstrained_errors * positive.quantile(0.95)[:, None]
+
+
+def _doubtful(positive: Optimum) -> tuple[Mask, Mask]:
+    """The axes that are positive by assumption, and for each series those that are not remote."""
     problem = positive.problem
-    names = np.array(problem.transform.names)
-    doubtful = np.isin(names, unsigned(problem.model, problem.settings))
-    if not doubtful.any():
-        return
-    reach = (
-        positive.unconstrained_errors * positive.quantile(0.95)[:, None]
-    )  # of a log, so relative
-    freed = doubtful & ~(np.abs(positive.solution.point) > REMOTE + reach)
-    for pattern in np.unique(freed, axis=0):
-        if pattern.any():
-            rows = np.flatnonzero((freed == pattern).all(1))
-            # Where 0 is not ruled out, an equal fit wins too, so that intervals may cross it.
-            unsure = (reach[rows][:, pattern] > 1).any(1)
-            yield rows, names[pattern].tolist(), np.where(unsure, -CLEARLY_BETTER, CLEARLY_BETTER)
-    rows = np.flatnonzero((freed != doubtful).any(1))
-    if len(rows):
-        yield rows, names[doubtful].tolist(), CLEARLY_BETTER
+    doubtful = np.isin(problem.transform.names, unsigned(problem.model, problem.settings))
+    remote = np.abs(positive.solution.point) > REMOTE + _relative_reach(positive)
+    return doubtful, doubtful & ~remote
+
+
+def _by_pattern(positive: Optimum, freed: Mask) -> Iterator[tuple[Rows, list[str]]]:
+    """Groups of series for which the same parameters are marked, and their names."""
+    names = np.array(positive.problem.transform.names)
+    for pattern in np.unique(freed[freed.any(1)], axis=0):
+        yield np.flatnonzero((freed == pattern).all(1)), names[pattern].tolist()
+
+
+def _sign_trials(positive: Optimum) -> Iterator[tuple[Rows, list[str]]]:
+    """Series, and the parameters to free in a new search of them."""
+    if unsigned(positive.problem.model, positive.problem.settings):
+        doubtful, nearby = _doubtful(positive)
+        yield from _by_pattern(positive, nearby)
+        yield from _by_pattern(positive, doubtful & (nearby != doubtful).any(1, keepdims=True))
+
+
+def _crossing_zero(positive: Optimum, eligible: Mask) -> Iterator[tuple[Rows, list[str]]]:
+    """Series in which 0 is not ruled out for some parameter, and the parameters to free."""
+    if unsigned(positive.problem.model, positive.problem.settings):
+        freed = _doubtful(positive)[1] & eligible[:, None]
+        unsure = freed & (_relative_reach(positive) > 1)
+        if unsure.any():
+            freed &= ~unsure | _can_cross(positive)
+            yield from _by_pattern(positive, freed & (freed & unsure).any(1, keepdims=True))
+
+
+def _can_cross(positive: Optimum) -> Mask:
+    """Whether each parameter could pass through 0, (series, axes).
+
+    There must be a curve a little below 0. And a remote value must not matter: if it does, it is a
+    factor far out on a ridge such as xy = c, which only logs can follow.
+    """
+    below = -PROBE * np.fmin(positive.errors, positive.problem.transform.unit)
+    defined = np.isfinite(_costs_with_each(positive, below))
+    estimates = np.hstack([positive.params[name] for name in positive.problem.transform.names])
+    rise = _costs_with_each(positive, -estimates) - positive.solution.cost[:, None]
+    matters = rise > positive.residual_variance[:, None]
+    return defined & ~(matters & (np.abs(positive.solution.point) > REMOTE))
+
+
+def _costs_with_each(positive: Optimum, values: Array) -> Array:
+    """The sums of squares with each parameter in turn at its value; both are (series, axes)."""
+    problem = positive.problem
+    names = unsigned(problem.model, problem.settings)
+    signed = problem.with_model(problem.model, any_sign(problem.settings, names))
+    points = [
+        signed.transform.encode(positive.params | {name: values[:, [i]]})
+        for i, name in enumerate(problem.transform.names)
+    ]
+    return costs_at(signed, np.array(points)).T
+
+
+def _with_any_sign(positive: Optimum, names: list[str]) -> Optimum:
+    """The same fits, in coordinates in which these parameters may be negative."""
+    problem = positive.problem
+    signed = problem.with_model(problem.model, any_sign(problem.settings, names))
+    rivals = positive.solution.rivals
+    if rivals is not None:
+        params = problem.transform.decode(rivals.swapaxes(0, 1))
+        rivals = signed.transform.encode(params).swapaxes(0, 1)
+    return _settled(signed, np.nan_to_num(signed.transform.encode(positive.params)), rivals)
 
 
 def best_signed_together(
@@ -113,17 +193,12 @@ def best_signed_together(
     return signed if signed.rss < positive.rss * (1 - CLEARLY_BETTER) else positive
 
 
-def _searched(problem: Problem, positive: Optimum, best: Array, wide: bool) -> Optimum:
-    """The optimum of a problem with free signs. Among equal fits, that nearest the positive one."""
-    signed = Optimum(*optimize(problem, wide=wide))
-    problem = signed.problem
-    better = signed.loglik > best + CLEARLY_BETTER
-    kept = np.nan_to_num(problem.transform.encode(positive.params))
-    start = np.where(better[:, None], signed.solution.point, kept)
+def _settled(problem: Problem, start: Array, rivals: Array | None) -> Optimum:
+    """The optimum beside `start`, which signed coordinates may leave ill-conditioned."""
     solution = minimize(problem, start, iterations=SETTLING_ITERATIONS)
     # The batched solver squares the condition number; lmfit does not.
     for row in np.flatnonzero((Optimum(problem, solution).inflation > ILL_CONDITIONED).any(1)):
         solution = solution.updated(
             np.array([row]), polish(problem.take([row]), solution.point[[row]])
         )
-    return Optimum(problem, solution)
+    return Optimum(problem, replace(solution, rivals=rivals))

@@ -32,6 +32,7 @@ from fitpop.models.integrate.runge_kutta import FAIR, FINE, Accuracy
 # Residuals below this share of the values are rounding, not noise.
 RESOLUTION = 1e-9
 PRECISE_DATA = 3e-3  # with less relative noise than this, FAIR integration errors would show
+MANY_AXES = 8  # with more, a matrix product for each series beats sums along the batch
 CACHED = 30_000  # observations whose intermediate arrays stay in the cache together
 _BY_ROW = ("times", "begin", "values", "weights", "previous", "first", "shape")
 
@@ -259,6 +260,9 @@ class Problem:
 
 def gram_matrix(table: Array) -> Array:
     """From `jacobian`: J'J bordered by J'r, with r'r in the corner, for each series."""
+    if len(table) > MANY_AXES:
+        by_series = np.ascontiguousarray(table.swapaxes(0, 1))
+        return by_series @ by_series.swapaxes(1, 2)
     gram = np.empty((table.shape[1], len(table), len(table)), order="F")
     for i in range(len(table)):
         gram[:, i, i:] = gram[:, i:, i] = np.einsum("sm,asm->sa", table[i], table[i:])

@@ -134,7 +134,12 @@ def _community(count: int, *, per_head: bool) -> dict[str, Any]:
         effects=tuple(row for _, row in _rows(count)),
         per_capita=per_head,
     )
-    return {"states": states, "equations": tuple(equations), "parameters": parameters, "dynamics": dynamics}
+    return {
+        "states": states,
+        "equations": tuple(equations),
+        "parameters": parameters,
+        "dynamics": dynamics,
+    }
 
 
 @cache

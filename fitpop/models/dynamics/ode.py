@@ -86,5 +86,7 @@ class Ode(Dynamics):
         flat = {name: np.broadcast_to(v, shape).reshape(copies, -1) for name, v in params.items()}
         first = np.repeat(states.transpose(1, 0, 2).reshape(species, 1, -1), copies, axis=1)
         scales = np.repeat(scale, steps, axis=0).T
-        after = integrate(*self.batched(flat), first, begins.ravel(), ends.reshape(-1, 1), scales, accuracy)
+        after = integrate(
+            *self.batched(flat), first, begins.ravel(), ends.reshape(-1, 1), scales, accuracy
+        )
         return after.reshape(*shape, species).swapaxes(2, 3)

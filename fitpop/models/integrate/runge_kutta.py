@@ -50,7 +50,9 @@ class Accuracy:
     tally: Tally | None = None
 
 
-def _pair(method: type, error: Array, order: int, tolerance: float, spare: int, per_time: int) -> Accuracy:
+def _pair(
+    method: type, error: Array, order: int, tolerance: float, spare: int, per_time: int
+) -> Accuracy:
     """SciPy's tableau, with the step's result as a last stage that the next step reuses."""
     a, b, c = (getattr(method, name) for name in "ABC")
     stages = np.zeros((len(b) + 1, len(b)))
