@@ -21,7 +21,7 @@ def test_a_fit_shows_estimates_units_and_flags():
     lower, upper = fit.confint().loc["K"]
     interval = f"{lower:.0f} to {upper:.0f}"
     assert row(fit, "K") == ["447", "36", interval, "million people", "carrying capacity"]
-    assert row(fit, "inflection")[0] == "1977.6"
+    assert row(fit, "inflection")[0] == "1978"
     text = " ".join(repr(fit).split())
     assert all(part in text for part in ("dN/dt = r*N*(1 - N/K)", "139.56", *fit.flags.values()))
     assert max(map(len, repr(fit).splitlines())) <= 100
@@ -38,7 +38,7 @@ def test_an_undetermined_value_is_not_shown():
     fit = fitpop.fit("mexico_census", until=1980)
     assert row(fit, "K")[:2] == [
         "not determined",
-        f"at least {fit.confint().loc['K', 'lower']:,.0f}",
+        f"at least {round(fit.confint().loc['K', 'lower'], -7):,.0f}",
     ]
     assert "K = " not in repr(fitpop.analyze(fit))
 
