@@ -55,11 +55,14 @@ def with_blanks(request: Request, source: Any) -> tuple[Any, dict[str, Any]]:
     given = request.options
     if "blanks" not in given or "by" not in given:
         return source, data_options(request) | request.pick(options.BLANKS)
-    from fitpop.data.load import load_many
+    from fitpop.fitting.binding import load_many_for
 
     blocks = {text: values.wells(text) for text in given["blanks"]}
     also = [name for text, wells in blocks.items() for name in dict.fromkeys([text, *wells])]
-    collection = load_many(source, given["by"], also, **request.pick(options.LOADING))
+    specs = given.get("models") or [given[key] for key in ("model",) if key in given]
+    typed = [spec for spec in specs if "=" in spec]
+    reading = request.pick(options.LOADING, options.FITTING)
+    collection = load_many_for(source, typed, given["by"], also, reading)
     keys = set(map(str, collection.keys.iloc[:, 0]))  # a series may be called A1-B2
     blanks = [
         name for text, wells in blocks.items() for name in ([text] if text in keys else wells)

@@ -4,10 +4,10 @@ from typing import Unpack
 
 import numpy as np
 
-from fitpop.data.load import load_species
 from fitpop.data.observations import Data
 from fitpop.data.options import Source
 from fitpop.errors import FitError, InputError
+from fitpop.fitting.binding import load_for, model_for
 from fitpop.fitting.diagnostics.flags import diagnose
 from fitpop.fitting.inference.solution import optimum_at
 from fitpop.fitting.optimize.lmfit_backend import polish
@@ -26,7 +26,6 @@ from fitpop.fitting.problem.panel import panel_of
 from fitpop.fitting.problem.validation import validation_errors
 from fitpop.fitting.results.fit import Fit, assemble
 from fitpop.models.base import Model
-from fitpop.models.registry import find_model, species_wanted
 
 
 def fit(source: Source, model: str | Model = "logistic", **options: Unpack[Options]) -> Fit:
@@ -52,12 +51,9 @@ def fit(source: Source, model: str | Model = "logistic", **options: Unpack[Optio
         InputError: The data or an option cannot be used.
         FitError: No parameters give a finite curve.
     """
-    loading, fitting = split_options(options)
-    data = load_species(source, species_wanted(find_model(model)), **loading)
-    settings = read_settings(fitting, data)
-    return fit_data(
-        data, find_model(model, species=data.frame.shape[1], names=settings.named), settings
-    )
+    data = load_for(source, [model], options)
+    settings = read_settings(split_options(options)[1], data)
+    return fit_data(data, model_for(model, data, settings.named), settings)
 
 
 def fit_data(data: Data, model: Model, settings: Settings, known: Known | None = None) -> Fit:

@@ -8,11 +8,11 @@ from typing import Any, Unpack
 from fitpop._typing import Rows
 from fitpop.data.blanks import set_aside_blanks
 from fitpop.data.columns.constants import with_constants
-from fitpop.data.load import load_many
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source, as_tuple
 from fitpop.errors import InputError
 from fitpop.fitting.batch import chunks, fit_chunk, usable_series
+from fitpop.fitting.binding import load_many_for, model_for
 from fitpop.fitting.joint.fit import fit_sharing
 from fitpop.fitting.options import (
     Options,
@@ -25,7 +25,6 @@ from fitpop.fitting.parallel import Progress, Workers, check_workers
 from fitpop.fitting.problem.panel import panel_from
 from fitpop.fitting.results.fits import BatchDetails, Fits, tidy_table
 from fitpop.models.base import Model
-from fitpop.models.registry import find_model
 
 
 def fit_many(
@@ -52,13 +51,12 @@ def fit_many(
         progress: Called as progress(done, total) as series are finished.
         options: Those of `load` and `fit`.
     """
-    loading, fitting = split_options(options)
-    find_model(model)  # a mistyped name is refused before a large file is read
-    collection = load_many(source, by, blanks, **loading)
+    fitting = split_options(options)[1]
+    collection = load_many_for(source, [model], by, blanks, options)
     collection, settings = without_blanks(
         collection, read_settings(fitting, described(collection)), blanks
     )
-    found = find_model(model, species=collection.values.shape[1], names=settings.named)
+    found = model_for(model, collection.template, settings.named)
     workers = Workers(check_workers(jobs, executor), executor, progress)
     if names := list(dict.fromkeys(as_tuple(share))):
         return fit_sharing(collection, found, settings, names)

@@ -196,6 +196,7 @@ def check_parameters(settings: Settings, model: Model) -> None:
     if "baseline" in settings.fix and "baseline" not in model.names:
         raise InputError("Hold the baseline with --baseline NUMBER rather than --fix.")
     known = {parameter.name: parameter for parameter in parameters_of(model, settings)}
+    _check_typed(settings, model)
     settings.error_model.check(model, settings)
     for name in settings.named:
         if name not in known:
@@ -204,6 +205,29 @@ def check_parameters(settings: Settings, model: Model) -> None:
     check_order(model, {**settings.start, **settings.fix}, settings.bounds)
     if settings.initial == "first" and not model.initials:
         raise InputError("A typed curve has no initial value for --initial first. Use --fix.")
+
+
+def _check_typed(settings: Settings, model: Model) -> None:
+    """Refuse options that a typed model's own clauses contradict."""
+    for name in (d.name for d in model.derived if model.custom and d.name in settings.named):
+        raise InputError(
+            f"The equations define {name}, so it is no parameter. Drop its clause, or leave it "
+            "out of --fix, --start and --bounds."
+        )
+    if not model.readings:
+        return
+    name = model.readings.names[0]
+    if settings.baseline:
+        raise InputError(
+            f"The equations say how {name} is read, so put any background there, as in "
+            f"{name} = ... + b, and drop --baseline or --blanks."
+        )
+    indirect = set(model.readings.direct) == {None} or model.readings.over_intervals
+    if settings.initial == "first" and indirect:
+        raise InputError(
+            "--initial first takes the states from the first row, which these readings do not "
+            "give. Drop it, or hold the initial values with --fix."
+        )
 
 
 def no_curve(model: Model, settings: Settings) -> str:

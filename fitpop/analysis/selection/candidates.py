@@ -7,11 +7,12 @@ from typing import Any
 from fitpop._validation import choice
 from fitpop.data.observations import Data
 from fitpop.errors import InputError, listing, unknown
+from fitpop.fitting.binding import model_for
 from fitpop.fitting.likelihood.registry import ERROR_MODELS
 from fitpop.fitting.options import FitOptions, Settings, parameters_of, read_settings, restrict
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.models.base import Model
-from fitpop.models.registry import USUAL, find_model, species_wanted
+from fitpop.models.registry import USUAL
 
 # What `error` may be in a comparison, beside the name of one error model.
 SEVERAL_ERRORS = {"both": ("observation", "process"), "all": tuple(ERROR_MODELS)}
@@ -44,14 +45,9 @@ def _listed(models: Sequence[str | Model] | str | Model) -> list[str | Model]:
     return specs
 
 
-def species_needed(models: Sequence[str | Model] | None) -> int | None:
-    """The most value columns that any of the models takes; None if there is no limit."""
-    wanted = (
-        [species_wanted(find_model(spec)) for spec in _listed(models)]
-        if models is not None
-        else [None]
-    )
-    return None if None in wanted else max(count or 0 for count in wanted)
+def specs_of(models: Sequence[str | Model] | None) -> list[str | Model]:
+    """The models that were named, if any were."""
+    return [] if models is None else _listed(models)
 
 
 def entries_for(
@@ -70,7 +66,7 @@ def entries_for(
             "--value, go over them with --by, or use --models glv if they interact."
         )
     specs = _listed(USUAL[species] if models is None else models)
-    found = [find_model(spec, species=species, names=variants[0].named) for spec in specs]
+    found = [model_for(spec, data, variants[0].named) for spec in specs]
     # Two functions may share a name, but a built-in or typed model that is given twice counts once.
     found = list({model.name if model.equations else id(model): model for model in found}.values())
     known = {p.name for model in found for each in variants for p in parameters_of(model, each)}

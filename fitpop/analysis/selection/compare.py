@@ -12,15 +12,15 @@ from fitpop._typing import Array
 from fitpop._validation import choice
 from fitpop.analysis.groupby import refuse_blanks
 from fitpop.analysis.selection import ranking
-from fitpop.analysis.selection.candidates import Entry, entries_for, entries_of, species_needed
+from fitpop.analysis.selection.candidates import Entry, entries_for, entries_of, specs_of
 from fitpop.analysis.selection.nested import TEST_COLUMNS, nested_tests
 from fitpop.analysis.selection.result import BestFits, Comparison, ComparisonDetails
 from fitpop.analysis.selection.verdict import tally, verdict_on
 from fitpop.data.columns.constants import with_constants
-from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
 from fitpop.errors import FitpopError, InputError
+from fitpop.fitting.binding import load_for, load_many_for
 from fitpop.fitting.fit import fit_data
 from fitpop.fitting.fit_many import described, fit_collection, without_blanks
 from fitpop.fitting.options import Options, split_options
@@ -73,13 +73,13 @@ def compare(
             )
         data, entries = entries_of(given, list(source) if isinstance(source, Mapping) else None)
         return _compare_one(data, entries, criterion)
-    loading, fitting = split_options(options)
+    fitting = split_options(options)[1]
     table: Any = source
     if by is None:
         refuse_blanks(blanks)
-        data = load_species(table, species_needed(models), **loading)
+        data = load_for(table, specs_of(models), options)
         return _compare_one(data, entries_for(data, models, fitting), criterion)
-    collection = load_many(table, by, blanks, **loading)
+    collection = load_many_for(table, specs_of(models), by, blanks, options)
     entries = entries_for(described(collection), models, fitting)
     workers = Workers(check_workers(jobs, executor), executor, progress)
     return _compare_many(collection, entries, criterion, blanks, workers)

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from fitpop.analysis.selection.candidates import species_needed
+from fitpop.analysis.selection.candidates import specs_of
 from fitpop.cli.inputs import kept_fit, with_blanks
 from fitpop.cli.outputs import input_file, spare_layout
 from fitpop.cli.parser import Request
 from fitpop.cli.progress import stage
 from fitpop.cli.terminal import note, show
-from fitpop.data.load import load_many, load_species
 from fitpop.errors import InputError
+from fitpop.fitting.binding import load_for, load_many_for
 from fitpop.output.formats import View
 from fitpop.output.render.blocks import Paragraph
 from fitpop.output.render.export import Sheet
@@ -50,11 +50,12 @@ def report(request: Request) -> None:
 def _loaded(request: Request, source: Any) -> Any:
     """The data, read here so that the user hears what was read."""
     given = request.options
-    loading = request.pick(options.LOADING)
+    reading = request.pick(options.LOADING, options.FITTING)
+    specs = specs_of(given.get("models"))
     if "by" in given:
-        collection = load_many(source, given["by"], **loading)
+        collection = load_many_for(source, specs, given["by"], (), reading)
         note(collection.template.note)
         return collection
-    data = load_species(source, species_needed(given.get("models")), **loading)
+    data = load_for(source, specs, reading)
     note(data.note)
     return data

@@ -23,6 +23,7 @@ class Terms:
 
     Attributes:
         states: In the model's order. Columns with their names go to them.
+        rivals: The states of other models that are to be fitted to the same columns.
         readings: What the model says was observed. Each needs a column.
         observable: Other names that are read if a column has them.
         free: Names that are inputs if a column has them exactly, and parameters otherwise.
@@ -36,6 +37,7 @@ class Terms:
     """
 
     states: tuple[str, ...] = ()
+    rivals: tuple[tuple[str, ...], ...] = ()
     readings: tuple[str, ...] = ()
     observable: tuple[str, ...] = ()
     free: tuple[str, ...] = ()
@@ -87,6 +89,21 @@ def columns_named(wanted: Sequence[str], columns: Iterable[Any]) -> dict[str, An
     return found
 
 
+def states_for(terms: Terms, columns: Sequence[Any]) -> tuple[str, ...]:
+    """The states that set the order of the columns: of any model that names them all."""
+    complete = {
+        tuple(named.values()): states
+        for states in (terms.states, *terms.rivals)
+        if len(named := columns_named(states, columns)) == len(states) == len(columns)
+    }
+    if len(complete) > 1:
+        raise InputError(
+            f"These models have the states {listing(next(iter(complete.values())))} in different "
+            "orders. Type their equations in one order."
+        )
+    return next(iter(complete.values()), terms.states)
+
+
 def unread_terms(data: Data, terms: Terms) -> list[str]:
     """The columns that a model names, and that were left out of loaded data."""
     return [column for column in data.unread if exact_name(column, (*terms.free, *terms.readings))]
@@ -101,8 +118,9 @@ def is_arranged(data: Data, terms: Terms) -> bool:
         return False
     if read := columns_named((*terms.readings, *terms.observable), columns):
         return len(columns_named((*read, *terms.states), columns)) == len(columns)
-    states = columns_named(terms.states, columns)
-    return all(columns.index(column) == terms.states.index(s) for s, column in states.items())
+    states = states_for(terms, columns)
+    named = columns_named(states, columns)
+    return all(columns.index(column) == states.index(state) for state, column in named.items())
 
 
 def match_columns(table: RawTable, request: LoadRequest, terms: Terms, by: Sequence[Any]) -> Match:
@@ -115,6 +133,8 @@ def match_columns(table: RawTable, request: LoadRequest, terms: Terms, by: Seque
     }
     time = _time_column(table, request, terms, inputs)
     others = [c for c in table.columns if c not in (time, *inputs.values())] if inputs else []
+    if time is None and terms.uses_time:
+        others = others[1:]  # the times
     unclaimed = not chosen and not terms.readings
     if inputs and unclaimed and all(column_kind(table.columns[c]) != Kind.NUMBER for c in others):
         # The last column of numbers must be the values, whatever a parameter is called.
@@ -158,7 +178,7 @@ def _time_column(
     }
     best = [column for column, rank in ranks.items() if rank == max(ranks.values()) > 0]
     named = [column for column in best if column in inputs.values()]
-    if named and (ranks[named[0]] >= SURELY_TIME or not terms.curve):
+    if named and (ranks[named[0]] >= SURELY_TIME or terms.uses_time):
         return named[0]
     return best[0] if len(best) == 1 and ranks[best[0]] >= SURELY_TIME else None
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from fitpop.data.columns.names import tidy
 from fitpop.data.columns.select import Selection
-from fitpop.data.terms.match import Terms, columns_named, no_column
+from fitpop.data.terms.match import Terms, columns_named, no_column, states_for
 
 
 def by_name(chosen: Selection, terms: Terms) -> Selection:
@@ -16,6 +16,7 @@ def by_name(chosen: Selection, terms: Terms) -> Selection:
         if len(terms.readings) > 1 or len(species) > 1 or columns_named(terms.states, species):
             raise no_column(terms.readings[0], map(tidy, species))
         return chosen
+    terms = replace(terms, states=states_for(terms, species))
     named = columns_named(terms.states, species)
     if not named:
         return _with_remark(chosen, _taken_by_position(species, terms))

@@ -160,7 +160,7 @@ def _undetermined(optimum: Optimum, row: int, marked: Mask, ends: Mask) -> str:
     known = next((key for key in special_first if key in model.remedy), None)
     unseen = ~optimum.problem.seen[row].any(1)
     if unseen.any():
-        state = model.states[int(unseen.argmax())]
+        state = model.outputs[int(unseen.argmax())]
         why = f"{state} is never observed. Hold one of them with --fix, or add a column for it."
     elif known:
         why = model.remedy[known]

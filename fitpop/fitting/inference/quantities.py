@@ -10,7 +10,7 @@ import numpy as np
 from fitpop._typing import Array, Values
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import Kind, from_unconstrained, to_unconstrained
-from fitpop.models.base import Model
+from fitpop.models.base import Derived, Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,16 +65,26 @@ def derived(problem: Problem, names: Sequence[str]) -> list[Quantity]:
     return [
         Quantity(
             name=d.name,
-            kind="linear" if d.instant else "log",
+            kind="linear" if d.instant else "log" if _is_positive(d, problem) else "asinh",
             formula=d.formula,
             unit=problem.scales.of(d),
             origin=zero,
-            limits=(-np.inf if d.instant else 0.0, np.inf),
-            pace=not d.instant,
+            limits=(0.0 if _is_positive(d, problem) else -np.inf, np.inf),
+            pace=not d.instant and not problem.model.custom,
         )
         for d in problem.model.derived
         if d.name in names
     ]
+
+
+def _is_positive(quantity: Derived, problem: Problem) -> bool:
+    """Whether it stays above 0 wherever the fit may take the parameters."""
+    if quantity.instant or quantity.positive_with is None:
+        return False
+    transform = problem.transform
+    positive = {axis.name for axis in transform.axes if axis.kind == "log"}
+    positive |= {name for name, value in transform.fixed.items() if (value > 0).all()}
+    return positive.issuperset(quantity.positive_with)
 
 
 def derived_values(model: Model, params: Mapping[str, Array], t0: Any) -> dict[str, Array]:

@@ -185,9 +185,14 @@ class ProcessError(ErrorModel):
     if_streaks = ""
 
     def check(self, model: Model, settings: "Settings") -> None:
+        if model.readings:
+            raise InputError(
+                "--error process steps on from the observed states, and these equations observe "
+                "something else. Use --error observation or state_space."
+            )
         if not observation_of(model, settings).invertible:
             raise InputError("--error process needs a known baseline. Give --baseline a number.")
-        for name in settings.named:
+        for name in (*settings.named, *model.tied):
             if name in model.initials:
                 raise InputError(
                     f"--error process starts from the observations, so {name} cannot be set. "

@@ -12,6 +12,7 @@ import numpy as np
 from fitpop._typing import Array, Mask, Values
 from fitpop.fitting.likelihood.noise import Noise
 from fitpop.models.base import Model, Parameter
+from fitpop.models.readings import Readings, StatesAt
 
 if TYPE_CHECKING:
     from fitpop.fitting.options import Settings
@@ -44,6 +45,10 @@ class Observation:
     def readings(self, states: Array, params: Values) -> Array:
         """The expected readings."""
         return states
+
+    def read(self, states_at: StatesAt, params: Values, times: Array) -> Array:
+        """The expected readings at `times`, which may depend on the states at others."""
+        return self.readings(states_at(times), params)
 
     def slopes(self, states: Array, by_parameter: Values) -> Values:
         """The derivatives of the readings by each parameter, given those of the states."""
@@ -132,6 +137,40 @@ class EstimatedBaseline(_Baseline):
         return iter(())
 
 
+class AnyQuantity(Observation):
+    """reading = value, for a curve of something that need be no population."""
+
+    def inadmissible(self, readings: Array, *, estimating: bool) -> Iterator[tuple[Mask, str]]:
+        if estimating:
+            nothing = ~(np.abs(readings) > 0).any((1, 2))
+            yield nothing, "Every value is 0, so there is nothing to fit. Check the column."
+
+
+@dataclass(frozen=True)
+class TypedReadings(AnyQuantity):
+    """reading = h(states), as a typed model says: index = q*B, or deaths = change(R)."""
+
+    typed: Readings
+
+    @property
+    def invertible(self) -> bool:
+        return False
+
+    def readings(self, states: Array, params: Values) -> Array:
+        return self.typed.at(states, params)
+
+    def read(self, states_at: StatesAt, params: Values, times: Array) -> Array:
+        return self.typed.of(states_at, params, times)
+
+    def states(self, readings: Array) -> Array:
+        """NaN for each state that no column reads directly."""
+        states = np.full((len(readings), len(self.typed.states), *readings.shape[2:]), np.nan)
+        for reading, state in enumerate(self.typed.direct):
+            if state is not None:
+                states[:, state] = np.fmax(states[:, state], readings[:, reading])
+        return states
+
+
 def _no_population(
     states: Array, less: str, remedy: str, *, estimating: bool
 ) -> Iterator[tuple[Mask, str]]:
@@ -147,6 +186,10 @@ def _no_population(
 
 def observation_of(model: Model, settings: "Settings") -> Observation:
     """How the readings of this model arise under these options."""
+    if model.readings:
+        return TypedReadings(model.readings)
+    if not model.populations and not settings.baseline:
+        return AnyQuantity()
     if settings.baseline == "estimate":
         return EstimatedBaseline()
     return KnownBaseline(settings.baseline) if settings.baseline else Observation()

@@ -7,6 +7,7 @@ from fitpop.fitting.likelihood.error_models import Origin
 from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.options import Settings
 from fitpop.fitting.problem.panel import Panel
+from fitpop.fitting.problem.rows import driven_by, start_time
 from fitpop.models.base import Model
 from fitpop.models.integrate.runge_kutta import Accuracy
 from fitpop.models.integrate.trajectory import on_clock
@@ -31,15 +32,19 @@ def predict(
             at any times, which raises FitError.
     """
     origin = origin.given(model, params, sizes)
-    states = settings.error_model.states(model, params, origin, times, sizes, accuracy)
-    return observation_of(model, settings).readings(states, params)
+
+    def states_at(when: Array) -> Array:
+        return settings.error_model.states(model, params, origin, when, sizes, accuracy)
+
+    return observation_of(model, settings).read(states_at, params, times)
 
 
 def predict_series(
     panel: Panel, model: Model, settings: Settings, params: Values, times: Array
 ) -> Array:
     """The expected readings of a panel of one at any of the user's times, (species, times)."""
-    t0 = panel.t0(settings.t0)
+    model = driven_by(model, panel)[0]
+    t0 = start_time(panel, model, settings)
     origin = settings.error_model.origin(panel, model, settings, times[None], t0)
     sizes = panel.sizes(model, observation_of(model, settings))
     batch = {name: np.reshape(value, (1, 1)) for name, value in params.items()}

@@ -133,11 +133,15 @@ def sobol_starts(problem: Problem, count: int) -> Array:
     baseline = background(problem)
     # Most records begin about where the population was: with a t0 elsewhere, half the starts do.
     near = (np.arange(count)[:, None, None] % 2 == 0) | (problem.settings.t0 is None)
+    seen = np.where(problem.seen.any(2, keepdims=True), problem.values[..., :1], np.nan)
+    if problem.model.readings:
+        seen = problem.observation.states(seen)
     for species, name in enumerate(problem.model.initials):
-        first = problem.values[:, species, :1] - baseline
+        if name in problem.model.tied:
+            continue
+        first = seen[:, species] - baseline
         first = np.maximum(first, LEAST_INITIAL * problem.scales.sizes[:, [species]])
-        observed = problem.seen[:, species].any(1, keepdims=True)
-        params[name] = np.where(observed & near, first, params[name])
+        params[name] = np.where(~np.isnan(first) & near, first, params[name])
     return problem.transform.encode(params | problem.observation.start(baseline))
 
 

@@ -8,8 +8,9 @@ from fitpop.fitting.options import Settings
 from fitpop.fitting.problem.filtered import FilteredProblem
 from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.problem import Problem, fixed_values
+from fitpop.fitting.problem.rows import driven_by, start_time
+from fitpop.fitting.problem.scales import natural_scales
 from fitpop.fitting.problem.transforms import (
-    Scales,
     build_transform,
 )
 from fitpop.models.base import Model
@@ -18,12 +19,13 @@ from fitpop.models.integrate.trajectory import on_clock
 
 def build_problem(panel: Panel, model: Model, settings: Settings) -> Problem:
     """The problems of fitting a model to series that `validation_errors` has passed."""
+    model, series = driven_by(model, panel)
     noise = settings.noise_model
     observation = observation_of(model, settings)
-    t0 = panel.t0(settings.t0)
+    t0 = start_time(panel, model, settings)
     times = on_clock(model, panel.times, t0)
     origin = settings.error_model.origin(panel, model, settings, panel.times, t0)
-    scales = Scales(panel.times[:, :1], _span(panel.times, t0), panel.sizes(model, observation))
+    scales = natural_scales(panel, model, settings, t0)
     first = observation.states(panel.at_first_time())
 
     seen = ~np.isnan(panel.values)
@@ -45,7 +47,9 @@ def build_problem(panel: Panel, model: Model, settings: Settings) -> Problem:
     problem = Problem(
         model=model,
         settings=settings,
-        transform=build_transform(model, settings, scales, fixed_values(model, settings, first)),
+        transform=build_transform(
+            model, settings, scales, fixed_values(model, settings, first) | series
+        ),
         scales=scales,
         times=times,
         begin=origin.begin,
@@ -57,13 +61,6 @@ def build_problem(panel: Panel, model: Model, settings: Settings) -> Problem:
         known_sigma=panel.sigma is not None,
     )
     return FilteredProblem.of(problem, panel) if settings.error_model.filtered else problem
-
-
-def _span(times: Array, t0: Array) -> Array:
-    """The length of each record; for a single time, its distance from t0, or else 1."""
-    span = times[:, -1:] - times[:, :1]
-    span = np.where(span > 0, span, np.abs(times[:, :1] - t0))
-    return np.where(span > 0, span, 1.0)
 
 
 def _fill_gaps(values: Array, seen: Mask) -> Array:

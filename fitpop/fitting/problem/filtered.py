@@ -23,7 +23,7 @@ from fitpop.fitting.likelihood.state_space.record import Record, record_of
 from fitpop.fitting.likelihood.state_space.system import System
 from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.problem import Problem, gram_matrix
-from fitpop.fitting.problem.transforms import Scales
+from fitpop.fitting.problem.scales import Scales
 from fitpop.models.base import Derived, Parameter
 
 # A variance is sought as a log down to the square of this share of the series' roughness, and on a
@@ -44,8 +44,8 @@ class NoiseScales(Scales):
             return SMALL_NOISE * self.roughness * self.step**quantity.time
         return super().of(quantity)
 
-    def take(self, rows: Any) -> "NoiseScales":
-        return NoiseScales(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def take(self, rows: Any) -> Self:
+        return replace(super().take(rows), roughness=self.roughness[rows], step=self.step[rows])
 
 
 class Terms(NamedTuple):
@@ -75,7 +75,7 @@ class FilteredProblem(Problem):
     def of(cls, problem: Problem, panel: Panel) -> "FilteredProblem":
         record = record_of(panel, problem.model, panel.t0(None))
         usual = problem.scales
-        scales = NoiseScales(usual.origin, usual.span, usual.sizes, _roughness(record), record.step)
+        scales = NoiseScales(**vars(usual), roughness=_roughness(record), step=record.step)
         parts = {field.name: getattr(problem, field.name) for field in fields(problem)}
         parts |= {"scales": scales, "weights": problem.seen * 1.0, "known_sigma": False}
         filtered = cls(**parts, panel=panel, record=record)

@@ -10,19 +10,26 @@ from fitpop.data.observations import Collection, Data
 from fitpop.errors import InputError
 from fitpop.fitting.likelihood.observation import Observation
 from fitpop.models.base import Model
+from fitpop.models.inputs import Inputs
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Sorted `times` (series, times); `values` and `sigma` (series, species, times), with gaps."""
+    """Sorted `times` (series, times); `values` and `sigma` (series, species, times), with gaps.
+
+    `inputs` are there for a model that looks up the rows of its table.
+    """
 
     times: Array
     values: Array
     sigma: Array | None
+    inputs: Inputs | None = None
 
     def take(self, rows: Any) -> "Panel":
         sigma = None if self.sigma is None else self.sigma[rows]
-        return Panel(self.times[rows], self.values[rows], sigma)
+        return Panel(
+            self.times[rows], self.values[rows], sigma, self.inputs and self.inputs.take(rows)
+        )
 
     def at_first_time(self) -> Array:
         """The mean of each species at the first time, shape (series, species); NaN in a gap."""
@@ -67,12 +74,14 @@ class Panel:
         return begins, readings
 
 
-def _arranged(times: Array, values: Array, sigma: Array | None, model: Model) -> Panel:
+def _arranged(
+    times: Array, values: Array, sigma: Array | None, model: Model, inputs: Inputs | None
+) -> Panel:
     """From (series, times, columns): a species for each state, and replicates in a set order."""
-    missing = len(model.states) - values.shape[2]
+    missing = len(model.outputs) - values.shape[2]
     if missing < 0:
         raise InputError(
-            f"{model.name} describes {len(model.states)} species, but there are "
+            f"{model.name} describes {len(model.outputs)} species, but there are "
             f"{values.shape[2]} value columns. Choose with --value."
         )
     order = None
@@ -86,14 +95,32 @@ def _arranged(times: Array, values: Array, sigma: Array | None, model: Model) ->
             table = np.pad(table, ((0, 0), (0, 0), (0, missing)), constant_values=np.nan)
         return np.ascontiguousarray(table.swapaxes(1, 2))
 
-    return Panel(times, arrange(values), None if sigma is None else arrange(sigma))
+    return Panel(times, arrange(values), None if sigma is None else arrange(sigma), inputs)
+
+
+def inputs_of(data: Data, model: Model) -> Inputs | None:
+    """The rows that the model looks up in one series, if it does."""
+    if not model.needs_rows or data.inputs is None:
+        return None
+    return Inputs.of(data.inputs.index, {name: data.inputs[name] for name in model.inputs})
+
+
+def _inputs_from(collection: Collection, positions: Rows, model: Model) -> Inputs | None:
+    table = collection.inputs
+    if not model.needs_rows or table is None:
+        return None
+    starts = table.starts[positions, None]
+    lengths = table.ends[positions, None] - starts
+    rows = starts + np.minimum(np.arange(lengths.max()), lengths - 1)
+    values = {name: table.values[rows, table.names.index(name)] for name in model.inputs}
+    return Inputs(table.times[rows], values)
 
 
 def panel_of(data: Data, model: Model) -> Panel:
     """One series as a panel."""
     sigma = None if data.sigma is None else data.sigma.to_numpy(float)[None]
     times = data.frame.index.to_numpy(float)[None]
-    return _arranged(times, data.frame.to_numpy(float)[None], sigma, model)
+    return _arranged(times, data.frame.to_numpy(float)[None], sigma, model, inputs_of(data, model))
 
 
 def panel_from(collection: Collection, positions: Rows, model: Model) -> Panel:
@@ -109,7 +136,13 @@ def panel_from(collection: Collection, positions: Rows, model: Model) -> Panel:
         return block.reshape(len(positions), length, *column.shape[1:])
 
     sigma = None if collection.sigma is None else gather(collection.sigma)
-    return _arranged(gather(collection.times), gather(collection.values), sigma, model)
+    return _arranged(
+        gather(collection.times),
+        gather(collection.values),
+        sigma,
+        model,
+        _inputs_from(collection, positions, model),
+    )
 
 
 def padded_panel(collection: Collection, positions: Rows, model: Model) -> Panel:
@@ -121,4 +154,6 @@ def padded_panel(collection: Collection, positions: Rows, model: Model) -> Panel
     past = (columns >= lengths[:, None])[..., None]
     sigma = None if collection.sigma is None else np.where(past, np.nan, collection.sigma[rows])
     values = np.where(past, np.nan, collection.values[rows])
-    return _arranged(collection.times[rows], values, sigma, model)
+    return _arranged(
+        collection.times[rows], values, sigma, model, _inputs_from(collection, positions, model)
+    )

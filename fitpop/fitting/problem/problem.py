@@ -19,14 +19,15 @@ from fitpop.fitting.likelihood.noise import Noise
 from fitpop.fitting.likelihood.observation import Observation, observation_of
 from fitpop.fitting.likelihood.predict import predict
 from fitpop.fitting.options import Settings
+from fitpop.fitting.problem.scales import Scales
 from fitpop.fitting.problem.transforms import (
-    Scales,
     Transform,
     build_transform,
     unconstrained_slope,
 )
 from fitpop.fitting.problem.validation import fixed_names
 from fitpop.models.base import Model
+from fitpop.models.inputs import SERIES
 from fitpop.models.integrate.runge_kutta import FAIR, FINE, Accuracy
 
 # Residuals below this share of the values are rounding, not noise.
@@ -134,6 +135,8 @@ class Problem:
     def with_model(self, model: Model, settings: Settings, shared: Collection[str] = ()) -> Self:
         """The same observations and weights under another model, or other held values."""
         held = fixed_values(model, settings, self.first)
+        if SERIES in self.transform.fixed:
+            held[SERIES] = self.transform.fixed[SERIES]
         coordinates = build_transform(model, settings, self.scales, held, shared)
         return replace(self, model=model, settings=settings, transform=coordinates)
 
@@ -270,8 +273,8 @@ def gram_matrix(table: Array) -> Array:
 
 
 def fixed_values(model: Model, settings: Settings, first: Array) -> dict[str, Array]:
-    given: dict[str, Any] = {p.name: p.default for p in model.parameters}
-    given |= {name: first[:, [i]] for i, name in enumerate(model.initials)}
+    given: dict[str, Any] = {name: first[:, [i]] for i, name in enumerate(model.initials)}
+    given |= {p.name: p.default for p in model.parameters if p.default is not None}
     given |= {**observation_of(model, settings).fixed, **settings.fix}
     names = fixed_names(model, settings, ~np.isnan(first).all(0))
     return {name: given[name] + np.zeros((len(first), 1)) for name in names}

@@ -21,7 +21,8 @@ import numpy as np
 from fitpop._typing import Array, Values
 from fitpop.fitting.likelihood.state_space.deviations import Deviation
 from fitpop.fitting.options import Settings, parameters_of
-from fitpop.models.base import OFFSET, Derived, Model, Parameter
+from fitpop.fitting.problem.scales import Scales
+from fitpop.models.base import OFFSET, Model, Parameter
 
 Kind = Literal["log", "asinh", "linear", "variance"]
 LOG_RANGE = 600.0  # exp(600) times any accepted scale is still a float
@@ -67,27 +68,6 @@ class ParameterAxis:
     kind: Kind
     relation: Literal["above", "near", None] = None
     anchor: str = ""
-
-
-@dataclass(frozen=True, eq=False)
-class Scales:
-    """The natural sizes of each series: `origin` and `span` of time, `sizes` of the species.
-
-    Shapes (series, 1), (series, 1) and (series, species).
-    """
-
-    origin: Array
-    span: Array
-    sizes: Array
-
-    def of(self, quantity: Parameter | Derived) -> Array:
-        size = self.span**quantity.time
-        for species, power in enumerate(quantity.states):
-            size = size * self.sizes[:, species, None] ** power
-        return size
-
-    def take(self, rows: Any) -> "Scales":
-        return Scales(self.origin[rows], self.span[rows], self.sizes[rows])
 
 
 @dataclass(frozen=True, eq=False)

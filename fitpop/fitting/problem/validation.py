@@ -9,17 +9,18 @@ from fitpop._typing import Mask
 from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.options import Settings, parameters_of
 from fitpop.fitting.problem.panel import Panel
+from fitpop.fitting.problem.rows import time_faults
 from fitpop.models.base import Model
 
 MAGNITUDES = (1e-40, 1e40)  # beyond these, squares and wide searches leave the range of a float
 
 
 def fixed_names(model: Model, settings: Settings, observed: Mask) -> set[str]:
-    """The parameters that a fit does not estimate, given which species are observed."""
+    """The parameters that a fit does not estimate, given which states are observed."""
     asked = {*settings.start, *settings.bounds}
     held = {p.name for p in model.parameters if p.default is not None and p.name not in asked}
     if settings.starts_at_first:
-        held |= {name for name, seen in zip(model.initials, observed) if seen}
+        held |= {name for name, seen in zip(model.initials, observed) if seen} - set(model.tied)
     return held | set(observation_of(model, settings).fixed) | set(settings.fix)
 
 
@@ -39,11 +40,12 @@ def _faults(
 ) -> Iterator[tuple[Mask, Any]]:
     """Each kind of fault: the rows that have it, and the reason as text or by row."""
     seen = ~np.isnan(panel.values)
-    observed = seen.any((0, 2))
+    observed = ~np.isnan(observation_of(model, settings).states(panel.values)).all((0, 2))
     free = (
         len(parameters_of(model, settings)) - len(fixed_names(model, settings, observed)) - shared
     )
     yield from _size_faults(panel, model, settings, seen, free)
+    yield from time_faults(panel, model, settings)
     yield from _value_faults(panel, model, settings, seen, free)
     if settings.starts_at_first:
         yield from _start_faults(panel, model, settings, observed)
@@ -121,7 +123,9 @@ def _start_faults(
     first = observation_of(model, settings).states(panel.at_first_time())
     domains = {p.name: p.domain for p in model.parameters}
     for species, name in enumerate(model.initials):
-        if name in settings.fix or not (observed[species] or (stepwise and not filtered)):
+        if name in (*settings.fix, *model.tied) or not (
+            observed[species] or (stepwise and not filtered)
+        ):
             continue
         value = first[:, species]
         yield (

@@ -8,8 +8,8 @@ from fitpop.analysis.selection.result import Comparison, comparison_details
 from fitpop.errors import FitError
 from fitpop.fitting.results.fit import Fit
 from fitpop.output.plots import axes, layers
+from fitpop.output.plots.course import FITTED, against_time, course_of
 from fitpop.output.plots.facets import Trace, fitted_trace, plot_multiples
-from fitpop.output.plots.fit import curve_times
 from fitpop.output.render import formatting
 
 MOST_CURVES = 4  # as many as there are kinds of dash; more cannot be told apart
@@ -47,9 +47,12 @@ def plot_rivals(
 ) -> Axes:
     """The curves of several fits to the same data, each after its label. The first is bold."""
     ax = axes.given_or_new(ax)
-    first = fits[0][1]
-    data = first.data
-    columns = list(first.data.frame.columns)
+    courses = [course_of(fit) for _, fit in fits]
+    names = {course.data.time_column for course in courses}
+    if len(names) > 1 or (FITTED in names and len(fits) > 1):
+        courses = [against_time(fit) for _, fit in fits]
+    data = courses[0].data
+    columns = list(data.frame.columns)
     scope = layers.scope_of(data.frame, log=log)
     several = len(columns) > 1
     for i, name in enumerate(columns):
@@ -58,15 +61,15 @@ def plot_rivals(
         layers.observations(
             ax, data, i, log=log, label=label, color=layers.ink(len(data.frame)), **hollow
         )
-    for rank, (label, fit) in enumerate(fits):
+    for rank, ((label, fit), course) in enumerate(zip(fits, courses)):
         try:
-            means = fit.predict(times := curve_times(fit)).to_numpy()
+            means = fit.predict(course.where).to_numpy()
         except FitError:  # between the observations; the table still has its row
             continue
         for i in range(len(columns)):
             layers.curve(
                 ax,
-                times,
+                course.x,
                 means[:, i],
                 scope,
                 color=axes.colour(rank),

@@ -12,14 +12,13 @@ from fitpop.errors import InputError
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.plots import axes, layers
+from fitpop.output.plots.course import course_of, curve_times
 from fitpop.output.plots.states import plot_states
 from fitpop.output.plots.time_axis import time_axis
 from fitpop.output.render import formatting
 from fitpop.output.render.formatting import model_name
 
 KINDS = ("curve", "residuals", "profile", "phase")
-CURVE_POINTS = 200  # for each species, since several may cycle
-MOST_STEPS = 500  # one-step predictions that are drawn; more would merge
 PROFILE_ROW = 1.8  # inches
 PROFILE_TOP = 1.45  # the interval ends at height 1, and a little more shows where it is going
 TICK_SIGNS = 16  # the characters that fit under one profile
@@ -48,22 +47,15 @@ def plot_fit(
     return _curve(fit, axes.given_or_new(ax), level, log, species)
 
 
-def curve_times(fit: Fit) -> Array:
-    """Where to draw a fit: all along its record, or under process error where it predicts."""
-    times = np.unique(fit.data.frame.index.to_numpy(float))
-    if details(fit).settings.error_model.stepwise:
-        return times[1 :: math.ceil(len(times) / MOST_STEPS)]
-    return np.linspace(times[0], times[-1], CURVE_POINTS * len(details(fit).species))
-
-
 def _curve_label(fit: Fit) -> str:
     name = axes.literal(model_name(details(fit).model), 24)
     return f"{name}, one step ahead" if details(fit).settings.error_model.stepwise else name
 
 
 def _curve(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -> Axes:
-    data = fit.data
-    times = curve_times(fit)
+    course = course_of(fit)
+    data = course.data
+    times = course.x
     names = details(fit).species
     chosen = range(len(names)) if only is None else [only]
     alone = len(chosen) == 1
@@ -72,8 +64,8 @@ def _curve(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -> Axe
         kinds = ["prediction"]
     else:
         kinds = ["prediction", "confidence"] if alone else ["confidence"]
-    bands = {kind: fit.band(times, level, kind) for kind in kinds if fit.stderr}
-    means = fit.predict(times).to_numpy()
+    bands = {kind: fit.band(course.where, level, kind) for kind in kinds if fit.stderr}
+    means = fit.predict(course.where).to_numpy()
     seen = [i for i in chosen if i < data.frame.shape[1]]
     # A curve that decays has no lower end on a log scale, so there the counts set it.
     scope = layers.scope_of(data.frame.iloc[:, seen], means[:, chosen].max(0), log=log)

@@ -16,8 +16,8 @@ from fitpop.data.observations import Collection, Data, select_rows
 from fitpop.errors import InputError
 from fitpop.fitting.results.fit import details
 from fitpop.output.plots import axes, layers
+from fitpop.output.plots.course import curve_times
 from fitpop.output.plots.facets import Trace, plot_multiples
-from fitpop.output.plots.fit import curve_times
 from fitpop.output.plots.risk import plot_risk
 from fitpop.output.render import formatting
 

@@ -7,17 +7,23 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
+from fitpop._typing import Array
 from fitpop.data.observations import Data
 from fitpop.data.times.convert import CALENDAR, off_axis, on_axis
 from fitpop.output.plots import axes
+from fitpop.output.render.formatting import own_name
 
 # Matplotlib looks a tick or two past the axis, and has no dates outside the years 1 to 9999.
 DATED = np.datetime64("1000-01-01"), np.datetime64("8000-01-01")
+WIDE = 50  # a column that spans this factor, with half its values below
+CROWDED = 0.15  # this share of the largest, gets a log scale
 SHORTEST = np.timedelta64(10, "s")  # dates are read to the second
 
 
 def time_axis(ax: Axes, data: Data) -> None:
-    if data.epoch:
+    if not data.timed:
+        _column_axis(ax, data)
+    elif data.epoch:
         locator = _DateTicks(data)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(_DateLabels(locator))
@@ -25,7 +31,30 @@ def time_axis(ax: Axes, data: Data) -> None:
     else:
         ax.xaxis.set_major_locator(_numbers())
         ax.xaxis.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
-        ax.set_xlabel(axes.time_label(data.time_unit))
+        ax.set_xlabel(axes.literal(own_name(data), 40) or axes.time_label(data.time_unit))
+
+
+def spans_decades(values: Array) -> bool:
+    """Whether these values, such as the doses of a dilution series, are best shown as logs."""
+    positive = np.unique(values[values > 0])
+    if values.min(initial=0) < 0 or len(positive) < 3:
+        return False
+    middle = np.median(positive)
+    return bool(positive[-1] > WIDE * positive[0] and middle < CROWDED * positive[-1])
+
+
+def _column_axis(ax: Axes, data: Data) -> None:
+    """The axis of a curve in a column that is no time. On a log scale, 0 keeps a place."""
+    ax.set_xlabel(axes.literal(data.time_column, 40))
+    values = data.frame.index.to_numpy(float)
+    if not spans_decades(values):
+        return
+    if values.min() > 0:
+        ax.set_xscale("log")
+    else:
+        decade = 10 ** np.floor(np.log10(values[values > 0].min()))
+        ax.set_xscale("symlog", linthresh=decade, linscale=0.5)
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
 
 
 def _numbers() -> ticker.Locator:

@@ -129,10 +129,20 @@ def times(values: Iterable[float], data: "Data | None" = None) -> list[str]:
     return dates or [exact(time, TIME_DIGITS).replace(",", "") for time in given]
 
 
+def own_name(data: "Data") -> str:
+    """The heading of the axis where "time" would mislead, as for a dose or an age; else ""."""
+    return data.time_column if not data.timed or data.time_column.casefold() == "age" else ""
+
+
+def axis_name(data: "Data") -> str:
+    """The word before a place on the axis: "year", "time" or "dose"."""
+    return own_name(data) or data.time_unit or "time"
+
+
 def period(first: float, last: float, data: "Data") -> str:
     """Such as "year 1790 to 2000", or two dates."""
     ends = " to ".join(times([first, last], data))
-    return ends if data.epoch else f"{data.time_unit or 'time'} {ends}"
+    return ends if data.epoch else f"{axis_name(data)} {ends}"
 
 
 def moment(value: float, data: "Data", error: float = 0.0) -> str:
@@ -180,6 +190,9 @@ def settings(params: Mapping[str, float], digits: int = MOST_DIGITS) -> str:
 
 def observed_names(model: "Model", data: "Data") -> dict[str, str]:
     """The column of each state that was observed."""
+    if model.readings:
+        pairs = zip(model.readings.direct, data.frame.columns)
+        return {model.states[i]: str(name) for i, name in pairs if i is not None}
     return {
         state: str(name)
         for state, (name, column) in zip(model.states, data.frame.items())
@@ -190,6 +203,8 @@ def observed_names(model: "Model", data: "Data") -> dict[str, str]:
 def unit_of(quantity: "Parameter | Derived", model: "Model", data: "Data") -> str:
     """Such as "million people per year"; empty where it has none or it is not known."""
     if model.custom and quantity.name not in (*model.initials, "baseline"):
+        return ""
+    if model.readings:  # the states need not be in the unit of any column
         return ""
     if quantity.instant:
         return "" if data.epoch else data.time_unit

@@ -43,6 +43,7 @@ APART = 8  # species whose peaks differ by this factor get a figure each
 MOST_APART = 3  # figures; more species than this share one, on a log scale
 MOST_PROFILES = 15  # each costs many refits, and more would not fit a page
 RESIDUAL_FLAGS = ("poor_fit", "autocorrelated", "heteroscedastic")
+NEED_DYNAMICS = ("Forecast", "Backtest", "Equilibria")
 PHASE_ALT = "Phase plane: one species against the other, with the fitted path and the observations."
 
 
@@ -79,6 +80,12 @@ class _Study:
     @property
     def name(self) -> str:
         return formatting.model_name(details(self.fit).model)
+
+    @property
+    def is_regression(self) -> bool:
+        """Whether the fit is a curve in other columns than time, which has no future of its own."""
+        model = details(self.fit).model
+        return not self.fit.data.timed or (bool(model.inputs) and not model.dynamics.has_state)
 
     @property
     def baseline(self) -> float:
@@ -170,7 +177,9 @@ def series_sections(result: Fit | Comparison, asked: Asked, page: Page) -> list[
     ]
     if details(fit).settings.error_model.filtered:
         sections.append(("True sizes", "table of true sizes", _states))
-    if len(details(fit).species) == 2:
+    if study.is_regression:
+        sections = [section for section in sections if section[0] not in NEED_DYNAMICS]
+    if len(details(fit).species) == 2 and not details(fit).model.readings:
         sections.append(("Phase plane", "phase plane", _phase))
     sections.append(("Observations", "table of observations", _observations))
     for title, what, make in sections:
@@ -205,7 +214,7 @@ def _summary(study: _Study) -> list[Block]:
     return [
         Paragraph(summary.choice_in_words(fit, study.comparison)),
         *attempt("estimate", lambda: summary.estimates_in_words(fit, study.intervals)),
-        *attempt("forecast", outlook),
+        *([] if study.is_regression else attempt("forecast", outlook)),
         *summary.distrust(Warnings({code: text for code, text in doubts.items() if text})),
     ]
 
@@ -364,8 +373,12 @@ def _observations(study: _Study, most: int = 60) -> list[Block]:
     means = details(fit).means(times)
     if details(fit).settings.error_model.stepwise:  # nothing predicts the first count
         means = np.where(times == times[0], np.nan, means)
-    header = ["date" if fit.data.epoch else fit.data.time_unit or "time"]
+    header = ["date" if fit.data.epoch else formatting.axis_name(fit.data)]
     columns = [formatting.times(times, fit.data)]
+    if fit.data.inputs is not None:
+        for name in details(fit).model.inputs:
+            header.append(name)
+            columns.append(list(map(formatting.exact, fit.data.inputs[name].loc[times])))
     for (name, values), fitted in zip(frame.items(), means):
         header += [str(name), "fitted"]
         columns += [list(map(formatting.exact, values)), list(map(formatting.number, fitted))]

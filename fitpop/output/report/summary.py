@@ -5,7 +5,7 @@ import math
 from fitpop.analysis.forecast.backtest import Backtest
 from fitpop.analysis.forecast.result import Forecast
 from fitpop.analysis.selection.result import Comparison
-from fitpop.errors import FitpopError
+from fitpop.errors import FitpopError, InputError
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Warnings
@@ -57,12 +57,14 @@ def estimates_in_words(fit: Fit, intervals: Intervals) -> list[Block]:
         ]
     level = formatting.level_name(intervals.level)
     sentences = [roles(fit)]
-    for row in estimates(fit, intervals)[: len(fit.params)]:
+    rows = estimates(fit, intervals)
+    # What a user asks to be derived is often the point of the fit.
+    for row in rows if details(fit).model.custom else rows[: len(fit.params)]:
         subject = row.name if row.meaning in ("", row.name) else f"{row.name} ({row.meaning})"
         value = formatting.with_unit(row.value, row.unit)
-        if row.name not in fit.stderr:
+        if row.name in fit.params and row.name not in fit.stderr:
             predicate = f"is held at {value}"
-        elif math.isinf(fit.stderr[row.name]):
+        elif math.isinf(fit.stderr.get(row.name, 0)):
             predicate = "is not determined by these data"
             if row.interval.startswith("at "):
                 predicate += f"; it is {formatting.with_unit(row.interval, row.unit)}"
@@ -76,9 +78,8 @@ def estimates_in_words(fit: Fit, intervals: Intervals) -> list[Block]:
 
 def roles(fit: Fit) -> str:
     """Which symbol is which species, if there are several."""
-    pairs = [
-        f"{a} is {b}" for a, b in zip(details(fit).model.states, fit.data.frame.columns) if a != b
-    ]
+    outputs = details(fit).model.outputs
+    pairs = [f"{a} is {b}" for a, b in zip(outputs, fit.data.frame.columns) if a != b]
     return f"Here {', '.join(pairs)}." if pairs and len(details(fit).species) > 1 else ""
 
 
@@ -102,6 +103,8 @@ def forecast_in_words(forecast: Forecast, fit: Fit) -> str:
     try:
         values = details(fit).means(rows["time"].to_numpy(float)[:1])[: len(rows), 0]
         curve = f"gives {' and '.join(map(number, values))}"
+    except InputError:
+        curve = "has no inputs for that time"
     except FitpopError:
         curve = "has overflowed by then"
     return (

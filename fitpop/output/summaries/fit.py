@@ -22,6 +22,7 @@ from fitpop.output.render.blocks import (
 )
 from fitpop.output.render.export import Record, Sheet, data_record
 from fitpop.output.render.formatting import counted, exact, fixed, model_name, number
+from fitpop.output.render.roles import roles_in_words
 
 UNDETERMINED = "not determined"
 METHOD_NAMES = {"profile": "Profile-likelihood", "wald": "Wald", "bootstrap": "Bootstrap"}
@@ -97,7 +98,7 @@ def _meaning(fit: Fit, quantity: Parameter | Derived) -> str:
     if quantity.name in model.initials:
         state = model.states[model.initials.index(quantity.name)]
         who = "population"
-        if len(model.states) > 1:
+        if len(model.states) > 1 or model.readings:
             who = formatting.observed_names(model, fit.data).get(state, state)
         meaning = f"{who} at {time_in_words(fit.t0, fit.data)}"
     if quantity.name in details(fit).errors.shared:
@@ -108,7 +109,7 @@ def _meaning(fit: Fit, quantity: Parameter | Derived) -> str:
 def time_in_words(time: float, data: Data) -> str:
     """Such as "year 1790", "time 0" or "2024-03-01"."""
     (text,) = formatting.times([time], data)
-    return text if data.epoch else f"{data.time_unit or 'time'} {text}"
+    return text if data.epoch else f"{formatting.axis_name(data)} {text}"
 
 
 def data_in_words(data: Data) -> str:
@@ -177,12 +178,8 @@ def describe_fit(fit: Fit, intervals: Intervals | None = None) -> list[Block]:
     """By default with 95% profile intervals."""
     model = details(fit).model
     data = fit.data
-    columns = formatting.observed_names(model, data)
-    roles = ", ".join(f"{state} is {columns.get(state, 'not observed')}" for state in model.states)
     intervals = intervals or intervals_of(fit)
-    facts = [data_in_words(data)]
-    if len(model.states) > 1:
-        facts.append(f"{roles}.")
+    facts = [data_in_words(data), *roles_in_words(model, data)]
     facts.append(noise_in_words(details(fit).settings, data))
     if fit.stderr:
         facts.append(f"{METHOD_NAMES[intervals.method]} intervals.")
@@ -207,6 +204,7 @@ def fit_summary(fit: Fit) -> Record:
     return {
         "model": fit.model,
         "equations": details(fit).model.equations,
+        "inputs": details(fit).model.inputs,
         "params": fit.params,
         "stderr": fit.stderr,
         "held": [name for name in fit.params if name not in fit.stderr],
