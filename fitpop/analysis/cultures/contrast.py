@@ -192,7 +192,7 @@ def _untested(groups: Groups, samples: list[pd.Series], p_values: np.ndarray) ->
     causes = {f"fewer than {FEWEST} series are left": few, "the series show no scatter": alike}
     for cause, marked in causes.items():
         if marked.any():
-            labels = listing(np.array(groups.labels, object)[marked])
+            labels = listing(map(tidy, np.array(groups.labels, object)[marked]))
             yield f"There is no test for {groups.name} {labels}: {cause}."
 
 

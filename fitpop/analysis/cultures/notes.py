@@ -14,6 +14,7 @@ SLIGHT = 0.1  # a background below this share of the inoculum changes no rate by
 DENSEST = 4.0
 CLEAREST = 0.03
 AT_CEILING = 5  # readings that equal the very largest; rounding alone gives fewer
+VAGUE = 2.5  # the ratio of the ends of an interval
 MOST_NAMED = 6
 
 
@@ -78,6 +79,9 @@ def _of_some_series(collection: Collection, measures: pd.DataFrame) -> Iterator[
     grew = ~measures["shape"].isin(["", "no_growth"])
     remarks = {
         "There is no rate for {}: the readings never stand clear of the baseline.": grew & ~rated,
+        "The readings are too few or too noisy to settle mu_max for {}. Fit a model instead.": (
+            measures["mu_max_upper"] > VAGUE * measures["mu_max_lower"]
+        ),
         "There is no lag for {}: the inoculum cannot be told from the blank.": (
             rated & measures["lag"].isna()
         ),

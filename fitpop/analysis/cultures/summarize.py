@@ -66,6 +66,8 @@ def summarize(
     if by is None:
         refuse_blanks(blanks)
         collection = as_collection(load_species(source, None, **options))
+        if collection.values.shape[1] > 1:  # the names of the columns are key enough
+            collection = replace(collection, keys=collection.keys.iloc[:, :0])
     else:
         collection = load_many(source, by, blanks, **options)
     collection = as_populations(collection)

@@ -3,10 +3,11 @@
 A line is fitted by weighted least squares to ln y in every window of every width, with weights
 (y / sd(y))². The window that is kept has the greatest lower bound of its slope b,
 
-    b - z * se(b) - b * d / y,
+    b - z * se(b) - b * d / y,    z = 2.2 * sqrt(2 ln m),
 
-where d is the doubt about the blank. So a window is as narrow as the noise allows, and none near
-the blank can win by chance. The lag is where that line meets the level of the inoculum y0:
+where d is the doubt about the blank, and m such windows fill the record: the root is about what the
+luckiest of them gains. So a window is as narrow as the noise allows, and none wins by chance.
+The lag is where that line meets the level of the inoculum y0:
 
     lag = t - (ln y - ln y0) / b - t_first
 """
@@ -18,12 +19,12 @@ import numpy as np
 from scipy import special
 
 from fitpop._typing import Array
-from fitpop.data.shapes.readings import Readings
+from fitpop.data.shapes.readings import FEW_TIMES, Readings
 
-CAUTION = 3.0  # z above: the best of some hundred windows lies about so far above its mean
+CAUTION = 2.2  # the factor in z above; so large because the noise is itself estimated
 WIDENING = 1.3  # from one width to the next
-NARROWEST = (2, 5)  # readings in a window, of the shortest series and of one of 25 or more
-DETECTED = 2.0  # standard deviations above the blank, below which a logarithm is noise
+NARROWEST = (3, 5)  # readings in a window, of a short series and of one of 35 or more
+DETECTED = 2.0  # times the doubt about the blank, below which a logarithm is noise
 SPIKE = 4.0  # standard deviations from the running median, beyond which a reading is replaced
 SPIKED_TIMES = 20  # with fewer, a lone high reading may be the peak itself
 BLANK_DOUBT = 0.02  # of the baseline: wells of one plate differ by about this much
@@ -57,16 +58,18 @@ def despiked(readings: Readings) -> Array:
 def steepest_tangent(readings: Readings) -> Tangent:
     signal = despiked(readings)
     spread = readings.noise.at(readings.smooth)
-    usable = (readings.smooth > DETECTED * readings.noise.at(0 * spread)) & (signal > 0)
+    doubt = blank_doubt(readings)
+    usable = (readings.smooth > DETECTED * doubt) & (signal > 0)
     weights = np.where(usable, (readings.smooth / spread) ** 2, 0)
     logs = np.log(np.where(usable, signal, 1))
-    doubt = blank_doubt(readings)
     rows = np.arange(len(signal))
     best_bound = np.full(len(signal), -np.inf)
     best = np.full((5, len(signal)), np.nan)
     for slope, error, time, height, reach in _lines(readings.times, logs, weights):
         shift = np.abs(slope) * doubt / np.exp(height)
-        bound = np.where(slope > 0, slope - CAUTION * error - shift, np.nan)
+        windows = np.ptp(readings.times, axis=1, keepdims=True) / (2 * reach)
+        caution = CAUTION * np.sqrt(2 * np.log(np.maximum(windows, 1)))
+        bound = np.where(slope > 0, slope - caution * error - shift, np.nan)
         bound = np.nan_to_num(bound, nan=-np.inf, neginf=-np.inf)
         at = bound.argmax(1)
         better = bound[rows, at] > best_bound
@@ -89,7 +92,7 @@ def blank_doubt(readings: Readings) -> Array:
 
 
 def _widths(length: int) -> Iterator[int]:
-    width = int(np.clip(length // 7, *NARROWEST))
+    width = 2 if length < FEW_TIMES else int(np.clip(length // 7, *NARROWEST))
     while width <= length:
         yield width
         width = max(width + 1, round(width * WIDENING))
@@ -124,7 +127,7 @@ def _line(t: Array, y: Array, w: Array) -> tuple[Array, Array, Array, Array]:
 
 
 def slope_interval(tangent: Tangent, length: int, level: float) -> tuple[Array, Array]:
-    """By Student's t on the log of the slope. Second differences give half a degree each."""
+    """By Student's t on the log of the slope. A reading gives the noise half a degree."""
     quantile = special.stdtrit(max((length - 2) / 2, 1), (1 + level) / 2)
     factor = np.exp(quantile * tangent.error / tangent.slope)
     return tangent.slope / factor, (tangent.slope + tangent.bend) * factor

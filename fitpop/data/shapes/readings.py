@@ -5,7 +5,8 @@ The noise has a part that is constant and a part in proportion to the signal y,
     sd(y) = s * sqrt(y² + c²),
 
 so that it is s throughout on the scale z = asinh(y / c), the generalised logarithm. There s comes
-from second differences, and c is whichever of a few values gives them the greatest likelihood.
+from how far each reading lies off the curve through its neighbours, and c is whichever of a few
+values gives these misses the greatest likelihood.
 """
 
 from collections.abc import Iterator
@@ -19,7 +20,7 @@ from fitpop._typing import Array, Rows
 # Values of c, as shares of the largest signal: from a noise in proportion to a constant one.
 CROSSOVERS = (1e-12, 1e-3, 0.03, 0.3, 10.0)
 MEAN_TO_SD = np.sqrt(np.pi / 2)  # of the absolute value of a normal variable
-OUTLIER = 3.0  # standard deviations, at which a second difference is cut off
+OUTLIER = 3.0  # standard deviations, at which a miss is cut off
 LEAST_NOISE = 1e-9  # of the largest signal, so that an exact curve divides by no zero
 # With fewer times, a bend cannot be told from noise, nor a peak from a spike.
 FEW_TIMES = 8
@@ -71,13 +72,18 @@ class Readings:
     def noise(self) -> Noise:
         largest = np.abs(self.signal).max(1, keepdims=True)
         largest = np.where(largest > 0, largest, 1)
-        crossovers = np.multiply.outer(CROSSOVERS, largest)
+        # A background has noise too, even if all noise is in proportion to the reading.
+        crossovers = np.maximum(np.multiply.outer(CROSSOVERS, largest), abs(self.baseline))
         scales = np.array([_scatter(self.times, np.arcsinh(self.signal / c)) for c in crossovers])
         scales = np.maximum(scales, LEAST_NOISE)
         jacobians = [np.log(np.hypot(self.signal, c)).mean(1, keepdims=True) for c in crossovers]
         misfits = np.log(scales) + jacobians
         # Readings about 0 are too near it for a noise in proportion to them.
         misfits[0, (self.signal <= 0).any(1)] = np.inf
+        if not self.baseline:  # a noise above the least of positive readings would have sunk some
+            least = self.signal.min(1, keepdims=True)
+            excessive = (scales * np.hypot(least, crossovers) > least) & (least > 0)
+            misfits[1:][excessive[1:]] = np.inf
         best = misfits.argmin(0)[None]
         scale = np.take_along_axis(scales, best, 0)[0]
         crossover = np.take_along_axis(crossovers, best, 0)[0]
@@ -136,12 +142,30 @@ def _middle(a: Array, b: Array, c: Array) -> Array:
 
 
 def _scatter(times: Array, values: Array) -> Array:
-    """The standard deviation, from how far each value lies off the line between its neighbours."""
-    if times.shape[1] < 3:
+    """The standard deviation, from how far each value lies off the curve through its neighbours.
+
+    That is a cubic, which follows a bend, or in a short series a line.
+    """
+    length = times.shape[1]
+    if length < 3:
         return np.zeros((len(times), 1))
-    later = (times[:, 1:-1] - times[:, :-2]) / (times[:, 2:] - times[:, :-2])
-    line = (1 - later) * values[:, :-2] + later * values[:, 2:]
-    misses = np.abs(values[:, 1:-1] - line) / np.sqrt(1 + later**2 + (1 - later) ** 2)
+    reach = 1 if length < FEW_TIMES else 2
+    neighbours = [slice(k, length - 2 * reach + k) for k in range(2 * reach + 1) if k != reach]
+    inner = slice(reach, -reach)
+    if (times == times[:1]).all():  # as on a plate, where one set of weights serves all
+        times = times[:1]
+    misses = values[:, inner]
+    variance = 1.0
+    for one in neighbours:  # Lagrange's interpolation
+        factors = [
+            (times[:, inner] - times[:, other]) / (times[:, one] - times[:, other])
+            for other in neighbours
+            if other != one
+        ]
+        weight = np.prod(factors, axis=0)
+        misses = misses - weight * values[:, one]
+        variance += weight**2
+    misses = np.abs(misses) / np.sqrt(variance)
     scatter = MEAN_TO_SD * misses.mean(1, keepdims=True)
     for _ in range(2):
         scatter = MEAN_TO_SD * np.minimum(misses, OUTLIER * scatter).mean(1, keepdims=True)

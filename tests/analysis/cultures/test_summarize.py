@@ -63,6 +63,19 @@ def test_noise_near_the_blank_does_not_pass_for_fast_growth():
     assert "cannot be told from the blank" in summary.notes[0]
 
 
+def test_in_slow_growth_no_short_run_of_readings_wins_by_chance():
+    curve = baranyi(r=0.06, start=0.02)
+    table = fitpop.summarize(plate([curve] * 96), by="well", baseline=BLANK).table
+    assert table.mu_max.to_numpy() == pytest.approx(true_tangent(curve)[0], rel=0.2)
+
+
+def test_logarithms_are_summarised_as_sizes():
+    sizes = 1e4 * baranyi(top=1e5)
+    logs = row(pd.DataFrame({"hour": HOURS, "log10 CFU/ml": np.log10(sizes)}))
+    measures = ["mu_max", "peak", "auc"]
+    assert list(logs[measures]) == pytest.approx(list(row((HOURS, sizes))[measures]), rel=1e-3)
+
+
 def test_units_scale_the_results():
     sizes = plate([baranyi()])["A1"].to_numpy()
     hours = row((HOURS, sizes), baseline=BLANK)
