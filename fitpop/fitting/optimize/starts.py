@@ -21,6 +21,7 @@ SPREAD = 3.0  # with no better idea, try parameters within exp(3) of their natur
 TYPICAL_PACE = 5.0  # a record tends to span several e-foldings
 SIGNED_SPREAD = 1.3 * SPREAD  # in asinh of the natural size, either side of 0
 NONNEGATIVE_SPREAD = 3 * SPREAD  # up from 0, on the finer axis of a parameter that may be 0
+SEED_SHARE = 1e-7  # half of its starts lie between a hidden state's size and this share of it
 LEAST_INITIAL = 1e-3  # of a species' scale: the lowest start for an initial value
 USER_VARIANTS = 4  # the user's start is completed from this many others
 _SOBOL = Lock()  # SciPy loads its tables on first use, and two threads at once get garbage
@@ -133,14 +134,20 @@ def sobol_starts(problem: Problem, count: int) -> Array:
     baseline = background(problem)
     # Most records begin about where the population was: with a t0 elsewhere, half the starts do.
     near = (np.arange(count)[:, None, None] % 2 == 0) | (problem.settings.t0 is None)
-    seen = np.where(problem.seen.any(2, keepdims=True), problem.values[..., :1], np.nan)
-    if problem.model.readings:
-        seen = problem.observation.states(seen)
+    readings = np.where(problem.seen.any(2, keepdims=True), problem.values, np.nan)
+    states = problem.observation.states(readings) if problem.model.readings else readings
+    shares = unit_cube(states.shape[1], count, problem.settings.seed + 1)[..., None, None]
     for species, name in enumerate(problem.model.initials):
         if name in problem.model.tied:
             continue
-        first = seen[:, species] - baseline
-        first = np.maximum(first, LEAST_INITIAL * problem.scales.sizes[:, [species]])
+        if problem.model.custom:  # a hidden state may start as a seed, as the infected do
+            seeded = params[name] * SEED_SHARE ** np.maximum(2 * shares[species] - 1, 0)
+            params[name] = np.where(np.isnan(states[:, species, :1]), seeded, params[name])
+        least = LEAST_INITIAL * problem.scales.sizes[:, [species]]
+        if problem.model.custom:  # whose states may share the size of a far larger one
+            own = LEAST_INITIAL * np.abs(states[:, species]).max(1, keepdims=True)
+            least = np.where(own > 0, own, least)
+        first = np.maximum(states[:, species, :1] - baseline, least)
         params[name] = np.where(~np.isnan(first) & near, first, params[name])
     return problem.transform.encode(params | problem.observation.start(baseline))
 
