@@ -52,7 +52,8 @@ def _unread(table: RawTable, kinds: dict[str, Kind], usable: list[str]) -> str |
     Row numbers beside it would otherwise pass for times, as would a count that only rises.
     """
     numbers = table.columns[usable[0]]
-    if is_years(numbers) or any(names.time_rank(name) and name != "X" for name in usable[:HEAD]):
+    hinted = any(names.time_rank(name) and not names.numbers_rows(name) for name in usable[:HEAD])
+    if hinted or is_years(numbers):
         return None
     unmeant = usable[0] in table.unnamed or names.numbers_rows(usable[0])
     unmeant = unmeant or (counts_rows(numbers) and names.is_one_of(usable[0], names.IDENTIFIER))
@@ -99,7 +100,7 @@ def _guessed(table: RawTable, usable: list[str], species: int | None) -> str:
     if "t" in by_name and (by_name["t"].startswith("t") or by_name["t"] == usable[0]):
         return by_name["t"]
     keys = names.IDENTIFIER | names.SERIES | names.REPLICATE
-    if len(table.columns) == len(usable) == 2 and names.is_one_of(usable[0], keys):
+    if len(table.columns) == 2 and [names.is_one_of(n, keys) for n in usable] == [True, False]:
         # The other column holds the values, so it must not be taken for the times.
         if names.folded(usable[0]) != "index":
             raise _ask(usable)

@@ -70,7 +70,8 @@ def _heads_numbers(survey: Survey, rich: Rows, columns: Mask) -> bool:
     """Whether the first row of numbers is itself the header: times across, or numbered wells."""
     first = int(rich[0])
     under_corner = survey.filled[rich[1:], 0]
-    empty_corner = not survey.filled[first, 0] and 2 * under_corner.sum() >= len(under_corner)
+    labelled = under_corner.all() or (under_corner.mean() > 0.5 and survey.runs_across(first))
+    empty_corner = labelled and not survey.filled[first, 0]
     if survey.text[first, columns.argmax()] or empty_corner:
         return True
     numbers = survey.numbers(first)
@@ -121,9 +122,10 @@ def notes_below(survey: Survey, header: list[int], last: int, columns: Mask) -> 
     first = header[-1] + 1
     if first < last and (_numbers_the_columns(survey, first) or _holds_codes(survey, first)):
         return [first]
-    lead = int(columns.argmax())
+    ranks = [max(time_rank(tidy(cell)) for cell in cells) for cells in survey.cells[header].T]
+    lead = int(np.argmax(columns * (1 + np.array(ranks))))  # the column of times
     at_left = not survey.filled[first : last + 1, :lead].any()
-    if not at_left and not any(time_rank(tidy(survey.cells[row, lead])) for row in header):
+    if not ranks[lead] and not (at_left and survey.runs_down(np.arange(first, last + 1), lead)):
         return []  # rows of series, which may well begin with a gap
 
     def is_note(row: int) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,8 @@ def lengthened(table: RawTable, time: Any) -> RawTable:
     insists = names.folded(time) == HEADER
     lines = lines_of(table)
     row = named_row(table, lines, None if insists else time)
+    if row and row.line.row is None and time is None and _has_axis_before(table, row):
+        row = None  # the word may as well name its column
     if row is None:
         if (time is not None and not insists) or (usual and not insists):
             return table
@@ -87,6 +90,11 @@ def _axes(table: RawTable, row: TimeRow) -> list[str]:
         if name not in row.times and name not in table.keys and is_axis(cells)
         if not names.is_one_of(name, _KEYS) or _is_time_column(table, name)
     ]
+
+
+def _has_axis_before(table: RawTable, row: TimeRow) -> bool:
+    before = takewhile(lambda name: name not in row.times, table.columns)
+    return not set(_axes(table, row)).isdisjoint(before)
 
 
 def _is_trait(table: RawTable, name: str) -> bool:
@@ -137,7 +145,7 @@ def _melted(table: RawTable, lines: list[Line], row: TimeRow) -> RawTable:
     for name, title in zip(kept, distinct_names(titles)[0]):
         labels |= _unpacked(title, table.columns[name])
         spellings[title] = (*table.spellings.get(name, ()), name, *_former(title, name, heading))
-    if len(pd.DataFrame(labels).drop_duplicates()) < len(table.rows) > 1:
+    if len(table.rows) > 1 and not _tell_rows_apart(labels):
         labels[distinct_names([*labels, "row"])[0][-1]] = table.rows
     *_, variable, time_name, value_name = distinct_names([*labels, "variable", heading, "value"])[0]
     columns = {name: np.repeat(cells, len(row.times)) for name, cells in labels.items()}
@@ -160,6 +168,13 @@ def _melted(table: RawTable, lines: list[Line], row: TimeRow) -> RawTable:
         across=True,
         remarks=(where, *table.remarks, *remarks),
     )
+
+
+def _tell_rows_apart(labels: dict[str, Cells]) -> bool:
+    """Whether no two rows have the same labels. A few with none, such as sums, do not count."""
+    frame = pd.DataFrame(labels)
+    labelled = frame[(frame.notna() & (frame != "")).any(axis=1)]
+    return 2 * len(labelled) > len(frame) and not labelled.duplicated().any()
 
 
 def _label_columns(table: RawTable, row: TimeRow) -> tuple[list[str], list[str]]:

@@ -85,3 +85,7 @@ def test_row_and_column_of_a_long_table_make_a_well(every, rows):
     assert list(every(table)) == ["A1", "A2", "B1", "B2"]
     assert list(every(table, ["row", "col"])) == ["A, 1", "A, 2", "B, 1", "B, 2"]
     assert rows(table, where={"well": "B2"}) == [[0, 2], [5, 7]]
+
+
+def test_a_gap_before_the_first_time_makes_no_header(rows):
+    assert rows("a,b,time\n,5,0\n2,6,1\n3,8,2\n", value="b") == [[0, 5], [1, 6], [2, 8]]

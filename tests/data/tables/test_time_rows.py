@@ -144,3 +144,13 @@ def test_a_frame_has_its_row_of_times_found_too():
 def test_settings_under_the_wells_are_no_series(every):
     table = "Time,0,1,2,3,4,5\nA1,1,2,3,5,8,9\nA2,2,3,4,6,7,9\n\nProtocol\nTarget,37,0.5\n"
     assert list(every(table)) == ["A1", "A2"]
+
+
+def test_a_column_called_like_time_does_not_turn_numbered_series_into_times(rows):
+    table = "Year,Period,1,2,3\n2019,early,5,6,7\n2020,late,8,9,4\n2021,late,9,9,9\n"
+    assert rows(table, value="2") == [[2019, 6], [2020, 9], [2021, 9]]
+
+
+def test_rows_of_sums_with_no_label_leave_the_others_their_names(every):
+    table = ",2019,2020,2021\nNorth,5,7,8\n,5,7,8\nSouth,12,11,15\nWest,1,1,2\n,13,12,17\n"
+    assert list(every(table, "place")) == ["North", "South", "West"]
