@@ -15,7 +15,7 @@ from fitpop.data.columns.patterns import (
     is_ordered,
     is_years,
 )
-from fitpop.data.columns.time_parts import joined_time
+from fitpop.data.columns.time_parts import joined_time, unnamed_months
 from fitpop.data.tables.kinds import Kind, sample
 from fitpop.data.tables.table import RawTable
 from fitpop.data.times.parse_text import resembles_time
@@ -28,6 +28,8 @@ def with_time(table: RawTable, kinds: dict[str, Kind], given: Any, species: int 
         return replace(table, time=table.require(given, "--time"))
     if table.time:
         return table
+    if monthly := unnamed_months(table, kinds):
+        return monthly
     usable = [name for name, kind in kinds.items() if kind >= Kind.NUMBER]
     named = [name for name in kinds if kinds[name] and names.time_rank(name) == 3]
     if len(named) > 1 and (joined := joined_time(table, kinds, named)):
@@ -111,6 +113,8 @@ def _guessed(table: RawTable, usable: list[str], species: int | None) -> str:
     hinted = [name for name in usable if names.time_rank(name) == 2]
     if "x" in by_name and "y" in by_name and not hinted and not is_years(cells):
         return by_name["x"] if first in table.unnamed or first == by_name["y"] else first
+    if hinted and names.numbers_rows(first) and is_ordered(table.columns[hinted[0]]):
+        return hinted[0]  # "avg. time [s]" beside the number of the reading
     if names.time_rank(first) or not rest:
         return first
     if first in table.unnamed and rest[0] not in table.unnamed and len(rest) > 1:

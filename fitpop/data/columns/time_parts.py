@@ -12,6 +12,7 @@ from fitpop.data.columns.patterns import HEAD, is_years
 from fitpop.data.tables.kinds import Kind
 from fitpop.data.tables.numbers import Cells, number_in
 from fitpop.data.tables.table import RawTable, distinct_names
+from fitpop.data.tables.time_rows import carried
 from fitpop.data.times.parse_numeric import week_starts
 from fitpop.data.times.parse_text import duration_seconds, month_number
 
@@ -60,6 +61,20 @@ def joined_time(table: RawTable, kinds: dict[str, Kind], named: list[str]) -> Ra
         texts = timed[1]
     else:
         return _summed(table, part, spelled)
+    return _replaced(table, parts, np.array(texts, dtype=object))
+
+
+def unnamed_months(table: RawTable, kinds: dict[str, Kind]) -> RawTable | None:
+    """One column from years and the names of months, in two first columns with no heading."""
+    parts = list(table.columns)[:2]
+    if len(parts) < 2 or not all(name in table.unnamed and name in kinds for name in parts):
+        return None
+    if not is_years(table.columns[parts[0]]) or kinds[parts[1]] != Kind.TEXT:
+        return None
+    years, months = (_texts(table, name) for name in parts)
+    if not all(map(month_number, set(months))):
+        return None
+    texts = [f"{year}-{month_number(month)}" for year, month in zip(carried(years), months)]
     return _replaced(table, parts, np.array(texts, dtype=object))
 
 

@@ -104,9 +104,10 @@ def _more_rows(upper: RawTable, lower: RawTable) -> tuple[RawTable, list[str]] |
     label = next(iter(upper.columns))
     if list(upper.columns) != list(lower.columns) or label == upper.time:
         return None
-    if set(upper.columns[str(upper.time)]) != set(lower.columns[str(lower.time)]):
-        return None
     added = set(lower.columns[label])
+    own_clock = len(added) == 1 and well_name(lower.columns[label][0])
+    if not own_clock and set(upper.columns[str(upper.time)]) != set(lower.columns[str(lower.time)]):
+        return None
     if added & set(upper.columns[label]):
         return None
     columns = {

@@ -16,6 +16,7 @@ from fitpop.data.detect.blocks import (
     names_times,
 )
 from fitpop.data.detect.candidates import Candidate, ask_which, chosen_by, joined, labels_for
+from fitpop.data.detect.frequencies import by_frequency
 from fitpop.data.detect.headers import read_header
 from fitpop.data.detect.plate_courses import READING, time_courses
 from fitpop.data.detect.plate_grids import PlateGrid, plate_grids
@@ -85,6 +86,8 @@ def _candidates(
     )
     if len(tables) > 1:
         tables = joined(tables, request.time)
+    elif tables:
+        tables = by_frequency(tables[0])
     tables = sorted([*tables, *courses], key=lambda table: table.top)
     likely = tables if rivalled else [table for table in tables if table.named] or tables
     return tables, likely[0] if len(likely) == 1 else None

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from fitpop._typing import Array, Mask, Rows
-from fitpop.data.columns.names import describes_columns, is_counter, tidy, time_rank
+from fitpop.data.columns.names import describes_columns, is_counter, tidy, time_rank, words
 from fitpop.data.detect.survey import Survey, is_monotone
+from fitpop.data.tables.wells import WELL
 from fitpop.data.times.convert import are_calendar_years
 
 _CODE = re.compile(r"\d+[a-z]")
@@ -49,6 +50,9 @@ def header_of(survey: Survey, rich: Rows, columns: Mask, start: int) -> list[int
     header = [] if lowest is None else [lowest]
     while header and continues(header[0]):
         header.insert(0, header[0] - 1)
+    numbers = survey.numbers(first)
+    if lowest == first - 1 and len(numbers) > 2 and counts_years(numbers):
+        return [*header, first]
     covered = (survey.filled[header].any(0) & columns).sum()
     if header and covered >= columns.sum() - 1:
         return header
@@ -97,7 +101,7 @@ def _skeleton(cell: Any) -> str:
 def notes_above(survey: Survey, header: list[int], columns: Mask) -> list[int]:
     """The rows that adjoin the header from above and have a cell over its values."""
     if any(time_rank(tidy(cell)) == 3 for row in header for cell in survey.cells[row, columns]):
-        return []
+        return _wells_above(survey, header[0])
     top = header[0]
     while top > 0 and not survey.after_gap[top] and header[0] - top <= _MOST_NOTES:
         top -= 1
@@ -110,6 +114,16 @@ def notes_above(survey: Survey, header: list[int], columns: Mask) -> list[int]:
     within = survey.filled[header].any(0) | columns
     over = [row for row in rows if survey.filled[row, 1:].any() and not survey.lone[row]]
     return [row for row in over if not (survey.filled[row] & ~within)[lead:].any()]
+
+
+def _wells_above(survey: Survey, header: int) -> list[int]:
+    """The rows such as "Well Row" and "Well Col", which alone may stand above a name for time."""
+    top = header
+    while top > 0 and not survey.after_gap[top] and survey.filled[top - 1].sum() > 2:
+        if words(tidy(survey.cells[top - 1, 0]))[:1] != (WELL,):
+            break
+        top -= 1
+    return list(range(top, header))
 
 
 def _has_times_across(survey: Survey, row: int) -> bool:

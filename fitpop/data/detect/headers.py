@@ -20,14 +20,17 @@ from fitpop.data.columns.names import (
     title_of,
     unit_in,
     without_unit,
+    words,
 )
 from fitpop.data.tables.grid import Grid
 from fitpop.data.tables.kinds import Kind, cell_kind, column_kind
 from fitpop.data.tables.numbers import is_missing
 from fitpop.data.tables.table import RawTable, distinct_names
-from fitpop.data.tables.time_rows import carried
+from fitpop.data.tables.time_rows import YEAR, carried
+from fitpop.data.tables.wells import WELL, well_name
 from fitpop.errors import InputError, listing
 
+_TITLE = frozenset({"title", "titel", "libelle", "description"})
 _LEADING = 8  # cells that show what kind of row this is, however wide the table
 # The rule under a Markdown header, or the types that R and Polars print under their names.
 _MARKUP = re.compile(r"|[-=:+_~─═ ]+|<[A-Za-z][\w:\[\], ]*>|[iuf](?:8|16|32|64)|str")
@@ -46,8 +49,13 @@ def read_header(
     lead = int(used.argmax())
     naming = [row for row in notes if row < header[0] and _names_columns(by_row[row], used)]
     lines = [by_row[row] for row in (*naming, *header) if row not in markup]
+    if wells := _wells(every):
+        # "Well" names that row, and not the column under it.
+        every = [[*map(_unless_well, line)] for line in [wells, *every]]
+        lines = [every[0], *([*map(_unless_well, line)] for line in lines)]
     over_cells = [list(compress(line, used))[1 if naming else 0 :] for line in lines]
     main = max(range(len(lines)), key=lambda row: _merit(over_cells, row), default=0)
+    main = 0 if wells else main
     titles = _titles(lines, main, every) if lines else [""] * grid.cells.shape[1]
     by_another_row = bool(lines) and not lines[main][lead] and not time_rank(titles[lead])
     if by_another_row and len(notes) and column_kind(grid.cells[body, lead]) != Kind.TEXT:
@@ -56,7 +64,7 @@ def read_header(
         used | np.array(lines[main], dtype=object).astype(bool) if lines else used
     )
     names, unnamed = distinct_names(titles[at] for at in kept)
-    under_main = lines[main + 1 :] if not naming else []
+    under_main = lines[main + 1 :] if not naming and not wells else []
     labelled = [["", *line[1:]] for line in every if lead == 0 and is_one_of(line[0], UNIT)]
     units = next(iter([*under_main, *labelled]), [""] * len(titles))
     together = body[-1] - body[0] + 1 == len(body)
@@ -77,11 +85,24 @@ def read_header(
     )
 
 
+def _wells(lines: list[list[str]]) -> list[str]:
+    """The well of each column, where a row called "Well", or "Well Row" and "Well Col", say it."""
+    named = {"".join(words(line[0])): line for line in lines}
+    parts = [named[name] for name in ("wellrow", "wellcol") if name in named]
+    parts = parts if len(parts) == 2 else [named.get("well", [])]
+    cells = ["".join(pair) if well_name("".join(pair)) else "" for pair in zip(*parts)]
+    return cells if len(lines) > 1 and sum(map(bool, cells)) > 1 else []
+
+
+def _unless_well(cell: str) -> str:
+    return "" if words(cell)[:1] == (WELL,) and not cell[-1].isdigit() else cell
+
+
 def _names_columns(line: list[str], used: Mask) -> bool:
     """Whether a row above the header has the names, and the header only more about them."""
     corner, *cells = compress(line, used)
     worded = all(cell_kind(cell) == Kind.TEXT for cell in cells[:_LEADING])
-    return worded and (not corner or time_rank(corner) == 3 or folded(corner) == "title")
+    return worded and (not corner or time_rank(corner) == 3 or is_one_of(corner, _TITLE))
 
 
 def _remarks(header: Rows, notes: Rows) -> tuple[str, ...]:
@@ -93,7 +114,7 @@ def _remarks(header: Rows, notes: Rows) -> tuple[str, ...]:
 
 
 def _merit(lines: list[list[str]], row: int) -> tuple[int, ...]:
-    """The row of names has the most different ones, and stands above any row of units."""
+    """The row of names has years, or else the most different ones, and is no row of units."""
     line = lines[row]
     rank = max(map(time_rank, filter(None, line[:_LEADING])), default=0)
     bracketed = any(cell and not without_unit(cell) for cell in line)
@@ -101,7 +122,15 @@ def _merit(lines: list[list[str]], row: int) -> tuple[int, ...]:
         folded(cell) in UNITS and time_rank(above) for cell, above in zip(line, lines[row - 1])
     )
     worded = all(cell_kind(cell) < Kind.NUMBER for cell in line[:_LEADING])
-    return len(set(line) - {""}), worded, not (bracketed or time_unit), rank, row if rank else -row
+    years = sum(map(bool, map(YEAR.fullmatch, set(line)))) > 2
+    return (
+        years,
+        len(set(line) - {""}),
+        worded,
+        not (bracketed or time_unit),
+        rank,
+        row if rank else -row,
+    )
 
 
 def _titles(lines: list[list[str]], main: int, every: list[list[str]]) -> list[str]:

@@ -283,9 +283,11 @@ def _former(title: str, name: str, heading: str) -> tuple[str, ...]:
 
 
 def _unpacked(name: str, cells: Cells) -> dict[str, Cells]:
-    """Eurostat packs its labels into one column, under a name such as "age,sex,geo\\time"."""
+    """The labels in one column: Eurostat packs several under a name such as "age,geo\\time"."""
     keys, slash, _ = name.partition("\\")
     titles = keys.split(",")
+    if well_name(name) and not well_name(cells[0]):  # a table for each well
+        return {WELL: np.full(len(cells), name, dtype=object), "series": cells}
     parts = [str(cell).split(",") for cell in cells] if slash else [[]]
     if any(len(labels) != len(titles) for labels in parts):
         return {name: cells}

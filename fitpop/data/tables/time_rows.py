@@ -19,7 +19,7 @@ from fitpop.data.times.embedded import bare, date_in, duration_in, year_in
 
 LEADING_ROWS = 8  # under the header, in which cycles, times and temperatures may stand
 YEAR = re.compile(r"1[5-9]\d\d|2[01]\d\d")
-FOOTNOTED_YEAR = re.compile(rf"({YEAR.pattern}) ?(?:[(\[][^)\]]*[)\]]|\d\)|[¹²³⁴-⁹]+)")
+FOOTNOTED_YEAR = re.compile(rf"({YEAR.pattern}) ?(?:[(\[][^)\]]*[)\]]|\d\)|\*+|[¹²³⁴-⁹]+)")
 
 _LABEL_COLUMNS = 6  # more than an instrument puts before its readings
 # "1960 [YR1960]" from the World Bank, X1960 from R, Y1960 from the FAO, POPESTIMATE2020.
@@ -27,6 +27,7 @@ _DECORATED_YEAR = re.compile(
     rf"([^\W\d]+[ .]?)?({YEAR.pattern})(?: \[YR\d{{4}}\]|[ _]([^\W\d]{{4}}\D*))?"
 )
 _R_DATE = re.compile(r"X(\d+\.\d+\.\d+)")
+_DATE_AND_WORDS = re.compile(r"\d{4} [^\W\d]{4,} [^\W\d]")  # "April 1, 2020 Estimates Base"
 _TWIN = re.compile(r" #\d+$")
 _LAST_COUNT = re.compile(r"\d+(?=\D*$)")
 
@@ -67,11 +68,22 @@ def lines_of(table: RawTable) -> list[Line]:
     """The rows of the header, and the first of those under it."""
     depth = min(len(table.spellings.get(name, ())) for name in table.columns)
     lines = [Line({n: table.spellings[n][at] for n in table.columns}) for at in range(depth)]
+    lines[:-1] = [_unmerged(table, *pair) for pair in pairwise(lines)]
     lines = lines or [_names(table)]
     for row in range(min(LEADING_ROWS, len(table.rows) - 1)):
         cells = {name: names.title_of(column[row]) for name, column in table.columns.items()}
         lines.append(Line(cells, row))
     return lines
+
+
+def _unmerged(table: RawTable, line: Line, below: Line) -> Line:
+    """The line with each time over all of its columns, where it spans several of the next line."""
+    cells = dict(line.cells)
+    for name, left in zip(cells, carried(line.cells.values())):
+        spanned = not cells[name] and below.cells[name] and cell_kind(left) >= Kind.NUMBER
+        if spanned and column_kind(table.columns[name]) == Kind.NUMBER:
+            cells[name] = left
+    return Line(cells)
 
 
 def may_name_a_row(table: RawTable) -> bool:
@@ -196,12 +208,10 @@ def _read(line: Line) -> TimeRow:
         if kind != Kind.TIME and (found := _DECORATED_YEAR.fullmatch(text)):
             times[name] = found[2]
             variables[name] = f"{found[1] or ''} {found[3] or ''}".strip(" ._")
-        elif found := _R_DATE.fullmatch(text):
+        elif found := _R_DATE.fullmatch(text) or FOOTNOTED_YEAR.fullmatch(text):
             times[name] = found[1]
-        elif kind >= Kind.NUMBER:
+        elif kind >= Kind.NUMBER and not _DATE_AND_WORDS.search(text):
             times[name] = text
-        elif found := FOOTNOTED_YEAR.fullmatch(text):
-            times[name] = found[1]
     return TimeRow(times, variables, line)
 
 

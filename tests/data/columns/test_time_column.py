@@ -26,3 +26,17 @@ def test_nor_does_the_index_of_a_frame_or_a_count_that_rises():
 def test_a_time_that_is_named_serves_beside_such_dates(rows):
     table = pd.DataFrame({"date": DAYS, "t": [0, 1, 4, 8, 11], "n": COUNTS}).to_csv(index=False)
     assert rows(table)[-1] == [11, 20]
+
+
+def test_a_time_with_a_longer_name_wins_over_the_number_of_the_reading(rows):
+    table = "Reading,avg. time [s],A1\n1,0,0.1\n2,600.1,0.2\n3,1200,0.3\n4,1800,0.5\n"
+    assert rows(table) == [[0, 0.1], [600.1, 0.2], [1200, 0.3], [1800, 0.5]]
+
+
+def test_years_and_months_with_no_heading(rows):
+    table = ";;Anzahl\n2019;November;5\n;Dezember;6\n2020;Januar;8\n"
+    assert rows(table) == [[0, 5], [30, 6], [61, 8]]
+
+
+def test_the_values_are_not_taken_for_times_beside_an_identifier(refusal):
+    assert "Which column" in refusal("id,count\n1,10\n2,20\n3,30\n")

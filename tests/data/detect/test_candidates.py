@@ -124,3 +124,22 @@ def test_a_table_of_another_width_is_not_mixed_in(rows, follower, delimiter):
 def test_subheadings_part_the_rows_under_one_header(rows, every, content):
     assert rows(content, where={"table": "Females"}) == [[2019, 2], [2020, 7]]
     assert list(every(content, "table")) == ["Males", "Females"]
+
+
+def test_a_table_for_each_well_is_one_plate(every):
+    content = "".join(
+        f"Cycles / Well\n{well},1,2,3\nTime [s],{n},600,1200\nMean,1,2,{n + 4}\nStDev,0,0,1\n\n"
+        for n, well in enumerate(["A1", "A2"])
+    )
+    assert every(content, value="Mean") == {
+        "A1": {0: 1, 600: 2, 1200: 4},
+        "A2": {1: 1, 600: 2, 1200: 5},
+    }
+
+
+def test_years_quarters_and_months_of_one_series_are_three_tables(rows, refusal):
+    content = "Title,Births\nCDID,B1\n2019,50\n2020,60\n2019 Q1,12\n2019 Q2,13\n"
+    content += "2019 JAN,4\n2019 FEB,5\n"
+    assert "3 tables" in refusal(content)
+    assert rows(content, where={"table": "years"}) == [[2019, 50], [2020, 60]]
+    assert rows(content, where={"table": "months"}) == [[0, 4], [31, 5]]

@@ -89,3 +89,10 @@ def test_row_and_column_of_a_long_table_make_a_well(every, rows):
 
 def test_a_gap_before_the_first_time_makes_no_header(rows):
     assert rows("a,b,time\n,5,0\n2,6,1\n3,8,2\n", value="b") == [[0, 5], [1, 6], [2, 8]]
+
+
+@pytest.mark.parametrize("wells", ["Well,,A01,B02\n", "Well Row,,A,B\nWell Col,,1,2\n"])
+def test_a_row_of_wells_above_the_names_of_samples(saved, rows, wells):
+    table = wells + "Content,Time,Sample X1,Blank B\nRaw,0 h,1,5\nRaw,1 h,2,6\nRaw,2 h,4,6\n"
+    assert len(load_many(saved(table), "well")) == 2
+    assert rows(table, value="B2") == rows(table, value="Blank B") == [[0, 5], [1, 6], [2, 6]]

@@ -63,6 +63,9 @@ OFFICES = {
     "numbered columns": "Region,2019,2020,2021\n1,2,3,4\n" + PLACES,
     "a merged name above": "Table 1\nRegion,Estimate (as of July 1),,\n,2019,2020,2021\n" + PLACES,
     "a name above each": "Region,Size,Size,Size\n,2019,2020,2021\n" + PLACES,
+    "names for the labels": ",Periods,Periods,Periods\nTopic,2019,2020,2021*\n" + PLACES,
+    "a base before the years": 'Area,"April 1, 2019 Estimates Base",Estimate,,\n,,2019,2020,2021\n'
+    "North,4,5,7,8\nSouth,13,12,11,15\n",
     "flags between": "Frequency,,Annual\n\nTIME,2019,,2020,,2021,\nGEO (Labels),,,,,,\n"
     "North,5,b,7,,8,p\nSouth,12,,11,e,15,\n\nSpecial value\n:,not available\n",
     "named flags": "Area,Y2019,Y2019F,Y2020,Y2020F,Y2021,Y2021F\n"
@@ -154,3 +157,10 @@ def test_a_column_called_like_time_does_not_turn_numbered_series_into_times(rows
 def test_rows_of_sums_with_no_label_leave_the_others_their_names(every):
     table = ",2019,2020,2021\nNorth,5,7,8\n,5,7,8\nSouth,12,11,15\nWest,1,1,2\n,13,12,17\n"
     assert list(every(table, "place")) == ["North", "South", "West"]
+
+
+@pytest.mark.parametrize("times", [",2019,,2020,", "Year,2019,,2020,", ",1.1.2019,,1.1.2020,"])
+def test_a_time_spans_the_columns_under_it(rows, times):
+    table = times + "\n,M,F,M,F\nNorth,1,2,3,4\nSouth,5,6,7,8\n"
+    read = rows(table, value="North", where={"variable": "F"}, time_unit="year")
+    assert read == [[2019, 2], [2020, 4]]
