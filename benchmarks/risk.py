@@ -62,7 +62,7 @@ def outcome(counts: np.ndarray, sizes: np.ndarray, steps: int, options: dict[str
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
-    parser.add_argument("--series", type=int, default=100, help="at most this many")
+    parser.add_argument("--series", type=int, default=60, help="at most this many")
     given = parser.parse_args()
     for steps in STEPS:
         found = real_series(given.folder) if given.folder else simulated_series(given.series, steps)

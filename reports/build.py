@@ -1,4 +1,7 @@
-"""Make the examples: `python reports/build.py [FOLDER]`, by default beside this file."""
+"""Make the examples: `python reports/build.py [FOLDER]`, by default beside this file.
+
+Without a folder it also renews the pictures of the recipes in docs/.
+"""
 
 import sys
 from pathlib import Path
@@ -7,6 +10,7 @@ import census
 import dynamics
 import mexico
 import paramecium
+import recipes
 
 import fitpop
 from fitpop.output.report.page import Page
@@ -43,3 +47,5 @@ def build(folder: Path) -> None:
 
 if __name__ == "__main__":
     build(Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent)
+    if not sys.argv[1:]:
+        recipes.build()
