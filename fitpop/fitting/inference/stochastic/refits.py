@@ -11,6 +11,7 @@ from fitpop.fitting.optimize.levenberg_marquardt import minimize
 from fitpop.fitting.optimize.stages import Stage, best_of, refine
 from fitpop.fitting.optimize.starts import costs_at, sobol_starts
 from fitpop.fitting.optimize.variance_search import best_splits
+from fitpop.fitting.options import Settings
 from fitpop.fitting.problem.build import build_problem
 from fitpop.fitting.problem.filtered import FilteredProblem
 from fitpop.fitting.problem.panel import Panel
@@ -22,11 +23,16 @@ STARTS = 3
 DESCENT = Stage(iterations=20, keep=1, tolerance=1e-4)  # ends within 0.01 of the log-likelihood
 
 
-def refit(fitted: Optimum, panel: Panel, nested: Sequence[Values] = ()) -> Optimum:
-    """The model of one series fitted to a panel of replicas. `nested` are further starts."""
-    problem = build_problem(panel, fitted.problem.model, fitted.problem.settings)
+def refit(
+    fitted: Optimum, panel: Panel, nested: Sequence[Values] = (), settings: Settings | None = None
+) -> Optimum:
+    """The model of one series fitted to a panel like it, by default under the same settings.
+
+    `nested` are the parameters of further starts.
+    """
+    problem = build_problem(panel, fitted.problem.model, settings or fitted.problem.settings)
     problem = problem.fit_for_intervals(fitted.solution.cost)
-    if fitted.problem.shape is not None:
+    if problem.shape is not None and fitted.problem.shape is not None:
         problem = problem.with_noise((fitted.problem.shape.item(),))
     points = problem.transform.lower[None]
     if problem.transform.axes:
