@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitpop._typing import Array, Values
+from fitpop.errors import InputError
 from fitpop.fitting.likelihood.state_space.deviations import (
     observation_deviations,
     process_deviations,
@@ -18,7 +19,7 @@ from fitpop.fitting.likelihood.state_space.deviations import (
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, minimize
 from fitpop.fitting.optimize.stages import Stage, best_of, refine
 from fitpop.fitting.optimize.starts import costs_at, sobol_starts, user_starts
-from fitpop.fitting.options import restrict
+from fitpop.fitting.options import check_parameters, restrict
 from fitpop.fitting.problem.build import build_problem
 from fitpop.fitting.problem.filtered import FilteredProblem, NoiseScales
 from fitpop.fitting.problem.problem import Problem
@@ -62,6 +63,10 @@ def _limits(problem: FilteredProblem, search: Callable[[Problem], Solution]) -> 
             known_sigma=False,
         )
         settings = restrict(settings, model)
+        try:
+            check_parameters(settings, model)
+        except InputError:
+            continue
         if len(validation_errors(panel, model, settings)) < len(problem):
             simpler = build_problem(panel, model, settings)
             yield simpler.transform.decode(search(simpler).point)

@@ -23,6 +23,7 @@ from fitpop.fitting.likelihood.state_space.record import Record, record_of
 from fitpop.fitting.likelihood.state_space.system import System
 from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.problem import Problem, gram_matrix
+from fitpop.fitting.problem.rows import start_time
 from fitpop.fitting.problem.scales import Scales
 from fitpop.models.base import Derived, Parameter
 
@@ -73,7 +74,7 @@ class FilteredProblem(Problem):
 
     @classmethod
     def of(cls, problem: Problem, panel: Panel) -> "FilteredProblem":
-        record = record_of(panel, problem.model, panel.t0(None))
+        record = record_of(panel, problem.model, start_time(panel, problem.model, problem.settings))
         usual = problem.scales
         scales = NoiseScales(**vars(usual), roughness=_roughness(record), step=record.step)
         parts = {field.name: getattr(problem, field.name) for field in fields(problem)}

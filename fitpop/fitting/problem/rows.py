@@ -6,6 +6,7 @@ import numpy as np
 
 from fitpop._typing import Array, Mask, Values
 from fitpop.errors import InputError, listing
+from fitpop.fitting.likelihood.state_space.start import is_hidden
 from fitpop.fitting.options import Settings
 from fitpop.fitting.problem.panel import Panel
 from fitpop.models.base import Model
@@ -28,7 +29,10 @@ def start_time(panel: Panel, model: Model, settings: Settings) -> Array:
     By default it is the first time, or that of the first input if the dynamics have earlier ones.
     A change since the row before needs a start one row earlier.
     """
-    if settings.t0 is not None or settings.starts_at_first or not model.needs_rows:
+    from_readings = settings.starts_at_first and not (
+        settings.error_model.filtered and is_hidden(model)
+    )
+    if settings.t0 is not None or from_readings or not model.needs_rows:
         return panel.t0(settings.t0)
     model, series = driven_by(model, panel)
     t0 = _latest_start(panel, model, series)

@@ -67,7 +67,7 @@ def _under_state_space(optimum: Optimum, count: int, rng: np.random.Generator) -
     record = problem.record
     system = problem.system(problem.transform.decode(optimum.solution.point[None]))
     first = draw_state(kalman_filter(system, record).predicted[0], rng)
-    logs = record.by_column(draw_paths(system, first, record.times, rng)[1][0])
+    logs = record.by_column(draw_paths(system, first, record.times, rng)[0])
     level = system.observation_variance(logs.shape[1])[:, 0].T[..., None]
     return np.exp(logs + np.sqrt(level / record.weights) * rng.standard_normal(logs.shape))
 

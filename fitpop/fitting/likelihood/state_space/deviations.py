@@ -48,7 +48,7 @@ def observation_deviations(model: Model, settings: "Settings") -> tuple[Deviatio
             domain="nonnegative",
             if_zero=f"real change alone explains how {whose} departs from the model",
         )
-        for suffix, whose in _levels(model.states, settings)
+        for suffix, whose in _levels(model.outputs, settings)
     )
 
 

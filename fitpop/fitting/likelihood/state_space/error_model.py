@@ -76,6 +76,11 @@ class StateSpaceError(ProcessError):
                 "A curve has no state for noise to move. Type its rate as dN/dt = ..., or use "
                 "--error observation."
             )
+        if model.readings and model.readings.over_intervals:
+            raise InputError(
+                "--error state_space moves each state up or down at random, so the change() of a "
+                "running total could be negative. Use --error observation."
+            )
         if settings.baseline == "estimate":
             raise InputError(
                 "--error state_space needs a known baseline. Give --baseline a number."
@@ -101,11 +106,26 @@ class StateSpaceError(ProcessError):
             "observation with --noise negbin, or --error process with --noise normal.",
         )
         first = np.arange(values.shape[2]) == 0
+        observation = observation_of(model, settings)
         yield (
-            first & (observation_of(model, settings).states(values) <= 0),
+            first & (values <= observation.background(observation.fixed)),
             "--error state_space starts from the first value, {}, which is not above the baseline. "
             "Start later with --since, or lower --baseline.",
         )
+        counted = ~np.isnan(observation.states(values)).all((0, 2))
+        for name, seen in zip(model.initials, counted):
+            if seen and name in (*settings.named, *model.tied):
+                yield (
+                    np.ones(values.shape, bool),
+                    f"--error state_space starts from the observations, so {name} cannot be set. "
+                    "Leave it out, or use --error observation.",
+                )
+        if settings.noise_level == "species":
+            yield (
+                np.isnan(values).all(2, keepdims=True).any(1, keepdims=True),
+                "--noise-level species needs a column for each species under --error state_space. "
+                "Add the missing one, or drop --noise-level.",
+            )
 
     def why_no_curve(self, model: Model, settings: "Settings") -> str:
         if settings.initial != "stationary":

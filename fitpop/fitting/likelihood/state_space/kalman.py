@@ -13,7 +13,7 @@ import numpy as np
 
 from fitpop._typing import Array, Rows
 from fitpop.fitting.likelihood.state_space.record import Record
-from fitpop.fitting.likelihood.state_space.start import from_first_readings, stationary
+from fitpop.fitting.likelihood.state_space.start import from_first_readings, is_hidden, stationary
 from fitpop.fitting.likelihood.state_space.system import Gaussian, System
 
 LEAST_VARIANCE = 1e-18  # of a reading: rounding, which keeps exact data from dividing by 0
@@ -59,7 +59,8 @@ def kalman_filter(system: System, record: Record) -> Filtered:
         belief = stationary(system, record)
     else:
         belief = from_first_readings(system, record, noise[0])
-        noise[0] = np.inf  # those readings are used up
+        if not is_hidden(system.model):
+            noise[0] = np.inf  # those readings are used up
 
     predicted = []
     updated = []

@@ -23,6 +23,7 @@ class Record:
 
     Attributes:
         times: On the model's clock, (series, occasions).
+        begin: The time of the initial values, (series, 1): the first, or one before it.
         step: The usual gap between them, (series, 1): the median.
         logs: The weighted mean of the log readings, (series, readings, occasions); 0 in a gap.
         precision: The sum of their weights, likewise.
@@ -32,6 +33,7 @@ class Record:
     """
 
     times: Array
+    begin: Array
     step: Array
     logs: Array
     precision: Array
@@ -80,7 +82,10 @@ def record_of(panel: "Panel", model: Model, t0: Array) -> Record:
     means = summed(weights * logs) / np.where(precision > 0, precision, 1)
     scatter = np.where(seen, logs - means.ravel()[cells], 0)
     clock_times = on_clock(model, times, t0)
-    return Record(clock_times, _usual_step(times), means, precision, occasion, weights, scatter)
+    begin = on_clock(model, t0, t0)
+    return Record(
+        clock_times, begin, _usual_step(times), means, precision, occasion, weights, scatter
+    )
 
 
 def _usual_step(times: Array) -> Array:

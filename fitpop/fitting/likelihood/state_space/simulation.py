@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,21 +24,18 @@ def draw_state(belief: Gaussian, rng: np.random.Generator) -> Array:
     return belief.mean + np.einsum("...ij,...j->...i", vectors, shocks).T
 
 
-def draw_paths(
-    system: System, logs: Array, times: Array, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """The log states at `times` (series, count), which start from `logs` at the first of them.
+def draw_paths(system: System, logs: Array, times: Array, rng: np.random.Generator) -> Array:
+    """The log readings, without counting error, of paths from `logs` at the first of `times`.
 
-    Returns them and the log readings without error, both (copies, series, ..., count).
+    `times` is (series, count), and the result (copies, series, readings, count).
     """
     states = [logs]
-    for begin, end in zip(times.T, times.T[1:]):
+    for begin, end in pairwise(times.T):
         mean, slopes = system.flow(states[-1], begin, end)
         variance = system.added_variance(slopes, (end - begin) / system.step)
         states.append(mean + np.sqrt(variance) * rng.standard_normal(mean.shape))
     readings = [system.reading(state, time)[0] for state, time in zip(states, times.T)]
-    order = (2, 3, 1, 0)
-    return np.transpose(states, order), np.transpose(readings, order)
+    return np.transpose(readings, (2, 3, 1, 0))
 
 
 class StateSpaceSimulator(Simulator):

@@ -10,10 +10,16 @@ import numpy as np
 from fitpop._typing import Array
 from fitpop.fitting.likelihood.state_space.record import Record
 from fitpop.fitting.likelihood.state_space.system import EXTINCT, Gaussian, System
+from fitpop.models.base import Model
 
 NEWTON_STEPS = 30
 LONGEST_MOVE = 2.0  # of one Newton step, in logs; a longer one may pass another equilibrium
 AT_REST = 1e-10  # a move in logs below which the next would be rounding
+
+
+def is_hidden(model: Model) -> bool:
+    """Whether no column is a state itself, so that all start from their initial values."""
+    return model.readings is not None and all(state is None for state in model.readings.direct)
 
 
 def from_first_readings(system: System, record: Record, reading_variance: Array) -> Gaussian:
@@ -21,15 +27,18 @@ def from_first_readings(system: System, record: Record, reading_variance: Array)
 
     def log_states(logs: Array) -> Array:
         readings = np.where(record.seen[..., 0], np.exp(np.moveaxis(logs, 0, -1)), np.nan)
-        states = system.observation.states(readings[..., None])[..., 0]
-        return np.log(np.moveaxis(states, -1, 0))
+        states = system.observation.states(readings.reshape(-1, len(logs), 1))
+        return np.log(states[..., 0].T).reshape(-1, *system.shape)
 
     logs = np.broadcast_to(record.logs[..., 0].T[:, None], reading_variance.shape)
     counted = log_states(logs)
     deviation = log_states(logs + np.sqrt(reading_variance)) - counted
     unseen = np.isnan(counted)
     mean = np.where(unseen, _initial_values(system), counted)
-    return Gaussian(mean, system.identity * np.where(unseen, 0, deviation**2))
+    belief = Gaussian(mean, system.identity * np.where(unseen, 0, deviation**2))
+    if (record.begin < record.times[:, :1]).any():  # inputs, such as catches, begin earlier
+        return system.predict_far(belief, record.begin[:, 0], record.times[:, 0])
+    return belief
 
 
 def _initial_values(system: System) -> Array:

@@ -105,7 +105,8 @@ class System:
         """h and its Jacobian, at times (series,)."""
 
         def read(sizes: Array) -> Array:
-            return self.observation.readings(sizes.transpose(1, 2, 0, 3), self._nudged_params)
+            states = sizes.transpose(1, 2, 0, 3)
+            return self.observation.read(lambda _: states, self._nudged_params, time[:, None])
 
         return self._linearised(read, mean)
 
@@ -117,6 +118,7 @@ class System:
         """
         count = len(mean)
         sizes = np.exp(mean[:, None] + self._nudges).reshape(count, -1, self.shape[1], 1)
+        sizes[sizes < 2 * EXTINCT] = 0
         logs = np.log(np.maximum(function(sizes), EXTINCT))
         logs = logs.reshape(2 * count + 1, *self.shape, -1).transpose(3, 0, 1, 2)
         return logs[:, 0], (logs[:, 1 : count + 1] - logs[:, count + 1 :]) / (2 * NUDGE)
