@@ -70,13 +70,21 @@ LOADING = (
 
 SEED = Option("--seed", "N", "fixes what is random (default 0)", values.whole)
 FITTING = (
-    Option("--initial", "HOW", "estimate the initial values (default), or hold them at the first"),
+    Option(
+        "--initial",
+        "HOW",
+        "estimate the initial values (default), hold them at the first, or start stationary",
+    ),
     Option("--fix", PAIRS, "hold parameters: K=400,r=0.03", values.assignments, dict),
     Option("--start", PAIRS, "starting values to try as well", values.assignments, dict),
     Option("--bounds", "NAME=LOW:HIGH", "limits: K=300:500, or r=:1", values.ranges, dict),
     Option("--noise", "NOISE", "normal (default), lognormal, poisson or negbin"),
     Option("--noise-level", "LEVEL", "shared (default), or species for one each"),
-    Option("--error", "WHERE", "observation (default) or process; compare also takes both"),
+    Option(
+        "--error",
+        "WHERE",
+        "observation (default), process or state_space; compare also takes both, or all",
+    ),
     Option("--baseline", "VALUE", "a constant background, or estimate", values.number_or_word),
     Option("--t0", "TIME", "the time of the initial values (default: the first)"),
     SEED,
@@ -230,4 +238,5 @@ PLOTTING = (
 FIT_KIND = Option("--kind", "KIND", "what to plot: curve (default), residuals, profile or phase")
 ANALYSIS_KIND = Option("--kind", "KIND", "what to plot: growth, field, phase, cobweb or sweep")
 FORECAST_KIND = Option("--kind", "KIND", "what to plot: fan or risk (default with a size: both)")
+STATES = Option("--states", None, "list the true sizes of a state-space fit, not its parameters")
 SAVE = Option("--save", "FILE", "save the fit, to give to other commands in place of data")

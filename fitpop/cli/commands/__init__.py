@@ -38,7 +38,7 @@ COMMANDS = {
             "model and intervals": (o.MODEL, *o.INTERVALS),
             **DATA,
             "many series": (o.BY, o.SHARE, *o.BATCH),
-            "output": (*OUTPUT, o.FIT_KIND, o.SAVE),
+            "output": (*OUTPUT, o.FIT_KIND, o.STATES, o.SAVE),
         },
         (
             "us_census --model logistic --plot fit.png",

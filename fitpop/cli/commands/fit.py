@@ -1,6 +1,6 @@
 """The commands `fit` and `compare`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import fitpop
 from fitpop._validation import choice, probability
@@ -13,6 +13,7 @@ from fitpop.errors import FitError, InputError
 from fitpop.fitting.inference.intervals import METHODS
 from fitpop.fitting.results.fits import batch_details
 from fitpop.output.summaries import fit as estimates
+from fitpop.output.summaries import states
 from fitpop.spelling import options
 
 if TYPE_CHECKING:
@@ -31,17 +32,25 @@ def fit(request: Request) -> None:
     method = choice("method", given.get("method", "profile"), METHODS)
     if method != "bootstrap" and "draws" in given:
         raise InputError("--draws is for the bootstrap. Add --method bootstrap.")
+    if given.get("states") and "method" in given:
+        raise InputError("--method is for the parameters, which --states does not list. Drop one.")
     if result is None:
         stage("Fitting")
         result = fitpop.fit(request.subject, **request.pick(options.MODEL), **data_options(request))
         note(result.data.note)
     delivery.draw(result, level=level)
     stage("Finding the intervals")
-    intervals = estimates.intervals_of(result, **request.pick(options.INTERVALS))
+    shown: tuple[Any, ...]
+    if given.get("states"):
+        view = states.VIEW
+        shown = result.states(level), level
+    else:
+        view = estimates.VIEW
+        shown = (estimates.intervals_of(result, **request.pick(options.INTERVALS)),)
     if "save" in given:
         result.save(given["save"])
         note(f"Wrote {given['save']}.")
-    delivery.write(estimates.VIEW, result, intervals, warnings=result.flags)
+    delivery.write(view, result, *shown, warnings=result.flags)
 
 
 def _fit_many(request: Request, delivery: Delivery) -> None:
@@ -50,6 +59,7 @@ def _fit_many(request: Request, delivery: Delivery) -> None:
     request.refuse(
         options.INTERVALS,
         options.SAVE,
+        options.STATES,
         options.FIT_KIND,
         because="is for one series. Choose it with --where or --value, in place of --by.",
     )
