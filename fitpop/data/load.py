@@ -37,10 +37,10 @@ def load(
     series or to settle what the file leaves open. Names match in any letter case.
 
     Args:
-        source: The name of a bundled dataset; the path of a CSV, TSV, whitespace, .xlsx or JSON
-            file; "-" for standard input; an open file; a DataFrame; a Series indexed by time; a
-            pair (times, values), where values may have a column per species; or a Data.
-        time: The column of times, or "header" if the times run across the top.
+        source: The name of a bundled dataset; the path of a text table, a workbook, JSON, Parquet
+            or a zip archive; "-" for standard input; an open file; a DataFrame; a Series indexed
+            by time; a pair (times, values), where values may have a column per species; or a Data.
+        time: The column or row of times, or "header" if the times run across the top.
         value: The column of values, or several in the order of a model's states. Labels of rows
             serve too. None or "-" in a list stands for a species that was not observed.
         sigma: The column of known standard deviations, one for each value column.
@@ -49,7 +49,7 @@ def load(
         since: The first time to keep: a number, a date or a duration.
         until: The last time to keep. Among dates, a day, month or year is kept to its end.
             "peak" keeps each series up to its own peak.
-        sheet: The sheet of a workbook, by name or counting from 1.
+        sheet: The sheet of a workbook or the file in a zip archive, by name or counting from 1.
         time_unit: The unit of time, such as "day". Dates, durations and numbers whose unit is
             known are converted to it; other numbers are taken to be in it.
         decimal: "." or ",", where the file does not show which marks its decimals.

@@ -25,6 +25,7 @@ from fitpop.data.options import as_tuple
 from fitpop.data.summary import plural
 from fitpop.data.tables.assembly import LongRows
 from fitpop.data.tables.numbers import Numbers, is_missing
+from fitpop.data.tables.wells import well_name
 from fitpop.data.times.axis import passes_midnight
 from fitpop.data.times.restarts import other_series, runs_of, wrap
 from fitpop.errors import InputError, unknown
@@ -173,6 +174,7 @@ def check_pooling(chosen: Selection, usable: Mask, rows: LongRows) -> None:
             offenders[name] = column.levels.tolist()
     if not offenders:
         return
-    for word in (key for key, found in chosen.keys.items() if found is None):
+    over_wells = len(roles.values) > 1 and all(map(well_name, roles.values))
+    for word in (key for key, found in chosen.keys.items() if found is None and not over_wells):
         raise unknown("--by column", word, dict.fromkeys([*labels, *offenders]))
     raise several_series(offenders, list(chosen.keys))

@@ -150,17 +150,24 @@ def _starts_table(survey: Survey, row: int, above: Rows, below: int) -> bool:
         return bool(words > 1 or survey.after_gap[row] or survey.names_time(row, values))
     if survey.value[row].sum() < 2:
         return False
+    if _is_within_header(survey, row, above):
+        return False
     if not (survey.after_gap[row] or titled):
         return survey.is_axis(row) and survey.label(row) == survey.label(above[0])
     return _changes_width(survey, row, above, below) or _heads_rows(survey, row, above[0], below)
 
 
 def _is_within_header(survey: Survey, row: int, above: Rows) -> bool:
-    """Whether there have been only cycles, times and the like so far, with no gap."""
-    if len(above) > LEADING_ROWS or survey.after_gap[above[0] + 1 : row + 1].any():
+    """Whether there have been only cycles, times and the like so far, and this row goes on so."""
+    if len(above) > LEADING_ROWS:
         return False
-    settings = all(is_setting(survey.label(each)) for each in above)
-    return settings and any(survey.is_axis(each) for each in above)
+    labels = [survey.label(each) for each in above]
+    if not all(map(is_setting, labels)) or not any(map(survey.is_axis, above)):
+        return False
+    label = survey.label(row)
+    return not survey.after_gap[above[0] + 1 : row + 1].any() or (
+        is_setting(label) and label not in labels
+    )
 
 
 def _heads_rows(survey: Survey, row: int, previous: int, below: int) -> bool:

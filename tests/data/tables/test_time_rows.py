@@ -14,6 +14,7 @@ CYCLES = "Cycle Nr.,1,2,3\nTime [min],0,10,20\nTemp. [°C],30,30.1,30\n"
 
 PLATES = {
     "cycle, time, temperature": CYCLES + BODY,
+    "an empty line between": CYCLES.replace("\n", "\n\n") + BODY,
     "time last": "Cycle,1,2,3\nTemp,30,30,30\nTime (min),0,10,20\n" + BODY,
     "time first": "Time (min),0,10,20\nCycle,1,2,3\nT° 600,30,31,30\nCO2 %,5,5,5\n" + BODY,
     "plate and barcode": "Plate,0\n\n,Cycle,1,2,3\n,Plate,0,0,0\n,Barcode,7,7,7\n"
