@@ -96,7 +96,9 @@ def _twins(optimum: Optimum, undetermined: Mask) -> Array:
     rivals = solution.rivals.swapaxes(0, 1)
     rivals = rivals[_differs(optimum, rivals, undetermined).any((1, 2))]
     if len(rivals):
-        rivals = rivals[(costs_at(problem, rivals) < solution.cost + NEARLY_AS_GOOD * variance).any(1)]
+        rivals = rivals[
+            (costs_at(problem, rivals) < solution.cost + NEARLY_AS_GOOD * variance).any(1)
+        ]
     if not len(rivals):
         return nothing
     rivals = refine(problem, rivals, SETTLE)

@@ -83,7 +83,7 @@ def best_signed(
     for rows, names in _sign_trials(positive):
         best = _best_loglik(trials, winner)[rows]
         problem = build_problem(panel.take(rows), model, any_sign(settings, names))
-        problem, found = optimize(problem, wide=wide)
+        problem, found = optimize(problem, wide=wide and not model.dynamics.costly)
         signed = _settled(problem, found.point, found.rivals)
         winner[rows[signed.found & (signed.loglik > best + CLEARLY_BETTER)]] = len(trials)
         trials.append((rows, signed))

@@ -59,9 +59,12 @@ WINDOW = Stage(iterations=5)
 HEATS = Stage(iterations=8)
 QUARTER_FINAL = Stage(iterations=12)
 SEMIFINAL = Stage(iterations=20)
+FINAL_HEAT = Stage(iterations=5)
 FINAL = Stage(iterations=20, tolerance=1e-7)
-FINAL_ROUNDS = 12  # at most, while they still gain
-FINISH = Stage(iterations=8, tolerance=1e-9)
+FINISH = Stage(iterations=4, tolerance=1e-9)
+# The last two stages are repeated while they still gain, at most so often.
+FINAL_ROUNDS = 12
+FINISH_ROUNDS = 3
 
 
 def search_system(problem: Problem, inherited: Array, *, wide: bool) -> Solution:
@@ -79,11 +82,13 @@ def search_system(problem: Problem, inherited: Array, *, wide: bool) -> Solution
 
 def _search(problem: Problem, inherited: Array, breadth: Breadth) -> Solution:
     rivals = _best_basins(thinned(problem), inherited, breadth)
-    winner = _converged(replace(problem, accuracy=FAIR), rivals[: breadth.finalists])
+    fair = replace(problem, accuracy=FAIR)
+    best = _repeated(
+        fair, refine(fair, rivals[: breadth.finalists], FINAL_HEAT)[0], FINAL, FINAL_ROUNDS
+    )
     # Nested models run again at full accuracy, so that the fit is surely no worse than theirs.
-    points = np.concatenate([winner, inherited])
-    start = best_of(points, costs_at(problem, points), 1)[0] if len(inherited) else winner[0]
-    solution = minimize(problem, start, iterations=FINISH.iterations, tolerance=FINISH.tolerance)
+    points = np.concatenate([best.point[None], inherited])
+    solution = _repeated(problem, _screened(problem, points, 1)[0], FINISH, FINISH_ROUNDS)
     return with_rivals(solution, rivals)
 
 
@@ -137,21 +142,18 @@ def _windows(problem: Problem) -> list[Problem]:
     return [problem.at_times(slice(length)) for length in lengths if length < count]
 
 
-def _converged(problem: Problem, finalists: Array) -> Array:
-    """The best finalist of each series, as one candidate, after as many rounds as it needs."""
-    point = refine(problem, finalists, FINAL)[0]
-    axes = point.shape[1]
-    cost = costs_at(problem, point[None])[0]
-    enough = negligible_gain(cost / np.maximum(problem.points - axes, 1), axes)
+def _repeated(problem: Problem, start: Array, stage: Stage, rounds: int) -> Solution:
+    """Descend from `start` (series, axes) in rounds, until one gains next to nothing."""
+    axes = start.shape[1]
+    solution = minimize(problem, start, iterations=0)
     rows = np.arange(len(problem))
-    for _ in range(FINAL_ROUNDS):
-        found, unfinished = descend(
-            problem.take(rows), point[rows], FINAL.iterations, FINAL.tolerance
-        )
-        gaining = unfinished & (cost[rows] - found.cost > enough[rows])
-        point[rows] = found.point
-        cost[rows] = found.cost
-        rows = rows[gaining]
+    for _ in range(rounds):
+        part = problem.take(rows)
+        found, unfinished = descend(part, solution.point[rows], stage.iterations, stage.tolerance)
+        variance = found.cost / np.maximum(part.points - axes, 1)
+        gaining = solution.cost[rows] - found.cost > negligible_gain(variance, axes)
+        solution = solution.updated(rows, found)
+        rows = rows[unfinished & gaining]
         if not len(rows):
             break
-    return point[None]
+    return solution

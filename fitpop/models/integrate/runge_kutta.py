@@ -22,6 +22,7 @@ RUNAWAY = 1e8  # times the data's scale: such a curve fits nothing, so stop foll
 HOPELESS = 30  # give up on a row whose step would need this many times the budget
 TRIAL_SHARE = 0.2  # of the budget; from then on, a row must be on course to finish within it
 WARM_UP = 12  # steps allowed for a first step that was far off to be corrected
+REVIEW_EVERY = 4  # steps between the tests of whether to give a row up
 DYING = 100  # steps from 0, at its present rate
 NEAR_ZERO = 1e-150  # stands for 0 in a user's rate, where N*log(N) and N*(1 - A/N) are undefined
 
@@ -108,9 +109,10 @@ def integrate(
     size = np.fmin(span, FIRST_CHANGE / (np.abs(slopes[0, :, 0]) / (first + floor)).max(0))
     live = (reached < count) & np.isfinite(slopes[0, :, 0]).all(0)
     for attempt in range(budget):
-        if not live.any():
+        alive = np.count_nonzero(live)
+        if not alive:
             break
-        if live.mean() < COMPACT:
+        if alive < COMPACT * len(live):
             rows, reached, t, size, span = (a[live] for a in (rows, reached, t, size, span))
             y, floor, ceiling, slopes = (a.compress(live, -1) for a in (y, floor, ceiling, slopes))
             params = {name: value.compress(live, -1) for name, value in params.items()}
@@ -131,10 +133,15 @@ def integrate(
         np.copyto(slopes[0], slopes[-1], where=accepted)
         arrived = accepted & (pieces == 1)
         t = np.where(arrived, goal, t + step * accepted)
-        result[rows[arrived], reached[arrived]] = y.transpose(2, 0, 1)[arrived]
-        reached += arrived
-        live &= (reached < count) & (np.abs(y[:, 0]) <= ceiling).all(0)
-        if attempt > WARM_UP:
+        landed = arrived.nonzero()[0]
+        if len(landed):
+            result[rows[landed], reached[landed]] = y.transpose(2, 0, 1)[landed]
+            reached += arrived
+            live &= reached < count
+        if attempt % REVIEW_EVERY:
+            continue
+        live &= (np.abs(y[:, 0]) <= ceiling).all(0)
+        if attempt >= WARM_UP:
             hopeful = size * budget * HOPELESS >= span
             if attempt > TRIAL_SHARE * budget:  # one straggler would hold up the whole batch
                 done = np.maximum(reached / count, np.abs(t - begin[rows]) / span)
