@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitpop._typing import Array
+from fitpop._typing import Array, Mask
 from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, Objective, Solution, minimize
 from fitpop.fitting.problem.problem import Problem
 
@@ -15,15 +15,20 @@ SEARCHED_TIMES = 200  # a longer series is searched on this many of its times, a
 RIVALS = 8  # end points kept beside the best, among which another may draw the same curve
 STILL_MOVING = 0.01  # a gain of this many variances moves the estimate by 0.1 standard errors
 FEW_AXES = 3
+SAME_BASIN = 0.1  # candidates this near in every coordinate
 
 
 @dataclass(frozen=True)
 class Stage:
-    """How far candidates descend, and how many of each series go on; None keeps them all."""
+    """How far candidates descend, and how many of each series go on; None keeps them all.
+
+    If `distinct`, one that has all but joined a better one goes last.
+    """
 
     iterations: int
     keep: int | None = None
     tolerance: float = LOOSE
+    distinct: bool = False
 
 
 def refine(objective: Objective, points: Array, stage: Stage) -> Array:
@@ -36,7 +41,19 @@ def refine(objective: Objective, points: Array, stage: Stage) -> Array:
         tolerance=stage.tolerance,
     )
     costs = solution.cost.reshape(count, series)
-    return best_of(solution.point.reshape(points.shape), costs, stage.keep or count)
+    points = best_of(solution.point.reshape(points.shape), costs, count)
+    if stage.distinct:
+        lost = np.isinf(np.sort(costs, axis=0))
+        points = best_of(points, _repeats(points) + 2.0 * lost, count)
+    return points[: stage.keep]
+
+
+def _repeats(points: Array) -> Mask:
+    """Whether each candidate is near one before it, (candidates, series)."""
+    near = [
+        (np.abs(points[:i] - point).max(2) < SAME_BASIN).any(0) for i, point in enumerate(points)
+    ]
+    return np.array(near)
 
 
 def best_of(points: Array, costs: Array, count: int) -> Array:

@@ -56,8 +56,8 @@ LONG_RECORD = 40  # with more times than this, there is a shorter window before 
 SPARE_TIMES = 3  # in a window, beyond those that the parameters use up
 
 WINDOW = Stage(iterations=5)
-HEATS = Stage(iterations=8)
-QUARTER_FINAL = Stage(iterations=12)
+HEATS = Stage(iterations=8, distinct=True)
+QUARTER_FINAL = Stage(iterations=12, distinct=True)
 SEMIFINAL = Stage(iterations=20)
 FINAL_HEAT = Stage(iterations=5)
 FINAL = Stage(iterations=20, tolerance=1e-7)
@@ -83,9 +83,9 @@ def search_system(problem: Problem, inherited: Array, *, wide: bool) -> Solution
 def _search(problem: Problem, inherited: Array, breadth: Breadth) -> Solution:
     rivals = _best_basins(thinned(problem), inherited, breadth)
     fair = replace(problem, accuracy=FAIR)
-    best = _repeated(
-        fair, refine(fair, rivals[: breadth.finalists], FINAL_HEAT)[0], FINAL, FINAL_ROUNDS
-    )
+    # A descent may exploit the errors of rough integration, so the rivals are ranked afresh.
+    finalists = refine(fair, _screened(fair, rivals, breadth.finalists), FINAL_HEAT)
+    best = _repeated(fair, finalists[0], FINAL, FINAL_ROUNDS)
     # Nested models run again at full accuracy, so that the fit is surely no worse than theirs.
     points = np.concatenate([best.point[None], inherited])
     solution = _repeated(problem, _screened(problem, points, 1)[0], FINISH, FINISH_ROUNDS)
