@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
-from fitpop._typing import Mask
+from fitpop._typing import Mask, Rows
 from fitpop.data.columns.names import is_temperature, tidy, time_rank
 from fitpop.data.detect.survey import EDGE_ROWS
 from fitpop.data.tables.kinds import Kind, cell_kind
@@ -46,10 +47,12 @@ class PlateGrid:
 def plate_grids(cells: Cells, filled: Mask) -> list[PlateGrid]:
     """Every grid among the cells of a file, from the top down and then from left to right."""
     used = np.flatnonzero(filled.any(1))
-    near_top = used[:EDGE_ROWS]
-    wide = near_top[filled[near_top].sum(1) > 1]
-    if not any(_numbered_runs(cells[row], filled[row]) for row in _with_numbers(cells, wide)):
+    if len(used) > EDGE_ROWS and not _grids_in(cells, filled, used[:EDGE_ROWS]):
         return []
+    return _grids_in(cells, filled, used)
+
+
+def _grids_in(cells: Cells, filled: Mask, used: Rows) -> list[PlateGrid]:
     headers = {
         row: runs
         for row in _with_numbers(cells, used)
@@ -57,7 +60,7 @@ def plate_grids(cells: Cells, filled: Mask) -> list[PlateGrid]:
     }
     grids: list[PlateGrid] = []
     since = 0
-    for top, stop in zip(headers, [*list(headers)[1:], len(cells)]):
+    for top, stop in pairwise([*headers, len(cells)]):
         runs = headers[top]
         edges = [0, *(max(run.values()) + 1 for run in runs[:-1]), cells.shape[1]]
         below = used[np.searchsorted(used, top) + 1 : np.searchsorted(used, stop)].tolist()
@@ -68,7 +71,7 @@ def plate_grids(cells: Cells, filled: Mask) -> list[PlateGrid]:
     return grids
 
 
-def _with_numbers(cells: Cells, rows: Cells) -> list[int]:
+def _with_numbers(cells: Cells, rows: Rows) -> list[int]:
     """The rows that may number the columns of a plate, which is quicker to tell."""
     numbers = np.array(np.frompyfunc(_NUMBERS.get, 2, 1)(cells[rows, :_SEARCHED], -1), dtype=int)
     return rows[(np.diff(numbers, axis=1) == 1).any(1)].tolist()
@@ -155,7 +158,8 @@ class _Strip:
         for row in rows:
             lines = self.cells[row : row + height, :margin] != ""
             timed = any(cell_kind(cell) >= Kind.NUMBER for cell in self.cells[row, :margin])
-            if timed and len(lines) > 1 and not lines[1:].any():
+            goes_on = (self.cells[row + 1 : row + height, list(self.run.values())] != "").any()
+            if timed and goes_on and not lines[1:].any():
                 grid = self._begun(row, caption, 0, margin)
                 grid.rows.update(zip(ROW_LETTERS, range(row, row + len(lines))))
                 yield grid

@@ -141,3 +141,8 @@ def test_a_few_lettered_series_are_no_plate(every):
 def test_a_bad_cell_is_reported_in_its_own_row(refusal):
     content = each("{m} min\n{grid}").replace("209.5", "x")
     assert "Row 15, column 'C2'" in refusal(content, value="C2")
+
+
+def test_numbered_series_above_empty_rows_are_no_plate(every):
+    table = f"Time,{NUMBERS}\n" + each("{m}," + line(0, 0) + "\n") + ",,\n" * 9
+    assert list(every(table)) == NUMBERS.split(",")
