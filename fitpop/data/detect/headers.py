@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
@@ -36,53 +37,82 @@ _LEADING = 8  # cells that show what kind of row this is, however wide the table
 _MARKUP = re.compile(r"|[-=:+_~─═ ]+|<[A-Za-z][\w:\[\], ]*>|[iuf](?:8|16|32|64)|str")
 
 
+@dataclass(frozen=True, eq=False)
+class _Header:
+    """The rows of a header as text, each as wide as the grid.
+
+    Attributes:
+        names: The row that names the columns.
+        naming: The rows that may fill its gaps and tell its twins apart, itself among them.
+        every: These and the rows that only describe the columns, from the top down.
+        units: The row of units, which may be empty.
+    """
+
+    names: list[str]
+    naming: list[list[str]]
+    every: list[list[str]]
+    units: list[str]
+
+
 def read_header(
     grid: Grid, header: Rows, notes: Rows, body: Rows, filled: Mask, name: str
 ) -> RawTable:
     """The rows of `body` as a table, named by the rows of `header` and described by `notes`."""
-    by_row = {row: [title_of(cell) for cell in grid.cells[row]] for row in (*header, *notes)}
+    lines = {row: [title_of(cell) for cell in grid.cells[row]] for row in (*header, *notes)}
     if len(header) and grid.delimiter and _has_row_names(grid, header, body, filled, name):
-        by_row = {row: ["", *line[:-1]] for row, line in by_row.items()}
-    markup = [row for row in header[1:] if all(map(_MARKUP.fullmatch, by_row[row]))]
-    every = [by_row[row] for row in sorted(by_row) if row not in markup]
-    used = np.asarray(filled[body].any(0))
-    lead = int(used.argmax())
-    naming = [row for row in notes if row < header[0] and _names_columns(by_row[row], used)]
-    lines = [by_row[row] for row in (*naming, *header) if row not in markup]
-    if wells := _wells(every):
-        # "Well" names that row, and not the column under it.
-        every = [[*map(_unless_well, line)] for line in [wells, *every]]
-        lines = [every[0], *([*map(_unless_well, line)] for line in lines)]
-    over_cells = [list(compress(line, used))[1 if naming else 0 :] for line in lines]
-    main = max(range(len(lines)), key=lambda row: _merit(over_cells, row), default=0)
-    main = 0 if wells else main
-    titles = _titles(lines, main, every) if lines else [""] * grid.cells.shape[1]
-    by_another_row = bool(lines) and not lines[main][lead] and not time_rank(titles[lead])
-    if by_another_row and len(notes) and column_kind(grid.cells[body, lead]) != Kind.TEXT:
-        titles[lead] = ""  # "Series ID" or "Unit" above the times names its row
-    kept = np.flatnonzero(
-        used | np.array(lines[main], dtype=object).astype(bool) if lines else used
-    )
-    names, unnamed = distinct_names(titles[at] for at in kept)
-    under_main = lines[main + 1 :] if not naming and not wells else []
-    labelled = [["", *line[1:]] for line in every if lead == 0 and is_one_of(line[0], UNIT)]
-    units = next(iter([*under_main, *labelled]), [""] * len(titles))
+        lines = {row: ["", *line[:-1]] for row, line in lines.items()}
     together = body[-1] - body[0] + 1 == len(body)
     cells = grid.cells[body[0] : body[-1] + 1] if together else grid.cells[body]
+    used = np.asarray(filled[body].any(0))
+    head = _sorted_out(lines, header, used)
+    titles = _titles(head)
+    lead = int(used.argmax())
+    borrowed = len(notes) and not head.names[lead] and not time_rank(titles[lead])
+    if borrowed and column_kind(cells[:, lead]) != Kind.TEXT:
+        titles[lead] = ""  # "Series ID" or "Unit" above the times names its row
+    kept = np.flatnonzero(used | np.array(head.names, dtype=object).astype(bool))
+    names, unnamed = distinct_names(titles[at] for at in kept)
+    units = {name: head.units[at] for name, at in zip(names, kept)}
     continental = any(mentions(title, CONTINENTAL) for title in names[:_LEADING])
     return RawTable(
         {name: cells[:, at] for name, at in zip(names, kept)},
         body + 1,
         unnamed,
-        spellings={name: tuple(line[at] for line in every) for name, at in zip(names, kept)},
+        spellings={name: tuple(line[at] for line in head.every) for name, at in zip(names, kept)},
         units={
-            name: unit_in(units[at]) or units[at]
-            for name, at in zip(names, kept)
-            if not is_missing(units[at]) and units[at] not in name
+            name: unit_in(unit) or unit
+            for name, unit in units.items()
+            if not is_missing(unit) and unit not in name
         },
         doubt_points=grid.delimiter == ";" or (continental and grid.delimiter != ","),
         remarks=_remarks(header, notes),
     )
+
+
+def _sorted_out(lines: dict[int, list[str]], header: Rows, used: Mask) -> _Header:
+    """Find the part that each of the lines plays. They are keyed by their row in the grid."""
+    blank = [""] * len(used)
+    if not lines:
+        return _Header(blank, [blank], [], blank)
+    markup = [row for row in header[1:] if all(map(_MARKUP.fullmatch, lines[row]))]
+    every = [lines[row] for row in sorted(lines) if row not in markup]
+    own = [lines[row] for row in header if row not in markup]
+    if wells := _wells(every):
+        # "Well" names that row, and not the column under it.
+        every = [wells, *([*map(_unless_well, line)] for line in every)]
+        return _Header(wells, [wells, *([*map(_unless_well, line)] for line in own)], every, blank)
+    labelled = [["", *line[1:]] for line in every if used[0] and is_one_of(line[0], UNIT)]
+    higher = (lines[row] for row in sorted(lines) if row < header[0])
+    if above := [line for line in higher if _names_columns(line, used)]:
+        naming = [*above, *own]
+        main = _main_row([list(compress(line, used))[1:] for line in naming])
+        return _Header(naming[main], naming, every, [*labelled, blank][0])
+    main = _main_row([list(compress(line, used)) for line in own])
+    return _Header(own[main], own, every, [*own[main + 1 :], *labelled, blank][0])
+
+
+def _main_row(lines: list[list[str]]) -> int:
+    return max(range(len(lines)), key=lambda row: _merit(lines, row))
 
 
 def _wells(lines: list[list[str]]) -> list[str]:
@@ -133,15 +163,15 @@ def _merit(lines: list[list[str]], row: int) -> tuple[int, ...]:
     )
 
 
-def _titles(lines: list[list[str]], main: int, every: list[list[str]]) -> list[str]:
+def _titles(head: _Header) -> list[str]:
     """The main row, with its gaps filled and its twins told apart from the other rows."""
     titles = [
         cell or next(filter(None, reversed(column)), "")
-        for cell, column in zip(lines[main], zip(*lines))
+        for cell, column in zip(head.names, zip(*head.naming))
     ]
     # Over times, the name of the labels may stand a row higher.
-    titles[0] = titles[0] or next((line[0] for line in every if mentions(line[0], SERIES)), "")
-    for line in reversed(lines):
+    titles[0] = titles[0] or next((line[0] for line in head.every if mentions(line[0], SERIES)), "")
+    for line in reversed(head.naming):
         twins = Counter(titles)
         titles = [
             f"{group} {title}" if title and twins[title] > 1 and group not in title else title

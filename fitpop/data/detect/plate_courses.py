@@ -13,13 +13,21 @@ from fitpop.data.detect.candidates import Candidate
 from fitpop.data.detect.plate_grids import PlateGrid
 from fitpop.data.tables.kinds import Kind, cell_kind
 from fitpop.data.tables.numbers import Cells
+from fitpop.data.tables.reshape import ONLY_NUMBERED
 from fitpop.data.tables.table import RawTable
 from fitpop.data.tables.time_rows import carried
 from fitpop.data.times.embedded import Found, bare, date_in, duration_in
 
 READING = "reading"  # as `time`, says to count grids that have no times
 
-# A word or two, perhaps a unit, and a number: "Time [s] 600", "Cycle Nr. 3", "T[°C]: 37".
+# The kinds of time in a caption, the surest first.
+_DURATION = "duration"
+_NAMED = "named"
+_DATE = "date"
+_COUNTER = "counter"
+_NUMBER = "number"
+
+# A word, perhaps a unit, and a number: "Time [s] 600", "Cycle Nr. 3", "T[°C]: 37".
 _FIELD = re.compile(
     r"(?<![^\W_])([^\W\d_]{1,12}(?: n[or]\.?|\.)? ?(?:[\[(][^\])]{1,12}[\])])?)[ :=#_]{0,3}"
     r"(\d+(?:[.,]\d+)?)(?![\w]|:\d\d(?!\d))",
@@ -38,14 +46,6 @@ class _Caption:
 
     times: dict[str, tuple[str, str]]
     titles: tuple[str, ...]
-
-
-# The kinds of time in a caption, the surest first.
-_DURATION = "duration"
-_NAMED = "named"
-_DATE = "date"
-_COUNTER = "counter"
-_NUMBER = "number"
 
 
 def time_courses(cells: Cells, grids: list[PlateGrid], *, counted: bool) -> list[Candidate]:
@@ -157,5 +157,5 @@ def _table(cells: Cells, heading: str, course: dict[str, PlateGrid], left_out: i
     if left_out:
         remarks.append(f"{left_out} {'grid' if left_out == 1 else 'grids'} with no time skipped")
     if is_counter(heading):
-        remarks.append("the readings are only numbered, so rates are per reading")
+        remarks.append(ONLY_NUMBERED)
     return RawTable(columns, tops, time=heading, own_rows=own_rows, remarks=tuple(remarks))

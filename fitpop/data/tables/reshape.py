@@ -29,6 +29,7 @@ from fitpop.data.times.convert import are_calendar_years
 from fitpop.errors import InputError
 
 HEADER = "header"  # as `time`, says that the times run across
+ONLY_NUMBERED = "the readings are only numbered, so rates are per reading"
 
 _KEYS = names.IDENTIFIER | names.SERIES | names.REPLICATE
 _DEGREES = re.compile(r"-?\d+(?:[.,]\d+)? ?[^\d\s]{1,3} ?C")
@@ -155,7 +156,7 @@ def _melted(table: RawTable, lines: list[Line], row: TimeRow) -> RawTable:
     columns[value_name] = np.column_stack([table.columns[name] for name in row.times]).ravel()
     in_years = not names.time_unit_in(heading) and all(map(YEAR.fullmatch, row.times.values()))
     if names.is_counter(heading):
-        remarks.append("the readings are only numbered, so rates are per reading")
+        remarks.append(ONLY_NUMBERED)
     where = f"times across the top, in {heading!r}" if row.label else "times across the top"
     return replace(
         table,
@@ -203,27 +204,25 @@ def _label_columns(table: RawTable, row: TimeRow) -> tuple[list[str], list[str]]
 def _setting_rows(table: RawTable, lines: list[Line], row: TimeRow, kept: list[str]) -> list[int]:
     """The first rows, as far as they hold times, cycles, temperatures or units and no series."""
     years = all(map(YEAR.fullmatch, row.times.values()))
-    named = [name for name in kept if not is_missing(table.columns[name][-1])]
-    found = []
-    for line in lines:
-        if line.row is None:
-            continue
+    series_have_labels = any(not is_missing(table.columns[name][-1]) for name in kept)
+
+    def is_setting(line: Line) -> bool:
         labels = [line.cells[name] for name in kept if line.cells[name]]
         cells = [line.cells[name] for name in list(row.times)[:_LEADING]]
-        numbers = any(cell_kind(cell) >= Kind.NUMBER for cell in cells)
-        if numbers:
-            is_setting = not years and any(map(names.is_setting, labels))
-            is_setting |= any(names.is_one_of(label, names.UNIT) for label in labels)
-        else:
-            is_setting = any(map(names.describes_columns, labels)) and not re.search(
-                r"\d", "".join(labels)
-            )
-        above = row.line.row is not None and line.row <= row.line.row
-        unlabelled = bool(named) and not labels and (not numbers or not years)
-        if not (above or is_setting or unlabelled or all(map(_DEGREES.fullmatch, cells))):
-            break
-        found.append(line.row)
-    return found
+        if all(map(_DEGREES.fullmatch, cells)):
+            return True
+        if not any(cell_kind(cell) >= Kind.NUMBER for cell in cells):
+            described = any(map(names.describes_columns, labels))
+            numbered = re.search(r"\d", "".join(labels))  # "Plot 1" is a series with no values
+            return bool(described and not numbered) if labels else series_have_labels
+        if any(names.is_one_of(label, names.UNIT) for label in labels):
+            return True
+        # Over years, a temperature is a series like any other.
+        return not years and (any(map(names.is_setting, labels)) if labels else series_have_labels)
+
+    first = 0 if row.line.row is None else row.line.row + 1
+    under = [line for line in lines if line.row is not None][first:]
+    return list(range(first + len(list(takewhile(is_setting, under)))))
 
 
 def _skipped(lines: list[Line], kept: list[str]) -> str:

@@ -21,6 +21,7 @@ ROW_LETTERS = (*ascii_uppercase, "AA", "AB", "AC", "AD", "AE", "AF")
 ROWS_BY_COLUMNS = {3: 2, 4: 3, 6: 4, 8: 6, 12: 8, 24: 16, 48: 32}  # plates of 6 to 1536 wells
 
 _WELL = re.compile(r"(A[A-F]|[A-Z])0{0,2}([1-9]|[1-3]\d|4[0-8])", re.IGNORECASE | re.ASCII)
+_ROW_OR_COLUMN = re.compile("row|col|well", re.IGNORECASE)
 _ROW_NAMES = ("row", "wellrow", "platerow")
 _COLUMN_NAMES = ("col", "column", "wellcol", "wellcolumn", "platecol", "platecolumn")
 _CORNER_MARK = "<>"  # stands in the corner of a plate, and of nothing else
@@ -42,10 +43,8 @@ def is_plate(letters: Sequence[str], numbers: Sequence[Any], corner: str) -> boo
     if time_rank(corner):
         return False
     height = ROWS_BY_COLUMNS.get(len(numbers), 0)
-    whole = tuple(letters) == ROW_LETTERS[:height] and list(numbers) == [
-        *range(1, len(numbers) + 1)
-    ]
-    if whole:
+    all_columns = list(numbers) == [*range(1, len(numbers) + 1)]
+    if all_columns and tuple(letters) == ROW_LETTERS[:height]:
         return height * len(numbers) >= (_USUAL_PLATE if corner else _SMALL_PLATE)
     return (list(letters), list(numbers)) == _INNER_WELLS
 
@@ -61,7 +60,7 @@ def one_reading(what: str) -> InputError:
 
 def with_wells(table: "RawTable") -> "RawTable":
     """The table with a column of wells, if it gives their rows and columns apart."""
-    by_words = {"".join(words(name)): name for name in table.columns if len(name) < 16}
+    by_words = {"".join(words(name)): name for name in table.columns if _ROW_OR_COLUMN.search(name)}
     row = next((by_words[name] for name in _ROW_NAMES if name in by_words), None)
     column = next((by_words[name] for name in _COLUMN_NAMES if name in by_words), None)
     if row is None or column is None or WELL in by_words:
