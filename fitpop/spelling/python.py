@@ -25,6 +25,7 @@ _NEXT_WORD = re.compile(rf" ({_QUOTED}|[.,](?= )|\S*?\.\.\.|\S+?(?=[.,;:?)]*(?:\
 _CLAUSE_END = re.compile(r"[.,;:?)]|$| (?:if|or|and|for|instead)\b")
 _ALTERNATIVE = re.compile(rf"(,? or |, )([\w-]+)(?={_CLAUSE_END.pattern})")
 _NUMBER = re.compile(r"-?(?:0|[1-9]\d*)(?:\.\d+)?(?:e[-+]?\d+)?")
+_OPEN_ENDS = ("", "inf", "-inf")
 _WORD = re.compile(r"[a-z][a-z_-]*")
 # Words that carry a sentence on, and so are never the value of the flag before them.
 _PROSE = re.compile(
@@ -130,7 +131,8 @@ def _mapping(option: Option, text: str) -> str:
         if option.read is values.conditions and value != "...":
             value = _string(value)
         elif ":" in value:
-            value = "({})".format(", ".join(end or "None" for end in value.split(":")))
+            ends = ("None" if end in _OPEN_ENDS else end for end in value.split(":"))
+            value = f"({', '.join(ends)})"
         entries.append(f"{_string(name)}: {value}")
     return "{" + ", ".join(entries) + "}"
 

@@ -12,7 +12,7 @@ from fitpop.spelling.caller import as_written, called_by_command, spelled
         ("Use --fix K=400,r=0.03.", 'Use fix={"K": 400, "r": 0.03}.'),
         ("Hold it with --fix K=..., or not.", 'Hold it with fix={"K": ...}, or not.'),
         ("Add --set h=...", 'Add params={"h": ...}'),
-        ("Try --bounds K=300:,r=0:1.", 'Try bounds={"K": (300, None), "r": (0, 1)}.'),
+        ("Try --bounds K=300:,r=-inf:1.", 'Try bounds={"K": (300, None), "r": (None, 1)}.'),
         ("--fix K must be a number.", 'fix["K"] must be a number.'),
         ("--error process needs a baseline.", 'error="process" needs a baseline.'),
         ("Give --date-order dmy, mdy or ymd.", 'Give date_order="dmy", "mdy" or "ymd".'),
