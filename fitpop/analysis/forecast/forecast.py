@@ -19,9 +19,12 @@ from fitpop.analysis.forecast.horizon import (
     steps_to,
     whole_steps,
 )
-from fitpop.analysis.forecast.model_intervals import ClassicalPredictor, SimulatedPredictor
 from fitpop.analysis.forecast.notes import notes_on
-from fitpop.analysis.forecast.predictor import Predictor
+from fitpop.analysis.forecast.predictors.model_intervals import (
+    ClassicalPredictor,
+    SimulatedPredictor,
+)
+from fitpop.analysis.forecast.predictors.predictor import Predictor
 from fitpop.analysis.forecast.recommended.ensemble import MEMBERS
 from fitpop.analysis.forecast.result import Forecast, ForecastDetails, band_table
 from fitpop.analysis.forecast.risk.paths import is_stochastic

@@ -8,7 +8,7 @@ from fitpop._typing import Array
 from fitpop.analysis.forecast.counts import LARGEST_LOG, Counts, step_of
 from fitpop.analysis.forecast.distribution import PredictiveDistribution
 from fitpop.analysis.forecast.horizon import count_of_steps
-from fitpop.analysis.forecast.predictor import Predictor
+from fitpop.analysis.forecast.predictors.predictor import Predictor
 from fitpop.analysis.forecast.risk.paths import is_stochastic
 from fitpop.fitting.results.fit import details
 

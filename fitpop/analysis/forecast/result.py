@@ -9,7 +9,7 @@ import pandas as pd
 
 from fitpop._typing import Array
 from fitpop.analysis.forecast.horizon import end_time, later_times
-from fitpop.analysis.forecast.predictor import Predictor
+from fitpop.analysis.forecast.predictors.predictor import Predictor
 from fitpop.analysis.forecast.risk.threshold import Threshold, thresholds_of
 from fitpop.analysis.groupby import stacked
 from fitpop.data.observations import Collection, Data

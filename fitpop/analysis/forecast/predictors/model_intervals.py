@@ -13,7 +13,7 @@ from scipy import special
 
 from fitpop._typing import Array
 from fitpop.analysis.forecast.horizon import count_of_steps, steps_to
-from fitpop.analysis.forecast.predictor import Predictor
+from fitpop.analysis.forecast.predictors.predictor import Predictor
 from fitpop.analysis.forecast.risk.paths import Paths
 from fitpop.analysis.forecast.risk.threshold import Threshold
 

@@ -1,0 +1,1 @@
+"""What gives a forecast at any times and levels: a class for each kind of interval."""
