@@ -147,6 +147,7 @@ FORECASTING = (
     LEVEL,
     Option("--interval", "KIND", "calibrated on past errors (default), or the model's own: model"),
     *CHANCES,
+    FUTURE_INPUTS,
 )
 
 SET = Option(
@@ -221,7 +222,7 @@ GROUPS = (
     Option("--control", "LABEL", "the group that the others are set against"),
 )
 
-REPORTING = (MODELS, CRITERION, TO, HORIZON, LEVEL)
+REPORTING = (MODELS, CRITERION, TO, HORIZON, *CHANCES, FUTURE_INPUTS, LEVEL)
 
 FORMAT = Option("--format", "FORMAT", "table (default), json, csv or markdown")
 PRINTING = (

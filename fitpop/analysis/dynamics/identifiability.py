@@ -12,6 +12,7 @@ import numpy as np
 from fitpop.analysis.dynamics.stability import Equilibrium
 from fitpop.analysis.dynamics.vector_field import VectorField
 from fitpop.data.observations import Data
+from fitpop.data.scales import populations
 from fitpop.models.validation import domain_error
 
 # Multiples of the size that the data suggest for a parameter. The fitted value itself is no guide:
@@ -26,7 +27,7 @@ def alternatives(field: VectorField, undetermined: Sequence[str], data: Data) ->
     model = field.model
     times = data.frame.index
     span = float(times[-1] - times[0]) or 1.0
-    size = float(data.frame.abs().max().max()) or 1.0
+    size = float(np.nanmax(np.abs(populations(data.frame.to_numpy(), data.scale)))) or 1.0
     chosen = [parameter for parameter in model.parameters if parameter.name in undetermined]
     trials = []
     for turn, factor in enumerate(FACTORS if chosen else ()):

@@ -19,10 +19,10 @@ from fitpop.analysis.forecast.horizon import whole_steps
 from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.analysis.forecast.scoring import Method, split_at_origins
 from fitpop.analysis.groupby import less_blanks, notes_of, refuse_blanks, run_each, stacked
-from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
-from fitpop.errors import InputError, unknown
+from fitpop.errors import InputError, listing, unknown
+from fitpop.fitting.binding import load_for, load_many_for, model_for
 from fitpop.fitting.options import (
     FitOptions,
     Options,
@@ -34,7 +34,6 @@ from fitpop.fitting.options import (
 from fitpop.fitting.parallel import Progress, Workers, check_workers
 from fitpop.fitting.results.display import Shown, views
 from fitpop.models.base import Model
-from fitpop.models.registry import find_model, species_wanted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -110,18 +109,17 @@ def backtest(
     Raises:
         InputError: The data or an option cannot be used.
     """
-    loading, fitting = split_options(options)
+    fitting = split_options(options)[1]
     workers = Workers(check_workers(jobs, executor), executor, progress)
     horizon = None if horizon is None else whole_steps("horizon", horizon)
     listed: Any = models if models is None or pd.api.types.is_list_like(models) else [models]
     specs = None if listed is None else [spec for spec in listed if spec not in ALWAYS]
-    sizes = [species_wanted(find_model(spec)) for spec in specs or ()]
     test = partial(_test, specs=specs, horizon=horizon, level=probability(level))
     if by is None:
         refuse_blanks(blanks)
-        data = load_species(source, min(filter(None, sizes), default=None), **loading)
+        data = load_for(source, specs or (), options)
         return test(data, fitting=fitting)
-    collection = load_many(source, by, blanks, **loading)
+    collection = load_many_for(source, specs or (), by, blanks, options)
     collection, fitting = less_blanks(collection, fitting, blanks)
     parts, reasons = run_each(collection, partial(test, fitting=fitting), workers)
     tables = {at: part.table for at, part in parts.items()}
@@ -159,7 +157,7 @@ def _test(
     species = data.frame.shape[1]
     if specs is None:
         specs = DEFAULT_MODELS if species == 1 else ()
-    models = [find_model(spec, species=species, names=settings.named) for spec in specs]
+    models = [model_for(spec, data, settings.named) for spec in specs]
     names = [name for model in models for name in model.names]
     for name in settings.named:
         if name not in names:
@@ -189,6 +187,11 @@ def _test(
         )
     )
     notes = [f"{name} is left out. {reason}" for name, reason in reasons.items()]
+    if inputs := dict.fromkeys(name for model in models for name in model.inputs):
+        notes.append(
+            f"The models were told the {listing(inputs)} that followed each origin, and the other "
+            "methods were not."
+        )
     if splits.stride > 1:
         notes.append(f"To reach so far, only one observation in {splits.stride} was used.")
     if len(origins) < FEW_ORIGINS:

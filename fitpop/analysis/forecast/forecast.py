@@ -2,64 +2,40 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
-import numpy as np
-import pandas as pd
-
-from fitpop._typing import Array
 from fitpop._validation import choice, probability
+from fitpop.analysis.forecast.assemble import Basis, Question, assemble
 from fitpop.analysis.forecast.counts import counts_of
+from fitpop.analysis.forecast.future_inputs import scenarios_of
 from fitpop.analysis.forecast.horizon import (
+    check_timed,
     distinct_times,
-    later_times,
-    steps_ahead,
-    steps_to,
     whole_steps,
 )
-from fitpop.analysis.forecast.notes import notes_on
-from fitpop.analysis.forecast.predictors.model_intervals import (
-    ClassicalPredictor,
-    SimulatedPredictor,
-)
-from fitpop.analysis.forecast.predictors.predictor import Predictor
-from fitpop.analysis.forecast.recommended.ensemble import MEMBERS
-from fitpop.analysis.forecast.result import Forecast, ForecastDetails, band_table
-from fitpop.analysis.forecast.risk.paths import is_stochastic
+from fitpop.analysis.forecast.result import Forecast, ForecastDetails
 from fitpop.analysis.groupby import less_blanks, notes_of, refuse_blanks, run_each, stacked
+from fitpop.analysis.inputs import GivenInputs
 from fitpop.analysis.selection.compare import compare
 from fitpop.analysis.selection.result import Comparison, comparison_details
-from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data, select_rows
 from fitpop.data.options import Source
 from fitpop.errors import InputError, listing
+from fitpop.fitting.binding import load_for, load_many_for, model_for
 from fitpop.fitting.fit import fit_data
 from fitpop.fitting.options import FitOptions, Options, Settings, read_settings, split_options
 from fitpop.fitting.parallel import Progress, Workers, check_workers
 from fitpop.fitting.results.display import Shown
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.models.base import Model
-from fitpop.models.registry import find_model, species_wanted
 
 __all__ = ["Forecast", "forecast"]
 
 RECOMMENDED = "recommended"
 AVERAGE = "average"
 LEAST_WEIGHT = 1e-9  # a model with less is left out of an average, which its overflow would spoil
-
-
-@dataclass(frozen=True, eq=False)
-class _Arguments:
-    """The checked arguments of `forecast` that apply to every series."""
-
-    times: Any
-    to: Any
-    horizon: int | None
-    level: float
-    interval: str
-    holdout: int | None
 
 
 def forecast(
@@ -72,6 +48,7 @@ def forecast(
     level: float = 0.95,
     interval: str = "calibrated",
     holdout: int | None = None,
+    inputs: GivenInputs | Sequence[GivenInputs] | None = None,
     by: str | Sequence[str] | None = None,
     blanks: Sequence[Any] = (),
     jobs: int = 1,
@@ -93,6 +70,9 @@ def forecast(
             process or state-space error comes from simulated paths, and the estimate is their
             median.
         holdout: Hide this many last times, and show what was observed beside their forecast.
+        inputs: For a model with inputs, their values in the rows to come, by name: a number, or
+            one for each time. A list of such dicts sets several side by side. By default they
+            come from later rows of the table, which are then also the default times.
         by: Key columns; each series is forecast on its own.
         blanks, jobs, executor, progress: With `by`, as in `fit_many`.
         options: Those of `load` and `fit`.
@@ -103,15 +83,16 @@ def forecast(
     """
     if sum(given is not None for given in (times, to, horizon)) > 1:
         raise InputError("Give only one of times, --to and --horizon.")
-    asked = _Arguments(
+    asked = Question(
         times,
         to,
         None if horizon is None else whole_steps("horizon", horizon),
         probability(level),
         choice("interval", interval, ("calibrated", "model")),
         None if holdout is None or holdout == 0 else whole_steps("holdout", holdout),
+        scenarios_of(inputs),
     )
-    loading, fitting = split_options(options)
+    fitting = split_options(options)[1]
     workers = Workers(check_workers(jobs, executor), executor, progress)
     if by is None:
         refuse_blanks(blanks)
@@ -125,27 +106,32 @@ def forecast(
     model = RECOMMENDED if model is None else model
     if model == RECOMMENDED and asked.interval == "model":
         raise InputError("--interval model needs a fitted curve. Add --model, or drop --interval.")
-    wanted = None if model in (RECOMMENDED, AVERAGE) else species_wanted(find_model(model))
+    specs = [] if model in (RECOMMENDED, AVERAGE) else [model]
+    if inputs is not None and not specs:
+        raise InputError("--inputs needs typed equations that use them. Add --model.")
     if by is None:
-        return _from_data(load_species(source, wanted, **loading), model, fitting, asked)
-    collection, fitting = less_blanks(load_many(source, by, blanks, **loading), fitting, blanks)
+        return _from_data(load_for(source, specs, options), model, fitting, asked)
+    if len(asked.scenarios) > 1:
+        raise InputError("Several sets of --inputs are for one series. Drop --by, or give one set.")
+    collection = load_many_for(source, specs, by, blanks, options)
+    collection, fitting = less_blanks(collection, fitting, blanks)
     return _from_many(collection, model, fitting, asked, workers)
 
 
-def _from_data(data: Data, model: str | Model, fitting: FitOptions, asked: _Arguments) -> Forecast:
+def _from_data(data: Data, model: str | Model, fitting: FitOptions, asked: Question) -> Forecast:
     known, held_out = _split(data, asked.holdout)
     settings = read_settings(fitting, known)
     counts_of(known, settings)  # refuses before the slow part
     if model == RECOMMENDED:
-        made = _assemble(Predictor(known, settings), RECOMMENDED, held_out, asked)
+        made = assemble(Basis(RECOMMENDED, known, held_out, settings), asked)
         return replace(made, notes=(*made.notes, *_unused(settings)))
     if model == AVERAGE:
         return _from_comparison(compare(known, **fitting), held_out, asked)
-    found = find_model(model, species=known.frame.shape[1], names=settings.named)
+    found = model_for(model, known, settings.named)
     return _from_fit(fit_data(known, found, settings), held_out, asked)
 
 
-def _from_result(source: Shown, asked: _Arguments) -> Forecast:
+def _from_result(source: Shown, asked: Question) -> Forecast:
     if isinstance(source, Fit):
         known, held_out = _split(source.data, asked.holdout)
         fit = (
@@ -168,15 +154,16 @@ def _from_result(source: Shown, asked: _Arguments) -> Forecast:
             "This comparison has seen the rows to hold out. Forecast from the data, with "
             "--model average."
         )
+    check_timed(source.data)
     return _from_comparison(source, None, asked)
 
 
-def _from_fit(fit: Fit, held_out: Data | None, asked: _Arguments) -> Forecast:
-    predictor = _predictor(fit.data, details(fit).settings, ((1.0, fit),), asked.interval)
-    return _assemble(predictor, fit.model, held_out, asked)
+def _from_fit(fit: Fit, held_out: Data | None, asked: Question) -> Forecast:
+    basis = Basis(fit.model, fit.data, held_out, details(fit).settings, ((1.0, fit),))
+    return assemble(basis, asked)
 
 
-def _from_comparison(comparison: Comparison, held_out: Data | None, asked: _Arguments) -> Forecast:
+def _from_comparison(comparison: Comparison, held_out: Data | None, asked: Question) -> Forecast:
     weights = comparison.table["weight"]
     weights = weights[weights > LEAST_WEIGHT]
     # Under their labels, which tell apart two fits of one model.
@@ -185,25 +172,14 @@ def _from_comparison(comparison: Comparison, held_out: Data | None, asked: _Argu
         for name, weight in weights.items()
     )
     settings = details(comparison.best).settings
-    predictor = _predictor(comparison.data, settings, fits, asked.interval)
-    return _assemble(predictor, AVERAGE, held_out, asked)
-
-
-def _predictor(
-    data: Data, settings: Settings, fits: tuple[tuple[float, Fit], ...], interval: str
-) -> Predictor:
-    if interval == "calibrated":
-        return Predictor(data, settings, fits)
-    if all(is_stochastic(fit) for _, fit in fits):
-        return SimulatedPredictor(data, settings, fits)
-    return ClassicalPredictor(data, settings, fits)
+    return assemble(Basis(AVERAGE, comparison.data, held_out, settings, fits), asked)
 
 
 def _from_many(
     collection: Collection,
     model: str | Model,
     fitting: FitOptions,
-    asked: _Arguments,
+    asked: Question,
     workers: Workers,
 ) -> Forecast:
     analyse = partial(_from_data, model=model, fitting=fitting, asked=asked)
@@ -223,6 +199,7 @@ def _from_many(
 
 def _split(data: Data, holdout: int | None) -> tuple[Data, Data | None]:
     """The rows to forecast from, and those of the last `holdout` times."""
+    check_timed(data)
     if holdout is None:
         return data, None
     times = distinct_times(data)
@@ -230,50 +207,6 @@ def _split(data: Data, holdout: int | None) -> tuple[Data, Data | None]:
         raise InputError(f"--holdout {holdout} leaves none of the {len(times)} times. Lower it.")
     hidden = data.frame.index.to_numpy(float) >= times[-holdout]
     return select_rows(data, ~hidden), select_rows(data, hidden)
-
-
-def _times(data: Data, held_out: Data | None, asked: _Arguments) -> Array:
-    hidden = None if held_out is None else distinct_times(held_out)
-    if asked.times is not None:
-        times = later_times(data, asked.times)
-        return times if hidden is None else np.union1d(hidden, times)
-    if hidden is None:
-        return steps_ahead(data, asked.horizon) if asked.to is None else steps_to(data, asked.to)
-    # The hidden times are the first steps, and the rest go on from them.
-    assert held_out is not None
-    whole = replace(data, frame=pd.concat([data.frame, held_out.frame]), sigma=None)
-    if asked.to is not None:
-        end = steps_to(data, asked.to)[-1:]
-        return np.union1d(hidden, end if end[0] <= hidden[-1] else steps_to(whole, end))
-    more = (asked.horizon or 0) - len(hidden)
-    return np.append(hidden, steps_ahead(whole, more)) if more > 0 else hidden
-
-
-def _assemble(
-    predictor: Predictor, model: str, held_out: Data | None, asked: _Arguments
-) -> Forecast:
-    species = list(predictor.counts)
-    times = _times(predictor.data, held_out, asked)
-    table = band_table(predictor, times, asked.level)
-    if held_out is not None:
-        table["observed"] = (
-            held_out.frame.groupby(level=0).mean().reindex(times).to_numpy().T.ravel()
-        )
-    rows = []
-    for name, distribution in zip(species, predictor.distributions):
-        shares = [(fit.model, weight) for weight, fit in predictor.fits]
-        shares = shares or list(zip(MEMBERS, distribution.weights(times.max())))
-        rows += [(name, *share) for share in sorted(shares, key=lambda share: -share[1])]
-    return Forecast(
-        table,
-        pd.DataFrame(rows, columns=["species", "model", "weight"]),
-        model,
-        asked.level,
-        asked.interval,
-        tuple(notes_on(predictor, times, table["upper"].max())),
-        predictor.data,
-        ForecastDetails(predictor, times, held_out),
-    )
 
 
 def _unused(settings: Settings) -> list[str]:

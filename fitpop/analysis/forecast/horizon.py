@@ -32,6 +32,15 @@ def distinct_times(data: Data) -> Array:
     return np.unique(data.frame.index.to_numpy(float))
 
 
+def check_timed(data: Data) -> None:
+    """Refuse a table that has no time to go on from."""
+    if not data.timed:
+        raise InputError(
+            "This curve is in other columns than time, so it has no future. For its value at new "
+            "points, use fit.predict in Python, or simulate with --inputs."
+        )
+
+
 def whole_steps(option: str, given: Any) -> int:
     """`given` as a number of observation steps."""
     if (
@@ -132,13 +141,15 @@ def later_times(data: Data, given: Any) -> Array:
         raise InputError("There are no times to forecast. Give some, or --to or --horizon.")
     if times.min() <= known[-1]:
         raise InputError(
-            f"A forecast is for times after the last observation, at {_named(data, known[-1])}, "
-            f"not {_named(data, times.min())}. Ask for a later time, or hide rows with --holdout."
+            "A forecast is for times after the last observation, at "
+            f"{named_time(data, known[-1])}, not {named_time(data, times.min())}. Ask for a later "
+            "time, or hide rows with --holdout."
         )
     if times.max() - known[-1] > FARTHEST * step_of(known):
         raise InputError(f"Time {times.max():g} is too far ahead to forecast. Check its unit.")
     return times
 
 
-def _named(data: Data, time: float) -> str:
+def named_time(data: Data, time: float) -> str:
+    """A time as a message gives it: as a date, if the data have dates."""
     return (to_dates(data, [time]) or [f"{time:.10g}"])[0]

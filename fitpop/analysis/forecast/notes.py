@@ -10,6 +10,7 @@ from fitpop.analysis.forecast.distribution import PredictiveDistribution
 from fitpop.analysis.forecast.horizon import count_of_steps
 from fitpop.analysis.forecast.predictors.predictor import Predictor
 from fitpop.analysis.forecast.risk.paths import is_stochastic
+from fitpop.errors import listing
 from fitpop.fitting.results.fit import details
 
 SHORT = 15  # with fewer times, the allowances for a short record widen the interval markedly
@@ -45,6 +46,11 @@ def notes_on(predictor: Predictor, times: Array, highest: float) -> Iterator[str
         yield f"{fit.model}: {sentence}" if len(predictor.fits) > 1 else sentence
     if not predictor.calibrated:
         yield from _on_model_interval(predictor, times.max())
+    elif predictor.inputs:
+        yield (
+            f"The interval takes {listing(predictor.inputs)} as known. It widens where the model "
+            "departs from what the counts alone suggest; --interval model trusts the model."
+        )
     if details(fit).settings.error_model.stepwise:
         return  # it steps from the last observation
     first = times.min()
@@ -61,8 +67,8 @@ def notes_on(predictor: Predictor, times: Array, highest: float) -> Iterator[str
 def _on_model_interval(predictor: Predictor, end: float) -> Iterator[str]:
     if predictor.simulates(end):
         yield (
-            "Intervals and chances hold only if the model is right, and the future is as variable "
-            "as the past. --interval calibrated does not assume the model."
+            "Intervals and chances hold only if the model is right. On real populations, a model "
+            "with a ceiling is often too sure. --interval calibrated does not assume the model."
         )
         return
     yield (

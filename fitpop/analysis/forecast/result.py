@@ -29,7 +29,8 @@ class Forecast(Shown):
     Attributes:
         table: Columns `time`, `species`, `estimate`, `lower` and `upper`; also `date` where the
             data had dates, and `observed` with `holdout`. With `by`, the keys come first, and a
-            series that has no forecast has one row with its `reason`.
+            series that has no forecast has one row with its `reason`. A model's inputs follow,
+            and several sets of them have the key `scenario`.
         weights: The models behind it: columns `species`, `model` and `weight`, after any keys.
         model: "recommended", "average", or the model whose curve is the estimate.
         level: The chance with which each interval should hold the count at its time.
@@ -122,6 +123,13 @@ class ForecastDetails:
         return fits[0][1] if len(fits) == 1 else None
 
     @property
+    def inputs(self) -> list[str]:
+        """The names of the inputs that the models take."""
+        if self.predictor is None:
+            return forecast_details(next(iter(self.parts.values()))).inputs
+        return self.predictor.inputs
+
+    @property
     def simulated(self) -> bool:
         """Whether the forecast comes from simulated paths."""
         if self.predictor is None:
@@ -163,6 +171,8 @@ class ForecastDetails:
             times = np.unique(later_times(data, to))
         else:
             times = np.unique(self.times if to is None else end_time(data, to))
+        if predictor.inputs and times[-1] > self.times.max():
+            raise InputError("The inputs end where this forecast does. Make one that goes further.")
         steps, chances = predictor.first_passage(times[-1], threshold)
         if every_step:
             times = steps

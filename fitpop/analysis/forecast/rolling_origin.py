@@ -6,11 +6,13 @@ import numpy as np
 
 from fitpop._typing import Array
 from fitpop.data.observations import Data
+from fitpop.fitting.binding import attach
 from fitpop.fitting.likelihood.error_models import Origin
 from fitpop.fitting.likelihood.predict import predict
 from fitpop.fitting.optimize.signs import best_signed
 from fitpop.fitting.options import Settings, no_curve
 from fitpop.fitting.problem.panel import Panel, panel_of
+from fitpop.fitting.problem.rows import start_time
 from fitpop.fitting.problem.validation import validation_errors
 from fitpop.models.base import Model
 from fitpop.models.integrate.runge_kutta import FAIR
@@ -78,7 +80,7 @@ class Refits:
         self._made.update({wanted[row]: reason for row, reason in reasons.items()})
 
     def _fit(self, panel: Panel) -> list[_Refit | str]:
-        t0 = panel.t0(self.settings.t0)
+        t0 = start_time(panel, self.model, self.settings)
         ahead = np.full_like(t0, np.inf)
         origin = self.settings.error_model.origin(panel, self.model, self.settings, ahead, t0)
         made: list[_Refit | str] = [no_curve(self.model, self.settings)] * len(t0)
@@ -93,16 +95,17 @@ class Refits:
         return made
 
     def _run(self, refits: list[_Refit], times: Array) -> Array:
+        model = attach(self.model, self.data)
         names = refits[0].params
         params = {name: np.array([[refit.params[name]] for refit in refits]) for name in names}
         origin = Origin.stacked([refit.origin for refit in refits])
-        ends = on_clock(self.model, times, refits[0].t0)
+        ends = on_clock(model, times, refits[0].t0)
         sizes = np.array([refit.sizes for refit in refits])
-        return predict(self.model, self.settings, params, origin, ends, sizes, FAIR)[0]
+        return predict(model, self.settings, params, origin, ends, sizes, FAIR)[0]
 
 
 def _prefixes(whole: Panel, origins: Array) -> Panel:
-    """A row for each origin. Short rows end in gaps at the origin, so no later time enters."""
+    """A row for each origin. Short rows end in gaps at the origin, so no later count enters."""
     known = np.searchsorted(whole.times[0], origins, side="right")[:, None]
     places = np.arange(min(known.max(), MOST_ROWS))
     spread = np.round(places * np.maximum((known - 1) / (MOST_ROWS - 1), 1)).astype(int)
@@ -112,4 +115,5 @@ def _prefixes(whole: Panel, origins: Array) -> Panel:
         return np.where((places < known)[:, None], table[0][:, rows].swapaxes(0, 1), np.nan)
 
     sigma = None if whole.sigma is None else gather(whole.sigma)
-    return Panel(whole.times[0, rows], gather(whole.values), sigma)
+    inputs = whole.inputs and whole.inputs.take(np.zeros(len(origins), int))
+    return Panel(whole.times[0, rows], gather(whole.values), sigma, inputs)

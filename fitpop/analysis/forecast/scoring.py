@@ -15,7 +15,7 @@ import pandas as pd
 
 from fitpop._typing import Array
 from fitpop.analysis.forecast.counts import FEWEST_TIMES, Counts, counts_of
-from fitpop.analysis.forecast.horizon import default_horizon, distinct_times
+from fitpop.analysis.forecast.horizon import check_timed, default_horizon, distinct_times
 from fitpop.analysis.forecast.recommended.window import WORST_ERROR
 from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.data.observations import Data, select_rows
@@ -99,6 +99,7 @@ class Splits:
 
 def split_at_origins(data: Data, settings: Settings, horizon: int | None) -> Splits:
     """Origins in the latter part of the series, where the forecasts resemble the one to come."""
+    check_timed(data)
     times = distinct_times(data)
     horizon = horizon or default_horizon(len(times))
     stride = math.ceil(horizon / MOST_HORIZONS)

@@ -15,6 +15,7 @@ import fitpop
 from fitpop._validation import probability
 from fitpop.analysis.cultures.results import Contrast, Summary, contrast_details
 from fitpop.analysis.forecast.horizon import whole_steps
+from fitpop.analysis.forecast.risk.threshold import thresholds_of
 from fitpop.analysis.selection.compare import compare
 from fitpop.analysis.selection.result import Comparison, comparison_details
 from fitpop.data.datasets import bundled_datasets
@@ -30,9 +31,10 @@ from fitpop.models.base import Model
 from fitpop.output.plots.facets import is_dense
 from fitpop.output.render.blocks import Block, Code, Heading, Paragraph
 from fitpop.output.report.many import many_sections
+from fitpop.output.report.outlook import Asked
 from fitpop.output.report.page import Page, page_at
 from fitpop.output.report.plate import contrast_blocks, summary_sections
-from fitpop.output.report.single import Asked, options_of, series_sections
+from fitpop.output.report.single import options_of, series_sections
 
 LIBRARIES = ("numpy", "scipy", "pandas", "lmfit", "matplotlib")
 # Options that change how long it takes, not the result.
@@ -51,6 +53,9 @@ def report(
     by: str | list[str] | None = None,
     to: Any = None,
     horizon: int | None = None,
+    below: float | None = None,
+    above: float | None = None,
+    inputs: Any = None,
     level: float = 0.95,
     command: str | None = None,
     **options: Any,
@@ -65,6 +70,9 @@ def report(
             logistic, gompertz and baranyi.
         by: Report on many series; see `fit_many`.
         to, horizon: How far to forecast; see `forecast`.
+        below, above: For one series, a size whose chance to give against time. A stochastic fit
+            has by default that of falling below half of its last count.
+        inputs: For one series, the inputs to come; see `forecast`.
         level: That of every interval and band.
         command: The command line to print as the way to repeat it. By default, the Python call.
         options: Those of `compare`; or with `share` and one model, those of `fit_many`.
@@ -75,16 +83,16 @@ def report(
     """
     if to is not None and horizon is not None:
         raise InputError("Give only one of --to and --horizon.")
-    asked = Asked(
-        to, None if horizon is None else whole_steps("horizon", horizon), probability(level)
-    )
+    steps = None if horizon is None else whole_steps("horizon", horizon)
+    thresholds_of(below, above)  # refuses before the slow part
+    asked = Asked(to, steps, probability(level), below, above, inputs)
     page = page_at(path)
     given = {k: v for k, v in {"models": models, "by": by, **options}.items() if v is not None}
     result = _result(source, given)
     data = _data_of(result)
     page = page_at(path, source=data.path)
     sections = _sections(result, asked, page)
-    given |= {"to": to, "horizon": horizon, "level": None if level == 0.95 else level}
+    given |= {**vars(asked), "level": None if level == 0.95 else level}
     repeat = _typed(command, path) if command else _called(source, page.path.suffix, given)
     blocks = [Heading(_title(data), 1), *sections, Heading("To repeat this"), *repeat, _versions()]
     return page.write(blocks, source=data.path)
@@ -100,14 +108,19 @@ def _data_of(result: Reported) -> Data:
 
 
 def _sections(result: Reported, asked: Asked, page: Page) -> list[Block]:
-    if isinstance(result, Summary):
-        return summary_sections(result, page)
-    if isinstance(result, Contrast):
-        return [Heading("Summary"), *contrast_blocks(result, page, "contrast")]
     if isinstance(result, Fit) or (
         isinstance(result, Comparison) and comparison_details(result).collection is None
     ):
         return series_sections(result, asked, page)
+    if any(given is not None for given in (asked.below, asked.above, asked.inputs)):
+        raise InputError(
+            "--below, --above and --inputs are for a report on one series. For many, forecast "
+            "with --by."
+        )
+    if isinstance(result, Summary):
+        return summary_sections(result, page)
+    if isinstance(result, Contrast):
+        return [Heading("Summary"), *contrast_blocks(result, page, "contrast")]
     return many_sections(result, asked, page)
 
 

@@ -12,7 +12,9 @@ import numpy as np
 from fitpop.analysis.dynamics.analyze import analyze
 from fitpop.analysis.forecast.backtest import Backtest, backtest
 from fitpop.analysis.forecast.forecast import Forecast, forecast
+from fitpop.analysis.forecast.future_inputs import scenarios_of
 from fitpop.analysis.forecast.horizon import distinct_times, later_times, steps_to
+from fitpop.analysis.inputs import check_input_names
 from fitpop.analysis.selection.result import Comparison
 from fitpop.data.observations import Data
 from fitpop.errors import FitpopError, InputError, listing
@@ -24,10 +26,12 @@ from fitpop.output.dispatch import plot
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, abridged
 from fitpop.output.report import summary
+from fitpop.output.report.outlook import Asked, Outlook, inputs_section, risk_section
 from fitpop.output.report.page import Page, attempt
 from fitpop.output.summaries import states
 from fitpop.output.summaries.analysis import equilibria_table
 from fitpop.output.summaries.backtest import summary_table
+from fitpop.output.summaries.chances import chance_blocks
 from fitpop.output.summaries.comparison import ranking_table, tests_table
 from fitpop.output.summaries.fit import (
     Intervals,
@@ -43,17 +47,8 @@ APART = 8  # species whose peaks differ by this factor get a figure each
 MOST_APART = 3  # figures; more species than this share one, on a log scale
 MOST_PROFILES = 15  # each costs many refits, and more would not fit a page
 RESIDUAL_FLAGS = ("poor_fit", "autocorrelated", "heteroscedastic")
-NEED_DYNAMICS = ("Forecast", "Backtest", "Equilibria")
+NEED_DYNAMICS = ("Forecast", "Forecast with inputs", "Risk", "Backtest", "Equilibria")
 PHASE_ALT = "Phase plane: one species against the other, with the fitted path and the observations."
-
-
-@dataclass(frozen=True)
-class Asked:
-    """How far to forecast, and the level of every interval."""
-
-    to: Any
-    horizon: int | None
-    level: float
 
 
 def options_of(settings: Settings) -> dict[str, Any]:
@@ -129,6 +124,15 @@ class _Study:
         )
 
     @cached_property
+    def outlook(self) -> Outlook:
+        return Outlook(self.fit, self.asked, self.page)
+
+    @property
+    def risk_forecast(self) -> Forecast:
+        """The forecast that chances come from."""
+        return self.outlook.forecast if self.outlook.by_model else self.forecast
+
+    @cached_property
     def backtest(self) -> Backtest:
         # Refits of interacting species take far longer than all the rest of a report.
         models = [details(self.fit).model] if len(details(self.fit).species) == 1 else []
@@ -163,6 +167,8 @@ def series_sections(result: Fit | Comparison, asked: Asked, page: Page) -> list[
         (steps_to if len(distinct_times(result.data)) > 1 else later_times)(result.data, asked.to)
     fit, comparison = (result, None) if isinstance(result, Fit) else (result.best, result)
     study = _Study(fit, comparison, asked, page)
+    for given in scenarios_of(asked.inputs).values():
+        check_input_names(list(given), [details(fit).model])
     blocks = list[Block]()
     sections: list[tuple[str, str, Callable[[_Study], list[Block]]]] = [
         ("Summary", "summary", _summary),
@@ -172,6 +178,12 @@ def series_sections(result: Fit | Comparison, asked: Asked, page: Page) -> list[
         ("Residuals", "check of the residuals", _residuals),
         ("Likelihood profiles", "profile", _profiles),
         ("Forecast", "forecast", _forecast),
+    ]
+    if study.outlook.inputs:
+        sections.append(("Forecast with inputs", "forecast", lambda s: inputs_section(s.outlook)))
+    if study.outlook.sizes:
+        sections.append(("Risk", "risk", lambda s: risk_section(s.outlook, s.risk_forecast)))
+    sections += [
         ("Backtest", "backtest", _backtest),
         ("Equilibria", "analysis of equilibria", _equilibria),
     ]
@@ -209,7 +221,18 @@ def _summary(study: _Study) -> list[Block]:
         doubts["forecast"] = " ".join(study.forecast_notes)
         with suppress(Exception):  # its own section says why there is none
             doubts["backtest"] = summary.record_in_words(study.backtest)
-        return [Paragraph(summary.forecast_in_words(study.forecast, fit))]
+        words = summary.forecast_in_words(study.forecast, fit)
+        if inputs := listing(study.outlook.inputs):
+            words += f" The former knows nothing of {inputs}; see Forecast with inputs."
+        return [Paragraph(words), *risk()]
+
+    def risk() -> list[Block]:
+        with suppress(FitpopError):  # its own section says why there is none
+            if study.outlook.sizes:
+                made = study.risk_forecast
+                chances = study.outlook.chances(made)
+                return [block for chance in chances for block in chance_blocks(made, chance)]
+        return []
 
     return [
         Paragraph(summary.choice_in_words(fit, study.comparison)),

@@ -13,6 +13,8 @@ from fitpop.output.render.formatting import exact, level_name, number, percent
 from fitpop.output.summaries.fit import data_in_words
 from fitpop.output.summaries.fits import key_columns
 
+LONGEST_HEADING = 24  # a longer name heads its column by a number
+
 
 def _log_size(value: float) -> str:
     return number(value, 3)
@@ -31,10 +33,18 @@ def _means(table: pd.DataFrame) -> pd.DataFrame:
     return means.sort_values("error", kind="stable")
 
 
+def _numbered(table: pd.DataFrame) -> dict[str, str]:
+    """A short label for each model whose equations would not fit above a column."""
+    long = [name for name in table["model"].unique() if len(name) > LONGEST_HEADING]
+    return {name: f"typed {place}" for place, name in enumerate(long, 1)}
+
+
 def summary_table(backtest: Backtest) -> Table:
     means = _means(backtest.table)
     columns = [list(map(words, means[name])) for name, words in MEASURES.items()]
-    rows = list(zip(means.index, *columns))
+    labels = _numbered(backtest.table)
+    names = [f"{labels[name]}: {name}" if name in labels else name for name in means.index]
+    rows = list(zip(names, *columns))
     return Table(("model", *MEASURES), rows, "<>>>", "Means over all horizons, least error first:")
 
 
@@ -45,7 +55,7 @@ def _by_horizon(table: pd.DataFrame, measure: str) -> Table:
         (exact(horizon), exact(origins[horizon]), *map(MEASURES[measure], values))
         for horizon, *values in wide.itertuples(name=None)
     ]
-    header = ("steps", "origins", *wide.columns)
+    header = ("steps", "origins", *wide.rename(columns=_numbered(table)).columns)
     return Table(header, rows, ">" * len(header), f"{measure.capitalize()} by steps ahead:")
 
 

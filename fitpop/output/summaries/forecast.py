@@ -43,6 +43,7 @@ def forecast_table(forecast: Forecast, chances: Sequence[Chance] = ()) -> Table:
             [formatting.interval(lower, upper) for _, lower, upper in texts],
         ),
     ]
+    columns += [(name, list(map(exact, table[name]))) for name in _unlabelled_inputs(forecast)]
     columns += [chance_column(forecast, chance) for chance in chances]
     remarks = []
     if "observed" in table:
@@ -58,6 +59,15 @@ def forecast_table(forecast: Forecast, chances: Sequence[Chance] = ()) -> Table:
     header, cells = zip(*labels, *columns, *remarks)
     align = "<" * len(labels) + ">" * len(columns) + "<" * len(remarks)
     return Table(header, list(zip(*cells)), align)
+
+
+def _unlabelled_inputs(forecast: Forecast) -> list[str]:
+    """The inputs that need a column, as no scenario's label already gives their values."""
+    made = forecast_details(forecast)
+    if not made.scenarios:
+        return made.inputs
+    scenarios = forecast.table.groupby("scenario")
+    return [name for name in made.inputs if scenarios[name].nunique().max() > 1]
 
 
 def _miss(estimate: float, observed: float) -> str:

@@ -39,6 +39,11 @@ class Predictor:
         """Leave the cached filters behind: they take longer to send than to run again."""
         return type(self), (self.data, self.settings, self.fits)
 
+    @property
+    def inputs(self) -> list[str]:
+        """The names of the inputs that any of the fits takes."""
+        return list(dict.fromkeys(name for _, f in self.fits for name in details(f).model.inputs))
+
     @cached_property
     def counts(self) -> dict[str, Counts]:
         return counts_of(self.data, self.settings)
@@ -61,7 +66,10 @@ class Predictor:
         return False
 
     def fan_times(self, end: float) -> Array:
-        """The times at which to draw the forecast."""
+        """The times at which to draw the forecast, besides its own."""
+        models = [details(fit).model for _, fit in self.fits]
+        if any(model.inputs and not model.dynamics.has_state for model in models):
+            return np.empty(0)  # such a curve has values only in the rows of its inputs
         return np.linspace(self.data.frame.index[-1], end, FAN_TIMES + 1)[1:]
 
     def first_passage(self, end: float, threshold: Threshold) -> tuple[Array, Array]:

@@ -39,7 +39,9 @@ def plot_cobweb(analysis: Analysis, ax: Axes, log: bool) -> Axes:
     ax.set(xlim=portrait.padded(limits, log), ylim=portrait.padded(limits, log))
     name = portrait.species_label(analysis, 0)
     ax.set(xlabel=name, ylabel=f"{name}, one step later")
-    return portrait.finish(ax, analysis, "Cobweb")
+    portrait.finish(ax, analysis, "Cobweb")
+    axes.legend(ax, loc="upper left", ncols=3, borderaxespad=0.2, columnspacing=1.2)
+    return ax
 
 
 def _observed_steps(ax: Axes, analysis: Analysis) -> None:

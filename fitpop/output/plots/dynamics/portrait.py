@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from fitpop._typing import Array
 from fitpop.analysis.dynamics.result import Analysis, analysis_details
 from fitpop.analysis.dynamics.stability import Equilibrium
+from fitpop.data.scales import populations
 from fitpop.models.integrate.trajectory import on_clock
 from fitpop.output.plots import axes
 
@@ -72,7 +73,8 @@ def observed(analysis: Analysis, species: int) -> Array:
     column = _column(analysis, species)
     if subject.data is None or column is None:
         return np.zeros(0)
-    return subject.data.frame[column].to_numpy(float) - subject.baseline
+    values = subject.data.frame[column].to_numpy(float)
+    return populations(values, subject.data.scale) - subject.baseline
 
 
 def _column(analysis: Analysis, species: int) -> str | None:
