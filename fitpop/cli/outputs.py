@@ -3,7 +3,7 @@
 import os
 import stat
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -45,13 +45,11 @@ class Delivery:
             options |= {name: given[name] for name in ("log", "kind") if name in given}
             note(f"Wrote {save_plot(result, given['plot'], source=self.source, **options)}.")
 
-    def write(
-        self, view: View, *result: Any, warnings: Mapping[str, str] | Iterable[str] = ()
-    ) -> None:
+    def write(self, view: View, *result: Any, warnings: Warnings | Iterable[str] = ()) -> None:
         """Print or write the result. CSV has no place for `warnings`, so they go to stderr."""
         text = view.render(self.form, *result)
         if self.form == "csv":
-            note(to_text([Warnings(warnings if isinstance(warnings, Mapping) else [*warnings])]))
+            note(to_text([warnings if isinstance(warnings, Warnings) else Warnings([*warnings])]))
         if (path := self.request.options.get("output", "-")) == "-":
             show(text, utf8=self.form != "table")
         else:

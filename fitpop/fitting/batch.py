@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fitpop._typing import Rows
 from fitpop.data.observations import Collection
+from fitpop.fitting.diagnostics.finding import UNUSABLE
 from fitpop.fitting.diagnostics.flags import diagnose
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.signs import best_signed
@@ -33,6 +34,11 @@ class Results:
     count: int
     columns: dict[Column, NDArray[Any]] = field(default_factory=dict)
     reasons: dict[int, str] = field(default_factory=dict)
+
+    def statuses(self) -> NDArray[Any]:
+        """Of each series. One with no fit is unusable."""
+        found = self.columns.get(("text", "status"), np.full(self.count, "", object))
+        return np.where(found == "", UNUSABLE, found)
 
     def put(self, rows: Rows, other: "Results") -> None:
         for column, values in other.columns.items():
@@ -110,6 +116,10 @@ def tabulate(optimum: Optimum, first_times: NDArray[np.float64]) -> Results:
     t0 = optimum.problem.settings.t0
     diagnosis = diagnose(optimum, exact=False)
     parts = reported(optimum, diagnosis, first_times if t0 is None else 0 * first_times + t0)
-    parts |= {"figure": optimum.statistics(), "text": {"flags": diagnosis.codes()}}
+    assert diagnosis.ends is not None
+    for side, ends in zip(("lower", "upper"), diagnosis.ends.T):
+        parts[side] = dict(zip(optimum.problem.transform.names, ends))
+    parts["figure"] = optimum.statistics()
+    parts["text"] = {"flags": diagnosis.codes(), "status": diagnosis.statuses()}
     columns = {(part, name): v for part, named in parts.items() for name, v in named.items()}
     return Results(len(optimum), columns)

@@ -14,6 +14,7 @@ from fitpop.fitting.inference.intervals import METHODS
 from fitpop.fitting.results.fits import batch_details
 from fitpop.output.summaries import fit as estimates
 from fitpop.output.summaries import states
+from fitpop.output.summaries.flags import fit_warnings
 from fitpop.spelling import options
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def fit(request: Request) -> None:
         return
     request.refuse(options.SHARE, options.BATCH, because=options.NEEDS_BY)
     level = probability(given.get("level", 0.95))
-    method = choice("method", given.get("method", "profile"), METHODS)
+    method = choice("method", given.get("method", "robust"), METHODS)
     if method != "bootstrap" and "draws" in given:
         raise InputError("--draws is for the bootstrap. Add --method bootstrap.")
     if given.get("states") and "method" in given:
@@ -50,7 +51,7 @@ def fit(request: Request) -> None:
     if "save" in given:
         result.save(given["save"])
         note(f"Wrote {given['save']}.")
-    delivery.write(view, result, *shown, warnings=result.flags)
+    delivery.write(view, result, *shown, warnings=fit_warnings(result, given.get("method")))
 
 
 def _fit_many(request: Request, delivery: Delivery) -> None:

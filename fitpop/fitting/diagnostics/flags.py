@@ -5,6 +5,7 @@ from fitpop.fitting.diagnostics.finding import Diagnosis
 from fitpop.fitting.diagnostics.identifiability import identification
 from fitpop.fitting.diagnostics.initial_condition import initial_sensitive
 from fitpop.fitting.diagnostics.misfit import few_points, negative_population, poor_fit
+from fitpop.fitting.diagnostics.open_intervals import default_ends, in_users_units, open_interval
 from fitpop.fitting.diagnostics.residual_tests import (
     residual_patterns,
 )
@@ -12,17 +13,24 @@ from fitpop.fitting.inference.solution import Optimum
 
 
 def diagnose(optimum: Optimum, *, exact: bool) -> Diagnosis:
-    """Every flag. What a sentence quotes from another fit is approximate unless `exact`."""
+    """Every flag.
+
+    What a sentence quotes from another fit is approximate unless `exact`. Otherwise the diagnosis
+    is for a table, and holds the intervals too.
+    """
     unfinished = not_converged(optimum)
     poor = poor_fit(optimum)
-    unsettled, undetermined = identification(optimum, unfinished.applies | poor.applies)
+    unsound = unfinished.applies | poor.applies
+    unsettled, undetermined = identification(optimum, unsound)
+    ends = default_ends(optimum, undetermined, unsound, locate=not exact)
     findings = [
         unfinished,
         *unsettled,
+        open_interval(optimum, ends, undetermined),
         few_points(optimum),
         poor,
         *residual_patterns(optimum),
-        initial_sensitive(optimum, ~undetermined, exact),
+        initial_sensitive(optimum, ~undetermined, in_users_units(optimum, ends), exact),
         negative_population(optimum),
     ]
-    return Diagnosis(findings, undetermined)
+    return Diagnosis(findings, undetermined, None if exact else in_users_units(optimum, ends))

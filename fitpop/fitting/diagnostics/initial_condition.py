@@ -118,7 +118,8 @@ def _linear_shifts(optimum: Optimum) -> Array:
     return total
 
 
-def initial_sensitive(optimum: Optimum, determined: Mask, exact: bool) -> Finding:
+def initial_sensitive(optimum: Optimum, determined: Mask, ends: Array, exact: bool) -> Finding:
+    """It is only a note where the other start stays within the default intervals, `ends`."""
     problem = optimum.problem
     values = initial_shifts(optimum, determined, exact=exact)
 
@@ -138,4 +139,5 @@ def initial_sensitive(optimum: Optimum, determined: Mask, exact: bool) -> Findin
             f"{rounded(own[i])}. Hold the start only if the first count is exact."
         )
 
-    return Finding("initial_sensitive", ~np.isnan(values).all(1), sentence)
+    outside = (values < ends[..., 0]) | (values > ends[..., 1])
+    return Finding("initial_sensitive", ~np.isnan(values).all(1), sentence, ~outside.any(1))

@@ -12,7 +12,7 @@ import numpy as np
 from fitpop._typing import Array
 from fitpop.errors import InputError
 from fitpop.fitting.diagnostics.finding import Finding
-from fitpop.fitting.diagnostics.residual_tests import CLEAR, FEWEST, has_noise, serial_correlation
+from fitpop.fitting.diagnostics.residual_tests import CLEAR, FEWEST, serial_correlation
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.inference.stochastic.refits import refit
 from fitpop.fitting.options import Settings, check_parameters
@@ -41,7 +41,7 @@ def counting_error(optimum: Optimum) -> Finding:
     correlation = np.zeros(len(optimum))
     if problem.error_model.stepwise and not problem.error_model.filtered:
         correlation = serial_correlation(optimum)[0]
-        enough = (problem.points >= FEWEST) & has_noise(optimum)
+        enough = (problem.points >= FEWEST) & optimum.has_noise
         applies = enough & (_zigzag(optimum, correlation) > CLEAR)
 
     def sentence(row: int) -> str:

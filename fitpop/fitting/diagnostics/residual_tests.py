@@ -18,7 +18,6 @@ from fitpop.fitting.problem.problem import Problem
 CLEAR = 2.58  # standard errors: one sound fit in 200 passes it by chance
 TOO_SCATTERED = 0.005  # the chance of so large a sum of squares, if the noise were as stated
 FEWEST = 6  # residuals; fewer show no pattern
-EXACT = 1e6  # times the rounding error: integration error, not noise, fills such residuals
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +70,8 @@ def serial_correlation(optimum: Optimum, bar: float = CLEAR) -> tuple[Array, NDA
     correlation = (np.where(squares > 0, lagged / squares, 0) * counts).sum(1) / count
     # Fitting pulls the correlation of independent errors down by about one part per parameter.
     score = (correlation + optimum.solution.point.shape[1] / count) * np.sqrt(count)
-    clear = (score > bar) & (correlation > 0) & (count >= FEWEST) & has_noise(optimum)
+    clear = (score > bar) & (correlation > 0) & (count >= FEWEST) & optimum.has_noise
     return correlation, clear
-
-
-def has_noise(optimum: Optimum) -> NDArray[np.bool_]:
-    return optimum.solution.cost > EXACT * optimum.rounding
 
 
 def spread_trend(optimum: Optimum, serial: Array) -> Array:
@@ -103,7 +98,7 @@ def spread_trend(optimum: Optimum, serial: Array) -> Array:
     effective = count * (1 - serial**2) / (1 + serial**2)
     score = np.arctanh(correlation) * np.sqrt(effective - 3)
     return np.where(
-        (np.abs(score) > CLEAR) & (count > FEWEST) & has_noise(optimum), np.sign(score), 0
+        (np.abs(score) > CLEAR) & (count > FEWEST) & optimum.has_noise, np.sign(score), 0
     )
 
 
@@ -111,18 +106,25 @@ def residual_patterns(optimum: Optimum) -> list[Finding]:
     """The flags `autocorrelated` and `heteroscedastic`."""
     serial, streaks = serial_correlation(optimum)
     return [
-        Finding("autocorrelated", streaks, lambda row: _streaks(optimum, serial[row])),
+        Finding(
+            "autocorrelated",
+            streaks,
+            lambda row: _streaks(optimum, serial[row]),
+            is_note=optimum.allows_for_streaks,
+        ),
         _uneven_noise(optimum, np.where(streaks, serial, 0)),
     ]
 
 
 def _streaks(optimum: Optimum, correlation: float) -> str:
+    seen = f"The residuals run in streaks (lag-1 correlation {correlation:.2f})"
+    if not optimum.allows_for_streaks:
+        return f"{seen}: the model misses something, and its intervals may be too narrow."
     other = optimum.problem.error_model.if_streaks
-    process = f", or {other}" if other else ""
+    describe = f" To model the streaks, try {other}." if other else ""
     return (
-        f"The residuals run in streaks (lag-1 correlation {correlation:.2f}): the model misses "
-        "something, and standard errors and Wald or profile intervals are too narrow. Use "
-        f"'fitpop fit --method bootstrap'{process}."
+        f"{seen}. Robust intervals allow for that; standard errors and Wald or profile intervals "
+        f"are too narrow.{describe}"
     )
 
 
@@ -146,19 +148,21 @@ def _uneven_noise(optimum: Optimum, serial: Array) -> Finding:
             special.chdtrc(own, cost) < TOO_SCATTERED,
             lambda row: (
                 f"The residuals are {np.sqrt(cost[row] / own[row]):.1f} times as large as {stated} "
-                f"allows, so the intervals are too narrow. {remedy}"
+                f"allows, so standard errors and Wald or profile intervals are too narrow. {remedy}"
             ),
+            is_note=optimum.allows_for_streaks & (not optimum.pooled),
         )
     trend = spread_trend(optimum, serial) * problem.noise.scaled
 
     def sentence(row: int) -> str:
         noise = problem.noise
+        allowed = "Robust intervals allow for that. " if optimum.allows_for_streaks else ""
         remedy = noise.if_spread_grows if trend[row] > 0 else noise.if_spread_shrinks
         if len(problem.model.states) > 1 and problem.settings.noise_level == "shared":
             remedy += ", or --noise-level species"
         return (
             f"The residuals {'grow' if trend[row] > 0 else 'shrink'} with the population, so some "
-            f"points count for too much and the intervals are off. Try {remedy}."
+            f"points count for too much. {allowed}For better estimates, try {remedy}."
         )
 
-    return Finding("heteroscedastic", trend != 0, sentence)
+    return Finding("heteroscedastic", trend != 0, sentence, is_note=optimum.allows_for_streaks)

@@ -2,6 +2,7 @@
 
     Var curve(t) = g(t)' C g(t),   g the gradient of the curve and C the estimate's covariance.
 
+A robust band multiplies that by the square of the widening along g(t).
 A prediction band adds the variance of a new reading. The noise says on which scale it is symmetric.
 """
 
@@ -16,6 +17,7 @@ from fitpop._typing import Array, Mask, Values
 from fitpop.errors import FitError
 from fitpop.fitting.inference.intervals import traced
 from fitpop.fitting.inference.quantities import estimated
+from fitpop.fitting.inference.robust.ends import widening_of
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.likelihood.error_models import Origin
 from fitpop.fitting.likelihood.predict import predict_series
@@ -57,14 +59,24 @@ class Curves:
         return curves
 
     def band(
-        self, times: Array, means: Array, undetermined: Mask, level: float, *, prediction: bool
+        self,
+        times: Array,
+        means: Array,
+        undetermined: Mask,
+        level: float,
+        *,
+        prediction: bool,
+        robust: bool,
     ) -> tuple[Array, Array]:
         """The lower and upper ends of the confidence or prediction band about `means`."""
         problem = self.problem
         quantile = self.optimum.quantile(level)[0]
-        variance = self._curve_variance(times, means, undetermined)
-        reaches = self._reaches(times, means, undetermined, level)
+        robust = robust and self.optimum.allows_for_streaks
+        variance = self._curve_variance(times, means, undetermined, level if robust else None)
+        reaches = self._reaches(times, means, undetermined, level, robust)
         noise = problem.error_model.prediction_variance(self, times, means) if prediction else 0.0
+        if prediction and robust and problem.noise.scaled:
+            noise = noise * self.optimum.mixture.relative_variance(means, self.optimum.means)
         lower, upper = (
             problem.noise.band_end(
                 means, np.fmax(variance, (reach / quantile) ** 2), noise, side * quantile
@@ -79,19 +91,23 @@ class Curves:
         return lower, upper
 
     def _reaches(
-        self, times: Array, means: Array, undetermined: Mask, level: float
+        self, times: Array, means: Array, undetermined: Mask, level: float, robust: bool
     ) -> tuple[Array, Array]:
         """How far below and above `means` the curves at the ends of open intervals lie."""
         extremes = means[None]
         if undetermined.any() and not self.optimum.pooled:
-            ends = traced(self.optimum, estimated(self.problem), undetermined, level).last_inside
+            wanted = estimated(self.problem)
+            factors = widening_of(self.optimum, wanted, level)[0] if robust else 1.0
+            ends = traced(self.optimum, wanted, undetermined, level, factors).last_inside
             extremes = np.concatenate([extremes, self._near(ends[:, None], times)[:, 0]])
         away = extremes - means
         if not self.problem.noise.additive:
             away = np.log(extremes / means) * means
         return np.fmax.reduce(-away), np.fmax.reduce(away)
 
-    def _curve_variance(self, times: Array, means: Array, undetermined: Mask) -> Array:
+    def _curve_variance(
+        self, times: Array, means: Array, undetermined: Mask, robust_level: float | None
+    ) -> Array:
         optimum = self.optimum
         if not self.problem.transform.axes:
             return np.zeros_like(means)
@@ -102,6 +118,9 @@ class Curves:
         curves = partial(self._near, times=times)
         slopes = finite_differences(curves, optimum.solution.point, STEP, central=True).slopes[:, 0]
         variance = np.einsum("int,ij,jnt->nt", slopes, optimum.covariance[0], slopes)
+        if robust_level is not None:
+            gradients = slopes.reshape(len(slopes), 1, -1).T
+            variance *= self.optimum.widening(gradients, robust_level).reshape(means.shape) ** 2
         return np.where(np.isnan(variance), np.inf, np.abs(variance))
 
     def scatter(self, times: Array, means: Array) -> Array:

@@ -1,6 +1,6 @@
-"""Confidence intervals of one fit, by three methods. Each gives (quantities, 2) in users' units."""
+"""Confidence intervals of one fit, by four methods. Each gives (quantities, 2) in users' units."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -19,12 +19,13 @@ from fitpop.fitting.inference.profile import (
     profile_ends,
 )
 from fitpop.fitting.inference.quantities import Quantity
+from fitpop.fitting.inference.robust.ends import SIDES, symmetric_ends, widening_of
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.curve_search import WELL_PINNED
 from fitpop.fitting.problem.transforms import Transform
 
-METHODS = ("profile", "wald", "bootstrap")
-SIDES = np.array([-1.0, 1.0])
+METHODS = ("robust", "profile", "wald", "bootstrap")
+JOINT_METHODS = ("robust", "wald")
 PLOTTED_HEIGHTS = (0.5, 1.0, 1.4)
 
 
@@ -48,14 +49,16 @@ def _value_at(quantity: Quantity, space: Transform, points: Array) -> Array:
 
 
 def traced(
-    optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float
+    optimum: Optimum,
+    quantities: Sequence[Quantity],
+    undetermined: Mask,
+    level: float,
+    factors: Array | float = 1.0,
 ) -> Ends:
-    """The profiles of these quantities, out to both ends."""
+    """The profiles of these quantities out to both ends, each widened by its factor."""
     which = np.arange(len(quantities))
-    cutoff = _cutoff(optimum, undetermined, level)
-    return profile_ends(
-        optimum, quantities, both_sides(0 * which, which), cutoff.repeat(2 * len(which))
-    )
+    cutoffs = _cutoff(optimum, undetermined, level) * factors**2 * np.ones(len(which))
+    return profile_ends(optimum, quantities, both_sides(0 * which, which), cutoffs.repeat(2))
 
 
 def _cutoff(optimum: Optimum, undetermined: Mask, level: float) -> Array:
@@ -65,24 +68,56 @@ def _cutoff(optimum: Optimum, undetermined: Mask, level: float) -> Array:
 
 
 def profile(
+    optimum: Optimum,
+    quantities: Sequence[Quantity],
+    undetermined: Mask,
+    level: float,
+    factors: Array | float = 1.0,
+) -> Array:
+    """Where the sum of squares has risen by (factor t)^2 s^2, the other parameters refitted."""
+    problem = optimum.problem
+    ends = traced(optimum, quantities, undetermined, level, factors).unconstrained.reshape(-1, 2)
+    cutoffs = _cutoff(optimum, undetermined, level) * factors**2 * np.ones(len(quantities))
+    errors = optimum.unconstrained_errors * np.max(factors)
+    one_valley = problem.model.guess and (errors < WELL_PINNED / 2).all()
+    if not problem.model.dynamics.costly and not one_valley:
+        for i, side in np.ndindex(len(undetermined), 2):
+            start = ends.item(i, side)
+            for point, end in other_valleys(
+                optimum, quantities, i, SIDES[side], start, cutoffs[[i]]
+            ):
+                ends[i, side] = end
+                # Such a point lies within every interval whose cut-off is no lower.
+                params = problem.transform.decode(point)
+                inside = np.array([q.unconstrained(params).item() for q in quantities])
+                inside[cutoffs < cutoffs[i]] = np.nan
+                ends = np.column_stack([np.fmin(ends[:, 0], inside), np.fmax(ends[:, 1], inside)])
+    return _in_users_units(quantities, ends)
+
+
+def robust(
     optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float
 ) -> Array:
-    found = traced(optimum, quantities, undetermined, level)
-    ends = found.unconstrained.reshape(-1, 2)
-    problem = optimum.problem
-    plain_sailing = problem.model.guess and (optimum.unconstrained_errors < WELL_PINNED / 2).all()
-    if not problem.model.dynamics.costly and not plain_sailing:
-        cutoff = _cutoff(optimum, undetermined, level)
-        for i, side in np.ndindex(len(undetermined), 2):
-            for point, end in other_valleys(
-                optimum, quantities, i, 2.0 * side - 1, ends.item(i, side), cutoff
-            ):
-                # Such a point fits well enough, so it lies within every interval.
-                inside = np.array(
-                    [q.unconstrained(problem.transform.decode(point)).item() for q in quantities]
-                )
-                ends[i, side] = end
-                ends = np.column_stack([np.fmin(ends[:, 0], inside), np.fmax(ends[:, 1], inside)])
+    """Profile intervals, widened for errors that persist or are uneven.
+
+    One series of a joint fit has no profile of its own, so its intervals are symmetric in logs.
+    """
+    factors = widening_of(optimum, quantities, level)
+    if not optimum.pooled:
+        return profile(optimum, quantities, undetermined, level, factors[0])
+    ends = symmetric_ends(optimum, quantities, factors, level)[0]
+    ends[np.flatnonzero(undetermined)] = SIDES * np.inf
+    return _in_users_units(quantities, ends)
+
+
+WITHOUT_DRAWS: dict[str, Callable[[Optimum, Sequence[Quantity], Mask, float], Array]] = {
+    "robust": robust,
+    "profile": profile,
+    "wald": wald,
+}
+
+
+def _in_users_units(quantities: Sequence[Quantity], ends: Array) -> Array:
     return np.array([quantity.value(pair)[0] for quantity, pair in zip(quantities, ends)])
 
 
@@ -121,12 +156,13 @@ def bootstrap(
 def profile_points(
     optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float
 ) -> list[Array]:
-    """For each quantity, sorted pairs of a value and the root of its rise over the cut-off."""
+    """For each quantity, sorted pairs of a value and its height: 1 at the robust cut-off."""
     curves = [[[quantity.unconstrained(optimum.params).item(), 0.0]] for quantity in quantities]
     cutoff = optimum.quantile(level)[0]
+    factors = widening_of(optimum, quantities, level)[0]
     for share in PLOTTED_HEIGHTS:
         part = 2 * special.stdtr(optimum.dof[0], share * cutoff) - 1
-        trace = traced(optimum, quantities, undetermined, min(part, 1 - 1e-9)).trace
+        trace = traced(optimum, quantities, undetermined, min(part, 1 - 1e-9), factors).trace
         trace[:, 2] *= optimum.quantile(min(part, 1 - 1e-9))[0] / cutoff
         for task, plain, height in trace[trace[:, 2] < 1.05 * PLOTTED_HEIGHTS[-1]]:
             curves[int(task) // 2].append([plain, height])

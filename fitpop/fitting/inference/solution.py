@@ -16,10 +16,13 @@ from scipy import special
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask
 from fitpop.fitting.inference.criteria import criteria
-from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of, invert
+from fitpop.fitting.inference.robust.mixture import ErrorMixture, error_mixture, widening
+from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of, invert, solve
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import unconstrained_slope
 from fitpop.models.base import OFFSET
+
+EXACT = 1e6  # times the rounding error: integration error, not noise, fills such residuals
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +30,14 @@ class Pooled:
     """What a joint fit knows of each series' errors, in place of what the series alone would say.
 
     `covariance` is in search coordinates, (series, axes, axes). `noise` is from `common_noise`.
+    `widening` is that of each parameter's robust interval, (series, axes), if it is known.
     """
 
     covariance: Array
     dof: float
     residual_variance: float
     noise: tuple[float, ...]
+    widening: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +84,10 @@ class Optimum:
         problem = self.problem
         impossible = problem.seen & ~problem.noise.possible(self.means, problem.values)
         return np.isfinite(self.solution.cost) & ~impossible.any((1, 2))
+
+    @property
+    def has_noise(self) -> Mask:
+        return self.solution.cost > EXACT * self.rounding
 
     @cached_property
     def dof(self) -> Array:
@@ -132,6 +141,42 @@ class Optimum:
     def errors(self) -> Array:
         """Standard errors in the user's units, (series, axes)."""
         return self.unconstrained_errors * unit_slopes(self.problem, self.params)
+
+    @cached_property
+    def mixture(self) -> ErrorMixture:
+        """The covariances that the errors may have."""
+        point = self.solution.point
+        return error_mixture(
+            self.problem, point, self.means, self.residual_variance, self.has_noise
+        )
+
+    @property
+    def allows_for_streaks(self) -> bool:
+        """Whether it has robust intervals. A filter describes persistence by itself."""
+        return self.problem.is_least_squares and bool(self.problem.transform.axes)
+
+    @property
+    def reference_dof(self) -> Array:
+        """Of the t distribution that a standardised error follows; infinite for known noise."""
+        return np.full(len(self), np.inf) if self.problem.noise_is_known else self.dof
+
+    def widening(self, gradients: Array, level: float) -> Array:
+        """How many times wider than the textbook's the robust interval of a quantity is.
+
+        `gradients` are by the search coordinates, (count, series, axes); the result drops the last.
+        """
+        if not self.allows_for_streaks:
+            return np.ones(gradients.shape[:2])
+        if self.pooled is None or self.pooled.widening is None:
+            effects = self.mixture.design_effects(gradients)
+            return widening(effects, self.mixture.weights, self.reference_dof, level)
+        slopes = unconstrained_slopes(self.problem, self.solution.point)
+        moved = solve(slopes.swapaxes(1, 2), gradients.transpose(1, 2, 0))
+        textbook, robust = (
+            np.einsum("siq,sij,sjq->qs", each, self.unconstrained_covariance, each)
+            for each in (moved, moved * self.pooled.widening[..., None])
+        )
+        return np.fmax(np.sqrt(robust / textbook), 1)
 
     @cached_property
     def loglik(self) -> Array:

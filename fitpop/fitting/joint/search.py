@@ -8,6 +8,7 @@ import numpy as np
 from fitpop._typing import Array, Mask
 from fitpop.errors import FitError
 from fitpop.fitting.inference.solution import Optimum, Pooled
+from fitpop.fitting.joint.robust import joint_widening
 from fitpop.fitting.joint.variable_projection import VariableProjection, fit_own, schur_complement
 from fitpop.fitting.optimize.alternation import alternate
 from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, Solution, invert, minimize
@@ -171,4 +172,6 @@ def _pooled(optimum: Optimum, shared: Mask, noise: tuple[float, ...]) -> Optimum
     curvature = solution.gram[:, :-1, :-1].copy()
     at = np.flatnonzero(shared)
     curvature[:, at[:, None], at] += information.sum(0) - information
-    return replace(optimum, pooled=Pooled(invert(curvature) * dispersion, dof, dispersion, noise))
+    pooled = Pooled(invert(curvature) * dispersion, dof, dispersion, noise)
+    widening = joint_widening(replace(optimum, pooled=pooled), shared)
+    return replace(optimum, pooled=replace(pooled, widening=widening))

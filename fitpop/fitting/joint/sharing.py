@@ -1,6 +1,9 @@
 """Whether sharing is justified: the extra-sum-of-squares test.
 
 F = (RSS shared - RSS apart) / extra parameters / (RSS apart / its degrees of freedom)
+
+Errors that persist inflate F by the mean design effect of the shared parameters. So F is divided
+by that (Rao and Scott's first-order correction), and p is averaged over the error covariances.
 """
 
 from dataclasses import dataclass
@@ -8,8 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fitpop.fitting.diagnostics.residual_tests import EXACT, serial_correlation
-from fitpop.fitting.inference.solution import Optimum
+from fitpop._typing import Array
+from fitpop.fitting.inference.quantities import estimated
+from fitpop.fitting.inference.robust.ends import gradients
+from fitpop.fitting.inference.solution import EXACT, Optimum
 
 SIGNIFICANT = 0.05
 
@@ -21,8 +26,8 @@ class Sharing:
     Attributes:
         parameters: Their names.
         rss, separate_rss: The sums of squares over all series, with and without sharing.
-        p_value: The chance of so large a difference if they do agree: by the F test, or by
-            chi-square where the noise is known. NaN if the series are too short to fit apart.
+        p_value: The chance of so large a difference if they do agree: allowing for errors
+            that persist. NaN if the series are too short to fit apart.
         verdict: That in a sentence.
     """
 
@@ -34,30 +39,45 @@ class Sharing:
 
 
 def sharing_test(joint: Optimum, separate: Optimum, names: tuple[str, ...]) -> Sharing:
-    rss = joint.solution.cost.sum()
-    apart = separate.solution.cost.sum()
-    extra = (len(joint) - 1) * len(names)
+    rss = float(joint.solution.cost.sum())
+    apart = float(separate.solution.cost.sum())
+    known = joint.problem.noise_is_known
     dof = separate.dof.sum()
-    rise = max(rss - apart, 0)
     what = ", ".join(names)
-    if (separate.dof < 0).any() or (dof <= 0 and not joint.problem.noise_is_known):
-        chance = np.nan
+    if (separate.dof < 0).any() or (dof <= 0 and not known):
         verdict = f"The series are too short to test whether they agree on {what}."
-    else:
-        variance = max(apart, joint.rounding.sum() * EXACT) / dof
-        known = joint.problem.noise_is_known
-        chance = (
-            special.chdtrc(extra, rise)
-            if known
-            else special.fdtrc(extra, dof, rise / extra / variance)
+        return Sharing(names, rss, apart, np.nan, verdict)
+
+    extra = (len(joint) - 1) * len(names)
+    rise = max(rss - apart, 0)
+    variance = 1.0 if known else max(apart, joint.rounding.sum() * EXACT) / dof
+    weights, effects = _design_effects(separate, names, variance)
+    statistic = rise / variance / effects
+    tails = (
+        special.chdtrc(extra, statistic) if known else special.fdtrc(extra, dof, statistic / extra)
+    )
+    chance = float(max(weights @ tails, tails[0]))
+
+    p = "p < 0.0001" if chance < 1e-4 else f"p = {chance:.2g}"
+    verdict = f"The series are consistent with sharing {what} ({p})."
+    if chance < SIGNIFICANT:
+        verdict = (
+            f"The series differ in {what} ({p}), so sharing is not justified. Share fewer "
+            "parameters, or fit the series apart."
         )
-        p = "p < 0.0001" if chance < 1e-4 else f"p = {chance:.2g}"
-        verdict = f"The series are consistent with sharing {what} ({p})."
-        if chance < SIGNIFICANT:
-            verdict = (
-                f"The series differ in {what} ({p}), so sharing is not justified. Share fewer "
-                "parameters, or fit the series apart."
-            )
-            if 2 * serial_correlation(separate)[1].sum() >= len(separate):
-                verdict += " But their residuals run in streaks, which makes p too small."
-    return Sharing(names, float(rss), float(apart), float(chance), verdict)
+    elif tails[0] < SIGNIFICANT:
+        verdict += " They differ by no more than errors that persist would explain."
+    return Sharing(names, rss, apart, chance, verdict)
+
+
+def _design_effects(
+    separate: Optimum, names: tuple[str, ...], variance: float
+) -> tuple[Array, Array]:
+    """The probability of each error covariance, and the shared parameters' mean design effect."""
+    wanted = [q for q in estimated(separate.problem) if q.name in names]
+    mixture = separate.mixture
+    effects = mixture.design_effects(gradients(separate, wanted)).mean(0)
+    levels = np.where(separate.dof > 0, separate.residual_variance / variance, 1.0)
+    mean = (effects * levels[:, None]).mean(0)
+    mean[0] = 1
+    return mixture.common_weights, np.maximum(mean, 1e-300)

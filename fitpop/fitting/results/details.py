@@ -12,6 +12,7 @@ from fitpop.data.observations import Data
 from fitpop.errors import FitError
 from fitpop.fitting.inference import intervals, quantities
 from fitpop.fitting.inference.bands import Curves
+from fitpop.fitting.inference.robust.ends import widening_of
 from fitpop.fitting.inference.solution import (
     Optimum,
     Pooled,
@@ -35,6 +36,7 @@ class Uncertainty:
         residual_variance: The variance of a weighted residual, with `dof` degrees of freedom.
         shared: The parameters that a joint fit shares with other series.
         noise: In a joint fit, the negative binomial's dispersion or the weight of each species.
+        widening: In a joint fit, how many times wider each robust interval is than Wald's.
     """
 
     standard: Array
@@ -43,6 +45,7 @@ class Uncertainty:
     residual_variance: float
     noise: tuple[float, ...] = ()
     shared: tuple[str, ...] = ()
+    widening: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +55,7 @@ class FitDetails:
     Attributes:
         params: Every parameter by name. A copy, so that a caller cannot change predictions.
         undetermined: Whether the data set no limit to each estimated parameter.
+        notes: The flags whose consequence the default intervals carry.
     """
 
     data: Data
@@ -61,6 +65,19 @@ class FitDetails:
     t0: float
     errors: Uncertainty
     undetermined: Mask
+    notes: frozenset[str]
+
+    @property
+    def default_method(self) -> str:
+        """The kind of interval that is given unless another is asked for."""
+        return "robust" if self.optimum.allows_for_streaks else "profile"
+
+    def widening(self, level: float = 0.95) -> Array:
+        """How many times too small the standard error of each estimated parameter is."""
+        if not len(self.undetermined):
+            return np.empty(0)
+        with np.errstate(all="ignore"):
+            return widening_of(self.optimum, quantities.estimated(self.optimum.problem), level)[0]
 
     @property
     def species(self) -> list[str]:
@@ -133,12 +150,14 @@ def errors_of(optimum: Optimum, row: int) -> Uncertainty:
     correlation = np.nan_to_num(optimum.unconstrained_covariance[row] / np.outer(plain, plain))
     dof = float(optimum.dof[row])
     residual_variance = float(optimum.residual_variance[row])
+    widening = optimum.pooled.widening if optimum.pooled else None
     return Uncertainty(
         optimum.errors[row],
         correlation,
         dof,
         residual_variance,
         optimum.pooled.noise if optimum.pooled else (),
+        widening=None if widening is None else widening[row],
     )
 
 
@@ -149,6 +168,6 @@ def pooled_with(optimum: Optimum, errors: Uncertainty) -> Optimum:
     covariance = solve(
         slopes, solve(slopes, (errors.correlation * np.outer(plain, plain))[None]).swapaxes(1, 2)
     )
-    return replace(
-        optimum, pooled=Pooled(covariance, errors.dof, errors.residual_variance, errors.noise)
-    )
+    widening = None if errors.widening is None else errors.widening[None]
+    pooled = Pooled(covariance, errors.dof, errors.residual_variance, errors.noise, widening)
+    return replace(optimum, pooled=pooled)

@@ -14,7 +14,7 @@ from fitpop._validation import choice, probability
 from fitpop.data.observations import Data
 from fitpop.data.times.convert import to_times
 from fitpop.errors import InputError
-from fitpop.fitting.diagnostics.finding import Diagnosis
+from fitpop.fitting.diagnostics.finding import Diagnosis, status_of
 from fitpop.fitting.inference import intervals, quantities
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.options import parameters_of
@@ -37,9 +37,10 @@ class Fit(Shown):
         model: The model's name, or its typed equations.
         data: The observations.
         params: Every parameter by name, held ones included.
-        stderr: The standard error of each estimated one; infinite if the data do not determine it.
+        stderr: The standard error of each estimated one if errors are independent; infinite if
+            the data do not determine it.
         derived: What follows from the parameters, such as `doubling_time`, where it is determined.
-        flags: Reasons for doubt, as {code: sentence with cause and remedy}; empty if all is well.
+        flags: Reasons for doubt, as {code: sentence with cause and remedy}, worst first.
         t0: The time that the initial values belong to.
         observations: How many values were fitted.
         rss: The sum of squares that was minimised.
@@ -65,6 +66,11 @@ class Fit(Shown):
     bic: float
     _details: FitDetails
 
+    @property
+    def status(self) -> str:
+        """One of "ok" (use it as printed), "doubtful" (read the first flag) and "unusable"."""
+        return status_of(self.flags, self._details.notes)
+
     def predict(self, times: Any) -> pd.DataFrame:
         """The fitted curve, baseline included: index `time`, and a column per species.
 
@@ -75,17 +81,22 @@ class Fit(Shown):
             self._details.means(when).T, pd.Index(when, name="time"), self._details.species
         )
 
-    def band(self, times: Any, level: float = 0.95, kind: str = "confidence") -> pd.DataFrame:
-        """Where the curve ("confidence") or a new observation ("prediction") lies, if the model is
-        right: columns `time`, `species`, `estimate`, `lower` and `upper`.
+    def band(
+        self, times: Any, level: float = 0.95, kind: str = "confidence", *, method: str = "robust"
+    ) -> pd.DataFrame:
+        """Where the curve ("confidence") or a new observation ("prediction") lies: columns `time`,
+        `species`, `estimate`, `lower` and `upper`.
+
+        The `method` "robust" allows for errors that persist or are uneven, and "wald" does not.
         """
         level = probability(level)
         when = to_times(self.data, times)
         prediction = choice("kind of band", kind, ("confidence", "prediction")) == "prediction"
+        robust = choice("method of a band", method, ("robust", "wald")) == "robust"
         means = self._details.means(when)
         with np.errstate(all="ignore"):
             ends = self._details.curves.band(
-                when, means, self._details.undetermined, level, prediction=prediction
+                when, means, self._details.undetermined, level, prediction=prediction, robust=robust
             )
         columns = {k: v.ravel() for k, v in zip(("estimate", "lower", "upper"), (means, *ends))}
         species = np.repeat(self._details.species, len(when))
@@ -102,17 +113,17 @@ class Fit(Shown):
         """Confidence intervals: index `parameter`, and columns `lower` and `upper`.
 
         Args:
-            method: "profile" (the default), with an infinite end where the data set no limit;
-                "wald"; or "bootstrap", which keeps the serial correlation of the residuals. A
-                series of a joint fit has "wald" only.
+            method: "robust" (the default), which allows for errors that persist or are uneven;
+                "profile", which does not; "wald"; or "bootstrap". An end is infinite where the
+                data set no limit. A series of a joint fit has only "robust" and "wald".
             draws: How many series the bootstrap refits. The fit's `seed` fixes them.
             derived: Add a row for each quantity in `derived`.
         """
         level = probability(level)
         joint = bool(self._details.errors.shared)
-        method = choice("method", method or ("wald" if joint else "profile"), intervals.METHODS)
-        if joint and method != "wald":
-            raise InputError(f"A joint fit has no {method} intervals. Use method wald.")
+        method = choice("method", method or self._details.default_method, intervals.METHODS)
+        if joint and method not in intervals.JOINT_METHODS:
+            raise InputError(f"A joint fit has no {method} intervals. Use --method robust or wald.")
         if not isinstance(draws, Integral) or not DRAWS[0] <= draws <= DRAWS[1]:
             raise InputError(
                 f"--draws must be a whole number from {DRAWS[0]} to {DRAWS[1]}, not {draws}."
@@ -127,7 +138,7 @@ class Fit(Shown):
                 if method == "bootstrap":
                     ends = intervals.bootstrap(*given, int(draws))
                 else:
-                    ends = (intervals.wald if method == "wald" else intervals.profile)(*given)
+                    ends = intervals.WITHOUT_DRAWS[method](*given)
             instants = [d.name for d in self._details.model.derived if d.instant]
             ends[np.isin(names, instants)] += self.t0
         return pd.DataFrame(ends, pd.Index(names, name="parameter"), ["lower", "upper"])
@@ -202,5 +213,6 @@ def assemble(
             t0=t0,
             errors=replace(errors_of(optimum, 0), shared=shared),
             undetermined=diagnosis.undetermined[0],
+            notes=diagnosis.notes(0),
         ),
     )

@@ -84,7 +84,8 @@ class Fits(Shown):
         model: The model's name, or its typed equations.
         table: A row per series, in input order: its keys, each parameter and its `_stderr`
             (infinite if the data do not determine it), derived quantities, the figures of a Fit,
-            the codes of its `flags`, and the `reason` if it could not be fitted.
+            the codes of its `flags`, the `reason` if it could not be fitted, its `status`, and
+            the `_lower` and `_upper` end of each parameter's default 95% interval.
         sharing: For a joint fit, the test of whether sharing is justified; otherwise None.
     """
 
@@ -135,8 +136,24 @@ def tidy_table(
     reasons = np.full(results.count, "", object)
     flags = results.columns.get(("text", "flags"), reasons.copy())
     reasons[list(results.reasons)] = list(results.reasons.values())
+    ends = [
+        (f"{parameter.name}_{side}", results.columns.get((side, parameter.name), missing))
+        for parameter in parameters_of(model, settings)
+        for side in ("lower", "upper")
+    ]
     table = with_keys(keys, [*named, ("flags", flags), ("reason", reasons)])
+    table = with_columns(table, [("status", results.statuses()), *ends])
     return table.assign(observations=table["observations"].fillna(0).astype(int))
+
+
+def with_columns(table: pd.DataFrame, columns: list[tuple[str, Any]]) -> pd.DataFrame:
+    """The table and then these columns. One whose name is taken gains an underscore."""
+    added: dict[str, Any] = {}
+    for name, values in columns:
+        while name in table or name in added:
+            name = f"{name}_"
+        added[name] = values
+    return pd.concat([table, pd.DataFrame(added, table.index)], axis=1)
 
 
 def with_keys(keys: pd.DataFrame, columns: list[tuple[str, Any]]) -> pd.DataFrame:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+from fitpop.fitting.diagnostics.finding import ALLOWED_FOR
+
 Record = dict[str, Any]
 
 
@@ -10,7 +12,9 @@ def _from_format_1(record: Record) -> Record:
     """Format 2 has more kinds of fit. What it adds gets the value that format 1 implied."""
     errors = dict(record["errors"])
     errors["residual_variance"] = errors.pop("dispersion")
-    return {**record, "errors": errors}
+    errors["widening"] = None
+    notes = [code for code in record["flags"] if code in ALLOWED_FOR]
+    return {**record, "errors": errors, "notes": notes}
 
 
 # By the version that each one reads.

@@ -109,6 +109,7 @@ def _rebuilt(record: dict[str, Any]) -> Fit:
     _require(
         matches and np.isfinite(list(params.values())).all(), "its parameters are not the model's"
     )
+    widening = saved["widening"]
     errors = Uncertainty(
         standard=np.array(saved["standard"], float).reshape(len(free)),
         correlation=np.array(saved["correlation"], float).reshape(len(free), len(free)),
@@ -116,6 +117,7 @@ def _rebuilt(record: dict[str, Any]) -> Fit:
         residual_variance=float(saved["residual_variance"]),
         noise=tuple(map(float, saved["noise"])),
         shared=tuple(map(str, saved["shared"])),
+        widening=None if widening is None else np.array(widening, float).reshape(len(free)),
     )
     with np.errstate(all="ignore"):
         reasons = validation_errors(panel, model, settings, shared=len(errors.shared))
@@ -137,5 +139,6 @@ def _rebuilt(record: dict[str, Any]) -> Fit:
             t0=_number(record["t0"]),
             errors=errors,
             undetermined=np.isinf([stderr[name] for name in free]),
+            notes=frozenset(map(str, record["notes"])),
         ),
     )

@@ -42,7 +42,9 @@ def save_fit(fit: "Fit", inside: FitDetails, path: str | os.PathLike[str]) -> No
         "errors": {
             name: getattr(errors, name)
             for name in ("standard", "correlation", "dof", "residual_variance", "noise", "shared")
-        },
+        }
+        | {"widening": errors.widening},
+        "notes": [code for code in fit.flags if code in inside.notes],
         "options": {
             name: getattr(settings, name)
             for name in (*CHOICES, "fix", "start", "bounds", "conditioned")

@@ -4,7 +4,7 @@ Every string here is plain text. The renderers escape it, so users' words can go
 Paragraphs and warnings spell any options as the caller does.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -29,9 +29,13 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Warnings:
-    """Reasons for doubt, as {code: sentence} or as bare sentences. With none, nothing is shown."""
+    """Reasons for doubt, as {code: sentence} or as bare sentences. With none, nothing is shown.
+
+    Those whose code is among `notes` need no action, and are shown plainly.
+    """
 
     sentences: Mapping[str, str] | Sequence[str]
+    notes: Collection[str] = ()
 
     def items(self) -> list[tuple[str, str]]:
         """Pairs of a code, which may be empty, and a sentence."""

@@ -61,6 +61,8 @@ def _text(block: Block) -> Iterator[str]:
         case Warnings():
             for code, sentence in block.items():
                 lead = f"! {code}:" if code else "!"
+                if code in block.notes:
+                    lead = f"Note ({code}):"
                 yield from _wrapped(printable(f"{lead} {sentence}"), indent="  ")
         case Table():
             yield from _wrapped(printable(block.caption))
@@ -133,6 +135,8 @@ def _markdown(block: Block) -> Iterator[str]:
         case Warnings():
             for code, sentence in block.items():
                 lead = f"- **{_literal(code)}**:" if code else "-"
+                if code in block.notes:
+                    lead = f"- Note ({_literal(code)}):"
                 yield f"{lead} {_prose(sentence)}"
         case Table(header, rows, align, caption):
             if caption:
@@ -178,7 +182,10 @@ def _html(block: Block) -> Iterator[str]:
             yield '<ul class="warnings">'
             for code, sentence in block.items():
                 lead = f"<strong>{_escaped(code)}</strong>: " if code else ""
-                yield f"<li>{lead}{_escaped(sentence)}</li>"
+                if code in block.notes:
+                    yield f'<li class="note">Note ({_escaped(code)}): {_escaped(sentence)}</li>'
+                else:
+                    yield f"<li>{lead}{_escaped(sentence)}</li>"
             yield "</ul>"
         case Table(header, rows, align, caption):
             yield '<div class="table"><table>'

@@ -1,6 +1,7 @@
 """The sections of a report on many series."""
 
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -33,7 +34,8 @@ from fitpop.output.report.plate import opening, plate_sections, treatments_in
 from fitpop.output.report.single import origin_of, recommended
 from fitpop.output.report.summary import MOST_SPELLED, distrust
 from fitpop.output.summaries.comparison import describe_comparison
-from fitpop.output.summaries.fits import column_of, describe_fits, flag_counts
+from fitpop.output.summaries.fits import column_of, describe_fits
+from fitpop.output.summaries.flags import flag_counts, status_counts
 from fitpop.output.summaries.forecast import forecast_table
 
 WORST = 5  # series that are named for their poor fit
@@ -71,12 +73,12 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
         doubts = {"summary": " ".join(growth.notes)} if growth.notes else {}
         front = [
             *opening(growth, treatments, page),
-            *distrust(Warnings(doubts | dict(_doubts(fits).items()))),
+            *_distrust(fits, doubts),
             *attempt("table", lambda: list(plate_sections(growth, treatments, page))),
         ]
     else:
         outlook = attempt("forecast", lambda: [Paragraph(_forecasts_in_words(made()[0]))])
-        front = [*models, *outlook, *distrust(_doubts(fits))]
+        front = [*models, *outlook, *_distrust(fits, {})]
         models = []
     return [
         Heading("Summary"),
@@ -182,15 +184,16 @@ def _estimates_in_words(fits: Fits) -> list[Block]:
     return list(map(Paragraph, sentences))
 
 
-def _doubts(fits: Fits) -> Warnings:
-    doubts = dict(flag_counts(fits.table["flags"]).items())
+def _distrust(fits: Fits, others: Mapping[str, str]) -> list[Block]:
+    doubts = dict(others)
     if fits.sharing and fits.sharing.p_value < SIGNIFICANT:
         doubts["sharing"] = fits.sharing.verdict
     if reasons := batch_details(fits).results.reasons:
         reason, count = Counter(reasons[at] for at in sorted(reasons)).most_common(1)[0]
         share = "" if count == len(reasons) else f", {count} of them for this reason"
         doubts["no fit"] = f"For {counted(len(reasons), 'series')}{share}: {reason}"
-    return Warnings(doubts)
+    statuses = batch_details(fits).results.statuses()
+    return distrust(status_counts(statuses), flag_counts(fits.table["flags"], statuses), doubts)
 
 
 def _data_in_words(collection: Collection) -> str:

@@ -18,7 +18,7 @@ from fitpop.analysis.inputs import check_input_names
 from fitpop.analysis.selection.result import Comparison
 from fitpop.data.observations import Data
 from fitpop.errors import FitpopError, InputError, listing
-from fitpop.fitting.diagnostics.residual_tests import has_noise, serial_correlation
+from fitpop.fitting.diagnostics.residual_tests import serial_correlation
 from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.options import Settings
 from fitpop.fitting.results.fit import Fit, details
@@ -37,9 +37,11 @@ from fitpop.output.summaries.fit import (
     Intervals,
     data_in_words,
     describe_fit,
+    fit_tables,
     intervals_of,
     time_in_words,
 )
+from fitpop.output.summaries.flags import fit_warnings, status_in_words
 from fitpop.output.summaries.forecast import basis, forecast_table
 from fitpop.spelling.caller import as_written
 
@@ -89,8 +91,7 @@ class _Study:
 
     @cached_property
     def intervals(self) -> Intervals:
-        method = "wald" if self.no_profiles and has_noise(details(self.fit).optimum)[0] else None
-        return intervals_of(self.fit, self.asked.level, method)
+        return intervals_of(self.fit, self.asked.level)
 
     @property
     def no_profiles(self) -> str:
@@ -98,7 +99,7 @@ class _Study:
         fit = self.fit
         if len(fit.stderr) > MOST_PROFILES:
             return f"{len(fit.stderr)} parameters are too many to trace. Hold some with --fix."
-        if fit.stderr and not has_noise(details(fit).optimum)[0]:
+        if fit.stderr and not details(fit).optimum.has_noise[0]:
             return "The curve passes through every observation, so there is no misfit to trace."
         if "not_converged" in fit.flags:
             return "A profile is measured from the best fit, which the search has not reached."
@@ -215,7 +216,7 @@ def _data(study: _Study) -> list[Block]:
 
 def _summary(study: _Study) -> list[Block]:
     fit = study.fit
-    doubts = dict(study.fit.flags)
+    doubts: dict[str, str] = {}
 
     def outlook() -> list[Block]:
         doubts["forecast"] = " ".join(study.forecast_notes)
@@ -238,7 +239,11 @@ def _summary(study: _Study) -> list[Block]:
         Paragraph(summary.choice_in_words(fit, study.comparison)),
         *attempt("estimate", lambda: summary.estimates_in_words(fit, study.intervals)),
         *([] if study.is_regression else attempt("forecast", outlook)),
-        *summary.distrust(Warnings({code: text for code, text in doubts.items() if text})),
+        *summary.distrust(
+            status_in_words(fit),
+            fit_warnings(fit),
+            {code: text for code, text in doubts.items() if text},
+        ),
     ]
 
 
@@ -259,15 +264,16 @@ def _curve(study: _Study) -> list[Block]:
     level = formatting.level_name(study.asked.level)
     alt = f"The observations against time, with the curve of {study.name} and its {level} bands."
     caption = (
-        "If the model is right, the curve lies in a confidence band and a new count in a "
-        "prediction band."
+        "The curve lies in a confidence band and a new count in a prediction band. Both allow for "
+        "errors that persist."
     )
     if details(fit).settings.error_model.stepwise:
         caption = "Each count is predicted from the one before it."
     if details(fit).settings.error_model.filtered:
         alt = f"The observations against time, with the true sizes and their {level} band."
         caption = states.LEGEND
-    _, facts, equations, *tables, _ = describe_fit(fit, study.intervals)
+    _, facts, equations, *_ = describe_fit(fit, study.intervals)
+    tables = fit_tables(fit, study.intervals)
     figures = study.figures(
         "curve", fit, alt, caption if fit.stderr else "", level=study.asked.level
     )
@@ -276,7 +282,7 @@ def _curve(study: _Study) -> list[Block]:
 
 def _residuals(study: _Study) -> list[Block]:
     fit = study.fit
-    if not has_noise(details(fit).optimum)[0]:
+    if not details(fit).optimum.has_noise[0]:
         return [Paragraph("The curve passes through every observation, so there are no residuals.")]
     table = details(fit).residuals()
     with np.errstate(all="ignore"):
@@ -296,7 +302,10 @@ def _residuals(study: _Study) -> list[Block]:
     return [
         Paragraph(facts),
         *study.figure("residuals", fit, alt, caption, kind="residuals"),
-        Warnings({code: fit.flags[code] for code in RESIDUAL_FLAGS if code in fit.flags}),
+        Warnings(
+            {code: fit.flags[code] for code in RESIDUAL_FLAGS if code in fit.flags},
+            details(fit).notes,
+        ),
     ]
 
 

@@ -1,6 +1,7 @@
 """The answer with which a report opens, in plain sentences."""
 
 import math
+from collections.abc import Mapping
 
 from fitpop.analysis.forecast.backtest import Backtest
 from fitpop.analysis.forecast.result import Forecast
@@ -132,9 +133,18 @@ def record_in_words(backtest: Backtest) -> str:
     return " ".join(sentences)
 
 
-def distrust(doubts: Warnings) -> list[Block]:
+def distrust(status: Paragraph, flags: Warnings, others: Mapping[str, str]) -> list[Block]:
+    """The status and the warnings behind it, then other doubts, and last the notes."""
+    every = dict(flags.items())
+    warnings = {code: text for code, text in every.items() if code not in flags.notes}
+    doubts = Warnings({**warnings, **others, **every}, flags.notes)
     sound = Paragraph(
-        "No check raised a doubt. The intervals of the parameters still assume that the model is "
-        "right, and the forecast that the future is like the past."
+        "No check raised a doubt. The parameters still mean only what the model says they do, and "
+        "the forecast assumes that the future is like the past."
     )
-    return [Heading("What to distrust", 3), doubts if doubts.sentences else sound]
+    return [
+        Heading("What to distrust", 3),
+        status,
+        *([] if warnings or others else [sound]),
+        doubts,
+    ]

@@ -13,19 +13,21 @@ from fitpop.output.render.blocks import (
     Heading,
     Paragraph,
     Table,
-    Warnings,
     table_of,
 )
 from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
 from fitpop.output.render.formatting import counted, fixed, number, p_value, percent
 from fitpop.output.summaries.fit import (
+    METHOD_NAMES,
+    closing,
     data_in_words,
     estimate_tables,
     fit_summary,
     intervals_of,
     noise_in_words,
 )
-from fitpop.output.summaries.fits import NO_FIT, flag_counts, key_columns, reason_groups
+from fitpop.output.summaries.fits import NO_FIT, key_columns, reason_groups
+from fitpop.output.summaries.flags import flag_counts
 
 
 def _differences(table: pd.DataFrame, criterion: str) -> tuple[str, list[str]]:
@@ -79,6 +81,7 @@ def describe_comparison(comparison: Comparison) -> list[Block]:
         return _describe_many(comparison, collection)
     data = comparison.data
     best = comparison.best
+    intervals = intervals_of(best)
     noises = {noise_in_words(details(fit).settings, data) for fit in comparison.fits.values()}
     return [
         Heading(f"{counted(len(comparison.table), 'model')} compared on {data.name}"),
@@ -88,8 +91,9 @@ def describe_comparison(comparison: Comparison) -> list[Block]:
         *([tests_table(comparison)] if len(comparison.tests) else []),
         Heading(f"Ranked first: {comparison.table.index[0]}", 3),
         Equations(details(best).model.equations),
-        *estimate_tables(best, intervals_of(best))[:1],
-        Warnings(best.flags),
+        Paragraph(f"{METHOD_NAMES[intervals.method]}."),
+        *estimate_tables(best, intervals, derived=False),
+        *closing(best, intervals),
     ]
 
 

@@ -3,9 +3,12 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from fitpop.data.observations import Data
+from fitpop.errors import listing
+from fitpop.fitting.diagnostics.finding import OK
 from fitpop.fitting.options import Settings, parameters_of
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.models.base import Derived, Parameter
@@ -23,9 +26,16 @@ from fitpop.output.render.blocks import (
 from fitpop.output.render.export import Record, Sheet, data_record
 from fitpop.output.render.formatting import counted, exact, fixed, model_name, number
 from fitpop.output.render.roles import roles_in_words
+from fitpop.output.summaries.flags import fit_warnings, status_in_words
 
 UNDETERMINED = "not determined"
-METHOD_NAMES = {"profile": "Profile-likelihood", "wald": "Wald", "bootstrap": "Bootstrap"}
+METHOD_NAMES = {
+    "robust": "Robust intervals, which allow for errors that persist",
+    "profile": "Profile-likelihood intervals",
+    "wald": "Wald intervals",
+    "bootstrap": "Bootstrap intervals",
+}
+TOO_SMALL = 1.5  # a standard error that is out by this factor is marked as such
 STATISTICS = ("t0", "observations", "rss", "rmse", "r_squared", "loglik", "aic", "aicc", "bic")
 
 
@@ -53,7 +63,7 @@ class Estimate:
 def intervals_of(
     fit: Fit, level: float = 0.95, method: str | None = None, draws: int = 1000
 ) -> Intervals:
-    method = method or ("wald" if details(fit).errors.shared else "profile")
+    method = method or details(fit).default_method
     return Intervals(fit.confint(level, method, draws, derived=True), level, method)
 
 
@@ -132,17 +142,19 @@ def noise_in_words(settings: Settings, data: Data) -> str:
     return f"{noise[0].upper()}{noise[1:]} in {where}{size}."
 
 
-def estimate_tables(fit: Fit, intervals: Intervals) -> list[Table]:
+def estimate_tables(fit: Fit, intervals: Intervals, *, derived: bool = True) -> list[Block]:
     """The parameters and, if there are any, the derived quantities."""
     rows = estimates(fit, intervals)
     parts = {"parameter": rows[: len(fit.params)], "derived": rows[len(fit.params) :]}
     level = formatting.level_name(intervals.level)
-    return [
+    footnote = _on_standard_errors(fit)
+    error_heading = "std. error*" if footnote else "std. error"
+    tables: list[Block] = [
         table_of(
             {
                 title: [row.name for row in part],
                 "estimate" if fit.stderr else "value": [row.value for row in part],
-                "std. error": [row.error if fit.stderr else "" for row in part],
+                error_heading: [row.error if fit.stderr else "" for row in part],
                 f"{level} interval": [row.interval for row in part],
                 "unit": [row.unit for row in part],
                 "meaning": [row.meaning for row in part],
@@ -152,6 +164,28 @@ def estimate_tables(fit: Fit, intervals: Intervals) -> list[Table]:
         for title, part in parts.items()
         if part
     ]
+    return [*tables[:1], *footnote, *(tables[1:] if derived else [])]
+
+
+def _on_standard_errors(fit: Fit) -> list[Block]:
+    """A footnote, if they are known to be too small."""
+    factor = details(fit).widening()[~details(fit).undetermined].max(initial=1)
+    if factor < TOO_SMALL:
+        return []
+    times = number(factor, 2)
+    return [
+        Paragraph(f"* These assume independent errors, and here may be {times} times too small.")
+    ]
+
+
+def _unflagged_open_ends(fit: Fit, intervals: Intervals) -> Warnings:
+    """Another level or method, or a second valley, may open what the fit's own check did not."""
+    if {"unidentified", "open_interval"} & set(fit.flags):
+        return Warnings([])
+    ends = intervals.table.loc[list(fit.stderr)]
+    names = ends.index[np.isinf(ends).any(axis=1)]
+    sentence = f"The interval of {listing(names)} is open: the data set no limit on one side."
+    return Warnings({"open_interval": sentence} if len(names) else {})
 
 
 def rss_name(settings: Settings, data: Data) -> str:
@@ -174,23 +208,36 @@ def statistics_table(fit: Fit) -> Table:
     return Table(list(cells), [[cell or "n/a" for cell in cells.values()]], ">" * len(cells))
 
 
+def closing(fit: Fit, intervals: Intervals) -> list[Block]:
+    """The status, and the warnings and notes behind it."""
+    late = _unflagged_open_ends(fit, intervals)
+    warnings = fit_warnings(fit, intervals.method)
+    only_notes = not late.sentences and set(fit.flags) <= set(warnings.notes)
+    # An ok status speaks of the default intervals, not of others that have a warning of their own.
+    status = [status_in_words(fit)] if fit.status != OK or only_notes else []
+    return [*status, late, warnings]
+
+
+def fit_tables(fit: Fit, intervals: Intervals) -> list[Block]:
+    return [*estimate_tables(fit, intervals), statistics_table(fit)]
+
+
 def describe_fit(fit: Fit, intervals: Intervals | None = None) -> list[Block]:
-    """By default with 95% profile intervals."""
+    """By default with 95% intervals of the fit's default kind."""
     model = details(fit).model
     data = fit.data
     intervals = intervals or intervals_of(fit)
     facts = [data_in_words(data), *roles_in_words(model, data)]
     facts.append(noise_in_words(details(fit).settings, data))
     if fit.stderr:
-        facts.append(f"{METHOD_NAMES[intervals.method]} intervals.")
+        facts.append(f"{METHOD_NAMES[intervals.method]}.")
     verb = "fitted to" if fit.stderr else "with every parameter held, on"
     return [
         Heading(f"{model_name(model)} {verb} {data.name}"),
         Paragraph(" ".join(facts)),
         Equations(model.equations),
-        *estimate_tables(fit, intervals),
-        statistics_table(fit),
-        Warnings(fit.flags),
+        *fit_tables(fit, intervals),
+        *closing(fit, intervals),
     ]
 
 
@@ -210,7 +257,7 @@ def fit_summary(fit: Fit) -> Record:
         "held": [name for name in fit.params if name not in fit.stderr],
         "undetermined": [name for name, error in fit.stderr.items() if math.isinf(error)],
         "derived": fit.derived,
-        **{name: getattr(fit, name) for name in (*STATISTICS, "flags")},
+        **{name: getattr(fit, name) for name in (*STATISTICS, "flags", "status")},
     }
 
 
@@ -224,6 +271,7 @@ def _record(fit: Fit, intervals: Intervals) -> Record:
         "level": intervals.level,
         "method": intervals.method,
         "intervals": intervals.table.to_dict("index"),
+        "widening": dict(zip(fit.stderr, details(fit).widening(intervals.level))),
         "units": _units(fit),
         "options": settings_record(details(fit).settings),
         "data": data_record(fit.data),
@@ -242,7 +290,12 @@ def _sheet(fit: Fit, intervals: Intervals) -> Sheet:
         value = (fit.derived if role == "derived" else fit.params)[name]
         rows.append((name, role, value, error, span.get("lower"), span.get("upper"), unit))
     rows += [(name, "statistic", getattr(fit, name), None, None, None, "") for name in STATISTICS]
-    return Sheet(("name", "role", "value", "stderr", "lower", "upper", "unit"), rows)
+    factors = dict(zip(fit.stderr, details(fit).widening(intervals.level).tolist()))
+    header = ("name", "role", "value", "stderr", "lower", "upper", "unit")
+    return Sheet(
+        (*header, "method", "widening"),
+        [(*row, intervals.method if row[0] in ends else "", factors.get(row[0])) for row in rows],
+    )
 
 
 VIEW = View("fit", describe_fit, _record, _sheet)

@@ -1,7 +1,6 @@
 """One model fitted to many series, in words and tables."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict
 
@@ -19,25 +18,13 @@ from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Ta
 from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
 from fitpop.output.render.formatting import counted, exact, fixed, model_name, number
 from fitpop.output.summaries.fit import UNDETERMINED, noise_in_words, settings_record
+from fitpop.output.summaries.flags import flag_counts, status_and_warnings, status_counts
 
 NO_FIT = "no fit"
-MOST_DIGITS = 6
 MOST_TREATMENTS = 2  # columns, for the sake of the width; CSV and JSON have them all
 # The one derived quantity in the table, as a plate is read for it; and a heading that saves width.
 FIRST = "doubling_time"
 FIRST_HEADING = "doubling"
-# A single fit has a sentence with its own figures. These stand for any number of series.
-FLAG_MEANINGS = {
-    "not_converged": "the search was still improving when it stopped",
-    "unidentified": "the data do not determine some parameter",
-    "at_bound": "a parameter rests on a bound",
-    "few_points": "there are few observations for so many parameters",
-    "poor_fit": "the model does no better than a constant",
-    "autocorrelated": "the residuals run in streaks, so the standard errors are too small",
-    "heteroscedastic": "the scatter is not what the noise allows for",
-    "initial_sensitive": "the result depends on --initial",
-    "negative_population": "the fitted curve goes below 0",
-}
 
 
 def key_columns(collection: Collection) -> list[tuple[str, list[str]]]:
@@ -49,14 +36,6 @@ def treatment_columns(collection: Collection) -> list[tuple[str, list[str]]]:
     treatments = treatments_of(collection).drop(columns=collection.keys.columns, errors="ignore")
     shown = treatments.iloc[:, :MOST_TREATMENTS]
     return [(str(name), list(map(tidy, column))) for name, column in shown.items()]
-
-
-def flag_counts(flags: Iterable[str]) -> Warnings:
-    """How many series carry each flag, from the codes of each."""
-    counts = Counter(code for codes in flags for code in codes.split(", ") if code)
-    return Warnings(
-        {code: f"In {exact(n)} series, {FLAG_MEANINGS[code]}." for code, n in counts.most_common()}
-    )
 
 
 def reason_groups(collection: Collection, reasons: Iterable[str], result: str = "fit") -> Warnings:
@@ -75,14 +54,13 @@ def column_of(fits: Fits, part: str, name: str) -> list[float]:
     return columns.get((part, name), np.full(len(fits), math.nan)).tolist()
 
 
-def _cell(value: float, error: float) -> str:
+def _cell(value: float, error: float, lower: float, upper: float) -> str:
     if math.isinf(error):
         return UNDETERMINED
     if math.isnan(error):
         return exact(value, 7)
-    # In an exact fit the error is rounding, and its digits would only widen the column.
-    digits = min(formatting.digits_within(value, error), MOST_DIGITS)
-    return f"{number(value, digits)} ± {number(error, 2)}"
+    shown, low, high = formatting.supported(value, lower, upper)
+    return f"{shown} [{low}, {high}]"
 
 
 def _parameters(fits: Fits) -> tuple[Table, list[tuple[str, list[str]]]]:
@@ -98,8 +76,9 @@ def _parameters(fits: Fits) -> tuple[Table, list[tuple[str, list[str]]]]:
             rows.append((FIRST_HEADING, "by series", unit, quantity.meaning))
             own.append((FIRST_HEADING, cells))
     for p in parameters_of(batch.model, batch.settings):
-        pairs = list(zip(column_of(fits, "params", p.name), column_of(fits, "stderr", p.name)))
-        cells = [_cell(value, error) for value, error in pairs]
+        parts = (column_of(fits, part, p.name) for part in ("params", "stderr", "lower", "upper"))
+        pairs = list(zip(*parts))
+        cells = [_cell(*figures) for figures in pairs]
         found = list(dict.fromkeys(filter(None, cells)))
         if fits.sharing and p.name in fits.sharing.parameters:
             value = f"{found[0]} (shared)"
@@ -109,7 +88,7 @@ def _parameters(fits: Fits) -> tuple[Table, list[tuple[str, list[str]]]]:
             value = "by series"
             own.append((p.name, cells))
             if (hourly := formatting.to_per_hour(data)) and formatting.is_rate(p, batch.model):
-                rates = (hourly * v if math.isfinite(e) else math.nan for v, e in pairs)
+                rates = (hourly * v if math.isfinite(e) else math.nan for v, e, *_ in pairs)
                 own.append((f"{p.name} per hour", [number(rate, 3) for rate in rates]))
         rows.append((p.name, value, formatting.unit_of(p, batch.model, data), p.meaning))
     return Table(("parameter", "value", "unit", "meaning"), rows, "<<<<"), own
@@ -123,22 +102,27 @@ def describe_fits(fits: Fits) -> list[Block]:
     flags = list(fits.table["flags"])
     reasons = list(fits.table["reason"])
     columns += [
-        ("RSS", [number(rss, 3) for rss in column_of(fits, "figure", "rss")]),
         ("R²", [fixed(share, 3) for share in column_of(fits, "figure", "r_squared")]),
     ]
-    remarks = [NO_FIT if reason else codes for reason, codes in zip(reasons, flags)]
+    statuses = list(batch.results.statuses())
+    remarks = [
+        NO_FIT if reason else status_and_warnings(status, codes)
+        for reason, status, codes in zip(reasons, statuses, flags)
+    ]
     align = "<" * len(keys) + ">" * len(columns) + "<"
-    header, cells = zip(*keys, *columns, ("flags", remarks))
+    header, cells = zip(*keys, *columns, ("status", remarks))
     noise = noise_in_words(batch.settings, data)
+    kind = "profile-likelihood" if batch.settings.error_model.filtered else "robust"
     series = counted(len(fits), "series")
     return [
         Heading(f"{model_name(batch.model)} fitted to {series} of {data.name}"),
-        Paragraph(f"{noise} Estimates are given ± their standard errors."),
+        Paragraph(f"{noise} Estimates are given with their {kind} 95% intervals."),
         Equations(batch.model.equations),
         legend,
         Table(header, list(zip(*cells)), align),
         *([Paragraph(fits.sharing.verdict)] if fits.sharing else []),
-        flag_counts(flags),
+        status_counts(statuses),
+        flag_counts(flags, statuses),
         reason_groups(batch.collection, reasons),
     ]
 

@@ -7,7 +7,7 @@ import pytest
 import fitpop
 from fitpop.fitting.diagnostics.flags import diagnose
 from fitpop.fitting.results.fit import details
-from fitpop.output.summaries.fits import FLAG_MEANINGS
+from fitpop.output.summaries.flags import FLAG_MEANINGS
 
 
 def row(result, name):

@@ -1,0 +1,71 @@
+"""The default intervals of a batch, and the flag for one that only its widening leaves open."""
+
+import numpy as np
+
+from fitpop._typing import Array, Mask
+from fitpop.fitting.diagnostics.finding import Finding, joined
+from fitpop.fitting.diagnostics.identifiability import LEVEL
+from fitpop.fitting.inference.quantities import estimated
+from fitpop.fitting.inference.robust.ends import parameter_ends, widening_of
+from fitpop.fitting.inference.solution import Optimum
+
+# Half-widths of a symmetric interval, in unconstrained coordinates. Within these the profile is
+# nearly symmetric too, if no other interval reaches MAY_BE_OPEN.
+NEARLY_LINEAR = 0.1
+NEARLY_LINEAR_START = 0.4  # an initial value, whose log moves with the rate along a straight line
+MAY_BE_OPEN = 0.4
+WIDER = 1.01  # less widening leaves an interval open only if the profile's is
+
+
+def default_ends(optimum: Optimum, undetermined: Mask, unsound: Mask, *, locate: bool) -> Array:
+    """The 95% intervals in unconstrained coordinates, (series, axes, 2).
+
+    Unless `locate`, they only tell which ends the widening opens.
+    """
+    problem = optimum.problem
+    if not problem.transform.axes:
+        return np.empty((len(optimum), 0, 2))
+    factors = widening_of(optimum, estimated(problem), LEVEL)
+    reach = optimum.unconstrained_errors * factors * optimum.quantile(LEVEL)[:, None]
+    is_start = np.isin(problem.transform.names, problem.model.initials)
+    bent = ~(reach < np.where(is_start, NEARLY_LINEAR_START, NEARLY_LINEAR))
+    loose = ~(reach < MAY_BE_OPEN) | undetermined
+    if locate:
+        profiled = bent | loose.any(1, keepdims=True)
+    else:
+        profiled = bent & loose.any(1, keepdims=True) & ~undetermined & (factors > WIDER)
+    # The profile of one series says nothing of a joint fit, and that of a system which does not
+    # fit takes minutes.
+    profiled &= ~(bool(optimum.pooled) | (unsound & problem.model.dynamics.costly))[:, None]
+    return parameter_ends(optimum, factors, LEVEL, profiled, undetermined, locate=locate)
+
+
+def in_users_units(optimum: Optimum, ends: Array) -> Array:
+    values = np.empty_like(ends)
+    for i, quantity in enumerate(estimated(optimum.problem)):
+        values[:, i] = quantity.value(ends[:, i])
+    return values
+
+
+def open_interval(optimum: Optimum, ends: Array, undetermined: Mask) -> Finding:
+    space = optimum.problem.transform
+    is_log = np.array([axis.kind == "log" for axis in space.axes], bool)
+    lowest, highest = space.limits
+    no_floor = np.isinf(lowest) | (is_log & (lowest == 0))
+    opened = np.isinf(ends) & np.column_stack([no_floor, np.isinf(highest)])
+    opened &= ~undetermined[..., None]
+
+    def sentence(row: int) -> str:
+        sides = {(True, False): "lower limit", (False, True): "upper limit", (True, True): "limit"}
+        gaps = [
+            f"no {sides[low, high]} to {name}"
+            for name, (low, high) in zip(space.names, opened[row].tolist())
+            if low or high
+        ]
+        return (
+            f"Once errors that persist are allowed for, the data set {joined(gaps)}. Quote the "
+            "interval rather than the estimate. A longer record, or a model that follows the data "
+            "more closely, would narrow it."
+        )
+
+    return Finding("open_interval", opened.any((1, 2)), sentence)

@@ -1,0 +1,1 @@
+"""Inference that allows for errors which persist, or whose spread follows the population."""

@@ -1,0 +1,137 @@
+"""Covariances of errors over time, as spectra in the cosine basis.
+
+A Matérn process with reflecting ends has independent cosine coefficients. Over m times, taken in
+order as if evenly spaced, coefficient j has the variance
+
+    (1 + (2 range sin(pi j / 2m))^2)^-order, scaled to a mean of 1, plus a nugget.
+
+Order 1 is the exponential covariance of AR(1) errors, and order 2 the smooth Matérn 3/2. So one
+cosine transform of the data serves every covariance.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+from scipy import fft
+
+from fitpop._typing import Array, Mask, Rows
+
+ORDERS = (1, 2)
+NUGGETS = (1e-8, 0.005)  # none to speak of, and a reading's own error beside a slow departure
+SHORTEST_RANGE = 1.5  # steps
+LONGEST_RANGE = 1.4  # records
+RANGE_RATIO = 4.0  # the most by which a range exceeds the one before
+FEWEST_RANGES = 4
+LONGER_RANGE_ODDS = 0.55  # the prior odds of each range against the one before
+
+
+def range_count(times: int) -> int:
+    """How many ranges a record of so many times is tried with."""
+    steps = np.log(LONGEST_RANGE * times / SHORTEST_RANGE) / np.log(RANGE_RATIO)
+    return max(FEWEST_RANGES, int(np.ceil(steps)) + 1)
+
+
+def range_priors(ranges: int) -> Array:
+    """The prior probability of each persistent spectrum, given that errors persist."""
+    odds = np.repeat(LONGER_RANGE_ODDS ** np.arange(ranges), len(ORDERS) * len(NUGGETS))
+    return odds / odds.sum()
+
+
+@lru_cache(maxsize=64)
+def spectra(times: int, ranges: int) -> Array:
+    """The variance of each coefficient, (spectra, times). Independent errors come first."""
+    frequency = 2 * np.sin(np.pi * np.arange(times) / (2 * times))
+    lengths = np.geomspace(SHORTEST_RANGE, LONGEST_RANGE * times, ranges)
+    rows = [np.ones(times)]
+    for length, order, nugget in product(lengths, ORDERS, NUGGETS):
+        power = (1 + (length * frequency) ** 2) ** -order
+        rows.append(power / power.mean() + nugget)
+    return np.array(rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """The observations of one species: their `columns`, and where each time's replicates start."""
+
+    columns: Rows
+    starts: Rows
+
+    @property
+    def contrasts(self) -> int:
+        """The degrees of freedom among replicates."""
+        return len(self.columns) - len(self.starts)
+
+    def coefficients(self, vectors: Array) -> Iterator[Array]:
+        """The cosine coefficients of the times' means, then any deviations from those means."""
+        values = vectors if len(self.columns) == vectors.shape[-1] else vectors[..., self.columns]
+        if not self.contrasts:
+            yield fft.dct(values, norm="ortho")
+            return
+        sizes = np.diff(self.starts, append=len(self.columns))
+        means = np.add.reduceat(values, self.starts, axis=-1) / sizes
+        yield fft.dct(means * np.sqrt(sizes), norm="ortho")
+        yield values - np.repeat(means, sizes, axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Series that are observed alike, and the covariances of their errors.
+
+    Attributes:
+        rows: Which series.
+        variances: Of each coefficient under each covariance, (covariances, coefficients).
+        log_determinant: Of each covariance.
+    """
+
+    rows: Rows | slice
+    tracks: tuple[Track, ...]
+    variances: Array
+    log_determinant: Array
+
+    def coefficients(self, vectors: Array) -> Array:
+        """Vectors (..., series, observations) of these series, with their lengths kept."""
+        own = vectors[..., self.rows, :]
+        parts = [part for track in self.tracks for part in track.coefficients(own)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, -1)
+
+
+def designs(seen: Mask, times: Array, ranges: int, *, replicated: bool) -> list[Design]:
+    """Group series (series, species, times) by their gaps and replicates.
+
+    With replicates each spectrum is tried twice. They may be readings of one population, which
+    differ only by the nugget, or of several, which differ as much as errors do over time.
+    """
+    new_time = np.diff(times, prepend=-np.inf) > 0
+    pattern = np.concatenate([seen.reshape(len(seen), -1), new_time], 1)
+    if (pattern == pattern[0]).all():
+        return [_design(slice(None), seen[0], times[0], ranges, replicated)]
+    packed = np.packbits(pattern, axis=1)
+    firsts, group = np.unique(packed, axis=0, return_index=True, return_inverse=True)[1:]
+    return [
+        _design(np.flatnonzero(group.ravel() == i), seen[row], times[row], ranges, replicated)
+        for i, row in enumerate(firsts)
+    ]
+
+
+def _design(rows: Rows | slice, seen: Mask, times: Array, ranges: int, replicated: bool) -> Design:
+    tracks = []
+    variances = []
+    log_determinant: Array | float = 0.0
+    for species in np.flatnonzero(seen.any(1)):
+        own = np.flatnonzero(seen[species])
+        starts = np.flatnonzero(np.diff(times[own], prepend=-np.inf) > 0)
+        track = Track(own + species * len(times), starts)
+        power = spectra(len(starts), ranges)
+        among_replicates = np.concatenate([power[:, -1], power.mean(1)])
+        if replicated:
+            power = np.vstack([power, power])
+        tracks.append(track)
+        variances.append(power)
+        log_determinant = log_determinant + np.log(power).sum(1)
+        if track.contrasts:
+            variances.append(np.repeat(among_replicates[:, None], len(own), 1))
+            log_determinant = log_determinant + track.contrasts * np.log(among_replicates)
+    return Design(rows, tuple(tracks), np.hstack(variances), np.asarray(log_determinant))

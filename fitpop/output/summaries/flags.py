@@ -1,0 +1,77 @@
+"""Flags and status in words, for one fit and for many."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from fitpop.fitting.diagnostics.finding import (
+    ALLOWED_FOR,
+    DOUBTFUL,
+    OK,
+    STATUSES,
+    UNUSABLE,
+    severity,
+)
+from fitpop.fitting.results.fit import Fit, details
+from fitpop.output.render.blocks import Paragraph, Warnings
+from fitpop.output.render.formatting import exact
+
+ADVICE = {
+    OK: "use it as printed",
+    DOUBTFUL: "read the warning first",
+    UNUSABLE: "do not use these estimates",
+}
+# The flags whose consequence each kind of interval but the default carries.
+CARRIED_BY = {"bootstrap": {"autocorrelated"}}
+# A single fit has a sentence with its own figures. These stand for any number of series.
+FLAG_MEANINGS = {
+    "not_converged": "the search was still improving when it stopped",
+    "unidentified": "the data do not determine some parameter",
+    "open_interval": "an interval is open once errors that persist are allowed for",
+    "at_bound": "a parameter rests on a bound",
+    "few_points": "there are few observations for so many parameters",
+    "poor_fit": "the model does no better than a constant",
+    "autocorrelated": "the residuals run in streaks, which the intervals allow for",
+    "heteroscedastic": "the scatter is uneven or too large, which the intervals allow for",
+    "initial_sensitive": "the result depends on --initial",
+    "negative_population": "the fitted curve goes below 0",
+}
+
+
+def status_in_words(fit: Fit) -> Paragraph:
+    return Paragraph(f"Status: {fit.status} ({ADVICE[fit.status]}).")
+
+
+def fit_warnings(fit: Fit, method: str | None = None) -> Warnings:
+    """Its flags, worst first. Those that intervals of this kind carry are notes."""
+    notes = details(fit).notes
+    if method not in (None, details(fit).default_method):
+        notes &= CARRIED_BY.get(str(method), set())
+    codes = sorted(fit.flags, key=lambda code: -severity(code, notes))
+    return Warnings({code: fit.flags[code] for code in codes}, notes)
+
+
+def warning_codes(flags: str) -> str:
+    """From the codes of one series in a table, those that are more than notes."""
+    return ", ".join(code for code in flags.split(", ") if code not in ALLOWED_FOR)
+
+
+def status_and_warnings(status: str, flags: str) -> str:
+    """One cell of a table of many."""
+    return status if status == OK else f"{status}: {warning_codes(flags) or flags}"
+
+
+def status_counts(statuses: Iterable[str]) -> Paragraph:
+    counts = Counter(statuses)
+    found = [f"{exact(counts[status])} {status}" for status in STATUSES if counts[status]]
+    return Paragraph(f"Status: {', '.join(found)}.")
+
+
+def flag_counts(flags: Iterable[str], statuses: Iterable[str] = ()) -> Warnings:
+    """How many series carry each flag, worst first. One that leaves a series ok is a note."""
+    flags = list(flags)
+    counts = Counter(code for codes in flags for code in codes.split(", ") if code)
+    harmless = (codes for codes, status in zip(flags, statuses) if status == OK)
+    notes = ALLOWED_FOR.union(*(codes.split(", ") for codes in harmless))
+    ranked = sorted(counts.most_common(), key=lambda pair: -severity(pair[0], notes))
+    sentences = {code: f"In {exact(n)} series, {FLAG_MEANINGS[code]}." for code, n in ranked}
+    return Warnings(sentences, notes - {""})
