@@ -4,25 +4,27 @@ Profiles are costly, so only parameters whose Wald interval is wide are profiled
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitpop._typing import Array, Mask
+from fitpop._typing import Array, Mask, Rows
+from fitpop.fitting.diagnostics.combinations import determined_combinations
 from fitpop.fitting.diagnostics.finding import Finding, joined
+from fitpop.fitting.inference.cost import has_default_profiles
 from fitpop.fitting.inference.profile import FAR, both_sides, profile_ends
 from fitpop.fitting.inference.quantities import estimated
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.options import restrict
-from fitpop.fitting.problem.problem import RESOLUTION
+from fitpop.fitting.problem.problem import RESOLUTION, Problem
 from fitpop.fitting.problem.transforms import FINE_SCALE
 from fitpop.models.registry import find_model
 
 LEVEL = 0.95
 # A parameter is profiled if its Wald interval reaches further than this, unconstrained.
 # Profiles that never close start out wider. Initial values, often far down a tail, and
-# coordinates that are not logs start wider still before anything is amiss.
+# times and parameters that may rest on 0 start wider still before anything is amiss.
 SUSPECT = 0.5
 SUSPECT_INITIAL = 2.0
 SUSPECT_OTHER = 3.0
@@ -54,52 +56,67 @@ def at_bounds(optimum: Optimum) -> Array:
     return sides
 
 
-def open_ends(optimum: Optimum, unsound: Mask) -> Mask:
-    """Whether each parameter's interval is open below and above, (series, axes, 2).
+@dataclass(frozen=True, eq=False)
+class OpenEnds:
+    """Which intervals are open, and the far points of the profiles that were followed.
 
-    An end is open if it is infinite or, for a positive parameter, 0. `unsound` marks the series
-    whose fit is poor or unfinished.
+    Attributes:
+        sides: Below and above, (series, axes, 2).
+        points: In search coordinates, (ends, axes), each of one of the `series`.
+    """
+
+    sides: Mask
+    series: Rows
+    points: Array
+
+
+def open_ends(optimum: Optimum, unsound: Mask) -> OpenEnds:
+    """An end is open if it is infinite, or if the parameter can shrink for ever towards 0.
+
+    `unsound` marks the series whose fit is poor or unfinished.
     """
     space = optimum.problem.transform
-    model = optimum.problem.model
-    result = np.zeros((*optimum.solution.point.shape, 2), bool)
-    if not space.axes:
-        return result
+    sides = np.zeros((*optimum.solution.point.shape, 2), bool)
     floor = noise_floor(optimum)
     reach = optimum.quantile(LEVEL) * np.sqrt(floor / optimum.residual_variance)
-    usual = [
-        SUSPECT_OTHER
-        if a.kind != "log"
-        else SUSPECT_INITIAL
-        if a.name in model.initials
-        else SUSPECT
-        for a in space.axes
-    ]
     widths = optimum.unconstrained_errors * reach[:, None]
-    nonnegative = [p.name for p in model.parameters if p.domain == "nonnegative"]
-    far = np.maximum(usual, 1) * WALD_SLACK
-    far = np.where(np.isin(space.names, nonnegative), far / FINE_SCALE, far)  # a finer coordinate
-    # The profile of one series says nothing of a joint fit, and that of a system which does not
-    # fit takes minutes.
-    by_wald = bool(optimum.pooled) | (unsound & model.dynamics.costly)
-    result |= (by_wald[:, None] & ~(widths < far))[..., None]
-    inflation = optimum.inflation
-    suspect = (
-        ~(widths < usual)
-        | (inflation > SINGULAR)
-        | (np.abs(space.unconstrained(optimum.params)) > FAR)
-    )
+    usual, far = _width_limits(optimum.problem)
+    singular = optimum.inflation > SINGULAR
+    suspect = ~(widths < usual) | singular | (np.abs(space.unconstrained(optimum.params)) > FAR)
     # One loose parameter makes the linear picture of the others less trustworthy too.
     suspect |= suspect.any(1, keepdims=True) & (2 * widths > usual)
+
+    # The profile of a system that does not fit is slow, and of no use.
+    by_wald = unsound & optimum.problem.model.dynamics.costly
+    by_wald |= suspect.any() and not has_default_profiles(optimum)
+    sides |= (by_wald[:, None] & ~(widths < far))[..., None]
     series, which = np.nonzero(suspect & ~by_wald[:, None])
+    tasks = both_sides(series, which)
+    points = np.empty((0, len(space.axes)))
     if len(series):
-        quantities = estimated(optimum.problem)
-        cutoff = floor * optimum.quantile(LEVEL) ** 2
-        tasks = both_sides(series, which)
-        ends = profile_ends(optimum, quantities, tasks, cutoff[tasks[0]], locate=False)
-        result[series, which] = np.isinf(ends.unconstrained).reshape(-1, 2)
+        cutoff = (floor * optimum.quantile(LEVEL) ** 2)[tasks[0]]
+        ends = profile_ends(optimum, estimated(optimum.problem), tasks, cutoff, locate=False)
+        sides[series, which] = (np.isinf(ends.unconstrained) | ends.vanishes).reshape(-1, 2)
+        points = ends.last_inside
     # Where parameters only act together, rounding may stop a profile that nothing else would.
-    return result | ((inflation > SINGULAR) & ~(widths < usual) & ~result.any(2))[..., None]
+    sides |= (singular & ~(widths < usual) & ~sides.any(2))[..., None]
+    return OpenEnds(sides, tasks[0], points)
+
+
+def _width_limits(problem: Problem) -> tuple[Array, Array]:
+    """The Wald half-widths at which each axis is suspect, and, without a profile, open."""
+    space = problem.transform
+    model = problem.model
+    kinds = np.array([axis.kind for axis in space.axes])
+    nonnegative = np.isin(
+        space.names, [p.name for p in model.parameters if p.domain == "nonnegative"]
+    )
+    initial = np.isin(space.names, model.initials)
+    usual = np.select(
+        [nonnegative | (kinds == "linear"), initial], [SUSPECT_OTHER, SUSPECT_INITIAL], SUSPECT
+    )
+    far = np.maximum(usual, 1) * WALD_SLACK
+    return usual, np.where(nonnegative, far / FINE_SCALE, far)  # a finer coordinate
 
 
 def needless_threshold(optimum: Optimum) -> Mask:
@@ -132,7 +149,10 @@ def identification(optimum: Optimum, unsound: Mask) -> tuple[list[Finding], Mask
     space = optimum.problem.transform
     repeller = optimum.problem.model.repeller
     bounds = at_bounds(optimum)
-    ends = open_ends(optimum, unsound) & (bounds == 0)[..., None]
+    if not space.axes:
+        return [], bounds != 0
+    found = open_ends(optimum, unsound)
+    ends = found.sides & (bounds == 0)[..., None]
     undetermined = ends.any(2)
     if repeller in space.names:
         i = space.names.index(repeller)
@@ -141,14 +161,16 @@ def identification(optimum: Optimum, unsound: Mask) -> tuple[list[Finding], Mask
         Finding(
             "unidentified",
             undetermined.any(1),
-            lambda row: _undetermined(optimum, row, undetermined[row], ends[row]),
+            lambda row: _undetermined(
+                optimum, row, undetermined[row], ends[row], found.points[found.series == row]
+            ),
         ),
         Finding("at_bound", bounds.any(1), lambda row: " ".join(_resting(optimum, bounds[row]))),
     ]
     return findings, undetermined
 
 
-def _undetermined(optimum: Optimum, row: int, marked: Mask, ends: Mask) -> str:
+def _undetermined(optimum: Optimum, row: int, marked: Mask, ends: Mask, far_points: Array) -> str:
     model = optimum.problem.model
     space = optimum.problem.transform
     names = [name for name, mark in zip(space.names, marked) if mark]
@@ -169,7 +191,24 @@ def _undetermined(optimum: Optimum, row: int, marked: Mask, ends: Mask) -> str:
             "very different values fit about as well. Add observations where the population is "
             f"changing, hold one with --fix {names[0]}=..., or choose a simpler model."
         )
-    return f"{joined(names)} {'are' if names[1:] else 'is'} not determined: {why}"
+    combined = _what_is(optimum.take([row]), names, far_points) if len(far_points) else ""
+    return f"{joined(names)} {'are' if names[1:] else 'is'} not determined: {why}{combined}"
+
+
+def _what_is(optimum: Optimum, undetermined: list[str], far_points: Array) -> str:
+    """A sentence on the combinations of these parameters that the data do determine, if any."""
+    space = optimum.problem.transform
+    points = np.concatenate([optimum.solution.point, far_points])[:, None]
+    values = {
+        name: np.broadcast_to(value, (len(points), 1, 1)).ravel()
+        for name, value in space.decode(points).items()
+        if name in optimum.problem.model.names
+    }
+    fixed = [name for name in space.fixed if name in values]
+    found = determined_combinations(values, undetermined, fixed)
+    if not found:
+        return ""
+    return f" The data determine only {joined([f'{c.text} = {c.values[0]:.3g}' for c in found])}."
 
 
 def _resting(optimum: Optimum, sides: Array) -> Iterator[str]:
