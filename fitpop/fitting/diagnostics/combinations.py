@@ -34,11 +34,11 @@ class Combination:
 
 
 def determined_combinations(
-    values: Mapping[str, Array], undetermined: Sequence[str], fixed: Sequence[str]
+    values: Mapping[str, Array], estimated: Sequence[str], fixed: Sequence[str]
 ) -> list[Combination]:
     """Steady formulas that share no parameter, given each parameter's `values` at the points."""
     single = {name: Combination(name, frozenset([name]), values[name]) for name in values}
-    moving = [single[name] for name in undetermined if single[name].spread > MOVING]
+    moving = [single[name] for name in estimated if single[name].spread > MOVING]
     constants = [single[name] for name in fixed if values[name][0] != 0]
     if len(moving) < 2 or len(moving) + len(constants) > MOST_NAMES:
         return []

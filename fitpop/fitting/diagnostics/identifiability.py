@@ -191,12 +191,12 @@ def _undetermined(optimum: Optimum, row: int, marked: Mask, ends: Mask, far_poin
             "very different values fit about as well. Add observations where the population is "
             f"changing, hold one with --fix {names[0]}=..., or choose a simpler model."
         )
-    combined = _what_is(optimum.take([row]), names, far_points) if len(far_points) else ""
+    combined = _what_is(optimum.take([row]), far_points) if len(far_points) else ""
     return f"{joined(names)} {'are' if names[1:] else 'is'} not determined: {why}{combined}"
 
 
-def _what_is(optimum: Optimum, undetermined: list[str], far_points: Array) -> str:
-    """A sentence on the combinations of these parameters that the data do determine, if any."""
+def _what_is(optimum: Optimum, far_points: Array) -> str:
+    """A sentence on the combinations of loose parameters that the data do determine, if any."""
     space = optimum.problem.transform
     points = np.concatenate([optimum.solution.point, far_points])[:, None]
     values = {
@@ -205,7 +205,7 @@ def _what_is(optimum: Optimum, undetermined: list[str], far_points: Array) -> st
         if name in optimum.problem.model.names
     }
     fixed = [name for name in space.fixed if name in values]
-    found = determined_combinations(values, undetermined, fixed)
+    found = determined_combinations(values, [name for name in space.names if name in values], fixed)
     if not found:
         return ""
     return f" The data determine only {joined([f'{c.text} = {c.values[0]:.3g}' for c in found])}."
