@@ -10,6 +10,7 @@ import numpy as np
 
 from fitpop._typing import Array
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of, minimize
+from fitpop.fitting.optimize.stages import keeping_signs
 from fitpop.fitting.problem.problem import Problem, gram_matrix
 
 TOLERANCE = 1e-14
@@ -73,7 +74,8 @@ class _MinpackObjective:
         return np.nan_to_num(self._scaled_table(params)[self.free], posinf=0, neginf=0)
 
     def best(self) -> Solution:
-        return min(self._visited, key=lambda visit: visit.cost[0])
+        best = min(self._visited, key=lambda visit: visit.cost[0])
+        return keeping_signs(self.problem, self._visited[0], best)
 
     def _scaled_table(self, params: Any) -> Array:
         """The Jacobian by lmfit's variables and then the residuals, both over `norm`."""

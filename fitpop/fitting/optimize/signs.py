@@ -11,11 +11,12 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from fitpop._typing import Array, Mask, Rows
+from fitpop._typing import Array, Mask, Rows, Values
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import minimize
 from fitpop.fitting.optimize.lmfit_backend import polish
 from fitpop.fitting.optimize.multistart import Known, optimize
+from fitpop.fitting.optimize.stages import keeping_signs
 from fitpop.fitting.optimize.starts import costs_at
 from fitpop.fitting.options import Settings
 from fitpop.fitting.problem.build import build_problem
@@ -85,7 +86,11 @@ def best_signed(
         problem = build_problem(panel.take(rows), model, any_sign(settings, names))
         problem, found = optimize(problem, wide=wide and not model.dynamics.costly)
         signed = _settled(problem, found.point, found.rivals)
-        winner[rows[signed.found & (signed.loglik > best + CLEARLY_BETTER)]] = len(trials)
+        better = signed.found & (signed.loglik > best + CLEARLY_BETTER)
+        better &= ~_overdrawn(problem, signed.params) | _overdrawn(
+            problem, positive.take(rows).params
+        )
+        winner[rows[better]] = len(trials)
         trials.append((rows, signed))
     for rows, names in _crossing_zero(positive, winner == 0):
         own = positive.take(rows)
@@ -151,12 +156,32 @@ def _can_cross(positive: Optimum) -> Mask:
     There must be a curve a little below 0. And a remote value must not matter: if it does, it is a
     factor far out on a ridge such as xy = c, which only logs can follow.
     """
-    below = -PROBE * np.fmin(positive.errors, positive.problem.transform.unit)
+    problem = positive.problem
+    below = -PROBE * np.fmin(positive.errors, problem.transform.unit)
     defined = np.isfinite(_costs_with_each(positive, below))
-    estimates = np.hstack([positive.params[name] for name in positive.problem.transform.names])
+    for i, name in enumerate(problem.transform.names):
+        overdrawn = _overdrawn(problem, positive.params | {name: below[:, [i]]})
+        defined[:, i] &= ~overdrawn | _overdrawn(problem, positive.params)
+    estimates = np.hstack([positive.params[name] for name in problem.transform.names])
     rise = _costs_with_each(positive, -estimates) - positive.solution.cost[:, None]
     matters = rise > positive.residual_variance[:, None]
     return defined & ~(matters & (np.abs(positive.solution.point) > REMOTE))
+
+
+def _overdrawn(problem: Problem, params: Values) -> Mask:
+    """Whether a system draws on an unseen state even when that is empty, (series,).
+
+    The state is then held at 0, which bends the curve in a way that the equations do not say.
+    """
+    model = problem.model
+    overdrawn = np.zeros(len(problem), bool)
+    if len(model.states) > 1 and model.absorbing:
+        for i, unseen in enumerate(np.isnan(problem.first).T):
+            states = problem.scales.sizes.T[:, :, None].copy()
+            states[i] = 0
+            rate = model.dynamics.rate(problem.times[:, :1], list(states), params)[i]
+            overdrawn |= unseen & (np.broadcast_to(rate, states[i].shape)[:, 0] < 0)
+    return overdrawn
 
 
 def _costs_with_each(positive: Optimum, values: Array) -> Array:
@@ -195,9 +220,13 @@ def best_signed_together(
 
 def _settled(problem: Problem, start: Array, rivals: Array | None) -> Optimum:
     """The optimum beside `start`, which signed coordinates may leave ill-conditioned."""
-    solution = minimize(problem, start, iterations=SETTLING_ITERATIONS)
+    before = minimize(problem, start, iterations=0)
+    solution = keeping_signs(
+        problem, before, minimize(problem, start, iterations=SETTLING_ITERATIONS)
+    )
     # The batched solver squares the condition number; lmfit does not.
-    for row in np.flatnonzero((Optimum(problem, solution).inflation > ILL_CONDITIONED).any(1)):
+    ill_conditioned = (Optimum(problem, solution).inflation > ILL_CONDITIONED).any(1)
+    for row in np.flatnonzero(ill_conditioned & (not problem.model.dynamics.costly)):
         solution = solution.updated(
             np.array([row]), polish(problem.take([row]), solution.point[[row]])
         )

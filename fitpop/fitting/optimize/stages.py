@@ -15,6 +15,7 @@ SEARCHED_TIMES = 200  # a longer series is searched on this many of its times, a
 RIVALS = 8  # end points kept beside the best, among which another may draw the same curve
 STILL_MOVING = 0.01  # a gain of this many variances moves the estimate by 0.1 standard errors
 FEW_AXES = 3
+FLAT = 1e-6  # a gain below this share of the sum of squares is no reason to change a sign
 SAME_BASIN = 0.1  # candidates this near in every coordinate
 
 
@@ -67,6 +68,14 @@ def with_rivals(solution: Solution, finalists: Array) -> Solution:
     rivals = np.full((RIVALS, *solution.point.shape), np.nan)
     rivals[: len(finalists)] = finalists[:RIVALS]
     return replace(solution, rivals=rivals.swapaxes(0, 1))
+
+
+def keeping_signs(problem: Problem, before: Solution, after: Solution) -> Solution:
+    """`after`, except where it has only drifted along a flat ridge to a negative value."""
+    signed = np.array([axis.kind == "asinh" for axis in problem.transform.axes], bool)
+    turned = (signed & (before.point > 0) & (after.point < 0)).any(1)
+    rows = np.flatnonzero(~turned | (after.cost < before.cost * (1 - FLAT)))
+    return before.updated(rows, after.take(rows))
 
 
 def negligible_gain(variance: Array, axes: int) -> Array:

@@ -16,6 +16,7 @@ SAFETY = 0.9  # aim a little short of the largest step that would pass
 SHRINK = 0.2  # the least and
 GROW = 5  # the greatest factor between one step and the next
 FIRST_CHANGE = 0.3  # the share by which a state may change in the first step
+LEAST_FIRST_STEP = 1e-4  # of the span: a state that is fed from next to nothing needs no less
 FLOOR = 1e-3  # of a state's first size: errors in smaller values count as absolute
 COMPACT = 0.7  # finished rows are dropped from the arrays once fewer than this share are live
 RUNAWAY = 1e8  # times the data's scale: such a curve fits nothing, so stop following it
@@ -107,6 +108,7 @@ def integrate(
     slopes = np.empty((len(accuracy.nodes), *y.shape))
     _rates(law, t, y, params, slopes[0])
     size = np.fmin(span, FIRST_CHANGE / (np.abs(slopes[0, :, 0]) / (first + floor)).max(0))
+    size = np.maximum(size, LEAST_FIRST_STEP * span)
     live = (reached < count) & np.isfinite(slopes[0, :, 0]).all(0)
     for attempt in range(budget):
         alive = np.count_nonzero(live)
