@@ -94,6 +94,19 @@ class RootSearch:
         self._last_at[rows] = at
         self._last_height[rows] = height
 
+    def resume(self, rows: Rows, at: Array, height: Array) -> None:
+        """Go on from places inside that lie beyond the roots found, which were therefore false."""
+        self.inside[rows] = at
+        self.height[rows] = height
+        self.outside[rows] = np.inf
+        self.root[rows] = np.where(at >= self.horizon[rows], np.inf, np.nan)
+        self.blocked[rows] = False
+        self.target[rows] = at + np.minimum(SHORTEST_SHARE * (at - self.start[rows]), FIRST_STEP)
+        self._marks[:, rows] = np.column_stack([at, height])
+        self._last_at[rows] = at
+        self._last_height[rows] = height
+        self._stalls[rows] = 0
+
     def _trial(self, rows: Rows, at: Array, height: Array) -> _Trial:
         target = self.target[rows]
         step = target - self.inside[rows]

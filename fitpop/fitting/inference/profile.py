@@ -11,7 +11,7 @@ derived quantity as well as a parameter. All ends of all intervals are sought in
 
 A solve that stops early gives too high a point, and so too short an interval. So no point counts
 as outside while its solve still gains, and a profile that is blocked after it has levelled off is
-open.
+open. Last, the profiles of one series check each other: what one has visited lies within all.
 """
 
 from collections.abc import Iterator, Sequence
@@ -62,6 +62,7 @@ FAR_INTEGRATED = 4.0  # a factor of 50 from the estimate: a system turns stiff l
 LEVEL_WAY = 1.5
 LEVEL_REACH = 6.0
 NEAR_LIMIT = 1e-3  # of the way: so near to a bound, or to 0, that is what blocks a profile
+OVERTAKEN = 0.02  # of the way: a point further beyond an end than this shows it to be false
 PATIENCE = 4  # a solve goes on if so many more rounds like the last would bring it inside
 
 # The series, the quantity and the side (-1 or 1) of each end.
@@ -137,10 +138,9 @@ def profile_ends(
     tolerance = FINE_HEIGHT if locate else ROUGH_HEIGHT
     profiles = _Profiles(optimum, quantities, tasks, cutoff, tolerance)
     effort = INTEGRATED_EFFORT if optimum.problem.model.dynamics.costly else CLOSED_FORM_EFFORT
-    for _ in range(effort.points):
-        if not len(profiles.search.pending):
-            break
-        profiles.advance(effort.iterations)
+    profiles.follow(effort)
+    if profiles.resume_from_others():
+        profiles.follow(effort)
     return profiles.ends()
 
 
@@ -193,7 +193,36 @@ class _Profiles:
             tolerance=tolerance,
         )
 
-    def advance(self, iterations: int) -> None:
+    def follow(self, effort: Effort) -> None:
+        for _ in range(effort.points):
+            if len(self.search.pending):
+                self._advance(effort.iterations)
+
+    def resume_from_others(self) -> bool:
+        """Restart each profile that another of its series has passed; whether there are any.
+
+        A profile cannot call on a parameter that has run to a limit, where it has no slope, but
+        that parameter's own profile comes back from there.
+        """
+        search = self.search
+        series = self.objective.series
+        ends = self.ends().unconstrained * self.side
+        furthest = ends + OVERTAKEN * np.abs(ends - search.start)
+        rises = search.height**2 * self.cutoff
+        source = np.full(len(series), -1)
+        for others in _others_of_each(series):
+            at = self.objective.position(self.point[others]) * self.side
+            passed = (at > furthest) & np.isfinite(at) & (rises[others] < self.cutoff)
+            furthest[passed] = at[passed]
+            source[passed] = others[passed]
+        rows = np.flatnonzero(source >= 0)
+        self.point[rows] = self.point[source[rows]]
+        self.tangent[rows] = 0
+        self.unfinished[rows] = np.nan
+        search.resume(rows, furthest[rows], np.sqrt(rises[source[rows]] / self.cutoff[rows]))
+        return bool(len(rows))
+
+    def _advance(self, iterations: int) -> None:
         """Solve for one more point of each unfinished profile."""
         search = self.search
         rows = search.pending
@@ -285,6 +314,16 @@ class _Profiles:
             ends = objective.quantities[i].unconstrained_limits[objective.series[own]]
             limits[own] = np.where(self.side[own] < 0, -ends[:, 0], ends[:, 1])
         return limits
+
+
+def _others_of_each(series: Rows) -> Iterator[Rows]:
+    """Permutations that between them pair each row with every other row of its series."""
+    order = np.argsort(series, kind="stable")
+    first = np.searchsorted(series[order], series)
+    count = np.searchsorted(series[order], series, side="right") - first
+    place = np.argsort(order) - first
+    for shift in range(1, count.max(initial=0)):
+        yield order[first + (place + shift) % count]
 
 
 def _predict(
