@@ -15,6 +15,7 @@ from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.signs import best_signed
 from fitpop.fitting.options import Settings, no_curve
 from fitpop.fitting.problem.panel import Panel
+from fitpop.fitting.problem.rows import start_time
 from fitpop.fitting.problem.validation import validation_errors
 from fitpop.fitting.results.fit import reported
 from fitpop.models.base import Model
@@ -92,7 +93,7 @@ def fit_chunk(panel: Panel, model: Model, settings: Settings) -> Results:
         panel = panel.take(rows) if results.reasons else panel
         lost = np.ones(len(rows), bool)
         for own, optimum in best_signed(panel, model, settings, wide=False):
-            found = tabulate(optimum, panel.times[own, :1])
+            found = tabulate(optimum, start_time(panel, model, settings)[own])
             freed = " ".join(
                 name for name in optimum.problem.settings.bounds if name not in settings.bounds
             )
@@ -111,11 +112,10 @@ def _flat(panel: Panel) -> dict[int, str]:
     )
 
 
-def tabulate(optimum: Optimum, first_times: NDArray[np.float64]) -> Results:
-    """Everything that a table shows of these fits. `first_times` is (series, 1)."""
-    t0 = optimum.problem.settings.t0
+def tabulate(optimum: Optimum, t0: NDArray[np.float64]) -> Results:
+    """Everything that a table shows of these fits. `t0` is (series, 1)."""
     diagnosis = diagnose(optimum, exact=False)
-    parts = reported(optimum, diagnosis, first_times if t0 is None else 0 * first_times + t0)
+    parts = reported(optimum, diagnosis, t0)
     assert diagnosis.ends is not None
     for side, ends in zip(("lower", "upper"), diagnosis.ends.T):
         parts[side] = dict(zip(optimum.problem.transform.names, ends))

@@ -48,11 +48,11 @@ def poor_fit(optimum: Optimum) -> Finding:
         lost = ((optimum.residuals**2).sum(2) > LOST_SPECIES * constant) & (constant > 0)
 
     def sentence(row: int) -> str:
-        states = [state for state, mark in zip(problem.model.states, lost[row]) if mark]
+        states = [state for state, mark in zip(problem.model.outputs, lost[row]) if mark]
         whose = "" if poor[row] else f" for {joined(states)}"
         rival = problem.error_model.null_model
         order = ""
-        if len(problem.model.states) > 1:
+        if len(problem.model.states) > 1 and not problem.model.readings:
             order = f" Check that --value lists the columns as {', '.join(problem.model.states)}."
         return (
             f"The model does no better than {rival}{whose}, so its parameters mean little. Look "
@@ -65,7 +65,8 @@ def poor_fit(optimum: Optimum) -> Finding:
 def negative_population(optimum: Optimum) -> Finding:
     problem = optimum.problem
     negative = np.zeros(len(optimum), bool)
-    if not problem.model.absorbing or problem.settings.t0 is not None:  # or running backwards
+    unbounded = not problem.model.absorbing or problem.settings.t0 is not None  # may run backwards
+    if unbounded and problem.model.populations:
         states = optimum.means - problem.observation.background(optimum.params)
         negative = (states < -1e-9 * problem.scales.sizes[..., None]).any((1, 2))
     return Finding(

@@ -83,7 +83,7 @@ class Curves:
             )
             for side, reach in zip((-1, 1), reaches)
         )
-        if problem.model.absorbing:
+        if problem.model.absorbing and (problem.model.populations or (problem.values >= 0).all()):
             floor = np.ravel(problem.observation.background(self.optimum.params))[0]
             if prediction:  # readings may be negative, if some were
                 floor = 0 if (problem.values >= 0).all() else -np.inf

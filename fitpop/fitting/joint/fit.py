@@ -18,6 +18,7 @@ from fitpop.fitting.options import (
 )
 from fitpop.fitting.problem.build import build_problem
 from fitpop.fitting.problem.panel import Panel, padded_panel
+from fitpop.fitting.problem.rows import start_time
 from fitpop.fitting.problem.validation import fixed_names, validation_errors
 from fitpop.fitting.results.fits import BatchDetails, Fits, tidy_table
 from fitpop.models.base import Model
@@ -34,7 +35,8 @@ def fit_sharing(collection: Collection, model: Model, settings: Settings, names:
     _check_shared(names, collection, model, settings)
     results, usable = usable_series(collection)
     timed = model.clock == "elapsed" or set(names) & set(model.initials)
-    if timed and not settings.starts_at_first and settings.t0 is None and len(usable):
+    own_starts = settings.starts_at_first or model.needs_rows
+    if timed and not own_starts and settings.t0 is None and len(usable):
         # An initial value or a lag is the same thing in two series only from the same time.
         settings = replace(settings, t0=float(collection.times[collection.offsets[usable]].min()))
 
@@ -50,7 +52,7 @@ def fit_sharing(collection: Collection, model: Model, settings: Settings, names:
         panel = padded_panel(collection, usable, model)
         found = best_signed_together(model, settings, partial(_solved, panel, model, names))
         sharing = sharing_test(found.joint, found.separate, tuple(names))
-        results.put(usable, tabulate(found.joint, panel.times[:, :1]))
+        results.put(usable, tabulate(found.joint, start_time(panel, model, settings)))
 
     settings = found.joint.problem.settings
     rows = {int(position): row for row, position in enumerate(usable)}

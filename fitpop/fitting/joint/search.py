@@ -16,7 +16,6 @@ from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.optimize.starts import costs_at, sobol_starts, unit_cube, with_user_start
 from fitpop.fitting.options import no_curve
 from fitpop.fitting.problem.problem import Problem
-from fitpop.fitting.problem.transforms import Scales
 
 SAMPLE = 12  # series on which starts for the shared parameters are tried
 SCREENED = 32
@@ -45,14 +44,9 @@ def fit_jointly(posed: Problem, names: Sequence[str]) -> JointOptimum:
     """The best fit of all series with these parameters, and the noise, in common."""
     apart = optimize(posed, wide=False)[1].point
     noise = posed.common_noise(apart)
-    sizes = posed.scales.sizes
-    origin = posed.scales.origin
-    common = (
-        origin.min() + 0 * origin,
-        posed.scales.span.max() + 0 * origin,
-        sizes.max(0) + 0 * sizes,
+    together = replace(posed, scales=posed.scales.common()).with_model(
+        posed.model, posed.settings, names
     )
-    together = replace(posed, scales=Scales(*common)).with_model(posed.model, posed.settings, names)
     joint = together.with_noise(noise)
     shared = np.isin(together.transform.names, names)
     alone = _carried_over(posed, apart, joint)

@@ -1,7 +1,7 @@
 """The natural sizes of time, states and columns, against which parameters are measured."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -27,12 +27,8 @@ class Scales:
     origin: Array
     span: Array
     sizes: Array
-    columns: Array = field(default_factory=lambda: np.empty(0), kw_only=True)
-    given: Mapping[str, float] = field(default_factory=dict, kw_only=True)
-
-    def __post_init__(self) -> None:
-        if self.columns.ndim == 1:
-            object.__setattr__(self, "columns", self.sizes[:, :0])
+    columns: Array
+    given: Mapping[str, float]
 
     def of(self, quantity: Parameter | Derived) -> Array:
         size = self.span**quantity.time
@@ -75,7 +71,7 @@ def natural_scales(panel: Panel, model: Model, settings: Settings, t0: Array) ->
         sizes = np.where(hidden, np.maximum(sizes, _amounts(model, held)), sizes)
         if model.shared_scale:
             sizes = sizes.max(1, keepdims=True) + 0 * sizes
-    return Scales(panel.times[:, :1], span, sizes, columns=columns, given=held)
+    return Scales(panel.times[:, :1], span, sizes, columns, held)
 
 
 def _span(times: Array, t0: Array) -> Array:

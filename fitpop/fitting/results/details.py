@@ -24,6 +24,7 @@ from fitpop.fitting.optimize.levenberg_marquardt import solve
 from fitpop.fitting.options import Settings
 from fitpop.fitting.problem.build import build_problem
 from fitpop.fitting.problem.panel import panel_of
+from fitpop.fitting.problem.rows import check_reach
 from fitpop.models.base import Model
 
 
@@ -83,7 +84,7 @@ class FitDetails:
     def species(self) -> list[str]:
         """The name of each state: its column, or its symbol if it has none."""
         columns = list(self.data.frame.columns)
-        return [*columns, *self.model.states[len(columns) :]]
+        return [*columns, *self.model.outputs[len(columns) :]]
 
     @cached_property
     def optimum(self) -> Optimum:
@@ -97,6 +98,7 @@ class FitDetails:
         return Curves(self.optimum, panel_of(self.data, self.model), self.t0)
 
     def means(self, times: Array) -> Array:
+        check_reach(self.model, self.t0, times)
         with np.errstate(all="ignore"):
             means = self.curves.at(as_batch(self.params), times)
         if len(lost := times[~np.isfinite(means).all(0)]):

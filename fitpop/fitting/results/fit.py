@@ -14,12 +14,16 @@ from fitpop._validation import choice, probability
 from fitpop.data.observations import Data
 from fitpop.data.times.convert import to_times
 from fitpop.errors import InputError
+from fitpop.fitting.binding import attach
 from fitpop.fitting.diagnostics.finding import Diagnosis, status_of
 from fitpop.fitting.inference import intervals, quantities
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.options import parameters_of
+from fitpop.fitting.problem.panel import panel_of
+from fitpop.fitting.problem.rows import start_time
 from fitpop.fitting.results.details import FitDetails, errors_of
 from fitpop.fitting.results.display import Shown, views
+from fitpop.fitting.results.other_inputs import at_inputs
 from fitpop.fitting.results.saving import save_fit
 
 if TYPE_CHECKING:
@@ -75,11 +79,19 @@ class Fit(Shown):
         """The fitted curve, baseline included: index `time`, and a column per species.
 
         Under process error, each value is a step from the latest observation before its time.
+        A curve in other columns also takes their values, as in {"dose": [0.1, 1]}, and those are
+        then the index.
         """
+        inside, when, places = self._asked(times)
+        index = places.set_index(list(places.columns)).index
+        return pd.DataFrame(inside.means(when).T, index, inside.species)
+
+    def _asked(self, times: Any) -> tuple[FitDetails, Array, pd.DataFrame]:
+        """The details and the times that give what was asked for, and that as a table."""
+        if isinstance(times, Mapping | pd.DataFrame):
+            return at_inputs(self._details, times)
         when = to_times(self.data, times)
-        return pd.DataFrame(
-            self._details.means(when).T, pd.Index(when, name="time"), self._details.species
-        )
+        return self._details, when, pd.DataFrame({"time": when})
 
     def band(
         self, times: Any, level: float = 0.95, kind: str = "confidence", *, method: str = "robust"
@@ -90,17 +102,18 @@ class Fit(Shown):
         The `method` "robust" allows for errors that persist or are uneven, and "wald" does not.
         """
         level = probability(level)
-        when = to_times(self.data, times)
+        inside, when, places = self._asked(times)
         prediction = choice("kind of band", kind, ("confidence", "prediction")) == "prediction"
         robust = choice("method of a band", method, ("robust", "wald")) == "robust"
-        means = self._details.means(when)
+        means = inside.means(when)
         with np.errstate(all="ignore"):
-            ends = self._details.curves.band(
-                when, means, self._details.undetermined, level, prediction=prediction, robust=robust
+            ends = inside.curves.band(
+                when, means, inside.undetermined, level, prediction=prediction, robust=robust
             )
         columns = {k: v.ravel() for k, v in zip(("estimate", "lower", "upper"), (means, *ends))}
-        species = np.repeat(self._details.species, len(when))
-        return pd.DataFrame({"time": np.tile(when, len(means)), "species": species, **columns})
+        species = np.repeat(inside.species, len(when))
+        repeated = {name: np.tile(column, len(means)) for name, column in places.items()}
+        return pd.DataFrame({**repeated, "species": species, **columns})
 
     def confint(
         self,
@@ -190,7 +203,8 @@ def assemble(
 ) -> Fit:
     """The Fit of a batch of one."""
     problem = optimum.problem
-    t0 = float(data.frame.index[0] if problem.settings.t0 is None else problem.settings.t0)
+    model = attach(problem.model, data)
+    t0 = start_time(panel_of(data, model), model, problem.settings).item()
     params, stderr, derived = (
         {name: value.item() for name, value in part.items()}
         for part in reported(optimum, diagnosis, np.array([[t0]])).values()
@@ -207,7 +221,7 @@ def assemble(
         **figures,
         _details=FitDetails(
             data=data,
-            model=problem.model,
+            model=model,
             settings=problem.settings,
             params=dict(params),
             t0=t0,

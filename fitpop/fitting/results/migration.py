@@ -14,7 +14,9 @@ def _from_format_1(record: Record) -> Record:
     errors["residual_variance"] = errors.pop("dispersion")
     errors["widening"] = None
     notes = [code for code in record["flags"] if code in ALLOWED_FOR]
-    return {**record, "errors": errors, "notes": notes}
+    # No name in its equations was that of a column.
+    data = {**record["data"], "inputs": None, "time_column": "", "timed": True}
+    return {**record, "data": data, "errors": errors, "notes": notes}
 
 
 # By the version that each one reads.

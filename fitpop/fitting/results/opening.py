@@ -12,6 +12,8 @@ import pandas as pd
 
 from fitpop.data.observations import Data
 from fitpop.errors import FitpopError, InputError
+from fitpop.fitting.binding import model_for
+from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.options import (
     FitOptions,
     Settings,
@@ -25,7 +27,6 @@ from fitpop.fitting.results.details import FitDetails, Uncertainty
 from fitpop.fitting.results.fit import Fit
 from fitpop.fitting.results.migration import migrated
 from fitpop.fitting.results.saving import CHOICES, FIGURES, FORMAT, LABELS, VERSION
-from fitpop.models.registry import find_model
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fit:
@@ -82,7 +83,15 @@ def _data(record: dict[str, Any]) -> Data:
         "its times are not in order",
     )
     labels: dict[str, Any] = {name: str(record[name]) for name in LABELS}
-    return Data(frame, sigma, **labels)
+    inputs = record["inputs"] and _inputs(record["inputs"])
+    return Data(frame, sigma, inputs=inputs, timed=bool(record["timed"]), **labels)
+
+
+def _inputs(record: dict[str, Any]) -> pd.DataFrame:
+    times = np.array(record["times"], float)
+    _require(len(times) and (np.diff(times) > 0).all(), "the times of its inputs are not in order")
+    values = {str(name): np.array(column, float) for name, column in record["values"].items()}
+    return pd.DataFrame(values, pd.Index(times, name="time"))
 
 
 def _settings(record: dict[str, Any], data: Data) -> Settings:
@@ -98,12 +107,14 @@ def _rebuilt(record: dict[str, Any]) -> Fit:
         {str(name): _number(value) for name, value in record[part].items()}
         for part in ("params", "stderr", "derived")
     )
-    model = find_model(record["model"], species=data.frame.shape[1], names=params)
+    model = model_for(record["model"], data, params)
     check_parameters(settings, model)
     panel = panel_of(data, model)
     saved = record["errors"]
     names = [parameter.name for parameter in parameters_of(model, settings)]
-    held = fixed_names(model, settings, ~np.isnan(panel.at_first_time()[0]))
+    held = fixed_names(
+        model, settings, ~np.isnan(observation_of(model, settings).states(panel.at_first_time())[0])
+    )
     free = [name for name in names if name not in held]
     matches = set(params) == set(names) and set(stderr) == set(free)
     _require(

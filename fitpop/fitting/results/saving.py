@@ -6,6 +6,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 import fitpop
 from fitpop.errors import InputError
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 FORMAT = "fitpop fit"
 VERSION = 2
-LABELS = ("name", "unit", "time_unit", "origin", "note", "epoch")
+LABELS = ("name", "unit", "time_unit", "origin", "note", "epoch", "time_column")
 FIGURES = ("t0", "rss", "rmse", "r_squared", "loglik", "aic", "aicc", "bic")
 CHOICES = ("initial", "noise", "noise_level", "error", "baseline", "t0", "seed")
 
@@ -55,11 +56,18 @@ def save_fit(fit: "Fit", inside: FitDetails, path: str | os.PathLike[str]) -> No
             "times": data.frame.index.to_numpy(float),
             "values": data.frame.to_numpy(float).T,
             "sigma": None if data.sigma is None else data.sigma.to_numpy(float).T,
+            "timed": data.timed,
+            "inputs": None if data.inputs is None else _columns(data.inputs),
         },
     }
     write_file(
         path, json.dumps(_strict(record), indent=1, allow_nan=False) + "\n", source=data.path
     )
+
+
+def _columns(table: pd.DataFrame) -> dict[str, Any]:
+    values = {name: column.to_numpy(float) for name, column in table.items()}
+    return {"times": table.index.to_numpy(float), "values": values}
 
 
 def _strict(value: Any) -> Any:
