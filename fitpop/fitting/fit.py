@@ -1,5 +1,6 @@
 """Fitting one model to one series."""
 
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -69,5 +70,8 @@ def fit_data(data: Data, model: Model, settings: Settings, known: Known | None =
             # From the parameters as they will be reported, so that they give every figure.
             optimum = optimum_at(build_problem(panel, model, problem.settings), params)
             if optimum.found[0]:
+                optimum = replace(
+                    optimum, solution=replace(optimum.solution, rivals=found.solution.rivals)
+                )
                 return assemble(data, optimum, diagnose(optimum, exact=True))
     raise FitError(no_curve(model, settings))

@@ -9,8 +9,8 @@ from fitpop.fitting.diagnostics.identifiability import (
 from fitpop.fitting.diagnostics.initial_condition import cost_from_first_time
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import minimize, propose
+from fitpop.fitting.optimize.stages import negligible_gain
 
-STILL_MOVING = 0.01  # a gain of this many variances moves the estimate by 0.1 standard errors
 MOVING = (
     "The search was still improving when it stopped, so a better fit exists. Give these estimates "
     "as --start, or hold a parameter with --fix."
@@ -25,7 +25,7 @@ def not_converged(optimum: Optimum) -> Finding:
     solution = optimum.solution
     moving, stranded = np.zeros((2, len(optimum)), bool)
     if problem.transform.axes and not optimum.pooled:
-        enough = STILL_MOVING * noise_floor(optimum)
+        enough = negligible_gain(noise_floor(optimum), len(problem.transform.axes))
         damping = np.full(len(optimum), 1e-6)
         stranded = solution.cost - cost_from_first_time(problem) > enough
         promised = propose(problem.transform, solution.point, solution.gram, damping)[1]

@@ -1,11 +1,17 @@
 """Reasons to doubt a fit: found for a whole batch at once, and put into words one fit at a time."""
 
+from fitpop.fitting.diagnostics.alternatives import negative_parameter, not_unique
 from fitpop.fitting.diagnostics.convergence import not_converged
 from fitpop.fitting.diagnostics.finding import Diagnosis
 from fitpop.fitting.diagnostics.identifiability import identification
 from fitpop.fitting.diagnostics.initial_condition import initial_sensitive
 from fitpop.fitting.diagnostics.misfit import few_points, negative_population, poor_fit
-from fitpop.fitting.diagnostics.open_intervals import default_ends, in_users_units, open_interval
+from fitpop.fitting.diagnostics.open_intervals import (
+    default_ends,
+    in_users_units,
+    open_interval,
+    symmetric_intervals,
+)
 from fitpop.fitting.diagnostics.residual_tests import (
     residual_patterns,
 )
@@ -23,6 +29,8 @@ def diagnose(optimum: Optimum, *, exact: bool) -> Diagnosis:
     unsound = unfinished.applies | poor.applies
     unsettled, undetermined = identification(optimum, unsound)
     ends = default_ends(optimum, undetermined, unsound, locate=not exact)
+    # A system that does not fit is not worth another fit from another start.
+    comparable = ~undetermined & ~(unsound & optimum.problem.model.dynamics.costly)[:, None]
     findings = [
         unfinished,
         *unsettled,
@@ -30,7 +38,10 @@ def diagnose(optimum: Optimum, *, exact: bool) -> Diagnosis:
         few_points(optimum),
         poor,
         *residual_patterns(optimum),
-        initial_sensitive(optimum, ~undetermined, in_users_units(optimum, ends), exact),
+        initial_sensitive(optimum, comparable, in_users_units(optimum, ends), exact),
         negative_population(optimum),
+        negative_parameter(optimum),
+        not_unique(optimum, undetermined),
+        symmetric_intervals(optimum),
     ]
     return Diagnosis(findings, undetermined, None if exact else in_users_units(optimum, ends))

@@ -5,6 +5,7 @@ import numpy as np
 from fitpop._typing import Array, Mask
 from fitpop.fitting.diagnostics.finding import Finding, joined
 from fitpop.fitting.diagnostics.identifiability import LEVEL
+from fitpop.fitting.inference.cost import has_default_profiles
 from fitpop.fitting.inference.quantities import estimated
 from fitpop.fitting.inference.robust.ends import parameter_ends, widening_of
 from fitpop.fitting.inference.solution import Optimum
@@ -34,9 +35,9 @@ def default_ends(optimum: Optimum, undetermined: Mask, unsound: Mask, *, locate:
         profiled = bent | loose.any(1, keepdims=True)
     else:
         profiled = bent & loose.any(1, keepdims=True) & ~undetermined & (factors > WIDER)
-    # The profile of one series says nothing of a joint fit, and that of a system which does not
-    # fit takes minutes.
-    profiled &= ~(bool(optimum.pooled) | (unsound & problem.model.dynamics.costly))[:, None]
+    # The profile of a system that does not fit is slow, and of no use.
+    profiled &= ~(unsound & problem.model.dynamics.costly)[:, None]
+    profiled &= profiled.any() and has_default_profiles(optimum)
     return parameter_ends(optimum, factors, LEVEL, profiled, undetermined, locate=locate)
 
 
@@ -45,6 +46,22 @@ def in_users_units(optimum: Optimum, ends: Array) -> Array:
     for i, quantity in enumerate(estimated(optimum.problem)):
         values[:, i] = quantity.value(ends[:, i])
     return values
+
+
+def symmetric_intervals(optimum: Optimum) -> Finding:
+    """The default intervals are a cheaper kind. That is only a note where all are narrow."""
+    cheaper = not optimum.pooled and not has_default_profiles(optimum)
+    narrow = (optimum.unconstrained_errors * optimum.quantile(LEVEL)[:, None] < NEARLY_LINEAR).all(
+        1
+    )
+    sentence = (
+        "Following the likelihood of this system would take too long, so the intervals come from "
+        "its curvature at the estimate. A wide one may really be lopsided or open. Hold "
+        "parameters with --fix, or ask for --method profile."
+    )
+    return Finding(
+        "symmetric_intervals", np.full(len(optimum), cheaper), lambda _: sentence, narrow
+    )
 
 
 def open_interval(optimum: Optimum, ends: Array, undetermined: Mask) -> Finding:

@@ -15,6 +15,7 @@ import numpy as np
 from fitpop._numdiff import finite_differences
 from fitpop._typing import Array, Mask, Values
 from fitpop.errors import FitError
+from fitpop.fitting.inference.cost import has_default_profiles
 from fitpop.fitting.inference.intervals import traced
 from fitpop.fitting.inference.quantities import estimated
 from fitpop.fitting.inference.robust.ends import widening_of
@@ -95,7 +96,7 @@ class Curves:
     ) -> tuple[Array, Array]:
         """How far below and above `means` the curves at the ends of open intervals lie."""
         extremes = means[None]
-        if undetermined.any() and not self.optimum.pooled:
+        if undetermined.any() and has_default_profiles(self.optimum):
             wanted = estimated(self.problem)
             factors = widening_of(self.optimum, wanted, level)[0] if robust else 1.0
             ends = traced(self.optimum, wanted, undetermined, level, factors).last_inside

@@ -8,6 +8,7 @@ model. No clock is read, so the same input always takes the same path.
 
 from dataclasses import replace
 
+from fitpop.errors import FitError
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.curve_search import WELL_PINNED
 from fitpop.models.integrate.runge_kutta import Tally
@@ -30,6 +31,16 @@ def has_default_profiles(optimum: Optimum) -> bool:
     The profile of one series says nothing of a joint fit.
     """
     return not optimum.pooled and profile_seconds(optimum) <= UNASKED
+
+
+def check_affordable(optimum: Optimum) -> None:
+    """Refuse at once the profiles that would take minutes."""
+    minutes = profile_seconds(optimum) / 60
+    if minutes > ASKED / 60:
+        raise FitError(
+            f"The likelihood profiles of this system would take about {minutes:,.0f} min. Use "
+            "--method robust or wald, or hold some parameters with --fix."
+        )
 
 
 def profile_seconds(optimum: Optimum) -> float:

@@ -10,17 +10,18 @@ from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask
 from fitpop.errors import FitError
 from fitpop.fitting.diagnostics.identifiability import noise_floor
+from fitpop.fitting.inference.cost import check_affordable, has_default_profiles
 from fitpop.fitting.inference.profile import (
     FAR,
     Ends,
     both_sides,
     horizon,
-    other_valleys,
     profile_ends,
 )
 from fitpop.fitting.inference.quantities import Quantity
 from fitpop.fitting.inference.robust.ends import SIDES, symmetric_ends, widening_of
 from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.inference.valleys import other_valleys
 from fitpop.fitting.optimize.curve_search import WELL_PINNED
 from fitpop.fitting.problem.transforms import Transform
 
@@ -56,6 +57,7 @@ def traced(
     factors: Array | float = 1.0,
 ) -> Ends:
     """The profiles of these quantities out to both ends, each widened by its factor."""
+    check_affordable(optimum)
     which = np.arange(len(quantities))
     cutoffs = _cutoff(optimum, undetermined, level) * factors**2 * np.ones(len(which))
     return profile_ends(optimum, quantities, both_sides(0 * which, which), cutoffs.repeat(2))
@@ -100,10 +102,10 @@ def robust(
 ) -> Array:
     """Profile intervals, widened for errors that persist or are uneven.
 
-    One series of a joint fit has no profile of its own, so its intervals are symmetric in logs.
+    Where there is no profile to follow, or it would take too long, they are symmetric in logs.
     """
     factors = widening_of(optimum, quantities, level)
-    if not optimum.pooled:
+    if has_default_profiles(optimum):
         return profile(optimum, quantities, undetermined, level, factors[0])
     ends = symmetric_ends(optimum, quantities, factors, level)[0]
     ends[np.flatnonzero(undetermined)] = SIDES * np.inf

@@ -24,13 +24,12 @@ from numpy.typing import NDArray
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask, Rows
 from fitpop.fitting.inference.bracketing import RootSearch
+from fitpop.fitting.inference.penalized import Penalized, predicted_start
 from fitpop.fitting.inference.quantities import Quantity
 from fitpop.fitting.inference.solution import Optimum
-from fitpop.fitting.optimize.levenberg_marquardt import descend, minimize, shortened
-from fitpop.fitting.optimize.multistart import optimize
-from fitpop.fitting.optimize.starts import costs_at
+from fitpop.fitting.optimize.levenberg_marquardt import descend
 from fitpop.fitting.problem.problem import Problem
-from fitpop.fitting.problem.transforms import LOG_RANGE, Transform
+from fitpop.fitting.problem.transforms import LOG_RANGE
 
 
 @dataclass(frozen=True)
@@ -49,8 +48,6 @@ SOLVER_TOLERANCE = 1e-6  # of the sum of squares: about 1e-5 of the cut-off
 # How near to 1 the height must be, to locate an end and to know only that there is one.
 FINE_HEIGHT = 0.003
 ROUGH_HEIGHT = 0.05
-VALLEYS = 3  # how often an end is checked by a full search
-TAIL = 10.0  # a coordinate beyond this lies far down the tail of its curve
 
 # Past these unconstrained coordinates a quantity has no limit.
 FAR = 18.0  # a factor of 1e8
@@ -67,44 +64,6 @@ PATIENCE = 4  # a solve goes on if so many more rounds like the last would bring
 
 # The series, the quantity and the side (-1 or 1) of each end.
 Tasks = tuple[Rows, Rows, Array]
-
-
-@dataclass(frozen=True, eq=False)
-class Penalized:
-    """Problems with one more residual each: `weight` times a quantity's distance from `target`."""
-
-    problem: Problem
-    quantities: Sequence[Quantity]
-    series: Rows
-    which: Rows
-    target: Array
-    weight: Array
-
-    @property
-    def transform(self) -> Transform:
-        return self.problem.transform
-
-    def take(self, rows: Any) -> "Penalized":
-        arrays = {k: getattr(self, k)[rows] for k in ("series", "which", "target", "weight")}
-        return replace(self, problem=self.problem.take(rows), **arrays)
-
-    def position(self, points: Array) -> Array:
-        """The unconstrained coordinate of each row's quantity, for points (..., rows, axes)."""
-        params = self.transform.decode(points)
-        result = np.empty(points.shape[:-1])
-        for i in set(self.which.tolist()):
-            plain = self.quantities[i].unconstrained(params, self.series)[..., 0]
-            np.copyto(result, plain, where=self.which == i)
-        return result
-
-    def penalty(self, position: Array) -> Array:
-        return (self.weight * (position - self.target)) ** 2
-
-    def normal_equations(self, point: Array) -> Array:
-        row = jacobian_table(self.position, point).T
-        row[:, -1] -= self.target
-        row *= self.weight[:, None]
-        return self.problem.normal_equations(point) + row[:, :, None] * row[:, None, :]
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,7 +194,9 @@ class _Profiles:
             weight=np.sqrt(PENALTY * self.cutoff[rows]) / step,
         )
         move = self.tangent[rows] * step[:, None]
-        start, start_cost = _predict(objective, self.point[rows], move, self.unfinished[rows])
+        start, start_cost = predicted_start(
+            objective, self.point[rows], move, self.unfinished[rows]
+        )
         found, descending = descend(objective, start, iterations, SOLVER_TOLERANCE)
 
         at = objective.position(found.point)
@@ -324,55 +285,6 @@ def _others_of_each(series: Rows) -> Iterator[Rows]:
     place = np.argsort(order) - first
     for shift in range(1, count.max(initial=0)):
         yield order[first + (place + shift) % count]
-
-
-def _predict(
-    objective: Penalized, last: Array, move: Array, unfinished: Array
-) -> tuple[Array, Array]:
-    """The best start for the next solve, and its cost: along the tangent, or no move at all."""
-    space = objective.transform
-    move = shortened(move, space.reach(last))
-    # Far down a tail, the log of a start is a rate times a delay, and so moves by a factor.
-    bent = np.where(np.abs(last) > TAIL, last * np.exp(move / last), last + move)
-    bent = np.where(np.isnan(unfinished), bent, unfinished)
-    points = np.clip(np.stack([last, last + move, bent]), space.lower, space.upper)
-    costs = costs_at(objective.problem, points) + objective.penalty(objective.position(points))
-    costs = np.nan_to_num(costs, nan=np.inf, posinf=np.inf)
-    return points[costs.argmin(0), np.arange(len(last))], costs.min(0)
-
-
-def other_valleys(
-    optimum: Optimum,
-    quantities: Sequence[Quantity],
-    which: int,
-    side: float,
-    end: float,
-    cutoff: Array,
-) -> Iterator[tuple[Array, float]]:
-    """Where a full search with a parameter held at its end still fits, follow the profile on.
-
-    For a batch of one. Yields each last point inside, and the end that it leads to.
-    """
-    problem = optimum.problem
-    quantity = quantities[which]
-    highest = optimum.solution.cost + cutoff
-    for _ in range(VALLEYS):
-        value = quantity.value(end).item()
-        if not np.isfinite(end) or np.isclose(value, quantity.limits, rtol=1e-6, atol=0).any():
-            return
-        held = problem.with_model(
-            problem.model,
-            replace(problem.settings, fix={**problem.settings.fix, quantity.name: value}),
-        )
-        found = optimize(held, fit_noise=False)[1]
-        point = np.nan_to_num(problem.transform.encode(held.transform.decode(found.point)))
-        there = Optimum(problem, minimize(problem, point, iterations=0))
-        if not highest - there.solution.cost > ROUGH_HEIGHT * cutoff:
-            return
-        task = np.array([0]), np.array([which]), np.array([side])
-        further = profile_ends(there, quantities, task, highest - there.solution.cost)
-        end = side * max(side * further.unconstrained[0], side * end)
-        yield further.last_inside, end
 
 
 def horizon(problem: Problem, kinds: NDArray[np.str_], start: Array, tail: Any = False) -> Array:

@@ -10,7 +10,7 @@ import pandas as pd
 from fitpop._typing import Array, Mask
 from fitpop.data.observations import Data
 from fitpop.errors import FitError
-from fitpop.fitting.inference import intervals, quantities
+from fitpop.fitting.inference import cost, intervals, quantities
 from fitpop.fitting.inference.bands import Curves
 from fitpop.fitting.inference.robust.ends import widening_of
 from fitpop.fitting.inference.solution import (
@@ -71,7 +71,15 @@ class FitDetails:
     @property
     def default_method(self) -> str:
         """The kind of interval that is given unless another is asked for."""
-        return "robust" if self.optimum.allows_for_streaks else "profile"
+        if self.optimum.allows_for_streaks:
+            return "robust"
+        return "profile" if self.has_default_profiles else "wald"
+
+    @cached_property
+    def has_default_profiles(self) -> bool:
+        """Whether the likelihood has profiles that are quick enough to follow unasked."""
+        with np.errstate(all="ignore"):
+            return cost.has_default_profiles(self.optimum)
 
     def widening(self, level: float = 0.95) -> Array:
         """How many times too small the standard error of each estimated parameter is."""

@@ -105,6 +105,8 @@ class _Study:
             return "A profile is measured from the best fit, which the search has not reached."
         if "poor_fit" in fit.flags and len(details(fit).species) > 1:
             return "The model fits too poorly for its parameters to be worth tracing."
+        if not details(fit).has_default_profiles and not details(fit).errors.shared:
+            return "The profiles of this system would take too long to trace."
         return ""
 
     @property

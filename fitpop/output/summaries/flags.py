@@ -34,6 +34,9 @@ FLAG_MEANINGS = {
     "heteroscedastic": "the scatter is uneven or too large, which the intervals allow for",
     "initial_sensitive": "the result depends on --initial",
     "negative_population": "the fitted curve goes below 0",
+    "negative_parameter": "a typed parameter is negative",
+    "not_unique": "other values of the parameters draw the same curve",
+    "symmetric_intervals": "the intervals come from the curvature at the estimate, to save time",
 }
 
 
