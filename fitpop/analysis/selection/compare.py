@@ -14,6 +14,7 @@ from fitpop.analysis.groupby import refuse_blanks
 from fitpop.analysis.selection import ranking
 from fitpop.analysis.selection.candidates import Entry, entries_for, entries_of, specs_of
 from fitpop.analysis.selection.nested import TEST_COLUMNS, nested_tests
+from fitpop.analysis.selection.quasi import Rivals, quasi_aicc, rivals_on_many, rivals_on_one
 from fitpop.analysis.selection.result import BestFits, Comparison, ComparisonDetails
 from fitpop.analysis.selection.verdict import tally, verdict_on
 from fitpop.data.columns.constants import with_constants
@@ -21,6 +22,7 @@ from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
 from fitpop.errors import FitpopError, InputError
 from fitpop.fitting.binding import load_for, load_many_for
+from fitpop.fitting.diagnostics.finding import UNUSABLE
 from fitpop.fitting.fit import fit_data
 from fitpop.fitting.fit_many import described, fit_collection, without_blanks
 from fitpop.fitting.options import Options, split_options
@@ -31,8 +33,10 @@ from fitpop.fitting.results.fits import batch_details, with_keys
 from fitpop.models.base import Model
 
 FIGURES = ("rss", "r_squared", "loglik", "aic", "aicc", "bic")
+TOO_FEW = "Too few points for AICc. Add data, or use --criterion aic."
 UNRANKED = {
-    "aicc": "Too few points for AICc. Add data, or use --criterion aic.",
+    "qaicc": TOO_FEW,
+    "aicc": TOO_FEW,
     "backtest": "It could not be backtested: the early data are too few, or it failed on them.",
 }
 
@@ -41,7 +45,7 @@ def compare(
     source: Source | Sequence[Fit] | Mapping[str, Fit],
     models: Sequence[str | Model] | None = None,
     *,
-    criterion: str = "aicc",
+    criterion: str = "qaicc",
     by: str | list[str] | None = None,
     blanks: Sequence[Any] = (),
     jobs: int = 1,
@@ -55,7 +59,8 @@ def compare(
         source: As for `fit`; or fits of the same data, in a list or a dict by label.
         models: By default exponential, logistic, threshold, allee, saturation, gompertz and
             richards; for several species, the built-in models of that many.
-        criterion: "aicc", "aic", "bic", or "backtest" for the error of forecasts.
+        criterion: "qaicc", which is AICc allowing for errors that persist; the textbook's "aicc",
+            "aic" or "bic"; or "backtest" for the error of forecasts.
         by, blanks, jobs, executor, progress: Compare within each of many series; see `fit_many`.
         options: Those of `load` and `fit`. What they say of a parameter applies to the models that
             have it. `error="both"` fits each model with observation and with process error.
@@ -108,19 +113,21 @@ def _compare_one(data: Data, entries: list[Entry], criterion: str) -> Comparison
         "parameters": [len(fit.stderr) if fit else np.nan for fit in found],
         **{name: [getattr(fit, name, np.nan) for fit in found] for name in FIGURES},
         "flags": [", ".join(fit.flags) if fit else "" for fit in found],
+        "status": [fit.status if fit else UNUSABLE for fit in found],
         "reason": [str(errors.get(entry.label, "")) for entry in entries],
     }
     columns = {name: np.array([values]) for name, values in columns.items()}
     if criterion == "backtest":
         columns["backtest_error"] = np.array([_backtest_errors(data, entries)])
-    table, repeated = _ranked(entries, columns, criterion)
+    table, repeated = _ranked(rivals_on_one(entries, fits), columns, criterion)
     if table["delta"].isna().all():
         raise InputError(f"No model can be ranked. {UNRANKED[criterion]}")
     twins = {e.label: entries[i].label for e, i in zip(entries, repeated[0]) if i >= 0}
     fits = {label: fits[label] for label in table.index if label in fits}
     best = fits[table.index[0]]
     verdict = verdict_on(table, best, criterion, twins)
-    return Comparison(table, best, fits, nested_tests(fits), verdict, criterion, data)
+    tests = nested_tests(fits, robust=criterion not in ranking.TEXTBOOK)
+    return Comparison(table, best, fits, tests, verdict, criterion, data)
 
 
 def _backtest_errors(data: Data, entries: list[Entry]) -> list[float]:
@@ -130,10 +137,15 @@ def _backtest_errors(data: Data, entries: list[Entry]) -> list[float]:
 
 
 def _ranked(
-    entries: list[Entry], columns: dict[str, Array], criterion: str
+    rivals: Rivals, columns: dict[str, Array], criterion: str
 ) -> tuple[pd.DataFrame, ranking.Positions]:
     """The table from columns (series, entries), best first within each series; and the twins."""
-    scores = columns["backtest_error" if criterion == "backtest" else criterion]
+    entries = rivals.entries
+    allowance = {}
+    if criterion == "qaicc":
+        quasi, inflation = quasi_aicc(rivals, columns["loglik"], columns["aicc"])
+        allowance = {"qaicc": quasi, "inflation": inflation}
+    scores = (columns | allowance)["backtest_error" if criterion == "backtest" else criterion]
     reasons = columns.pop("reason").astype(object)
     scores = np.where(reasons == "", scores, np.nan)
     reasons[(reasons == "") & np.isnan(scores)] = UNRANKED.get(criterion, "")
@@ -144,7 +156,9 @@ def _ranked(
     flags = columns.pop("flags")
     # Rounded, so that twins keep the order in which they were given.
     order = np.argsort(delta if criterion == "backtest" else delta.round(4), axis=1, kind="stable")
+    statuses = columns.pop("status")
     full = {**columns, "delta": delta, "weight": weight, "flags": flags, "reason": reasons}
+    full |= {"status": statuses, **allowance}
     labels = np.array([entry.label for entry in entries], object)[order.ravel()]
     table = pd.DataFrame(
         {name: np.take_along_axis(values, order, 1).ravel() for name, values in full.items()},
@@ -176,6 +190,8 @@ def _compare_many(
         name: np.column_stack([many.table[name] for many in fits.values()])
         for name in (*FIGURES, "flags", "reason")
     }
+    statuses = [batch_details(many).results.statuses() for many in fits.values()]
+    columns["status"] = np.column_stack(statuses)
     counts = [
         sum(part == "stderr" for part, _ in batch_details(many).results.columns)
         for many in fits.values()
@@ -185,7 +201,8 @@ def _compare_many(
         columns["backtest_error"] = errors = np.full((count, len(entries)), np.nan)
         for i in np.flatnonzero((columns["reason"] == "").any(1)).tolist():
             errors[i] = _backtest_errors(collection.series(i), entries)
-    ranked = _ranked(entries, columns, criterion)[0]
+    rivals = rivals_on_many(entries, [batch_details(many) for many in fits.values()])
+    ranked = _ranked(rivals, columns, criterion)[0]
     owners = np.repeat(np.arange(count), len(entries))
     keys = collection.keys.iloc[owners]
     table = with_keys(keys, [(k, v.array) for k, v in ranked.items()]).set_axis(ranked.index)

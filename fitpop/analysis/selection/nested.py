@@ -3,6 +3,9 @@
 The statistic is LR = 2 (loglik of the fuller - loglik of the simpler). Where the noise level is
 known it is referred to chi-square(1). Where that is estimated from n observations, with d residual
 degrees of freedom, F = d (exp(LR / n) - 1) is referred to F(1, d).
+
+Errors that persist inflate either by the design effect of the gap between the two curves. A robust
+test divides by that, and averages p over the error covariances that the fuller fit allows.
 """
 
 from collections.abc import Mapping
@@ -12,14 +15,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from fitpop.analysis.selection.quasi import LARGEST_EXPONENT, design_effects
 from fitpop.fitting.results.fit import Fit, details
 
 TEST_COLUMNS = ["simpler", "fuller", "statistic", "p_value", "boundary"]
 NO_GAIN = 1e-6  # a statistic below this is the optimiser's rounding
-LARGEST_EXPONENT = 700  # exp overflows a little beyond
 
 
-def nested_tests(fits: Mapping[str, Fit]) -> pd.DataFrame:
+def nested_tests(fits: Mapping[str, Fit], *, robust: bool) -> pd.DataFrame:
     """A likelihood-ratio test for each pair in which one model is a special case of the other."""
     rows = []
     for label, fuller in fits.items():
@@ -32,7 +35,7 @@ def nested_tests(fits: Mapping[str, Fit]) -> pd.DataFrame:
             if simpler.model in kinds and _differ_in_one_parameter(simpler, fuller):
                 boundary = kinds[simpler.model] == "boundary"
                 statistic = max(2 * (fuller.loglik - simpler.loglik), 0.0)
-                p_value = _p_value(statistic, fuller, boundary)
+                p_value = _p_value(statistic, simpler, fuller, boundary, robust)
                 rows.append((other, label, statistic, p_value, boundary))
     return pd.DataFrame(rows, columns=TEST_COLUMNS)
 
@@ -53,18 +56,25 @@ def _fitted_alike(one: Fit, other: Fit) -> bool:
     return one.data.sigma.equals(other.data.sigma)
 
 
-def _p_value(statistic: float, fuller: Fit, boundary: bool) -> float:
+def _p_value(statistic: float, simpler: Fit, fuller: Fit, boundary: bool, robust: bool) -> float:
     """Where one noise level is estimated, the ratio is an F statistic in disguise.
 
     That reference is exact for a linear model, and chi-square is too eager on short series. On a
     boundary, half of all series would rest on it and give 0.
     """
-    settings = details(fuller).settings
-    dof = details(fuller).errors.dof
     if statistic < NO_GAIN:
         return 1.0
-    chance = special.chdtrc(1, statistic)
-    if settings.noise_model.has_parameter and fuller.data.sigma is None:
+    optimum = details(fuller).optimum
+    weights = effects = np.ones(1)
+    if robust and optimum.allows_for_streaks:
+        with np.errstate(all="ignore"):
+            effects = design_effects(optimum, details(simpler).optimum)[0]
+            weights = optimum.mixture.weights[0]
+    if details(fuller).settings.noise_model.has_parameter and fuller.data.sigma is None:
+        dof = details(fuller).errors.dof
         exponent = min(statistic / fuller.observations, LARGEST_EXPONENT)
-        chance = special.fdtrc(1, dof, dof * np.expm1(exponent))
+        tails = special.fdtrc(1, dof, dof * np.expm1(exponent) / effects)
+    else:
+        tails = special.chdtrc(1, statistic / effects)
+    chance = max(weights @ tails, tails[0])
     return float(chance / 2 if boundary else chance)

@@ -12,7 +12,8 @@ from fitpop._typing import Array
 from fitpop.models.base import Model
 
 Positions = NDArray[np.intp]
-NAMES = {"aicc": "AICc", "aic": "AIC", "bic": "BIC", "backtest": "backtest error"}
+TEXTBOOK = {"aicc": "AICc", "aic": "AIC", "bic": "BIC"}  # these take errors to be independent
+NAMES = {"qaicc": "QAICc", **TEXTBOOK, "backtest": "backtest error"}
 SAME_CURVE = 1e-3  # twins whose log-likelihoods are this close have drawn the same curve
 
 

@@ -34,7 +34,9 @@ def verdict_on(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[st
         if ranked["delta"].get(later, CLEAR) <= TIED
     ]
     support = _support(ranked, criterion, twins)
-    return " ".join([support, *shared, *_lag_or_threshold(best, twins), *_misgivings(best)])
+    return " ".join(
+        [support, *shared, *_lag_or_threshold(best, twins), *_misgivings(best, criterion)]
+    )
 
 
 def _lag_or_threshold(best: Fit, twins: Mapping[str, str]) -> list[str]:
@@ -87,13 +89,19 @@ def _support(ranked: pd.DataFrame, criterion: str, twins: Mapping[str, str]) -> 
     )
 
 
-def _misgivings(best: Fit) -> list[str]:
+def _misgivings(best: Fit, criterion: str) -> list[str]:
     if best.r_squared < WEAK and not details(best).settings.error_model.stepwise:
         return [
             f"The best of these still fits badly: it explains {best.r_squared:.0%} of "
             "the variation."
         ]
-    if "autocorrelated" in best.flags:
+    if (
+        "autocorrelated" in best.flags
+        and criterion == "qaicc"
+        and details(best).optimum.allows_for_streaks
+    ):
+        return ["Its residuals run in streaks, which the weights and tests allow for."]
+    if "autocorrelated" in best.flags and criterion != "backtest":
         return [
             "The best of these still misses something: its residuals run in streaks, so the "
             "differences between models are less sure than they look."

@@ -27,7 +27,7 @@ from fitpop.output.summaries.fit import (
     noise_in_words,
 )
 from fitpop.output.summaries.fits import NO_FIT, key_columns, reason_groups
-from fitpop.output.summaries.flags import flag_counts
+from fitpop.output.summaries.flags import flag_counts, status_and_warnings
 
 
 def _differences(table: pd.DataFrame, criterion: str) -> tuple[str, list[str]]:
@@ -37,9 +37,11 @@ def _differences(table: pd.DataFrame, criterion: str) -> tuple[str, list[str]]:
 
 
 def _remarks(table: pd.DataFrame, instead: str = "") -> list[str]:
-    """The flags of each row; or the reason why it is not ranked, or else `instead`."""
+    """The status of each row; or the reason why it is not ranked, or else `instead`."""
+    rows = zip(table["reason"], table["status"], table["flags"])
     return [
-        (instead or why) if why else flags for why, flags in zip(table["reason"], table["flags"])
+        (instead or why) if why else status_and_warnings(status, flags)
+        for why, status, flags in rows
     ]
 
 
@@ -59,9 +61,9 @@ def ranking_table(comparison: Comparison) -> Table:
         NAMES[criterion]: scores,
         **dict([_differences(table, criterion)]),
         "weight": [percent(weight) for weight in table["weight"]],
-        "flags": _remarks(table),
+        "status": _remarks(table),
     }
-    return table_of(columns, text=("model", "flags"))
+    return table_of(columns, text=("model", "status"))
 
 
 def tests_table(comparison: Comparison) -> Table:
@@ -110,13 +112,13 @@ def _describe_many(comparison: Comparison, collection: Collection) -> list[Block
     if models > 1:
         columns += [("next", ranked(second)), _differences(second, comparison.criterion)]
     align = "<" * len(keys) + "<>" * (len(columns) // 2) + "<"
-    header, cells = zip(*keys, *columns, ("flags of the best", _remarks(first, NO_FIT)))
+    header, cells = zip(*keys, *columns, ("status of the best", _remarks(first, NO_FIT)))
     series = counted(len(collection), "series")
     return [
         Heading(f"{counted(models, 'model')} compared on {series} of {comparison.data.name}"),
         Table(header, list(zip(*cells)), align),
         Paragraph(comparison.verdict),
-        flag_counts(first["flags"]),
+        flag_counts(first["flags"], first["status"]),
         reason_groups(collection, first["reason"]),
     ]
 
