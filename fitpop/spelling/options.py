@@ -93,7 +93,7 @@ FITTING = (
 LEVEL = Option("--level", "P", "the level of the intervals (default 0.95)", values.number)
 INTERVALS = (
     LEVEL,
-    Option("--method", "METHOD", "profile (default), wald or bootstrap"),
+    Option("--method", "METHOD", "robust (default), profile, wald or bootstrap"),
     Option("--draws", "N", "how many series the bootstrap refits (default 1000)", values.whole),
 )
 
@@ -211,7 +211,7 @@ MODEL = Option("--model", "MODEL", "a name, or typed equations (default logistic
 MODELS = Option(
     "--models", "MODELS", "names or typed equations, joined by commas", values.words, list
 )
-CRITERION = Option("--criterion", "NAME", "rank by aicc (default), aic, bic or backtest")
+CRITERION = Option("--criterion", "NAME", "rank by qaicc (default), aicc, aic, bic or backtest")
 
 KNOWN_BASELINE = Option("--baseline", "VALUE", "a constant background", values.number_or_word)
 QUANTITY = Option(

@@ -30,7 +30,9 @@ class Comparison(Shown):
     Attributes:
         table: Index `model`, best first: the number of estimated `parameters`, the figures of a
             Fit, `delta` from the best and `weight` by the criterion, the codes of its `flags`, and
-            the `reason` if it is not ranked. With `by`, key columns too, and a block per series.
+            the `reason` if it is not ranked; its `status`; and by default `qaicc`, with the
+            `inflation` by which its lack of fit was discounted. With `by`, key columns too, and a
+            block per series.
         best: The best Fit. With `by`, a mapping from each key to its best Fit.
         fits: The Fit of each model that could be fitted, by name. With `by`, its Fits.
         tests: Likelihood-ratio tests of nested pairs: `simpler`, `fuller`, `statistic`, `p_value`,
