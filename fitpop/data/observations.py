@@ -38,6 +38,7 @@ class Data:
         timed: False for a curve in a table with no time. The index is then the curve's one
             column, or the number of the row.
         unread: The headings of the columns that were left out.
+        overflows: How many readings lay above the instrument's range, and are gaps.
     """
 
     frame: pd.DataFrame
@@ -54,6 +55,7 @@ class Data:
     time_column: str = ""
     timed: bool = True
     unread: tuple[str, ...] = ()
+    overflows: int = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "note", spelled(self.note))
@@ -113,6 +115,7 @@ class Collection:
         constants: A row per series, and the other columns that never change within one, such as
             a dose or what a layout says. With no such column, it may have no rows.
         inputs: What `Data.inputs` is for one series.
+        overflows: What `Data.overflows` is, by position, for the series that have any.
     """
 
     keys: pd.DataFrame
@@ -124,6 +127,7 @@ class Collection:
     reasons: dict[int, str] = field(default_factory=dict)
     constants: pd.DataFrame = field(default_factory=pd.DataFrame)
     inputs: InputRows | None = None
+    overflows: dict[int, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -141,4 +145,7 @@ class Collection:
         frame = pd.DataFrame(self.values[rows], index, columns)
         inputs = self.inputs.frame(position) if self.inputs else None
         name = self.label(position)
-        return replace(self.template, frame=frame, sigma=sigma, inputs=inputs, name=name)
+        overflows = self.overflows.get(position, 0)
+        return replace(
+            self.template, frame=frame, sigma=sigma, inputs=inputs, name=name, overflows=overflows
+        )

@@ -99,7 +99,16 @@ def read(
     note = describe(opened.title, chosen, template, rows, len(keys), remarks, described.columns)
     template = replace(template, note=note)
     return Collection(
-        keys, offsets, rows.times, rows.values, rows.sigma, template, reasons, described, inputs
+        keys,
+        offsets,
+        rows.times,
+        rows.values,
+        rows.sigma,
+        template,
+        reasons,
+        described,
+        inputs,
+        overflows=overflows,
     )
 
 

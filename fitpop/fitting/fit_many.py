@@ -98,6 +98,6 @@ def fit_collection(
 
     for rows, found in workers.over_series(fit_chunk, parts, arguments, len(collection)):
         results.put(rows, found)
-    table = tidy_table(collection.keys, results, model, settings)
+    table = tidy_table(collection, results, model, settings)
     table = with_constants(table, collection.constants)
     return Fits(model.name, table, None, BatchDetails(collection, model, settings, results))

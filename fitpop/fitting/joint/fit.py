@@ -57,7 +57,7 @@ def fit_sharing(collection: Collection, model: Model, settings: Settings, names:
     settings = found.joint.problem.settings
     rows = {int(position): row for row, position in enumerate(usable)}
     inside = BatchDetails(collection, model, settings, results, tuple(names), (found.joint, rows))
-    return Fits(model.name, tidy_table(collection.keys, results, model, settings), sharing, inside)
+    return Fits(model.name, tidy_table(collection, results, model, settings), sharing, inside)
 
 
 def _check_shared(

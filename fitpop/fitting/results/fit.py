@@ -16,6 +16,7 @@ from fitpop.data.times.convert import to_times
 from fitpop.errors import InputError
 from fitpop.fitting.binding import attach
 from fitpop.fitting.diagnostics.finding import Diagnosis, status_of
+from fitpop.fitting.diagnostics.overflow import with_overflow
 from fitpop.fitting.inference import intervals, quantities
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.options import parameters_of
@@ -202,6 +203,7 @@ def assemble(
     data: Data, optimum: Optimum, diagnosis: Diagnosis, shared: tuple[str, ...] = ()
 ) -> Fit:
     """The Fit of a batch of one."""
+    diagnosis = with_overflow(diagnosis, data.overflows)
     problem = optimum.problem
     model = attach(problem.model, data)
     t0 = start_time(panel_of(data, model), model, problem.settings).item()

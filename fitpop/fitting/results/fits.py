@@ -13,6 +13,7 @@ from fitpop.data.observations import Collection
 from fitpop.errors import FitError
 from fitpop.fitting.batch import Results
 from fitpop.fitting.diagnostics.flags import diagnose
+from fitpop.fitting.diagnostics.overflow import mark_overflows
 from fitpop.fitting.inference.solution import Optimum, optimum_at
 from fitpop.fitting.joint.sharing import Sharing
 from fitpop.fitting.optimize.signs import any_sign
@@ -120,7 +121,7 @@ def batch_details(fits: Fits) -> BatchDetails:
 
 
 def tidy_table(
-    keys: pd.DataFrame, results: Results, model: Model, settings: Settings
+    collection: Collection, results: Results, model: Model, settings: Settings
 ) -> pd.DataFrame:
     """The table of a Fits. Its columns do not depend on which series could be fitted."""
     missing = np.full(results.count, np.nan)
@@ -141,8 +142,10 @@ def tidy_table(
         for parameter in parameters_of(model, settings)
         for side in ("lower", "upper")
     ]
-    table = with_keys(keys, [*named, ("flags", flags), ("reason", reasons)])
-    table = with_columns(table, [("status", results.statuses()), *ends])
+    overflowed = collection.overflows.keys() - results.reasons.keys()
+    flags, statuses = mark_overflows(flags, results.statuses(), overflowed)
+    table = with_keys(collection.keys, [*named, ("flags", flags), ("reason", reasons)])
+    table = with_columns(table, [("status", statuses), *ends])
     return table.assign(observations=table["observations"].fillna(0).astype(int))
 
 

@@ -28,6 +28,7 @@ FLAG_MEANINGS = {
     "unidentified": "the data do not determine some parameter",
     "open_interval": "an interval is open once errors that persist are allowed for",
     "at_bound": "a parameter rests on a bound",
+    "overflow": "readings above the instrument's range were left out",
     "few_points": "there are few observations for so many parameters",
     "poor_fit": "the model does no better than a constant",
     "autocorrelated": "the residuals run in streaks, which the intervals allow for",
