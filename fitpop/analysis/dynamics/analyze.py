@@ -101,7 +101,7 @@ def _fitted(fit: "Fit", changes: Mapping[str, Any]) -> AnalysisDetails:
         for name, error in fit.stderr.items()
         if math.isinf(error) and name not in changes and name in (*model.names, "baseline")
     )
-    if model.inputs:
+    if model.inputs and (model.dynamics.has_state or changes.keys() & model.inputs):
         values |= _last_inputs(fit.data, model.inputs)
         model = _with_constant_inputs(model)
     if changes:

@@ -139,7 +139,7 @@ def _one_forecast(basis: Basis, asked: Question, times: Array) -> Forecast:
         basis.name,
         asked.level,
         asked.interval,
-        tuple(notes_on(predictor, times, table["upper"].max())),
+        tuple(notes_on(predictor, times, table)),
         predictor.data,
         ForecastDetails(predictor, times, basis.held_out),
     )

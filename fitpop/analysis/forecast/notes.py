@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from fitpop._typing import Array
 from fitpop.analysis.forecast.counts import LARGEST_LOG, Counts, step_of
 from fitpop.analysis.forecast.distribution import PredictiveDistribution
-from fitpop.analysis.forecast.horizon import count_of_steps
+from fitpop.analysis.forecast.horizon import count_of_steps, named_time
 from fitpop.analysis.forecast.predictors.predictor import Predictor
 from fitpop.analysis.forecast.risk.paths import is_stochastic
 from fitpop.errors import listing
@@ -18,8 +19,9 @@ TESTED_STEPS = 20  # the furthest that benchmarks/forecasts.py and risk.py look 
 USUAL_RANGE = 0.95  # a curve outside this interval of the recommended forecast is pointed out
 
 
-def notes_on(predictor: Predictor, times: Array, highest: float) -> Iterator[str]:
+def notes_on(predictor: Predictor, times: Array, table: pd.DataFrame) -> Iterator[str]:
     """Sentences about the series, the distance ahead, and any fit behind the forecast."""
+    highest = table["upper"].max()
     if (predictor.calibrated or predictor.simulates(times.max())) and highest >= np.exp(
         LARGEST_LOG
     ) / 2:
@@ -46,6 +48,12 @@ def notes_on(predictor: Predictor, times: Array, highest: float) -> Iterator[str
         yield f"{fit.model}: {sentence}" if len(predictor.fits) > 1 else sentence
     if not predictor.calibrated:
         yield from _on_model_interval(predictor, times.max())
+        gone = table["time"][(table["upper"] == 0) & (table["estimate"] == 0)]
+        if len(gone) and not predictor.simulates(times.max()):
+            yield (
+                f"The curve has died out by {named_time(predictor.data, gone.min())}, and its "
+                "interval with it. With other likely parameters it may last longer."
+            )
     elif predictor.inputs:
         yield (
             f"The interval takes {listing(predictor.inputs)} as known. It widens where the model "

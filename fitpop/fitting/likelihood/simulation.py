@@ -53,7 +53,8 @@ class Simulator(ABC):
 
     def sizes(self, states: Array, time: float) -> Array:
         """The readings that these states give without counting error."""
-        return self.problem.observation.readings(states, self.params)
+        when = np.array([[on_clock(self.problem.model, time, self.curves.t0)]])
+        return self.problem.observation.read(lambda _: states, self.params, when)
 
     def counts(self, states: Array, time: float, rng: np.random.Generator) -> Array:
         """Readings as they would be taken."""

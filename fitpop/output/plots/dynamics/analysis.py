@@ -49,8 +49,8 @@ def _kind(analysis: Analysis, kind: str | None, *, sweeping: bool) -> str:
     model = analysis_details(analysis).model
     timeless = not model.dynamics.why_no_rest
     data = analysis_details(analysis).data
-    if data is not None and not data.timed:
-        raise InputError("This curve has no time, so it has no dynamics to draw. Plot its fit.")
+    if model.inputs or (data is not None and not data.timed):
+        raise InputError("A curve in other columns than time has no dynamics. Plot its fit.")
     if len(model.states) > 1:
         suited = "phase"
     elif not timeless:
