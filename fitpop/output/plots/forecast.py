@@ -101,7 +101,7 @@ def _plot_fan(
             if made.scenarios and i == chosen[0]:
                 look["label"] = axes.literal(made.scenarios[turn], 24)
             elif single:
-                look["label"] = axes.literal(f"{axes.shortened(forecast.model, 24)} forecast")
+                look["label"] = _label(forecast)
             if len(chosen) > 1:
                 look["linestyle"] = axes.dashes(turn)
             layers.curve(ax, times, bands[0, 0, i], scope, **look)
@@ -111,6 +111,11 @@ def _plot_fan(
     ax.axvline(data.frame.index[-1], color=axes.FAINT, linewidth=1, zorder=0)
     part = ": the end of the record" if len(recent.frame) < len(data.frame) else ""
     return layers.finish(ax, data, [names[i] for i in chosen], data.name + part, log=log)
+
+
+def _label(forecast: Forecast) -> str:
+    """With the model's name, unless that is a line of equations."""
+    return "forecast" if "=" in forecast.model else axes.literal(f"{forecast.model} forecast", 34)
 
 
 def _draw_record(

@@ -45,7 +45,7 @@ def plot_risk(
                 clip_on=False,
             )
     ax.set_ylim(0, min(max(HEADROOM * ax.dataLim.ymax, LEAST_CHANCE_SHOWN), 1))
-    ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+    ax.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
     ax.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.grid(axis="y", color=axes.FAINT, linewidth=0.6)
     time_axis(ax, data)

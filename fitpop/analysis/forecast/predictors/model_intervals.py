@@ -31,7 +31,7 @@ class ClassicalPredictor(Predictor):
 
     def _band(self, times: Array, level: float) -> Array:
         weights = np.array([weight for weight, _ in self.fits])
-        tables = [fit.band(times, level, "prediction") for _, fit in self.fits]
+        tables = [fit.band(times, level, "prediction", method="wald") for _, fit in self.fits]
         bands = np.array([table[["estimate", "lower", "upper"]].to_numpy().T for table in tables])
         bands = bands.reshape(len(tables), 3, -1, len(times))[:, :, : self.data.frame.shape[1]]
         if len(bands) == 1:
