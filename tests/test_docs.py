@@ -69,6 +69,8 @@ def test_every_public_name_is_in_the_reference(name):
 
 @pytest.mark.parametrize("model", BUILT_IN.values(), ids=lambda model: model.name)
 def test_every_model_is_listed_with_its_equations(model):
-    row = re.search(rf"^\| `{model.name}` \| `d.*", read(ROOT / "docs/models.md"), re.MULTILINE)[0]
+    row = re.search(rf"^\| `{model.name}` \| `[dN].*", read(ROOT / "docs/models.md"), re.MULTILINE)[
+        0
+    ]
     for words in (*model.equations, *model.aliases, *(quantity.name for quantity in model.derived)):
         assert f"`{words}`" in row

@@ -184,3 +184,13 @@ def test_refusals(table, text, options, message):
 def test_no_prediction_outruns_the_inputs(stock):
     with pytest.raises(InputError, match="from time 1980 to 2004, not at 2005"):
         stock.predict([2005])
+
+
+def test_a_derived_quantity_may_be_determined_when_its_parts_are_not():
+    table = spawners()
+    fit = fitpop.fit(table, "recruits = a*b*stock; slope = a*b; twice = 2*a", noise="lognormal")
+    logs = np.log(table.recruits / table.stock)
+    assert fit.derived == pytest.approx({"slope": np.exp(logs.mean())})
+    ends = fit.confint(method="profile", derived=True).loc["slope"]
+    error = logs.std(ddof=2) / np.sqrt(20)
+    assert_allclose(ends, np.exp(stats.t.interval(0.95, 18, logs.mean(), error)), 2e-3)

@@ -13,7 +13,7 @@ from fitpop.fitting.diagnostics.combinations import determined_combinations
 from fitpop.fitting.diagnostics.finding import Finding, joined
 from fitpop.fitting.inference.cost import has_default_profiles
 from fitpop.fitting.inference.profile import FAR, both_sides, profile_ends
-from fitpop.fitting.inference.quantities import estimated
+from fitpop.fitting.inference.quantities import derived, estimated
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.options import restrict
@@ -117,6 +117,23 @@ def _width_limits(problem: Problem) -> tuple[Array, Array]:
     )
     far = np.maximum(usual, 1) * WALD_SLACK
     return usual, np.where(nonnegative, far / FINE_SCALE, far)  # a finer coordinate
+
+
+def determined_anyway(optimum: Optimum, name: str, doubtful: Mask) -> Mask:
+    """Of the `doubtful` series, those in which a derived quantity's own profile closes.
+
+    A growth rate beta - gamma, or a yield r*K/4, may be known well when neither of its parts is.
+    """
+    result = np.zeros(len(optimum), bool)
+    series = np.flatnonzero(doubtful)
+    if optimum.pooled or not len(series):
+        return result
+    cutoff = noise_floor(optimum) * optimum.quantile(LEVEL) ** 2
+    tasks = both_sides(series, 0 * series)
+    quantities = derived(optimum.problem, [name])
+    ends = profile_ends(optimum, quantities, tasks, cutoff[tasks[0]], locate=False)
+    result[series] = np.isfinite(ends.unconstrained).reshape(-1, 2).all(1)
+    return result
 
 
 def needless_threshold(optimum: Optimum) -> Mask:

@@ -16,6 +16,7 @@ from fitpop.data.times.convert import to_times
 from fitpop.errors import InputError
 from fitpop.fitting.binding import attach
 from fitpop.fitting.diagnostics.finding import Diagnosis, status_of
+from fitpop.fitting.diagnostics.identifiability import determined_anyway
 from fitpop.fitting.diagnostics.overflow import with_overflow
 from fitpop.fitting.inference import intervals, quantities
 from fitpop.fitting.inference.solution import Optimum
@@ -192,6 +193,11 @@ def reported(optimum: Optimum, diagnosis: Diagnosis, t0: Array) -> dict[str, Map
     }
     known = params | {n: np.where(marked[:, [i]], np.nan, params[n]) for i, n in enumerate(names)}
     derived = quantities.derived_values(problem.model, known, t0)
+    if problem.model.custom and marked.any():
+        for name, value in quantities.derived_values(problem.model, params, t0).items():
+            doubtful = np.isnan(derived[name][:, 0]) & np.isfinite(value[:, 0])
+            settled = determined_anyway(optimum, name, doubtful)
+            derived[name] = np.where(settled[:, None], value, derived[name])
     return {
         "params": {name: value[:, 0] for name, value in params.items()},
         "stderr": dict(zip(names, np.where(marked, np.inf, optimum.errors).T)),
