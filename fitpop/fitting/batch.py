@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from fitpop._typing import Rows
 from fitpop.data.observations import Collection
-from fitpop.fitting.diagnostics.finding import UNUSABLE
+from fitpop.fitting.diagnostics.finding import UNUSABLE, Diagnosis
 from fitpop.fitting.diagnostics.flags import diagnose
+from fitpop.fitting.diagnostics.shape import NO_GROWTH, ShapeRules, with_shapes
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.signs import best_signed
 from fitpop.fitting.options import Settings, no_curve
@@ -81,7 +82,14 @@ def chunks(
             yield usable[group[first : first + width]]
 
 
-def fit_chunk(panel: Panel, model: Model, settings: Settings) -> Results:
+def set_aside_flat(results: Results, usable: Rows, flat: Rows) -> Rows:
+    """Give the flat series their one result, and return the others."""
+    codes = {("text", "flags"): np.full(len(flat), "no_growth", object)}
+    results.put(flat, Results(len(flat), codes, dict.fromkeys(range(len(flat)), NO_GROWTH)))
+    return np.setdiff1d(usable, flat, assume_unique=True)
+
+
+def fit_chunk(panel: Panel, model: Model, settings: Settings, rules: ShapeRules | None) -> Results:
     """Fit each series of a panel. The column ("option", "any_sign") names freed parameters."""
     with np.errstate(all="ignore"):
         results = Results(
@@ -93,7 +101,8 @@ def fit_chunk(panel: Panel, model: Model, settings: Settings) -> Results:
         panel = panel.take(rows) if results.reasons else panel
         lost = np.ones(len(rows), bool)
         for own, optimum in best_signed(panel, model, settings, wide=False):
-            found = tabulate(optimum, start_time(panel, model, settings)[own])
+            diagnosis = with_shapes(diagnose(optimum, exact=False), optimum, panel.take(own), rules)
+            found = tabulate(optimum, diagnosis, start_time(panel, model, settings)[own])
             freed = " ".join(
                 name for name in optimum.problem.settings.bounds if name not in settings.bounds
             )
@@ -112,9 +121,8 @@ def _flat(panel: Panel) -> dict[int, str]:
     )
 
 
-def tabulate(optimum: Optimum, t0: NDArray[np.float64]) -> Results:
+def tabulate(optimum: Optimum, diagnosis: Diagnosis, t0: NDArray[np.float64]) -> Results:
     """Everything that a table shows of these fits. `t0` is (series, 1)."""
-    diagnosis = diagnose(optimum, exact=False)
     parts = reported(optimum, diagnosis, t0)
     assert diagnosis.ends is not None
     for side, ends in zip(("lower", "upper"), diagnosis.ends.T):

@@ -7,9 +7,17 @@ import numpy as np
 
 from fitpop.data.observations import Data
 from fitpop.data.options import Source
+from fitpop.data.shapes.cultures import as_collection
 from fitpop.errors import FitError, InputError
 from fitpop.fitting.binding import load_for, model_for
 from fitpop.fitting.diagnostics.flags import diagnose
+from fitpop.fitting.diagnostics.shape import (
+    NO_GROWTH,
+    flat_series,
+    shape_rules,
+    with_shapes,
+    without_growth,
+)
 from fitpop.fitting.inference.solution import optimum_at
 from fitpop.fitting.optimize.lmfit_backend import polish
 from fitpop.fitting.optimize.multistart import Known
@@ -61,9 +69,12 @@ def fit_data(data: Data, model: Model, settings: Settings, known: Known | None =
     """Fit loaded data. `known` saves the search from refitting the models nested in this one."""
     check_parameters(settings, model)
     panel = panel_of(data, model)
+    series = as_collection(data)
+    rules = shape_rules(series, model, settings)
+    flat = len(flat_series(series, rules)) > 0
     with np.errstate(all="ignore"):
         if reasons := validation_errors(panel, model, settings):
-            raise InputError(reasons[0])
+            raise InputError(NO_GROWTH if flat and rules and rules.wells else reasons[0])
         for _, found in best_signed(panel, model, settings, wide=True, known=known):
             problem = found.problem
             params = problem.transform.decode(polish(problem, found.solution.point).point)
@@ -73,5 +84,8 @@ def fit_data(data: Data, model: Model, settings: Settings, known: Known | None =
                 optimum = replace(
                     optimum, solution=replace(optimum.solution, rivals=found.solution.rivals)
                 )
-                return assemble(data, optimum, diagnose(optimum, exact=True))
+                diagnosis = with_shapes(diagnose(optimum, exact=True), optimum, panel, rules)
+                if flat and optimum.problem.transform.names:
+                    diagnosis = without_growth(diagnosis, optimum)
+                return assemble(data, optimum, diagnosis)
     raise FitError(no_curve(model, settings))

@@ -11,8 +11,9 @@ from fitpop.data.columns.constants import with_constants
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source, as_tuple
 from fitpop.errors import InputError
-from fitpop.fitting.batch import chunks, fit_chunk, usable_series
+from fitpop.fitting.batch import chunks, fit_chunk, set_aside_flat, usable_series
 from fitpop.fitting.binding import load_many_for, model_for
+from fitpop.fitting.diagnostics.shape import flat_series, shape_rules
 from fitpop.fitting.joint.fit import fit_sharing
 from fitpop.fitting.options import (
     Options,
@@ -91,10 +92,12 @@ def fit_collection(
     """Fit each series of a loaded collection on its own."""
     check_parameters(settings, model)
     results, usable = usable_series(collection)
+    rules = shape_rules(collection, model, settings)
+    usable = set_aside_flat(results, usable, flat_series(collection, rules))
     parts = list(chunks(collection, usable, model, settings))
 
     def arguments(rows: Rows) -> tuple[Any, ...]:
-        return panel_from(collection, rows, model), model, settings
+        return panel_from(collection, rows, model), model, settings, rules
 
     for rows, found in workers.over_series(fit_chunk, parts, arguments, len(collection)):
         results.put(rows, found)

@@ -20,6 +20,7 @@ from fitpop.data.observations import Collection
 from fitpop.data.options import LoadOptions, Source, as_tuple
 from fitpop.data.shapes.classify import Shapes
 from fitpop.data.shapes.cultures import as_collection, as_populations, shapes_of
+from fitpop.data.shapes.readings import FEWEST_TIMES
 from fitpop.errors import InputError
 from fitpop.fitting.results.fits import with_keys
 
@@ -35,7 +36,6 @@ MEASURES = (
     "auc",
     "decline",
 )
-FEWEST_TIMES = 4  # with fewer, there is no telling a change from the noise
 TOO_SHORT = f"Too few times: a summary needs at least {FEWEST_TIMES}. Add data."
 
 

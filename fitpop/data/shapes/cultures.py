@@ -8,6 +8,7 @@ from string import ascii_uppercase, digits
 import numpy as np
 import pandas as pd
 
+from fitpop._typing import Mask
 from fitpop.data.observations import Collection, Data
 from fitpop.data.scales import BASES, LINEAR, populations
 from fitpop.data.shapes.classify import Shapes
@@ -72,6 +73,7 @@ def are_cultures(collection: Collection, baseline: float) -> bool:
         baseline
         or OF_CULTURES.search(headings)
         or all(map(_is_lone_well, columns))
+        or (len(collection) == 1 and _is_lone_well(collection.label(0)))
         or plate_places(collection.keys)
     )
 
@@ -81,14 +83,20 @@ def _is_lone_well(name: str) -> bool:
     return bool(well_name(name)) and "A" <= name[0] <= "H"
 
 
-def shapes_of(collection: Collection, baseline: float) -> Iterator[Shapes]:
+def shapes_of(
+    collection: Collection, baseline: float, only: Mask | None = None
+) -> Iterator[Shapes]:
     """The series of one species in blocks, less those that have a reason not to be used."""
+    if only is not None and not only.any():
+        return
     if collection.template.scale in BASES:
         collection = as_populations(collection)
     owners = np.repeat(np.arange(len(collection)), np.diff(collection.offsets))
     values = collection.values[:, 0]
     if collection.reasons:
         values = np.where(np.isin(owners, list(collection.reasons)), np.nan, values)
+    if only is not None:
+        values = np.where(only[owners], values, np.nan)
     wells = are_cultures(collection, baseline)
     floor = 0.0
     if wells and not baseline and (values <= 0).any() and np.nansum(values % 1):

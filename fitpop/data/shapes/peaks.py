@@ -17,11 +17,11 @@ def before_peaks(collection: Collection) -> Mask:
     ends = np.full(len(collection), np.inf)
     with np.errstate(all="ignore"):
         for shapes in shapes_of(collection, 0.0):
-            ends[shapes.readings.positions] = _peak_times(shapes)
+            ends[shapes.readings.positions] = peak_times(shapes)
     return collection.times <= np.repeat(ends, np.diff(collection.offsets))
 
 
-def _peak_times(shapes: Shapes) -> Array:
+def peak_times(shapes: Shapes) -> Array:
     """Infinite for a series that is kept whole."""
     readings = shapes.readings
     smooth = readings.smooth

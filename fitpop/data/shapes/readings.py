@@ -22,6 +22,7 @@ CROSSOVERS = (1e-12, 1e-3, 0.03, 0.3, 10.0)
 MEAN_TO_SD = np.sqrt(np.pi / 2)  # of the absolute value of a normal variable
 OUTLIER = 3.0  # standard deviations, at which a miss is cut off
 LEAST_NOISE = 1e-9  # of the largest signal, so that an exact curve divides by no zero
+FEWEST_TIMES = 4  # with fewer, there is no telling a change from the noise
 # With fewer times, a bend cannot be told from noise, nor a peak from a spike.
 FEW_TIMES = 8
 NOISE_OF_FEW = 0.1  # the most that is then put down to noise, as a share of the signal

@@ -11,7 +11,7 @@ from fitpop._typing import Array, Mask
 
 OK, DOUBTFUL, UNUSABLE = STATUSES = ("ok", "doubtful", "unusable")
 # The status to which each flag brings a fit, unless it is listed here, is DOUBTFUL.
-FATAL = {"not_converged", "poor_fit"}
+FATAL = {"no_growth", "not_converged", "poor_fit"}
 ALLOWED_FOR = {"autocorrelated", "heteroscedastic"}  # by robust intervals
 
 

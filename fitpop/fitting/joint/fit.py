@@ -8,6 +8,8 @@ import numpy as np
 from fitpop.data.observations import Collection
 from fitpop.errors import InputError, unknown
 from fitpop.fitting.batch import tabulate, usable_series
+from fitpop.fitting.diagnostics.flags import diagnose
+from fitpop.fitting.diagnostics.shape import shape_rules, with_shapes
 from fitpop.fitting.joint.search import JointOptimum, fit_jointly
 from fitpop.fitting.joint.sharing import sharing_test
 from fitpop.fitting.optimize.signs import best_signed_together
@@ -52,7 +54,9 @@ def fit_sharing(collection: Collection, model: Model, settings: Settings, names:
         panel = padded_panel(collection, usable, model)
         found = best_signed_together(model, settings, partial(_solved, panel, model, names))
         sharing = sharing_test(found.joint, found.separate, tuple(names))
-        results.put(usable, tabulate(found.joint, start_time(panel, model, settings)))
+        rules = shape_rules(collection, model, settings)
+        diagnosis = with_shapes(diagnose(found.joint, exact=False), found.joint, panel, rules)
+        results.put(usable, tabulate(found.joint, diagnosis, start_time(panel, model, settings)))
 
     settings = found.joint.problem.settings
     rows = {int(position): row for row, position in enumerate(usable)}

@@ -17,6 +17,12 @@ from fitpop.fitting.inference.robust.ends import gradients
 from fitpop.fitting.inference.solution import EXACT, Optimum
 
 SIGNIFICANT = 0.05
+POOLED_SHARE = 0.25  # of the readings repeat a time; a stray repeat pools nothing
+POOLED = (
+    "But these series have several readings at a time. If they pool individuals or wells that were "
+    "followed over time, p is too small and the intervals are too narrow. Fit each individual on "
+    "its own, and test the groups with contrast."
+)
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,17 @@ def sharing_test(joint: Optimum, separate: Optimum, names: tuple[str, ...]) -> S
         )
     elif tails[0] < SIGNIFICANT:
         verdict += " They differ by no more than errors that persist would explain."
+    if _pooled(separate):
+        verdict += f" {POOLED}"
     return Sharing(names, rss, apart, chance, verdict)
+
+
+def _pooled(separate: Optimum) -> bool:
+    """Whether the series mostly have several readings at a time. Padding is no reading."""
+    problem = separate.problem
+    read = problem.seen.any(1)
+    repeated = (problem.times[:, 1:] == problem.times[:, :-1]) & read[:, 1:]
+    return bool(repeated.sum() >= POOLED_SHARE * read.sum())
 
 
 def _design_effects(

@@ -14,6 +14,7 @@ from fitpop.errors import FitError
 from fitpop.fitting.batch import Results
 from fitpop.fitting.diagnostics.flags import diagnose
 from fitpop.fitting.diagnostics.overflow import mark_overflows
+from fitpop.fitting.diagnostics.shape import ShapeRules, shape_rules, with_shapes
 from fitpop.fitting.inference.solution import Optimum, optimum_at
 from fitpop.fitting.joint.sharing import Sharing
 from fitpop.fitting.optimize.signs import any_sign
@@ -51,6 +52,10 @@ class BatchDetails:
     def keys(self) -> Keys:
         return Keys(self.collection.keys)
 
+    @cached_property
+    def shape_rules(self) -> ShapeRules | None:
+        return shape_rules(self.collection, self.model, self.settings)
+
     def params(self, position: int) -> dict[str, float]:
         """The parameters of one series, without the cost of opening it."""
         columns = self.results.columns.items()
@@ -66,12 +71,14 @@ class BatchDetails:
             settings = any_sign(settings, freed[position].split())
         errors = errors_of(self.joint[0], self.joint[1][position]) if self.joint else None
         with np.errstate(all="ignore"):
-            problem = build_problem(panel_of(data, self.model), self.model, settings)
+            panel = panel_of(data, self.model)
+            problem = build_problem(panel, self.model, settings)
             optimum = optimum_at(
                 problem, as_batch(self.params(position)), errors.noise if errors else ()
             )
             optimum = pooled_with(optimum, errors) if errors else optimum
-            return assemble(data, optimum, diagnose(optimum, exact=True), self.shared)
+            diagnosis = with_shapes(diagnose(optimum, exact=True), optimum, panel, self.shape_rules)
+            return assemble(data, optimum, diagnosis, self.shared)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

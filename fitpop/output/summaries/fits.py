@@ -10,6 +10,7 @@ from fitpop.analysis.cultures.treatments import treatments_of
 from fitpop.data.columns.names import tidy
 from fitpop.data.observations import Collection
 from fitpop.errors import listing
+from fitpop.fitting.diagnostics.shape import NO_GROWTH
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.results.fits import Fits, batch_details
 from fitpop.output.formats import View
@@ -38,12 +39,17 @@ def treatment_columns(collection: Collection) -> list[tuple[str, list[str]]]:
     return [(str(name), list(map(tidy, column))) for name, column in shown.items()]
 
 
+def no_fit(reason: str) -> str:
+    """What a table says of a series that has this reason."""
+    return "no growth" if reason == NO_GROWTH else NO_FIT
+
+
 def reason_groups(collection: Collection, reasons: Iterable[str], result: str = "fit") -> Warnings:
     """Each reason for having no result once, after the series that it applies to."""
     groups: dict[str, list[str]] = {}
     labels = zip(*(cells for _, cells in key_columns(collection)))
     for label, reason in zip(labels, reasons):
-        if reason:
+        if reason and reason != NO_GROWTH:  # its flag is counted, and the table names the series
             groups.setdefault(reason, []).append(" ".join(label))
     return Warnings([f"No {result} for {listing(names)}. {why}" for why, names in groups.items()])
 
@@ -106,7 +112,7 @@ def describe_fits(fits: Fits) -> list[Block]:
     ]
     statuses = list(batch.results.statuses())
     remarks = [
-        NO_FIT if reason else status_and_warnings(status, codes)
+        no_fit(reason) if reason else status_and_warnings(status, codes)
         for reason, status, codes in zip(reasons, statuses, flags)
     ]
     align = "<" * len(keys) + ">" * len(columns) + "<"

@@ -24,6 +24,9 @@ ADVICE = {
 CARRIED_BY = {"bootstrap": {"autocorrelated"}}
 # A single fit has a sentence with its own figures. These stand for any number of series.
 FLAG_MEANINGS = {
+    "no_growth": "nothing grew, so there is no rate to fit",
+    "decline": "growth gave way to a decline that the curve does not draw; try --until peak",
+    "two_phases": "growth came in two phases, and the curve draws one",
     "not_converged": "the search was still improving when it stopped",
     "unidentified": "the data do not determine some parameter",
     "open_interval": "an interval is open once errors that persist are allowed for",

@@ -1,0 +1,153 @@
+"""Flags from the shape of the readings: no growth, or a decline or a pause that the curve lacks."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fitpop._typing import Array, Mask, Rows
+from fitpop.data.observations import Collection
+from fitpop.data.scales import BASES, LINEAR, populations
+from fitpop.data.shapes.classify import DOUBLED, LEAST_DECLINE, SWING, Shapes
+from fitpop.data.shapes.cultures import are_cultures, shapes_of
+from fitpop.data.shapes.peaks import peak_times
+from fitpop.data.shapes.readings import FEWEST_TIMES, readings_of
+from fitpop.fitting.diagnostics.finding import Diagnosis, Finding, rounded
+from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.likelihood.observation import BASELINE, observation_of
+from fitpop.fitting.options import Settings
+from fitpop.fitting.problem.panel import Panel
+from fitpop.models.base import Model
+
+NO_GROWTH = "No growth: the series is flat, but for noise and drift, so it has no rate to fit."
+DRAWN = 0.5  # a curve draws a decline if it falls by this share of it
+LINE = 2  # a model of so many parameters, a level and a slope, is settled by a flat series
+TWO_PHASES = (
+    "It grew in two phases, and the curve draws one, so its rate is that of neither. Fit each "
+    "phase alone with --since and --until, or take the steepest from summarize."
+)
+
+
+@dataclass(frozen=True)
+class ShapeRules:
+    """How to read the shapes of some series.
+
+    Attributes:
+        wells: Whether they are cultures, and not a census or a wild population.
+        one_curve: Whether a fit is one curve through all the readings.
+    """
+
+    wells: bool
+    baseline: float
+    scale: str
+    one_curve: bool
+
+    def sizes(self, values: Array) -> Array:
+        return populations(values, self.scale)
+
+
+def shape_rules(collection: Collection, model: Model, settings: Settings) -> ShapeRules | None:
+    """None where shapes mean nothing: for several species, or a curve that is not in time."""
+    template = collection.template
+    if len(model.states) > 1 or collection.values.shape[1] > 1 or not template.timed:
+        return None
+    baseline = observation_of(model, settings).fixed.get(BASELINE.name, 0.0)
+    wells = are_cultures(collection, baseline)
+    one_curve = not settings.error_model.stepwise
+    if not wells and (model.custom or not one_curve):  # a steady level may be just what it models
+        return None
+    scale = template.scale if template.scale in BASES else LINEAR
+    return ShapeRules(wells, baseline, scale, one_curve)
+
+
+def flat_series(collection: Collection, rules: ShapeRules | None) -> Rows:
+    """The positions of the series that neither rose nor fell."""
+    if rules is None:
+        return np.zeros(0, int)
+    flat = np.zeros(len(collection), bool)
+    candidates = None if rules.wells else _narrow(collection, rules)
+    with np.errstate(all="ignore"):
+        for shapes in shapes_of(collection, rules.baseline, candidates):
+            if shapes.readings.length >= FEWEST_TIMES:
+                flat[shapes.readings.positions] = shapes.flat
+    return np.flatnonzero(flat)
+
+
+def _narrow(collection: Collection, rules: ShapeRules) -> Mask:
+    """Which series could be flat, by their extremes. It spares a large batch the full test."""
+    filled = np.diff(collection.offsets) > 0
+    narrow = np.zeros(len(collection), bool)
+    if filled.any():
+        low, high = (
+            rules.sizes(extreme.reduceat(collection.values[:, 0], collection.offsets[:-1][filled]))
+            for extreme in (np.fmin, np.fmax)
+        )
+        # Noise about 0 reaches about as far down as up.
+        narrow[filled] = (high - low <= SWING * high) | (high < -low / SWING)
+    return narrow
+
+
+def without_growth(diagnosis: Diagnosis, optimum: Optimum) -> Diagnosis:
+    """The diagnosis of flat series: that one fact, in place of the faults that follow from it."""
+    problem = optimum.problem
+    found = Finding("no_growth", np.ones(len(optimum), bool), lambda row: NO_GROWTH)
+    kept = [finding for finding in diagnosis.findings if finding.code == "poor_fit"]
+    names = problem.transform.names
+    timed = [p.name for p in problem.model.parameters if p.time and len(names) > LINE]
+    undetermined = diagnosis.undetermined | np.isin(names, timed)
+    return replace(diagnosis, findings=[found, *kept], undetermined=undetermined)
+
+
+def with_shapes(
+    diagnosis: Diagnosis, optimum: Optimum, panel: Panel, rules: ShapeRules | None
+) -> Diagnosis:
+    """With the flags `decline` and `two_phases`. The panel holds the optimum's series."""
+    if rules is None or not rules.one_curve:
+        return diagnosis
+    sizes = rules.sizes(panel.values[:, 0])
+    rows = np.arange(len(sizes)) if rules.wells else np.flatnonzero(_ended_low(sizes))
+    fitted = np.where(np.isnan(sizes[rows]), np.nan, rules.sizes(optimum.means[rows, 0]))
+    owners = np.repeat(rows, sizes.shape[1])
+    blocks = (
+        readings_of(owners, panel.times[rows].ravel(), values.ravel(), rules.baseline)
+        for values in (sizes[rows], np.where(np.isinf(fitted), 0, fitted))
+    )
+    declines, ends = np.zeros((2, len(sizes)))
+    paused = np.zeros(len(sizes), bool)
+    for readings, curves in zip(*blocks):
+        seen = Shapes(readings, rules.wells)
+        drawn = Shapes(curves, rules.wells)
+        missed = seen.declined & (rules.wells | seen.orderly)
+        if missed.any():
+            missed &= drawn.decline < DRAWN * seen.decline
+            declines[readings.positions] = np.where(missed, seen.decline, 0)
+            ends[readings.positions] = _unless_at_peak(seen)
+        if rules.wells and (seen.paused & ~missed).any():
+            paused[readings.positions] = seen.paused & ~missed & ~drawn.paused
+    findings = [
+        Finding("decline", declines > 0, lambda row: _decline(declines[row], ends[row])),
+        Finding("two_phases", paused, lambda row: TWO_PHASES),
+    ]
+    return replace(diagnosis, findings=[*findings, *diagnosis.findings])
+
+
+def _ended_low(sizes: Array) -> Mask:
+    """Which series doubled from their first reading, and ended well below their peak."""
+    peaks = np.fmax.reduce(sizes, axis=1)
+    return ~(sizes[:, -1] > (1 - LEAST_DECLINE) * peaks) & ~(DOUBLED * sizes[:, 0] > peaks)
+
+
+def _unless_at_peak(shapes: Shapes) -> Array:
+    """NaN where --until peak cuts a series; else, as it grew again, the time before its fall."""
+    smooth = shapes.readings.smooth
+    highest = np.maximum.accumulate(smooth, axis=1)
+    series = np.arange(len(smooth))
+    before = (smooth == highest[series, (highest - smooth).argmax(1)][:, None]).argmax(1)
+    return np.where(np.isinf(peak_times(shapes)), shapes.readings.times[series, before], np.nan)
+
+
+def _decline(share: float, end: float) -> str:
+    until = "peak" if np.isnan(end) else rounded(end).replace(",", "")
+    return (
+        f"It grew and then fell by {share:.0%}, which the curve does not draw, so its rate and "
+        f"ceiling describe neither part. Fit the growth alone with --until {until}."
+    )
