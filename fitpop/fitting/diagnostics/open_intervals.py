@@ -85,4 +85,7 @@ def open_interval(optimum: Optimum, ends: Array, undetermined: Mask) -> Finding:
             "more closely, would narrow it."
         )
 
-    return Finding("open_interval", opened.any((1, 2)), sentence)
+    # Few quote an initial value, and one far down the tail of its curve is often open below.
+    is_start = np.isin(space.names, optimum.problem.model.initials)
+    only_starts = ~opened[:, ~is_start].any((1, 2))
+    return Finding("open_interval", opened.any((1, 2)), sentence, is_note=only_starts)

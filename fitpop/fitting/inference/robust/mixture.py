@@ -6,6 +6,9 @@ its prior and its restricted likelihood,
 
     |V|^-1/2  |J' V^-1 J|^-1/2  s^-(n - p),    s^2 from generalised least squares.
 
+A curve soaks up slow errors, so its residuals cannot rule out huge ones. The variance that it has
+soaked up therefore has an exponential prior, whose mean is about the variance of the readings.
+
 To first order a least-squares estimate errs by a'e, for a vector a in the span of J. So its
 variance is the sandwich s^2 a'Va, and its error a mixture of Student's t distributions.
 """
@@ -23,8 +26,8 @@ from fitpop.fitting.problem.problem import Problem
 # Prior probabilities. The rest goes to errors that persist.
 INDEPENDENT = 0.6
 ONLY_UNEVEN = 0.05  # independent, but with a spread that follows the curve
-SPREAD_POWERS = (0, 1, -1)  # of SPREAD_FLOOR + the curve over its greatest value; equally likely
-SPREAD_FLOOR = 0.2
+SPREAD_POWERS = (0, 1, -0.5)  # of SPREAD_FLOOR + the curve over its greatest value; equally likely
+SPREAD_FLOOR = 0.1
 SCALE_PRIOR = 0.25  # density of log s where the noise's level is stated: wrong by up to e^2
 FEWEST_DOF = 2  # with fewer, residuals say nothing of how they are related
 MOST_DOF = 1e9  # with so many, Student's t is normal
@@ -46,6 +49,7 @@ class ErrorMixture:
         factor: The Jacobian in that basis, (series, axes, axes), with its columns over `norms`.
         residuals: In units of the textbook standard deviation, (series, observations).
         dof: The observations less the parameters, for each series.
+        soaked: The prior mean of the variance that the curve soaks up, in textbook variances.
         informative: The series whose residuals are noise, and enough to learn from.
         level_is_known: The textbook standard deviation is stated, not estimated.
     """
@@ -58,6 +62,7 @@ class ErrorMixture:
     norms: Array
     residuals: Array
     dof: Array
+    soaked: Array
     informative: Mask
     level_is_known: bool
 
@@ -73,6 +78,10 @@ class ErrorMixture:
             loglik[:, 0] = -pivots[-1, :, 0] / 2
         for design in self.designs:
             loglik[design.rows] -= np.tile(design.log_determinant, len(self.spreads)) / 2
+        mean_spread = np.repeat(
+            (self.spreads**2).mean(2).T, len(self.prior) // len(self.spreads), 1
+        )
+        loglik[:, 1:] -= np.maximum(variance * mean_spread - 1, 0)[:, 1:] / self.soaked[:, None]
         sound = np.isfinite(loglik) & self.informative[:, None]
         sound[:, 0] = False
         evidence = np.where(sound, loglik - loglik[:, :1], -np.inf)
@@ -159,6 +168,7 @@ def error_mixture(
     ranges = range_count(problem.times.shape[1])
     replicated = problem.replicated
     dof = problem.points - point.shape[1]
+    total_variance = problem.null_deviance().sum(1) / problem.points
     return ErrorMixture(
         prior=_prior(ranges, replicated),
         designs=designs(seen, problem.times, ranges, replicated=replicated),
@@ -168,6 +178,7 @@ def error_mixture(
         norms=norms,
         residuals=table[-1] / np.sqrt(variance)[:, None],
         dof=dof,
+        soaked=1 + total_variance / variance,
         informative=noisy & (dof >= FEWEST_DOF),
         level_is_known=problem.noise_is_known,
     )

@@ -5,7 +5,7 @@ order as if evenly spaced, coefficient j has the variance
 
     (1 + (2 range sin(pi j / 2m))^2)^-order, scaled to a mean of 1, plus a nugget.
 
-Order 1 is the exponential covariance of AR(1) errors, and order 2 the smooth Matérn 3/2. So one
+Order 1 is the exponential covariance of AR(1) errors, and order 3 the smooth Matérn 5/2. So one
 cosine transform of the data serves every covariance.
 """
 
@@ -19,13 +19,13 @@ from scipy import fft
 
 from fitpop._typing import Array, Mask, Rows
 
-ORDERS = (1, 2)
-NUGGETS = (1e-8, 0.005)  # none to speak of, and a reading's own error beside a slow departure
+ORDERS = (1, 3)
+NUGGETS = (1e-8, 0.015)  # none to speak of, and a reading's own error beside a slow departure
 SHORTEST_RANGE = 1.5  # steps
 LONGEST_RANGE = 1.4  # records
 RANGE_RATIO = 4.0  # the most by which a range exceeds the one before
 FEWEST_RANGES = 4
-LONGER_RANGE_ODDS = 0.55  # the prior odds of each range against the one before
+LONGER_RANGE_ODDS = 0.75  # the prior odds of each range against the one before
 
 
 def range_count(times: int) -> int:
