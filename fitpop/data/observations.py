@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from fitpop._typing import Array, Mask, Rows
-from fitpop.data.scales import LINEAR
+from fitpop.data.scales import LINEAR, base_of, unit_of_sizes
 from fitpop.spelling.caller import spelled
 
 _SHOWN_ROWS = 10
@@ -72,6 +72,17 @@ class Data:
 
     def _heading(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name
+
+
+def in_populations(data: Data) -> Data:
+    """The series with sizes in place of their logarithms, and no standard deviations."""
+    base = base_of(data.scale)
+    if base is None:
+        return data
+    power = "e" if data.scale == "ln" else f"{base:g}"
+    frame = (base**data.frame).rename(columns=lambda name: f"{power}^({name})")
+    unit = unit_of_sizes(data.unit, data.scale)
+    return replace(data, frame=frame, sigma=None, unit=unit, scale=LINEAR)
 
 
 def select_rows(data: Data, rows: Mask) -> Data:

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
+import numpy as np
+
 from fitpop._typing import Array
 from fitpop.errors import InputError
 
@@ -51,4 +53,24 @@ def base_of(scale: str) -> float | None:
 def populations(values: Array, scale: str) -> Array:
     """The sizes that values on this scale stand for."""
     base = base_of(scale)
-    return values if base is None else base**values
+    with np.errstate(over="ignore"):
+        return values if base is None else base**values
+
+
+def on_scale(sizes: Array, scale: str) -> Array:
+    """The inverse of `populations`. No population at all has the logarithm -inf."""
+    base = base_of(scale)
+    if base is None:
+        return sizes
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum(sizes, 0)) / math.log(base)
+
+
+def settled(scale: str) -> str:
+    """The scale where no question is due: an unclear column is then taken as it stands."""
+    return LINEAR if scale == UNCLEAR else scale
+
+
+def unit_of_sizes(unit: str, scale: str) -> str:
+    """The unit of the population behind a column, such as CFU/ml for "log10 CFU/ml"."""
+    return _LOG.sub("", unit).strip(" ()_") if scale in BASES else unit

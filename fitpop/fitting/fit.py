@@ -29,6 +29,7 @@ from fitpop.fitting.options import (
     no_curve,
     read_settings,
     split_options,
+    with_scale,
 )
 from fitpop.fitting.problem.build import build_problem
 from fitpop.fitting.problem.panel import panel_of
@@ -67,6 +68,7 @@ def fit(source: Source, model: str | Model = "logistic", **options: Unpack[Optio
 
 def fit_data(data: Data, model: Model, settings: Settings, known: Known | None = None) -> Fit:
     """Fit loaded data. `known` saves the search from refitting the models nested in this one."""
+    settings = with_scale(settings, model, data)
     check_parameters(settings, model)
     panel = panel_of(data, model)
     series = as_collection(data)

@@ -10,6 +10,7 @@ from fitpop.data.blanks import set_aside_blanks
 from fitpop.data.columns.constants import with_constants
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source, as_tuple
+from fitpop.data.scales import BASES
 from fitpop.errors import InputError
 from fitpop.fitting.batch import chunks, fit_chunk, set_aside_flat, usable_series
 from fitpop.fitting.binding import load_many_for, model_for
@@ -21,6 +22,7 @@ from fitpop.fitting.options import (
     check_parameters,
     read_settings,
     split_options,
+    with_scale,
 )
 from fitpop.fitting.parallel import Progress, Workers, check_workers
 from fitpop.fitting.problem.panel import panel_from
@@ -79,6 +81,11 @@ def without_blanks(
         return collection, settings
     if settings.baseline != 0:
         raise InputError("--blanks and --baseline both set the baseline. Drop one of them.")
+    if collection.template.scale in BASES:
+        raise InputError(
+            "--blanks is for readings with a background, and these are logarithms. Give "
+            "--baseline in the population's own unit, or give --scale linear."
+        )
     collection, baseline = set_aside_blanks(collection, wanted)
     return collection, replace(settings, baseline=baseline)
 
@@ -90,6 +97,7 @@ def fit_collection(
     workers: Workers,
 ) -> Fits:
     """Fit each series of a loaded collection on its own."""
+    settings = with_scale(settings, model, collection.template)
     check_parameters(settings, model)
     results, usable = usable_series(collection)
     rules = shape_rules(collection, model, settings)

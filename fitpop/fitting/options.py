@@ -8,12 +8,14 @@ from typing import Any, Literal, TypedDict, cast
 from fitpop._validation import checked_seed, choice, number
 from fitpop.data.observations import Data
 from fitpop.data.options import LoadOptions
+from fitpop.data.scales import LINEAR, base_of
 from fitpop.data.times.convert import to_times
 from fitpop.errors import InputError, unknown
 from fitpop.fitting.likelihood.error_models import ErrorModel
 from fitpop.fitting.likelihood.noise import Noise
 from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.likelihood.registry import ERROR_MODELS, NOISES
+from fitpop.fitting.likelihood.scale import Scale, scale_called, scale_for
 from fitpop.models.base import Model, Parameter
 from fitpop.models.validation import check_constraints, check_order
 
@@ -41,7 +43,10 @@ class Options(LoadOptions, FitOptions, total=False):
 
 @dataclass(frozen=True)
 class Settings:
-    """Checked fitting options. `conditioned` leaves the first time out of the likelihood."""
+    """Checked fitting options. `conditioned` leaves the first time out of the likelihood.
+
+    `scale` is that between the model and the column, which `with_scale` sets.
+    """
 
     initial: str = "estimate"
     fix: Mapping[str, float] = field(default_factory=dict)
@@ -54,11 +59,16 @@ class Settings:
     t0: float | None = None
     seed: int = 0
     conditioned: bool = False
+    scale: str = LINEAR
     known_sigma: bool = False
 
     @property
     def noise_model(self) -> Noise:
         return NOISES[self.noise]
+
+    @property
+    def scale_model(self) -> Scale:
+        return scale_called(self.scale)
 
     @property
     def error_model(self) -> ErrorModel:
@@ -176,6 +186,19 @@ def parameters_of(model: Model, settings: Settings) -> tuple[Parameter, ...]:
         *observation_of(model, settings).parameters(settings.noise_model),
         *settings.error_model.parameters(model, settings),
     )
+
+
+def with_scale(settings: Settings, model: Model, data: Data) -> Settings:
+    """The settings for this model on this column. Normal noise in logarithms is lognormal."""
+    scale = scale_for(model, data.scale)
+    if base_of(scale) is None:
+        return replace(settings, scale=scale)
+    if settings.noise_model.counts:
+        raise InputError(
+            f"--noise {settings.noise} is for counts, and these values are their {scale}. Drop "
+            "--noise, or give the counts themselves."
+        )
+    return replace(settings, scale=scale, noise="lognormal")
 
 
 def restrict(settings: Settings, model: Model) -> Settings:

@@ -16,7 +16,8 @@ from fitpop.analysis.dynamics.result import Analysis, AnalysisDetails
 from fitpop.analysis.dynamics.stability import EquilibriumSet
 from fitpop.analysis.dynamics.vector_field import VectorField, rate_parameters
 from fitpop.analysis.inputs import checked_inputs
-from fitpop.data.observations import Data
+from fitpop.data.observations import Data, in_populations
+from fitpop.data.scales import BASES
 from fitpop.data.times.convert import to_dates
 from fitpop.errors import InputError, listing, unknown
 from fitpop.models.base import Model, Parameter
@@ -107,9 +108,10 @@ def _fitted(fit: "Fit", changes: Mapping[str, Any]) -> AnalysisDetails:
     if changes:
         model, values = with_parameters(model, {**values, **changes}, initials=True)
     states = model.readings.direct if model.readings else range(len(model.states))
-    columns = {name: i for name, i in zip(fit.data.frame.columns, states) if i is not None}
+    data = in_populations(fit.data) if details(fit).settings.scale in BASES else fit.data
+    columns = {name: i for name, i in zip(data.frame.columns, states) if i is not None}
     field = VectorField(model, values)
-    return AnalysisDetails(field, fit.t0, fit.data, baseline, undetermined, columns)
+    return AnalysisDetails(field, fit.t0, data, baseline, undetermined, columns)
 
 
 def _last_inputs(data: Data, names: Sequence[str]) -> dict[str, float]:

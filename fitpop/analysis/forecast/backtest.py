@@ -21,6 +21,7 @@ from fitpop.analysis.forecast.scoring import Method, split_at_origins
 from fitpop.analysis.groupby import less_blanks, notes_of, refuse_blanks, run_each, stacked
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
+from fitpop.data.scales import base_of
 from fitpop.errors import InputError, listing, unknown
 from fitpop.fitting.binding import load_for, load_many_for, model_for
 from fitpop.fitting.options import (
@@ -154,6 +155,7 @@ def _test(
     level: float,
 ) -> Backtest:
     settings = read_settings(fitting, data)
+    base_of(data.scale)  # asks, if it is unclear
     species = data.frame.shape[1]
     if specs is None:
         specs = DEFAULT_MODELS if species == 1 else ()

@@ -12,6 +12,7 @@ from fitpop.analysis.forecast.recommended.preprocess import (
     shift_for_decline,
 )
 from fitpop.data.observations import Data
+from fitpop.data.scales import populations, settled
 from fitpop.errors import InputError
 from fitpop.fitting.options import Settings
 
@@ -87,7 +88,8 @@ def counts_of(data: Data, settings: Settings) -> dict[str, Counts]:
     found = {}
     for name, column in data.frame.groupby(level=0).mean().items():
         seen = column.dropna()
-        counts = Counts(seen.index.to_numpy(float), seen.to_numpy(float), settings.baseline)
+        sizes = populations(seen.to_numpy(float), settled(data.scale))
+        counts = Counts(seen.index.to_numpy(float), sizes, settings.baseline)
         if len(seen) < FEWEST_TIMES:
             raise InputError(
                 f"Too few points: a forecast of {name} needs observations at {FEWEST_TIMES} "

@@ -22,6 +22,7 @@ from fitpop.analysis.selection.compare import compare
 from fitpop.analysis.selection.result import Comparison, comparison_details
 from fitpop.data.observations import Collection, Data, select_rows
 from fitpop.data.options import Source
+from fitpop.data.scales import base_of
 from fitpop.errors import InputError, listing
 from fitpop.fitting.binding import load_for, load_many_for, model_for
 from fitpop.fitting.fit import fit_data
@@ -123,6 +124,7 @@ def _from_data(data: Data, model: str | Model, fitting: FitOptions, asked: Quest
     settings = read_settings(fitting, known)
     counts_of(known, settings)  # refuses before the slow part
     if model == RECOMMENDED:
+        base_of(known.scale)  # asks, if it is unclear
         made = assemble(Basis(RECOMMENDED, known, held_out, settings), asked)
         return replace(made, notes=(*made.notes, *_unused(settings)))
     if model == AVERAGE:

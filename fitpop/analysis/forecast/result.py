@@ -161,7 +161,7 @@ class ForecastDetails:
             }
             return stacked(self.keys, tables)
         floor = max(counts.scale.floor for counts in predictor.counts.values())
-        if threshold.size <= floor:
+        if predictor.sizes(np.array(threshold.size)) <= floor:
             raise InputError(
                 f"A chance needs a size above {floor:g}, not {threshold.size:g}. For extinction, "
                 "give the size of one individual."

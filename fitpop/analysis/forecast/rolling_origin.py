@@ -6,11 +6,12 @@ import numpy as np
 
 from fitpop._typing import Array
 from fitpop.data.observations import Data
+from fitpop.data.scales import populations, settled
 from fitpop.fitting.binding import attach
 from fitpop.fitting.likelihood.error_models import Origin
 from fitpop.fitting.likelihood.predict import predict
 from fitpop.fitting.optimize.signs import best_signed
-from fitpop.fitting.options import Settings, no_curve
+from fitpop.fitting.options import Settings, no_curve, with_scale
 from fitpop.fitting.problem.panel import Panel, panel_of
 from fitpop.fitting.problem.rows import start_time
 from fitpop.fitting.problem.validation import validation_errors
@@ -40,8 +41,11 @@ class Refits:
     settings: Settings
     _made: dict[float, _Refit | str] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "settings", with_scale(self.settings, self.model, self.data))
+
     def predict(self, origins: Array, times: Array) -> Array:
-        """Forecasts (origins, columns, count) for rising `times` (origins, count).
+        """Populations (origins, columns, count) at rising `times` (origins, count).
 
         They are NaN from an origin at which the model cannot be fitted.
         """
@@ -54,7 +58,8 @@ class Refits:
             rows = list(usable)
             with np.errstate(all="ignore"):
                 result[rows] = self._run(list(usable.values()), times[rows])[:, :columns]
-        return result
+        values = self.settings.scale_model.reported(result)
+        return populations(values, settled(self.data.scale))
 
     def reason(self, origin: float) -> str:
         """Why the model cannot be fitted at an origin; "" if it can."""

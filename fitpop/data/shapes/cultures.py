@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fitpop._typing import Mask
-from fitpop.data.observations import Collection, Data
+from fitpop.data.observations import Collection, Data, in_populations
 from fitpop.data.scales import BASES, LINEAR, populations
 from fitpop.data.shapes.classify import Shapes
 from fitpop.data.shapes.readings import readings_of
@@ -53,15 +53,12 @@ def as_collection(data: Data) -> Collection:
 
 
 def as_populations(collection: Collection) -> Collection:
-    """With sizes in place of their logarithms. The unit of the logarithms is dropped."""
+    """With sizes in place of their logarithms."""
     template = collection.template
     if template.scale == LINEAR:
         return collection
     values = populations(collection.values, template.scale)
-    base = "e" if template.scale == "ln" else f"{BASES[template.scale]:g}"
-    frame = template.frame.rename(columns=lambda name: f"{base}^({name})")
-    template = replace(template, frame=frame, unit="", scale=LINEAR)
-    return replace(collection, values=values, sigma=None, template=template)
+    return replace(collection, values=values, sigma=None, template=in_populations(template))
 
 
 def are_cultures(collection: Collection, baseline: float) -> bool:

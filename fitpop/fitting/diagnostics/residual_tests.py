@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from fitpop._typing import Array
+from fitpop.data.scales import BASES
 from fitpop.fitting.diagnostics.finding import Finding
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.problem.problem import Problem
@@ -158,6 +159,8 @@ def _uneven_noise(optimum: Optimum, serial: Array) -> Finding:
         noise = problem.noise
         allowed = "Robust intervals allow for that. " if optimum.allows_for_streaks else ""
         remedy = noise.if_spread_grows if trend[row] > 0 else noise.if_spread_shrinks
+        if problem.settings.scale in BASES:  # whose noise there is no choice of
+            remedy = "--sigma"
         if len(problem.model.states) > 1 and problem.settings.noise_level == "shared":
             remedy += ", or --noise-level species"
         return (

@@ -181,14 +181,17 @@ class Optimum:
     @cached_property
     def loglik(self) -> Array:
         """The full log-likelihood of the observations in their own units."""
-        return self.problem.noise.loglik(self.problem, self.means, self.solution.cost)
+        problem = self.problem
+        of_sizes = problem.noise.loglik(problem, self.means, self.solution.cost)
+        return of_sizes + problem.settings.scale_model.log_jacobian(problem)
 
     def statistics(self) -> dict[str, Array]:
         """The figures of merit, by their names in a Fit."""
         problem = self.problem
         rss = self.solution.cost
         count = problem.points
-        misses = self.means - problem.values
+        scale = problem.settings.scale_model
+        misses = scale.reported(self.means) - scale.reported(problem.values)
         if problem.weights is not None:
             misses = np.where(problem.seen, misses, 0)
         squares = np.einsum("snt,snt->s", misses, misses)
@@ -198,7 +201,7 @@ class Optimum:
             counted = counted * np.nan
         return {
             "observations": count.astype(int),
-            "rss": rss,
+            "rss": problem.reported_rss(rss),
             "rmse": np.sqrt(squares / count),
             "r_squared": np.where(total > self.rounding, 1 - rss / total, np.nan),
             "loglik": self.loglik,

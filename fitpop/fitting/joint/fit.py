@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from fitpop.data.columns.constants import with_constants
 from fitpop.data.observations import Collection
 from fitpop.errors import InputError, unknown
 from fitpop.fitting.batch import tabulate, usable_series
@@ -17,6 +18,7 @@ from fitpop.fitting.options import (
     Settings,
     check_parameters,
     parameters_of,
+    with_scale,
 )
 from fitpop.fitting.problem.build import build_problem
 from fitpop.fitting.problem.panel import Panel, padded_panel
@@ -28,6 +30,7 @@ from fitpop.models.base import Model
 
 def fit_sharing(collection: Collection, model: Model, settings: Settings, names: list[str]) -> Fits:
     """Fit all usable series at once, with the parameters in `names` shared."""
+    settings = with_scale(settings, model, collection.template)
     check_parameters(settings, model)
     if settings.error_model.filtered:
         raise InputError(
@@ -61,7 +64,8 @@ def fit_sharing(collection: Collection, model: Model, settings: Settings, names:
     settings = found.joint.problem.settings
     rows = {int(position): row for row, position in enumerate(usable)}
     inside = BatchDetails(collection, model, settings, results, tuple(names), (found.joint, rows))
-    return Fits(model.name, tidy_table(collection, results, model, settings), sharing, inside)
+    table = tidy_table(collection, results, model, settings)
+    return Fits(model.name, with_constants(table, collection.constants), sharing, inside)
 
 
 def _check_shared(

@@ -47,12 +47,13 @@ class Sharing:
 def sharing_test(joint: Optimum, separate: Optimum, names: tuple[str, ...]) -> Sharing:
     rss = float(joint.solution.cost.sum())
     apart = float(separate.solution.cost.sum())
+    shown = [joint.problem.reported_rss(each) for each in (rss, apart)]
     known = joint.problem.noise_is_known
     dof = separate.dof.sum()
     what = ", ".join(names)
     if (separate.dof < 0).any() or (dof <= 0 and not known):
         verdict = f"The series are too short to test whether they agree on {what}."
-        return Sharing(names, rss, apart, np.nan, verdict)
+        return Sharing(names, shown[0], shown[1], np.nan, verdict)
 
     extra = (len(joint) - 1) * len(names)
     rise = max(rss - apart, 0)
@@ -75,7 +76,7 @@ def sharing_test(joint: Optimum, separate: Optimum, names: tuple[str, ...]) -> S
         verdict += " They differ by no more than errors that persist would explain."
     if _pooled(separate):
         verdict += f" {POOLED}"
-    return Sharing(names, rss, apart, chance, verdict)
+    return Sharing(names, shown[0], shown[1], chance, verdict)
 
 
 def _pooled(separate: Optimum) -> bool:

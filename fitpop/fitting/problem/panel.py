@@ -9,6 +9,7 @@ from fitpop._typing import Array, Rows
 from fitpop.data.observations import Collection, Data
 from fitpop.errors import InputError
 from fitpop.fitting.likelihood.observation import Observation
+from fitpop.fitting.likelihood.scale import scale_called, scale_for
 from fitpop.models.base import Model
 from fitpop.models.inputs import Inputs
 
@@ -98,6 +99,13 @@ def _arranged(
     return Panel(times, arrange(values), None if sigma is None else arrange(sigma), inputs)
 
 
+def _as_sizes(
+    values: Array, sigma: Array | None, model: Model, data: Data
+) -> tuple[Array, Array | None]:
+    """What the model describes: for a column of logarithms, the populations behind it."""
+    return scale_called(scale_for(model, data.scale)).sizes(values, sigma)
+
+
 def inputs_of(data: Data, model: Model) -> Inputs | None:
     """The rows that the model looks up in one series, if it does."""
     if not model.needs_rows or data.inputs is None:
@@ -120,7 +128,8 @@ def panel_of(data: Data, model: Model) -> Panel:
     """One series as a panel."""
     sigma = None if data.sigma is None else data.sigma.to_numpy(float)[None]
     times = data.frame.index.to_numpy(float)[None]
-    return _arranged(times, data.frame.to_numpy(float)[None], sigma, model, inputs_of(data, model))
+    values, sigma = _as_sizes(data.frame.to_numpy(float)[None], sigma, model, data)
+    return _arranged(times, values, sigma, model, inputs_of(data, model))
 
 
 def panel_from(collection: Collection, positions: Rows, model: Model) -> Panel:
@@ -136,9 +145,10 @@ def panel_from(collection: Collection, positions: Rows, model: Model) -> Panel:
         return block.reshape(len(positions), length, *column.shape[1:])
 
     sigma = None if collection.sigma is None else gather(collection.sigma)
+    values, sigma = _as_sizes(gather(collection.values), sigma, model, collection.template)
     return _arranged(
         gather(collection.times),
-        gather(collection.values),
+        values,
         sigma,
         model,
         _inputs_from(collection, positions, model),
@@ -154,6 +164,7 @@ def padded_panel(collection: Collection, positions: Rows, model: Model) -> Panel
     past = (columns >= lengths[:, None])[..., None]
     sigma = None if collection.sigma is None else np.where(past, np.nan, collection.sigma[rows])
     values = np.where(past, np.nan, collection.values[rows])
+    values, sigma = _as_sizes(values, sigma, model, collection.template)
     return _arranged(
         collection.times[rows], values, sigma, model, _inputs_from(collection, positions, model)
     )

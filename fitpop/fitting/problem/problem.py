@@ -207,6 +207,10 @@ class Problem:
         squares = squares if self.weights is None else squares * self.weights**2
         return np.maximum(RESOLUTION**2 * squares.sum((1, 2)), 1e-300)
 
+    def reported_rss(self, cost: Any) -> Any:
+        """A sum of squares in the column's own unit. Over known deviations it has none."""
+        return cost if self.known_sigma else cost / self.settings.scale_model.residual_unit**2
+
     def null_deviance(self) -> Array:
         """The sum of squares of each species under the null model, (series, species)."""
         residuals = self.misfit(self.error_model.null_readings(self))

@@ -106,6 +106,11 @@ class FitDetails:
         return Curves(self.optimum, panel_of(self.data, self.model), self.t0)
 
     def means(self, times: Array) -> Array:
+        """The fitted curve on the column's scale, (species, times)."""
+        return self.settings.scale_model.reported(self.sizes(times))
+
+    def sizes(self, times: Array) -> Array:
+        """The same as the model has it, which differs for a column of logarithms."""
         check_reach(self.model, self.t0, times)
         with np.errstate(all="ignore"):
             means = self.curves.at(as_batch(self.params), times)
@@ -129,7 +134,7 @@ class FitDetails:
             {
                 "time": self.data.frame.index.to_numpy(float)[column],
                 "species": np.array(self.species)[species],
-                "fitted": optimum.means[0][seen],
+                "fitted": self.settings.scale_model.reported(optimum.means[0][seen]),
                 "residual": scaled[seen],
             }
         )

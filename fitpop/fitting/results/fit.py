@@ -107,12 +107,15 @@ class Fit(Shown):
         inside, when, places = self._asked(times)
         prediction = choice("kind of band", kind, ("confidence", "prediction")) == "prediction"
         robust = choice("method of a band", method, ("robust", "wald")) == "robust"
-        means = inside.means(when)
+        means = inside.sizes(when)
         with np.errstate(all="ignore"):
             ends = inside.curves.band(
                 when, means, inside.undetermined, level, prediction=prediction, robust=robust
             )
-        columns = {k: v.ravel() for k, v in zip(("estimate", "lower", "upper"), (means, *ends))}
+        columns = {
+            name: inside.settings.scale_model.reported(part).ravel()
+            for name, part in zip(("estimate", "lower", "upper"), (means, *ends))
+        }
         species = np.repeat(inside.species, len(when))
         repeated = {name: np.tile(column, len(means)) for name, column in places.items()}
         return pd.DataFrame({**repeated, "species": species, **columns})
@@ -228,7 +231,7 @@ def assemble(
         t0=t0,
         **figures,
         _details=FitDetails(
-            data=data,
+            data=replace(data, frame=data.frame.copy()),  # which the caller may go on to change
             model=model,
             settings=problem.settings,
             params=dict(params),

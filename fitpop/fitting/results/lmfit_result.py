@@ -30,7 +30,8 @@ def as_lmfit_result(fit: "Fit", inside: FitDetails) -> MinimizerResult:
         others = zip(free, errors.correlation[i].tolist())
         params[names[name]].correl = {names[other]: c for other, c in others if other != name}
     with np.errstate(all="ignore"):
-        residual = inside.optimum.residuals[inside.optimum.problem.seen]
+        problem = inside.optimum.problem
+        residual = inside.optimum.residuals[problem.seen] * np.sqrt(problem.reported_rss(1.0))
         covariance = errors.correlation * np.outer(errors.standard, errors.standard)
     return MinimizerResult(
         params=params,

@@ -16,6 +16,7 @@ def _from_format_1(record: Record) -> Record:
     notes = [code for code in record["flags"] if code in ALLOWED_FOR]
     # No name in its equations was that of a column.
     data = {**record["data"], "inputs": None, "time_column": "", "timed": True}
+    data["scale"] = "linear"  # whatever its heading said
     return {**record, "data": data, "errors": errors, "notes": notes}
 
 

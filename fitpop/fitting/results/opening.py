@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fitpop.data.observations import Data
+from fitpop.data.scales import SCALES, UNCLEAR
 from fitpop.errors import FitpopError, InputError
 from fitpop.fitting.binding import model_for
 from fitpop.fitting.likelihood.observation import observation_of
@@ -20,6 +21,7 @@ from fitpop.fitting.options import (
     check_parameters,
     parameters_of,
     read_settings,
+    with_scale,
 )
 from fitpop.fitting.problem.panel import panel_of
 from fitpop.fitting.problem.validation import fixed_names, validation_errors
@@ -40,7 +42,9 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
             f"{path} is damaged, or is no saved fit: it is not JSON. Fit the data and save again."
         ) from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
-        raise InputError(f"{path} is not a saved fit. Write one with --save or Fit.save.")
+        raise InputError(
+            f"{path} is not a saved fit. Write one with 'fitpop fit --save' or Fit.save."
+        )
     version = record.get("format_version")
     if isinstance(version, int) and version > VERSION:
         raise InputError(
@@ -84,6 +88,7 @@ def _data(record: dict[str, Any]) -> Data:
     )
     labels: dict[str, Any] = {name: str(record[name]) for name in LABELS}
     inputs = record["inputs"] and _inputs(record["inputs"])
+    _require(labels["scale"] in (*SCALES, UNCLEAR), "its scale is not known")
     return Data(frame, sigma, inputs=inputs, timed=bool(record["timed"]), **labels)
 
 
@@ -108,6 +113,7 @@ def _rebuilt(record: dict[str, Any]) -> Fit:
         for part in ("params", "stderr", "derived")
     )
     model = model_for(record["model"], data, params)
+    settings = with_scale(settings, model, data)
     check_parameters(settings, model)
     panel = panel_of(data, model)
     saved = record["errors"]

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 FORMAT = "fitpop fit"
 VERSION = 2
-LABELS = ("name", "unit", "time_unit", "origin", "note", "epoch", "time_column")
+LABELS = ("name", "unit", "time_unit", "origin", "note", "epoch", "scale", "time_column")
 FIGURES = ("t0", "rss", "rmse", "r_squared", "loglik", "aic", "aicc", "bic")
 CHOICES = ("initial", "noise", "noise_level", "error", "baseline", "t0", "seed")
 

@@ -63,7 +63,7 @@ def fitted_trace(fits: Fits, position: int, label: str, style: int) -> Trace | N
             values = predict_series(panel, batch.model, batch.settings, params, times)
     except FitpopError:
         return None
-    return Trace(times, values, label, style)
+    return Trace(times, batch.settings.scale_model.reported(values), label, style)
 
 
 def plot_fits(fits: Fits, ax: Axes | None, *, log: bool = False) -> Axes:

@@ -13,7 +13,8 @@ def plot_states(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -
     data = fit.data
     names = details(fit).species
     times = np.unique(data.frame.index.to_numpy(float))
-    estimate, lower, upper = details(fit).smoothed(level, as_read=True)
+    as_read = details(fit).smoothed(level, as_read=True)
+    estimate, lower, upper = map(details(fit).settings.scale_model.reported, as_read)
     chosen = list(range(len(estimate))) if only is None else [only]
     seen = [i for i in chosen if i < data.frame.shape[1]]
     alone = len(chosen) == 1

@@ -40,7 +40,7 @@ def sheet_of(frame: "pd.DataFrame") -> Sheet:
 
 def data_record(data: "Data") -> Record:
     """What the observations are, without the observations."""
-    facts = {name: getattr(data, name) for name in ("name", "unit", "time_unit", "origin")}
+    facts = {name: getattr(data, name) for name in ("name", "unit", "time_unit", "origin", "scale")}
     return {**facts, "species": [str(column) for column in data.frame.columns]}
 
 

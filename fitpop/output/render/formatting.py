@@ -117,7 +117,7 @@ def with_unit(amount: str, unit: str) -> str:
 
 def with_aside(text: str, aside: str) -> str:
     """Such as "K (carrying capacity)"; the text alone if there is no aside."""
-    return f"{text} ({aside})" if aside else text
+    return f"{text} ({aside})" if aside and not text.endswith(f"({aside})") else text
 
 
 def times(values: Iterable[float], data: "Data | None" = None) -> list[str]:
@@ -202,6 +202,8 @@ def observed_names(model: "Model", data: "Data") -> dict[str, str]:
 
 def unit_of(quantity: "Parameter | Derived", model: "Model", data: "Data") -> str:
     """Such as "million people per year"; empty where it has none or it is not known."""
+    from fitpop.data.scales import unit_of_sizes
+
     if model.custom and quantity.name not in (*model.initials, "baseline"):
         return ""
     if model.readings:  # the states need not be in the unit of any column
@@ -209,7 +211,7 @@ def unit_of(quantity: "Parameter | Derived", model: "Model", data: "Data") -> st
     if quantity.instant:
         return "" if data.epoch else data.time_unit
     if data.unit or len(model.states) == 1 or quantity.name == "baseline":
-        factors = [(data.unit, sum(quantity.states))]
+        factors = [(unit_of_sizes(data.unit, data.scale), sum(quantity.states))]
     else:
         names = [observed_names(model, data).get(state, state) for state in model.states]
         factors = list(zip(names, quantity.states))

@@ -17,6 +17,7 @@ from fitpop.analysis.forecast.horizon import distinct_times, later_times, steps_
 from fitpop.analysis.inputs import check_input_names
 from fitpop.analysis.selection.result import Comparison
 from fitpop.data.observations import Data
+from fitpop.data.scales import unit_of_sizes
 from fitpop.errors import FitpopError, InputError, listing
 from fitpop.fitting.diagnostics.residual_tests import serial_correlation
 from fitpop.fitting.likelihood.observation import observation_of
@@ -376,7 +377,8 @@ def _equilibria(study: _Study) -> list[Block]:
     analysis = analyze(fit)
     blocks = list[Block]()
     if analysis.equilibria:
-        unit = f" They are in {fit.data.unit}." if fit.data.unit else ""
+        of_sizes = unit_of_sizes(fit.data.unit, details(fit).settings.scale)
+        unit = f" They are in {of_sizes}." if of_sizes else ""
         meaning = f"At these sizes the fitted model stands still.{unit} {summary.roles(fit)}"
         blocks += [Paragraph(meaning.strip()), equilibria_table(analysis)]
     if analysis.notes:

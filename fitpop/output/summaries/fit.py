@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fitpop.data.observations import Data
+from fitpop.data.scales import BASES
 from fitpop.errors import listing
 from fitpop.fitting.diagnostics.finding import OK
 from fitpop.fitting.options import Settings, parameters_of
@@ -139,7 +140,10 @@ def noise_in_words(settings: Settings, data: Data) -> str:
         size += ", with a level for each species"
     if data.sigma is not None:
         size += ", of known size"
-    return f"{noise[0].upper()}{noise[1:]} in {where}{size}."
+    sentence = f"{noise[0].upper()}{noise[1:]} in {where}{size}."
+    if settings.scale in BASES:
+        sentence += f" The model describes the population, and the values are its {settings.scale}."
+    return sentence
 
 
 def estimate_tables(fit: Fit, intervals: Intervals, *, derived: bool = True) -> list[Block]:

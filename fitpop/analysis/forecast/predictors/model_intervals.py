@@ -4,7 +4,7 @@ A deterministic curve has its classical prediction band. A stochastic fit is sim
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -16,6 +16,7 @@ from fitpop.analysis.forecast.horizon import count_of_steps, steps_to
 from fitpop.analysis.forecast.predictors.predictor import Predictor
 from fitpop.analysis.forecast.risk.paths import Paths
 from fitpop.analysis.forecast.risk.threshold import Threshold
+from fitpop.data.scales import BASES
 
 NORMAL_SCORES = np.array([0.25, 0.5, 1, 1.5, 2, 2.5, 3, 4])  # where a classical band is read
 
@@ -49,7 +50,7 @@ class ClassicalPredictor(Predictor):
         distances = np.apply_along_axis(lambda own: np.interp(size, own, scores), 0, sizes)
         estimate, _, upper = bands[NORMAL_SCORES == 1][0]
         scale = upper - estimate
-        if not self.settings.noise_model.additive:
+        if not self.settings.noise_model.additive and self.data.scale not in BASES:
             scale = np.log1p(scale / np.where(estimate > 0, estimate, np.inf))
         return np.stack([distances, scale, np.full_like(scale, np.inf)], axis=1)
 
@@ -70,13 +71,14 @@ class SimulatedPredictor(ClassicalPredictor):
             return super().bands(times, levels)
         shares = [0.5 + side * level / 2 for level in levels for side in (0, -1, 1)]
         quantiles = self.paths.quantiles(self._steps(times.max()), times, shares)
-        return quantiles.reshape(len(levels), 3, -1, len(times))
+        return self.reported(quantiles.reshape(len(levels), 3, -1, len(times)))
 
     def first_passage(self, end: float, threshold: Threshold) -> tuple[Array, Array]:
         if not self.simulates(end):
             return super().first_passage(end, threshold)
         steps = self._steps(end)
-        return steps, self.paths.first_passage(steps, threshold)
+        of_sizes = replace(threshold, size=float(self.sizes(np.array(threshold.size))))
+        return steps, self.paths.first_passage(steps, of_sizes)
 
     def fan_times(self, end: float) -> Array:
         if not self.simulates(end):

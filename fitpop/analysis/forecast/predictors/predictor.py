@@ -15,6 +15,7 @@ from fitpop.analysis.forecast.risk.exceedance import MOST_STEPS, first_passage_p
 from fitpop.analysis.forecast.risk.threshold import Threshold
 from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.data.observations import Data
+from fitpop.data.scales import on_scale, populations, settled
 from fitpop.fitting.options import Settings
 from fitpop.fitting.results.fit import Fit, details
 
@@ -59,7 +60,15 @@ class Predictor:
         """The estimate, lower and upper bounds, shape (levels, 3, species, times)."""
         pairs = list(zip(self.distributions, self.curves(times)))
         bands = [[each.band(times, level, curve) for each, curve in pairs] for level in levels]
-        return np.swapaxes(bands, 1, 2)
+        return self.reported(np.swapaxes(bands, 1, 2))
+
+    def sizes(self, values: Array) -> Array:
+        """The populations behind values of the data, which may be logarithms."""
+        return populations(values, settled(self.data.scale))
+
+    def reported(self, sizes: Array) -> Array:
+        """Populations on the scale of the data."""
+        return on_scale(sizes, settled(self.data.scale))
 
     def simulates(self, end: float) -> bool:
         """Whether the forecast up to this time comes from simulated paths of the model."""
@@ -91,19 +100,19 @@ class Predictor:
         rows = []
         for distribution, curve in zip(self.distributions, self.curves(times)):
             student_t = distribution.student_t(times, curve)
-            log = distribution.counts.scale.logs(np.array(size))
+            log = distribution.counts.scale.logs(self.sizes(np.array(size)))
             rows.append(
                 [(log - student_t.centre) / student_t.scale, student_t.scale, student_t.degrees]
             )
         return np.array(rows)
 
     def curves(self, times: Array) -> list[Any]:
-        """The mean curve of each species; None for each where there are no fits."""
+        """The mean curve of each population; None for each where there are no fits."""
         columns = self.data.frame.shape[1]
         if not self.fits:
             return [None] * columns
         curves = [weight * fit.predict(times).to_numpy().T[:columns] for weight, fit in self.fits]
-        return list(np.sum(curves, axis=0))
+        return list(self.sizes(np.sum(curves, axis=0)))
 
     @cached_property
     def _refits(self) -> list[tuple[float, Refits]]:
