@@ -17,7 +17,6 @@ from fitpop.errors import InputError
 from fitpop.fitting.binding import attach
 from fitpop.fitting.diagnostics.finding import Diagnosis, status_of
 from fitpop.fitting.diagnostics.identifiability import determined_anyway
-from fitpop.fitting.diagnostics.overflow import with_overflow
 from fitpop.fitting.inference import intervals, quantities
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.options import parameters_of
@@ -26,6 +25,7 @@ from fitpop.fitting.problem.rows import start_time
 from fitpop.fitting.results.details import FitDetails, errors_of
 from fitpop.fitting.results.display import Shown, views
 from fitpop.fitting.results.other_inputs import at_inputs
+from fitpop.fitting.results.overflow import with_overflow
 from fitpop.fitting.results.saving import save_fit
 
 if TYPE_CHECKING:

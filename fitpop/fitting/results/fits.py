@@ -13,7 +13,6 @@ from fitpop.data.observations import Collection
 from fitpop.errors import FitError
 from fitpop.fitting.batch import Results
 from fitpop.fitting.diagnostics.flags import diagnose
-from fitpop.fitting.diagnostics.overflow import mark_overflows
 from fitpop.fitting.diagnostics.shape import ShapeRules, shape_rules, with_shapes
 from fitpop.fitting.inference.solution import Optimum, optimum_at
 from fitpop.fitting.joint.sharing import Sharing
@@ -24,6 +23,7 @@ from fitpop.fitting.problem.panel import panel_of
 from fitpop.fitting.results.details import as_batch, errors_of, pooled_with
 from fitpop.fitting.results.display import Shown, views
 from fitpop.fitting.results.fit import Fit, assemble
+from fitpop.fitting.results.overflow import mark_overflows
 from fitpop.models.base import Model
 
 if TYPE_CHECKING:
