@@ -95,7 +95,8 @@ def are_alike(one: Block, other: Block) -> bool:
 
 def names_times(survey: Survey, block: Block) -> bool:
     """Whether a column, or a row near the top, is called time."""
-    if any(survey.names_time(row, block.columns) for row in block.header):
+    varying = (survey.cells[block.rich] != survey.cells[block.rich[0]]).any(0)
+    if any(survey.names_time(row, block.columns & varying) for row in block.header):
         return True
     leading = block.rich[:-1][:LEADING_ROWS]
     return any(time_rank(survey.label(row)) == 3 and survey.runs_across(row) for row in leading)

@@ -110,7 +110,7 @@ def test_dates_from_1900_stay_dates(saved):
 
 
 def test_the_sheet_with_a_course_of_times_or_the_name_asked_for_is_taken(rows, refusal):
-    index = [["Series", "Start", "Count"], ["hare", 2019, 3], ["lynx", 2019, 3]]
+    index = [["Series", "First year", "Count"], ["hare", 2019, 3], ["lynx", 2019, 3]]
     hare = [["year", "hare"], [2019, 1], [2020, 2], [2021, 4]]
     lynx = [["year", "lynx"], [2019, 7], [2020, 8], [2021, 6]]
     assert rows(workbook(Index=index, Data=hare)) == hare[1:]
