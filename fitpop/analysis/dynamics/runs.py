@@ -27,6 +27,7 @@ from fitpop.models.registry import find_model
 from fitpop.models.validation import by_name, with_parameters
 
 METHODS = ("accurate", "euler")
+DEVIATIONS = ("process_sd", "observation_sd")  # among the parameters of a state-space fit
 MOST_SHOCKS = 1_000_000  # each is a run of its own
 
 
@@ -38,6 +39,7 @@ class RunPlan:
         model: With its inputs attached.
         times: The start first.
         inputs: The value of each input at each of the times.
+        observation_sd: Of logs, where the parameters came from a state-space fit; otherwise 0.
     """
 
     model: Model
@@ -46,6 +48,7 @@ class RunPlan:
     inputs: dict[str, Array]
     method: str
     process_sd: float
+    observation_sd: float
 
 
 def plan_run(
@@ -65,13 +68,17 @@ def plan_run(
     model = find_model(spec, names=named, columns=Columns(inputs=tuple(given)))
     check_input_names(list(given), [model])
     given |= checked_inputs({name: named.pop(name) for name in model.inputs if name in named})
+    fitted = {name: named.pop(name) for name in DEVIATIONS if name in named.keys() - model.names}
     model, values = with_parameters(model, named, initials=True)
     if method is not None and method not in METHODS:
         raise unknown("method", method, METHODS)
     when = _checked_times(times)
     model, columns = _driven(model, given, when)
-    deviation = 0.0 if process_sd is None else number("--process-sd", process_sd)
-    plan = RunPlan(model, values, when, columns, method or "accurate", deviation)
+    process = number(
+        "--process-sd", fitted.get("process_sd", 0) if process_sd is None else process_sd
+    )
+    counting = number("observation_sd", fitted.get("observation_sd", 0))
+    plan = RunPlan(model, values, when, columns, method or "accurate", process, counting)
     _check_method(plan)
     _check_process_noise(plan)
     return plan

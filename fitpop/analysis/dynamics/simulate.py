@@ -38,7 +38,8 @@ def simulate(
 
     Args:
         model: A name, typed equations, or what `model_from_function` returned.
-        params: Every parameter by name, with the initial values.
+        params: Every parameter by name, with the initial values. Those of a state-space fit bring
+            their `process_sd`, and their `observation_sd` as lognormal noise.
         method: "accurate" (the default), or "euler", which takes one step from each time to the
             next, may go negative, and is NaN once it has overflowed.
         inputs: By name, a number or a value for each time, which holds until the next.
@@ -53,6 +54,9 @@ def simulate(
         FitError: The solution overflows or blows up. The message gives the time.
     """
     plan = plan_run(model, params, times, method=method, inputs=inputs, process_sd=process_sd)
+    if plan.observation_sd and noise in (None, "lognormal") and spread is None:
+        noise = "lognormal"
+        spread = plan.observation_sd
     spread = _checked_spread(noise, spread)
     rng = np.random.default_rng(checked_seed(seed))
     if plan.process_sd:

@@ -92,15 +92,14 @@ def inputs_section(outlook: Outlook) -> list[Block]:
 def risk_section(outlook: Outlook, made: Forecast) -> list[Block]:
     """From the model's forecast or the recommended one."""
     chances = outlook.chances(made)
-    source = "the fitted model" if outlook.by_model else "the recommended forecast"
-    words = f"The risk comes from {source}. {interval_in_words(made)}"
+    words = interval_in_words(made)
     if outlook.asked.below is None and outlook.asked.above is None:
         words += " The size is half of the last count; --below chooses another."
     alt = "The chance of having passed the size, which rises with time."
     draw = partial(plot, made, kind="risk", **outlook.sizes)
     return [
+        *risk_in_words(outlook, made),
         Paragraph(words),
-        *(block for chance in chances for block in chance_blocks(made, chance)),
         outlook.page.figure("risk", draw, alt),
         *abridged([forecast_table(made, chances)]),
         Warnings(_own_notes(made, outlook.fit) if is_stochastic(outlook.fit) else []),
@@ -108,8 +107,12 @@ def risk_section(outlook: Outlook, made: Forecast) -> list[Block]:
 
 
 def _own_notes(made: Forecast, fit: Fit) -> list[str]:
-    """Less what the report says of the fit elsewhere, and advice on options that it lacks."""
-    notes = [
-        note for note in made.notes if note not in fit.flags.values() and "--model" not in note
-    ]
-    return [note.split(" --interval")[0] for note in notes]
+    """Less what the report says of the fit elsewhere, and advice on leaving out the model."""
+    return [note for note in made.notes if note not in fit.flags.values() and "--model" not in note]
+
+
+def risk_in_words(outlook: Outlook, made: Forecast) -> list[Block]:
+    """The chances by the end of the forecast, and whose they are."""
+    source = "the fitted model" if outlook.by_model else "the recommended forecast"
+    blocks = [block for chance in outlook.chances(made) for block in chance_blocks(made, chance)]
+    return [*blocks, Paragraph(f"This risk comes from {source}.")]

@@ -27,12 +27,11 @@ from fitpop.output.dispatch import plot
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, abridged
 from fitpop.output.report import summary
-from fitpop.output.report.outlook import Asked, Outlook, inputs_section, risk_section
+from fitpop.output.report.outlook import Asked, Outlook, inputs_section, risk_in_words, risk_section
 from fitpop.output.report.page import Page, attempt
 from fitpop.output.summaries import states
 from fitpop.output.summaries.analysis import equilibria_table
 from fitpop.output.summaries.backtest import summary_table
-from fitpop.output.summaries.chances import chance_blocks
 from fitpop.output.summaries.comparison import ranking_table, tests_table
 from fitpop.output.summaries.fit import (
     Intervals,
@@ -225,17 +224,12 @@ def _summary(study: _Study) -> list[Block]:
         doubts["forecast"] = " ".join(study.forecast_notes)
         with suppress(Exception):  # its own section says why there is none
             doubts["backtest"] = summary.record_in_words(study.backtest)
-        words = summary.forecast_in_words(study.forecast, fit)
-        if inputs := listing(study.outlook.inputs):
-            words += f" The former knows nothing of {inputs}; see Forecast with inputs."
-        return [Paragraph(words), *risk()]
+        return [Paragraph(summary.forecast_in_words(study.forecast, fit)), *risk()]
 
     def risk() -> list[Block]:
         with suppress(FitpopError):  # its own section says why there is none
             if study.outlook.sizes:
-                made = study.risk_forecast
-                chances = study.outlook.chances(made)
-                return [block for chance in chances for block in chance_blocks(made, chance)]
+                return risk_in_words(study.outlook, study.risk_forecast)
         return []
 
     return [

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from fitpop.analysis.forecast.backtest import Backtest
 from fitpop.analysis.forecast.result import Forecast
 from fitpop.analysis.selection.result import Comparison
-from fitpop.errors import FitpopError, InputError
+from fitpop.errors import FitpopError, listing
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Warnings
@@ -101,17 +101,15 @@ def forecast_in_words(forecast: Forecast, fit: Fit) -> str:
         if len(rows) > 1:
             amount += f" for {row.species}"
         parts.append(f"{amount} ({level} interval {formatting.interval(lower, upper)})")
+    words = f"The recommended forecast for {time_in_words(end, data)} is {' and '.join(parts)}."
+    if inputs := listing(details(fit).model.inputs):
+        return f"{words} It knows nothing of {inputs}; for that, see Forecast with inputs."
     try:
         values = details(fit).means(rows["time"].to_numpy(float)[:1])[: len(rows), 0]
         curve = f"gives {' and '.join(map(number, values))}"
-    except InputError:
-        curve = "has no inputs for that time"
     except FitpopError:
         curve = "has overflowed by then"
-    return (
-        f"The recommended forecast for {time_in_words(end, data)} is "
-        f"{' and '.join(parts)}. The curve of {model_name(details(fit).model)} alone {curve}."
-    )
+    return f"{words} The curve of {model_name(details(fit).model)} alone {curve}."
 
 
 def record_in_words(backtest: Backtest) -> str:

@@ -35,8 +35,8 @@ def _describe(run: Run) -> list[Block]:
         facts.append(f"By Euler's method in {counted(len(table) - 1, 'step')}.")
     if run.plan.process_sd:
         facts.append(f"With process noise, process_sd = {exact(run.plan.process_sd)}.")
-    if run.noise:
-        facts.append(f"Observed with {run.noise} noise.")
+    if run.noise or run.plan.observation_sd:
+        facts.append(f"Observed with {run.noise or 'lognormal'} noise.")
     counts = run.noise is not None and NOISES[run.noise].counts
     missing = "overflow" if run.plan.method == "euler" else ""
     columns = [

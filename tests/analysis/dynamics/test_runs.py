@@ -61,6 +61,13 @@ def test_a_map_takes_process_noise_at_every_step_whether_shown_or_not():
     assert some["N"][9] == every["N"][9]
 
 
+def test_the_parameters_of_a_state_space_fit_bring_their_noise():
+    params = {"r": 0.1, "N0": 5}
+    fitted = {**params, "process_sd": 0.1, "observation_sd": 0.2}
+    told = simulate("exponential", params, range(5), process_sd=0.1, noise="lognormal", spread=0.2)
+    assert simulate("exponential", fitted, range(5)).equals(told)
+
+
 def test_a_state_space_fit_tells_the_two_noises_apart():
     noises = {"process_sd": 0.15, "noise": "lognormal", "spread": 0.3}
     counts = simulate("gompertz", {"r": 0.1, "K": 100, "N0": 80}, range(400), **noises)
