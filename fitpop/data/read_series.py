@@ -91,8 +91,9 @@ def read(
     overflows = count_overflows(values, at, groups, inside, over_columns)
     remarks += overflow_warning(overflows, keys)
     if repeats := assembly.repeats(rows):
-        remarks.append(f"{plural(repeats, 'row')} with a repeated time taken as replicates")
-    elif was_sorted and not chosen.keys:
+        repeated = "time" if chosen.timed else repr(chosen.time)
+        remarks.append(f"{plural(repeats, 'row')} with a repeated {repeated} taken as replicates")
+    elif was_sorted and chosen.timed and not chosen.keys:
         remarks.append("rows sorted by time")
     remarks += idle_options(chosen, request)
     described = _constants(chosen, at, groups)

@@ -11,7 +11,9 @@ from fitpop._typing import Rows
 from fitpop.data.observations import Collection
 from fitpop.fitting.diagnostics.finding import UNUSABLE, Diagnosis
 from fitpop.fitting.diagnostics.flags import diagnose
+from fitpop.fitting.diagnostics.identifiability import LEVEL
 from fitpop.fitting.diagnostics.shape import NO_GROWTH, ShapeRules, with_shapes
+from fitpop.fitting.inference.robust.ends import derived_ends
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.signs import best_signed
 from fitpop.fitting.options import Settings, no_curve
@@ -127,6 +129,11 @@ def tabulate(optimum: Optimum, diagnosis: Diagnosis, t0: NDArray[np.float64]) ->
     assert diagnosis.ends is not None
     for side, ends in zip(("lower", "upper"), diagnosis.ends.T):
         parts[side] = dict(zip(optimum.problem.transform.names, ends))
+    for quantity in optimum.problem.model.requested:
+        known = np.isfinite(parts["derived"][quantity.name])
+        found = derived_ends(optimum, quantity.name, known, LEVEL)
+        for side, ends in zip(("lower", "upper"), found.T):
+            parts[side] = {**parts[side], quantity.name: ends}
     parts["figure"] = optimum.statistics()
     parts["text"] = {"flags": diagnosis.codes(), "status": diagnosis.statuses()}
     columns = {(part, name): v for part, named in parts.items() for name, v in named.items()}

@@ -169,6 +169,11 @@ class Model:
         return bool(self.inputs) or (self.readings is not None and self.readings.over_intervals)
 
     @property
+    def requested(self) -> tuple[Derived, ...]:
+        """The derived quantities that a user typed, other than tied initial values."""
+        return tuple(d for d in self.derived if self.custom and d.name not in self.tied)
+
+    @property
     def outputs(self) -> tuple[str, ...]:
         """What it predicts of a table, in the order of the value columns."""
         return self.readings.names if self.readings else self.states

@@ -94,6 +94,12 @@ def test_each_of_many_series_has_its_own_inputs():
     assert_allclose(fits["c"].predict([1995]), fishery(500)["index"][15], 1e-5)
 
 
+def test_a_table_of_many_has_the_ends_of_what_was_derived(stock):
+    table = pd.concat([fishery(noise=0.03).assign(sea="a"), fishery(600, 0.05).assign(sea="b")])
+    row = fitpop.fit_many(table, STOCK, by="sea", noise="lognormal").table.iloc[0]
+    assert_allclose([row.MSY_lower, row.MSY_upper], stock.confint(derived=True).loc["MSY"], 2e-3)
+
+
 def test_a_dose_drives_a_joint_fit():
     hours, doses = (part.ravel() for part in np.meshgrid(np.arange(6.0), [0, 1, 4]))
     table = pd.DataFrame({"hour": hours, "dose": doses, "N": np.exp((0.5 - 0.1 * doses) * hours)})

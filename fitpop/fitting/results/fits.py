@@ -144,9 +144,11 @@ def tidy_table(
     reasons = np.full(results.count, "", object)
     flags = results.columns.get(("text", "flags"), reasons.copy())
     reasons[list(results.reasons)] = list(results.reasons.values())
+    with_ends = [p.name for p in parameters_of(model, settings)]
+    with_ends += [quantity.name for quantity in model.requested]
     ends = [
-        (f"{parameter.name}_{side}", results.columns.get((side, parameter.name), missing))
-        for parameter in parameters_of(model, settings)
+        (f"{name}_{side}", results.columns.get((side, name), missing))
+        for name in with_ends
         for side in ("lower", "upper")
     ]
     overflowed = collection.overflows.keys() - results.reasons.keys()

@@ -19,6 +19,7 @@ from fitpop.output.render import formatting
 from fitpop.output.render.formatting import model_name
 
 KINDS = ("curve", "residuals", "profile", "phase")
+APART = 8  # surveys whose units differ by this factor can share only a log scale
 PROFILE_ROW = 1.8  # inches
 PROFILE_TOP = 1.45  # the interval ends at height 1, and a little more shows where it is going
 TICK_SIGNS = 16  # the characters that fit under one profile
@@ -59,6 +60,9 @@ def _curve(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -> Axe
     names = details(fit).species
     chosen = range(len(names)) if only is None else [only]
     alone = len(chosen) == 1
+    if details(fit).model.readings and not alone and (data.frame.min() > 0).all():
+        peaks = data.frame.max()
+        log = log or bool(peaks.max() > APART * peaks.min())
     stepwise = details(fit).settings.error_model.stepwise
     if stepwise:
         kinds = ["prediction"]

@@ -7,6 +7,11 @@ from fitpop.models.base import Model
 from fitpop.output.render.formatting import observed_names
 
 
+def is_regression(model: Model, data: Data) -> bool:
+    """Whether the model is a curve in other columns than time, which has no future of its own."""
+    return not data.timed or (bool(model.inputs) and not model.dynamics.has_state)
+
+
 def roles_in_words(model: Model, data: Data) -> list[str]:
     """Sentences on the states, the readings and the inputs; none where all is plain."""
     sentences = []

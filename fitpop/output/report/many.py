@@ -28,6 +28,7 @@ from fitpop.output.plots.forecast import plot_forecasts
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings
 from fitpop.output.render.formatting import counted, exact, number
+from fitpop.output.render.roles import is_regression
 from fitpop.output.report.outlook import Asked
 from fitpop.output.report.page import Page, attempt
 from fitpop.output.report.plate import opening, plate_sections, treatments_in
@@ -65,6 +66,7 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
         *attempt("estimate", lambda: _estimates_in_words(fits)),
     ]
     growth = _growth(fits, asked)
+    timeless = is_regression(batch_details(fits).model, collection.template)
     reasons = batch_details(fits).results.reasons
     if growth is None and len(reasons) == len(fits):
         raise FitError(f"No series has a fit. {collection.label(0)}: {reasons[0]}")
@@ -76,10 +78,17 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
             *_distrust(fits, doubts),
             *attempt("table", lambda: list(plate_sections(growth, treatments, page))),
         ]
+    elif timeless:
+        front = [*models, *_distrust(fits, {})]
+        models = []
     else:
         outlook = attempt("forecast", lambda: [Paragraph(_forecasts_in_words(made()[0]))])
         front = [*models, *outlook, *_distrust(fits, {})]
         models = []
+    future: list[Block] = []
+    if not timeless:
+        outlook = attempt("forecast", lambda: _outlook(collection, *made(), page))
+        future = [Heading("Forecast"), *outlook]
     return [
         Heading("Summary"),
         *front,
@@ -94,8 +103,7 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
         *ranking,
         Heading("Poorest fits"),
         *attempt("list of the poorest fits", partial(_poorest, fits, page)),
-        Heading("Forecast"),
-        *attempt("forecast", lambda: _outlook(collection, *made(), page)),
+        *future,
         Heading("One series in depth"),
         Paragraph(ONE_SERIES),
     ]
@@ -104,6 +112,8 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
 def _growth(fits: Fits, asked: Asked) -> Summary | None:
     """What the series did, with no model, if they are cultures."""
     batch = batch_details(fits)
+    if not batch.model.populations:
+        return None
     observation = observation_of(batch.model, batch.settings)
     baseline = observation.fixed.get("baseline", 0.0)
     if batch.collection.values.shape[1] == 1 and are_cultures(batch.collection, baseline):
@@ -159,7 +169,7 @@ def _estimates_in_words(fits: Fits) -> list[Block]:
             kept &= errors <= np.abs(estimates)
         values = estimates[kept]
         unit = formatting.unit_of(parameter, batch.model, data)
-        subject = f"{parameter.name} ({parameter.meaning})"
+        subject = formatting.with_aside(parameter.name, parameter.meaning)
         if not len(values):
             sentences.append(f"{subject} is determined by none of the series.")
         elif fits.sharing and parameter.name in fits.sharing.parameters:

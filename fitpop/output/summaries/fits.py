@@ -69,6 +69,11 @@ def _cell(value: float, error: float, lower: float, upper: float) -> str:
     return f"{shown} [{low}, {high}]"
 
 
+def _derived_cell(value: float, lower: float, upper: float) -> str:
+    has_interval = lower < upper
+    return _cell(value, 0 if has_interval else math.nan, lower, upper)
+
+
 def _parameters(fits: Fits) -> tuple[Table, list[tuple[str, list[str]]]]:
     """What each parameter is, with its value if all series have one; and the others' columns."""
     batch = batch_details(fits)
@@ -77,7 +82,7 @@ def _parameters(fits: Fits) -> tuple[Table, list[tuple[str, list[str]]]]:
     own = []
     for quantity in batch.model.derived:
         cells = [number(value, 3) for value in column_of(fits, "derived", quantity.name)]
-        if quantity.name == FIRST and any(cells):
+        if quantity.name == FIRST and not batch.model.custom and any(cells):
             unit = formatting.unit_of(quantity, batch.model, data)
             rows.append((FIRST_HEADING, "by series", unit, quantity.meaning))
             own.append((FIRST_HEADING, cells))
@@ -97,6 +102,10 @@ def _parameters(fits: Fits) -> tuple[Table, list[tuple[str, list[str]]]]:
                 rates = (hourly * v if math.isfinite(e) else math.nan for v, e, *_ in pairs)
                 own.append((f"{p.name} per hour", [number(rate, 3) for rate in rates]))
         rows.append((p.name, value, formatting.unit_of(p, batch.model, data), p.meaning))
+    for quantity in batch.model.requested:
+        ends = (column_of(fits, part, quantity.name) for part in ("derived", "lower", "upper"))
+        rows.append((quantity.name, "by series", "", quantity.meaning))
+        own.append((quantity.name, [_derived_cell(*figures) for figures in zip(*ends)]))
     return Table(("parameter", "value", "unit", "meaning"), rows, "<<<<"), own
 
 

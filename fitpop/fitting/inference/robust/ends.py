@@ -13,8 +13,9 @@ import numpy as np
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask
 from fitpop.fitting.diagnostics.identifiability import noise_floor
+from fitpop.fitting.inference.cost import has_default_profiles
 from fitpop.fitting.inference.profile import both_sides, profile_ends
-from fitpop.fitting.inference.quantities import Quantity, estimated
+from fitpop.fitting.inference.quantities import Quantity, derived, estimated
 from fitpop.fitting.inference.solution import Optimum
 
 SIDES = np.array([-1.0, 1.0])
@@ -77,3 +78,23 @@ def parameter_ends(
         found = profile_ends(optimum, quantities, tasks, cutoff.repeat(2), locate=locate)
         ends[series, which] = found.unconstrained.reshape(-1, 2)
     return ends
+
+
+def derived_ends(optimum: Optimum, name: str, known: Mask, level: float) -> Array:
+    """The robust interval of a derived quantity in the user's units, (series, 2).
+
+    It is NaN in a series that has no `known` value, and symmetric where profiles are not followed.
+    """
+    ends = np.full((len(optimum), 2), np.nan)
+    series = np.flatnonzero(known)
+    if not len(series) or not optimum.problem.transform.axes:
+        return ends
+    quantities = derived(optimum.problem, [name])
+    factors = widening_of(optimum, quantities, level)
+    ends[series] = symmetric_ends(optimum, quantities, factors, level)[series, 0]
+    if not optimum.pooled and has_default_profiles(optimum):
+        cutoff = optimum.residual_variance * (optimum.quantile(level) * factors[:, 0]) ** 2
+        tasks = both_sides(series, 0 * series)
+        found = profile_ends(optimum, quantities, tasks, cutoff[series].repeat(2))
+        ends[series] = found.unconstrained.reshape(-1, 2)
+    return quantities[0].value(ends)
