@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitpop._typing import Array
+from fitpop.errors import FitError
 from fitpop.fitting.optimize.gradient_matching import balanced_starts, matched_starts
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, descend, minimize
 from fitpop.fitting.optimize.stages import (
@@ -48,6 +49,9 @@ class Breadth:
 # Up to about this many axes, NumPy's overhead is most of the cost of a step, and candidates are
 # cheap. Beyond, the cost of each grows with the square, and their number shrinks to match.
 SMALL_SYSTEM = 15
+# The narrowest search takes about this long for each axis, term of the rates and time.
+SECONDS_PER_UNIT = 2e-6
+MOST_SECONDS = 120
 BATCH_HALVINGS = 2  # a batch tries a narrower search first,
 WELL_EXPLAINED = 0.1  # which will do if it leaves less than this share of the variation
 
@@ -69,6 +73,7 @@ FINISH_ROUNDS = 3
 
 def search_system(problem: Problem, inherited: Array, *, wide: bool) -> Solution:
     """The optimum of each series. `inherited` are the fits of nested models, as candidates."""
+    _check_size(problem)
     excess = len(problem.transform.axes) / SMALL_SYSTEM
     halvings = max(round(2 * np.log2(excess)), 0)
     if wide or halvings >= BATCH_HALVINGS:
@@ -78,6 +83,20 @@ def search_system(problem: Problem, inherited: Array, *, wide: bool) -> Solution
     if not len(rows):
         return solution
     return solution.updated(rows, search_system(problem.take(rows), inherited[:, rows], wide=True))
+
+
+def _check_size(problem: Problem) -> None:
+    """Refuse at once a system that would take minutes."""
+    axes = len(problem.transform.axes)
+    times = problem.times.shape[1]
+    seconds = SECONDS_PER_UNIT * axes * len(problem.model.parameters) * times
+    if seconds > MOST_SECONDS:
+        raise FitError(
+            f"Fitting {axes} parameters of {len(problem.model.states)} species at "
+            f"{times:,} times would take about "
+            f"{seconds / 60:,.0f} min. Use fewer times or species, or hold some "
+            "parameters with --fix."
+        )
 
 
 def _search(problem: Problem, inherited: Array, breadth: Breadth) -> Solution:

@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from fitpop._typing import Array
+from fitpop.fitting.inference.penalized import Penalized
 from fitpop.fitting.inference.profile import (
     PENALTY,
     ROUGH_HEIGHT,
     Ends,
-    Penalized,
     Tasks,
     profile_ends,
 )
