@@ -8,10 +8,10 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from fitpop._typing import Array
+from fitpop._typing import Array, Rows
 from fitpop._validation import choice
 from fitpop.analysis.groupby import refuse_blanks
-from fitpop.analysis.selection import ranking
+from fitpop.analysis.selection import density_dependence, ranking
 from fitpop.analysis.selection.candidates import Entry, entries_for, entries_of, specs_of
 from fitpop.analysis.selection.nested import TEST_COLUMNS, nested_tests
 from fitpop.analysis.selection.quasi import Rivals, quasi_aicc, rivals_on_many, rivals_on_one
@@ -29,7 +29,7 @@ from fitpop.fitting.options import Options, split_options
 from fitpop.fitting.parallel import Progress, Workers, check_workers
 from fitpop.fitting.results.details import as_batch
 from fitpop.fitting.results.fit import Fit
-from fitpop.fitting.results.fits import batch_details, with_keys
+from fitpop.fitting.results.fits import Fits, batch_details, with_keys
 from fitpop.models.base import Model
 
 FIGURES = ("rss", "r_squared", "loglik", "aic", "aicc", "bic")
@@ -63,7 +63,8 @@ def compare(
             "aic" or "bic"; or "backtest" for the error of forecasts.
         by, blanks, jobs, executor, progress: Compare within each of many series; see `fit_many`.
         options: Those of `load` and `fit`. What they say of a parameter applies to the models that
-            have it. `error="both"` fits each model with observation and with process error.
+            have it. `error="both"` fits each model with observation and with process error, and
+            "all" with state-space error too.
     """
     choice("criterion", criterion, ranking.NAMES)
     given = (
@@ -119,14 +120,23 @@ def _compare_one(data: Data, entries: list[Entry], criterion: str) -> Comparison
     columns = {name: np.array([values]) for name, values in columns.items()}
     if criterion == "backtest":
         columns["backtest_error"] = np.array([_backtest_errors(data, entries)])
-    table, repeated = _ranked(rivals_on_one(entries, fits), columns, criterion)
+    allowance = _allowance(rivals_on_one(entries, fits), columns, criterion)
+    scores = allowance.get("qaicc", columns["aic"])
+    usual = columns["aicc"] if allowance else scores
+    contests = density_dependence.contests(entries, scores[0], usual[0], fits.__getitem__)
+    bootstrapped = density_dependence.bootstrap_tests(list(contests))
+    if allowance:
+        labels = [entry.label for entry in entries]
+        scores[0] = density_dependence.with_allowance(scores[0], labels, bootstrapped)
+    table, repeated = _ranked(entries, columns, allowance, criterion)
     if table["delta"].isna().all():
         raise InputError(f"No model can be ranked. {UNRANKED[criterion]}")
     twins = {e.label: entries[i].label for e, i in zip(entries, repeated[0]) if i >= 0}
     fits = {label: fits[label] for label in table.index if label in fits}
     best = fits[table.index[0]]
-    verdict = verdict_on(table, best, criterion, twins)
-    tests = nested_tests(fits, robust=criterion not in ranking.TEXTBOOK)
+    outcomes = [density_dependence.in_words(test, fits) for test in bootstrapped if test.leading]
+    verdict = " ".join([verdict_on(table, best, criterion, twins), *outcomes])
+    tests = nested_tests(fits, bootstrapped, robust=criterion not in ranking.TEXTBOOK)
     return Comparison(table, best, fits, tests, verdict, criterion, data)
 
 
@@ -136,15 +146,41 @@ def _backtest_errors(data: Data, entries: list[Entry]) -> list[float]:
     return backtest_errors(data, [(entry.model, entry.settings) for entry in entries])
 
 
+def _allowance(rivals: Rivals, columns: dict[str, Array], criterion: str) -> dict[str, Array]:
+    """The columns that the default criterion adds."""
+    if criterion != "qaicc":
+        return {}
+    quasi, inflation = quasi_aicc(rivals, columns["loglik"], columns["aicc"])
+    return {"qaicc": quasi, "inflation": inflation}
+
+
+def _test_each(
+    entries: list[Entry], fits: dict[str, Fits], scores: Array, aicc: Array, workers: Workers
+) -> None:
+    """Make the scores (series, entries) agree with each series' test of density dependence."""
+    labels = [entry.label for entry in entries]
+
+    def arguments(rows: Rows) -> tuple[Any, ...]:
+        at = int(rows[0])
+
+        def fit_of(label: str) -> Fit:
+            return batch_details(fits[label]).open(at)
+
+        contests = density_dependence.contests(
+            entries, scores[at], aicc[at], fit_of, only_leading=True
+        )
+        return (list(contests),)
+
+    singly = list(np.arange(len(scores))[:, None])
+    work = density_dependence.bootstrap_tests
+    for (at,), tests in workers.over_series(work, singly, arguments, len(scores)):
+        scores[at] = density_dependence.with_allowance(scores[at], labels, tests)
+
+
 def _ranked(
-    rivals: Rivals, columns: dict[str, Array], criterion: str
+    entries: list[Entry], columns: dict[str, Array], allowance: dict[str, Array], criterion: str
 ) -> tuple[pd.DataFrame, ranking.Positions]:
     """The table from columns (series, entries), best first within each series; and the twins."""
-    entries = rivals.entries
-    allowance = {}
-    if criterion == "qaicc":
-        quasi, inflation = quasi_aicc(rivals, columns["loglik"], columns["aicc"])
-        allowance = {"qaicc": quasi, "inflation": inflation}
     scores = (columns | allowance)["backtest_error" if criterion == "backtest" else criterion]
     reasons = columns.pop("reason").astype(object)
     scores = np.where(reasons == "", scores, np.nan)
@@ -202,7 +238,11 @@ def _compare_many(
         for i in np.flatnonzero((columns["reason"] == "").any(1)).tolist():
             errors[i] = _backtest_errors(collection.series(i), entries)
     rivals = rivals_on_many(entries, [batch_details(many) for many in fits.values()])
-    ranked = _ranked(rivals, columns, criterion)[0]
+    allowance = _allowance(rivals, columns, criterion)
+    if allowance and any(map(density_dependence.is_null, entries)):
+        quiet = replace(workers, progress=None)
+        _test_each(entries, fits, allowance["qaicc"], columns["aicc"], quiet)
+    ranked = _ranked(entries, columns, allowance, criterion)[0]
     owners = np.repeat(np.arange(count), len(entries))
     keys = collection.keys.iloc[owners]
     table = with_keys(keys, [(k, v.array) for k, v in ranked.items()]).set_axis(ranked.index)

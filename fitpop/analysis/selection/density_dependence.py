@@ -7,12 +7,13 @@ A random walk often looks as if it were drawn back to its own mean, so under pro
 runs far above chi-square. Series are therefore simulated from the exponential fit, both models are
 fitted to each, and p = (1 + those with as large a ratio) / (1 + all of them).
 
-An information criterion is misled just as the ratio is. So exponential growth is scored as trailing
-its best rival by q (LR / c - 1) + TIED, with c the bootstrap's 5% point and q that of chi-square.
-It then trails by more than a tie exactly where the test rejects it.
+An information criterion is misled just as the ratio is. So exponential growth is scored against its
+best rival by the test. With c the bootstrap's 5% point and q that of chi-square, the rival leads by
+
+    TIED + q (LR / c - 1)   where the test rejects, and else by TIED (LR / c - 1) at most.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -21,7 +22,7 @@ from scipy import special
 
 from fitpop._typing import Array
 from fitpop.analysis.selection.candidates import Entry
-from fitpop.analysis.selection.verdict import TIED
+from fitpop.analysis.selection.ranking import TIED
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.inference.stochastic.refits import refit
 from fitpop.fitting.inference.stochastic.replicas import DRAWS, replicas
@@ -45,7 +46,7 @@ class BootstrapTest:
 
     Attributes:
         simpler, fuller: Their labels.
-        critical: The ratio above which the test rejects.
+        strength: The ratio over that at which the test rejects.
         extra: How many parameters more the rival has.
         leading: It is the best rival, whose test sets the score of exponential growth.
     """
@@ -54,7 +55,7 @@ class BootstrapTest:
     fuller: str
     statistic: float
     p_value: float
-    critical: float
+    strength: float
     extra: int
     leading: bool
 
@@ -64,37 +65,62 @@ class BootstrapTest:
 
     def lead(self, by_criterion: float) -> float:
         """How far the rival should be ahead, given how far the criterion puts it."""
-        nominal = special.chdtri(self.extra, SIZE)
-        lead = nominal * (self.statistic / self.critical - 1) + TIED
-        return float(lead if self.rejects else min(lead, by_criterion))
+        if self.rejects:
+            return float(TIED + special.chdtri(self.extra, SIZE) * (self.strength - 1))
+        return min(TIED * (self.strength - 1), by_criterion)
 
 
-def contests(entries: Sequence[Entry]) -> Iterator[tuple[str, list[str]]]:
-    """Each exponential model with process noise, and its rivals: those with the same errors."""
-    for null in entries:
-        if null.model.name == NULL and null.settings.error in DRAWS:
-            rivals = [
-                entry.label
-                for entry in entries
-                if entry.kind == null.kind
-                and entry.model.name != NULL
-                and entry.model.dynamics.has_state
-                and len(entry.model.states) == 1
-            ]
-            if rivals:
-                yield null.label, rivals
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """Exponential growth and its rivals on one series.
+
+    Attributes:
+        fits: By label: exponential growth, and then the rivals from the best down.
+        discounts: How much of each rival's ratio the criterion puts down to persistent errors.
+    """
+
+    fits: Mapping[str, Fit]
+    discounts: Mapping[str, float]
 
 
-def bootstrap_tests(
-    entries: Sequence[Entry], fits: Mapping[str, Fit], *, only_leading: bool = False
-) -> list[BootstrapTest]:
-    """The tests that these fits allow. There is none where most replicas cannot be fitted."""
-    tests: list[BootstrapTest] = []
-    for null, rivals in contests([entry for entry in entries if entry.label in fits]):
-        ranked = sorted(rivals, key=lambda label: np.nan_to_num(fits[label].aicc, nan=np.inf))
-        with np.errstate(all="ignore"):
-            tests += _against(null, ranked[:1] if only_leading else ranked, fits)
-    return tests
+def contests(
+    entries: Sequence[Entry],
+    scores: Array,
+    aicc: Array,
+    fit_of: Callable[[str], Fit],
+    *,
+    only_leading: bool = False,
+) -> Iterator[Contest]:
+    """Those among the entries of one series, which have no fit where their score is NaN."""
+    ranked = [i for i in np.argsort(scores, kind="stable") if not np.isnan(scores[i])]
+    for null in ranked:
+        if not is_null(entries[null]):
+            continue
+        rivals = [i for i in ranked if _is_rival(entries[i], entries[null])]
+        if rivals := rivals[:1] if only_leading else rivals:
+            raised = np.nan_to_num(aicc - scores)
+            yield Contest(
+                {entries[i].label: fit_of(entries[i].label) for i in (null, *rivals)},
+                {entries[i].label: raised[null] - raised[i] for i in rivals},
+            )
+
+
+def is_null(entry: Entry) -> bool:
+    """Whether it is exponential growth with process noise."""
+    return entry.model.name == NULL and entry.settings.error in DRAWS
+
+
+def _is_rival(entry: Entry, null: Entry) -> bool:
+    """Whether it has the same errors, and growth that can depend on the one population's size."""
+    model = entry.model
+    alone = model.dynamics.has_state and len(model.states) == 1 and not model.readings
+    return entry.kind == null.kind and model.name != NULL and alone and not model.inputs
+
+
+def bootstrap_tests(held: Sequence[Contest]) -> list[BootstrapTest]:
+    """A test against each rival, unless hardly any replica can be fitted."""
+    with np.errstate(all="ignore"):
+        return [test for contest in held for test in _tests_of(contest)]
 
 
 def with_allowance(scores: Array, labels: Sequence[str], tests: Sequence[BootstrapTest]) -> Array:
@@ -108,8 +134,10 @@ def with_allowance(scores: Array, labels: Sequence[str], tests: Sequence[Bootstr
     return scores
 
 
-def _against(null: str, rivals: Sequence[str], fits: Mapping[str, Fit]) -> Iterator[BootstrapTest]:
-    """The best rival comes first. All are fitted to the same replicas."""
+def _tests_of(contest: Contest) -> Iterator[BootstrapTest]:
+    """All rivals are fitted to the same replicas."""
+    fits = contest.fits
+    null, *rivals = fits
     inside = details(fits[null])
 
     @cache
@@ -124,19 +152,22 @@ def _against(null: str, rivals: Sequence[str], fits: Mapping[str, Fit]) -> Itera
         rival = fits[label]
         leading = label == rivals[0]
         statistic = max(2 * (rival.loglik - fits[null].loglik), 0.0)
+        judged = statistic
+        if "autocorrelated" in rival.flags:  # the replicas' shocks are independent, unlike these
+            judged -= contest.discounts[label]
         ratios = np.empty(0)
         affordable = leading and not details(rival).model.dynamics.costly
         for turn in range(len(ROUNDS) if affordable else len(ROUNDS) - 1):
             if found := drawn(turn):
                 ratios = np.append(ratios, _ratios(*found, details(rival).optimum))
-            p_value = float(1 + (ratios >= statistic - ROUNDING).sum()) / (1 + len(ratios))
+            p_value = float(1 + (ratios >= judged - ROUNDING).sum()) / (1 + len(ratios))
             error = np.sqrt(SIZE * (1 - SIZE) / (1 + len(ratios)))
             if len(ratios) >= FEWEST_REPLICAS and abs(p_value - SIZE) > DECISIVE * error:
                 break
         if len(ratios) >= FEWEST_REPLICAS:
             critical = np.sort(ratios)[-((1 + len(ratios)) // round(1 / SIZE))] + ROUNDING
             extra = max(len(rival.stderr) - len(fits[null].stderr), 1)
-            yield BootstrapTest(null, label, statistic, p_value, critical, extra, leading)
+            yield BootstrapTest(null, label, statistic, p_value, judged / critical, extra, leading)
 
 
 def _ratios(panel: Panel, simple: Optimum, rival: Optimum) -> Array:
@@ -149,3 +180,18 @@ def _ratios(panel: Panel, simple: Optimum, rival: Optimum) -> Array:
     full = refit(rival, panel, nested)
     ratios = 2 * (full.loglik - simple.loglik)
     return np.maximum(ratios[simple.found & full.found & np.isfinite(ratios)], 0)
+
+
+def in_words(test: BootstrapTest, fits: Mapping[str, Fit]) -> str:
+    """The outcome, for a verdict."""
+    facts = f"{test.simpler} against {test.fuller}, p = {test.p_value:.2g} by bootstrap"
+    if not test.rejects:
+        return f"The counts do not show that growth depends on density ({facts})."
+    found = f"The counts show density dependence ({facts})."
+    if details(fits[test.fuller]).settings.error_model.filtered or len(_errors(fits)) > 1:
+        return found
+    return f"{found} Counting error can pass for it, which --error state_space allows for."
+
+
+def _errors(fits: Mapping[str, Fit]) -> set[str]:
+    return {details(fit).settings.error for fit in fits.values()}

@@ -8,13 +8,14 @@ Errors that persist inflate either by the design effect of the gap between the t
 test divides by that, and averages p over the error covariances that the fuller fit allows.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from fitpop.analysis.selection.density_dependence import BootstrapTest
 from fitpop.analysis.selection.quasi import LARGEST_EXPONENT, design_effects
 from fitpop.fitting.results.fit import Fit, details
 
@@ -22,9 +23,17 @@ TEST_COLUMNS = ["simpler", "fuller", "statistic", "p_value", "boundary"]
 NO_GAIN = 1e-6  # a statistic below this is the optimiser's rounding
 
 
-def nested_tests(fits: Mapping[str, Fit], *, robust: bool) -> pd.DataFrame:
-    """A likelihood-ratio test for each pair in which one model is a special case of the other."""
-    rows = []
+def nested_tests(
+    fits: Mapping[str, Fit], bootstrapped: Sequence[BootstrapTest] = (), *, robust: bool
+) -> pd.DataFrame:
+    """A likelihood-ratio test for each pair in which one model is a special case of the other.
+
+    The `bootstrapped` tests come first, and take the place of any for the same pair.
+    """
+    rows = [
+        (test.simpler, test.fuller, test.statistic, test.p_value, True) for test in bootstrapped
+    ]
+    tested = {(test.simpler, test.fuller) for test in bootstrapped}
     for label, fuller in fits.items():
         kinds = {
             nested.name: nested.kind
@@ -32,6 +41,8 @@ def nested_tests(fits: Mapping[str, Fit], *, robust: bool) -> pd.DataFrame:
             if nested.kind in ("interior", "boundary")
         }
         for other, simpler in fits.items():
+            if (other, label) in tested:
+                continue
             if simpler.model in kinds and _differ_in_one_parameter(simpler, fuller):
                 boundary = kinds[simpler.model] == "boundary"
                 statistic = max(2 * (fuller.loglik - simpler.loglik), 0.0)

@@ -14,6 +14,7 @@ from fitpop.models.base import Model
 Positions = NDArray[np.intp]
 TEXTBOOK = {"aicc": "AICc", "aic": "AIC", "bic": "BIC"}  # these take errors to be independent
 NAMES = {"qaicc": "QAICc", **TEXTBOOK, "backtest": "backtest error"}
+TIED = 2.0  # a smaller difference in a criterion is a tie: Burnham and Anderson's rule of thumb
 SAME_CURVE = 1e-3  # twins whose log-likelihoods are this close have drawn the same curve
 
 

@@ -4,12 +4,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from fitpop.analysis.selection.ranking import NAMES
+from fitpop.analysis.selection.ranking import NAMES, TIED
 from fitpop.fitting.results.fit import Fit, details
 
-# Differences in a criterion: Burnham and Anderson's rules of thumb.
-TIED = 2.0
-CLEAR = 10.0
+CLEAR = 10.0  # a difference in a criterion, by Burnham and Anderson's rule of thumb
 TIED_ERROR = 0.05  # backtest errors within this share of the best are a tie
 LARGEST_LEAD = 99  # in backtest error, as a multiple; the best may have no error at all
 WEAK = 0.5  # a best fit with a lower R² fits badly, whatever its flags

@@ -12,9 +12,11 @@ from fitpop.fitting.diagnostics.open_intervals import (
     open_interval,
     symmetric_intervals,
 )
+from fitpop.fitting.diagnostics.remedies import counting_error, with_remedy
 from fitpop.fitting.diagnostics.residual_tests import (
     residual_patterns,
 )
+from fitpop.fitting.diagnostics.variances import zero_variance
 from fitpop.fitting.inference.solution import Optimum
 
 
@@ -31,13 +33,17 @@ def diagnose(optimum: Optimum, *, exact: bool) -> Diagnosis:
     ends = default_ends(optimum, undetermined, unsound, locate=not exact)
     # A system that does not fit is not worth another fit from another start.
     comparable = ~undetermined & ~(unsound & optimum.problem.model.dynamics.costly)[:, None]
+    streaks, uneven = residual_patterns(optimum)
     findings = [
         unfinished,
         *unsettled,
         open_interval(optimum, ends, undetermined),
         few_points(optimum),
-        poor,
-        *residual_patterns(optimum),
+        with_remedy(poor, optimum),
+        with_remedy(streaks, optimum),
+        uneven,
+        counting_error(optimum),
+        zero_variance(optimum),
         initial_sensitive(optimum, comparable, in_users_units(optimum, ends), exact),
         negative_population(optimum),
         negative_parameter(optimum),

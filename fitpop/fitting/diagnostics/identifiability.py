@@ -11,10 +11,12 @@ import numpy as np
 from fitpop._typing import Array, Mask, Rows
 from fitpop.fitting.diagnostics.combinations import determined_combinations
 from fitpop.fitting.diagnostics.finding import Finding, joined
+from fitpop.fitting.diagnostics.variances import zero_variances
 from fitpop.fitting.inference.cost import has_default_profiles
 from fitpop.fitting.inference.profile import FAR, both_sides, profile_ends
 from fitpop.fitting.inference.quantities import derived, estimated
 from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.inference.stochastic.modes import profile_across_modes
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.options import restrict
 from fitpop.fitting.problem.problem import RESOLUTION, Problem
@@ -86,6 +88,9 @@ def open_ends(optimum: Optimum, unsound: Mask) -> OpenEnds:
     # One loose parameter makes the linear picture of the others less trustworthy too.
     suspect |= suspect.any(1, keepdims=True) & (2 * widths > usual)
 
+    if optimum.problem.error_model.filtered:  # another mode may leave any of them open
+        suspect |= suspect.any(1, keepdims=True) & (usual < SUSPECT_OTHER)
+
     # The profile of a system that does not fit is slow, and of no use.
     by_wald = unsound & optimum.problem.model.dynamics.costly
     by_wald |= suspect.any() and not has_default_profiles(optimum)
@@ -95,7 +100,9 @@ def open_ends(optimum: Optimum, unsound: Mask) -> OpenEnds:
     points = np.empty((0, len(space.axes)))
     if len(series):
         cutoff = (floor * optimum.quantile(LEVEL) ** 2)[tasks[0]]
-        ends = profile_ends(optimum, estimated(optimum.problem), tasks, cutoff, locate=False)
+        ends = profile_across_modes(
+            optimum, estimated(optimum.problem), tasks, cutoff, locate=False
+        )
         sides[series, which] = (np.isinf(ends.unconstrained) | ends.vanishes).reshape(-1, 2)
         points = ends.last_inside
     # Where parameters only act together, rounding may stop a profile that nothing else would.
@@ -174,6 +181,7 @@ def identification(optimum: Optimum, unsound: Mask) -> tuple[list[Finding], Mask
     if repeller in space.names:
         i = space.names.index(repeller)
         undetermined[:, i] |= needless_threshold(optimum) & (bounds[:, i] == 0)
+    resting = np.where(zero_variances(optimum), 0, bounds)  # those have a flag of their own
     findings = [
         Finding(
             "unidentified",
@@ -182,7 +190,7 @@ def identification(optimum: Optimum, unsound: Mask) -> tuple[list[Finding], Mask
                 optimum, row, undetermined[row], ends[row], found.points[found.series == row]
             ),
         ),
-        Finding("at_bound", bounds.any(1), lambda row: " ".join(_resting(optimum, bounds[row]))),
+        Finding("at_bound", resting.any(1), lambda row: " ".join(_resting(optimum, resting[row]))),
     ]
     return findings, undetermined
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from fitpop._typing import Mask
 from fitpop.fitting.diagnostics.finding import Finding, joined
 from fitpop.fitting.inference.solution import Optimum
 
@@ -10,6 +11,8 @@ FEW_DOF = 3  # with no more, a 95% interval is over three standard errors wide e
 EXPLAINS_ENOUGH = 0.8  # a curve with this R² is no poor fit, however few the points
 NO_CHANGE = 0.05  # a curve that explains less, and moves by less than this share, is a constant
 SIGNIFICANT = 0.05
+CLEARLY_WORSE = 10.0  # in twice the log-likelihood
+STEADY = 1e-3  # a difference in log size over the whole record
 LOST_SPECIES = 0.9  # a species that keeps this share of its null deviance is not described
 
 
@@ -47,6 +50,12 @@ def poor_fit(optimum: Optimum) -> Finding:
     if constant.shape[1] > 1:
         lost = ((optimum.residuals**2).sum(2) > LOST_SPECIES * constant) & (constant > 0)
 
+    # Little gain over no change is here an estimate near 0, with an interval that says so.
+    lenient = problem.error_model.filtered | _steady_trend(optimum)
+    worse = (problem.points * np.log(cost / total) > CLEARLY_WORSE) | (total <= optimum.rounding)
+    poor = np.where(lenient, worse, poor)
+    lost[lenient] = False
+
     def sentence(row: int) -> str:
         states = [state for state, mark in zip(problem.model.outputs, lost[row]) if mark]
         whose = "" if poor[row] else f" for {joined(states)}"
@@ -60,6 +69,18 @@ def poor_fit(optimum: Optimum) -> Finding:
         )
 
     return Finding("poor_fit", poor | lost.any(1), sentence)
+
+
+def _steady_trend(optimum: Optimum) -> Mask:
+    """Whether a fit under process error expects the same growth per head at every step."""
+    problem = optimum.problem
+    if problem.previous is None or problem.previous.shape[1] > 1:
+        return np.zeros(len(optimum), bool)
+    sizes = problem.observation.states(optimum.means)[:, 0]
+    growth = np.log(sizes / problem.previous[:, 0]) / (problem.times - problem.begin)
+    growth = np.where(problem.seen[:, 0], growth, np.nan)
+    spread = np.fmax.reduce(growth, 1) - np.fmin.reduce(growth, 1)
+    return spread * problem.scales.span[:, 0] < STEADY
 
 
 def negative_population(optimum: Optimum) -> Finding:

@@ -121,11 +121,9 @@ def _streaks(optimum: Optimum, correlation: float) -> str:
     seen = f"The residuals run in streaks (lag-1 correlation {correlation:.2f})"
     if not optimum.allows_for_streaks:
         return f"{seen}: the model misses something, and its intervals may be too narrow."
-    other = optimum.problem.error_model.if_streaks
-    describe = f" To model the streaks, try {other}." if other else ""
     return (
         f"{seen}. Robust intervals allow for that; standard errors and Wald or profile intervals "
-        f"are too narrow.{describe}"
+        "are too narrow."
     )
 
 
@@ -160,6 +158,8 @@ def _uneven_noise(optimum: Optimum, serial: Array) -> Finding:
         allowed = "Robust intervals allow for that. " if optimum.allows_for_streaks else ""
         remedy = noise.if_spread_grows if trend[row] > 0 else noise.if_spread_shrinks
         if problem.settings.scale in BASES:  # whose noise there is no choice of
+            remedy = "--sigma"
+        if problem.error_model.filtered:  # which takes no other noise
             remedy = "--sigma"
         if len(problem.model.states) > 1 and problem.settings.noise_level == "shared":
             remedy += ", or --noise-level species"

@@ -32,4 +32,4 @@ def zero_variance(optimum: Optimum) -> Finding:
             "large it may be. Replicate counts, or --sigma, tell the two kinds of noise apart."
         )
 
-    return Finding("zero_variance", zeros.any(1), sentence)
+    return Finding("zero_variance", zeros.any(1), sentence, is_note=True)

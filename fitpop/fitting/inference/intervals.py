@@ -16,11 +16,11 @@ from fitpop.fitting.inference.profile import (
     Ends,
     both_sides,
     horizon,
-    profile_ends,
 )
 from fitpop.fitting.inference.quantities import Quantity
 from fitpop.fitting.inference.robust.ends import SIDES, symmetric_ends, widening_of
 from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.inference.stochastic.modes import profile_across_modes
 from fitpop.fitting.inference.valleys import other_valleys
 from fitpop.fitting.optimize.curve_search import WELL_PINNED
 from fitpop.fitting.problem.transforms import Transform
@@ -36,6 +36,12 @@ def wald(
     """The estimate plus and minus so many standard errors, within what the quantity can be."""
     ends = np.empty((len(quantities), 2))
     for i, quantity in enumerate(quantities):
+        if quantity.kind == "variance":  # whose root has no slope at 0
+            reach = optimum.quantile(level)[0] * optimum.errors[0, i]
+            ends[i] = np.clip(
+                quantity.formula(optimum.params).item() + SIDES * reach, *quantity.limits
+            )
+            continue
         value_at = partial(_value_at, quantity, optimum.problem.transform)
         table = jacobian_table(value_at, optimum.solution.point, central=True)[:, 0, 0]
         error = np.sqrt(table[:-1] @ optimum.covariance[0] @ table[:-1])
@@ -60,7 +66,9 @@ def traced(
     check_affordable(optimum)
     which = np.arange(len(quantities))
     cutoffs = _cutoff(optimum, undetermined, level) * factors**2 * np.ones(len(which))
-    return profile_ends(optimum, quantities, both_sides(0 * which, which), cutoffs.repeat(2))
+    return profile_across_modes(
+        optimum, quantities, both_sides(0 * which, which), cutoffs.repeat(2)
+    )
 
 
 def _cutoff(optimum: Optimum, undetermined: Mask, level: float) -> Array:
@@ -82,7 +90,8 @@ def profile(
     cutoffs = _cutoff(optimum, undetermined, level) * factors**2 * np.ones(len(quantities))
     errors = optimum.unconstrained_errors * np.max(factors)
     one_valley = problem.model.guess and (errors < WELL_PINNED / 2).all()
-    if not problem.model.dynamics.costly and not one_valley:
+    searched = one_valley or problem.error_model.filtered  # whose other modes `traced` has seen
+    if not problem.model.dynamics.costly and not searched:
         for i, side in np.ndindex(len(undetermined), 2):
             start = ends.item(i, side)
             for point, end in other_valleys(

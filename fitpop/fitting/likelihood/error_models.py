@@ -70,7 +70,6 @@ class ErrorModel(ABC):
         place: Where the noise enters, in words.
         null_model: What a fit must beat to mean anything, in words.
         simulator: What draws random futures of a fit; None if its dynamics are exact.
-        if_streaks: Options to try where residuals run in streaks; "" if there are none.
     """
 
     name: ClassVar[str]
@@ -80,7 +79,6 @@ class ErrorModel(ABC):
     starts: ClassVar[tuple[str, ...]] = ("estimate", "first")
     place: ClassVar[str]
     null_model: ClassVar[str]
-    if_streaks: ClassVar[str]
     simulator: ClassVar[type[Simulator] | None] = None
 
     def parameters(self, model: Model, settings: "Settings") -> tuple[Parameter, ...]:
@@ -139,7 +137,6 @@ class ObservationError(ErrorModel):
     stepwise = False
     place = "the observations"
     null_model = "a constant"
-    if_streaks = "--error process"
 
     def origin(
         self, panel: "Panel", model: Model, settings: "Settings", times: Array, t0: Array
@@ -182,7 +179,6 @@ class ProcessError(ErrorModel):
     stepwise = True
     place = "each step"
     null_model = "expecting no change"
-    if_streaks = ""
 
     def check(self, model: Model, settings: "Settings") -> None:
         if model.readings:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fitpop._typing import Array, Mask
 from fitpop.data.observations import Data
-from fitpop.errors import FitError
+from fitpop.errors import FitError, InputError
 from fitpop.fitting.inference import cost, intervals, quantities
 from fitpop.fitting.inference.bands import Curves
 from fitpop.fitting.inference.robust.ends import widening_of
@@ -20,6 +20,7 @@ from fitpop.fitting.inference.solution import (
     unconstrained_slopes,
     unit_slopes,
 )
+from fitpop.fitting.inference.stochastic.states import parameter_draws, smoothed_sizes
 from fitpop.fitting.optimize.levenberg_marquardt import solve
 from fitpop.fitting.options import Settings
 from fitpop.fitting.problem.build import build_problem
@@ -120,6 +121,23 @@ class FitDetails:
                 "nearer to the data."
             )
         return means
+
+    def smoothed(self, level: float, *, as_read: bool = False) -> Array:
+        """The true sizes and their ends, (3, states, distinct times).
+
+        With `as_read`, what each column would have shown without error, on its own scale.
+        """
+        if not self.settings.error_model.filtered:
+            raise InputError(
+                "Only a state-space fit tells true sizes from counts. Fit with --error state_space."
+            )
+        with np.errstate(all="ignore"):
+            sizes = smoothed_sizes(self.optimum, self._state_draws, level, as_read=as_read)
+            return self.settings.scale_model.reported(sizes) if as_read else sizes
+
+    @cached_property
+    def _state_draws(self) -> Array:
+        return parameter_draws(self.optimum, self.undetermined)
 
     def residuals(self) -> pd.DataFrame:
         """Columns `time`, `species`, `fitted`, and `residual`: observed less fitted, in units of

@@ -80,7 +80,8 @@ class Fit(Shown):
     def predict(self, times: Any) -> pd.DataFrame:
         """The fitted curve, baseline included: index `time`, and a column per species.
 
-        Under process error, each value is a step from the latest observation before its time.
+        Under process error, each value is a step from the latest observation before its time,
+        and under state-space error from the true size that the counts up to then suggest.
         A curve in other columns also takes their values, as in {"dose": [0.1, 1]}, and those are
         then the index.
         """
@@ -119,6 +120,18 @@ class Fit(Shown):
         species = np.repeat(inside.species, len(when))
         repeated = {name: np.tile(column, len(means)) for name, column in places.items()}
         return pd.DataFrame({**repeated, "species": species, **columns})
+
+    def states(self, level: float = 0.95) -> pd.DataFrame:
+        """The true sizes behind the counts of a state-space fit, each from all of them: columns
+        `time`, `species`, `estimate`, `lower` and `upper`.
+        """
+        sizes = self._details.smoothed(probability(level))
+        model = self._details.model
+        names = model.states if model.readings else self._details.species
+        times = np.unique(self.data.frame.index.to_numpy(float))
+        columns = {k: v.ravel() for k, v in zip(("estimate", "lower", "upper"), sizes)}
+        species = np.repeat(names, len(times))
+        return pd.DataFrame({"time": np.tile(times, len(names)), "species": species, **columns})
 
     def confint(
         self,

@@ -30,6 +30,8 @@ FLAG_MEANINGS = {
     "not_converged": "the search was still improving when it stopped",
     "unidentified": "the data do not determine some parameter",
     "open_interval": "an interval is open once errors that persist are allowed for",
+    "zero_variance": "one of the two noises is estimated as 0; see its interval",
+    "counting_error": "residuals zigzag, as counting error makes them; try --error state_space",
     "at_bound": "a parameter rests on a bound",
     "overflow": "readings above the instrument's range were left out",
     "few_points": "there are few observations for so many parameters",

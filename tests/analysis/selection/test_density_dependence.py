@@ -57,7 +57,7 @@ def test_weights_and_verdict_agree_with_the_test_and_aicc_by_name_does_not():
 
 
 def test_counting_error_passes_for_density_dependence_only_under_process_error():
-    logs = logs_of(0) / 2 + np.random.default_rng(1).normal(0, 0.3, len(TIMES))
+    logs = logs_of(0) / 2 + np.random.default_rng(2).normal(0, 0.4, len(TIMES))
     found = compare(logs, error="all")
     p_values = found.tests.set_index("simpler")["p_value"]
     assert p_values["exponential (process error)"] <= 0.05

@@ -21,17 +21,19 @@ from fitpop.fitting.problem.filtered import FilteredProblem
 DRAWS = 200  # the width of an interval then has a standard error of about 3%
 
 
-def smoothed_sizes(
-    optimum: Optimum, undetermined: Mask, level: float, *, as_read: bool = False
-) -> Array:
+def parameter_draws(optimum: Optimum, undetermined: Mask) -> Array:
+    """Equally likely points of one series, (DRAWS, axes)."""
+    rng = np.random.default_rng(optimum.problem.settings.seed)
+    return posterior_draws(optimum, undetermined, DRAWS, rng).points
+
+
+def smoothed_sizes(optimum: Optimum, draws: Array, level: float, *, as_read: bool = False) -> Array:
     """The estimate, lower and upper ends for one series, (3, states, distinct times).
 
     With `as_read` they are those of each reading without its error, in place of the states.
     """
     problem = optimum.problem
     assert isinstance(problem, FilteredProblem)
-    rng = np.random.default_rng(problem.settings.seed)
-    draws = posterior_draws(optimum, undetermined, DRAWS, rng).points
     (estimate,), _ = _smoothed(problem, optimum.solution.point, as_read)
     means, variances = _smoothed(problem.fit_for_intervals(optimum.solution.cost), draws, as_read)
     deviation = np.sqrt(np.nanmean(variances + (means - estimate) ** 2, axis=0))
