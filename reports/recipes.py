@@ -15,7 +15,7 @@ RECIPES = Path(__file__).resolve().parents[1] / "docs" / "recipes"
 
 
 def follow(page: Path) -> None:
-    """Run its examples in an empty folder, and keep the pictures that the page shows."""
+    """Run its examples in an empty folder, and keep the pictures and reports that it shows."""
     text = page.read_text(encoding="utf-8")
     names: dict[str, object] = {}
     with TemporaryDirectory() as folder, chdir(folder):
@@ -29,6 +29,8 @@ def follow(page: Path) -> None:
                         raise SystemExit(f"{page.name}: {command}\n{errors.getvalue()}")
         for picture in re.findall(r"!\[.*?\]\((.+?)\)", text, re.S):
             shutil.copy(picture, page.parent / picture)
+        for report in re.findall(r"\]\((\S+\.html)\)", text):
+            shutil.copy(Path(report).name, page.parent / report)
 
 
 def build(name: str = "*") -> None:

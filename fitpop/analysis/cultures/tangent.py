@@ -29,6 +29,9 @@ SPIKE = 4.0  # standard deviations from the running median, beyond which a readi
 SPIKED_TIMES = 20  # with fewer, a lone high reading may be the peak itself
 BLANK_DOUBT = 0.02  # of the baseline: wells of one plate differ by about this much
 RESTING = 1 / 3  # the share of the lag over which the inoculum is averaged
+# Within so many doubts of the blank, the noise matters more than the early growth.
+FAINT = 3.0
+RESTING_IF_FAINT = 2 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,8 +145,10 @@ def lag_of(readings: Readings, tangent: Tangent) -> tuple[Array, Array]:
         return np.maximum(steepest - (tangent.height - np.log(inoculum)) / tangent.slope, 0)
 
     doubt = blank_doubt(readings)[:, 0]
-    rough = lag_from(np.maximum(readings.smooth[:, 0], doubt))
-    resting = elapsed <= RESTING * np.nan_to_num(rough)[:, None]
+    first = readings.smooth[:, 0]
+    rough = np.nan_to_num(lag_from(np.maximum(first, FAINT * doubt)))
+    share = np.where(first < FAINT * doubt, RESTING_IF_FAINT, RESTING)
+    resting = elapsed <= (share * rough)[:, None]
     inoculum = (despiked(readings) * resting).sum(1) / resting.sum(1)
     # Where the first readings fall, as when bubbles clear, growth starts from the trough.
     trough = np.where(elapsed <= steepest[:, None], readings.smooth, np.inf).min(1)

@@ -6,14 +6,15 @@ import numpy as np
 
 from fitpop._typing import Array, Mask, Rows
 from fitpop.data.observations import Collection
-from fitpop.data.scales import BASES, LINEAR, populations
+from fitpop.data.scales import BASES, LINEAR
 from fitpop.data.shapes.classify import DOUBLED, LEAST_DECLINE, SWING, Shapes
-from fitpop.data.shapes.cultures import are_cultures, shapes_of
+from fitpop.data.shapes.cultures import are_cultures, as_populations, shapes_of
 from fitpop.data.shapes.peaks import peak_times
 from fitpop.data.shapes.readings import FEWEST_TIMES, readings_of
 from fitpop.fitting.diagnostics.finding import Diagnosis, Finding, rounded
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.likelihood.observation import BASELINE, observation_of
+from fitpop.fitting.likelihood.scale import scale_for
 from fitpop.fitting.options import Settings
 from fitpop.fitting.problem.panel import Panel
 from fitpop.models.base import Model
@@ -38,33 +39,32 @@ class ShapeRules:
 
     wells: bool
     baseline: float
-    scale: str
     one_curve: bool
-
-    def sizes(self, values: Array) -> Array:
-        return populations(values, self.scale)
 
 
 def shape_rules(collection: Collection, model: Model, settings: Settings) -> ShapeRules | None:
-    """None where shapes mean nothing: for several species, or a curve that is not in time."""
+    """None unless the readings are of one population, left to itself over time."""
     template = collection.template
-    if len(model.states) > 1 or collection.values.shape[1] > 1 or not template.timed:
+    single = len(model.states) == 1 and collection.values.shape[1] == 1
+    if not (single and template.timed and model.populations) or model.inputs:
         return None
+    if template.scale != LINEAR and scale_for(model, template.scale) not in BASES:
+        return None  # a curve of the logarithms as they stand
     baseline = observation_of(model, settings).fixed.get(BASELINE.name, 0.0)
     wells = are_cultures(collection, baseline)
     one_curve = not settings.error_model.stepwise
     if not wells and (model.custom or not one_curve):  # a steady level may be just what it models
         return None
-    scale = template.scale if template.scale in BASES else LINEAR
-    return ShapeRules(wells, baseline, scale, one_curve)
+    return ShapeRules(wells, baseline, one_curve)
 
 
 def flat_series(collection: Collection, rules: ShapeRules | None) -> Rows:
     """The positions of the series that neither rose nor fell."""
     if rules is None:
         return np.zeros(0, int)
+    collection = as_populations(collection)
     flat = np.zeros(len(collection), bool)
-    candidates = None if rules.wells else _narrow(collection, rules)
+    candidates = None if rules.wells else _narrow(collection)
     with np.errstate(all="ignore"):
         for shapes in shapes_of(collection, rules.baseline, candidates):
             if shapes.readings.length >= FEWEST_TIMES:
@@ -72,13 +72,13 @@ def flat_series(collection: Collection, rules: ShapeRules | None) -> Rows:
     return np.flatnonzero(flat)
 
 
-def _narrow(collection: Collection, rules: ShapeRules) -> Mask:
+def _narrow(collection: Collection) -> Mask:
     """Which series could be flat, by their extremes. It spares a large batch the full test."""
     filled = np.diff(collection.offsets) > 0
     narrow = np.zeros(len(collection), bool)
     if filled.any():
         low, high = (
-            rules.sizes(extreme.reduceat(collection.values[:, 0], collection.offsets[:-1][filled]))
+            extreme.reduceat(collection.values[:, 0], collection.offsets[:-1][filled])
             for extreme in (np.fmin, np.fmax)
         )
         # Noise about 0 reaches about as far down as up.
@@ -103,9 +103,9 @@ def with_shapes(
     """With the flags `decline` and `two_phases`. The panel holds the optimum's series."""
     if rules is None or not rules.one_curve:
         return diagnosis
-    sizes = rules.sizes(panel.values[:, 0])
+    sizes = panel.values[:, 0]
     rows = np.arange(len(sizes)) if rules.wells else np.flatnonzero(_ended_low(sizes))
-    fitted = np.where(np.isnan(sizes[rows]), np.nan, rules.sizes(optimum.means[rows, 0]))
+    fitted = np.where(np.isnan(sizes[rows]), np.nan, optimum.means[rows, 0])
     owners = np.repeat(rows, sizes.shape[1])
     blocks = (
         readings_of(owners, panel.times[rows].ravel(), values.ravel(), rules.baseline)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -31,9 +32,10 @@ from fitpop.output.summaries.growth import (
 )
 
 TESTED = ("mu_max", "auc")
-CROSSED = (
-    "Each column is tested over all series, whatever their other columns. To hold one fixed, or to "
-    "choose another control or quantity, use fitpop contrast with --where, --control or --quantity."
+MOST_STRATA = 6  # groups of one column, within each of which another is tested
+OTHER_TESTS = (
+    "A column is tested over all the series named, whatever their other columns. For another "
+    "control, quantity or choice of series, use fitpop contrast."
 )
 
 
@@ -44,32 +46,63 @@ class Treatment:
     Attributes:
         table: The measures of the series, and their group in a column called `name`.
         contrasts: For each quantity of TESTED, its contrast, or why there is none.
+        within: Which series these are, such as "strain wt"; "" for all.
     """
 
     name: str
     table: pd.DataFrame
     contrasts: dict[str, Contrast | str]
+    within: str = ""
 
 
 def treatments_in(summary: Summary, level: float) -> list[Treatment]:
+    """Of two crossed columns, such as strain and dose, each is tested with the other held fixed."""
     inside = summary_details(summary)
-    treatments = []
-    for name, labels in treatments_of(inside.collection).items():
-        column = f"{name}_" if name in inside.measures else str(name)
-        table = inside.measures.assign(**{column: labels.array}).query("reason == ''")
-        replicated = table[table.duplicated(column, keep=False)]
-        contrasts: dict[str, Contrast | str] = {}
-        control = None
-        for quantity in TESTED:
-            try:
-                found = contrast(replicated, quantity, group=column, control=control, level=level)
-            except InputError as error:
-                contrasts[quantity] = f"There is no test of {quantity} by {name}. {error}"
-            else:
-                contrasts[quantity] = found
-                control = found.control
-        treatments.append(Treatment(column, table, contrasts))
-    return treatments
+    columns = treatments_of(inside.collection)
+    columns = columns.rename(columns=lambda name: f"{name}_" if name in inside.measures else name)
+    table = pd.concat([inside.measures, columns], axis=1)
+    table = table[table["reason"] == ""]
+    pair = _crossed(table[columns.columns])
+    treatments = [_tested(table, name, level) for name in columns if name not in pair]
+    if not pair:
+        return treatments
+    outer, inner = pair
+    strata = [
+        _tested(part, inner, level, f"{outer} {tidy(label)}")
+        for label, part in table.groupby(outer, sort=False)
+        if part[inner].nunique() > 1
+    ]
+    rates = [stratum.contrasts["mu_max"] for stratum in strata]
+    for control in [found.control for found in rates if isinstance(found, Contrast)][:1]:
+        untreated = table[table[inner] == control]
+        strata.append(_tested(untreated, outer, level, f"{inner} {tidy(control)}"))
+    return [*strata, *treatments]
+
+
+def _crossed(columns: pd.DataFrame) -> tuple[str, ...]:
+    """The first two columns whose groups meet in replicated cells, that with fewer first."""
+    for pair in combinations(columns, 2):
+        outer, inner = sorted(pair, key=lambda name: columns[name].nunique())
+        cells = pd.crosstab(columns[outer], columns[inner]) > 1
+        tested = cells[cells.sum(axis=1) > 1]  # a group of blanks or controls may meet just one
+        if 1 < len(tested) <= MOST_STRATA and tested.all().any():
+            return outer, inner
+    return ()
+
+
+def _tested(table: pd.DataFrame, name: str, level: float, within: str = "") -> Treatment:
+    replicated = table[table.duplicated(name, keep=False)]
+    contrasts: dict[str, Contrast | str] = {}
+    control = None
+    for quantity in TESTED:
+        try:
+            found = contrast(replicated, quantity, group=name, control=control, level=level)
+        except InputError as error:
+            contrasts[quantity] = f"There is no test of {quantity} by {name}. {error}"
+        else:
+            contrasts[quantity] = found
+            control = found.control
+    return Treatment(name, table, contrasts, within)
 
 
 def opening(summary: Summary, treatments: list[Treatment], page: Page) -> list[Block]:
@@ -120,7 +153,8 @@ def _finding(treatment: Treatment) -> str:
         sentences.append(
             f"Nothing grew with {treatment.name} {listing(map(tidy, grew.index[~grew]))}."
         )
-    return " ".join(sentences) or f"The groups of {treatment.name} are too small to test."
+    finding = " ".join(sentences) or f"The groups of {treatment.name} cannot be tested."
+    return f"With {treatment.within}: {finding}" if treatment.within else finding
 
 
 def _pictures(summary: Summary, page: Page) -> Iterator[Block]:
@@ -141,9 +175,10 @@ def plate_sections(summary: Summary, treatments: list[Treatment], page: Page) ->
     if treatments:
         yield Heading("Treatments")
     if len(treatments) > 1:
-        yield Paragraph(CROSSED)
+        yield Paragraph(OTHER_TESTS)
     for position, treatment in enumerate(treatments, 1):
-        yield Heading(f"By {treatment.name}", 3)
+        within = f", with {treatment.within}" if treatment.within else ""
+        yield Heading(f"By {treatment.name}{within}", 3)
         yield _medians(summary, treatment)
         for quantity, found in treatment.contrasts.items():
             if isinstance(found, str):

@@ -136,5 +136,4 @@ def test_a_t0_that_cannot_start_the_best_curve(growth, model):
 def test_the_last_digit_of_an_empty_well_is_no_growth():
     wells = {"once": [0.087, *[0.086] * 39], "settling": [0.088, 0.087, 0.088, *[0.087] * 37]}
     flags = fitpop.fit_many(pd.DataFrame({"time": TIMES, **wells}), by="well").table["flags"]
-    assert "unidentified" in flags[0]
-    assert "poor_fit" in flags[1]
+    assert list(flags) == ["no_growth", "no_growth"]

@@ -102,3 +102,10 @@ def test_sharing_over_pooled_individuals_points_to_contrast():
     assert "contrast" in pooled.sharing.verdict
     apart = fitpop.fit_many(table.iloc[:-20], by="chick", value="weight", share=["r"])
     assert "contrast" not in apart.sharing.verdict
+
+
+def test_a_decline_shows_in_a_column_of_logarithms():
+    counts = 1e9 * GROWTH * np.exp(-0.3 * np.maximum(HOURS - 10, 0))
+    table = pd.DataFrame({"hour": HOURS, "log10 CFU": noisy(np.log10(counts), 0.03)})
+    assert "decline" in fitpop.fit(table).flags
+    assert "decline" not in fitpop.fit(table, until="peak").flags
