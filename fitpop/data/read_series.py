@@ -19,7 +19,7 @@ from fitpop.data.shapes.peaks import before_peaks
 from fitpop.data.summary import describe, idle_options, overflow_warning, plural
 from fitpop.data.tables import assembly
 from fitpop.data.tables.assembly import LongRows
-from fitpop.data.tables.numbers import Numbers, read_numbers
+from fitpop.data.tables.numbers import CODES_FOR_MISSING, Numbers, read_numbers
 from fitpop.data.tables.table import distinct_names
 from fitpop.data.terms.inputs import read_inputs
 from fitpop.data.terms.match import NO_TERMS, Terms
@@ -28,7 +28,6 @@ from fitpop.data.times.convert import to_dates, within
 from fitpop.data.validation import cell_faults, check_pooling, check_restarts, count_overflows
 from fitpop.errors import InputError, listing
 
-_CODES_FOR_MISSING = (-99, -999, -9999, -99999)  # where nothing else in the column is negative
 _MODELS_OF = {2: "predator_prey or competition", 3: "food_chain or glv"}  # by number of species
 _MOST_SPECIES = 8  # more columns than this are wells or places, not one community
 
@@ -168,7 +167,7 @@ def _column(chosen: Selection, name: str) -> Numbers:
     if not (negative := numbers.values < 0).any():
         return numbers
     code = numbers.values[negative][0]
-    if code not in _CODES_FOR_MISSING or (numbers.values[negative] != code).any():
+    if code not in CODES_FOR_MISSING or (numbers.values[negative] != code).any():
         return numbers
     remarks = (*numbers.remarks, f"{code:g} taken as missing")
     return replace(numbers, values=np.where(negative, np.nan, numbers.values), remarks=remarks)

@@ -124,6 +124,25 @@ def test_a_name_in_an_option_is_a_parameter():
     assert fitpop.fit(fishery(), STOCK, fix={"catch": 300}).params["catch"] == 300
 
 
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        (fishery().rename(columns={"catch": "Catch"}), {}),
+        (fishery().melt("year"), {"where": {"variable": "index"}}),
+    ],
+)
+def test_a_parameter_that_may_be_meant_as_an_input_is_pointed_out(table, options):
+    fit = fitpop.fit(table, STOCK.replace("catch[t]", "catch"), **options)
+    assert "catch is fitted as a parameter" in fit.data.note
+
+
+def test_a_parameter_is_not_a_well():
+    times = np.arange(6.0)
+    plate = pd.DataFrame({"time": times, **{f"A{i}": 1 + i * times for i in range(1, 9)}})
+    fit = fitpop.fit(plate, "y = A1 + A2*t", value="A5")
+    assert fit.params == pytest.approx({"A1": 1, "A2": 5})
+
+
 def test_cases_per_day_with_a_gap():
     def rates(t, y):
         return -0.5 * y[0] * y[1] / 1e6, 0.5 * y[0] * y[1] / 1e6 - 0.2 * y[1]
@@ -165,6 +184,7 @@ def test_a_curve_in_time_and_dose(time):
     ("table", "text", "options", "message"),
     [
         (fishery().replace({"catch": {160: np.nan}}), STOCK, {}, "Row 1, column 'catch'"),
+        (fishery().replace({"catch": {160: -999}}), STOCK, {}, "Row 1, column 'catch'"),
         (fishery().replace({"catch": {160: "lots"}}), STOCK, {}, "'lots' is no number"),
         (pd.concat([fishery(600), fishery()]), STOCK, {}, "different value of this input"),
         (fishery().rename(columns={"catch": "landed"}), STOCK, {}, "no column has exactly"),

@@ -18,6 +18,7 @@ from fitpop.errors import InputError
 Cells = NDArray[Any]
 
 # The marks that the quick ways of reading know. The pattern below has these and the rarer ones.
+CODES_FOR_MISSING = (-99, -999, -9999, -99999)  # where nothing else in the column is like them
 COMMON_GAPS = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", ".", "..", "...", ":", "-")
 _MISSING = re.compile(
     r"|n[./]?a\.?|nan|nat|<na>|null|none|n\.?d\.?|#n/a|#nv|missing|no data|[-–—]+|\.+|…|\?+"

@@ -12,10 +12,11 @@ from fitpop.data.columns.select import Selection
 from fitpop.data.observations import InputRows
 from fitpop.data.summary import plural
 from fitpop.data.tables.assembly import LongRows
-from fitpop.data.tables.numbers import read_numbers
+from fitpop.data.tables.numbers import CODES_FOR_MISSING, read_numbers
 from fitpop.data.terms.match import Terms
 from fitpop.errors import InputError
 
+FAR_BELOW = 3  # times the lowest other value: -999 is then no temperature, but a code for a gap
 QUOTED = 40  # characters of a cell that a message shows
 
 
@@ -29,7 +30,9 @@ def input_numbers(chosen: Selection, column: str) -> Array:
             "no number, and the model takes this column as an input. Correct it, or if the name "
             "is meant as a parameter, give it a --start."
         )
-    return numbers.values
+    coded = np.isin(numbers.values, CODES_FOR_MISSING)
+    lowest = np.nanmin(numbers.values[~coded], initial=0)
+    return np.where(coded & (numbers.values < FAR_BELOW * lowest), np.nan, numbers.values)
 
 
 def read_inputs(
@@ -94,7 +97,7 @@ def read_inputs(
 
 
 _GAP = (
-    "the model needs this input here, and the cell is empty. Fill it in (with 0 if there was "
+    "the model needs this input here, and the cell has no value. Fill it in (with 0 if there was "
     "none), or leave that time out with --since or --until."
 )
 _CONFLICT = (

@@ -12,8 +12,11 @@ from fitpop.data.observations import Data
 from fitpop.data.options import LoadRequest
 from fitpop.data.tables.kinds import Kind, column_kind
 from fitpop.data.tables.table import RawTable, distinct_names
+from fitpop.data.tables.wells import well_name
 from fitpop.errors import InputError, listing
 
+PLATE = 8  # with so many columns named like wells, a parameter A1 does not mean one
+LABEL_ROWS = 2000  # in which labels are looked for
 SURELY_TIME = 2  # the least `time_rank` of a heading that can be nothing else
 
 
@@ -106,7 +109,8 @@ def states_for(terms: Terms, columns: Sequence[Any]) -> tuple[str, ...]:
 
 def unread_terms(data: Data, terms: Terms) -> list[str]:
     """The columns that a model names, and that were left out of loaded data."""
-    return [column for column in data.unread if exact_name(column, (*terms.free, *terms.readings))]
+    wanted = [name for name in (*terms.free, *terms.readings) if not well_name(name)]
+    return [column for column in data.unread if exact_name(column, wanted)] if wanted else []
 
 
 def is_arranged(data: Data, terms: Terms) -> bool:
@@ -131,6 +135,8 @@ def match_columns(table: RawTable, request: LoadRequest, terms: Terms, by: Seque
         for column in (table.columns if terms.free else ())
         if column not in chosen and (name := exact_name(column, terms.free))
     }
+    if any(map(well_name, inputs)) and sum(map(bool, map(well_name, table.columns))) >= PLATE:
+        inputs = {name: column for name, column in inputs.items() if not well_name(name)}
     time = _time_column(table, request, terms, inputs)
     others = [c for c in table.columns if c not in (time, *inputs.values())] if inputs else []
     if time is None and terms.uses_time:
@@ -186,13 +192,23 @@ def _time_column(
 def _near_misses(
     table: RawTable, terms: Terms, taken: set[str | None], inputs: dict[str, str]
 ) -> list[str]:
-    """A remark for each parameter that differs from a column only in letter case."""
+    """A remark for each parameter that is a heading in another letter case, or a label of rows."""
     loose = {name.casefold(): name for name in terms.free if name not in inputs and name[1:]}
-    return [
-        f"{name} is fitted as a parameter; to read it from {column!r}, spell it so"
-        for column in (table.columns if loose else ())
-        if column not in taken and (name := loose.get(names.without_unit(column).casefold()))
-    ]
+    remarks = []
+    for column, cells in table.columns.items() if loose else ():
+        name = loose.get(names.without_unit(column).casefold())
+        if name and column not in taken and not well_name(name):
+            remarks.append(
+                f"{name} is fitted as a parameter; to read it from {column!r}, spell it so"
+            )
+        if cells.dtype == object and column_kind(cells) == Kind.TEXT:
+            labels = {names.folded(cell) for cell in set(cells[:LABEL_ROWS])}
+            remarks += [
+                f"{name} is fitted as a parameter; to read it, give its rows a column of their own"
+                for label, name in loose.items()
+                if label in labels and not well_name(name)
+            ]
+    return remarks
 
 
 def _with_readings(
