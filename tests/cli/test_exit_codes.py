@@ -7,7 +7,7 @@ import pytest
 SHORT = "well,t,n\nA1,0,1\nA1,1,2\nA2,0,1\nA2,1,3\n"
 
 
-@pytest.mark.parametrize("command", ["fit", "compare", "forecast", "backtest"])
+@pytest.mark.parametrize("command", ["fit", "compare", "forecast", "backtest", "report -o r.md"])
 def test_no_series_could_be_fitted(run, command):
     Path("short.csv").write_text(SHORT)
     outcome = run(f"{command} short.csv --by well")

@@ -124,3 +124,12 @@ def test_a_fit_of_format_1_took_the_column_as_it_stood(request, tmp_path):
 def test_count_noise_is_refused():
     with pytest.raises(fitpop.InputError, match="is for counts"):
         fitpop.fit(LOGS, noise="poisson")
+
+
+def test_a_decline_shows_through_the_logs_and_ends_at_the_peak():
+    hours = np.arange(0, 24, 0.5)
+    sizes = logistic(hours, 1.5, 1e9, 1e4) * np.exp(-0.3 * np.maximum(hours - 11, 0))
+    logs = np.log10(sizes) + np.random.default_rng(0).normal(0, 0.01, len(hours))
+    table = pd.DataFrame({"hour": hours, "log10 CFU": logs})
+    assert "decline" in fitpop.fit(table).flags
+    assert fitpop.fit(table, until="peak").params["r"] == pytest.approx(1.5, rel=0.02)

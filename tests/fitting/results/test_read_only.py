@@ -39,3 +39,17 @@ def test_lmfit_gets_correlated_values(census):
 def test_lmfit_gets_values_of_held_and_undetermined_parameters(options):
     fit = fitpop.fit("us_census", **options)
     assert fit.to_lmfit().uvars["K"].nominal_value == pytest.approx(fit.params["K"])
+
+
+def test_an_analysis_is_read_only_too(census):
+    analysis = fitpop.analyze(census)
+    for held in (analysis.params, analysis.equilibria[0].state):
+        with pytest.raises(TypeError, match="read-only"):
+            held.clear()
+
+
+def test_changing_the_data_afterwards_changes_no_interval(census):
+    data = fitpop.load("us_census")
+    fit = fitpop.fit(data)
+    data.frame.iloc[:5] = 100
+    assert fit.confint(method="wald").equals(census.confint(method="wald"))
