@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fitpop.data.observations import Collection
+from fitpop.data.shapes.classify import GROWING
 from fitpop.errors import listing
 
 NEAR = 2.0  # flat series are the background if the others start within this factor of them
@@ -76,7 +77,7 @@ def _ceiling(collection: Collection) -> Iterator[str]:
 
 def _of_some_series(collection: Collection, measures: pd.DataFrame) -> Iterator[str]:
     rated = measures["mu_max"].notna()
-    grew = ~measures["shape"].isin(["", "no_growth"])
+    grew = measures["shape"].isin(GROWING)
     remarks = {
         "There is no rate for {}: the readings never stand clear of the baseline.": grew & ~rated,
         "The readings are too few or too noisy to settle mu_max for {}. Fit a model instead.": (

@@ -57,8 +57,8 @@ def compare(
 
     Args:
         source: As for `fit`; or fits of the same data, in a list or a dict by label.
-        models: By default exponential, logistic, threshold, allee, saturation, gompertz and
-            richards; for several species, the built-in models of that many.
+        models: By default exponential, logistic, baranyi, threshold, allee, saturation, gompertz
+            and richards; for several species, the built-in models of that many.
         criterion: "qaicc", which is AICc allowing for errors that persist; the textbook's "aicc",
             "aic" or "bic"; or "backtest" for the error of forecasts.
         by, blanks, jobs, executor, progress: Compare within each of many series; see `fit_many`.

@@ -21,6 +21,8 @@ def verdict_on(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[st
         twins: For each model that drew the curve of an earlier one, that one.
     """
     ranked = table[table["delta"].notna()]
+    if "no_growth" in best.flags:
+        return "None of these models describes the data. The series is flat, and did not grow."
     if "poor_fit" in best.flags:
         return (
             f"None of these models describes the data. The best of these still fits badly: "

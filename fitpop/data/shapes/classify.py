@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fitpop._typing import Array, Mask
 from fitpop.data.shapes.readings import Readings
 
-SHAPES = ("growth", "two_phases", "decline", "no_growth")
+GROWING = ("growth", "two_phases", "decline")  # the shapes but for no_growth
 CLEAR = 5.0  # standard deviations; smoothed noise spans about 3
 # A reading may drift by this share with no growth behind it. That of a well drifts further, by
 # evaporation, settling and condensation.

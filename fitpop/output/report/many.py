@@ -9,12 +9,14 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from fitpop.analysis.cultures.results import Summary
+from fitpop._typing import Mask
+from fitpop.analysis.cultures.results import Summary, summary_details
 from fitpop.analysis.cultures.summarize import summarize_collection
 from fitpop.analysis.forecast.result import Forecast
 from fitpop.analysis.groupby import summary
 from fitpop.analysis.selection.result import Comparison
 from fitpop.data.observations import Collection
+from fitpop.data.shapes.classify import GROWING
 from fitpop.data.shapes.cultures import are_cultures
 from fitpop.data.times.convert import to_times
 from fitpop.errors import FitError, FitpopError, InputError
@@ -73,9 +75,10 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
     if growth is not None:
         treatments = treatments_in(growth, asked.level)
         doubts = {"summary": " ".join(growth.notes)} if growth.notes else {}
+        grown = summary_details(growth).measures["shape"].isin(GROWING).to_numpy()
         front = [
             *opening(growth, treatments, page),
-            *_distrust(fits, doubts),
+            *_distrust(fits, doubts, grown),
             *attempt("table", lambda: list(plate_sections(growth, treatments, page))),
         ]
     elif timeless:
@@ -194,16 +197,27 @@ def _estimates_in_words(fits: Fits) -> list[Block]:
     return list(map(Paragraph, sentences))
 
 
-def _distrust(fits: Fits, others: Mapping[str, str]) -> list[Block]:
+def _distrust(fits: Fits, others: Mapping[str, str], grown: Mask | None = None) -> list[Block]:
+    """Of cultures, only the fits of those that have `grown` are in doubt."""
+    batch = batch_details(fits)
+    chosen = np.ones(len(fits), bool) if grown is None else grown
     doubts = dict(others)
     if fits.sharing and fits.sharing.p_value < SIGNIFICANT:
         doubts["sharing"] = fits.sharing.verdict
-    if reasons := batch_details(fits).results.reasons:
-        reason, count = Counter(reasons[at] for at in sorted(reasons)).most_common(1)[0]
+    if reasons := [why for at, why in sorted(batch.results.reasons.items()) if chosen[at]]:
+        reason, count = Counter(reasons).most_common(1)[0]
         share = "" if count == len(reasons) else f", {count} of them for this reason"
         doubts["no fit"] = f"For {counted(len(reasons), 'series')}{share}: {reason}"
-    statuses = batch_details(fits).results.statuses()
-    return distrust(status_counts(statuses), flag_counts(fits.table["flags"], statuses), doubts)
+    if not chosen.any():
+        return [Warnings(doubts)]
+    statuses = batch.results.statuses()[chosen]
+    status = status_counts(statuses)
+    if grown is not None:
+        status = Paragraph(
+            f"The figures above rest on no model. Further down, {fits.model} is fitted to the "
+            f"{counted(int(grown.sum()), 'series')} that grew. {status.text}"
+        )
+    return distrust(status, flag_counts(fits.table["flags"][chosen], statuses), doubts)
 
 
 def _data_in_words(collection: Collection) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fitpop.analysis.cultures.summarize import summarize_collection
 from fitpop.analysis.dynamics.analyze import analyze
 from fitpop.analysis.forecast.backtest import Backtest, backtest
 from fitpop.analysis.forecast.forecast import Forecast, forecast
@@ -17,9 +18,11 @@ from fitpop.analysis.forecast.horizon import distinct_times, later_times, steps_
 from fitpop.analysis.inputs import check_input_names
 from fitpop.analysis.selection.result import Comparison
 from fitpop.data.observations import Data
-from fitpop.data.scales import unit_of_sizes
+from fitpop.data.scales import BASES, unit_of_sizes
+from fitpop.data.shapes.cultures import as_collection
 from fitpop.errors import FitpopError, InputError, listing
 from fitpop.fitting.diagnostics.residual_tests import serial_correlation
+from fitpop.fitting.diagnostics.shape import shape_rules
 from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.options import Settings
 from fitpop.fitting.results.fit import Fit, details
@@ -43,6 +46,7 @@ from fitpop.output.summaries.fit import (
 )
 from fitpop.output.summaries.flags import fit_warnings, status_in_words
 from fitpop.output.summaries.forecast import basis, forecast_table
+from fitpop.output.summaries.growth import describe_summary
 from fitpop.spelling.caller import as_written
 
 APART = 8  # species whose peaks differ by this factor get a figure each
@@ -176,6 +180,7 @@ def series_sections(result: Fit | Comparison, asked: Asked, page: Page) -> list[
     sections: list[tuple[str, str, Callable[[_Study], list[Block]]]] = [
         ("Summary", "summary", _summary),
         ("Data", "description of the data", _data),
+        *([("Growth", "summary of growth", _growth)] if _is_culture(fit) else []),
         ("Model comparison", "comparison", _comparison),
         ("Fitted curve", "table of estimates", _curve),
         ("Residuals", "check of the residuals", _residuals),
@@ -214,6 +219,22 @@ def origin_of(data: Data) -> Paragraph:
 
 def _data(study: _Study) -> list[Block]:
     return [Paragraph(data_in_words(study.fit.data)), origin_of(study.fit.data)]
+
+
+def _is_culture(fit: Fit) -> bool:
+    series = as_collection(fit.data)
+    rules = shape_rules(series, details(fit).model, details(fit).settings)
+    return rules is not None and (rules.wells or fit.data.scale in BASES)
+
+
+def _growth(study: _Study) -> list[Block]:
+    growth = summarize_collection(as_collection(study.fit.data), study.baseline, study.asked.level)
+    alt = "The readings on a log scale, with their steepest tangent."
+    return [
+        Paragraph("These figures are read from the observations, with no model."),
+        *describe_summary(growth)[1:],
+        *study.figure("tangent", growth, alt, ""),
+    ]
 
 
 def _summary(study: _Study) -> list[Block]:

@@ -26,7 +26,7 @@ from fitpop.output.summaries.fit import (
     intervals_of,
     noise_in_words,
 )
-from fitpop.output.summaries.fits import NO_FIT, key_columns, reason_groups
+from fitpop.output.summaries.fits import key_columns, no_fit, reason_groups
 from fitpop.output.summaries.flags import flag_counts, status_and_warnings
 
 
@@ -36,11 +36,11 @@ def _differences(table: pd.DataFrame, criterion: str) -> tuple[str, list[str]]:
     return f"Δ{NAMES[criterion]}", [fixed(delta, 2) for delta in table["delta"]]
 
 
-def _remarks(table: pd.DataFrame, instead: str = "") -> list[str]:
-    """The status of each row; or the reason why it is not ranked, or else `instead`."""
+def _remarks(table: pd.DataFrame, *, brief: bool = False) -> list[str]:
+    """The status of each row, or the reason why it is not ranked."""
     rows = zip(table["reason"], table["status"], table["flags"])
     return [
-        (instead or why) if why else status_and_warnings(status, flags)
+        (no_fit(why) if brief else why) if why else status_and_warnings(status, flags)
         for why, status, flags in rows
     ]
 
@@ -112,7 +112,7 @@ def _describe_many(comparison: Comparison, collection: Collection) -> list[Block
     if models > 1:
         columns += [("next", ranked(second)), _differences(second, comparison.criterion)]
     align = "<" * len(keys) + "<>" * (len(columns) // 2) + "<"
-    header, cells = zip(*keys, *columns, ("status of the best", _remarks(first, NO_FIT)))
+    header, cells = zip(*keys, *columns, ("status of the best", _remarks(first, brief=True)))
     series = counted(len(collection), "series")
     return [
         Heading(f"{counted(models, 'model')} compared on {series} of {comparison.data.name}"),
