@@ -56,7 +56,9 @@ def model_for(spec: str | Model, data: Data, named: Names[str] = ()) -> Model:
         observed=tuple(map(str, data.frame.columns)),
         time=_time_name(system, data, free),
     )
-    _check_names(parse_system(spec, columns), columns, named)
+    bound = parse_system(spec, columns)
+    _check_names(bound, columns, named)
+    _check_variables(bound, columns, data)
     return attach(find_model(spec, columns=columns), data)
 
 
@@ -150,6 +152,17 @@ def _check_names(system: System, columns: Columns, named: Names[str]) -> None:
         raise InputError(
             f"Only a derived quantity uses {listing(loose)}, so the data cannot settle it. Check "
             f"the spelling, or give --fix {loose[0]}=..."
+        )
+
+
+def _check_variables(system: System, columns: Columns, data: Data) -> None:
+    """Refuse a curve whose variable is no column, as after a slip in its name."""
+    names = used(system.laws.values())
+    if system.kind == "curve" and len(names) > 1 and {"t", *columns.inputs}.isdisjoint(names):
+        headings = filter(None, (data.time_column, *data.frame.columns, *data.unread))
+        raise InputError(
+            f"The curve does not depend on time or on any column: none of {listing(names)} is "
+            f"one. Call time t, or use the exact name of a column: {listing(headings)}."
         )
 
 

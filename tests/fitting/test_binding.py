@@ -136,6 +136,26 @@ def test_a_parameter_that_may_be_meant_as_an_input_is_pointed_out(table, options
     assert "catch is fitted as a parameter" in fit.data.note
 
 
+def test_calendar_months_are_the_steps_of_a_map():
+    table = fishery().assign(year=pd.date_range("2020-01-01", periods=24, freq="MS"))
+    fit = fitpop.fit(table.rename(columns={"year": "date"}), STOCK, time_unit="month")
+    assert fit.params == pytest.approx(TRUTH, 1e-6)
+
+
+@pytest.mark.parametrize("start", ["N0 = K/20", "N0 = 15"])
+def test_a_clause_may_set_the_start_of_an_observed_state(logistic, start):
+    times = np.arange(15.0)
+    fit = fitpop.fit((times, logistic(times, 0.5, 300, 15)), f"dN/dt = r*N*(1 - N/K); {start}")
+    assert (fit.params["r"], fit.params["K"]) == pytest.approx((0.5, 300), 1e-5)
+
+
+def test_the_change_in_a_curve():
+    days = np.array([0, 2, 4, 7, 8, 12])
+    table = pd.DataFrame({"day": days[1:], "cases": np.diff(3 * np.exp(0.2 * days))})
+    fit = fitpop.fit(table, "total = a*exp(r*t); cases = change(total)")
+    assert fit.params == pytest.approx({"a": 3, "r": 0.2}, 1e-6)
+
+
 def test_a_parameter_is_not_a_well():
     times = np.arange(6.0)
     plate = pd.DataFrame({"time": times, **{f"A{i}": 1 + i * times for i in range(1, 9)}})

@@ -35,7 +35,7 @@ def cost_from_first_time(problem: Problem) -> Array:
     if (
         not moved
         or not model.initials
-        or set(model.initials) & {*settings.named, *problem.transform.fixed}
+        or set(model.initials) & {*settings.named, *problem.transform.fixed, *model.tied}
     ):
         return np.full(len(problem), np.inf)
     start = problem.times[:, :1]
@@ -95,7 +95,9 @@ def _has_a_choice(optimum: Optimum) -> Mask:
     settings = optimum.problem.settings
     initials = problem.model.initials
     settled = settings.skips_first or not problem.observation.invertible
-    if settled or optimum.pooled or not initials or set(initials) & set(settings.named):
+    held = {p.name for p in problem.model.parameters if p.default is not None}
+    given = {*settings.named, *problem.model.tied, *held}
+    if settled or optimum.pooled or not initials or given.intersection(initials):
         return np.zeros(len(optimum), bool)
     usable = (problem.first > 0) | ~problem.seen.any(2)
     spare = optimum.dof > len(initials) * (settings.initial == "first")

@@ -127,8 +127,7 @@ def sort_clauses(equations: Sequence[Equation], columns: Columns) -> System:
     else:
         observable = list(written)
         observed = [_curve(written, constants, mentioned, varying, columns.observed)]
-        laws = {observed[0]: written[observed[0]]}
-        readings = {}
+        laws, readings = _curve_parts(observed[0], written[observed[0]])
     steady = {n: formula for n, formula in written.items() if n not in (*varying, *observed)}
     initials = [initial_name(state) for state in states]
     indexed = [
@@ -260,6 +259,12 @@ def _curve(
     return max(written, key=claim)
 
 
+def _curve_parts(name: str, formula: Node) -> tuple[dict[str, Node], dict[str, Node]]:
+    """The curve, and the reading if it is a change in a running total, which is then the curve."""
+    totals = [node.args[0] for node in walk(formula) if node.kind == CHANGE]
+    return ({name: totals[0]}, {name: formula}) if totals else ({name: formula}, {})
+
+
 def _check_roles(system: System, varying: list[str], strays: list[str], unused: list[str]) -> None:
     for name in (name for name in system.initials if name in varying):
         raise InputError(
@@ -280,5 +285,5 @@ def _check_roles(system: System, varying: list[str], strays: list[str], unused: 
     if any(map(has_change, elsewhere)):
         raise InputError(
             "change() says what was observed, as in deaths = change(R). It cannot be part of a "
-            "rate, a step, a curve, a derived quantity or another change()."
+            "rate, a step, a derived quantity or another change()."
         )

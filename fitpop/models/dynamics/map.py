@@ -16,7 +16,11 @@ from fitpop.models.dynamics.base import Dynamics, batch_shape
 from fitpop.models.integrate.run import FADED, NO_VALUE, OUT_OF_RANGE, Rate, Run, Step
 from fitpop.models.integrate.runge_kutta import Accuracy
 
-WHOLE = 1e-6  # a time this near to a whole step is on it
+# Months and years differ in length, and a census is not held on the same day each time. A time this
+# near to a whole step may stand for it, so two times may be twice as far from whole steps apart.
+LEEWAY = 0.1
+SNAP = 2 * LEEWAY
+WHOLE = 1e-6  # a computed time this near to a whole step is on it
 MOST_RUN_STEPS = 1_000_000  # some seconds
 MOST_FITTED_STEPS = 5_000  # a search makes thousands of runs
 TOO_LONG = f"needs more than {MOST_RUN_STEPS:,} steps"
@@ -43,12 +47,14 @@ class Map(Dynamics):
 
     def time_faults(self, elapsed: Array) -> Iterator[tuple[Mask, str]]:
         rule = "A map takes one step per unit of time"
+        steps = np.round(elapsed)
+        merged = (np.diff(steps) == 0) & (np.diff(elapsed) > 0)
         yield (
-            (_snapped(elapsed) % 1 != 0).any(1),
+            (np.abs(elapsed - steps) > LEEWAY).any(1) | merged.any(1),
             f"{rule}, and these times are not whole steps apart. Count them in steps, by a column "
             "or by --time-unit, or type a rate, dN/dt = ...",
         )
-        yield (elapsed < -WHOLE).any(1), "A map cannot be run backwards. Give an earlier --t0."
+        yield (steps < 0).any(1), "A map cannot be run backwards. Give an earlier --t0."
         yield (
             elapsed.max(1) > MOST_FITTED_STEPS,
             f"{rule}, and a fit allows {MOST_FITTED_STEPS:,}. Choose a longer --time-unit, or "
@@ -56,7 +62,7 @@ class Map(Dynamics):
         )
 
     def _next(self, t: Any, states: States, params: Values) -> States:
-        return self.law(t, states, self.supplied(t + WHOLE, params))
+        return self.law(t, states, self.supplied(t + SNAP, params))
 
     def _orbit(self, params: Values, start: States, begin: Any) -> Iterator[Array]:
         """The states after 0, 1, 2, ... steps, each (states, ...) as `start` is."""
@@ -142,7 +148,7 @@ def _numbers(params: Values) -> Values:
 
 def _snapped(elapsed: Array) -> Array:
     whole = np.round(elapsed)
-    return np.where(np.abs(elapsed - whole) < WHOLE, whole, elapsed)
+    return np.where(np.abs(elapsed - whole) < SNAP, whole, elapsed)
 
 
 def _steps_needed(elapsed: Array) -> int:

@@ -56,7 +56,7 @@ def test_the_newer_functions_are_names_too():
 
 
 DOUBLING = "; ".join(f"a{i} = a{i + 1} + a{i + 1}" for i in range(60))
-CHAIN = "; ".join(f"a{i} = {'-' * 50}a{i + 1}" for i in range(20))
+CHAIN = "; ".join(f"a{i} = a{i + 1}{'*b' * 50}" for i in range(20))
 
 
 @pytest.mark.parametrize(
