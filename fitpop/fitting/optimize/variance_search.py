@@ -29,6 +29,9 @@ from fitpop.models.integrate.runge_kutta import FAIR
 LIMITS = ("process", "observation")  # the error models with one of the two variances at 0
 COUNTING_SHARES = np.array([0, 0.3, 0.6, 0.85, 0.97, 1])  # of the variance of one usual step
 SOBOL_POINTS = 16
+# Counts with no memory send a rate out to a plateau, where no descent finds a faint mode between
+# the limits. So one limit's fit also starts from within this of the natural sizes.
+TAME = 2.0
 HEATS = Stage(iterations=12, keep=2)
 FINAL = Stage(iterations=60, keep=1, tolerance=1e-10)
 INTEGRATED_HEATS = Stage(iterations=8, keep=1)
@@ -44,6 +47,11 @@ def search_variances(
     limits = [_encoded(problem, params)[None] for params in _limits(problem, search)]
     blind = sobol_starts(problem, SOBOL_POINTS)
     splits = best_splits(rough, np.concatenate([*limits, blind]))
+    if limits:
+        tamed = np.clip(
+            np.clip(limits[0], -TAME, TAME), problem.transform.lower, problem.transform.upper
+        )
+        splits = np.concatenate([splits, best_splits(rough, tamed)[1:-1]])
     starts = np.concatenate([splits, user_starts(problem, splits), inherited])
     finalists = refine(rough, starts, INTEGRATED_HEATS if costly else HEATS)
     best = refine(rough, finalists, INTEGRATED_FINAL if costly else FINAL)

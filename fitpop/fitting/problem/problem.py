@@ -216,7 +216,7 @@ class Problem:
         residuals = self.misfit(self.error_model.null_readings(self))
         return np.einsum("snt,snt->sn", residuals, residuals)
 
-    def fit_for_intervals(self, cost: Array) -> "Problem":
+    def fit_for_intervals(self, cost: Array) -> Self:
         """The problem with integration no more accurate than this much noise calls for."""
         precise = (cost < self.rounding() * (PRECISE_DATA / RESOLUTION) ** 2).any()
         return replace(self, accuracy=FINE if precise else FAIR)

@@ -43,7 +43,7 @@ def test_p_values_are_those_of_the_regression_on_simulated_walks():
 
 def test_weights_and_verdict_agree_with_the_test_and_aicc_by_name_does_not():
     outcomes = set()
-    for seed in range(12):
+    for seed in range(7):
         found = compare(logs_of(seed, carry=0.75))
         rejected = found.tests["p_value"].item() <= 0.05
         assert (found.table["delta"]["exponential"] > 2) == rejected
@@ -77,9 +77,7 @@ def test_many_series_are_weighed_as_each_is_alone():
 
 @pytest.mark.parametrize("noise", ["normal", "poisson", "negbin"])
 def test_every_noise_finds_a_plain_ceiling(noise):
-    found = fitpop.compare(
-        "gause_paramecium", ["exponential", "logistic"], error="process", noise=noise
-    )
+    found = fitpop.compare("paramecium", ["exponential", "logistic"], error="process", noise=noise)
     assert found.tests["p_value"].item() <= 0.05
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import fitpop
 
-TIMES = np.arange(60)
+TIMES = np.arange(100)
 
 
 def wandering(seed, observation_sd):

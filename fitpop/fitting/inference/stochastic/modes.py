@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitpop._typing import Array
+from fitpop._typing import Array, Mask
 from fitpop.fitting.inference.penalized import Penalized
 from fitpop.fitting.inference.profile import (
     PENALTY,
@@ -82,7 +82,7 @@ def profile_across_modes(
     return replace(found, unconstrained=ends, last_inside=inside)
 
 
-def _at_limit(optimum: Optimum, tasks: Tasks, ends: Array) -> Array:
+def _at_limit(optimum: Optimum, tasks: Tasks, ends: Array) -> Mask:
     """Whether each end is a parameter's own bound."""
     series, which, side = tasks
     transform = optimum.problem.transform

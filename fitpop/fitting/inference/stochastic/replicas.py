@@ -27,7 +27,7 @@ def replicas(optimum: Optimum, panel: Panel, count: int, rng: np.random.Generato
     if panel.sigma is None:
         return replace(copies, values=values)
     before, after = (problem.noise.residual_sd(panel.sigma, v) for v in (panel.values, values))
-    return replace(copies, values=values, sigma=copies.sigma * before / after)
+    return replace(copies, values=values, sigma=panel.sigma * before / after)
 
 
 def _under_process_error(optimum: Optimum, count: int, rng: np.random.Generator) -> Array:

@@ -112,7 +112,7 @@ class StateSpaceError(ProcessError):
             "--error state_space starts from the first value, {}, which is not above the baseline. "
             "Start later with --since, or lower --baseline.",
         )
-        counted = ~np.isnan(observation.states(values)).all((0, 2))
+        counted: Mask = ~np.isnan(observation.states(values)).all((0, 2))
         for name, seen in zip(model.initials, counted):
             if seen and name in (*settings.named, *model.tied):
                 yield (
@@ -122,7 +122,7 @@ class StateSpaceError(ProcessError):
                 )
         if settings.noise_level == "species":
             yield (
-                np.isnan(values).all(2, keepdims=True).any(1, keepdims=True),
+                np.any(np.isnan(values).all(2), axis=1).reshape(-1, 1, 1),
                 "--noise-level species needs a column for each species under --error state_space. "
                 "Add the missing one, or drop --noise-level.",
             )

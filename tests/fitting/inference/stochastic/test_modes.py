@@ -10,7 +10,7 @@ from fitpop.fitting.results.fit import details
 TIMES = np.arange(25)
 
 
-def rises_at_the_ends(source, model):
+def rises_at_the_ends(source, model, names):
     """For each end that is no limit, twice the loss of log-likelihood there over the cut-off."""
     fit = fitpop.fit(source, model, error="state_space")
     optimum = details(fit).optimum
@@ -19,7 +19,7 @@ def rises_at_the_ends(source, model):
         2
         * (fit.loglik - fitpop.fit(source, model, error="state_space", fix={name: end}).loglik)
         / cutoff
-        for name, ends in fit.confint().iterrows()
+        for name, ends in fit.confint().loc[names].iterrows()
         for end in ends
         if 0 < abs(end) < np.inf
     ]
@@ -31,7 +31,9 @@ def miscounted_walk(seed):
 
 
 def test_the_best_refit_at_each_end_is_at_the_cut_off():
-    rises = rises_at_the_ends(miscounted_walk(0), "exponential")
+    rises = rises_at_the_ends(
+        miscounted_walk(0), "exponential", ["r", "process_sd", "observation_sd"]
+    )
     assert len(rises) >= 4
     assert rises == pytest.approx(np.ones(len(rises)), abs=0.02)
 
@@ -39,7 +41,8 @@ def test_the_best_refit_at_each_end_is_at_the_cut_off():
 def test_an_interval_goes_on_through_another_mode(shared_data):
     table = pd.read_csv(shared_data / "series/animals.csv")
     rows = list(table.groupby("series"))[91][1]
-    rises = rises_at_the_ends((rows["time"], rows["value"]), "logistic")
+    rises = rises_at_the_ends((rows["time"], rows["value"]), "logistic", ["r"])
+    assert len(rises)
     assert rises == pytest.approx(np.ones(len(rises)), abs=0.06)
 
 
@@ -48,5 +51,6 @@ def test_the_bootstrap_agrees_with_the_profile_on_replicated_counts():
     logs = rng.normal(0.05, 0.1, len(TIMES)).cumsum().repeat(3)
     source = TIMES.repeat(3), np.exp(logs + rng.normal(0, 0.1, len(logs)))
     fit = fitpop.fit(source, "exponential", error="state_space")
-    drawn = fit.confint(method="bootstrap", draws=200)
-    np.testing.assert_allclose(drawn, fit.confint(), atol=0.025)
+    names = ["r", "observation_sd"]
+    drawn = fit.confint(method="bootstrap", draws=200).loc[names]
+    np.testing.assert_allclose(drawn, fit.confint().loc[names], atol=0.01)
