@@ -104,22 +104,27 @@ def _times(given: dict[str, Any], start: float, model: Model, inputs: dict[str, 
     span = given["to"] - start
     if not 0 < abs(span) < math.inf:
         raise InputError(f"--to must differ from the start, at time {start:g}.")
-    if "steps" not in given and (model.dynamics.discrete or listed):
-        count = math.ceil(abs(span))
-        given = {
-            **given,
-            "steps": count if model.dynamics.discrete or listed == count + 1 else listed,
-        }
-    if "steps" not in given and given.get("method") != "euler":
+    steps = given.get("steps", _default_steps(given, model, listed, span))
+    if steps is None:
         power = 10.0 ** math.floor(math.log10(abs(span)) - math.log10(USUAL_STEPS))
         step = next(power * n for n in (1, 2, 5, 10, 20) if abs(span) <= USUAL_STEPS * power * n)
         inner = start + math.copysign(step, span) * np.arange(1, abs(span) / step - 1e-9)
-    elif 1 <= (steps := given.get("steps", EULER_STEPS)) <= MOST_STEPS:
+    elif 1 <= steps <= MOST_STEPS:
         inner = start + span / steps * np.arange(1, steps)
     else:
         raise InputError(f"--steps must be from 1 to {MOST_STEPS}, not {steps}.")
     # Fifteen digits, so that three tenths is 0.3.
     return np.array([start, *(float(f"{time:.15g}") for time in inner), end])
+
+
+def _default_steps(given: dict[str, Any], model: Model, listed: int, span: float) -> int | None:
+    """Given how many values of an input are `listed`. None asks for steps of a round length."""
+    whole = math.ceil(abs(span))
+    if model.dynamics.discrete or listed == whole + 1:
+        return whole
+    if listed:
+        return listed
+    return EULER_STEPS if given.get("method") == "euler" else None
 
 
 def analyze(request: Request) -> None:
