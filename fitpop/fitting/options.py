@@ -237,6 +237,11 @@ def _check_typed(settings: Settings, model: Model) -> None:
             f"The equations define {name}, so it is no parameter. Drop its clause, or leave it "
             "out of --fix, --start and --bounds."
         )
+    if settings.error_model.stepwise and not model.dynamics.has_state and not model.populations:
+        raise InputError(
+            f"--error {settings.error} steps from one time to the next, and this is a curve in "
+            "columns. Drop --error."
+        )
     if not model.readings:
         return
     name = model.readings.names[0]

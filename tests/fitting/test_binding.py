@@ -54,6 +54,14 @@ def test_a_derived_interval_is_that_of_the_same_parameter(stock):
     assert_allclose(ends, other.confint(method="profile").loc["MSY"], 2e-3)
 
 
+def test_the_states_behind_the_readings():
+    table = fishery(noise=0.03)[4:]
+    fit = fitpop.fit(table, STOCK.replace("; B0 = K", ""), noise="lognormal")
+    states = fit.states()
+    assert_allclose(states.estimate * fit.params["q"], fit.predict(table.year)["index"])
+    assert_allclose(states[["lower", "upper"]].iloc[0], fit.confint().loc["B0"], 0.1)
+
+
 def test_a_derived_quantity_may_be_negative():
     fit = fitpop.fit(spawners(), "recruits = a + b*stock; shifted = a - 5000")
     ends = fit.confint(method="profile", derived=True)

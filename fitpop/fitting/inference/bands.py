@@ -23,6 +23,7 @@ from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.likelihood.error_models import Origin
 from fitpop.fitting.likelihood.predict import predict_series
 from fitpop.fitting.problem.panel import Panel
+from fitpop.models.integrate.trajectory import trajectory
 
 STEP = 1e-4  # for slopes: well above the error of an integration
 # An undetermined parameter has no meaningful variance. It gets this standard deviation in its
@@ -39,6 +40,11 @@ class Curves:
         self.panel = panel
         self.t0 = t0
 
+    @property
+    def count(self) -> int:
+        """How many curves there are."""
+        return self.problem.values.shape[1]
+
     def at(self, params: Values, times: Array) -> Array:
         """The expected readings."""
         return predict_series(self.panel, self.problem.model, self.problem.settings, params, times)
@@ -53,7 +59,7 @@ class Curves:
 
     def _near(self, points: Array, times: Array) -> Array:
         """The curves at points (count, 1, axes), as (count, 1, species, times); NaN on failure."""
-        curves = np.full((len(points), 1, self.problem.values.shape[1], len(times)), np.nan)
+        curves = np.full((len(points), 1, self.count, len(times)), np.nan)
         for curve, point in zip(curves, points):
             with suppress(FitError):
                 curve[0] = self.at(self.problem.transform.decode(point), times)
@@ -144,3 +150,23 @@ class Curves:
                     own = self.panel.times[0, seen]
                     level[species] *= np.interp(times, own, spreads[species, seen])
         return level * variance
+
+
+class StateCurves(Curves):
+    """The states behind a typed model's readings, where they follow one exact run."""
+
+    @property
+    def count(self) -> int:
+        return len(self.problem.model.states)
+
+    def at(self, params: Values, times: Array) -> Array:
+        numbers = {name: np.asarray(value).item() for name, value in params.items()}
+        return trajectory(self.problem.model, numbers, times, self.t0)
+
+    def sizes(self, undetermined: Mask, level: float) -> Array:
+        """The estimate and its confidence band at the observed times, (3, states, times)."""
+        times = np.unique(self.panel.times)
+        means = self.at(self.optimum.params, times)
+        ends = self.band(times, means, undetermined, level, prediction=False, robust=True)
+        # A state that is held at 0 has no band on a log scale, and needs none.
+        return np.array([means, *np.where((means == 0) & np.isnan(ends), 0, ends)])

@@ -11,7 +11,7 @@ from fitpop._typing import Array, Mask
 from fitpop.data.observations import Data
 from fitpop.errors import FitError, InputError
 from fitpop.fitting.inference import cost, intervals, quantities
-from fitpop.fitting.inference.bands import Curves
+from fitpop.fitting.inference.bands import Curves, StateCurves
 from fitpop.fitting.inference.robust.ends import widening_of
 from fitpop.fitting.inference.solution import (
     Optimum,
@@ -127,6 +127,10 @@ class FitDetails:
 
         With `as_read`, what each column would have shown without error, on its own scale.
         """
+        if self.model.readings and not self.settings.error_model.filtered:
+            with np.errstate(all="ignore"):
+                curves = StateCurves(self.optimum, self.curves.panel, self.t0)
+                return curves.sizes(self.undetermined, level)
         if not self.settings.error_model.filtered:
             raise InputError(
                 "Only a state-space fit tells true sizes from counts. Fit with --error state_space."

@@ -123,7 +123,8 @@ class Fit(Shown):
 
     def states(self, level: float = 0.95) -> pd.DataFrame:
         """The true sizes behind the counts of a state-space fit, each from all of them: columns
-        `time`, `species`, `estimate`, `lower` and `upper`.
+        `time`, `species`, `estimate`, `lower` and `upper`. For a model that says what was observed,
+        they are the states behind its readings.
         """
         sizes = self._details.smoothed(probability(level))
         model = self._details.model

@@ -55,6 +55,8 @@ def fitted_trace(fits: Fits, position: int, label: str, style: int) -> Trace | N
     own = panel.times[0]
     if batch.settings.error_model.stepwise:
         times = np.unique(own)[1 :: math.ceil(len(own) / MOST_DOTS)]
+    elif batch.model.inputs and not batch.model.populations:
+        times = np.unique(own)
     else:
         times = np.linspace(own[0], own[-1], CURVE_POINTS)
     params = batch.params(position)
@@ -112,7 +114,8 @@ def plot_multiples(
     times = [spans[0].low, spans[0].high]
     ends = " to ".join(formatting.times(times if data.epoch else _rounded(times), data))
     when = f"{ends} in each panel" if one_span else "first to last of each series"
-    ax.set_xlabel(f"{'date' if data.epoch else axes.time_label(data.time_unit)}: {when}")
+    along = axes.literal(formatting.own_name(data), 24) or axes.time_label(data.time_unit)
+    ax.set_xlabel(f"{'date' if data.epoch else along}: {when}")
     what = layers.value_label(data, list(data.frame.columns))
     if log:
         what += ", log scale"

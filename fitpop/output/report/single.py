@@ -27,8 +27,11 @@ from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.options import Settings
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.dispatch import plot
+from fitpop.output.plots.course import course_of
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, abridged
+from fitpop.output.render.formatting import own_name
+from fitpop.output.render.roles import is_regression
 from fitpop.output.report import summary
 from fitpop.output.report.outlook import Asked, Outlook, inputs_section, risk_in_words, risk_section
 from fitpop.output.report.page import Page, attempt
@@ -84,9 +87,12 @@ class _Study:
 
     @property
     def is_regression(self) -> bool:
-        """Whether the fit is a curve in other columns than time, which has no future of its own."""
-        model = details(self.fit).model
-        return not self.fit.data.timed or (bool(model.inputs) and not model.dynamics.has_state)
+        return is_regression(details(self.fit).model, self.fit.data)
+
+    @property
+    def shown(self) -> str:
+        """What a plot of its curve shows."""
+        return f"The observations against {own_name(course_of(self.fit).data) or 'time'}"
 
     @property
     def baseline(self) -> float:
@@ -195,7 +201,7 @@ def series_sections(result: Fit | Comparison, asked: Asked, page: Page) -> list[
         ("Backtest", "backtest", _backtest),
         ("Equilibria", "analysis of equilibria", _equilibria),
     ]
-    if details(fit).settings.error_model.filtered:
+    if details(fit).settings.error_model.filtered or details(fit).model.readings:
         sections.append(("True sizes", "table of true sizes", _states))
     if study.is_regression:
         sections = [section for section in sections if section[0] not in NEED_DYNAMICS]
@@ -268,7 +274,7 @@ def _summary(study: _Study) -> list[Block]:
 def _comparison(study: _Study) -> list[Block]:
     if (comparison := study.comparison) is None:
         return [Paragraph("Only one fit was given. A report on its data compares several models.")]
-    alt = f"The observations against time, with the curves of the best models: {study.name} first."
+    alt = f"{study.shown}, with the curves of the best models: {study.name} first."
     return [
         Paragraph(summary.RANKING_LEGEND[comparison.criterion == "backtest"]),
         ranking_table(comparison),
@@ -280,7 +286,7 @@ def _comparison(study: _Study) -> list[Block]:
 def _curve(study: _Study) -> list[Block]:
     fit = study.fit
     level = formatting.level_name(study.asked.level)
-    alt = f"The observations against time, with the curve of {study.name} and its {level} bands."
+    alt = f"{study.shown}, with the curve of {study.name} and its {level} bands."
     caption = (
         "The curve lies in a confidence band and a new count in a prediction band. Both allow for "
         "errors that persist."
@@ -315,7 +321,8 @@ def _residuals(study: _Study) -> list[Block]:
         f"{time_in_words(worst['time'], fit.data)}{whose}. The correlation of each with "
         f"the next is {correlation:z.2f}; for independent errors it is near 0."
     )
-    alt = "Residuals in standard deviations against time, about a line at 0."
+    along = own_name(fit.data) or "time"
+    alt = f"Residuals in standard deviations against {along}, about a line at 0."
     caption = "If the model is right, these scatter evenly about 0, with no streaks and no funnel."
     return [
         Paragraph(facts),

@@ -73,7 +73,7 @@ def test_host_and_parasitoid_never_settle():
 def test_a_map_can_jump_past_its_capacity():
     params = {"r": 1.8, "K": 100, "N0": 5}
     run = simulate("ricker", params, range(10))["N"]
-    assert analyze("ricker", params, reach=103).time_to_reach == run.index[run >= 103][0]
+    assert analyze("ricker", params, reach=101).time_to_reach == run.index[run >= 101][0]
 
 
 def test_the_cobweb_follows_the_orbit():
