@@ -63,3 +63,12 @@ def test_workers_spell_for_the_command():
 def test_notes():
     notes = fitpop.forecast((TIMES, DOUBLING), initial="first").notes
     assert "Without model=, these change nothing: initial=." in notes
+
+
+def test_the_name_of_a_file_is_not_taken_for_options(tmp_path):
+    path = tmp_path / "run --by well.csv"
+    for read in (fitpop.load, fitpop.load_fit):
+        with pytest.raises(fitpop.InputError, match="run --by well.csv"):
+            read(path)
+    path.write_text("t,n\n0,1\n1,2\n")
+    assert "run --by well.csv" in fitpop.load(path).note

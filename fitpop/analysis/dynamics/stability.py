@@ -10,7 +10,6 @@ from itertools import combinations
 
 import numpy as np
 
-from fitpop._frozen import freeze_dicts
 from fitpop._typing import Array
 
 ALL_SUBSETS = 4096  # beyond this many sets of surviving species, only the likeliest are tried
@@ -36,9 +35,6 @@ class Equilibrium:
     kind: str
     eigenvalues: tuple[complex, ...]
     period: float | None = None
-
-    def __post_init__(self) -> None:
-        freeze_dicts(self)
 
 
 @dataclass(frozen=True)

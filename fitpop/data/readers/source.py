@@ -25,6 +25,7 @@ from fitpop.data.tables import limits
 from fitpop.data.tables.grid import Grid
 from fitpop.data.tables.table import RawTable
 from fitpop.errors import InputError, unknown
+from fitpop.spelling.python import verbatim
 
 _GZIP_MARK = b"\x1f\x8b"
 _BLOCK = 1 << 24  # bytes read at a time, so that an endless stream meets the limit
@@ -100,27 +101,28 @@ def _read_file(
             "Give the path of a file. For a table in a string, pass io.StringIO(text)."
         )
     path = Path(os.path.expanduser(text))
+    shown = verbatim(text)
     if os.path.isdir(path):
-        raise InputError(f"{text} is a folder. Give one of the files in it.")
+        raise InputError(f"{shown} is a folder. Give one of the files in it.")
     try:
-        limits.check_size(path.stat().st_size, text)
+        limits.check_size(path.stat().st_size, shown)
         with path.open("rb") as file:
-            content = _drain(file, text)
+            content = _drain(file, shown)
     except FileNotFoundError:
         if path.suffix or path.name != text:
-            raise InputError(f"There is no file {text}.{_nearest(path)}") from None
+            raise InputError(f"There is no file {shown}.{_nearest(path)}") from None
         raise unknown("dataset or file", text, datasets) from None
     except OSError as error:
-        raise InputError(f"Cannot read {text}: {error.strerror}.") from None
+        raise InputError(f"Cannot read {shown}: {error.strerror}.") from None
     stem = Path(path.name.removesuffix(".gz")).stem
-    return _unpacked(content, path.name, request), {"name": stem, "path": path.absolute()}
+    return _unpacked(content, verbatim(path.name), request), {"name": stem, "path": path.absolute()}
 
 
 def _nearest(path: Path) -> str:
     try:
         others = [*os.listdir(path.parent), *bundled_datasets()]
     except OSError:
-        return f" Check the folder {path.parent}."
+        return f" Check the folder {verbatim(path.parent)}."
     nearest = difflib.get_close_matches(path.name, others, n=1, cutoff=0.75)
     return f" Did you mean {nearest[0]!r}?" if nearest else ""
 

@@ -4,7 +4,6 @@ import json
 import math
 import os
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import pandas as pd
 from fitpop.data.observations import Data
 from fitpop.data.scales import SCALES, UNCLEAR
 from fitpop.errors import FitpopError, InputError
+from fitpop.files import expanded
 from fitpop.fitting.binding import model_for
 from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.options import (
@@ -29,26 +29,29 @@ from fitpop.fitting.results.details import FitDetails, Uncertainty
 from fitpop.fitting.results.fit import Fit
 from fitpop.fitting.results.migration import migrated
 from fitpop.fitting.results.saving import CHOICES, FIGURES, FORMAT, LABELS, VERSION
+from fitpop.spelling.python import verbatim
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fit:
     """Open what `Fit.save` wrote, in this or any earlier release."""
+    file = expanded(path)
+    name = verbatim(path)
     try:
-        record = json.loads(Path(path).expanduser().read_bytes())
+        record = json.loads(file.read_bytes())
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        raise InputError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
     except (ValueError, RecursionError):
         raise InputError(
-            f"{path} is damaged, or is no saved fit: it is not JSON. Fit the data and save again."
+            f"{name} is damaged, or is no saved fit: it is not JSON. Fit the data and save again."
         ) from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise InputError(
-            f"{path} is not a saved fit. Write one with 'fitpop fit --save' or Fit.save."
+            f"{name} is not a saved fit. Write one with 'fitpop fit --save' or Fit.save."
         )
     version = record.get("format_version")
     if isinstance(version, int) and version > VERSION:
         raise InputError(
-            f"{path} was saved in format {version} by a newer fitpop, and this one reads up to "
+            f"{name} was saved in format {version} by a newer fitpop, and this one reads up to "
             f"{VERSION}. Upgrade fitpop."
         )
     try:
@@ -64,7 +67,7 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
         OverflowError,
     ) as error:
         why = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
-        raise InputError(f"{path} is damaged: {why}. Fit the data and save again.") from None
+        raise InputError(f"{name} is damaged: {why}. Fit the data and save again.") from None
 
 
 def _require(condition: Any, otherwise: str) -> None:

@@ -1,5 +1,6 @@
 """A report to hand on: the answer first, then the evidence, then how to repeat it."""
 
+import io
 import os
 import platform
 import re
@@ -187,7 +188,15 @@ def _typed(command: str, path: str | os.PathLike[str]) -> list[Block]:
 
 
 def _keywords(options: Mapping[str, Any]) -> list[str]:
-    return [f"{k}={v!r}" for k, v in options.items() if v is not None and k not in MACHINERY]
+    given = {k: v for k, v in options.items() if v is not None and k not in MACHINERY}
+    return [f"{name}={_as_source(name, value)}" for name, value in given.items()]
+
+
+def _as_source(name: str, value: Any) -> str:
+    """A file goes by its name, and a table or a stream by that of its option."""
+    if isinstance(value, str | os.PathLike):
+        return repr(_without_folders(os.fspath(value)))
+    return name if isinstance(value, pd.DataFrame | io.IOBase) else repr(value)
 
 
 def _called(source: Any, suffix: str, options: Mapping[str, Any]) -> list[Block]:

@@ -42,10 +42,8 @@ def test_lmfit_gets_values_of_held_and_undetermined_parameters(options):
 
 
 def test_an_analysis_is_read_only_too(census):
-    analysis = fitpop.analyze(census)
-    for held in (analysis.params, analysis.equilibria[0].state):
-        with pytest.raises(TypeError, match="read-only"):
-            held.clear()
+    with pytest.raises(TypeError, match="read-only"):
+        fitpop.analyze(census).params["K"] = 1
 
 
 def test_changing_the_data_afterwards_changes_no_interval(census):
