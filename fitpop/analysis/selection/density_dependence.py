@@ -184,14 +184,14 @@ def _ratios(panel: Panel, simple: Optimum, rival: Optimum) -> Array:
 
 def in_words(test: BootstrapTest, fits: Mapping[str, Fit]) -> str:
     """The outcome, for a verdict."""
-    facts = f"{test.simpler} against {test.fuller}, p = {test.p_value:.2g} by bootstrap"
+    rival = fits[test.fuller]
+    settings = details(rival).settings
+    several = len({details(fit).settings.error for fit in fits.values()}) > 1
+    who = f"Under {settings.error.replace('_', '-')} error, the counts" if several else "The counts"
+    facts = f"{NULL} against {rival.model}, p = {test.p_value:.2g} by bootstrap"
     if not test.rejects:
-        return f"The counts do not show that growth depends on density ({facts})."
-    found = f"The counts show density dependence ({facts})."
-    if details(fits[test.fuller]).settings.error_model.filtered or len(_errors(fits)) > 1:
+        return f"{who} do not show that growth depends on density ({facts})."
+    found = f"{who} show density dependence ({facts})."
+    if any(details(fit).settings.error_model.filtered for fit in fits.values()):
         return found
     return f"{found} Counting error can pass for it, which --error state_space allows for."
-
-
-def _errors(fits: Mapping[str, Fit]) -> set[str]:
-    return {details(fit).settings.error for fit in fits.values()}

@@ -111,6 +111,10 @@ def _meaning(fit: Fit, quantity: Parameter | Derived) -> str:
         who = "population"
         if len(model.states) > 1 or model.readings:
             who = formatting.observed_names(model, fit.data).get(state, state)
+        settings = details(fit).settings
+        given = quantity.name in (*fit.stderr, *settings.fix)
+        if settings.error_model.filtered and not given:  # which is not the true size
+            who = f"count of {who}" if who != "population" else "count"
         meaning = f"{who} at {time_in_words(fit.t0, fit.data)}"
     if quantity.name in details(fit).errors.shared:
         meaning += " (shared)"

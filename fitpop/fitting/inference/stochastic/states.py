@@ -1,9 +1,9 @@
 """The true sizes behind the counts of a state-space fit, by the smoother.
 
-The estimate is the smoothed log size m at the fitted parameters. Its variance also allows for the
-parameters' own uncertainty, as the mean over draws of them:
+The estimate is the smoothed log size at the fitted parameters. Its interval also allows for their
+uncertainty. With m and P the smoothed mean and variance at each of many draws of them, it is
 
-    Var = mean(P' + (m' - m)^2),    m' and P' the smoothed mean and variance at a draw.
+    mean(m) +- z sqrt(mean(P) + var(m)).
 
 So a counting error that is estimated as 0 does not make the counts seem exact.
 """
@@ -36,9 +36,10 @@ def smoothed_sizes(optimum: Optimum, draws: Array, level: float, *, as_read: boo
     assert isinstance(problem, FilteredProblem)
     (estimate,), _ = _smoothed(problem, optimum.solution.point, as_read)
     means, variances = _smoothed(problem.fit_for_intervals(optimum.solution.cost), draws, as_read)
-    deviation = np.sqrt(np.nanmean(variances + (means - estimate) ** 2, axis=0))
-    reach = special.ndtri((1 + level) / 2) * deviation
-    sizes = np.exp([estimate, estimate - reach, estimate + reach])
+    centre = np.nanmean(means, axis=0)
+    variance = np.nanmean(variances + (means - centre) ** 2, axis=0)
+    reach = special.ndtri((1 + level) / 2) * np.sqrt(variance)
+    sizes = np.exp([estimate, np.fmin(centre - reach, estimate), np.fmax(centre + reach, estimate)])
     return np.where(sizes > 2 * EXTINCT, sizes, 0)
 
 
