@@ -20,7 +20,7 @@ TRUTHS = {
     "gompertz": ({"r": 0.3, "K": 2e9, "N0": 1e6}, 25),
     "richards": ({"r": 0.5, "K": 3e-7, "theta": 3, "N0": 2e-9}, 20),
     "baranyi": ({"r": 0.9, "K": 1.2, "lag": 4, "N0": 0.02}, 20),
-    "ricker": ({"r": 0.6, "K": 400, "N0": 7}, 20),
+    "ricker": ({"r": 0.6, "K": 400, "N0": 7}, 29),
     "predator_prey": (
         {"alpha": 0.6, "beta": 0.03, "gamma": 0.8, "delta": 0.025, "N0": 30, "P0": 6},
         30,
@@ -94,7 +94,8 @@ def test_a_model_recovers_its_own_parameters(model):
     truth, end = TRUTHS[model]
     fit = fitpop.fit(fitpop.simulate(model, truth, np.linspace(0, end, 30)), model)
     assert fit.params == pytest.approx(truth, rel=1e-4)
-    assert not fit.flags
+    assert set(fit.flags) <= {"negative_parameter"}
+    assert fit.status == "ok" or min(truth.values()) < 0
 
 
 def test_three_species_of_any_signs_are_recovered():

@@ -154,7 +154,7 @@ def test_a_joint_fit_agrees_with_scipy_on_the_whole_problem(logistic):
     assert [fits[0].stderr["r"], table["K_stderr"][1], *table["N0_stderr"]] == pytest.approx(
         errors, rel=1e-3
     )
-    assert fits[1].confint().upper["N0"] == pytest.approx(
+    assert fits[1].confint(method="wald").upper["N0"] == pytest.approx(
         best[3] + stats.t.ppf(0.975, 46) * errors[3], rel=1e-4
     )
     apart = sum(fitpop.fit(pair).rss for pair in zip(times, values))

@@ -49,7 +49,7 @@ def test_the_model_that_made_clear_data_wins(model, params):
 
 def test_nested_pairs_get_the_f_test_halved_on_a_boundary():
     data = sample("allee", {"r": 0.5, "A": 4, "K": 300, "N0": 10})
-    result = fitpop.compare(data, ["logistic", "allee", "richards", "gompertz"])
+    result = fitpop.compare(data, ["logistic", "allee", "richards", "gompertz"], criterion="aicc")
     tests, simple = result.tests.set_index("fuller"), result.fits["logistic"].rss
     assert sorted(tests.index) == ["allee", "richards"]
     for fuller, share in (("allee", 0.5), ("richards", 1)):

@@ -29,7 +29,7 @@ def test_a_straight_line_has_students_interval(line, method, slack):
 def test_profile_ends_are_where_a_refit_reaches_the_f_cutoff(growth, logistic):
     times, values = growth[0][:12], growth[1][:12]
     fit = fitpop.fit((times, values), "logistic")
-    ends = fit.confint(derived=True)
+    ends = fit.confint(method="profile", derived=True)
     cutoff = fit.rss * (1 + stats.f.ppf(0.95, 1, 9) / 9)
     with_held = {
         "K": lambda held, r, n0: logistic(times, r, held, n0),
@@ -49,7 +49,7 @@ def test_counts_use_the_chi_square_cutoff(logistic):
     times = np.arange(20.0)
     data = times, np.random.default_rng(0).poisson(logistic(times, 0.5, 60, 2))
     fit = fitpop.fit(data, "logistic", noise="poisson")
-    for end in fit.confint().loc["r"]:
+    for end in fit.confint(method="profile").loc["r"]:
         held = fitpop.fit(data, "logistic", noise="poisson", fix={"r": end})
         assert 2 * (fit.loglik - held.loglik) == pytest.approx(stats.chi2.ppf(0.95, 1), rel=2e-3)
 
@@ -59,7 +59,10 @@ def test_a_system_has_profiles_too():
     data = fitpop.simulate("predator_prey", truth, range(20), noise="lognormal", spread=0.1)
     fit = fitpop.fit(data, "predator_prey", noise="lognormal")
     held = fitpop.fit(
-        data, "predator_prey", noise="lognormal", fix={"alpha": fit.confint().upper["alpha"]}
+        data,
+        "predator_prey",
+        noise="lognormal",
+        fix={"alpha": fit.confint(method="profile").upper["alpha"]},
     )
     assert held.rss == pytest.approx(fit.rss * (1 + stats.f.ppf(0.95, 1, 34) / 34), rel=1e-3)
 
@@ -95,7 +98,7 @@ def test_bands_agree_with_lmfit(growth, logistic):
     confidence = result.eval_uncertainty(sigma=0.95, t=times)
     fit = fitpop.fit(growth, "logistic")
     for kind, half in (("confidence", confidence), ("prediction", result.dely_predicted)):
-        band = fit.band(times, kind=kind)
+        band = fit.band(times, kind=kind, method="wald")
         assert ((band["upper"] - band["lower"]) / 2).to_numpy() == pytest.approx(half, rel=1e-3)
 
 
@@ -119,7 +122,7 @@ def test_a_process_band_widens_as_a_random_walk_does():
     values = 100 * np.exp(np.append(0, steps.cumsum()))
     fit = fitpop.fit((np.arange(26.0), values), "exponential", error="process")
     ahead = np.array([1, 4, 10])
-    band = fit.band(25 + ahead, kind="prediction")
+    band = fit.band(25 + ahead, kind="prediction", method="wald")
     half = stats.t.ppf(0.975, 24) * steps.std(ddof=1) * np.sqrt(ahead + ahead**2 / 25)
     assert np.log(band["upper"] / values[-1]).to_numpy() == pytest.approx(
         ahead * steps.mean() + half, rel=1e-4
@@ -154,7 +157,10 @@ def test_no_other_valley_fits_beyond_the_end_of_an_interval(model, truth, name):
         0, 3, 20
     )
     fit, dof = fitpop.fit((times, values), model), 20 - len(truth)
-    end, cutoff = fit.confint().upper[name], fit.rss * (1 + stats.f.ppf(0.95, 1, dof) / dof)
+    end, cutoff = (
+        fit.confint(method="profile").upper[name],
+        fit.rss * (1 + stats.f.ppf(0.95, 1, dof) / dof),
+    )
     beyond = fitpop.fit((times, values), model, fix={name: min(1.02 * end, 1e6)})
     assert (beyond.rss < cutoff) == np.isinf(end)
 
@@ -164,4 +170,4 @@ def test_a_background_of_counts_is_never_negative():
     counts = np.random.default_rng(0).poisson(40 * np.exp(-0.4 * times))
     fit = fitpop.fit((times, counts), "exponential", noise="poisson", baseline="estimate")
     assert fit.params["baseline"] >= 0
-    assert fit.confint().lower["r"] < -0.4 < fit.confint().upper["r"]
+    assert fit.confint().lower["r"] < -0.4 < fit.confint(method="profile").upper["r"]

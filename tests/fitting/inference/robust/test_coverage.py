@@ -1,0 +1,121 @@
+"""Robust intervals, tests and weights, against the truth behind simulated series."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fitpop
+
+TIMES = np.linspace(0, 20, 36)
+CURVE = 200 / (1 + 19 * np.exp(-0.45 * TIMES))
+
+
+def ar1(count, correlation, seed=0):
+    errors = np.random.default_rng(seed).standard_normal((count, len(TIMES)))
+    for i in range(1, len(TIMES)):
+        errors[:, i] = correlation * errors[:, i - 1] + np.sqrt(1 - correlation**2) * errors[:, i]
+    return errors
+
+
+def wide(values):
+    return pd.DataFrame(values.T).add_prefix("s").assign(time=TIMES)
+
+
+def coverage(table, **truth):
+    return [
+        table[f"{p}_lower"].le(v).mul(table[f"{p}_upper"].ge(v)).mean() for p, v in truth.items()
+    ]
+
+
+@pytest.mark.parametrize(
+    "errors",
+    [4 * ar1(300, 0), 4 * ar1(300, 0.75), 0.08 * CURVE * ar1(300, 0)],
+    ids=["independent", "persistent", "growing"],
+)
+def test_intervals_hold_the_truth(errors):
+    table = fitpop.fit_many(wide(CURVE + errors), by="run").table
+    assert min(coverage(table, r=0.45, K=200)) > 0.89
+
+
+@pytest.mark.parametrize("noise", ["normal", "lognormal", "poisson", "negbin"])
+def test_independent_errors_cost_little_width(noise):
+    rng = np.random.default_rng(1)
+    means = np.tile(CURVE, (40, 1))
+    values = {
+        "normal": rng.normal(means, 4),
+        "lognormal": means * rng.lognormal(0, 0.1, means.shape),
+        "poisson": rng.poisson(means),
+        "negbin": rng.negative_binomial(30, 30 / (30 + means)),
+    }[noise]
+    table = fitpop.fit_many(wide(values), by="run", noise=noise).table
+    textbook = 2 * 2.0 * table["r_stderr"]
+    assert 0.97 < ((table["r_upper"] - table["r_lower"]) / textbook).median() < 1.15
+
+
+def test_robust_intervals_contain_the_profile_and_ignore_units():
+    values = CURVE + 4 * ar1(1, 0.8)[0]
+    fit = fitpop.fit((TIMES, values))
+    robust = fit.confint(derived=True)
+    profile = fit.confint(method="profile", derived=True)
+    assert (robust.lower < profile.lower).all()
+    assert (robust.upper > profile.upper).all()
+    scaled = fitpop.fit((TIMES * 60, values * 1e6)).confint()
+    assert list(scaled.loc["r"] * 60) == pytest.approx(list(robust.loc["r"]), rel=0.01)
+
+
+def test_a_band_holds_the_true_curve_under_persistent_errors():
+    def holds(values, method):
+        band = fitpop.fit((TIMES, values)).band(TIMES[::5], method=method)
+        return ((band.lower <= CURVE[::5]) & (CURVE[::5] <= band.upper)).mean()
+
+    series = CURVE + 4 * ar1(20, 0.8)
+    assert np.mean([holds(values, "robust") for values in series]) > 0.85
+    assert np.mean([holds(values, "wald") for values in series]) < 0.7
+
+
+def test_streaks_do_not_pass_for_another_model():
+    table = wide(CURVE + 4 * ar1(100, 0.75))
+
+    def dismissed(**options):
+        result = fitpop.compare(table, ["logistic", "richards"], by="run", **options)
+        return (result.table.weight["logistic"] < 0.05).mean()
+
+    assert dismissed() <= 0.06
+    assert dismissed(criterion="aicc") > 0.15
+
+
+def test_one_series_is_ranked_as_it_is_among_many():
+    values = CURVE + 4 * ar1(2, 0.75)
+    models = ["exponential", "logistic", "gompertz", "richards"]
+    many = fitpop.compare(wide(values), models, by="run").table.query("run == 's0'")
+    one = fitpop.compare((TIMES, values[0]), models).table
+    assert one["qaicc"].to_dict() == pytest.approx(many["qaicc"].to_dict(), abs=0.05)
+    assert (one["qaicc"] <= one["aicc"] + 1e-9).all()
+
+
+def test_a_joint_fit_allows_for_streaks():
+    runs = [
+        fitpop.fit_many(wide(CURVE + 4 * ar1(4, 0.75, seed)), by="run", share=["r"])
+        for seed in range(15)
+    ]
+    assert sum(fits.sharing.p_value < 0.05 for fits in runs) <= 2
+    assert coverage(pd.concat(fits.table for fits in runs), r=0.45)[0] > 0.8
+    listed = runs[0].table.loc[0, ["r_lower", "r_upper"]]
+    assert list(runs[0]["s0"].confint().loc["r"]) == pytest.approx(list(listed), rel=1e-3)
+
+
+def test_a_saved_joint_fit_keeps_its_intervals(tmp_path):
+    fit = fitpop.fit_many(wide(CURVE + 4 * ar1(3, 0.75)), by="run", share=["K"])["s1"]
+    fit.save(tmp_path / "fit.json")
+    opened = fitpop.load_fit(tmp_path / "fit.json")
+    assert opened.confint().to_numpy() == pytest.approx(fit.confint().to_numpy())
+    assert opened.status == fit.status
+
+
+@pytest.mark.parametrize("name", ["countries", "cultures"])
+def test_early_intervals_of_real_series_hold_later_estimates(shared_data, name):
+    table = pd.read_csv(shared_data / f"series/{name}.csv")
+    groups = table.groupby("series")
+    early = table[groups.cumcount() < 0.7 * groups["time"].transform("size")]
+    whole, first = (fitpop.fit_many(part, by="series").table for part in (table, early))
+    assert min(coverage(first, r=whole["r"], K=whole["K"])) > 0.8
