@@ -200,7 +200,7 @@ def propose(transform: Transform, point: Array, gram: Array, damping: Array) -> 
         downhill *= ~active
     diagonal = np.einsum("sii->si", matrix)
     diagonal += RIDGE * diagonal + (damping * cost)[:, None] / reach**2 + 1e-300
-    step = _solve_definite(matrix, downhill[..., None])[..., 0]
+    step = solve_definite(matrix, downhill[..., None])[..., 0]
 
     trial = np.minimum(np.maximum(point + shortened(step, reach), lower), upper)
     step = trial - point
@@ -213,7 +213,7 @@ def shortened(step: Array, reach: Array) -> Array:
     return step / np.maximum((np.abs(step) / reach).max(1, keepdims=True) / LONGEST_STEP, 1)
 
 
-def _solve_definite(matrix: Array, right: Array) -> Array:
+def solve_definite(matrix: Array, right: Array) -> Array:
     """Gauss-Jordan elimination along the whole batch. Definite matrices need no pivoting."""
     size = matrix.shape[1]
     if len(matrix) < MANY_ROWS or size > FEW_AXES:
@@ -248,4 +248,4 @@ def invert(hessian: Array) -> Array:
     scaled = hessian / outer
     np.einsum("sii->si", scaled)[:] = 1 + RIDGE * 10
     identity = np.broadcast_to(np.eye(hessian.shape[1]), scaled.shape)
-    return _solve_definite(scaled, identity) / outer
+    return solve_definite(scaled, identity) / outer
