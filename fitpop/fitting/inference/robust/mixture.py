@@ -14,13 +14,14 @@ variance is the sandwich s^2 a'Va, and its error a mixture of Student's t distri
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from fitpop._typing import Array, Mask
-from fitpop.fitting.inference.robust.spectra import Design, designs, range_count, range_priors
+from fitpop.fitting.inference.robust.forms import Covariances, orthonormalise
+from fitpop.fitting.inference.robust.spectra import designs, range_count, range_priors
 from fitpop.fitting.problem.problem import Problem
 
 # Prior probabilities. The rest goes to errors that persist.
@@ -30,12 +31,6 @@ SPREAD_POWERS = (0, 1, -0.5)  # of SPREAD_FLOOR + the curve over its greatest va
 SPREAD_FLOOR = 0.1
 SCALE_PRIOR = 0.25  # density of log s where the noise's level is stated: wrong by up to e^2
 FEWEST_DOF = 2  # with fewer, residuals say nothing of how they are related
-MOST_DOF = 1e9  # with so many, Student's t is normal
-RIDGE = 1e-14  # keeps the Jacobian's triangular factor invertible
-FEW_VECTORS = 8  # up to this many, all their products are formed at once
-WIDEST = 8.0  # the log of the greatest widening
-BISECTIONS = 8
-TAIL_GRID = np.linspace(-8.0, 6.0, 1401)  # log t, on which Student's tail is tabulated
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +39,10 @@ class ErrorMixture:
 
     Attributes:
         prior: Of each covariance.
-        spreads: D, with a geometric mean of 1; (spreads, series, observations).
-        basis: Orthonormal vectors that span the Jacobian, (axes, series, observations).
+        covariances: Their spreads D have a geometric mean of 1.
+        vectors: An orthonormal basis of the Jacobian's span, and then the residuals in units of
+            the textbook standard deviation; (axes + 1, series, observations).
         factor: The Jacobian in that basis, (series, axes, axes), with its columns over `norms`.
-        residuals: In units of the textbook standard deviation, (series, observations).
         dof: The observations less the parameters, for each series.
         soaked: The prior mean of the variance that the curve soaks up, in textbook variances.
         informative: The series whose residuals are noise, and enough to learn from.
@@ -55,12 +50,10 @@ class ErrorMixture:
     """
 
     prior: Array
-    designs: list[Design]
-    spreads: Array
-    basis: Array
+    covariances: Covariances
+    vectors: Array
     factor: Array
     norms: Array
-    residuals: Array
     dof: Array
     soaked: Array
     informative: Mask
@@ -68,37 +61,36 @@ class ErrorMixture:
 
     @cached_property
     def _restricted_fit(self) -> tuple[Array, Array]:
-        """The log of the restricted likelihood, and s^2; each (series, covariances)."""
-        pivots = _pivots(self._forms(np.concatenate([self.basis, self.residuals[None]]), -1))
-        dof = np.maximum(self.dof, 1)[:, None]
-        variance = pivots[-1] / dof
-        loglik = -(np.log(pivots[:-1]).sum(0) + dof * (np.log(variance) + 1)) / 2
+        """The log of the restricted likelihood, and s^2; each (covariances, series)."""
+        log_information, squares = self.covariances.regression(self.vectors)
+        dof = np.maximum(self.dof, 1)
+        variance = squares / dof
+        deviance = log_information + dof * (np.log(variance) + 1)
         if self.level_is_known:
-            loglik += np.log(SCALE_PRIOR * np.sqrt(np.pi / dof))  # Laplace's integral over log s
-            loglik[:, 0] = -pivots[-1, :, 0] / 2
-        for design in self.designs:
-            loglik[design.rows] -= np.tile(design.log_determinant, len(self.spreads)) / 2
-        mean_spread = np.repeat(
-            (self.spreads**2).mean(2).T, len(self.prior) // len(self.spreads), 1
-        )
-        loglik[:, 1:] -= np.maximum(variance * mean_spread - 1, 0)[:, 1:] / self.soaked[:, None]
-        sound = np.isfinite(loglik) & self.informative[:, None]
-        sound[:, 0] = False
-        evidence = np.where(sound, loglik - loglik[:, :1], -np.inf)
-        evidence[:, 0] = 0
-        return evidence, np.where(sound, variance, 1.0)
+            deviance -= np.log(SCALE_PRIOR**2 * np.pi / dof)  # Laplace's integral over log s
+            deviance[0] = squares[0]
+        deviance += self.covariances.log_determinant
+        soaked = np.maximum(variance * self.covariances.mean_spread - 1, 0)
+        deviance[1:] += soaked[1:] * (2 / self.soaked)
+        evidence = (deviance[0] - deviance) / 2
+        unsound = ~(np.isfinite(evidence) & self.informative)
+        evidence[unsound] = -np.inf
+        variance[unsound] = 1
+        evidence[0] = 0
+        variance[0] = 1
+        return evidence, variance
 
     @cached_property
     def weights(self) -> Array:
         """The posterior probability of each covariance, (series, covariances)."""
-        return special.softmax(self._restricted_fit[0] + np.log(self.prior), axis=1)
+        return special.softmax(self._restricted_fit[0] + np.log(self.prior)[:, None], axis=0).T
 
     @property
     def common_weights(self) -> Array:
         """The same if all series have one covariance, though each its own level."""
         if not self.informative.any():
             return self.weights[0]
-        evidence = self._restricted_fit[0][self.informative].sum(0)
+        evidence = self._restricted_fit[0][:, self.informative].sum(1)
         return special.softmax(evidence + np.log(self.prior))
 
     def sandwich(self, vectors: Array) -> Array:
@@ -106,11 +98,11 @@ class ErrorMixture:
 
         They are in units of the textbook variance, (count, count, series, covariances).
         """
-        return self._forms(vectors, 1) * self._restricted_fit[1]
+        return (self.covariances.covariances(vectors) * self._restricted_fit[1]).swapaxes(2, 3)
 
     @cached_property
     def _basis_sandwich(self) -> Array:
-        return self.sandwich(self.basis)
+        return self.sandwich(self.vectors[:-1])
 
     def design_effects(self, gradients: Array) -> Array:
         """How many times the textbook's the variance of a function of the parameters is.
@@ -118,18 +110,26 @@ class ErrorMixture:
         `gradients` are by the search coordinates, (count, series, axes). The result is
         (count, series, covariances).
         """
-        scaled = _unit((gradients / self.norms).transpose(1, 0, 2))
-        directions = _unit(
-            np.linalg.solve(self.factor.swapaxes(1, 2), scaled.swapaxes(1, 2)).swapaxes(1, 2)
-        )
+        directions = _unit(gradients / self.norms)
+        for i in range(directions.shape[2]):  # forward substitution, by the factor's transpose
+            directions[..., i] -= np.einsum("qsj,sj->qs", directions[..., :i], self.factor[:, :i, i])
+            directions[..., i] /= self.factor[:, i, i]
+        directions = _unit(directions).swapaxes(0, 1)
+        if len(gradients) < len(self.vectors):
+            return self._effects((directions @ self.vectors[:-1].swapaxes(0, 1)).swapaxes(0, 1))
         halfway = np.einsum("sqi,ijsk->qjsk", directions, self._basis_sandwich, optimize=True)
         effects = np.einsum("qjsk,sqj->qsk", halfway, directions)
         return np.where(effects > 0, effects, 1.0)
 
     def design_effect_along(self, vector: Array) -> Array:
         """The same for a'e with one vector a (series, observations); (series, covariances)."""
-        effect = self.sandwich(_unit(vector)[None])[0, 0]
-        return np.where(effect > 0, effect, 1.0)
+        return self._effects(_unit(vector)[None])[0]
+
+    def _effects(self, unit_vectors: Array) -> Array:
+        effects = self.covariances.variances(unit_vectors)
+        effects *= self._restricted_fit[1]
+        effects[~(effects > 0)] = 1
+        return effects.swapaxes(1, 2)
 
     def relative_variance(self, means: Array, fitted: Array) -> Array:
         """For one series, the variance of a new reading at `means` over that of an average one."""
@@ -139,30 +139,14 @@ class ErrorMixture:
         logs = [np.log(new ** (2 * k) / np.mean(usual ** (2 * k))) for k in SPREAD_POWERS]
         return np.exp(np.tensordot(shares, logs, 1))
 
-    def _forms(self, vectors: Array, power: int) -> Array:
-        """a' V^power b for each pair of vectors, (count, count, series, covariances)."""
-        count, series = vectors.shape[:2]
-        forms = np.empty((count, count, series, len(self.prior)))
-        for spread, part in zip(self.spreads, np.split(forms, len(self.spreads), axis=3)):
-            scaled = vectors * spread if power > 0 else vectors / spread
-            for design in self.designs:
-                products = _weighted_products(design.coefficients(scaled), design.variances**power)
-                part[:, :, design.rows] = products
-        return forms
-
 
 def error_mixture(
     problem: Problem, point: Array, means: Array, variance: Array, noisy: Mask
 ) -> ErrorMixture:
     """For fits at `point`, with these expected readings and this textbook residual variance."""
-    table = np.nan_to_num(problem.jacobian(point), posinf=0, neginf=0)
-    norms = np.abs(table[:-1]).max(2, initial=1e-300).T
-    basis, factor = np.linalg.qr(table[:-1].transpose(1, 2, 0) / norms[:, None])
-    if (missing := point.shape[1] - basis.shape[2]) > 0:  # a short series of a joint fit
-        basis = np.pad(basis, ((0, 0), (0, 0), (0, missing)))
-        factor = np.pad(factor, ((0, 0), (0, missing), (0, 0)))
-    diagonal = np.einsum("sii->si", factor)
-    diagonal[np.abs(diagonal) < RIDGE] = RIDGE
+    vectors = np.ascontiguousarray(problem.jacobian(point))
+    factor, norms = orthonormalise(vectors[:-1])
+    vectors[-1] /= np.sqrt(variance)[:, None]
 
     seen = problem.seen
     ranges = range_count(problem.times.shape[1])
@@ -171,12 +155,13 @@ def error_mixture(
     total_variance = problem.null_deviance().sum(1) / problem.points
     return ErrorMixture(
         prior=_prior(ranges, replicated),
-        designs=designs(seen, problem.times, ranges, replicated=replicated),
-        spreads=_spreads(means.reshape(len(means), -1), seen.reshape(len(seen), -1)),
-        basis=np.ascontiguousarray(basis.transpose(2, 0, 1)),
+        covariances=Covariances(
+            designs(seen, problem.times, ranges, replicated=replicated),
+            _spreads(means.reshape(len(means), -1), seen.reshape(len(seen), -1)),
+        ),
+        vectors=vectors,
         factor=factor,
         norms=norms,
-        residuals=table[-1] / np.sqrt(variance)[:, None],
         dof=dof,
         soaked=1 + total_variance / variance,
         informative=noisy & (dof >= FEWEST_DOF),
@@ -199,82 +184,16 @@ def _prior(ranges: int, replicated: bool) -> Array:
 
 
 def _spreads(means: Array, seen: Mask) -> Array:
-    size = np.where(seen, np.abs(means), 0)
-    logs = np.log(SPREAD_FLOOR + size / size.max(1, keepdims=True, initial=1e-300))
-    growing = np.exp(logs - logs.mean(1, keepdims=True, where=seen))
-    return np.array([growing**power for power in SPREAD_POWERS])
+    logs = np.abs(means) if seen.all() else np.where(seen, np.abs(means), 0)
+    logs /= logs.max(1, keepdims=True, initial=1e-300)
+    logs += SPREAD_FLOOR
+    np.log(logs, out=logs)
+    logs -= (np.einsum("sm,sm->s", logs, seen) / np.count_nonzero(seen, axis=1))[:, None]
+    return np.exp(np.multiply.outer(SPREAD_POWERS, logs))
 
 
 def _unit(vectors: Array) -> Array:
     """Scaled to length 1 along the last axis; 0 where that cannot be done."""
+    vectors = np.asfortranarray(vectors)  # so that sums over a few axes run along the batch
     vectors = vectors / np.abs(vectors).max(-1, keepdims=True, initial=1e-300)
     return np.nan_to_num(vectors / np.sqrt(np.einsum("...i,...i", vectors, vectors))[..., None])
-
-
-def _weighted_products(vectors: Array, weights: Array) -> Array:
-    """sum_n a[n] b[n] w[n] for vectors (count, series, n) and weights (covariances, n)."""
-    count = len(vectors)
-    products = np.empty((count, count, vectors.shape[1], len(weights)))
-    if count <= FEW_VECTORS:
-        for i in range(count):
-            products[i, i:] = products[i:, i] = (vectors[i] * vectors[i:]) @ weights.T
-        return products
-    by_series = vectors.swapaxes(0, 1)
-    for k, weight in enumerate(weights):
-        products[..., k] = ((by_series * weight) @ by_series.swapaxes(1, 2)).transpose(1, 2, 0)
-    return products
-
-
-def _pivots(matrices: Array) -> Array:
-    """Gaussian elimination, in place, of positive definite matrices (size, size, ...).
-
-    The pivots multiply to the determinant, and the last is what the other rows leave unexplained.
-    """
-    for i in range(len(matrices) - 1):
-        rest = slice(i + 1, None)
-        matrices[rest, rest] -= matrices[rest, i, None] * (matrices[i, rest] / matrices[i, i])
-    return np.einsum("ii...->i...", matrices)
-
-
-def widening(effects: Array, weights: Array, dof: Array, level: float) -> Array:
-    """The factor by which an interval must be wider than the textbook's, and never below 1.
-
-    It solves sum_k weights[k] P(|T| > t factor / sqrt(effects[k])) = 1 - level by bisection, where
-    t is the textbook's quantile. `effects` are (..., series, covariances), and `dof` (series,).
-    """
-    factors = np.ones(effects.shape[:-1])
-    weights = np.broadcast_to(weights, effects.shape[-2:])
-    for own in np.unique(dof):
-        rows = dof == own
-        factors[..., rows] = _widening(effects[..., rows, :], weights[rows], float(own), level)
-    return factors
-
-
-def _widening(effects: Array, weights: Array, dof: float, level: float) -> Array:
-    log_quantiles = (
-        np.log(special.stdtrit(min(dof, MOST_DOF), (1 + level) / 2)) - np.log(effects) / 2
-    )
-
-    def excess(log_factor: Array) -> Array:
-        tails = np.interp(log_quantiles + log_factor[..., None], TAIL_GRID, _tail(dof))
-        return np.log(np.einsum("...sk,sk->...s", tails, weights) / (1 - level) + 1e-300)
-
-    low = np.zeros(effects.shape[:-1])
-    step = WIDEST
-    for _ in range(BISECTIONS):
-        step /= 2
-        low = np.where(excess(low + step) > 0, low + step, low)
-    at_low = excess(low)
-    share = np.nan_to_num(at_low / (at_low - excess(low + step)))
-    factor = np.exp(low + step * np.clip(share, 0, 1))
-    return np.where(weights[:, 0] < 1, factor, 1.0)
-
-
-@lru_cache(maxsize=64)
-def _tail(dof: float) -> Array:
-    return two_sided_tail(dof, np.exp(TAIL_GRID))
-
-
-def two_sided_tail(dof: Array | float, t: Array) -> Array:
-    """P(|T| > t) for Student's t, which with infinite `dof` is normal."""
-    return 2 * special.stdtr(np.minimum(dof, MOST_DOF), -t)

@@ -26,6 +26,7 @@ LONGEST_RANGE = 1.4  # records
 RANGE_RATIO = 4.0  # the most by which a range exceeds the one before
 FEWEST_RANGES = 4
 LONGER_RANGE_ODDS = 0.75  # the prior odds of each range against the one before
+SHORT_RECORD = 200  # up to so many times, a matrix product is quicker than a fast transform
 
 
 def range_count(times: int) -> int:
@@ -52,6 +53,19 @@ def spectra(times: int, ranges: int) -> Array:
     return np.array(rows)
 
 
+def _cosine_transform(values: Array) -> Array:
+    """The orthonormal DCT-II along the last axis."""
+    times = values.shape[-1]
+    if times > SHORT_RECORD:
+        return fft.dct(values, norm="ortho")
+    return (values.reshape(-1, times) @ _cosines(times)).reshape(values.shape)
+
+
+@lru_cache(maxsize=16)
+def _cosines(times: int) -> Array:
+    return fft.dct(np.eye(times), norm="ortho")
+
+
 @dataclass(frozen=True, eq=False)
 class Track:
     """The observations of one species: their `columns`, and where each time's replicates start."""
@@ -68,11 +82,11 @@ class Track:
         """The cosine coefficients of the times' means, then any deviations from those means."""
         values = vectors if len(self.columns) == vectors.shape[-1] else vectors[..., self.columns]
         if not self.contrasts:
-            yield fft.dct(values, norm="ortho")
+            yield _cosine_transform(values)
             return
         sizes = np.diff(self.starts, append=len(self.columns))
         means = np.add.reduceat(values, self.starts, axis=-1) / sizes
-        yield fft.dct(means * np.sqrt(sizes), norm="ortho")
+        yield _cosine_transform(means * np.sqrt(sizes))
         yield values - np.repeat(means, sizes, axis=-1)
 
 
@@ -91,10 +105,15 @@ class Design:
     variances: Array
     log_determinant: Array
 
+    def blocks(self, series: int, width: int) -> list[Rows | slice]:
+        """Its rows among so many series, at most `width` at a time."""
+        if isinstance(self.rows, slice):
+            return [slice(first, first + width) for first in range(0, series, width)]
+        return [self.rows[first : first + width] for first in range(0, len(self.rows), width)]
+
     def coefficients(self, vectors: Array) -> Array:
-        """Vectors (..., series, observations) of these series, with their lengths kept."""
-        own = vectors[..., self.rows, :]
-        parts = [part for track in self.tracks for part in track.coefficients(own)]
+        """Vectors (..., observations) in the cosine basis, with their lengths kept."""
+        parts = [part for track in self.tracks for part in track.coefficients(vectors)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, -1)
 
 
