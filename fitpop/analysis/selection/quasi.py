@@ -17,7 +17,7 @@ import numpy as np
 from fitpop._typing import Array, Rows
 from fitpop.analysis.selection.candidates import Entry
 from fitpop.fitting.batch import chunks
-from fitpop.fitting.inference.robust.mixture import widening
+from fitpop.fitting.inference.robust.widening import widening
 from fitpop.fitting.inference.solution import Optimum, optimum_at
 from fitpop.fitting.optimize.signs import any_sign
 from fitpop.fitting.problem.build import build_problem

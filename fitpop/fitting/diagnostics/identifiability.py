@@ -14,9 +14,9 @@ from fitpop.fitting.diagnostics.finding import Finding, joined
 from fitpop.fitting.diagnostics.variances import zero_variances
 from fitpop.fitting.inference.cost import has_default_profiles
 from fitpop.fitting.inference.profile import FAR, both_sides, profile_ends
-from fitpop.fitting.inference.quantities import derived, estimated
+from fitpop.fitting.inference.quantities import derived
+from fitpop.fitting.inference.robust.venzon_moolgavkar import axis_ends
 from fitpop.fitting.inference.solution import Optimum
-from fitpop.fitting.inference.stochastic.modes import profile_across_modes
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.options import restrict
 from fitpop.fitting.problem.problem import RESOLUTION, Problem
@@ -100,9 +100,7 @@ def open_ends(optimum: Optimum, unsound: Mask) -> OpenEnds:
     points = np.empty((0, len(space.axes)))
     if len(series):
         cutoff = (floor * optimum.quantile(LEVEL) ** 2)[tasks[0]]
-        ends = profile_across_modes(
-            optimum, estimated(optimum.problem), tasks, cutoff, locate=False
-        )
+        ends = axis_ends(optimum, tasks, cutoff, locate=False)
         sides[series, which] = (np.isinf(ends.unconstrained) | ends.vanishes).reshape(-1, 2)
         points = ends.last_inside
     # Where parameters only act together, rounding may stop a profile that nothing else would.

@@ -16,7 +16,8 @@ from scipy import special
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask
 from fitpop.fitting.inference.criteria import criteria
-from fitpop.fitting.inference.robust.mixture import ErrorMixture, error_mixture, widening
+from fitpop.fitting.inference.robust.mixture import ErrorMixture, error_mixture
+from fitpop.fitting.inference.robust.widening import widening
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of, invert, solve
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import unconstrained_slope

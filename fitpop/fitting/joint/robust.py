@@ -10,7 +10,7 @@ where a series' score is what remains of its J'e once its own parameters have ad
 import numpy as np
 
 from fitpop._typing import Array, Mask
-from fitpop.fitting.inference.robust.mixture import widening
+from fitpop.fitting.inference.robust.widening import widening
 from fitpop.fitting.inference.solution import Optimum, unconstrained_slopes
 from fitpop.fitting.optimize.levenberg_marquardt import invert
 

@@ -16,6 +16,7 @@ from fitpop.fitting.diagnostics.identifiability import noise_floor
 from fitpop.fitting.inference.cost import has_default_profiles
 from fitpop.fitting.inference.profile import both_sides, profile_ends
 from fitpop.fitting.inference.quantities import Quantity, derived, estimated
+from fitpop.fitting.inference.robust.venzon_moolgavkar import axis_ends
 from fitpop.fitting.inference.solution import Optimum
 
 SIDES = np.array([-1.0, 1.0])
@@ -75,7 +76,7 @@ def parameter_ends(
         variance = np.where(undetermined.any(1), noise_floor(optimum), optimum.residual_variance)
         cutoff = (variance * optimum.quantile(level) ** 2)[series] * factors[series, which] ** 2
         tasks = both_sides(series, which)
-        found = profile_ends(optimum, quantities, tasks, cutoff.repeat(2), locate=locate)
+        found = axis_ends(optimum, tasks, cutoff.repeat(2), locate=locate)
         ends[series, which] = found.unconstrained.reshape(-1, 2)
     return ends
 

@@ -112,7 +112,9 @@ class ErrorMixture:
         """
         directions = _unit(gradients / self.norms)
         for i in range(directions.shape[2]):  # forward substitution, by the factor's transpose
-            directions[..., i] -= np.einsum("qsj,sj->qs", directions[..., :i], self.factor[:, :i, i])
+            directions[..., i] -= np.einsum(
+                "qsj,sj->qs", directions[..., :i], self.factor[:, :i, i]
+            )
             directions[..., i] /= self.factor[:, i, i]
         directions = _unit(directions).swapaxes(0, 1)
         if len(gradients) < len(self.vectors):

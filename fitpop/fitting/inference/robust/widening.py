@@ -28,8 +28,10 @@ LAST_BRACKET = 32
 def widening(effects: Array, weights: Array, dof: Array, level: float) -> Array:
     """The factor by which an interval must be wider than the textbook's, and never below 1.
 
-    `effects` are (count, series, covariances), and `dof` (series,).
+    `effects` are (count, series, covariances) or (series, covariances), and `dof` (series,).
     """
+    if effects.ndim == 2:
+        return widening(effects[None], weights, dof, level)[0]
     weights = np.broadcast_to(weights, effects.shape[1:])
     if (dof == dof[0]).all():
         return _widening(effects, weights, _tails(float(dof[0]), level))

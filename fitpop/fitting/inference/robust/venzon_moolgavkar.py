@@ -21,7 +21,14 @@ from fitpop._typing import Array, Mask, Rows
 from fitpop.fitting.inference.profile import Ends, Tasks, horizon, profile_ends
 from fitpop.fitting.inference.quantities import estimated
 from fitpop.fitting.inference.solution import Optimum
-from fitpop.fitting.optimize.levenberg_marquardt import RIDGE, Solution, cost_of, minimize, solve_definite
+from fitpop.fitting.inference.stochastic.modes import profile_across_modes
+from fitpop.fitting.optimize.levenberg_marquardt import (
+    RIDGE,
+    Solution,
+    cost_of,
+    minimize,
+    solve_definite,
+)
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import LOG_RANGE
 
@@ -46,9 +53,8 @@ def axis_ends(optimum: Optimum, tasks: Tasks, cutoff: Array, *, locate: bool = T
     """As `profile_ends` for the estimated parameters, but with no trace."""
     problem = optimum.problem
     quantities = estimated(problem)
-    # An anchored parameter has no axis of its own, and a typed one may vanish along a ridge.
-    if problem.model.dynamics.costly or problem.model.custom or problem.transform.anchored:
-        return profile_ends(optimum, quantities, tasks, cutoff, locate=locate)
+    if not _can_walk(problem):
+        return profile_across_modes(optimum, quantities, tasks, cutoff, locate=locate)
     ends, points = _walked_ends(optimum, tasks, cutoff)
     vanishes = np.zeros(len(ends), bool)
     if (left := np.isnan(ends)).any():
@@ -58,6 +64,12 @@ def axis_ends(optimum: Optimum, tasks: Tasks, cutoff: Array, *, locate: bool = T
         vanishes[left] = rest.vanishes
         points[left] = rest.last_inside
     return Ends(ends, vanishes, points, trace=np.empty((0, 3)))
+
+
+def _can_walk(problem: Problem) -> bool:
+    """An anchored parameter has no axis of its own, and a typed one may vanish along a ridge."""
+    built_in_curve = problem.model.shapes is not None and not problem.model.dynamics.costly
+    return built_in_curve and problem.is_least_squares and not problem.transform.anchored
 
 
 def _walked_ends(optimum: Optimum, tasks: Tasks, cutoff: Array) -> tuple[Array, Array]:
