@@ -10,6 +10,7 @@ where a series' score is what remains of its J'e once its own parameters have ad
 import numpy as np
 
 from fitpop._typing import Array, Mask
+from fitpop.fitting.inference.robust.mixture import expected_jacobian
 from fitpop.fitting.inference.robust.widening import widening
 from fitpop.fitting.inference.solution import Optimum, unconstrained_slopes
 from fitpop.fitting.optimize.levenberg_marquardt import invert
@@ -20,8 +21,8 @@ LEVEL = 0.95  # one factor, found at this level, serves all
 def joint_widening(optimum: Optimum, shared: Mask) -> Array:
     """How many times wider than Wald's each parameter's robust interval is, (series, axes)."""
     mixture = optimum.mixture
-    jacobian = np.nan_to_num(optimum.problem.jacobian(optimum.solution.point)[:-1])
-    meat = mixture.sandwich(jacobian)
+    jacobian = expected_jacobian(optimum.problem, optimum.solution.point, optimum.means)
+    meat = mixture.sandwich(np.nan_to_num(jacobian[:-1]))
 
     curvature = optimum.solution.gram[:, :-1, :-1]
     own = np.flatnonzero(~shared)

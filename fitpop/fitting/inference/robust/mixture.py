@@ -13,7 +13,7 @@ To first order a least-squares estimate errs by a'e, for a vector a in the span 
 variance is the sandwich s^2 a'Va, and its error a mixture of Student's t distributions.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -146,7 +146,7 @@ def error_mixture(
     problem: Problem, point: Array, means: Array, variance: Array, noisy: Mask
 ) -> ErrorMixture:
     """For fits at `point`, with these expected readings and this textbook residual variance."""
-    vectors = np.ascontiguousarray(problem.jacobian(point))
+    vectors = np.ascontiguousarray(expected_jacobian(problem, point, means))
     factor, norms = orthonormalise(vectors[:-1])
     vectors[-1] /= np.sqrt(variance)[:, None]
 
@@ -169,6 +169,18 @@ def error_mixture(
         informative=noisy & (dof >= FEWEST_DOF),
         level_is_known=problem.noise_is_known,
     )
+
+
+def expected_jacobian(problem: Problem, point: Array, means: Array) -> Array:
+    """As `Problem.jacobian`, with the slopes that readings on the curve would give.
+
+    The slopes of deviance residuals bear a trace of the errors, which would pass for a pattern.
+    """
+    if problem.noise.scaled:
+        return problem.jacobian(point)
+    table = replace(problem, values=means).jacobian(point)
+    table[-1] = problem.residuals_at(point, means).reshape(len(means), -1)
+    return table
 
 
 def _prior(ranges: int, replicated: bool) -> Array:

@@ -58,8 +58,9 @@ def axis_ends(optimum: Optimum, tasks: Tasks, cutoff: Array, *, locate: bool = T
     ends, points = _walked_ends(optimum, tasks, cutoff)
     vanishes = np.zeros(len(ends), bool)
     if (left := np.isnan(ends)).any():
-        series, which, side = (part[left] for part in tasks)
-        rest = profile_ends(optimum, quantities, (series, which, side), cutoff[left], locate=False)
+        series, which, side = tasks
+        unsettled = series[left], which[left], side[left]
+        rest = profile_ends(optimum, quantities, unsettled, cutoff[left], locate=False)
         ends[left] = rest.unconstrained
         vanishes[left] = rest.vanishes
         points[left] = rest.last_inside
@@ -233,9 +234,9 @@ def _walk(problem: Problem, walks: _Walks, start: Solution, steps: int) -> tuple
         if len(going) < len(rows):
             problem = problem.take(going)
             walks = walks.take(going)
-            rows, point, gram, damping, trial, tilt, promised, cost, stride = (
-                each[going]
-                for each in (rows, point, gram, damping, trial, tilt, promised, cost, stride)
+            rows = rows[going]
+            point, gram, damping, trial, tilt, promised, cost, stride = (
+                each[going] for each in (point, gram, damping, trial, tilt, promised, cost, stride)
             )
 
         there = problem.normal_equations(trial)
