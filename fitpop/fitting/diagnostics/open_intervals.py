@@ -6,15 +6,18 @@ from fitpop._typing import Array, Mask
 from fitpop.fitting.diagnostics.finding import Finding, joined
 from fitpop.fitting.diagnostics.identifiability import LEVEL
 from fitpop.fitting.inference.cost import has_default_profiles
+from fitpop.fitting.inference.intervals import robust
 from fitpop.fitting.inference.quantities import estimated
 from fitpop.fitting.inference.robust.ends import parameter_ends, widening_of
 from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.problem.transforms import to_unconstrained
 
 # Half-widths of a symmetric interval, in unconstrained coordinates. Within these the profile is
 # nearly symmetric too, if no other interval reaches MAY_BE_OPEN.
 NEARLY_LINEAR = 0.1
 NEARLY_LINEAR_START = 0.4  # an initial value, whose log moves with the rate along a straight line
 MAY_BE_OPEN = 0.4
+WEAK = 0.25  # of the null deviance, left by the worst curve within the intervals
 WIDER = 1.01  # less widening leaves an interval open only if the profile's is
 
 
@@ -34,11 +37,36 @@ def default_ends(optimum: Optimum, undetermined: Mask, unsound: Mask, *, locate:
     if locate:
         profiled = bent | loose.any(1, keepdims=True)
     else:
-        profiled = bent & loose.any(1, keepdims=True) & ~undetermined & (factors > WIDER)
+        profiled = loose.any(1, keepdims=True) & ~undetermined
+        if problem.model.dynamics.costly or undetermined.any():
+            profiled &= bent & (factors > WIDER)
     # The profile of a system that does not fit is slow, and of no use.
     profiled &= ~(unsound & problem.model.dynamics.costly)[:, None]
     profiled &= profiled.any() and has_default_profiles(optimum)
-    return parameter_ends(optimum, factors, LEVEL, profiled, undetermined, locate=locate)
+    ends = parameter_ends(optimum, factors, LEVEL, profiled, undetermined, locate=locate)
+    if not locate and profiled.any() and np.isfinite(ends).all() and _is_weak(optimum, factors):
+        return _through_other_valleys(optimum, undetermined[0])
+    return ends
+
+
+def _is_weak(optimum: Optimum, factors: Array) -> bool:
+    """Whether curves of quite another shape may lie within the intervals of a single fit."""
+    rise = optimum.residual_variance * (optimum.quantile(LEVEL) * factors.max()) ** 2
+    weak = optimum.solution.cost + rise > WEAK * optimum.null_deviance.sum(1)
+    return len(optimum) == 1 and not optimum.problem.model.dynamics.costly and bool(weak[0])
+
+
+def _through_other_valleys(optimum: Optimum, undetermined: Mask) -> Array:
+    quantities = estimated(optimum.problem)
+    values = robust(optimum, quantities, undetermined, LEVEL)
+    return np.array(
+        [
+            [
+                to_unconstrained(q.kind, pair, q.unit, q.origin)[0]
+                for q, pair in zip(quantities, values)
+            ]
+        ]
+    )
 
 
 def in_users_units(optimum: Optimum, ends: Array) -> Array:
@@ -80,7 +108,7 @@ def open_interval(optimum: Optimum, ends: Array, undetermined: Mask) -> Finding:
             if low or high
         ]
         return (
-            f"Once errors that persist are allowed for, the data set {joined(gaps)}. Quote the "
+            f"Allowing for errors that persist, the data set {joined(gaps)}. Quote the "
             "interval rather than the estimate. A longer record, or a model that follows the data "
             "more closely, would narrow it."
         )
