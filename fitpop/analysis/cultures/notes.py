@@ -9,7 +9,8 @@ from fitpop.data.observations import Collection
 from fitpop.data.shapes.classify import GROWING
 from fitpop.errors import listing
 
-NEAR = 2.0  # flat series are the background if the others start within this factor of them
+ABOVE = 1.1  # flat series that read more than this times the others' start hold cells
+ALIKE = 4.0  # series of one instrument start within this factor of each other
 SLIGHT = 0.1  # a background below this share of the inoculum changes no rate by much
 # Optical densities lie below the first, and a plate with its medium reads above the second.
 DENSEST = 4.0
@@ -34,9 +35,9 @@ def _left_in(collection: Collection, measures: pd.DataFrame) -> Iterator[str]:
     dense = _are_densities(collection)
     level = flat.median()
     # Populations of all sizes share no background, though one of them may stand still.
-    one_instrument = level > CLEAREST if dense else grown.max() < NEAR**2 * grown.min()
+    one_instrument = level > CLEAREST if dense else grown.max() < ALIKE * grown.min()
     agreed = (flat - level).abs().median() < SLIGHT * level
-    if one_instrument and agreed and SLIGHT * grown.median() < level < NEAR * grown.median():
+    if one_instrument and agreed and SLIGHT * grown.median() < level < ABOVE * grown.median():
         yield (
             f"A background is likely: {len(flat)} series did not grow, and read about {level:.3g}. "
             f"{harm} Name the blanks with --blanks, or give --baseline {level:.3g}."
@@ -68,7 +69,7 @@ def _ceiling(collection: Collection) -> Iterator[str]:
     top = np.nanmax(values)
     owners = np.repeat(np.arange(len(collection)), np.diff(collection.offsets))
     capped = np.flatnonzero(np.bincount(owners[values == top]) >= AT_CEILING)
-    if len(capped) > 1 and np.nanmin(values) < top / NEAR:
+    if len(capped) > 1 and np.nanmin(values) < top / ALIKE:
         yield (
             f"Readings stop at {top:g} in {_named(collection, capped)}, as at the limit of a "
             "reader. There the peak and the area are too low."

@@ -21,7 +21,7 @@ def treatments_of(collection: Collection) -> pd.DataFrame:
         labels = column.astype(object).mask(column.astype(str) == "").reset_index(drop=True)
         grouping = pd.factorize(labels)[0].tobytes()
         replicated = labels.value_counts().gt(1).sum()
-        incidental = names.is_one_of(str(name), PLACES | names.REPLICATE | names.IDENTIFIER)
+        incidental = names.mentions(str(name), PLACES | names.REPLICATE)
         if incidental or grouping in groupings or replicated < 2 or labels.nunique() > MOST_GROUPS:
             continue
         kept[str(name)] = labels

@@ -38,11 +38,13 @@ class Shapes:
     Attributes:
         wells: Whether these are readings of cultures, which drift.
         floor: A change of no more than this is drift, whatever the size of the readings.
+        medium: The most that the medium alone may read. It is that which drifts, not the cells.
     """
 
     readings: Readings
     wells: bool = False
     floor: float = 0.0
+    medium: float = np.inf
 
     @cached_property
     def grew(self) -> Mask:
@@ -149,7 +151,8 @@ class Shapes:
         distance = self.readings.noise.distance(low, high)
         reading = np.abs(low + self.readings.baseline)
         if self.wells:
-            beyond_drift = high - low > np.maximum(DRIFT_OF_A_WELL * reading, self.floor)
+            drift = np.maximum(DRIFT_OF_A_WELL * np.minimum(reading, self.medium), DRIFT * reading)
+            beyond_drift = high - low > np.maximum(drift, self.floor)
         else:
             beyond_drift = (high - low > DRIFT * reading) | (distance > SURE)
         return (distance * np.sqrt(count) > CLEAR) & beyond_drift

@@ -24,6 +24,7 @@ OF_CULTURES = re.compile(
 )
 # Once the blank is off, readings have no size to judge drift by, and the plate's largest serves.
 DRIFT_OF_A_PLATE = 0.02
+CLOUDIEST = 2.0  # no well's medium reads more than this many times the blank, or the clearest well
 
 
 def plate_places(keys: pd.DataFrame) -> list[tuple[int, int]] | None:
@@ -98,5 +99,7 @@ def shapes_of(
     floor = 0.0
     if wells and not baseline and (values <= 0).any() and np.nansum(values % 1):
         floor = DRIFT_OF_A_PLATE * np.nanmax(values)
+    clearest = baseline or np.nanmin(values, initial=np.inf)
+    medium = CLOUDIEST * clearest if clearest > 0 else np.inf
     for readings in readings_of(owners, collection.times, values, baseline):
-        yield Shapes(readings, wells, floor)
+        yield Shapes(readings, wells, floor, medium)

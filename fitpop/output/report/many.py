@@ -239,9 +239,11 @@ def _curves(fits: Fits, page: Page) -> list[Block]:
 
 
 def _ranking(comparison: Comparison, collection: Collection, page: Page) -> list[Block]:
+    tables = describe_comparison(comparison)[1:]
+    if is_dense(collection):  # panels so small show no difference between models
+        return tables
     alt = "A panel for each series, with its observations and the curve of its best model."
-    figure = page.figure("models", partial(plot, comparison), alt, dense=is_dense(collection))
-    return [figure, *describe_comparison(comparison)[1:]]
+    return [page.figure("models", partial(plot, comparison), alt), *tables]
 
 
 def _poorest(fits: Fits, page: Page) -> list[Block]:

@@ -98,6 +98,11 @@ def test_drift_on_a_plate_that_was_blanked_before_is_no_growth():
     assert list(shapes) == ["growth", "no_growth"]
 
 
+def test_a_dense_culture_that_gains_a_little_is_no_blank():
+    summary = fitpop.summarize(plate([baranyi(), baranyi(start=0.5, top=0.6)]), by="well")
+    assert list(summary.table["shape"]) == ["growth", "growth"]
+
+
 def test_a_likely_background_is_named_until_it_is_given():
     frame = plate([baranyi()] * 4 + [0 * HOURS] * 2)
     assert "baseline=0.0" in fitpop.summarize(frame, by="well").notes[0]
