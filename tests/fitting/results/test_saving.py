@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import fitpop
+from fitpop.fitting.results.fit import details
 from fitpop.spelling.caller import spelled
 
 SAVED = Path(__file__).parents[1] / "saved"
@@ -44,6 +45,10 @@ FITS = {
     "dated": lambda: fitpop.fit(dated(), sigma="sd", baseline=0.5),
     "species": lambda: fitpop.fit(cycling(), "predator_prey", noise_level="species"),
     "joint": joint,
+    "state_space": lambda: fitpop.fit("paramecium", error="state_space"),
+    "stationary": lambda: fitpop.fit(
+        dated(), "gompertz", sigma="sd", error="state_space", initial="stationary"
+    ),
 }
 
 
@@ -61,9 +66,26 @@ def test_a_saved_fit_opens_whole(name, tmp_path):
     )
 
 
-@pytest.mark.parametrize("path", sorted(SAVED.glob("*.json")), ids=lambda path: path.stem)
-def test_files_of_every_released_format_open(path):
+@pytest.mark.parametrize("path", sorted(SAVED.glob("v2_*.json")), ids=lambda path: path.stem)
+def test_files_of_format_2_open(path):
     """The files in saved/ are never rewritten. A new format version adds its own."""
+    record = json.loads(path.read_text())
+    fit = fitpop.load_fit(path)
+    assert (fit.params, fit.derived, list(fit.flags)) == (
+        record["params"],
+        record["derived"],
+        list(record["flags"]),
+    )
+    assert details(fit).notes == set(record["notes"])
+    with np.errstate(all="ignore"):
+        figures = details(fit).optimum.statistics()
+    assert figures["rss"].item() == pytest.approx(record["rss"], rel=1e-5)
+    assert figures["rmse"].item() == pytest.approx(record["rmse"], rel=1e-5)
+    assert list(fit.confint(method="wald").index) == list(record["stderr"])
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.glob("v1_*.json")), ids=lambda path: path.stem)
+def test_files_of_format_1_open(path):
     record, fit = json.loads(path.read_text()), fitpop.load_fit(path)
     assert (fit.params, fit.rss) == (record["params"], record["rss"])
     assert fit.flags == {code: spelled(sentence) for code, sentence in record["flags"].items()}

@@ -1,11 +1,15 @@
 """State-space fits as a user meets them: known answers, invariances, refusals, and every verb."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import fitpop
+from fitpop.cli.main import main
 
 TIMES = np.arange(30)
 
@@ -68,6 +72,40 @@ def test_a_baseline_is_no_part_of_the_true_size():
     values = logistic_counts(1, 0.02, 0.02)
     states = fit((TIMES, values + 20), baseline=20).states()
     assert_allclose(states["estimate"][5:], values[5:], rtol=0.1)
+
+
+def test_an_index_of_a_fished_stock_gives_its_size():
+    rng = np.random.default_rng(0)
+    catches = np.where(TIMES < 8, 170.0, 40.0)
+    sizes = [1000.0]
+    for catch, shock in zip(catches[:-1], rng.lognormal(0, 0.02, len(TIMES))):
+        sizes.append((sizes[-1] + 0.5 * sizes[-1] * (1 - sizes[-1] / 1000) - catch) * shock)
+    index = 0.01 * np.array(sizes) * rng.lognormal(0, 0.05, len(TIMES))
+    index[:3] = np.nan  # the catches begin before the survey
+    frame = pd.DataFrame({"year": 1990 + TIMES, "catch": catches, "index": index})
+    model = "B[t+1] = B + r*B*(1 - B/K) - catch; index = q*B; B0 = K"
+    states = fit(frame, model).states()
+    assert set(states["species"]) == {"B"}
+    assert ((states["lower"] < sizes[3:]) & (sizes[3:] < states["upper"])).mean() > 0.9
+    assert_allclose(states["estimate"], sizes[3:], rtol=0.2)
+
+    held = {"r": 0.5, "K": 1000, "q": 0.01, "process_sd": 0}
+    exact = fit(frame, model, fix=held).states()["estimate"]
+    assert exact[0] == pytest.approx(658.9733, rel=1e-6)  # three catches from K
+
+
+def test_the_plot_and_the_command_show_the_true_sizes(tmp_path, capsys):
+    found = fit((TIMES, logistic_counts(0)))
+    states = found.states()
+    ax = found.plot(Figure().subplots())
+    (curve,) = (line for line in ax.lines if line.get_gid() == "curve")
+    assert_allclose(curve.get_ydata(), states["estimate"])
+
+    found.save(tmp_path / "fit.json")
+    assert main(["fit", str(tmp_path / "fit.json"), "--states", "--format", "csv"]) == 0
+    pd.testing.assert_frame_equal(
+        pd.read_csv(io.StringIO(capsys.readouterr().out)), states, check_dtype=False
+    )
 
 
 def test_many_series_give_what_each_does_alone():
