@@ -6,8 +6,8 @@ from scipy import signal
 
 import fitpop
 
-RUNS = 300  # the standard error of one parameter's coverage is 1.3 points
-METHODS = ("wald", "profile", "bootstrap")
+RUNS = 200  # the standard error of one parameter's coverage is 1.5 points
+METHODS = ("robust", "profile", "wald", "bootstrap")
 TRUTH = pd.Series({"r": 0.4, "K": 300.0, "N0": 10.0})
 TIMES = np.linspace(0, 24, 30)
 CURVE = fitpop.simulate("logistic", TRUTH.to_dict(), TIMES)["N"].to_numpy()
@@ -29,13 +29,15 @@ CASES = {
 
 
 def main() -> None:
-    print("| noise |", " | ".join(METHODS), "| any flag |\n| --- | --: | --: | --: | --: |")
+    print("| noise |", " | ".join(METHODS), "| not ok |\n| --- |" + " --: |" * 5)
     for name, (noise, draw) in CASES.items():
         hits = []
         for _ in range(RUNS):
             fit = fitpop.fit((TIMES, draw()), "logistic", noise=noise)
             ends = [fit.confint(method=method) for method in METHODS]
-            hits.append([*(TRUTH.between(e.lower, e.upper).mean() for e in ends), bool(fit.flags)])
+            hits.append(
+                [*(TRUTH.between(e.lower, e.upper).mean() for e in ends), fit.status != "ok"]
+            )
         print(f"| {name} |", " | ".join(f"{x:.1%}" for x in np.mean(hits, 0)), "|", flush=True)
 
 
