@@ -130,21 +130,10 @@ def is_arranged(data: Data, terms: Terms) -> bool:
 def match_columns(table: RawTable, request: LoadRequest, terms: Terms, by: Sequence[Any]) -> Match:
     """Find the inputs, the time and the readings among the columns."""
     chosen = {table.find(name) for name in (*request.value, *request.sigma) if name is not None}
-    inputs = {
-        name: column
-        for column in (table.columns if terms.free else ())
-        if column not in chosen and (name := exact_name(column, terms.free))
-    }
-    if any(map(well_name, inputs)) and sum(map(bool, map(well_name, table.columns))) >= PLATE:
-        inputs = {name: column for name, column in inputs.items() if not well_name(name)}
+    inputs = _named_columns(table, terms, chosen)
     time = _time_column(table, request, terms, inputs)
-    others = [c for c in table.columns if c not in (time, *inputs.values())] if inputs else []
-    if time is None and terms.uses_time:
-        others = others[1:]  # the times
-    unclaimed = not chosen and not terms.readings
-    if inputs and unclaimed and all(column_kind(table.columns[c]) != Kind.NUMBER for c in others):
-        # The last column of numbers must be the values, whatever a parameter is called.
-        inputs = dict([item for item in inputs.items() if item[1] != time][:-1])
+    if inputs and not chosen and not terms.readings:
+        inputs = _leaving_values(table, terms, time, inputs)
     uses_time = terms.uses_time or time in inputs.values()
     inputs = {name: column for name, column in inputs.items() if column != time}
     if time and request.time is None and (inputs or uses_time or terms.clock) and not table.time:
@@ -163,6 +152,31 @@ def match_columns(table: RawTable, request: LoadRequest, terms: Terms, by: Seque
     return match
 
 
+def _named_columns(table: RawTable, terms: Terms, taken: set[str | None]) -> dict[str, str]:
+    """The column of each free name that has one."""
+    found = {
+        name: column
+        for column in (table.columns if terms.free else ())
+        if column not in taken and (name := exact_name(column, terms.free))
+    }
+    if any(map(well_name, found)) and sum(map(bool, map(well_name, table.columns))) >= PLATE:
+        return {name: column for name, column in found.items() if not well_name(name)}
+    return found
+
+
+def _leaving_values(
+    table: RawTable, terms: Terms, time: str | None, inputs: dict[str, str]
+) -> dict[str, str]:
+    """The last column of numbers must be the values, whatever a parameter is called."""
+    others = [column for column in table.columns if column not in (time, *inputs.values())]
+    if time is None and terms.uses_time:
+        others = others[1:]  # the times
+    if any(column_kind(table.columns[column]) == Kind.NUMBER for column in others):
+        return inputs
+    last = [name for name, column in inputs.items() if column != time][-1:]
+    return {name: column for name, column in inputs.items() if name not in last}
+
+
 def _is_named(column: str, terms: Terms) -> bool:
     return bool(exact_name(column, (*terms.free, terms.clock)))
 
@@ -177,16 +191,17 @@ def _time_column(
         return table.time
     if terms.clock in table.columns:
         return terms.clock
-    ranks = {
-        column: SURELY_TIME if names.folded(column) == "t" else names.time_rank(column)
-        for column in table.columns
-        if names.folded(column) != "t" or column == "t" or column not in inputs.values()
-    }
-    best = [column for column, rank in ranks.items() if rank == max(ranks.values()) > 0]
+    first = next(iter(table.columns))
+    ranks = {column: names.time_rank(column) for column in table.columns}
+    for column in ranks.keys() & ({"t", first} if first not in inputs.values() else {"t"}):
+        if names.folded(column) == "t":  # a T elsewhere, or one that the model names, is no time
+            ranks[column] = SURELY_TIME
+    highest = max(ranks.values())
+    best = [column for column, rank in ranks.items() if rank == highest]
     named = [column for column in best if column in inputs.values()]
-    if named and (ranks[named[0]] >= SURELY_TIME or terms.uses_time):
-        return named[0]
-    return best[0] if len(best) == 1 and ranks[best[0]] >= SURELY_TIME else None
+    if highest >= SURELY_TIME:
+        return named[0] if named else best[0] if len(best) == 1 else None
+    return first if highest and terms.uses_time and first in named else None
 
 
 def _near_misses(
