@@ -1,6 +1,7 @@
 """Typed models on tables: inputs, readings, curves in any columns, and columns by name."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -245,6 +246,7 @@ def test_a_derived_quantity_may_be_determined_when_its_parts_are_not():
     fit = fitpop.fit(table, "recruits = a*b*stock; slope = a*b; twice = 2*a", noise="lognormal")
     logs = np.log(table.recruits / table.stock)
     assert fit.derived == pytest.approx({"slope": np.exp(logs.mean())})
+    assert re.search(r"twice +not determined", str(fit))
     ends = fit.confint(method="profile", derived=True).loc["slope"]
     error = logs.std(ddof=2) / np.sqrt(20)
     assert_allclose(ends, np.exp(stats.t.interval(0.95, 18, logs.mean(), error)), 2e-3)

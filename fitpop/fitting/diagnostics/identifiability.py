@@ -125,9 +125,10 @@ def _width_limits(problem: Problem) -> tuple[Array, Array]:
 
 
 def determined_anyway(optimum: Optimum, name: str, doubtful: Mask) -> Mask:
-    """Of the `doubtful` series, those in which a derived quantity's own profile closes.
+    """Of the `doubtful` series, those in which a derived quantity's own profile bounds it.
 
     A growth rate beta - gamma, or a yield r*K/4, may be known well when neither of its parts is.
+    For a positive quantity, 0 is bound enough below.
     """
     result = np.zeros(len(optimum), bool)
     series = np.flatnonzero(doubtful)
@@ -137,7 +138,8 @@ def determined_anyway(optimum: Optimum, name: str, doubtful: Mask) -> Mask:
     tasks = both_sides(series, 0 * series)
     quantities = derived(optimum.problem, [name])
     ends = profile_ends(optimum, quantities, tasks, cutoff[tasks[0]], locate=False)
-    result[series] = np.isfinite(ends.unconstrained).reshape(-1, 2).all(1)
+    finite = np.isfinite(ends.unconstrained).reshape(-1, 2)
+    result[series] = finite[:, 1] & (finite[:, 0] | (quantities[0].kind == "log"))
     return result
 
 

@@ -11,7 +11,7 @@ from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Warnings
 from fitpop.output.render.formatting import counted, model_name, number
-from fitpop.output.summaries.fit import Intervals, estimates, time_in_words
+from fitpop.output.summaries.fit import UNDETERMINED, Intervals, estimates, time_in_words
 
 MOST_SPELLED = 8  # parameters or species; more are read better in a table
 # One series has few origins, so only a large lapse of the backtest is worth a warning: coverage so
@@ -65,7 +65,7 @@ def estimates_in_words(fit: Fit, intervals: Intervals) -> list[Block]:
         value = formatting.with_unit(row.value, row.unit)
         if row.name in fit.params and row.name not in fit.stderr:
             predicate = f"is held at {value}"
-        elif math.isinf(fit.stderr.get(row.name, 0)):
+        elif row.value == UNDETERMINED:
             predicate = "is not determined by these data"
             if row.interval.startswith("at "):
                 predicate += f"; it is {formatting.with_unit(row.interval, row.unit)}"

@@ -70,7 +70,11 @@ def intervals_of(
 
 def estimates(fit: Fit, intervals: Intervals) -> list[Estimate]:
     """The parameters in the model's order, then the derived quantities."""
-    return [_estimate(fit, quantity, intervals.table) for quantity in _quantities(fit)]
+    rows = [_estimate(fit, quantity, intervals.table) for quantity in _quantities(fit)]
+    lost = [
+        quantity for quantity in details(fit).model.requested if quantity.name not in fit.derived
+    ]
+    return rows + [Estimate(q.name, UNDETERMINED, "", "", "", q.meaning) for q in lost]
 
 
 def _quantities(fit: Fit) -> list[Parameter | Derived]:
