@@ -35,7 +35,7 @@ def _means(table: pd.DataFrame) -> pd.DataFrame:
 
 def _numbered(table: pd.DataFrame) -> dict[str, str]:
     """A short label for each model whose equations would not fit above a column."""
-    long = [name for name in table["model"].unique() if len(name) > LONGEST_HEADING]
+    long = [name for name in table["model"].dropna().unique() if len(name) > LONGEST_HEADING]
     return {name: f"typed {place}" for place, name in enumerate(long, 1)}
 
 

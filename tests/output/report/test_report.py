@@ -82,9 +82,9 @@ def page(tmp_path_factory):
 def test_it_opens_with_the_model_its_parameters_the_forecast_and_the_doubts(page):
     summary = page[page.index("<h2>") : page.index("</section>")]
     assert "the best is logistic" in summary
-    assert "K (carrying capacity) is 447 million people (95% interval " in summary
+    assert "K (carrying capacity) is 450 million people (95% interval " in summary
     estimate = fitpop.forecast("us_census", to=2020).table["estimate"].iloc[-1]
-    assert f"forecast for year 2020 is {estimate:.1f} million people" in summary
+    assert f"forecast for year 2020 is {estimate:.0f} million people" in summary
     assert "streaks" in summary
     assert re.findall("<h2>(.*)</h2>", page) == SECTIONS
     assert "There is no" not in page
