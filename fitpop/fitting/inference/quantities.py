@@ -38,6 +38,8 @@ class Quantity:
         return to_unconstrained(self.kind, np.array(self.limits), self.unit, self.origin)
 
     def value(self, plain: Any) -> Array:
+        if self.kind == "variance":  # a symmetric interval may reach below 0
+            plain = np.maximum(plain, 0)
         return np.clip(from_unconstrained(self.kind, plain, self.unit, self.origin), *self.limits)
 
 

@@ -14,10 +14,11 @@ from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask
 from fitpop.fitting.diagnostics.identifiability import noise_floor
 from fitpop.fitting.inference.cost import has_default_profiles
-from fitpop.fitting.inference.profile import both_sides, profile_ends
+from fitpop.fitting.inference.profile import both_sides
 from fitpop.fitting.inference.quantities import Quantity, derived, estimated
 from fitpop.fitting.inference.robust.venzon_moolgavkar import axis_ends
 from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.inference.stochastic.modes import profile_across_modes
 
 SIDES = np.array([-1.0, 1.0])
 
@@ -96,6 +97,6 @@ def derived_ends(optimum: Optimum, name: str, known: Mask, level: float) -> Arra
     if not optimum.pooled and has_default_profiles(optimum):
         cutoff = optimum.residual_variance * (optimum.quantile(level) * factors[:, 0]) ** 2
         tasks = both_sides(series, 0 * series)
-        found = profile_ends(optimum, quantities, tasks, cutoff[series].repeat(2))
+        found = profile_across_modes(optimum, quantities, tasks, cutoff[series].repeat(2))
         ends[series] = found.unconstrained.reshape(-1, 2)
     return quantities[0].value(ends)
