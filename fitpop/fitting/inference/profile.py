@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask, Rows
 from fitpop.fitting.inference.bracketing import RootSearch
+from fitpop.fitting.inference.cost import rationed
 from fitpop.fitting.inference.penalized import Penalized, predicted_start
 from fitpop.fitting.inference.quantities import Quantity
 from fitpop.fitting.inference.solution import Optimum
@@ -124,11 +125,13 @@ class _Profiles:
     ) -> None:
         series, which, side = tasks
         problem = optimum.problem.fit_for_intervals(optimum.solution.cost).take(series)
+        self.point = optimum.solution.point[series]
+        self.ration = rationed(problem, self.point)
+        problem = self.ration.problem
         unset = np.zeros(len(side))
         self.objective = Penalized(problem, quantities, series, which, target=unset, weight=unset)
         self.side = side
         self.cutoff = cutoff
-        self.point = optimum.solution.point[series]
         self.least = (problem.residuals(self.point[None])[0] ** 2).sum(1)
         self.limits = self._limits()
         self.unfinished = np.full_like(self.point, np.nan)
@@ -154,7 +157,7 @@ class _Profiles:
 
     def follow(self, effort: Effort) -> None:
         for _ in range(effort.points):
-            if len(self.search.pending):
+            if len(self.search.pending) and not self.ration.is_spent:
                 self._advance(effort.iterations)
 
     def resume_from_others(self) -> bool:
@@ -255,14 +258,16 @@ class _Profiles:
         if self.objective.problem.model.dynamics.costly:
             # It is the integrator that gives up, and not the model that ends.
             blocked_end = np.where(way > 0, search.inside + search.remaining, search.inside)
+            unfinished_end = np.where(way > 0, blocked_end, search.outside)
         else:
             # On the way in from far out, a flat stretch may well end in a cliff.
             levelled &= search.inside > LEVEL_WAY
             blocked_end = search.inside
+            unfinished_end = search.outside
         root = np.select(
             [~rootless, at_limit, vanishes, levelled, search.blocked],
             [search.root, self.limits, 0.0, np.inf, blocked_end],
-            search.outside,
+            unfinished_end,
         )
         return Ends(root * self.side, vanishes, self.point, np.concatenate(self.trace))
 
