@@ -102,7 +102,8 @@ class RootSearch:
         self.root[rows] = np.where(at >= self.horizon[rows], np.inf, np.nan)
         self.blocked[rows] = False
         self.target[rows] = at + np.minimum(SHORTEST_SHARE * (at - self.start[rows]), FIRST_STEP)
-        self._marks[:, rows] = np.column_stack([at, height])
+        self._marks[0, rows] = np.column_stack([self.start[rows], np.zeros(len(rows))])
+        self._marks[1, rows] = np.column_stack([at, height])
         self._last_at[rows] = at
         self._last_height[rows] = height
         self._stalls[rows] = 0

@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask, Rows
-from fitpop.fitting.inference.bracketing import RootSearch
+from fitpop.fitting.inference.bracketing import EXTRAPOLATION, RootSearch
 from fitpop.fitting.inference.cost import rationed
 from fitpop.fitting.inference.penalized import Penalized, predicted_start
 from fitpop.fitting.inference.quantities import Quantity
@@ -254,21 +254,15 @@ class _Profiles:
         crossing_zero = (self.kinds == "asinh") & (search.start < 0) & ~at_limit
         vanishes = rootless & crossing_zero & (np.abs(search.inside) < NEAR_LIMIT * way)
 
-        levelled = self._levelled
         if self.objective.problem.model.dynamics.costly:
             # It is the integrator that gives up, and not the model that ends.
-            blocked_end = np.where(way > 0, search.inside + search.remaining, search.inside)
-            unfinished_end = np.where(way > 0, blocked_end, search.outside)
+            nearly_there = search.remaining <= EXTRAPOLATION * way
+            guess = np.where(nearly_there, search.inside + search.remaining, np.inf)
         else:
             # On the way in from far out, a flat stretch may well end in a cliff.
-            levelled &= search.inside > LEVEL_WAY
-            blocked_end = search.inside
-            unfinished_end = search.outside
-        root = np.select(
-            [~rootless, at_limit, vanishes, levelled, search.blocked],
-            [search.root, self.limits, 0.0, np.inf, blocked_end],
-            unfinished_end,
-        )
+            levelled = self._levelled & (search.inside > LEVEL_WAY)
+            guess = np.select([levelled, search.blocked], [np.inf, search.inside], search.outside)
+        root = np.select([~rootless, at_limit, vanishes], [search.root, self.limits, 0.0], guess)
         return Ends(root * self.side, vanishes, self.point, np.concatenate(self.trace))
 
     def _limits(self) -> Array:
