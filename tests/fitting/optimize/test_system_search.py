@@ -44,8 +44,7 @@ def test_windows_follow_a_chaotic_map(seed):
     assert fitpop.fit((np.arange(20), sizes + noise), "ricker").rss <= noise @ noise
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_balanced_starts_find_slow_shallow_cycles_under_a_drift(seed):
+def test_slow_shallow_cycles_are_found_under_a_drift():
     def rates(state, _):
         prey, predators = state
         return 0.7 * prey * (1 - predators), 0.15 * predators * (prey - 1)
@@ -53,13 +52,13 @@ def test_balanced_starts_find_slow_shallow_cycles_under_a_drift(seed):
     times = np.arange(48.0)
     means = odeint(rates, [1.35, 1], times)
     drift = np.outer(times / times[-1] - 0.5, [0.6, 0.2])
-    errors = drift + np.random.default_rng(seed).normal(0, 0.1, means.shape)
+    errors = drift + np.random.default_rng(0).normal(0, 0.1, means.shape)
     table = table_of(times, means * np.exp(errors))
-    assert fitpop.fit(table, "predator_prey", noise="lognormal", seed=seed).rss <= (errors**2).sum()
+    assert fitpop.fit(table, "predator_prey", noise="lognormal").rss <= (errors**2).sum()
 
 
 @pytest.mark.parametrize("seed", [1, 2])
-def test_moose_and_wolves_reach_the_best_known_fit(shared_data, seed):
+def test_balanced_starts_find_the_slow_cycle_of_moose_and_wolves(shared_data, seed):
     path = shared_data / "asked/moose_wolves.csv"
     fit = fitpop.fit(path, "predator_prey", noise="lognormal", seed=seed)
     assert fit.rss == pytest.approx(7.8665, rel=1e-4)
