@@ -25,6 +25,7 @@ INDEX = """\
 {rows}
 | [example.html](example.html) | What `{command}` writes. Download it and open it in a browser. |
 | [plate.html](plate.html) | A simulated plate with two strains and eight doses. |
+| [wildlife.html](wildlife.html) | A state-space fit to simulated wildlife counts. |
 
 `python reports/build.py` makes these pages and their figures from the bundled data and from
 simulations. A test checks that their numbers are current.
