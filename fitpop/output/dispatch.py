@@ -31,8 +31,8 @@ PRESENTATIONS = {
     "Summary": Presentation("growth", "cultures:plot_summary"),
     "Contrast": Presentation("contrast", "cultures:plot_contrast"),
     "Comparison": Presentation("comparison", "comparison:plot_comparison"),
-    "Forecast": Presentation("forecast", "forecast:plot_forecast"),
-    "Backtest": Presentation("backtest", "forecast:plot_backtest"),
+    "Forecast": Presentation("forecasts.forecast", "forecast:plot_forecast"),
+    "Backtest": Presentation("forecasts.backtest", "forecast:plot_backtest"),
     "Analysis": Presentation("analysis", "dynamics.analysis:plot_analysis"),
     # What `simulate` returns.
     "DataFrame": Presentation("simulation", "dynamics.simulation:plot_run"),

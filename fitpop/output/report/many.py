@@ -39,7 +39,7 @@ from fitpop.output.report.summary import MOST_SPELLED, distrust
 from fitpop.output.summaries.comparison import describe_comparison
 from fitpop.output.summaries.fits import column_of, describe_fits
 from fitpop.output.summaries.flags import flag_counts, status_counts
-from fitpop.output.summaries.forecast import forecast_table
+from fitpop.output.summaries.forecasts.forecast import forecast_table
 
 WORST = 5  # series that are named for their poor fit
 LEFT_OUT = (

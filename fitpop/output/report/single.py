@@ -37,7 +37,6 @@ from fitpop.output.report.outlook import Asked, Outlook, inputs_section, risk_in
 from fitpop.output.report.page import Page, attempt
 from fitpop.output.summaries import states
 from fitpop.output.summaries.analysis import equilibria_table
-from fitpop.output.summaries.backtest import summary_table
 from fitpop.output.summaries.comparison import ranking_table, tests_table
 from fitpop.output.summaries.fit import (
     Intervals,
@@ -48,7 +47,8 @@ from fitpop.output.summaries.fit import (
     time_in_words,
 )
 from fitpop.output.summaries.flags import fit_warnings, status_in_words
-from fitpop.output.summaries.forecast import basis, forecast_table
+from fitpop.output.summaries.forecasts.backtest import summary_table
+from fitpop.output.summaries.forecasts.forecast import basis, forecast_table
 from fitpop.output.summaries.growth import describe_summary
 from fitpop.spelling.caller import as_written
 

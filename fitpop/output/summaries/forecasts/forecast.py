@@ -11,7 +11,8 @@ from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
 from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
 from fitpop.output.render.formatting import DIGITS, exact, model_name, number, percent
-from fitpop.output.summaries.chances import (
+from fitpop.output.summaries.fit import UNDETERMINED, data_in_words
+from fitpop.output.summaries.forecasts.chances import (
     Chance,
     chance_blocks,
     chance_column,
@@ -19,7 +20,6 @@ from fitpop.output.summaries.chances import (
     key_labels,
     with_chances,
 )
-from fitpop.output.summaries.fit import UNDETERMINED, data_in_words
 
 LEAST_NAMED = 0.01  # a model with less weight is left out of the sentence
 

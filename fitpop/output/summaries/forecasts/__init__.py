@@ -1,0 +1,1 @@
+"""Forecasts, their chances and backtests, in words and tables."""
