@@ -7,6 +7,7 @@ from typing import Any
 from fitpop.analysis.forecast.forecast import Forecast, forecast
 from fitpop.analysis.forecast.risk.paths import is_stochastic
 from fitpop.analysis.forecast.risk.threshold import Threshold, thresholds_of
+from fitpop.data.scales import on_scale, populations, settled
 from fitpop.errors import listing
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.dispatch import plot
@@ -54,9 +55,11 @@ class Outlook:
         frame = self.fit.data.frame
         if not thresholds and is_stochastic(self.fit) and frame.shape[1] == 1:
             floor = self.fit.params.get("baseline", 0.0)
-            last = float(frame.iloc[:, 0].groupby(level=0).mean().iloc[-1])
-            if last > floor:
-                thresholds = [Threshold("below", float(f"{floor + DECLINE * (last - floor):.3g}"))]
+            scale = settled(self.fit.data.scale)
+            last = populations(frame.groupby(level=0).mean().to_numpy()[-1], scale)
+            if last.item() > floor:
+                size = on_scale(floor + DECLINE * (last - floor), scale).item()
+                thresholds = [Threshold("below", float(f"{size:.3g}"))]
         return {each.side: each.size for each in thresholds}
 
     @cached_property

@@ -92,7 +92,7 @@ def chance_blocks(forecast: Forecast, chance: Chance) -> list[Block]:
 def _already(forecast: Forecast, threshold: Threshold) -> list[bool]:
     """For each curve, whether the last count is at the size or beyond it."""
     return [
-        bool(threshold.sign * (counts.values[-1] - threshold.size) <= 0)
+        bool(threshold.sign * (predictor.reported(counts.values)[-1] - threshold.size) <= 0)
         for part in forecast_details(forecast).parts.values() or [forecast]
         if (predictor := forecast_details(part).predictor)
         for counts in predictor.counts.values()

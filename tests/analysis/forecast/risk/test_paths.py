@@ -162,6 +162,16 @@ def test_every_format_gives_the_risk_by_time():
     assert "by then" in VIEW.render("table", made, chances)
 
 
+def test_a_column_of_logs_has_the_risk_of_its_population():
+    times, counts = walk(20)
+    size = 0.8 * counts[-1]
+    logged = ahead((times, np.log10(counts)), horizon=5, scale="log10")
+    expected = ahead((times, counts), horizon=5).chance(below=size).item()
+    assert logged.chance(below=np.log10(size)).item() == pytest.approx(expected, abs=0.002)
+    chances = chances_of(logged, [Threshold("above", np.log10(2 * size))])
+    assert "already" not in VIEW.render("table", logged, chances)
+
+
 def test_the_risk_is_drawn():
     made = ahead(walk(20), horizon=5)
     size = made.table["lower"].iloc[0]
