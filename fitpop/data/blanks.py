@@ -14,6 +14,7 @@ from fitpop.data.readers.dataframe import cells_of
 from fitpop.data.tables.table import RawTable
 from fitpop.errors import InputError, listing
 
+BLANK = "A blank."  # how the reason of each begins
 FLAT = 0.05  # a blank may drift by this share of the range of all values
 
 
@@ -32,7 +33,7 @@ def set_aside_blanks(collection: Collection, wanted: Sequence[Any]) -> tuple[Col
         )
     baseline = float(np.nanmedian(readings))  # the median, in case one blank is contaminated
     reasons = dict.fromkeys(
-        positions, f"A blank. The median of the blanks, {baseline:g}, is the baseline."
+        positions, f"{BLANK} The median of the blanks, {baseline:g}, is the baseline."
     )
     return replace(collection, reasons=reasons | collection.reasons), baseline
 

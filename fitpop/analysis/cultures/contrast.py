@@ -13,6 +13,7 @@ from fitpop.analysis.cultures.groups import Groups, column_called, groups_of
 from fitpop.analysis.cultures.results import Contrast, ContrastDetails, Summary
 from fitpop.analysis.cultures.saved_table import read_saved_table
 from fitpop.analysis.cultures.welch import FEWEST, against_control
+from fitpop.data.blanks import BLANK
 from fitpop.data.columns.names import tidy
 from fitpop.errors import InputError, listing
 from fitpop.fitting.results.fits import Fits, batch_details, with_keys
@@ -124,7 +125,7 @@ def _faults(table: pd.DataFrame, quantity: str, values: pd.Series) -> pd.Series:
     errors = pd.to_numeric(_text(table, f"{quantity}_stderr"), errors="coerce")
     no_growth = (_text(table, "shape") == "no_growth") | flags.str.contains("no_growth")
     cases = {
-        "were blanks": missing & reasons.str.startswith("A blank"),
+        "were blanks": missing & reasons.str.startswith(BLANK),
         NOT_GROWN: missing & no_growth,
         "had no result": missing & (reasons != ""),
         f"had no {quantity}": missing,

@@ -59,6 +59,8 @@ class Shapes:
         smooth = self.readings.smooth
         low = smooth.min(1, keepdims=True)
         high = smooth.max(1, keepdims=True)
+        if self._far_apart(low, high).all():
+            return np.zeros(len(smooth), bool)
         first, last, count = self._thirds
         still = ~self._clear(low, high)
         still &= ~self._clear(np.minimum(first, last), np.maximum(first, last), count)
@@ -145,6 +147,14 @@ class Shapes:
         median = self.readings.median
         first = median[:, :count].mean(1, keepdims=True)
         return first, median[:, -count:].mean(1, keepdims=True), count
+
+    def _far_apart(self, low: Array, high: Array) -> Mask:
+        """A rough but sure test of a change, which spares most batches the cost of the noise."""
+        steps = np.abs(np.diff(self.readings.signal, axis=1))
+        noise = 2 * CLEAR * steps.mean(1, keepdims=True)
+        rounding = CLEAR / 2 * steps.max(1, keepdims=True)
+        drift = np.maximum(DRIFT_OF_A_WELL * np.abs(low + self.readings.baseline), self.floor)
+        return high - low > np.maximum.reduce([noise, rounding, drift])
 
     def _clear(self, low: Array, high: Array, count: int = 1) -> Mask:
         """Whether a change between means of so many readings is more than noise and drift."""

@@ -12,6 +12,7 @@ from fitpop.data.shapes.cultures import are_cultures, as_populations, shapes_of
 from fitpop.data.shapes.peaks import peak_times
 from fitpop.data.shapes.readings import FEWEST_TIMES, readings_of
 from fitpop.fitting.diagnostics.finding import Diagnosis, Finding, rounded
+from fitpop.fitting.diagnostics.residual_tests import serial_correlation
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.likelihood.observation import BASELINE, observation_of
 from fitpop.fitting.likelihood.scale import scale_for
@@ -21,6 +22,9 @@ from fitpop.models.base import Model
 
 NO_GROWTH = "No growth: the series is flat, but for noise and drift, so it has no rate to fit."
 DRAWN = 0.5  # a curve draws a decline if it falls by this share of it
+# In so long a series, a shape that the curve lacks leaves residuals at least so correlated.
+LONG = 24
+STREAKY = 0.2
 LINE = 2  # a model of so many parameters, a level and a slope, is settled by a flat series
 TWO_PHASES = (
     "It grew in two phases, and the curve draws one, so its rate is that of neither. Fit each "
@@ -104,7 +108,11 @@ def with_shapes(
     if rules is None or not rules.one_curve:
         return diagnosis
     sizes = panel.values[:, 0]
-    rows = np.arange(len(sizes)) if rules.wells else np.flatnonzero(_ended_low(sizes))
+    if rules.wells:
+        streaky = serial_correlation(optimum)[0] > STREAKY
+        rows = np.flatnonzero(streaky | (sizes.shape[1] < LONG))
+    else:
+        rows = np.flatnonzero(_ended_low(sizes))
     fitted = np.where(np.isnan(sizes[rows]), np.nan, optimum.means[rows, 0])
     owners = np.repeat(rows, sizes.shape[1])
     blocks = (

@@ -105,11 +105,6 @@ def counted(count: int, noun: str) -> str:
     return f"{exact(count)} {plural(noun, count)}"
 
 
-def series_of(parts: Sequence[str]) -> str:
-    """Such as "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-
-
 def with_unit(amount: str, unit: str) -> str:
     """Such as "446.6 million people"; the amount alone if there is no unit."""
     return f"{amount} {unit}" if unit else amount

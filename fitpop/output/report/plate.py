@@ -14,6 +14,7 @@ from fitpop.analysis.cultures.treatments import treatments_of
 from fitpop.data.columns.names import tidy
 from fitpop.data.shapes.cultures import plate_places
 from fitpop.errors import InputError, listing
+from fitpop.fitting.diagnostics.finding import joined
 from fitpop.output.dispatch import plot
 from fitpop.output.plots.cultures import plot_heat_map
 from fitpop.output.plots.facets import is_dense
@@ -141,7 +142,7 @@ def _rates_in_words(summary: Summary) -> Iterator[str]:
         "peak": f"the peak is {with_unit(number(medians['peak'], DIGITS), data.unit)}",
     }
     known = [text for name, text in words.items() if not np.isnan(medians[name])]
-    yield f"At the median of the series that grew, {formatting.series_of(known)}."
+    yield f"At the median of the series that grew, {joined(known)}."
 
 
 def _finding(treatment: Treatment) -> str:

@@ -192,7 +192,7 @@ def _on_standard_errors(fit: Fit) -> list[Block]:
 
 def _unflagged_open_ends(fit: Fit, intervals: Intervals) -> Warnings:
     """Another level or method may open what the fit's own check did not."""
-    if {"unidentified", "open_interval"} & set(fit.flags):
+    if {"unidentified", "open_interval", "no_growth"} & set(fit.flags):
         return Warnings([])
     ends = intervals.table.loc[list(fit.stderr)]
     names = ends.index[np.isinf(ends).any(axis=1)]

@@ -7,6 +7,7 @@ from dataclasses import asdict
 import numpy as np
 
 from fitpop.analysis.cultures.treatments import treatments_of
+from fitpop.data.blanks import BLANK
 from fitpop.data.columns.names import tidy
 from fitpop.data.observations import Collection
 from fitpop.errors import listing
@@ -41,6 +42,8 @@ def treatment_columns(collection: Collection) -> list[tuple[str, list[str]]]:
 
 def no_fit(reason: str) -> str:
     """What a table says of a series that has this reason."""
+    if reason.startswith(BLANK):
+        return "blank"
     return "no growth" if reason == NO_GROWTH else NO_FIT
 
 

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 import pandas as pd
 
 from fitpop.analysis.cultures.results import Summary, summary_details
+from fitpop.data.blanks import BLANK
+from fitpop.fitting.diagnostics.finding import joined
 from fitpop.output.formats import View
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, table_of
@@ -43,11 +45,11 @@ def shapes_in_words(summary: Summary) -> str:
         parts.append(f"{blanks} served as {formatting.plural('blank', blanks)}")
     if unread := counts.get("", 0) - blanks:
         parts.append(f"{unread} could not be used")
-    return f"Of {counted(len(shapes), 'series')}, {formatting.series_of(parts)}."
+    return f"Of {counted(len(shapes), 'series')}, {joined(parts)}."
 
 
 def _blanks(summary: Summary) -> pd.Series:
-    return summary_details(summary).measures["reason"].str.startswith("A blank")
+    return summary_details(summary).measures["reason"].str.startswith(BLANK)
 
 
 def baseline_in_words(summary: Summary) -> str:
