@@ -7,9 +7,10 @@ from the user. In a batch, one descent from the data is tried first, and often s
 import numpy as np
 
 from fitpop._typing import Array, Mask
-from fitpop.fitting.optimize.levenberg_marquardt import Solution, invert, minimize
+from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, Solution, invert, minimize
 from fitpop.fitting.optimize.stages import RIVALS, Stage, best_of, refine, thinned, with_rivals
 from fitpop.fitting.optimize.starts import (
+    blocks,
     costs_at,
     data_start,
     screened_shapes,
@@ -30,6 +31,11 @@ HEATS = Stage(iterations=15, keep=4)
 CUSTOM_HEATS = Stage(iterations=15, keep=RIVALS)  # a user's curve may have several exact solutions
 THINNED_FINAL = Stage(iterations=60, keep=2, tolerance=1e-7)
 FINAL = Stage(iterations=60, keep=1, tolerance=1e-8)
+
+# A batch descends from the best LEADERS shapes, and then from others with a bend above THREAT.
+LEADERS = 3
+THREAT = 0.3
+NARROW_HEATS = Stage(iterations=15, keep=3)
 
 FIRST_FIT_ITERATIONS = 25
 FIRST_FIT_TOLERANCE = 1e-10  # its estimates end within 1e-4 standard errors
@@ -52,11 +58,55 @@ def search_curves(problem: Problem, inherited: Array) -> Solution:
     if problem.model.guess:
         starts.append(data_start(thin)[None])
     heats = refine(thin, np.concatenate(starts), CUSTOM_HEATS if problem.model.custom else HEATS)
-    finalists = heats[: HEATS.keep]
+    solution = _final(problem, thin, heats[: HEATS.keep], inherited)
+    return with_rivals(solution, heats) if problem.model.custom else solution
+
+
+def has_narrow_search(problem: Problem) -> bool:
+    """Whether the model's shapes cover all that it can draw, so that most starts can be ruled out."""
+    return problem.model.shapes is not None and not problem.error_model.stepwise
+
+
+def search_narrowly(problem: Problem, inherited: Array) -> Solution:
+    """As `search_curves`, but from the best few shapes, and then only from those that threaten.
+
+    With e the residuals of the best curve so far and d the way from it to a shape, the shape's sum
+    of squares is e'e + (1 - bend) d'd, where bend = -2 e'd / d'd. Within one basin the bend is
+    near 0, and at a better curve it is above 1, so a shape near such a curve has a large one.
+    """
+    thin = thinned(problem)
+    screened = _screen(thin)
+    starts = [screened[:LEADERS], user_starts(thin, screened), inherited]
+    heats = refine(thin, np.concatenate(starts), NARROW_HEATS)
+    others = screened[LEADERS:]
+    shape, series = np.nonzero(_bends(thin, heats[0], others) > THREAT)
+    if len(series):
+        found = minimize(
+            thin.take(series), others[shape, series], iterations=HEATS.iterations, tolerance=LOOSE
+        )
+        costs = np.full(others.shape[:2], np.inf)
+        costs[shape, series] = found.cost
+        others[shape, series] = found.point
+        costs = np.concatenate([costs_at(thin, heats), costs])
+        heats = best_of(np.concatenate([heats, others]), costs, len(heats))
+    return _final(problem, thin, heats, inherited)
+
+
+def _bends(problem: Problem, best: Array, shapes: Array) -> Array:
+    """Of each shape, (shapes, series); infinite where the best point has no curve."""
+    residuals = problem.residuals(best[None])[0]
+    bends = np.empty(shapes.shape[:2])
+    for block in blocks(problem, len(shapes)):
+        ways = problem.residuals(shapes[block]) - residuals
+        along = np.einsum("csm,sm->cs", ways, residuals)
+        bends[block] = -2 * along / np.einsum("csm,csm->cs", ways, ways)
+    return np.where(np.isfinite(residuals).all(1), bends, np.inf)
+
+
+def _final(problem: Problem, thin: Problem, finalists: Array, inherited: Array) -> Solution:
     if thin is not problem:
         finalists = np.concatenate([refine(thin, finalists, THINNED_FINAL), inherited])
-    solution = minimize(problem, refine(problem, finalists, FINAL)[0])
-    return with_rivals(solution, heats) if problem.model.custom else solution
+    return minimize(problem, refine(problem, finalists, FINAL)[0])
 
 
 def _screen(problem: Problem) -> Array:

@@ -12,7 +12,13 @@ import numpy as np
 
 from fitpop._typing import Array, Values
 from fitpop.fitting.optimize.alternation import alternate
-from fitpop.fitting.optimize.curve_search import first_fit, has_first_fit, search_curves
+from fitpop.fitting.optimize.curve_search import (
+    first_fit,
+    has_first_fit,
+    has_narrow_search,
+    search_curves,
+    search_narrowly,
+)
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, minimize
 from fitpop.fitting.optimize.system_search import search_system
 from fitpop.fitting.optimize.variance_search import search_variances
@@ -25,6 +31,7 @@ from fitpop.models.registry import find_model
 Known = Mapping[str, Values]
 
 WIDE_BLOCK = 4000  # observations searched at a time, which bounds the memory
+NARROW_BLOCK = 128_000
 NOISE_ROUNDS = 30
 NOISE_ROUND_ITERATIONS = 8
 NOISE_ROUND_TOLERANCE = 1e-9
@@ -68,12 +75,19 @@ def _search(problem: Problem, wide: bool, known: Known) -> Solution:
     else:
         solution, trusted = first_fit(problem)
         rows = np.flatnonzero(~trusted)
-    width = max(WIDE_BLOCK // problem.values[0].size, 1)
+    size = NARROW_BLOCK if _is_narrow(problem, wide) else WIDE_BLOCK
+    width = max(size // problem.values[0].size, 1)
     for first in range(0, len(rows), width):
         block = rows[first : first + width]
         part = problem.take(block)
-        solution = solution.updated(block, _search_widely(part, _nested_fits(part, known), wide))
+        inherited = _nested_fits(part, known, wide=not _is_narrow(problem, wide))
+        solution = solution.updated(block, _search_widely(part, inherited, wide))
     return solution
+
+
+def _is_narrow(problem: Problem, wide: bool) -> bool:
+    plain = problem.is_least_squares and not problem.model.dynamics.costly
+    return not wide and plain and has_narrow_search(problem)
 
 
 def _search_widely(problem: Problem, inherited: Array, wide: bool) -> Solution:
@@ -81,6 +95,8 @@ def _search_widely(problem: Problem, inherited: Array, wide: bool) -> Solution:
         return search_variances(problem, inherited, partial(_search, wide=False, known={}))
     if problem.model.dynamics.costly:
         return search_system(problem, inherited, wide=wide)
+    if _is_narrow(problem, wide):
+        return search_narrowly(problem, inherited)
     return search_curves(problem, inherited)
 
 
@@ -90,7 +106,7 @@ def _unsolved(problem: Problem) -> Solution:
     return Solution(np.zeros((series, axes)), np.full(series, np.inf), gram)
 
 
-def _nested_fits(problem: Problem, known: Known) -> Array:
+def _nested_fits(problem: Problem, known: Known, *, wide: bool) -> Array:
     """The best fits of the simpler models inside this one, as its own candidates."""
     known = dict(known)
     found = [np.empty((0, *problem.transform.lower.shape))]
@@ -98,7 +114,7 @@ def _nested_fits(problem: Problem, known: Known) -> Array:
         if relative.name not in known:
             model = find_model(relative.name)
             simpler = problem.with_model(model, restrict(problem.settings, model))
-            known[relative.name] = simpler.transform.decode(_search(simpler, True, known).point)
+            known[relative.name] = simpler.transform.decode(_search(simpler, wide, known).point)
         params = known[relative.name]
         point = problem.transform.encode({**params, **relative.embed(params)})
         found.append(np.nan_to_num(point)[None])

@@ -3,19 +3,22 @@
 Sets of points are (candidates, series, axes).
 """
 
+from collections import defaultdict
 from functools import lru_cache
 from threading import Lock
 
 import numpy as np
 from scipy.stats import qmc
 
-from fitpop._typing import Array, Values
-from fitpop.fitting.optimize.stages import best_of
+from fitpop._typing import Array, Rows, Values
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.problem.problem import Problem
 from fitpop.models.dynamics.formula import Formula
 
 SCREEN_BLOCK = 60_000  # numbers per array in the screen: small enough to stay in the cache
+SCREENED_TOGETHER = 4000  # observations, where each needs its own shapes; it bounds the memory
+TIME_DIGITS = 4  # records timed alike to so many digits of their length share their shapes
+TINY = 1e-300
 CELLS = (8, 4)  # the screen keeps at most one start per cell of its first two coordinates
 SPREAD = 3.0  # with no better idea, try parameters within exp(3) of their natural size
 TYPICAL_PACE = 5.0  # a record tends to span several e-foldings
@@ -41,12 +44,13 @@ def costs_at(problem: Problem, points: Array) -> Array:
         residuals = flat.residuals(points.reshape(1, -1, points.shape[2]))
         costs = (residuals**2).sum(-1).reshape(points.shape[:2])
     else:
-        blocks = _blocks(problem, len(points))
-        costs = np.concatenate([(problem.residuals(points[b]) ** 2).sum(-1) for b in blocks])
+        parts = blocks(problem, len(points))
+        costs = np.concatenate([(problem.residuals(points[b]) ** 2).sum(-1) for b in parts])
     return np.nan_to_num(costs, nan=np.inf, posinf=np.inf)
 
 
-def _blocks(problem: Problem, count: int) -> list[slice]:
+def blocks(problem: Problem, count: int) -> list[slice]:
+    """So many candidates, in parts whose curves stay in the cache."""
     width = max(SCREEN_BLOCK // problem.values.size, 1)
     return [slice(first, first + width) for first in range(0, count, width)]
 
@@ -84,15 +88,76 @@ def data_start(problem: Problem) -> Array:
 
 def screened_shapes(problem: Problem, count: int, keep: int) -> Array:
     """The best of `count` curves spread over all that the model can draw, in different regions."""
-    assert problem.model.shapes is not None
     cube = unit_cube(5, count, problem.settings.seed)
-    parts = [_shaped(problem, cube[:, block]) for block in _blocks(problem, count)]
-    points, costs = (np.concatenate(part) for part in zip(*parts))
     cells = (cube[0] * CELLS[0]).astype(int) * CELLS[1] + (cube[1] * CELLS[1]).astype(int)
-    members = np.argsort(cells, kind="stable").reshape(CELLS[0] * CELLS[1], -1)  # Sobol is even
-    winners = np.take_along_axis(members, costs[members].argmin(1), 1)
-    points = np.take_along_axis(points, winners[..., None], 0)
-    return best_of(points, np.take_along_axis(costs, winners, 0), keep)
+    cube = cube[:, np.argsort(cells, kind="stable")]  # Sobol is even, so each cell has as many
+    if _is_projection(problem):
+        return _projected_shapes(problem, cube, keep)
+    width = max(SCREENED_TOGETHER // problem.values[0].size, 1)
+    parts = [problem.take(slice(first, first + width)) for first in range(0, len(problem), width)]
+    return np.concatenate([_tried_shapes(part, cube, keep) for part in parts], 1)
+
+
+def _winners(costs: Array, keep: int) -> Rows:
+    """Of shapes (series, shapes) in the order of cells, the best of the best cells; (keep, series)."""
+    by_cell = costs.reshape(len(costs), CELLS[0] * CELLS[1], -1)
+    winners = by_cell.argmin(2) + np.arange(0, costs.shape[1], by_cell.shape[2])
+    order = np.argsort(np.take_along_axis(costs, winners, 1), axis=1, kind="stable")
+    return np.take_along_axis(winners, order[:, :keep], 1).T
+
+
+def _is_projection(problem: Problem) -> bool:
+    """Whether a shape's best height, and the sum of squares there, follow from a dot product."""
+    held = problem.transform.fixed or problem.settings.bounds or problem.settings.t0 is not None
+    only_the_models = len(problem.transform.axes) == len(problem.model.parameters)
+    return problem.noise.scaled and problem.noise.additive and only_the_models and not held
+
+
+def _projected_shapes(problem: Problem, cube: Array, keep: int) -> Array:
+    """Series with the same times share their shapes, which one matrix product fits to them all."""
+    assert problem.model.shapes is not None
+    assert isinstance(problem.model.dynamics, Formula)
+    shapes = problem.model.shapes(cube)
+    columns = {name: value[:, None] for name, value in shapes.items()}
+    baseline = background(problem)
+    values = (problem.values[:, 0] - baseline) / problem.scales.sizes
+    weights = None if problem.weights is None else problem.weights[:, 0] ** 2
+    times = (problem.times - problem.times[:, :1]) / problem.scales.span
+
+    chosen = np.empty((keep, len(problem)), np.intp)
+    heights = np.empty(chosen.shape)
+    width = SCREEN_BLOCK // cube.shape[1]
+    for group in _timed_alike(times):
+        curves = problem.model.dynamics.value(columns, [columns["N0"]], 0.0, times[group[0]]).T
+        curves = np.where(np.isfinite(curves).all(0), curves, 0)
+        squares = curves**2
+        for rows in np.split(group, range(width, len(group), width)):
+            if weights is None:
+                overlap = values[rows] @ curves
+                height = overlap / (squares.sum(0) + TINY)
+            else:
+                overlap = (values[rows] * weights[rows]) @ curves
+                height = overlap / (weights[rows] @ squares + TINY)
+            chosen[:, rows] = best = _winners(-np.abs(overlap) * height, keep)
+            heights[:, rows] = height[np.arange(len(rows)), best]
+    params = _unscaled(problem, {name: value[chosen, None] for name, value in shapes.items()})
+    return _at_height(problem, params, np.where(heights > 0, heights, 1)[..., None], baseline)
+
+
+def _timed_alike(times: Array) -> list[Rows]:
+    """The rows of (series, times), grouped by their times to within rounding."""
+    if np.abs(times - times[0]).max() < 10.0**-TIME_DIGITS:
+        return [np.arange(len(times))]
+    groups = defaultdict(list)
+    for row, own in enumerate(times.round(TIME_DIGITS)):
+        groups[own.tobytes()].append(row)
+    return [np.array(rows) for rows in groups.values()]
+
+
+def _tried_shapes(problem: Problem, cube: Array, keep: int) -> Array:
+    parts = [_shaped(problem, cube[:, block]) for block in blocks(problem, cube.shape[1])]
+    points, costs = (np.concatenate(part) for part in zip(*parts))
+    return np.take_along_axis(points, _winners(costs.T, keep)[..., None], 0)
 
 
 def _shaped(problem: Problem, cube: Array) -> tuple[Array, Array]:
@@ -109,18 +174,21 @@ def _shaped(problem: Problem, cube: Array) -> tuple[Array, Array]:
         # Half of the shapes keep their form and start from it, however well their height suits.
         through = problem.transform.fixed["N0"] / params["N0"]
         height = np.where((cube[4, :, None, None] < 0.5) & (through > 0), through, height)
-    for parameter in model.parameters:
-        if parameter.states:
-            params[parameter.name] = params[parameter.name] * height ** parameter.states[0]
-    points = problem.transform.encode(
-        _moved_to_t0(problem, params) | problem.observation.start(baseline)
-    )
-    points = np.nan_to_num(points)
+    points = _at_height(problem, params, height, baseline)
     settings = problem.settings
     if problem.transform.fixed or settings.bounds or settings.t0 is not None:
         return points, costs_at(problem, points)
     costs = (problem.misfit((curves * height + baseline)[:, :, None]) ** 2).sum((2, 3))
     return points, np.nan_to_num(costs, nan=np.inf, posinf=np.inf)
+
+
+def _at_height(problem: Problem, params: Values, height: Array, baseline: Array) -> Array:
+    """The points of these curves, made so many times as high."""
+    raised = {
+        p.name: params[p.name] * height ** p.states[0] for p in problem.model.parameters if p.states
+    }
+    moved = _moved_to_t0(problem, {**params, **raised})
+    return np.nan_to_num(problem.transform.encode(moved | problem.observation.start(baseline)))
 
 
 def _best_height(problem: Problem, curves: Array, baseline: Array) -> Array:

@@ -8,6 +8,7 @@ from fitpop._typing import Array, Values
 from fitpop.models.base import Derived, Parameter, initial_values
 
 NEAR_LIMIT = 1e-9  # a model this close to a limit draws the limit's curve to nine digits
+LARGEST_EXPONENT = 700.0  # its exponential is still a float
 RATE = Parameter("r", "growth rate per head when rare", time=-1)
 CAPACITY = Parameter("K", "carrying capacity", states=(1,))
 START = initial_values("N")

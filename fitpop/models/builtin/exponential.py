@@ -87,6 +87,14 @@ def _saturation_solution(p: Values, state: States, begin: Any, end: Any) -> Arra
     return state[0] * np.exp(decay) - p["K"] * np.expm1(decay)
 
 
+def _saturation_gradient(p: Values, elapsed: Array) -> tuple[Array, Values]:
+    decay = -p["r"] * elapsed
+    left = np.exp(decay)
+    by_capacity = -p["K"] * np.expm1(decay)
+    by_rate = (p["N0"] - p["K"]) * decay * left
+    return p["N0"] * left + by_capacity, {"r": by_rate, "K": by_capacity, "N0": left}
+
+
 def _saturation_shapes(cube: Array) -> Values:
     r = log_uniform(cube[1], 0.02, STEEPEST)
     return {"r": r, "K": np.ones_like(r), "N0": log_uniform(cube[0], 1e-3, 100)}
@@ -102,7 +110,7 @@ SATURATION = Model(
         Parameter("K", "level that it approaches", states=(1,)),
         *initial_values("N", domain="nonnegative"),
     ),
-    dynamics=ClosedForm(_saturation_rate, _saturation_solution),
+    dynamics=ClosedForm(_saturation_rate, _saturation_solution, gradient=_saturation_gradient),
     shapes=_saturation_shapes,
     derived=(Derived("half_time", "time to close half the gap to K", doubling_time, time=1),),
     remedy=LEVEL_OFF,

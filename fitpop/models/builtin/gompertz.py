@@ -13,12 +13,12 @@ from fitpop.models.base import Model, Parameter, Relative
 from fitpop.models.builtin._common import (
     CAPACITY,
     DOUBLING,
+    LARGEST_EXPONENT,
     LEVEL_OFF,
     NEAR_LIMIT,
     RATE,
     START,
     growth_figures,
-    softplus,
 )
 from fitpop.models.builtin._shapes import (
     RISING,
@@ -105,22 +105,40 @@ def _richards_rate(t: Any, n: States, p: Values) -> States:
     return (-p["r"] * n[0] * np.expm1(p["theta"] * np.log(np.maximum(n[0] / p["K"], 1e-308))),)
 
 
-def _richards_solution(p: Values, state: States, begin: Any, end: Any) -> Array:
-    theta = p["theta"]
-    first = np.log(state[0])
-    decay = -p["r"] * theta * (end - begin)
-    filled = theta * (first - np.log(p["K"]))
+def _richards_divisor(filled: Any, decay: Any) -> Array:
+    """log(exp(decay) + (1 - exp(decay)) exp(filled)), by which theta log N falls short of N0's."""
     gone = -np.expm1(decay)
     excess = gone * np.expm1(filled)
     crowded = filled + np.log(gone)
-    # Two forms of log(exp(decay) + gone * exp(filled)): one holds as theta goes to 0, and the
-    # other where both terms are tiny or the second is huge.
-    divisor = np.where(
+    # One form holds as theta goes to 0, and the other where both terms are tiny or one is huge.
+    return np.where(
         (np.isfinite(excess) & (excess > -0.5)) | (decay > 0),
         np.log1p(excess),
-        np.maximum(decay, crowded) + softplus(-np.abs(decay - crowded)),
+        np.maximum(decay, crowded) + np.log1p(np.exp(-np.abs(decay - crowded))),
     )
+
+
+def _richards_solution(p: Values, state: States, begin: Any, end: Any) -> Array:
+    theta = p["theta"]
+    first = np.log(state[0])
+    filled = theta * (first - np.log(p["K"]))
+    divisor = _richards_divisor(filled, -p["r"] * theta * (end - begin))
     return np.where(state[0] == 0, 0.0, np.exp(first - divisor / theta))
+
+
+def _richards_gradient(p: Values, elapsed: Array) -> tuple[Array, Values]:
+    theta = p["theta"]
+    first = np.log(p["N0"])
+    depth = np.log(p["K"]) - first
+    decay = -p["r"] * theta * elapsed
+    divisor = _richards_divisor(-theta * depth, decay)
+    growth = -divisor / theta
+    size = np.exp(first + growth)
+    crowding = np.minimum(theta * (growth - depth), LARGEST_EXPONENT)  # the log of (N/K)^theta
+    by_rate = -p["r"] * elapsed * np.expm1(crowding) * size
+    by_capacity = -np.expm1(decay) * np.exp(crowding) * size
+    by_shape = by_rate + depth * by_capacity - growth * size
+    return size, {"r": by_rate, "K": by_capacity, "theta": by_shape, "N0": size - by_capacity}
 
 
 def _richards_shapes(cube: Array) -> Values:
@@ -161,7 +179,7 @@ RICHARDS = Model(
     equations=("dN/dt = r*N*(1 - (N/K)^theta)",),
     states=("N",),
     parameters=(RATE, CAPACITY, Parameter("theta", "shape; 1 is logistic"), *START),
-    dynamics=ClosedForm(_richards_rate, _richards_solution),
+    dynamics=ClosedForm(_richards_rate, _richards_solution, gradient=_richards_gradient),
     shapes=_richards_shapes,
     derived=(DOUBLING, *growth_figures(_richards_inflection, _richards_fastest)),
     relatives=(

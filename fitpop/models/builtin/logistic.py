@@ -17,6 +17,7 @@ from fitpop.models.base import Derived, Model, Parameter, Relative
 from fitpop.models.builtin._common import (
     CAPACITY,
     DOUBLING,
+    LARGEST_EXPONENT,
     LEVEL_OFF,
     RATE,
     START,
@@ -195,7 +196,9 @@ HARVEST = Model(
 
 
 def _baranyi_rate(t: Any, n: States, p: Values) -> States:
-    waiting = -np.expm1(-p["r"] * p["lag"]) * np.exp(np.minimum(p["r"] * (p["lag"] - t), 700))
+    waiting = -np.expm1(-p["r"] * p["lag"]) * np.exp(
+        np.minimum(p["r"] * (p["lag"] - t), LARGEST_EXPONENT)
+    )
     return (_logistic_rate(t, n, p)[0] / (1 + waiting),)
 
 
@@ -210,6 +213,33 @@ def _growth_after_lag(r: Any, lag: Any, elapsed: Any) -> Array:
 def _baranyi_solution(p: Values, state: States, begin: Any, end: Any) -> Array:
     growth = _growth_after_lag(p["r"], p["lag"], end) - _growth_after_lag(p["r"], p["lag"], begin)
     return _logistic_after(state[0], p["K"], growth)
+
+
+def _baranyi_gradient(p: Values, elapsed: Array) -> tuple[Array, Values]:
+    # With G the growth after the lag, exp(G) = 1 + gained. The rest is as for the logistic.
+    filled = p["N0"] / p["K"]
+    work = p["r"] * p["lag"]
+    growth = p["r"] * elapsed
+    ahead = growth - work
+    gone = np.exp(np.minimum(ahead, LARGEST_EXPONENT))
+    gone *= -np.expm1(-growth)
+    left = 1 / (1 + gone)
+    gone *= left
+    by_capacity = filled * gone
+    share = 1 / (left + by_capacity)
+    size = p["N0"] * share
+    by_start = left * share
+    by_start *= size
+    by_capacity *= share
+    by_capacity *= size
+    by_growth = by_start * (1 - filled)
+    ahead *= gone
+    growth *= left
+    growth *= np.exp(-work)
+    by_rate = (ahead + growth) * by_growth
+    gone *= by_growth
+    gone *= -p["r"]
+    return size, {"r": by_rate, "K": by_capacity, "lag": gone, "N0": by_start}
 
 
 def _baranyi_shapes(cube: Array) -> Values:
@@ -233,7 +263,9 @@ BARANYI = Model(
         Parameter("lag", "length of the lag", time=1, domain="nonnegative"),
         *START,
     ),
-    dynamics=ClosedForm(_baranyi_rate, _baranyi_solution, clock="elapsed"),
+    dynamics=ClosedForm(
+        _baranyi_rate, _baranyi_solution, clock="elapsed", gradient=_baranyi_gradient
+    ),
     shapes=_baranyi_shapes,
     derived=(DOUBLING,),
     relatives=(Relative("logistic", "boundary", _without_lag),),

@@ -58,10 +58,12 @@ def test_calendar_years_do_not_matter(example):
     assert_allclose(later, trajectory(model, params, TIMES, 0), 1e-10)
 
 
-@pytest.mark.parametrize("name", ["exponential", "logistic", "gompertz"])
-def test_gradient_agrees_with_differences(name):
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if BUILT_IN[name].dynamics.gradient])
+@pytest.mark.parametrize("start", [4.0, 150.0])
+def test_gradient_agrees_with_differences(name, start):
     model = BUILT_IN[name]
-    params = {key: {"r": 0.6, "K": 90.0, "N0": 4.0}[key] for key in model.names}
+    values = {"r": 0.6, "K": 90.0, "N0": start, "lag": 2.5, "theta": 2.2}
+    params = {key: values[key] for key in model.names}
     size, slopes = model.dynamics.gradient(params, TIMES)
     assert_allclose(size, curve(name, TIMES, **params), 1e-12)
     for p in model.parameters:
