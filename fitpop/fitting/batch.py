@@ -27,6 +27,8 @@ Column = tuple[str, str]  # the part of a Fit, such as "stderr", and the name wi
 # Observations in a chunk. The quick search needs many to spread its overhead; the others are cut
 # finer so that progress shows and Ctrl-C is prompt.
 QUICK_CHUNK = 128_000
+NARROW_CHUNK = 64_000
+DIFFERENCED_CHUNK = 16_000
 WIDE_CHUNK = 4_000
 INTEGRATED_CHUNK = 400
 
@@ -67,8 +69,7 @@ def chunks(
     collection: Collection, usable: Rows, model: Model, settings: Settings
 ) -> Iterator[Rows]:
     """Series of one length, in which the same species are observed. Workers play no part in it."""
-    size = INTEGRATED_CHUNK if model.dynamics.costly else WIDE_CHUNK
-    size = QUICK_CHUNK if model.guess and not settings.error_model.stepwise else size
+    size = _chunk_size(model, settings)
     lengths = np.diff(collection.offsets)[usable]
     kinds = lengths
     if collection.values.shape[1] > 1:
@@ -82,6 +83,16 @@ def chunks(
         width = max(size // (lengths[group[0]] * len(model.states)), 1)
         for first in range(0, len(group), width):
             yield usable[group[first : first + width]]
+
+
+def _chunk_size(model: Model, settings: Settings) -> int:
+    if model.dynamics.costly:
+        return INTEGRATED_CHUNK
+    if settings.error_model.stepwise or not model.shapes:
+        return WIDE_CHUNK
+    if model.guess:
+        return QUICK_CHUNK
+    return NARROW_CHUNK if model.dynamics.gradient else DIFFERENCED_CHUNK
 
 
 def set_aside_flat(results: Results, usable: Rows, flat: Rows) -> Rows:

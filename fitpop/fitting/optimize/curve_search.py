@@ -4,10 +4,12 @@ Starts come from a Sobol screen, from the model's own reading of the data, from 
 from the user. In a batch, one descent from the data is tried first, and often suffices.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from fitpop._typing import Array, Mask
-from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, Solution, invert, minimize
+from fitpop.fitting.optimize.levenberg_marquardt import Solution, descend, invert, minimize
 from fitpop.fitting.optimize.stages import RIVALS, Stage, best_of, refine, thinned, with_rivals
 from fitpop.fitting.optimize.starts import (
     blocks,
@@ -32,10 +34,10 @@ CUSTOM_HEATS = Stage(iterations=15, keep=RIVALS)  # a user's curve may have seve
 THINNED_FINAL = Stage(iterations=60, keep=2, tolerance=1e-7)
 FINAL = Stage(iterations=60, keep=1, tolerance=1e-8)
 
-# A batch descends from the best LEADERS shapes, and then from others with a bend above THREAT.
-LEADERS = 3
+# A batch descends from the best few shapes, by the number of parameters, and then from any start
+# with a bend above THREAT.
+LEADERS = {2: 1, 3: 2, 4: 4}
 THREAT = 0.3
-NARROW_HEATS = Stage(iterations=15, keep=3)
 
 FIRST_FIT_ITERATIONS = 25
 FIRST_FIT_TOLERANCE = 1e-10  # its estimates end within 1e-4 standard errors
@@ -63,41 +65,70 @@ def search_curves(problem: Problem, inherited: Array) -> Solution:
 
 
 def has_narrow_search(problem: Problem) -> bool:
-    """Whether the model's shapes cover all that it can draw, so that most starts can be ruled out."""
-    return problem.model.shapes is not None and not problem.error_model.stepwise
+    """Whether the model has shapes that cover all that it can draw."""
+    plain = problem.is_least_squares and not problem.error_model.stepwise
+    return plain and problem.model.shapes is not None
 
 
-def search_narrowly(problem: Problem, inherited: Array) -> Solution:
+def search_narrowly(problem: Problem, inherited: Array, first: Array, *, finish: bool) -> Solution:
     """As `search_curves`, but from the best few shapes, and then only from those that threaten.
 
-    With e the residuals of the best curve so far and d the way from it to a shape, the shape's sum
-    of squares is e'e + (1 - bend) d'd, where bend = -2 e'd / d'd. Within one basin the bend is
-    near 0, and at a better curve it is above 1, so a shape near such a curve has a large one.
+    `first` are first fits, if any, as candidates. Unless `finish`, the optimum is only approached.
     """
     thin = thinned(problem)
     screened = _screen(thin)
-    starts = [screened[:LEADERS], user_starts(thin, screened), inherited]
-    heats = refine(thin, np.concatenate(starts), NARROW_HEATS)
-    others = screened[LEADERS:]
-    shape, series = np.nonzero(_bends(thin, heats[0], others) > THREAT)
-    if len(series):
-        found = minimize(
-            thin.take(series), others[shape, series], iterations=HEATS.iterations, tolerance=LOOSE
-        )
-        costs = np.full(others.shape[:2], np.inf)
-        costs[shape, series] = found.cost
-        others[shape, series] = found.point
-        costs = np.concatenate([costs_at(thin, heats), costs])
-        heats = best_of(np.concatenate([heats, others]), costs, len(heats))
-    return _final(problem, thin, heats, inherited)
+    certain = np.concatenate([first, user_starts(thin, screened)])
+    field = _Field.of(np.concatenate([certain, screened, inherited]))
+    leaders = np.arange(len(field.points)) < len(certain) + LEADERS[len(problem.model.parameters)]
+    field.descend(thin, leaders[:, None], HEATS)
+    threats = np.zeros(field.costs.shape, bool)
+    threats[~leaders] = _bends(thin, field.best(1)[0], field.points[~leaders]) > THREAT
+    field.descend(thin, threats, HEATS)
+    if not finish:
+        return minimize(problem, field.best(1)[0], iterations=0)
+    if thin is not problem:
+        return _final(problem, thin, field.best(HEATS.keep), inherited)
+    in_front = field.costs <= np.sort(field.costs, axis=0)[HEATS.keep - 1]
+    field.descend(problem, in_front & field.moving, FINAL)
+    return minimize(problem, field.best(1)[0])
 
 
-def _bends(problem: Problem, best: Array, shapes: Array) -> Array:
-    """Of each shape, (shapes, series); infinite where the best point has no curve."""
+@dataclass(frozen=True, eq=False)
+class _Field:
+    """Candidates of which only some descend. The cost of one that has not is infinite."""
+
+    points: Array
+    costs: Array
+    moving: Mask
+
+    @classmethod
+    def of(cls, points: Array) -> "_Field":
+        return cls(points, np.full(points.shape[:2], np.inf), np.zeros(points.shape[:2], bool))
+
+    def descend(self, problem: Problem, chosen: Mask, stage: Stage) -> None:
+        at = np.nonzero(np.broadcast_to(chosen, self.costs.shape))
+        if len(at[1]):
+            found, self.moving[at] = descend(
+                problem.take(at[1]), self.points[at], stage.iterations, stage.tolerance
+            )
+            self.points[at] = found.point
+            self.costs[at] = found.cost
+
+    def best(self, count: int) -> Array:
+        return best_of(self.points, self.costs, count)
+
+
+def _bends(problem: Problem, best: Array, others: Array) -> Array:
+    """How far the curves bend towards the data between the best point and each of the others.
+
+    With e the residuals of the best and d the way to another curve, that one's sum of squares is
+    e'e + (1 - bend) d'd, where bend = -2 e'd / d'd. The bend is near 0 within one basin and above 1
+    at a better curve, so a start near such a curve has a large one.
+    """
     residuals = problem.residuals(best[None])[0]
-    bends = np.empty(shapes.shape[:2])
-    for block in blocks(problem, len(shapes)):
-        ways = problem.residuals(shapes[block]) - residuals
+    bends = np.empty(others.shape[:2])
+    for block in blocks(problem, len(others)):
+        ways = problem.residuals(others[block]) - residuals
         along = np.einsum("csm,sm->cs", ways, residuals)
         bends[block] = -2 * along / np.einsum("csm,csm->cs", ways, ways)
     return np.where(np.isfinite(residuals).all(1), bends, np.inf)

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from fitpop._typing import Array, Values
+from fitpop._typing import Array, Rows, Values
 from fitpop.fitting.optimize.alternation import alternate
 from fitpop.fitting.optimize.curve_search import (
     first_fit,
@@ -66,28 +66,33 @@ def settle_noise(problem: Problem, solution: Solution) -> tuple[Problem, Solutio
     return alternate(solution.point, problem.with_noise_fitted, descend, NOISE_ROUNDS)
 
 
-def _search(problem: Problem, wide: bool, known: Known) -> Solution:
+def _search(problem: Problem, wide: bool, known: Known, *, finish: bool = True) -> Solution:
     if not problem.transform.axes:
         return minimize(problem, problem.transform.lower)
     if wide or not has_first_fit(problem):
         solution = _unsolved(problem)
+        first_fits = solution.point[None][:0]
         rows = np.arange(len(problem))
     else:
         solution, trusted = first_fit(problem)
+        first_fits = solution.point[None]
         rows = np.flatnonzero(~trusted)
-    size = NARROW_BLOCK if _is_narrow(problem, wide) else WIDE_BLOCK
-    width = max(size // problem.values[0].size, 1)
+    narrow = not wide and has_narrow_search(problem)
+    width = max((NARROW_BLOCK if narrow else WIDE_BLOCK) // problem.values[0].size, 1)
     for first in range(0, len(rows), width):
         block = rows[first : first + width]
         part = problem.take(block)
-        inherited = _nested_fits(part, known, wide=not _is_narrow(problem, wide))
-        solution = solution.updated(block, _search_widely(part, inherited, wide))
+        inherited = _nested_fits(part, _of_rows(known, block), wide=not narrow)
+        if narrow:
+            found = search_narrowly(part, inherited, first_fits[:, block], finish=finish)
+        else:
+            found = _search_widely(part, inherited, wide)
+        solution = solution.updated(block, found)
     return solution
 
 
-def _is_narrow(problem: Problem, wide: bool) -> bool:
-    plain = problem.is_least_squares and not problem.model.dynamics.costly
-    return not wide and plain and has_narrow_search(problem)
+def _of_rows(known: Known, rows: Rows) -> Known:
+    return {model: {k: v[rows] for k, v in params.items()} for model, params in known.items()}
 
 
 def _search_widely(problem: Problem, inherited: Array, wide: bool) -> Solution:
@@ -95,8 +100,6 @@ def _search_widely(problem: Problem, inherited: Array, wide: bool) -> Solution:
         return search_variances(problem, inherited, partial(_search, wide=False, known={}))
     if problem.model.dynamics.costly:
         return search_system(problem, inherited, wide=wide)
-    if _is_narrow(problem, wide):
-        return search_narrowly(problem, inherited)
     return search_curves(problem, inherited)
 
 
@@ -114,7 +117,8 @@ def _nested_fits(problem: Problem, known: Known, *, wide: bool) -> Array:
         if relative.name not in known:
             model = find_model(relative.name)
             simpler = problem.with_model(model, restrict(problem.settings, model))
-            known[relative.name] = simpler.transform.decode(_search(simpler, wide, known).point)
+            solution = _search(simpler, wide, known, finish=wide)
+            known[relative.name] = simpler.transform.decode(solution.point)
         params = known[relative.name]
         point = problem.transform.encode({**params, **relative.embed(params)})
         found.append(np.nan_to_num(point)[None])

@@ -99,7 +99,7 @@ def screened_shapes(problem: Problem, count: int, keep: int) -> Array:
 
 
 def _winners(costs: Array, keep: int) -> Rows:
-    """Of shapes (series, shapes) in the order of cells, the best of the best cells; (keep, series)."""
+    """The best shapes of the best cells, (keep, series), from costs (series, shapes by cell)."""
     by_cell = costs.reshape(len(costs), CELLS[0] * CELLS[1], -1)
     winners = by_cell.argmin(2) + np.arange(0, costs.shape[1], by_cell.shape[2])
     order = np.argsort(np.take_along_axis(costs, winners, 1), axis=1, kind="stable")
