@@ -36,8 +36,9 @@ FINAL = Stage(iterations=60, keep=1, tolerance=1e-8)
 
 # A batch descends from the best few shapes, by the number of parameters, and then from any start
 # with a bend above THREAT.
-LEADERS = {2: 1, 3: 2, 4: 4}
+LEADERS = {2: 2, 3: 3, 4: 5}
 THREAT = 0.3
+CLOSE_BEHIND = 1.05  # times the least cost: a candidate at rest on a plateau may yet gain so much
 
 FIRST_FIT_ITERATIONS = 25
 FIRST_FIT_TOLERANCE = 1e-10  # its estimates end within 1e-4 standard errors
@@ -77,8 +78,8 @@ def search_narrowly(problem: Problem, inherited: Array, first: Array, *, finish:
     """
     thin = thinned(problem)
     screened = _screen(thin)
-    certain = np.concatenate([first, user_starts(thin, screened)])
-    field = _Field.of(np.concatenate([certain, screened, inherited]))
+    certain = np.concatenate([first, user_starts(thin, screened), inherited])
+    field = _Field.of(np.concatenate([certain, screened]))
     leaders = np.arange(len(field.points)) < len(certain) + LEADERS[len(problem.model.parameters)]
     field.descend(thin, leaders[:, None], HEATS)
     threats = np.zeros(field.costs.shape, bool)
@@ -88,8 +89,9 @@ def search_narrowly(problem: Problem, inherited: Array, first: Array, *, finish:
         return minimize(problem, field.best(1)[0], iterations=0)
     if thin is not problem:
         return _final(problem, thin, field.best(HEATS.keep), inherited)
-    in_front = field.costs <= np.sort(field.costs, axis=0)[HEATS.keep - 1]
-    field.descend(problem, in_front & field.moving, FINAL)
+    ranked = np.sort(field.costs, axis=0)
+    may_win = field.moving | (field.costs < CLOSE_BEHIND * ranked[0])
+    field.descend(problem, may_win & (field.costs <= ranked[HEATS.keep - 1]), FINAL)
     return minimize(problem, field.best(1)[0])
 
 

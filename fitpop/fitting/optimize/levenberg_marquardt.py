@@ -14,6 +14,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from fitpop._typing import Array, Mask, Rows
+from fitpop.fitting.problem.arrays import take_rows
 from fitpop.fitting.problem.transforms import Transform
 
 TIGHT = 1e-11  # a gain in the sum of squares below this share of it is no gain
@@ -117,10 +118,11 @@ def descend(
             break
         if live.mean() < COMPACT_BELOW:
             descent.write_to(best)
-            descent = descent.take(live)
-            objective = objective.take(live)
-            trial = trial[live]
-            gain = gain[live]
+            kept = np.flatnonzero(live)
+            descent = descent.take(kept)
+            objective = objective.take(kept)
+            trial = take_rows(trial, kept)
+            gain = gain[kept]
         descent.accept_or_reject(trial, objective.normal_equations(trial), gain)
     descent.write_to(best)
     unfinished = np.zeros(len(best.cost), bool)
@@ -140,8 +142,8 @@ class _Descent:
     growth: Array
     live: Mask
 
-    def take(self, rows: Mask) -> "_Descent":
-        return _Descent(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def take(self, rows: Rows) -> "_Descent":
+        return _Descent(*(take_rows(getattr(self, field.name), rows) for field in fields(self)))
 
     def write_to(self, best: Solution) -> None:
         best.point[self.rows] = self.point
@@ -156,12 +158,14 @@ class _Descent:
         # A small gain may only mean heavy damping, unless a longer step has just failed.
         overdamped = self.live & ~worthwhile & (self.growth == FIRST_GROWTH)
         if overdamped.any():
-            undamped = np.full_like(self.damping, LEAST_DAMPING)
-            overdamped &= propose(transform, self.point, self.gram, undamped)[1] > least_gain
-        if overdamped.any():
-            eased = self.damping[overdamped] / OVERDAMPED_EASING
-            self.damping[overdamped] = np.maximum(eased, LEAST_DAMPING)
-            trial, gain = propose(transform, self.point, self.gram, self.damping)
+            rows = np.flatnonzero(overdamped)
+            small = transform.take(rows), take_rows(self.point, rows), take_rows(self.gram, rows)
+            held = propose(*small, np.full(len(rows), LEAST_DAMPING))[1] > least_gain[rows]
+            overdamped[rows] = held
+            if held.any():
+                eased = self.damping[overdamped] / OVERDAMPED_EASING
+                self.damping[overdamped] = np.maximum(eased, LEAST_DAMPING)
+                trial[rows], gain[rows] = propose(*small, self.damping[rows])
         self.live &= (worthwhile | overdamped) & (self.damping < MOST_DAMPING)
         return trial, gain
 

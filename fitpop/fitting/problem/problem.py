@@ -19,6 +19,7 @@ from fitpop.fitting.likelihood.noise import Noise
 from fitpop.fitting.likelihood.observation import Observation, observation_of
 from fitpop.fitting.likelihood.predict import predict
 from fitpop.fitting.options import Settings
+from fitpop.fitting.problem.arrays import take_rows
 from fitpop.fitting.problem.scales import Scales
 from fitpop.fitting.problem.transforms import (
     Transform,
@@ -120,7 +121,7 @@ class Problem:
         return bool((self.times[:, 1:] == self.times[:, :-1]).any())
 
     def take(self, rows: Any) -> Self:
-        arrays = {k: v[rows] for k in _BY_ROW if (v := getattr(self, k)) is not None}
+        arrays = {k: take_rows(v, rows) for k in _BY_ROW if (v := getattr(self, k)) is not None}
         scales = self.scales.take(rows)
         return replace(self, transform=self.transform.take(rows), scales=scales, **arrays)
 

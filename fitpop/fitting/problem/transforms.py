@@ -21,6 +21,7 @@ import numpy as np
 from fitpop._typing import Array, Values
 from fitpop.fitting.likelihood.state_space.deviations import Deviation
 from fitpop.fitting.options import Settings, parameters_of
+from fitpop.fitting.problem.arrays import take_rows
 from fitpop.fitting.problem.scales import Scales
 from fitpop.models.base import OFFSET, Model, Parameter
 
@@ -99,7 +100,10 @@ class Transform:
         return any(axis.relation for axis in self.axes)
 
     def take(self, rows: Any) -> "Transform":
-        arrays = {name: getattr(self, name)[rows] for name in ("unit", "origin", "lower", "upper")}
+        arrays = {
+            name: take_rows(getattr(self, name), rows)
+            for name in ("unit", "origin", "lower", "upper")
+        }
         return replace(self, fixed={k: v[rows] for k, v in self.fixed.items()}, **arrays)
 
     def reach(self, point: Array) -> Array:

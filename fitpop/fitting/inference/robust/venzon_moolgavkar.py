@@ -29,6 +29,7 @@ from fitpop.fitting.optimize.levenberg_marquardt import (
     minimize,
     solve_definite,
 )
+from fitpop.fitting.problem.arrays import take_rows
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import LOG_RANGE
 
@@ -143,6 +144,7 @@ class _Walks:
 
     Attributes:
         own: Marks the walk's own axis, (walks, axes).
+        outward: The unit vector along it, towards the end.
         start: The place of the estimate.
         far: The place of the bound, or that beyond which there is no limit.
         at_far: The end of a walk that gets there.
@@ -151,6 +153,7 @@ class _Walks:
 
     series: Rows
     own: Mask
+    outward: Array
     side: Array
     cutoff: Array
     ceiling: Array
@@ -172,9 +175,11 @@ class _Walks:
         bound = np.where(side < 0, -space.lower[series, which], space.upper[series, which])
         limits = np.array([quantity.unconstrained_limits for quantity in quantities])
         limit = limits[which, series, (side > 0).astype(int)] * side
+        own = np.asfortranarray(which[:, None] == np.arange(len(space.axes)))
         return cls(
             series=series,
-            own=np.asfortranarray(which[:, None] == np.arange(len(space.axes))),
+            own=own,
+            outward=own * side[:, None],
             side=side,
             cutoff=cutoff,
             ceiling=optimum.solution.cost[series] + cutoff,
@@ -185,17 +190,17 @@ class _Walks:
         )
 
     def take(self, rows: Rows | slice) -> "_Walks":
-        return _Walks(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return _Walks(*(take_rows(getattr(self, field.name), rows) for field in fields(self)))
 
     def along(self, vectors: Array) -> Array:
         """The outward part of vectors (walks, axes)."""
-        return np.einsum("si,si->s", vectors, self.own) * self.side
+        return np.einsum("si,si->s", vectors, self.outward)
 
 
 def _walk(problem: Problem, walks: _Walks, start: Solution, steps: int) -> tuple[Array, Solution]:
     """The place of each end, NaN if it is not settled, and the last point on the way there."""
-    point = start.point
-    gram = start.gram
+    point = np.asfortranarray(start.point)
+    gram = np.asfortranarray(start.gram)
     ends = np.full(len(point), np.nan)
     last = Solution(point.copy(), start.cost, gram.copy())
     rows = np.arange(len(point))
@@ -203,7 +208,7 @@ def _walk(problem: Problem, walks: _Walks, start: Solution, steps: int) -> tuple
     problem = problem.take(walks.series)
     starts = np.isin(problem.transform.names, problem.model.initials)
     tails = starts & [axis.kind == "log" for axis in problem.transform.axes]
-    for _ in range(steps):
+    for steps_left in reversed(range(steps)):
         space = problem.transform
         place = walks.along(point)
         cost = gram[:, -1, -1]
@@ -221,14 +226,15 @@ def _walk(problem: Problem, walks: _Walks, start: Solution, steps: int) -> tuple
         gone = inside & (place >= walks.far)
         found = np.where(arrived, place + stride, np.nan)
         ends[rows] = np.where(steepest, np.inf, np.where(gone, walks.at_far, found))
-        last.point[rows] = point
-        last.gram[rows] = gram
+        stopped = arrived | steepest | gone | (steps_left == 0)
+        last.point[rows[stopped]] = point[stopped]
+        last.gram[rows[stopped]] = gram[stopped]
 
         trial = point + step
         down = tails & (point < -TAIL)
         trial = np.where(down, point * np.exp(step / point), trial)
         trial = np.minimum(np.maximum(trial, space.lower), space.upper)
-        going = np.flatnonzero(~(arrived | steepest | gone))
+        going = np.flatnonzero(~stopped)
         if not len(going):
             break
         if len(going) < len(rows):
@@ -236,7 +242,8 @@ def _walk(problem: Problem, walks: _Walks, start: Solution, steps: int) -> tuple
             walks = walks.take(going)
             rows = rows[going]
             point, gram, damping, trial, tilt, promised, cost, stride = (
-                each[going] for each in (point, gram, damping, trial, tilt, promised, cost, stride)
+                take_rows(each, going)
+                for each in (point, gram, damping, trial, tilt, promised, cost, stride)
             )
 
         there = problem.normal_equations(trial)
@@ -264,7 +271,7 @@ def _step(
         gradient = gradient * ~held
     diagonal = np.einsum("sii->si", matrix)
     diagonal += RIDGE * diagonal + (damping * walks.cutoff)[:, None] / space.reach(point) ** 2
-    solved = solve_definite(matrix, np.stack([gradient, walks.own * walks.side[:, None]], 2))
+    solved = solve_definite(matrix, np.array([gradient.T, walks.outward.T]).T)
     uphill = solved[..., 0]
     outward = solved[..., 1]
     room = walks.ceiling - gram[:, -1, -1] + np.einsum("si,si->s", gradient, uphill)

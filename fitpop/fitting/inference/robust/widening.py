@@ -16,6 +16,7 @@ from scipy import special
 from fitpop._typing import Array
 
 MOST_DOF = 1e9  # with so many, Student's t is normal
+NEGLIGIBLE = 5e-4  # a covariance that cannot add this share to the tail is left out
 GRID_STEP = 1 / 1024  # in log t
 # The rest are in steps of the grid.
 HALF_GRID = 10 * 1024  # either side of the textbook's quantile
@@ -55,18 +56,28 @@ def _widening(effects: Array, weights: Array, tails: Array) -> Array:
     roots = STRAIGHT * _crossing(at_zero, further)
     which, series = np.nonzero(further > 0)
     if len(series):
-        roots[which, series] = _bisect(tails, cells[which, :, series].T, weights[:, series])
+        roots[which, series] = _bisect(tails, cells[which, :, series], weights.T[series])
     return np.where(weights[0] < 1, np.exp(roots * GRID_STEP), 1.0)
 
 
 def _bisect(tails: Array, cells: NDArray[np.intp], weights: Array) -> Array:
-    low = np.zeros(cells.shape[1], np.intp)
+    """The roots for cells and weights (roots, covariances), of which most count for nothing."""
+    counts = weights * tails[0] > NEGLIGIBLE
+    owners = counts.nonzero()[0]
+    firsts = np.searchsorted(owners, np.arange(len(cells)))
+    cells = cells[counts]
+    weights = weights[counts]
+
+    def excess(shift: NDArray[np.intp]) -> Array:
+        terms = weights * tails.take(cells + shift.take(owners), mode="clip")
+        return np.log(np.add.reduceat(terms, firsts) + 1e-300)
+
+    low = np.zeros(len(firsts), np.intp)
     step = WIDEST
     while step > LAST_BRACKET:
         step //= 2
-        low += step * (_excess(tails, cells + (low + step), weights) > 0)
-    ends = (_excess(tails, cells + at, weights) for at in (low, low + step))
-    return low + step * _crossing(*ends)
+        low += step * (excess(low + step) > 0)
+    return low + step * _crossing(excess(low), excess(low + step))
 
 
 def _excess(tails: Array, cells: NDArray[np.intp], weights: Array) -> Array:
