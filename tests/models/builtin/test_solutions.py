@@ -64,7 +64,8 @@ def test_gradient_agrees_with_differences(name, start):
     model = BUILT_IN[name]
     values = {"r": 0.6, "K": 90.0, "N0": start, "lag": 2.5, "theta": 2.2}
     params = {key: values[key] for key in model.names}
-    size, slopes = model.dynamics.gradient(params, TIMES)
+    with np.errstate(all="ignore"):
+        size, slopes = model.dynamics.gradient(params, TIMES)
     assert_allclose(size, curve(name, TIMES, **params), 1e-12)
     for p in model.parameters:
         step = 1e-6 * (params[p.name] if p.domain == "positive" else 1)
