@@ -2,6 +2,8 @@
 
 from fitpop.fitting.diagnostics.alternatives import negative_parameter, not_unique
 from fitpop.fitting.diagnostics.convergence import not_converged
+from fitpop.fitting.diagnostics.error_models.remedies import counting_error, with_remedy
+from fitpop.fitting.diagnostics.error_models.variances import zero_variance
 from fitpop.fitting.diagnostics.finding import Diagnosis
 from fitpop.fitting.diagnostics.identifiability import identification
 from fitpop.fitting.diagnostics.initial_condition import initial_sensitive
@@ -12,11 +14,9 @@ from fitpop.fitting.diagnostics.open_intervals import (
     open_interval,
     symmetric_intervals,
 )
-from fitpop.fitting.diagnostics.remedies import counting_error, with_remedy
 from fitpop.fitting.diagnostics.residual_tests import (
     residual_patterns,
 )
-from fitpop.fitting.diagnostics.variances import zero_variance
 from fitpop.fitting.inference.solution import Optimum
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from fitpop._typing import Array, Mask, Rows
 from fitpop.fitting.diagnostics.combinations import determined_combinations
+from fitpop.fitting.diagnostics.error_models.variances import zero_variances
 from fitpop.fitting.diagnostics.finding import Finding, joined
-from fitpop.fitting.diagnostics.variances import zero_variances
 from fitpop.fitting.inference.cost import has_default_profiles
 from fitpop.fitting.inference.profile import FAR, both_sides, profile_ends
 from fitpop.fitting.inference.quantities import derived

@@ -1,0 +1,1 @@
+"""What a fit says of where its noise enters."""
