@@ -45,13 +45,15 @@ def fit(source: Source, model: str | Model = "logistic", **options: Unpack[Optio
         source: A bundled name, a path, a DataFrame, a Series, a (times, values) pair, or Data.
         model: A built-in name, typed equations, or what `model_from_function` made.
         initial: "estimate" fits the initial values; "first" holds them at the first observation.
+            A state-space fit may start "stationary", about its equilibrium.
         fix: Parameters to hold, as {name: value}.
         start: Starting values to try beside those of the search.
         bounds: {name: (low, high)}; None leaves a side open.
         noise: "normal", "lognormal", "poisson" or "negbin". The default is "normal", and
             "lognormal" for process error.
         noise_level: "shared" by all species, or one for each "species".
-        error: Whether noise enters each "observation", or the "process" from one to the next.
+        error: Whether noise enters each "observation", or the "process" from one to the next, or
+            both, which is "state_space" and adds `process_sd` and `observation_sd`.
         baseline: A constant background in the values: a number, or "estimate".
         t0: The time that the initial values belong to; by default the first observed.
         seed: For the search and the bootstrap.
