@@ -53,6 +53,7 @@ class RootSearch:
         target: Where to look next.
         inside, outside: The bracket: the furthest place below a height of 1, and the nearest above.
         root: Where the height is 1; `inside` if `blocked`; infinite past `horizon`; else NaN.
+        jumped: What blocks it is a step up to a finite height.
         height: That at `inside`.
         tolerance: A height this near to 1 ends a search; the last stretch is interpolated.
     """
@@ -67,6 +68,7 @@ class RootSearch:
         self.target = start + np.where(first_step > 0, np.fmin(first_step, longest), longest)
         self.root = np.where(start >= horizon, np.inf, np.nan)
         self.blocked = np.zeros(len(start), bool)
+        self.jumped = np.zeros(len(start), bool)
         self.height = np.zeros_like(start)
         # Two earlier places inside, at least BASELINE apart, each with its height.
         self._marks = np.tile(np.column_stack([start, self.height]), (2, 1, 1))
@@ -143,6 +145,7 @@ class RootSearch:
         jumped = ~trial.below & (trial.step < JUMP * way)
         blocked = (self._stalls[rows] >= STALLS_TO_BLOCK) | jumped
 
+        self.jumped[rows] = jumped & np.isfinite(trial.height)
         self.blocked[rows] = blocked & ~unbounded & ~converged
         self.root[rows] = np.select(
             [unbounded, converged, blocked], [np.inf, estimate, inside], np.nan

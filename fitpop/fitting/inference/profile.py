@@ -254,14 +254,13 @@ class _Profiles:
         crossing_zero = (self.kinds == "asinh") & (search.start < 0) & ~at_limit
         vanishes = rootless & crossing_zero & (np.abs(search.inside) < NEAR_LIMIT * way)
 
-        if self.objective.problem.model.dynamics.costly:
-            # It is the integrator that gives up, and not the model that ends.
+        # On the way in from far out, a flat stretch may well end in a cliff.
+        levelled = self._levelled & (search.inside > LEVEL_WAY)
+        guess = np.select([levelled, search.blocked], [np.inf, search.inside], search.outside)
+        if self.ration.tally.stages:  # it is the integrator that gives up, not the model that ends
             nearly_there = search.remaining <= EXTRAPOLATION * way
-            guess = np.where(nearly_there, search.inside + search.remaining, np.inf)
-        else:
-            # On the way in from far out, a flat stretch may well end in a cliff.
-            levelled = self._levelled & (search.inside > LEVEL_WAY)
-            guess = np.select([levelled, search.blocked], [np.inf, search.inside], search.outside)
+            onwards = np.where(nearly_there, search.inside + search.remaining, np.inf)
+            guess = np.where(search.blocked & search.jumped, guess, onwards)
         root = np.select([~rootless, at_limit, vanishes], [search.root, self.limits, 0.0], guess)
         return Ends(root * self.side, vanishes, self.point, np.concatenate(self.trace))
 
