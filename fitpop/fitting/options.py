@@ -46,6 +46,7 @@ class Settings:
     """Checked fitting options. `conditioned` leaves the first time out of the likelihood.
 
     `scale` is that between the model and the column, which `with_scale` sets.
+    `known_sigma` and `timed` are facts of the data.
     """
 
     initial: str = "estimate"
@@ -61,6 +62,14 @@ class Settings:
     conditioned: bool = False
     scale: str = LINEAR
     known_sigma: bool = False
+    timed: bool = True
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        """The options that give these settings, without those left at their defaults."""
+        facts = {name: getattr(self, name) for name in ("conditioned", "known_sigma", "timed")}
+        usual = vars(Settings(**facts))
+        return {name: value for name, value in vars(self).items() if value != usual[name]}
 
     @property
     def noise_model(self) -> Noise:
@@ -124,6 +133,7 @@ def read_settings(options: FitOptions, data: Data) -> Settings:
         t0=None if t0 is None else float(to_times(data, t0)[0]),
         seed=seed,
         known_sigma=data.sigma is not None,
+        timed=data.timed,
     )
     _check_combination(settings)
     return settings

@@ -213,8 +213,6 @@ def _split(data: Data, holdout: int | None) -> tuple[Data, Data | None]:
 
 def _unused(settings: Settings) -> list[str]:
     """A note on the fitting options that the recommended forecast has no use for."""
-    usual = vars(
-        Settings(baseline=settings.baseline, seed=settings.seed, known_sigma=settings.known_sigma)
-    )
-    given = [f"--{k.replace('_', '-')}" for k, v in vars(settings).items() if v != usual[k]]
+    used = ("baseline", "seed", "scale")
+    given = [f"--{name.replace('_', '-')}" for name in settings.chosen if name not in used]
     return [f"Without --model, these change nothing: {', '.join(given)}."] if given else []

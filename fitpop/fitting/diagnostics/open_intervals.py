@@ -113,7 +113,9 @@ def open_interval(optimum: Optimum, ends: Array, undetermined: Mask) -> Finding:
             "more closely, would narrow it."
         )
 
-    # Few quote an initial value, and one far down the tail of its curve is often open below.
+    # The interval says that it is open. That is enough for an initial value, which few quote, and
+    # for an estimate that the readings themselves pin closely.
     is_start = np.isin(space.names, optimum.problem.model.initials)
-    only_starts = ~opened[:, ~is_start].any((1, 2))
-    return Finding("open_interval", opened.any((1, 2)), sentence, is_note=only_starts)
+    pinned = optimum.unconstrained_errors * optimum.quantile(LEVEL)[:, None] < NEARLY_LINEAR
+    doubted = (opened.all(2) | (opened.any(2) & ~pinned)) & ~is_start
+    return Finding("open_interval", opened.any((1, 2)), sentence, is_note=~doubted.any(1))

@@ -35,7 +35,7 @@ from fitpop.output.report.many import many_sections
 from fitpop.output.report.outlook import Asked
 from fitpop.output.report.page import Page, page_at
 from fitpop.output.report.plate import contrast_blocks, summary_sections
-from fitpop.output.report.single import options_of, series_sections
+from fitpop.output.report.single import series_sections
 
 LIBRARIES = ("numpy", "scipy", "pandas", "lmfit", "matplotlib")
 # Options that change how long it takes, not the result.
@@ -206,7 +206,7 @@ def _called(source: Any, suffix: str, options: Mapping[str, Any]) -> list[Block]
     elif isinstance(source, Fit | Fits):
         subject = type(source).__name__.lower()
         inside = details(source) if isinstance(source, Fit) else batch_details(source)
-        made = [repr(source.model), *_keywords(options_of(inside.settings))]
+        made = [repr(source.model), *_keywords(inside.settings.chosen)]
         remark = f"Here {subject} is what the report was given, fitted with {', '.join(made)}."
     else:
         subject = type(source).__name__.lower() if isinstance(source, Reported) else "data"

@@ -24,7 +24,6 @@ from fitpop.errors import FitpopError, InputError, listing
 from fitpop.fitting.diagnostics.residual_tests import serial_correlation
 from fitpop.fitting.diagnostics.shape import shape_rules
 from fitpop.fitting.likelihood.observation import observation_of
-from fitpop.fitting.options import Settings
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.dispatch import plot
 from fitpop.output.plots.course import course_of
@@ -58,12 +57,6 @@ MOST_PROFILES = 15  # each costs many refits, and more would not fit a page
 RESIDUAL_FLAGS = ("poor_fit", "autocorrelated", "heteroscedastic")
 NEED_DYNAMICS = ("Forecast", "Forecast with inputs", "Risk", "Backtest", "Equilibria")
 PHASE_ALT = "Phase plane: one species against the other, with the fitted path and the observations."
-
-
-def options_of(settings: Settings) -> dict[str, Any]:
-    """The options that give these settings."""
-    usual = vars(Settings(conditioned=settings.conditioned, known_sigma=settings.known_sigma))
-    return {name: value for name, value in vars(settings).items() if value != usual[name]}
 
 
 def recommended(data: Data, baseline: float, seed: int, asked: Asked) -> Forecast:
@@ -149,7 +142,7 @@ class _Study:
     def backtest(self) -> Backtest:
         # Refits of interacting species take far longer than all the rest of a report.
         models = [details(self.fit).model] if len(details(self.fit).species) == 1 else []
-        options = options_of(details(self.fit).settings) if models else {"baseline": self.baseline}
+        options = details(self.fit).settings.chosen if models else {"baseline": self.baseline}
         return backtest(self.fit.data, models, level=self.asked.level, **options)
 
     def figure(self, name: str, result: Any, alt: str, caption: str, **options: Any) -> list[Block]:

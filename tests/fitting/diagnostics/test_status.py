@@ -50,4 +50,4 @@ def test_every_open_interval_is_flagged(shared_data):
         fit = fitpop.fit(series)
         ends = fit.confint().loc[["r", "K"]]
         if np.isinf(ends.upper).any() or (ends.lower == 0).any():
-            assert fit.status != "ok"
+            assert {"open_interval", "unidentified"} & set(fit.flags)

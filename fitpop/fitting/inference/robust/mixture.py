@@ -25,8 +25,9 @@ from fitpop.fitting.inference.robust.spectra import designs, range_count, range_
 from fitpop.fitting.problem.problem import Problem
 
 # Prior probabilities. The rest goes to errors that persist.
-INDEPENDENT = 0.6
-ONLY_UNEVEN = 0.05  # independent, but with a spread that follows the curve
+INDEPENDENT = 0.55
+ONLY_UNEVEN = 0.1  # independent, but with a spread that follows the curve
+WITHOUT_TIME = 0.01  # times that rest: along a dose or a stock, only a misfit makes errors persist
 SPREAD_POWERS = (0, 1, -0.5)  # of SPREAD_FLOOR + the curve over its greatest value; equally likely
 SPREAD_FLOOR = 0.1
 SCALE_PRIOR = 0.25  # density of log s where the noise's level is stated: wrong by up to e^2
@@ -38,7 +39,7 @@ class ErrorMixture:
     """The covariances that each series' errors may have. The first is the textbook's.
 
     Attributes:
-        prior: Of each covariance.
+        prior: Of each covariance, up to a factor.
         covariances: Their spreads D have a geometric mean of 1.
         vectors: An orthonormal basis of the Jacobian's span, and then the residuals in units of
             the textbook standard deviation; (axes + 1, series, observations).
@@ -156,7 +157,7 @@ def error_mixture(
     dof = problem.points - point.shape[1]
     total_variance = problem.null_deviance().sum(1) / problem.points
     return ErrorMixture(
-        prior=_prior(ranges, replicated),
+        prior=_prior(ranges, replicated, problem.settings.timed),
         covariances=Covariances(
             designs(seen, problem.times, ranges, replicated=replicated),
             _spreads(means.reshape(len(means), -1), seen.reshape(len(seen), -1)),
@@ -183,12 +184,14 @@ def expected_jacobian(problem: Problem, point: Array, means: Array) -> Array:
     return table
 
 
-def _prior(ranges: int, replicated: bool) -> Array:
+def _prior(ranges: int, replicated: bool, timed: bool) -> Array:
     """In the order of spreads, then ways of replicating, then spectra."""
     spreads = len(SPREAD_POWERS)
     independent = np.append(INDEPENDENT, np.full(spreads - 1, ONLY_UNEVEN / (spreads - 1)))
     persistent = np.tile(range_priors(ranges), (spreads, 1))
     persistent *= (1 - INDEPENDENT - ONLY_UNEVEN) / spreads
+    if not timed:
+        persistent *= WITHOUT_TIME
     prior = np.column_stack([independent, persistent])
     if not replicated:
         return prior.ravel()

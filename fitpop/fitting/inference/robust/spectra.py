@@ -25,7 +25,7 @@ SHORTEST_RANGE = 1.5  # steps
 LONGEST_RANGE = 1.4  # records
 RANGE_RATIO = 4.0  # the most by which a range exceeds the one before
 FEWEST_RANGES = 4
-LONGER_RANGE_ODDS = 0.75  # the prior odds of each range against the one before
+LONGER_RANGE_ODDS = 0.65  # the prior odds of each range against the one before
 SHORT_RECORD = 200  # up to so many times, a matrix product is quicker than a fast transform
 
 

@@ -104,6 +104,14 @@ def test_a_joint_fit_allows_for_streaks():
     assert list(runs[0]["s0"].confint().loc["r"]) == pytest.approx(list(listed), rel=1e-3)
 
 
+def test_replicates_along_a_dose_are_taken_as_independent():
+    dose = np.repeat([0, 0.1, 0.25, 0.5, 1, 2, 4], 4)
+    rate = 0.6 / (1 + dose**2) * np.random.default_rng(0).lognormal(0, 0.04, len(dose))
+    fit = fitpop.fit(pd.DataFrame({"dose": dose, "rate": rate}), "rate = top/(1 + (dose/half)^h)")
+    robust, profile = (fit.confint(method=m).loc["top"] for m in ("robust", "profile"))
+    assert np.ptp(robust.to_numpy()) < 2 * np.ptp(profile.to_numpy())
+
+
 def test_a_saved_joint_fit_keeps_its_intervals(tmp_path):
     fit = fitpop.fit_many(wide(CURVE + 4 * ar1(3, 0.75)), by="run", share=["K"])["s1"]
     fit.save(tmp_path / "fit.json")
