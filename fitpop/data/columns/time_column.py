@@ -72,11 +72,15 @@ def _check_alone(table: RawTable, time: str, usable: list[str]) -> None:
     """In "time, A, time, B" each series has times of its own, which must not serve for another."""
     if time not in usable or time in table.unnamed:
         return
-    stem = names.words(time)[:1]
+    words = names.words(time)
     cells = table.columns[time]
     later = usable[usable.index(time) + 1 :]
-    twins = [name for name in later[1:-1] if names.words(name)[:1] == stem]
-    interleaved = twins and names.words(later[0])[:1] != stem
+    twins = [name for name in later[1:-1] if names.words(name)[:1] == words[:1]]
+    interleaved = bool(twins) and names.words(later[0])[:1] != words[:1]
+    if not interleaved and names.time_rank(time) == 2:  # "Control time" and "Treated time"
+        alike = [name for name in later[1:-1] if names.words(name)[-1:] == words[-1:]]
+        twins = [name for name in alike if is_ordered(table.columns[name])]
+        interleaved = bool(twins) and names.words(later[0])[-1:] != words[-1:]
     if interleaved and not all(np.array_equal(cells, table.columns[name]) for name in twins):
         raise _ask([time, *twins])
 

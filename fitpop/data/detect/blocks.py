@@ -49,8 +49,8 @@ class Block:
         return min(*self.header, *self.notes, self.first, self.last)
 
 
-def blocks_of(survey: Survey) -> list[Block]:
-    """The runs of numbers that could be the table that is meant, each under its header."""
+def all_blocks(survey: Survey) -> list[Block]:
+    """The runs of numbers, each under its header."""
     rich = survey.rich
     if not rich.size:
         return []
@@ -59,7 +59,13 @@ def blocks_of(survey: Survey) -> list[Block]:
         for start, stop in pairwise([*_starts(survey), len(survey.rows)])
     ]
     # Numbers that describe the columns of the next table are no table themselves.
-    blocks = [one for one, other in pairwise(blocks) if one.rich[0] < other.top] + blocks[-1:]
+    return [one for one, other in pairwise(blocks) if one.rich[0] < other.top] + blocks[-1:]
+
+
+def likely_blocks(survey: Survey, blocks: list[Block]) -> list[Block]:
+    """Those that could be the table that is meant."""
+    if not blocks:
+        return []
     blocks = [block for block in blocks if not _lists_settings(survey, block)] or blocks
     largest = max(blocks, key=lambda block: len(block.rich))
     return [
@@ -195,7 +201,9 @@ def _changes_width(survey: Survey, row: int, above: Rows, below: int) -> bool:
         return False
     # Shorter lines may only have left off their empty cells.
     under_title = survey.lone[row - 1] and survey.after_gap[row - 1]
-    return bool(lengths[row] > lengths[above[-1]] or (under_title and survey.value[row, 0]))
+    # Longer ones may only have gained a remark.
+    wider = survey.value[row, lengths[above[-1]] : lengths[row]].any()
+    return bool(wider or (under_title and survey.value[row, 0]))
 
 
 def _block(survey: Survey, rich: Rows, start: int, stop: int) -> Block:

@@ -29,6 +29,8 @@ class Candidate:
         end: Its last.
         named: Whether one of its columns or rows is called time.
         headings: The first cells of its header, which stand in for a title.
+        number: Its place among the blocks of numbers in the file, counting from 1.
+        parts: The blocks that were joined to make it, if there are several.
     """
 
     read: Callable[[], RawTable]
@@ -37,6 +39,21 @@ class Candidate:
     end: int
     named: bool
     headings: tuple[str, ...] = ()
+    number: int = 0
+    parts: tuple["Candidate", ...] = ()
+
+    @property
+    def numbers(self) -> str:
+        """Its number, or those of its first and last parts, as in "1-3"."""
+        return f"{self.number}-{self.parts[-1].number}" if self.parts else str(self.number)
+
+
+def numbered(tables: list[Candidate], others: Sequence[int]) -> list[Candidate]:
+    """The tables from the top down. The `others`, given by their first rows, are counted too."""
+    return [
+        replace(table, number=place + sum(top < table.top for top in others))
+        for place, table in enumerate(sorted(tables, key=lambda table: table.top), 1)
+    ]
 
 
 def titles_of(tables: Sequence[Candidate]) -> list[str]:
@@ -75,7 +92,8 @@ def _whole(one: Candidate, other: Candidate, time: Any, *, wells_only: bool) -> 
             if added and (not wells_only or all(map(well_name, added))):
                 remark = "blocks with the same times joined"
                 whole = replace(table, remarks=tuple(dict.fromkeys([*table.remarks, remark])))
-                return replace(one, read=lambda: whole, end=other.end)
+                parts = (*(one.parts or [one]), other)
+                return replace(one, read=lambda: whole, end=other.end, parts=parts)
     return None
 
 
@@ -126,36 +144,42 @@ def labels_for(tables: Sequence[Candidate]) -> list[str]:
     return list(next((same for same in headings if len(set(same)) > 1), titles))
 
 
-def chosen_by(wanted: Any, tables: Sequence[Candidate]) -> list[int]:
-    """The places of the tables that are meant: by title, else by number, else by some words."""
+def chosen_by(wanted: Any, tables: Sequence[Candidate]) -> list[Candidate]:
+    """The tables that are meant: by title, else by number, else by some words.
+
+    One number is one block of the file, even if that is part of a larger table.
+    """
     key = folded(wanted).rstrip(":")
     texts = [
         [folded(line).rstrip(":") for line in (label, *table.caption)]
         for label, table in zip(labels_for(tables), tables)
     ]
-    if key and (exact := [place for place, lines in enumerate(texts) if key in lines]):
+    if key and (exact := [table for table, lines in zip(tables, texts) if key in lines]):
         return exact
-    if key.isdecimal() and 1 <= int(key) <= len(tables):
-        return [int(key) - 1]
+    by_number = {each.numbers: each for table in tables for each in (table, *table.parts)}
+    if (number := key.lstrip("0")) in by_number:
+        return [by_number[number]]
+    if key.isdecimal() and int(key) <= tables[-1].number:
+        return []  # a block with no series, not the "2" of a title
     part = re.compile(rf"(?<![^\W_]){re.escape(key)}(?![^\W_])")
-    return [place for place, lines in enumerate(texts) if key and any(map(part.search, lines))]
+    return [table for table, lines in zip(tables, texts) if key and any(map(part.search, lines))]
 
 
 def ask_which(name: str, tables: Sequence[Candidate], wanted: Any) -> InputError:
     """The refusal that lists the tables of a file."""
     labels = labels_for(tables)
     entries = [
-        f"{number} {label[:_SHOWN]!r} (row {table.top + 1})"
+        f"{table.numbers} {label[:_SHOWN]!r} (row {table.top + 1})"
         if label
-        else f"{number} (row {table.top + 1})"
-        for number, (label, table) in enumerate(zip(labels, tables), 1)
+        else f"{table.numbers} (row {table.top + 1})"
+        for label, table in zip(labels, tables)
     ]
     count = f"{len(tables)} tables" if len(tables) > 1 else "1 table"
     cause = ""
     if wanted is not None:
         many = "Several are" if chosen_by(wanted, tables) else "None is"
         cause = f" {many} called {tidy(wanted)!r}."
-    how = "by number, as in --where table=1"
-    if labels[0] and len(labels[0]) <= _SHOWN and chosen_by(labels[0], tables) == [0]:
+    how = f"by number, as in --where table={tables[0].numbers}"
+    if labels[0] and len(labels[0]) <= _SHOWN and chosen_by(labels[0], tables) == [tables[0]]:
         how = f"by title, as in --where {shlex.quote(f'table={labels[0]}')}, or by number"
     return InputError(f"{name} holds {count}: {listing(entries)}.{cause}\nChoose one {how}.")

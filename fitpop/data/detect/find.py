@@ -10,12 +10,20 @@ from fitpop.data.columns.names import folded, tidy
 from fitpop.data.detect.blocks import (
     FEWEST_ROWS,
     Block,
+    all_blocks,
     are_alike,
-    blocks_of,
     has_times,
+    likely_blocks,
     names_times,
 )
-from fitpop.data.detect.candidates import Candidate, ask_which, chosen_by, joined, labels_for
+from fitpop.data.detect.candidates import (
+    Candidate,
+    ask_which,
+    chosen_by,
+    joined,
+    labels_for,
+    numbered,
+)
 from fitpop.data.detect.frequencies import by_frequency
 from fitpop.data.detect.headers import read_header
 from fitpop.data.detect.plate_courses import READING, time_courses
@@ -38,7 +46,8 @@ def promise(grid: Grid) -> int:
     survey = survey_of(grid, grid.cells != "")
     if (survey.value.sum(1) > 1).sum() < 2:
         return 0
-    return 2 if any(has_times(survey, block) for block in blocks_of(survey)) else 1
+    blocks = likely_blocks(survey, all_blocks(survey))
+    return 2 if any(has_times(survey, block) for block in blocks) else 1
 
 
 def find_table(grid: Grid, name: str, request: LoadRequest) -> tuple[RawTable, LoadRequest]:
@@ -51,8 +60,8 @@ def find_table(grid: Grid, name: str, request: LoadRequest) -> tuple[RawTable, L
         table = with_subheadings(obvious.read())
         if table.find(TABLE):  # a column of that name
             return _with_remarks(table, obvious, tables, filled), request
-    places = [] if key is None else chosen_by(wanted, tables)
-    chosen = obvious if key is None else tables[places[0]] if len(places) == 1 else None
+    meant = [obvious] if key is None else chosen_by(wanted, tables)
+    chosen = meant[0] if len(meant) == 1 else None
     if chosen is None:
         raise ask_which(name, tables, wanted)
     where = {other: labels for other, labels in request.where.items() if other != key}
@@ -72,7 +81,8 @@ def _candidates(
     plates = plates if courses else [plate for plate in plates if plate.sure]
     rest = _without(filled, plates, courses)
     survey = survey_of(grid, rest)
-    blocks = blocks_of(survey)
+    every = all_blocks(survey)
+    blocks = likely_blocks(survey, every)
     if plates:  # beside them, a few numbers are settings
         blocks = [b for b in blocks if len(b.rich) >= FEWEST_ROWS and has_times(survey, b)]
     if not blocks and not courses:
@@ -84,11 +94,15 @@ def _candidates(
     rivalled = any(
         are_alike(one, *named[:1]) and has_times(survey, one) for one in unnamed if named
     )
-    if len(tables) > 1:
-        tables = joined(tables, request.time)
-    elif tables:
+    if len(tables) == 1:
         tables = by_frequency(tables[0])
-    tables = sorted([*tables, *courses], key=lambda table: table.top)
+    others = [survey.rows[b.top] for b in every if b not in blocks and len(b.rich) >= FEWEST_ROWS]
+    others += {plate.top for plate in plates} - {course.top for course in courses}
+    tables = numbered(tables, [*others, *(course.top for course in courses)])
+    courses = numbered(courses, [*others, *(table.top for table in tables)])
+    if len(blocks) > 1:
+        tables = joined(tables, request.time)
+    tables = sorted([*tables, *courses], key=lambda table: table.number)
     likely = tables if rivalled else [table for table in tables if table.named] or tables
     return tables, likely[0] if len(likely) == 1 else None
 
@@ -172,8 +186,9 @@ def _with_remarks(
         )
         if count
     ]
-    if len(tables) > 1:
-        place = tables.index(chosen)
-        label = labels_for(tables)[place]
-        remarks.insert(0, f"table {place + 1} of {len(tables)}" + (f", {label!r}" if label else ""))
+    if tables != [chosen]:
+        labels = zip(labels_for(tables), tables)
+        label = next(label for label, own in labels if chosen in (own, *own.parts))
+        last = max(each.number for own in tables for each in (own, *own.parts))
+        remarks.insert(0, f"table {chosen.numbers} of {last}" + (f", {label!r}" if label else ""))
     return replace(table, remarks=(*remarks, *table.remarks))

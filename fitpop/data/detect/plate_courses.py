@@ -8,7 +8,7 @@ from itertools import count
 
 import numpy as np
 
-from fitpop.data.columns.names import is_counter, is_temperature, time_rank
+from fitpop.data.columns.names import is_counter, is_temperature, tidy, time_rank, time_unit_in
 from fitpop.data.detect.candidates import Candidate
 from fitpop.data.detect.plate_grids import PlateGrid
 from fitpop.data.tables.kinds import Kind, cell_kind
@@ -50,7 +50,7 @@ class _Caption:
 
 def time_courses(cells: Cells, grids: list[PlateGrid], *, counted: bool) -> list[Candidate]:
     """A table for each title. If `counted`, grids need no times and are numbered instead."""
-    captions = {grid: _caption(grid.caption) for grid in grids}
+    captions = _captions(cells, grids)
     if counted:
         heading = READING
         times = {grid: "" for grid in grids if grid.sure}
@@ -69,6 +69,21 @@ def time_courses(cells: Cells, grids: list[PlateGrid], *, counted: bool) -> list
         _candidate(cells, title, heading, course, left_out)
         for (title, _), course in courses.items()
     ]
+
+
+def _captions(cells: Cells, grids: list[PlateGrid]) -> dict[PlateGrid, _Caption]:
+    """They stand above the grids, unless the first has no time there and each has one under it."""
+    above = {grid: _caption(grid.caption) for grid in grids}
+    if not grids:
+        return above
+    below = {grid: _caption(_line_under(cells, grid)) for grid in grids}
+    kinds = set.intersection(*(set(caption.times) for caption in below.values())) - {_NUMBER}
+    return below if kinds - above[grids[0]].times.keys() else above
+
+
+def _line_under(cells: Cells, grid: PlateGrid) -> list[str]:
+    row = max(grid.rows.values()) + 1
+    return [" ".join(tidy(cell) for cell in line if cell != "") for line in cells[row : row + 1]]
 
 
 def _caption(lines: list[str]) -> _Caption:
@@ -122,7 +137,16 @@ def _times(captions: dict[PlateGrid, _Caption]) -> tuple[str, dict[PlateGrid, st
     if kind == _DURATION and _DATE in varying and all(":" in text for text in texts.values()):
         dates = varying[_DATE]
         return "time", {grid: f"{dates[grid]} {texts[grid]}" for grid in texts if grid in dates}
+    if kind == _DURATION and _NAMED in varying and all(":" in text for text in texts.values()):
+        days = {g: n for g, n in varying[_NAMED].items() if _is_day(*captions[g].times[_NAMED])}
+        if days.keys() == texts.keys():
+            return "time", {grid: f"{days[grid]} days {texts[grid]}" for grid in texts}
     return captions[next(reversed(texts))].times[kind][0], texts
+
+
+def _is_day(name: str, number: str) -> bool:
+    """Whether this is the "Day 2" of "Day 2, 09:00"."""
+    return time_unit_in(name) == "day" and number.isdecimal()
 
 
 def _titles(lines: list[list[str]]) -> list[str]:

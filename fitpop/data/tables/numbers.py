@@ -17,8 +17,9 @@ from fitpop.errors import InputError
 
 Cells = NDArray[Any]
 
+# These are gaps only where nothing else in the column is like them.
+CODES_FOR_MISSING = (-99, -999, -9999, -99999, -99.9, -99.99, -999.9, -999.99, -9999.9)
 # The marks that the quick ways of reading know. The pattern below has these and the rarer ones.
-CODES_FOR_MISSING = (-99, -999, -9999, -99999)  # where nothing else in the column is like them
 COMMON_GAPS = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", ".", "..", "...", ":", "-")
 _MISSING = re.compile(
     r"|n[./]?a\.?|nan|nat|<na>|null|none|n\.?d\.?|#n/a|#nv|missing|no data|[-–—]+|\.+|…|\?+"

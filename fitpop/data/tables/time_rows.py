@@ -16,6 +16,7 @@ from fitpop.data.tables.kinds import Kind, cell_kind, column_kind
 from fitpop.data.tables.numbers import Cells, is_missing, number_in
 from fitpop.data.tables.table import RawTable
 from fitpop.data.times.embedded import bare, date_in, duration_in, year_in
+from fitpop.data.times.parse_text import duration_seconds
 
 LEADING_ROWS = 8  # under the header, in which cycles, times and temperatures may stand
 YEAR = re.compile(r"1[5-9]\d\d|2[01]\d\d")
@@ -110,6 +111,8 @@ def named_row(table: RawTable, lines: list[Line], wanted: Any) -> TimeRow | None
         row = _read(own)
         if below and (finer := _finer(own, below, row)):
             row = finer
+        if wanted is None and _is_a_series(row, header, lines):
+            continue
         filled = [name for name in after if not is_missing(own.cells[name])]
         if len(set(row.times.values())) > 1 and 2 * len(row.times) > len(filled):
             # A mistyped time is kept, so that it is reported.
@@ -117,6 +120,23 @@ def named_row(table: RawTable, lines: list[Line], wanted: Any) -> TimeRow | None
             times = {n: row.times.get(n) or typos[n] for n in after if n in row.times or n in typos}
             found.append(replace(row, times=times, line=line, label=label))
     return max(found, key=_merit, default=None)
+
+
+def _is_a_series(row: TimeRow, header: TimeRow, lines: list[Line]) -> bool:
+    """Whether a row such as "Hours" gives the effort of each survey, under the surveys' own dates.
+
+    It does if it goes up and down, or stands among the series.
+    """
+    dates = list(header.times.values())
+    dated = len(set(dates)) == len(dates) >= len(row.times) > 1 and all(map(is_spelled, dates))
+    if row.line.row is None or not dated:
+        return False
+    amounts = [duration_seconds(text) or number_in(text) for text in row.times.values()]
+    steps = np.diff(np.array(amounts, float))
+    above = (line for line in lines if line.row is not None and line.row < row.line.row)
+    labels = (" ".join(c for n, c in line.cells.items() if n not in header.times) for line in above)
+    among_series = any(label.strip() and not names.describes_columns(label) for label in labels)
+    return among_series or bool((steps <= 0).any())
 
 
 def _merit(row: TimeRow) -> tuple[int, int]:

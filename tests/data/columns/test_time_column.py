@@ -40,3 +40,9 @@ def test_years_and_months_with_no_heading(rows):
 
 def test_the_values_are_not_taken_for_times_beside_an_identifier(refusal):
     assert "Which column" in refusal("id,count\n1,10\n2,20\n3,30\n")
+
+
+def test_tables_side_by_side_do_not_lend_each_other_their_times(rows, refusal):
+    content = "Control,,,Treated,\ntime,OD,,time,OD\n0,1,,0,2\n1,2,,2,3\n2,4,,4,5\n3,5,,6,8\n"
+    assert "Control time, Treated time" in refusal(content, value="Treated OD")
+    assert rows(content, value="Treated OD", time="Treated time")[-1] == [6, 8]

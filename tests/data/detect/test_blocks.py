@@ -239,3 +239,8 @@ def test_markup_under_the_header_is_no_unit(saved, content):
     data = load(saved(content))
     assert data.frame["pop"].to_dict() == {1790: 3.9, 1800: 5.3}
     assert not data.unit
+
+
+def test_rows_that_gain_a_remark_after_a_gap_are_the_same_table(rows):
+    content = "day,n\n0,1\n1,3\n2,5\n\n3,7,moved\n4,9,moved\n5,12,moved\n"
+    assert [n for _, n in rows(content, value="n")] == [1, 3, 5, 7, 9, 12]

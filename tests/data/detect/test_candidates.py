@@ -143,3 +143,22 @@ def test_years_quarters_and_months_of_one_series_are_three_tables(rows, refusal)
     assert "3 tables" in refusal(content)
     assert rows(content, where={"table": "years"}) == [[2019, 50], [2020, 60]]
     assert rows(content, where={"table": "months"}) == [[0, 4], [31, 5]]
+
+
+@shapes
+def test_a_number_counts_the_blocks_as_they_stand(every, refusal, table):
+    content = f"OD\n{table(A)}\nOD\n{table(B)}\nGFP\n{table(B, 100)}"
+    assert every(content, where={"table": 1}) == expected(A)
+    assert every(content, where={"table": 2}) == expected(B)
+    assert every(content, where={"table": 3}) == expected(B, 100)
+    assert every(content, where={"table": "1-2"}) == expected(A + B)
+    assert "1-2 'OD' (row 2), 3 'GFP'" in refusal(content)
+
+
+def test_a_number_counts_a_grid_that_is_no_time_course(every, refusal):
+    wells = "".join(f"{letter},{','.join(['0.5', '0.25'] * 6)}\n" for letter in "ABCDEFGH")
+    doses = f"Doses\n,{','.join(map(str, range(1, 13)))}\n{wells}"
+    content = f"{doses}\nRead 1\n{down(A)}\nRead 4\n{down(A, 100)}"
+    assert every(content, where={"table": 2}) == expected(A)
+    assert every(content, where={"table": 3}) == expected(A, 100)
+    assert "None is called '1'" in refusal(content, where={"table": 1})

@@ -146,3 +146,13 @@ def test_a_bad_cell_is_reported_in_its_own_row(refusal):
 def test_numbered_series_above_empty_rows_are_no_plate(every):
     table = f"Time,{NUMBERS}\n" + each("{m}," + line(0, 0) + "\n") + ",,\n" * 9
     assert list(every(table)) == NUMBERS.split(",")
+
+
+def test_times_under_the_grids_belong_to_the_grid_above(every):
+    assert every(each("{grid}Time: {m} min\n\n"), time_unit="minute") == plate()
+
+
+def test_a_day_and_a_time_of_day_are_one_time(every):
+    captions = ("Day 1, 09:00", "Day 1, 17:00", "Day 2, 10:00")
+    content = "".join(f"{line}\n{grid(m)}\n" for line, m in zip(captions, MINUTES))
+    assert every(content, time_unit="hour") == plate(times=(33, 41, 58))

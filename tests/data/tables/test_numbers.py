@@ -125,3 +125,8 @@ def test_a_reading_above_the_range_is_a_gap_with_a_warning(saved, every, mark):
     assert "warning: 2 readings above" in load(saved(plate), value="A2").note
     assert "warning" not in load(saved(plate), value="A1").note
     assert "warning" not in load(saved(plate), value="A2", until=1).note
+
+
+def test_a_code_for_a_gap_may_have_decimals(rows):
+    content = "year,mean\n1959,315.98\n1960,-99.99\n1961,317.64\n"
+    assert rows(content) == [[1959, 315.98], [1961, 317.64]]

@@ -165,3 +165,11 @@ def test_a_time_spans_the_columns_under_it(rows, times):
     table = times + "\n,M,F,M,F\nNorth,1,2,3,4\nSouth,5,6,7,8\n"
     read = rows(table, value="North", where={"variable": "F"}, time_unit="year")
     assert read == [[2019, 2], [2020, 4]]
+
+
+@pytest.mark.parametrize(
+    "above", ["Hours,2,3,2.5,4", "Time,08:00,08:30,09:10,07:45", "Wren,2,4,5,9\nHours,1,2,3,4"]
+)
+def test_the_effort_of_each_survey_is_not_its_time(rows, above):
+    content = f"Species,2020-05-01,2020-05-08,2020-05-15,2020-05-22\n{above}\nRobin,2,3,5,8\n"
+    assert rows(content, value="Robin") == [[0, 2], [7, 3], [14, 5], [21, 8]]
