@@ -15,7 +15,7 @@ from fitpop.fitting.diagnostics.finding import Finding, joined
 from fitpop.fitting.inference.cost import has_default_profiles
 from fitpop.fitting.inference.profile import FAR, both_sides, profile_ends
 from fitpop.fitting.inference.quantities import derived
-from fitpop.fitting.inference.robust.venzon_moolgavkar import axis_ends
+from fitpop.fitting.inference.robust.axis_ends import axis_ends
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.options import restrict
