@@ -166,14 +166,15 @@ def _verdict(
         f"{side} with {listing(map(tidy, labels[at]))}" for side, at in sides.items() if at.any()
     ]
     against = f"Against {groups.name} {tidy(labels[0])}, {quantity}"
+    if np.isnan(p_values).all():
+        return f"{against} cannot be tested in any group."
     if not findings:
-        return f"{against} shows no clear difference in any group."
-    rest = (
-        " In the rest, any difference is within the scatter."
-        if (p_values >= 1 - level).any()
-        else ""
-    )
-    return f"{against} is {', and '.join(findings)}.{rest}"
+        tested = " that could be tested" if np.isnan(p_values[1:]).any() else ""
+        return f"{against} shows no clear difference in any group{tested}."
+    verdict = f"{against} is {', and '.join(findings)}."
+    if len(alike := labels[p_values >= 1 - level]):
+        verdict += f" With {listing(map(tidy, alike))}, any difference is within the scatter."
+    return verdict
 
 
 def _left_out(faults: pd.Series) -> Iterator[str]:

@@ -14,6 +14,7 @@ from fitpop.data.scales import BASES, LINEAR, populations
 from fitpop.data.shapes.classify import Shapes
 from fitpop.data.shapes.readings import readings_of
 from fitpop.data.tables.wells import ROW_LETTERS, well_name
+from fitpop.data.times.convert import are_calendar_years
 
 # Of the largest plate that is laid out as one: its curves can just be told apart on a page.
 ROWS = 16
@@ -25,6 +26,7 @@ OF_CULTURES = re.compile(
 # Once the blank is off, readings have no size to judge drift by, and the plate's largest serves.
 DRIFT_OF_A_PLATE = 0.02
 CLOUDIEST = 2.0  # no well's medium reads more than this many times the blank, or the clearest well
+SURVEY_UNITS = ("week", "month", "year")  # no culture is timed in these
 
 
 def plate_places(keys: pd.DataFrame) -> list[tuple[int, int]] | None:
@@ -62,8 +64,16 @@ def as_populations(collection: Collection) -> Collection:
     return replace(collection, values=values, sigma=None, template=in_populations(template))
 
 
+def are_surveys(collection: Collection) -> bool:
+    """Whether the series are timed as a census is, whatever their sites may be called."""
+    unit = collection.template.time_unit
+    return unit in SURVEY_UNITS or (not unit and are_calendar_years(collection.times))
+
+
 def are_cultures(collection: Collection, baseline: float) -> bool:
     """Whether the series have a background, or are named as wells or optical densities."""
+    if are_surveys(collection):
+        return False
     template = collection.template
     columns = [str(name) for name in template.frame.columns]
     headings = " ".join([*map(str, collection.keys.columns), *columns, template.unit])

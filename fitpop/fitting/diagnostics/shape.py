@@ -8,7 +8,7 @@ from fitpop._typing import Array, Mask, Rows
 from fitpop.data.observations import Collection
 from fitpop.data.scales import BASES, LINEAR
 from fitpop.data.shapes.classify import DOUBLED, LEAST_DECLINE, SWING, Shapes
-from fitpop.data.shapes.cultures import are_cultures, as_populations, shapes_of
+from fitpop.data.shapes.cultures import are_cultures, are_surveys, as_populations, shapes_of
 from fitpop.data.shapes.peaks import peak_times
 from fitpop.data.shapes.readings import FEWEST_TIMES, readings_of
 from fitpop.fitting.diagnostics.finding import Diagnosis, Finding, rounded
@@ -63,12 +63,15 @@ def shape_rules(collection: Collection, model: Model, settings: Settings) -> Sha
 
 
 def flat_series(collection: Collection, rules: ShapeRules | None) -> Rows:
-    """The positions of the series that neither rose nor fell."""
-    if rules is None:
+    """The positions of an instrument's series that neither rose nor fell.
+
+    A census or a count that stays level is a finding, with a trend and a size to estimate.
+    """
+    if rules is None or are_surveys(collection):
         return np.zeros(0, int)
     collection = as_populations(collection)
     flat = np.zeros(len(collection), bool)
-    candidates = None if rules.wells else _narrow(collection)
+    candidates = None if rules.wells else _narrow_readings(collection)
     with np.errstate(all="ignore"):
         for shapes in shapes_of(collection, rules.baseline, candidates):
             if shapes.readings.length >= FEWEST_TIMES:
@@ -76,17 +79,18 @@ def flat_series(collection: Collection, rules: ShapeRules | None) -> Rows:
     return np.flatnonzero(flat)
 
 
-def _narrow(collection: Collection) -> Mask:
-    """Which series could be flat, by their extremes. It spares a large batch the full test."""
+def _narrow_readings(collection: Collection) -> Mask:
+    """Which series are no counts, and by their extremes could be flat and need the full test."""
     filled = np.diff(collection.offsets) > 0
     narrow = np.zeros(len(collection), bool)
     if filled.any():
-        low, high = (
-            extreme.reduceat(collection.values[:, 0], collection.offsets[:-1][filled])
-            for extreme in (np.fmin, np.fmax)
-        )
+        values = collection.values[:, 0]
+        starts = collection.offsets[:-1][filled]
+        low = np.fmin.reduceat(values, starts)
+        high = np.fmax.reduceat(values, starts)
+        counts = (low >= 0) & ~np.logical_or.reduceat(values > np.floor(values), starts)
         # Noise about 0 reaches about as far down as up.
-        narrow[filled] = (high - low <= SWING * high) | (high < -low / SWING)
+        narrow[filled] = ~counts & ((high - low <= SWING * high) | (high < -low / SWING))
     return narrow
 
 

@@ -118,3 +118,21 @@ def test_the_command_takes_readings_or_the_table_of_another_command(tmp_path, ca
         ratios.append(json.loads(capsys.readouterr().out)["table"][1]["ratio"])
     assert ratios == pytest.approx([ratios[0]] * 3, rel=1e-4)
     assert ratios[0] == pytest.approx(0.5, rel=0.1)
+
+
+def test_a_group_with_no_test_is_not_called_alike():
+    some = fitpop.contrast(wells({0: 1, 1: 1, 2: 0.5, 9: np.nan}), "r", group="dose").verdict
+    assert some.endswith("lower with 2. With 1, any difference is within the scatter.")
+    none = fitpop.contrast(wells({0: 1, 1: 1, 9: np.nan}), "r", group="dose").verdict
+    assert none.endswith("in any group that could be tested.")
+
+
+def test_the_adjustment_is_sidaks():
+    table = wells({0: 1, 1: 0.95, 2: 0.9, 3: 1.1})
+    control, *others = (np.log(part) for _, part in table.groupby("dose")["r"])
+    rows = fitpop.contrast(table, "r", group="dose", level=0.9).table.iloc[1:]
+    for row, treated in zip(rows.itertuples(), others, strict=True):
+        test = stats.ttest_ind(treated, control, equal_var=False)
+        assert row.p_value == pytest.approx(1 - (1 - test.pvalue) ** 3)
+        ends = np.exp(test.confidence_interval(0.9 ** (1 / 3)))
+        assert [row.lower, row.upper] == pytest.approx(ends)

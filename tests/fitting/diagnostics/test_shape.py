@@ -109,3 +109,24 @@ def test_a_decline_shows_in_a_column_of_logarithms():
     table = pd.DataFrame({"hour": HOURS, "log10 CFU": noisy(np.log10(counts), 0.03)})
     assert "decline" in fitpop.fit(table).flags
     assert "decline" not in fitpop.fit(table, until="peak").flags
+
+
+@pytest.mark.parametrize(
+    ("time", "names", "scatter", "unit"),
+    [
+        ("year", ["A1", "A2", "A3", "B1", "B2", "B3"], 0.1, 1),
+        ("time", ["Wells Fen", "Long Moss"], 0.1, 1),
+        ("year", ["north", "south"], 0.01, 1000),
+        ("day", ["north", "south"], 0.01, 1),
+    ],
+)
+def test_a_level_census_keeps_its_trend(time, names, scatter, unit):
+    years = np.arange(1990, 2010)
+    draws = np.random.default_rng(0).lognormal(6, scatter, (len(names), len(years)))
+    sizes = draws.round() / unit
+    table = pd.DataFrame({time: years} | dict(zip(names, sizes)))
+    fits = fitpop.fit_many(table, "exponential", by="site", noise="lognormal")
+    assert not fits.table["flags"].str.contains("no_growth").any()
+    slopes = np.polyfit(years, np.log(sizes).T, 1)[0]
+    assert list(fits.table["r"]) == pytest.approx(slopes, abs=1e-6)
+    assert "no_growth" not in fitpop.fit(table, "exponential", value=names[0]).flags
