@@ -28,8 +28,8 @@ class Presentation:
 PRESENTATIONS = {
     "Fit": Presentation("fit", "fit:plot_fit"),
     "Fits": Presentation("fits", "facets:plot_fits"),
-    "Summary": Presentation("growth", "cultures:plot_summary"),
-    "Contrast": Presentation("contrast", "cultures:plot_contrast"),
+    "Summary": Presentation("cultures.growth", "cultures:plot_summary"),
+    "Contrast": Presentation("cultures.contrast", "cultures:plot_contrast"),
     "Comparison": Presentation("comparison", "comparison:plot_comparison"),
     "Forecast": Presentation("forecasts.forecast", "forecast:plot_forecast"),
     "Backtest": Presentation("forecasts.backtest", "forecast:plot_backtest"),

@@ -23,8 +23,8 @@ from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnin
 from fitpop.output.render.formatting import number, with_unit
 from fitpop.output.report.page import Page, attempt
 from fitpop.output.report.single import origin_of
-from fitpop.output.summaries.contrast import contrast_table, method_in_words
-from fitpop.output.summaries.growth import (
+from fitpop.output.summaries.cultures.contrast import contrast_table, method_in_words
+from fitpop.output.summaries.cultures.growth import (
     DIGITS,
     baseline_in_words,
     legend_of,

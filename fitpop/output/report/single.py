@@ -37,6 +37,7 @@ from fitpop.output.report.page import Page, attempt
 from fitpop.output.summaries import states
 from fitpop.output.summaries.analysis import equilibria_table
 from fitpop.output.summaries.comparison import ranking_table, tests_table
+from fitpop.output.summaries.cultures.growth import describe_summary
 from fitpop.output.summaries.fit import (
     Intervals,
     data_in_words,
@@ -48,7 +49,6 @@ from fitpop.output.summaries.fit import (
 from fitpop.output.summaries.flags import fit_warnings, status_in_words
 from fitpop.output.summaries.forecasts.backtest import summary_table
 from fitpop.output.summaries.forecasts.forecast import basis, forecast_table
-from fitpop.output.summaries.growth import describe_summary
 from fitpop.spelling.caller import as_written
 
 APART = 8  # species whose peaks differ by this factor get a figure each

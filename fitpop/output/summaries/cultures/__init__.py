@@ -1,0 +1,1 @@
+"""Growth with no model, and contrasts between groups, in words and tables."""
