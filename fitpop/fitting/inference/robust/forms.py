@@ -36,10 +36,17 @@ class Covariances:
 
     @cached_property
     def log_determinant(self) -> Array:
-        logs = np.empty(self.shape)
-        for design in self.designs:
-            logs[:, design.rows] = np.tile(design.log_determinant, len(self.spreads))[:, None]
-        return logs
+        return self._by_series([design.log_determinant for design in self.designs])
+
+    @cached_property
+    def left_out(self) -> Array:
+        return self._by_series([design.left_out for design in self.designs])
+
+    def _by_series(self, by_design: list[Array]) -> Array:
+        result = np.empty(self.shape)
+        for design, values in zip(self.designs, by_design):
+            result[:, design.rows] = np.tile(values, len(self.spreads))[:, None]
+        return result
 
     @property
     def mean_spread(self) -> Array:
@@ -81,7 +88,8 @@ class Covariances:
         """Some series, their coefficients (count, spreads, series, n), and the spectra^power."""
         width = max(BLOCK // vectors.shape[2], 1)
         for design in self.designs:
-            weights = design.variances**power
+            weights = np.zeros_like(design.variances)
+            np.power(design.variances, power, out=weights, where=design.variances > 0)
             for rows in design.blocks(vectors.shape[1], width):
                 spreads = self.spreads[:, rows] if power > 0 else 1 / self.spreads[:, rows]
                 yield rows, design.coefficients(vectors[:, None, rows] * spreads), weights

@@ -7,7 +7,7 @@ its prior and its restricted likelihood,
     |V|^-1/2  |J' V^-1 J|^-1/2  s^-(n - p),    s^2 from generalised least squares.
 
 A curve soaks up slow errors, so its residuals cannot rule out huge ones. The variance that it has
-soaked up therefore has an exponential prior, whose mean is about the variance of the readings.
+soaked up therefore has an exponential prior, whose mean is a share of the variance of the readings.
 
 To first order a least-squares estimate errs by a'e, for a vector a in the span of J. So its
 variance is the sandwich s^2 a'Va, and its error a mixture of Student's t distributions.
@@ -21,16 +21,25 @@ from scipy import special
 
 from fitpop._typing import Array, Mask
 from fitpop.fitting.inference.robust.forms import Covariances, orthonormalise
-from fitpop.fitting.inference.robust.spectra import designs, range_count, range_priors
+from fitpop.fitting.inference.robust.spectra import (
+    REPLICATE_WAYS,
+    designs,
+    range_count,
+    range_priors,
+)
 from fitpop.fitting.problem.problem import Problem
 
 # Prior probabilities. The rest goes to errors that persist.
-INDEPENDENT = 0.55
-ONLY_UNEVEN = 0.1  # independent, but with a spread that follows the curve
+INDEPENDENT = 0.5
+ONLY_UNEVEN = 0.15  # independent, but with a spread that follows the curve
 WITHOUT_TIME = 0.01  # times that rest: along a dose or a stock, only a misfit makes errors persist
+# For independent errors the first two ways of replicating are one, and count once.
+INDEPENDENT_WAYS = (0.8, 0, 0.2)
 SPREAD_POWERS = (0, 1, -0.5)  # of SPREAD_FLOOR + the curve over its greatest value; equally likely
-SPREAD_FLOOR = 0.1
-SCALE_PRIOR = 0.25  # density of log s where the noise's level is stated: wrong by up to e^2
+SPREAD_FLOOR = 0.15
+SOAKED_SHARE = 0.5  # of the variance of the readings
+SCALE_PRIOR = 0.25  # density of log s where it is stated or has a twin: out by up to e^2
+ALIKE = 1e-12  # of the sum of squares: replicates that differ by less are copies
 FEWEST_DOF = 2  # with fewer, residuals say nothing of how they are related
 
 
@@ -59,27 +68,45 @@ class ErrorMixture:
     soaked: Array
     informative: Mask
     level_is_known: bool
+    replicated: bool
 
     @cached_property
     def _restricted_fit(self) -> tuple[Array, Array]:
         """The log of the restricted likelihood, and s^2; each (covariances, series)."""
         log_information, squares = self.covariances.regression(self.vectors)
         dof = np.maximum(self.dof, 1)
+        if self.replicated:
+            dof = dof - self.covariances.left_out
         variance = squares / dof
         deviance = log_information + dof * (np.log(variance) + 1)
         if self.level_is_known:
             deviance -= np.log(SCALE_PRIOR**2 * np.pi / dof)  # Laplace's integral over log s
             deviance[0] = squares[0]
         deviance += self.covariances.log_determinant
+        if self.replicated:
+            deviance += self._deviance_among_replicates(squares)
         soaked = np.maximum(variance * self.covariances.mean_spread - 1, 0)
         deviance[1:] += soaked[1:] * (2 / self.soaked)
         evidence = (deviance[0] - deviance) / 2
-        unsound = ~(np.isfinite(evidence) & self.informative)
+        unsound = ~(np.isfinite(evidence) & self.informative & (dof >= FEWEST_DOF))
+        if self.replicated:  # a variance from the times alone is less sure
+            variance *= (special.stdtrit(dof, 0.975) / special.stdtrit(dof[0], 0.975)) ** 2
         evidence[unsound] = -np.inf
         variance[unsound] = 1
         evidence[0] = 0
         variance[0] = 1
         return evidence, variance
+
+    def _deviance_among_replicates(self, squares: Array) -> Array:
+        """What they add under the covariances that give them a variance of their own."""
+        dof = self.covariances.left_out
+        independent = squares.reshape(len(SPREAD_POWERS), REPLICATE_WAYS, -1, len(self.dof))[
+            :, :, 0
+        ]
+        among = np.maximum(independent[:, 0] - independent[:, -1], ALIKE * independent[:, 0])
+        among = among.repeat(len(squares) // len(SPREAD_POWERS), 0)
+        deviance = dof * (np.log(among / dof) + 1) - np.log(SCALE_PRIOR**2 * np.pi / dof)
+        return np.where(dof > 0, deviance, 0)
 
     @cached_property
     def weights(self) -> Array:
@@ -166,9 +193,10 @@ def error_mixture(
         factor=factor,
         norms=norms,
         dof=dof,
-        soaked=1 + total_variance / variance,
+        soaked=1 + SOAKED_SHARE * total_variance / variance,
         informative=noisy & (dof >= FEWEST_DOF),
         level_is_known=problem.noise_is_known,
+        replicated=replicated,
     )
 
 
@@ -195,9 +223,9 @@ def _prior(ranges: int, replicated: bool, timed: bool) -> Array:
     prior = np.column_stack([independent, persistent])
     if not replicated:
         return prior.ravel()
-    # Independent errors are the same either way, so they count once.
-    again = np.column_stack([0 * independent, persistent / 2])
-    return np.hstack([prior - again, again]).ravel()
+    ways = np.tile(prior[:, None], (1, REPLICATE_WAYS, 1)) / REPLICATE_WAYS
+    ways[:, :, 0] = np.outer(independent, INDEPENDENT_WAYS)
+    return ways.ravel()
 
 
 def _spreads(means: Array, seen: Mask) -> Array:

@@ -19,8 +19,9 @@ from scipy import fft
 
 from fitpop._typing import Array, Mask, Rows
 
-ORDERS = (1, 3)
-NUGGETS = (1e-8, 0.015)  # none to speak of, and a reading's own error beside a slow departure
+# Pairs of an order and a nugget: a reading's own error, beside the variance of the slow departure.
+KERNELS = ((1, 1e-8), (1, 0.015), (3, 1e-8), (3, 3e-4), (3, 0.015))
+REPLICATE_WAYS = 3
 SHORTEST_RANGE = 1.5  # steps
 LONGEST_RANGE = 1.4  # records
 RANGE_RATIO = 4.0  # the most by which a range exceeds the one before
@@ -37,7 +38,7 @@ def range_count(times: int) -> int:
 
 def range_priors(ranges: int) -> Array:
     """The prior probability of each persistent spectrum, given that errors persist."""
-    odds = np.repeat(LONGER_RANGE_ODDS ** np.arange(ranges), len(ORDERS) * len(NUGGETS))
+    odds = np.repeat(LONGER_RANGE_ODDS ** np.arange(ranges), len(KERNELS))
     return odds / odds.sum()
 
 
@@ -47,7 +48,7 @@ def spectra(times: int, ranges: int) -> Array:
     frequency = 2 * np.sin(np.pi * np.arange(times) / (2 * times))
     lengths = np.geomspace(SHORTEST_RANGE, LONGEST_RANGE * times, ranges)
     rows = [np.ones(times)]
-    for length, order, nugget in product(lengths, ORDERS, NUGGETS):
+    for length, (order, nugget) in product(lengths, KERNELS):
         power = (1 + (length * frequency) ** 2) ** -order
         rows.append(power / power.mean() + nugget)
     return np.array(rows)
@@ -96,7 +97,8 @@ class Design:
 
     Attributes:
         rows: Which series.
-        variances: Of each coefficient under each covariance, (covariances, coefficients).
+        variances: Of each coefficient under each covariance, (covariances, coefficients). It is 0
+            for one that is left out.
         log_determinant: Of each covariance.
     """
 
@@ -104,6 +106,11 @@ class Design:
     tracks: tuple[Track, ...]
     variances: Array
     log_determinant: Array
+
+    @property
+    def left_out(self) -> Array:
+        """The degrees of freedom among replicates that each covariance leaves out."""
+        return (self.variances == 0).any(1) * float(sum(track.contrasts for track in self.tracks))
 
     def blocks(self, series: int, width: int) -> list[Rows | slice]:
         """Its rows among so many series, at most `width` at a time."""
@@ -120,8 +127,9 @@ class Design:
 def designs(seen: Mask, times: Array, ranges: int, *, replicated: bool) -> list[Design]:
     """Group series (series, species, times) by their gaps and replicates.
 
-    With replicates each spectrum is tried twice. They may be readings of one population, which
-    differ only by the nugget, or of several, which differ as much as errors do over time.
+    With replicates each spectrum is tried in three ways. They may be readings of one population,
+    which differ only by the nugget; or of several, which differ as much as errors do over time; or
+    they may have a variance of their own, and are then left out here.
     """
     new_time = np.diff(times, prepend=-np.inf) > 0
     pattern = np.concatenate([seen.reshape(len(seen), -1), new_time], 1)
@@ -144,13 +152,14 @@ def _design(rows: Rows | slice, seen: Mask, times: Array, ranges: int, replicate
         starts = np.flatnonzero(np.diff(times[own], prepend=-np.inf) > 0)
         track = Track(own + species * len(times), starts)
         power = spectra(len(starts), ranges)
-        among_replicates = np.concatenate([power[:, -1], power.mean(1)])
+        among_replicates = np.concatenate([power[:, -1], power.mean(1), np.zeros(len(power))])
         if replicated:
-            power = np.vstack([power, power])
+            power = np.tile(power, (REPLICATE_WAYS, 1))
         tracks.append(track)
         variances.append(power)
         log_determinant = log_determinant + np.log(power).sum(1)
         if track.contrasts:
             variances.append(np.repeat(among_replicates[:, None], len(own), 1))
-            log_determinant = log_determinant + track.contrasts * np.log(among_replicates)
+            logs = np.log(np.where(among_replicates > 0, among_replicates, 1))
+            log_determinant = log_determinant + track.contrasts * logs
     return Design(rows, tuple(tracks), np.hstack(variances), np.asarray(log_determinant))

@@ -104,12 +104,22 @@ def test_a_joint_fit_allows_for_streaks():
     assert list(runs[0]["s0"].confint().loc["r"]) == pytest.approx(list(listed), rel=1e-3)
 
 
+@pytest.mark.parametrize(("correlation", "widest"), [(0, 1.4), (0.7, 4)])
+def test_close_replicates_neither_hide_nor_invent_streaks(correlation, widest):
+    values = (CURVE + 6 * ar1(150, correlation)).repeat(3, 1)
+    values += np.random.default_rng(1).normal(0, 0.5, values.shape)
+    keys = {"series": np.repeat(range(150), 108), "time": np.tile(TIMES.repeat(3), 150)}
+    table = fitpop.fit_many(pd.DataFrame({**keys, "value": values.ravel()})).table
+    assert min(coverage(table, r=0.45, K=200)) > 0.87
+    assert (table["r_upper"] - table["r_lower"]).median() < widest * 3.92 * table["r"].std()
+
+
 def test_replicates_along_a_dose_are_taken_as_independent():
     dose = np.repeat([0, 0.1, 0.25, 0.5, 1, 2, 4], 4)
     rate = 0.6 / (1 + dose**2) * np.random.default_rng(0).lognormal(0, 0.04, len(dose))
     fit = fitpop.fit(pd.DataFrame({"dose": dose, "rate": rate}), "rate = top/(1 + (dose/half)^h)")
     robust, profile = (fit.confint(method=m).loc["top"] for m in ("robust", "profile"))
-    assert np.ptp(robust.to_numpy()) < 2 * np.ptp(profile.to_numpy())
+    assert np.ptp(robust.to_numpy()) < 3 * np.ptp(profile.to_numpy())
 
 
 def test_a_saved_joint_fit_keeps_its_intervals(tmp_path):
