@@ -11,17 +11,17 @@ from fitpop._typing import Array, Mask
 from fitpop.errors import FitError
 from fitpop.fitting.diagnostics.identifiability import noise_floor
 from fitpop.fitting.inference.cost import check_affordable, has_default_profiles
-from fitpop.fitting.inference.profile import (
+from fitpop.fitting.inference.profiles.ends import (
     FAR,
     Ends,
     both_sides,
     horizon,
 )
+from fitpop.fitting.inference.profiles.valleys import other_valleys
 from fitpop.fitting.inference.quantities import Quantity
 from fitpop.fitting.inference.robust.ends import SIDES, symmetric_ends, widening_of
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.inference.stochastic.modes import profile_across_modes
-from fitpop.fitting.inference.valleys import other_valleys
 from fitpop.fitting.optimize.curve_search import WELL_PINNED
 from fitpop.fitting.problem.transforms import Transform
 

@@ -7,7 +7,7 @@ it may lie in another valley. The few that do not settle are left to the continu
 import numpy as np
 
 from fitpop._typing import Array, Rows
-from fitpop.fitting.inference.profile import Ends, Tasks, profile_ends
+from fitpop.fitting.inference.profiles.ends import Ends, Tasks, profile_ends
 from fitpop.fitting.inference.quantities import estimated
 from fitpop.fitting.inference.robust.venzon_moolgavkar import Footing, Walks, coordinates, walk
 from fitpop.fitting.inference.solution import Optimum

@@ -17,7 +17,7 @@ import numpy as np
 
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask, Rows
-from fitpop.fitting.inference.profile import Tasks, horizon
+from fitpop.fitting.inference.profiles.ends import Tasks, horizon
 from fitpop.fitting.inference.quantities import estimated
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import RIDGE, cost_of, solve_definite

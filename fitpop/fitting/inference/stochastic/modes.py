@@ -11,14 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from fitpop._typing import Array, Mask
-from fitpop.fitting.inference.penalized import Penalized
-from fitpop.fitting.inference.profile import (
+from fitpop.fitting.inference.profiles.ends import (
     PENALTY,
     ROUGH_HEIGHT,
     Ends,
     Tasks,
     profile_ends,
 )
+from fitpop.fitting.inference.profiles.penalized import Penalized
 from fitpop.fitting.inference.quantities import Quantity
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import minimize

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitpop._typing import Array
-from fitpop.fitting.inference.profile import ROUGH_HEIGHT, profile_ends
+from fitpop.fitting.inference.profiles.ends import ROUGH_HEIGHT, profile_ends
 from fitpop.fitting.inference.quantities import Quantity
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import minimize

@@ -23,9 +23,9 @@ from numpy.typing import NDArray
 
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask, Rows
-from fitpop.fitting.inference.bracketing import EXTRAPOLATION, RootSearch
 from fitpop.fitting.inference.cost import rationed
-from fitpop.fitting.inference.penalized import Penalized, predicted_start
+from fitpop.fitting.inference.profiles.bracketing import EXTRAPOLATION, RootSearch
+from fitpop.fitting.inference.profiles.penalized import Penalized, predicted_start
 from fitpop.fitting.inference.quantities import Quantity
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import descend

@@ -1,0 +1,1 @@
+"""Profile likelihood: following each quantity out to the ends of its interval."""
