@@ -59,7 +59,7 @@ def analyze(
     # Recognised by its attributes, so that analysing a model does not load the code that fits.
     if hasattr(given, "flags") and hasattr(given, "stderr"):
         subject = _fitted(given, changes)
-        caveats = [*_held_inputs(given, subject, changes, reach), *_fit_notes(subject, given.flags)]
+        caveats = [*_held_inputs(given, subject, changes, reach), *_fit_notes(subject, given)]
     else:
         subject = _stated(given, changes, initials=reach is not None)
         caveats = []
@@ -193,7 +193,10 @@ def _left_out(undetermined: Sequence[str], equilibria: int) -> str:
     return f"{note} Give a value with --set {undetermined[0]}=..."
 
 
-def _fit_notes(subject: AnalysisDetails, flags: Mapping[str, str]) -> list[str]:
+def _fit_notes(subject: AnalysisDetails, fit: "Fit") -> list[str]:
+    from fitpop.fitting.results.fit import details
+
+    flags = [code for code in fit.flags if code not in details(fit).notes]
     notes = []
     if subject.baseline:
         size = "" if "baseline" in subject.undetermined else f" of {subject.baseline:.4g}"

@@ -17,6 +17,11 @@ from fitpop.fitting.results.fit import details
 SHORT = 15  # with fewer times, the allowances for a short record widen the interval markedly
 TESTED_STEPS = 20  # the furthest that benchmarks/forecasts.py and risk.py look ahead
 USUAL_RANGE = 0.95  # a curve outside this interval of the recommended forecast is pointed out
+# A fit words these flags for its robust intervals, which a forecast does not use.
+IGNORED_BY_MODEL_INTERVAL = {
+    "autocorrelated": "The residuals run in streaks, which this interval does not allow for.",
+    "heteroscedastic": "The scatter is uneven or too large, and this interval ignores that.",
+}
 
 
 def notes_on(predictor: Predictor, times: Array, table: pd.DataFrame) -> Iterator[str]:
@@ -43,9 +48,10 @@ def notes_on(predictor: Predictor, times: Array, table: pd.DataFrame) -> Iterato
         return
     _, fit = max(predictor.fits, key=lambda pair: pair[0])
     for code, sentence in fit.flags.items():
-        if predictor.calibrated and code in ("autocorrelated", "heteroscedastic"):
-            continue  # these doubt the model's own intervals, which are not used
-        yield f"{fit.model}: {sentence}" if len(predictor.fits) > 1 else sentence
+        if predictor.calibrated and code in IGNORED_BY_MODEL_INTERVAL:
+            continue
+        doubt = IGNORED_BY_MODEL_INTERVAL.get(code, sentence)
+        yield f"{fit.model}: {doubt}" if len(predictor.fits) > 1 else doubt
     if not predictor.calibrated:
         yield from _on_model_interval(predictor, times.max())
         gone = table["time"][(table["upper"] == 0) & (table["estimate"] == 0)]

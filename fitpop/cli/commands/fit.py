@@ -45,13 +45,15 @@ def fit(request: Request) -> None:
     if given.get("states"):
         view = states.VIEW
         shown = result.states(level), level
+        warnings = fit_warnings(result)
     else:
         view = estimates.VIEW
         shown = (estimates.intervals_of(result, **request.pick(options.INTERVALS)),)
+        warnings = estimates.warnings_beside(result, *shown)
     if "save" in given:
         result.save(given["save"])
         note(f"Wrote {given['save']}.")
-    delivery.write(view, result, *shown, warnings=fit_warnings(result, given.get("method")))
+    delivery.write(view, result, *shown, warnings=warnings)
 
 
 def _fit_many(request: Request, delivery: Delivery) -> None:
@@ -69,7 +71,7 @@ def _fit_many(request: Request, delivery: Delivery) -> None:
     fits = fitpop.fit_many(source, progress=stage("Fitting"), **extra | reading)
     note(batch_details(fits).collection.template.note)
     delivery.draw(fits)
-    delivery.write(batches.VIEW, fits, warnings=[fits.sharing.verdict] if fits.sharing else [])
+    delivery.write(batches.VIEW, fits, warnings=batches.sheet_warnings(fits))
     require_a_fit(fits.table)
 
 

@@ -65,7 +65,7 @@ def poor_fit(optimum: Optimum) -> Finding:
             order = f" Check that --value lists the columns as {', '.join(problem.model.states)}."
         return (
             f"The model does no better than {rival}{whose}, so its parameters mean little. Look "
-            f"at the plot, and try other models with compare.{order}"
+            f"at the plot. If compare finds no better model, there may be no trend to fit.{order}"
         )
 
     return Finding("poor_fit", poor | lost.any(1), sentence)

@@ -119,6 +119,8 @@ def residual_patterns(optimum: Optimum) -> list[Finding]:
 
 def _streaks(optimum: Optimum, correlation: float) -> str:
     seen = f"The residuals run in streaks (lag-1 correlation {correlation:.2f})"
+    if not optimum.problem.transform.axes:
+        return f"{seen}: the curve with these values misses something."
     if not optimum.allows_for_streaks:
         return f"{seen}: the model misses something, and its intervals may be too narrow."
     return (

@@ -58,7 +58,7 @@ class Lognormal(Normal):
     label = "lognormal"
     misfit_name = "RSS of logs"
     additive = False
-    if_spread_grows = "--noise normal"
+    if_spread_grows = "--sigma"
     if_spread_shrinks = "--noise normal"
 
     def residuals(self, mean: Array, observed: Array, shape: Any) -> Array:

@@ -7,6 +7,14 @@ from fitpop.fitting.diagnostics.finding import ALLOWED_FOR
 
 Record = dict[str, Any]
 
+# What flags of format 1 say of the default intervals that is no longer so, and what is.
+OUTDATED = {
+    "Use 'fitpop fit --method bootstrap', or --error process.": "Robust intervals allow for that.",
+    "Use 'fitpop fit --method bootstrap'.": "Robust intervals allow for that.",
+    " and the intervals are off.": ". Robust intervals allow for that.",
+    "so the intervals are too": "so standard errors and Wald or profile intervals are too",
+}
+
 
 def _from_format_1(record: Record) -> Record:
     """Format 2 has more kinds of fit. What it adds gets the value that format 1 implied."""
@@ -17,7 +25,14 @@ def _from_format_1(record: Record) -> Record:
     # No name in its equations was that of a column.
     data = {**record["data"], "inputs": None, "time_column": "", "timed": True}
     data["scale"] = "linear"  # whatever its heading said
-    return {**record, "data": data, "errors": errors, "notes": notes}
+    flags = {code: _reworded(sentence) for code, sentence in record["flags"].items()}
+    return {**record, "data": data, "errors": errors, "flags": flags, "notes": notes}
+
+
+def _reworded(sentence: str) -> str:
+    for old, new in OUTDATED.items():
+        sentence = sentence.replace(old, new)
+    return sentence
 
 
 # By the version that each one reads.

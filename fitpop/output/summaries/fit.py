@@ -9,7 +9,6 @@ import pandas as pd
 from fitpop.data.observations import Data
 from fitpop.data.scales import BASES
 from fitpop.errors import listing
-from fitpop.fitting.diagnostics.finding import OK
 from fitpop.fitting.options import Settings, parameters_of
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.models.base import Derived, Parameter
@@ -27,7 +26,7 @@ from fitpop.output.render.blocks import (
 from fitpop.output.render.export import Record, Sheet, data_record
 from fitpop.output.render.formatting import counted, exact, fixed, model_name, number
 from fitpop.output.render.roles import roles_in_words
-from fitpop.output.summaries.flags import fit_warnings, status_in_words
+from fitpop.output.summaries.flags import fit_warnings, status_beside, status_in_words
 
 UNDETERMINED = "not determined"
 METHOD_NAMES = {
@@ -190,14 +189,19 @@ def _on_standard_errors(fit: Fit) -> list[Block]:
     ]
 
 
-def _unflagged_open_ends(fit: Fit, intervals: Intervals) -> Warnings:
+def warnings_beside(fit: Fit, intervals: Intervals) -> Warnings:
+    """The flags as they bear on these intervals, which need not be the default ones."""
+    return fit_warnings(fit, intervals.method, **_unflagged_open_ends(fit, intervals))
+
+
+def _unflagged_open_ends(fit: Fit, intervals: Intervals) -> dict[str, str]:
     """Another level or method may open what the fit's own check did not."""
     if {"unidentified", "open_interval", "no_growth"} & set(fit.flags):
-        return Warnings([])
+        return {}
     ends = intervals.table.loc[list(fit.stderr)]
     names = ends.index[np.isinf(ends).any(axis=1)]
     sentence = f"The interval of {listing(names)} is open: the data set no limit on one side."
-    return Warnings({"open_interval": sentence} if len(names) else {})
+    return {"open_interval": sentence} if len(names) else {}
 
 
 def rss_name(settings: Settings, data: Data) -> str:
@@ -222,12 +226,8 @@ def statistics_table(fit: Fit) -> Table:
 
 def closing(fit: Fit, intervals: Intervals) -> list[Block]:
     """The status, and the warnings and notes behind it."""
-    late = _unflagged_open_ends(fit, intervals)
-    warnings = fit_warnings(fit, intervals.method)
-    only_notes = not late.sentences and set(fit.flags) <= set(warnings.notes)
-    # An ok status speaks of the default intervals, not of others that have a warning of their own.
-    status = [status_in_words(fit)] if fit.status != OK or only_notes else []
-    return [*status, late, warnings]
+    warnings = warnings_beside(fit, intervals)
+    return [status_in_words(fit, warnings), warnings]
 
 
 def fit_tables(fit: Fit, intervals: Intervals) -> list[Block]:
@@ -278,8 +278,11 @@ def _units(fit: Fit) -> dict[str, str]:
 
 
 def _record(fit: Fit, intervals: Intervals) -> Record:
+    warnings = warnings_beside(fit, intervals)
     return {
         **fit_summary(fit),
+        "flags": dict(warnings.items()),
+        "status": status_beside(warnings),
         "level": intervals.level,
         "method": intervals.method,
         "intervals": intervals.table.to_dict("index"),

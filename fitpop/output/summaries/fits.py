@@ -11,6 +11,8 @@ from fitpop.data.blanks import BLANK
 from fitpop.data.columns.names import tidy
 from fitpop.data.observations import Collection
 from fitpop.errors import listing
+from fitpop.fitting.diagnostics.finding import ALLOWED_FOR
+from fitpop.fitting.diagnostics.identifiability import LEVEL
 from fitpop.fitting.diagnostics.shape import NO_GROWTH
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.results.fits import Fits, batch_details
@@ -112,6 +114,27 @@ def _parameters(fits: Fits) -> tuple[Table, list[tuple[str, list[str]]]]:
     return Table(("parameter", "value", "unit", "meaning"), rows, "<<<<"), own
 
 
+def _method(fits: Fits) -> str:
+    return "profile" if batch_details(fits).settings.error_model.filtered else "robust"
+
+
+def _intervals_in_words(fits: Fits) -> str:
+    kind = "profile-likelihood" if _method(fits) == "profile" else "robust"
+    return f"{kind} {formatting.level_name(LEVEL)} intervals"
+
+
+def sheet_warnings(fits: Fits) -> list[str]:
+    """What a reader of the CSV must know, and its columns do not say."""
+    sentences = [fits.sharing.verdict] if fits.sharing else []
+    count = sum(not ALLOWED_FOR.isdisjoint(codes.split(", ")) for codes in fits.table["flags"])
+    if count and _method(fits) == "robust":
+        sentences.append(
+            f"The _stderr columns assume independent errors of one size, which {exact(count)} "
+            f"series lack. Use _lower and _upper, the {_intervals_in_words(fits)}."
+        )
+    return sentences
+
+
 def describe_fits(fits: Fits) -> list[Block]:
     batch = batch_details(fits)
     data = batch.collection.template
@@ -130,11 +153,10 @@ def describe_fits(fits: Fits) -> list[Block]:
     align = "<" * len(keys) + ">" * len(columns) + "<"
     header, cells = zip(*keys, *columns, ("status", remarks))
     noise = noise_in_words(batch.settings, data)
-    kind = "profile-likelihood" if batch.settings.error_model.filtered else "robust"
     series = counted(len(fits), "series")
     return [
         Heading(f"{model_name(batch.model)} fitted to {series} of {data.name}"),
-        Paragraph(f"{noise} Estimates are given with their {kind} 95% intervals."),
+        Paragraph(f"{noise} Estimates are given with their {_intervals_in_words(fits)}."),
         Equations(batch.model.equations),
         legend,
         Table(header, list(zip(*cells)), align),
@@ -155,6 +177,8 @@ def _record(fits: Fits) -> Record:
         "model": fits.model,
         "equations": batch.model.equations,
         "table": _sheet(fits).records(),
+        "level": LEVEL,
+        "method": _method(fits),
         "sharing": fits.sharing and asdict(fits.sharing),
         "options": settings_record(batch.settings),
         "data": data_record(batch.collection.template),

@@ -10,6 +10,7 @@ from fitpop.fitting.diagnostics.finding import (
     STATUSES,
     UNUSABLE,
     severity,
+    status_of,
 )
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.render.blocks import Paragraph, Warnings
@@ -22,6 +23,8 @@ ADVICE = {
 }
 # The flags whose consequence each kind of interval but the default carries.
 CARRIED_BY = {"bootstrap": {"autocorrelated"}}
+# The flags that are about the default intervals alone, by the kinds that they do not concern.
+MOOT_UNDER = {"profile": {"symmetric_intervals"}, "bootstrap": {"symmetric_intervals"}}
 # A single fit has a sentence with its own figures. These stand for any number of series.
 FLAG_MEANINGS = {
     "no_growth": "nothing grew, so there is no rate to fit",
@@ -46,17 +49,25 @@ FLAG_MEANINGS = {
 }
 
 
-def status_in_words(fit: Fit) -> Paragraph:
-    return Paragraph(f"Status: {fit.status} ({ADVICE[fit.status]}).")
+def status_beside(warnings: Warnings) -> str:
+    """The status of a fit that is shown with these flags."""
+    return status_of(warnings.sentences, warnings.notes)
 
 
-def fit_warnings(fit: Fit, method: str | None = None) -> Warnings:
-    """Its flags, worst first. Those that intervals of this kind carry are notes."""
+def status_in_words(fit: Fit, warnings: Warnings | None = None) -> Paragraph:
+    status = fit.status if warnings is None else status_beside(warnings)
+    return Paragraph(f"Status: {status} ({ADVICE[status]}).")
+
+
+def fit_warnings(fit: Fit, method: str | None = None, **more: str) -> Warnings:
+    """Its flags and any `more`, worst first. Those that intervals of this kind carry are notes."""
+    flags = fit.flags | more
     notes = details(fit).notes
     if method not in (None, details(fit).default_method):
         notes &= CARRIED_BY.get(str(method), set())
-    codes = sorted(fit.flags, key=lambda code: -severity(code, notes))
-    return Warnings({code: fit.flags[code] for code in codes}, notes)
+    moot = MOOT_UNDER.get(str(method), set())
+    codes = sorted(flags, key=lambda code: -severity(code, notes))
+    return Warnings({code: flags[code] for code in codes if code not in moot}, notes)
 
 
 def warning_codes(flags: str) -> str:

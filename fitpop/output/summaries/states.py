@@ -5,9 +5,10 @@ import pandas as pd
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.formats import View
 from fitpop.output.render import formatting
-from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, table_of
+from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, table_of
 from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
 from fitpop.output.render.formatting import model_name
+from fitpop.output.summaries.flags import fit_warnings
 
 LEGEND = (
     "Each true size is estimated from all the counts, earlier and later. Its interval allows for "
@@ -34,7 +35,7 @@ def describe_states(fit: Fit, states: pd.DataFrame, level: float) -> list[Block]
         Heading(f"True sizes of {fit.data.name}, by {model_name(details(fit).model)}"),
         Paragraph(LEGEND),
         states_table(fit, states, level),
-        Warnings(fit.flags),
+        fit_warnings(fit),
     ]
 
 

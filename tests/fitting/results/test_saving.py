@@ -88,7 +88,13 @@ def test_files_of_format_2_open(path):
 def test_files_of_format_1_open(path):
     record, fit = json.loads(path.read_text()), fitpop.load_fit(path)
     assert (fit.params, fit.rss) == (record["params"], record["rss"])
-    assert fit.flags == {code: spelled(sentence) for code, sentence in record["flags"].items()}
+    assert list(fit.flags) == list(record["flags"])
+    for code, sentence in fit.flags.items():
+        if code in ("autocorrelated", "heteroscedastic"):
+            assert "bootstrap" not in sentence
+            assert "intervals are off" not in sentence
+        else:
+            assert sentence == spelled(record["flags"][code])
     misses = fit.predict(fit.data.frame.index).to_numpy() - fit.data.frame.to_numpy()
     skipped = record["options"]["error"] == "process"
     assert np.sqrt(np.nanmean(misses[int(skipped) :] ** 2)) == pytest.approx(
