@@ -169,9 +169,13 @@ class Problem:
 
         Shape (axes + 1, series, observations).
         """
-        if self.model.dynamics.gradient and not self.error_model.stepwise:
+        if self._has_gradient:
             return self._exact_jacobian(point)
         return jacobian_table(self.residuals, point, central=central)
+
+    @property
+    def _has_gradient(self) -> bool:
+        return self.model.dynamics.gradient is not None and not self.error_model.stepwise
 
     def _exact_jacobian(self, point: Array) -> Array:
         assert self.model.dynamics.gradient is not None
@@ -194,7 +198,8 @@ class Problem:
         return table
 
     def normal_equations(self, point: Array, *, central: bool = False) -> Array:
-        width = max(CACHED // self.values[0].size, 1)
+        curves = 1 if self._has_gradient else point.shape[1] + 1
+        width = max(CACHED // (curves * self.values[0].size), 1)
         if len(self) <= width or self.model.dynamics.costly:
             return gram_matrix(self.jacobian(point, central=central))
         gram = np.empty((len(self), point.shape[1] + 1, point.shape[1] + 1), order="F")

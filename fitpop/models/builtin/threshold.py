@@ -1,8 +1,8 @@
 """The threshold model, dN/dt = -r N (1 - N/A) (1 - N/K), by inverting its implicit solution t(N).
 
 With a = A/K and q = a(K - N)/(N - A), the quantity |q|^(A/(K - A)) |1 + q| decays as exp(-rt).
-In each of the three regions this is rewritten as a convex equation for Newton's method. Unlike an
-ODE solver, it keeps its accuracy however close N0 is to A.
+In each of the three regions this is rewritten as a convex equation for Newton's or Halley's method.
+Unlike an ODE solver, it keeps its accuracy however close N0 is to A.
 """
 
 from typing import Any
@@ -13,6 +13,7 @@ from fitpop._typing import Array, States, Values
 from fitpop.models.base import OFFSET, Model, Parameter
 from fitpop.models.builtin._common import (
     CAPACITY,
+    LARGEST_EXPONENT,
     LEVEL_OFF,
     NO_THRESHOLD,
     START,
@@ -24,9 +25,10 @@ from fitpop.models.builtin._shapes import (
 )
 from fitpop.models.dynamics.closed_form import ClosedForm
 
-# A fixed count, so that one curve never depends on the others in its batch. From the first
-# guesses below it reaches rounding error for A/K anywhere from 1e-12 to 1 - 1e-9.
+# Fixed counts, so that one curve never depends on the others in its batch. From the first
+# guesses below they reach 12 digits for A/K anywhere from 1e-12 to 1 - 1e-9.
 NEWTON_STEPS = 5
+HALLEY_STEPS = 2
 SETTLED = 50.0  # at -log(1 - K/N) beyond this, N equals K to rounding
 
 
@@ -56,7 +58,7 @@ def _below_capacity(lower: Any, upper: Any, start: Any, offset: Any, decay: Any)
     slope = np.where(rising, a / b, b / a)
     first = np.log(np.where(rising, a * (upper - start), -b * start) / offset)
     level = slope * first + softplus(first) - decay * np.where(rising, 1, slope)
-    q = np.exp(np.minimum(_solve_softplus(slope, level), 700))
+    q = np.exp(np.minimum(_solve_softplus(slope, level), LARGEST_EXPONENT))
     return np.where(rising, lower + (upper - lower) * (a / (q + a)), lower * (q / (q + b)))
 
 
@@ -68,9 +70,13 @@ def _solve_softplus(slope: Array, level: Array) -> Array:
     part = slope * rough * (1 - np.log1p(rough) / (2 + rough))
     lambert = np.where(argument > -5, part + np.log(-np.expm1(-part)), np.inf)
     x = np.minimum(np.minimum(level / slope, level / (1 + slope)), lambert)
-    for _ in range(NEWTON_STEPS):
-        soft = softplus(x)
-        x = x - (slope * x + soft - level) / (slope - np.expm1(-soft))
+    for _ in range(HALLEY_STEPS):
+        odds = np.exp(np.minimum(x, LARGEST_EXPONENT))
+        excess = slope * x + np.maximum(np.log1p(odds), x) - level
+        rest = 1 / (1 + odds)
+        rise = odds * rest
+        gradient = slope + rise
+        x -= excess / (gradient - 0.5 * excess * rise * rest / gradient)
     return x
 
 
