@@ -31,12 +31,26 @@ def test_the_screen_finds_what_the_start_from_the_data_misses(seed):
     assert fitpop.fit((TIMES, values), "logistic", seed=seed).rss <= best_logistic_on_a_grid(values)
 
 
-def test_a_batch_searches_widely_where_its_first_fit_is_in_doubt():
+def test_a_batch_searches_further_where_its_first_fit_is_in_doubt():
     walks = {f"walk {seed}": random_walk(seed) for seed in MISLEADING_FIRST_FIT}
     table = pd.DataFrame({"time": TIMES, **walks}).melt("time", var_name="series")
     found = fitpop.fit_many(table, "logistic", by="series").table.set_index("series")["rss"]
     for name, values in walks.items():
         assert found[name] <= best_logistic_on_a_grid(values)
+
+
+@pytest.mark.parametrize("model", ["gompertz", "baranyi", "saturation", "threshold"])
+@pytest.mark.parametrize("noise", ["normal", "lognormal"])
+def test_a_batch_fits_as_well_as_single_fits_whatever_its_times(model, noise):
+    series = {seed: (TIMES ** (1 + seed % 2 / 10), random_walk(seed)) for seed in range(3)}
+    series[2][1][[4, 9]] = np.nan
+    table = pd.concat(
+        pd.DataFrame({"series": seed, "time": times, "value": values})
+        for seed, (times, values) in series.items()
+    )
+    found = fitpop.fit_many(table, model, noise=noise).table["rss"]
+    alone = [fitpop.fit(pair, model, noise=noise).rss for pair in series.values()]
+    assert (found <= np.multiply(alone, 1 + 1e-4)).all()
 
 
 @pytest.mark.parametrize("seed", [2, 11])
