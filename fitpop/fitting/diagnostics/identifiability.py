@@ -13,9 +13,9 @@ from fitpop.fitting.diagnostics.combinations import determined_combinations
 from fitpop.fitting.diagnostics.error_models.variances import zero_variances
 from fitpop.fitting.diagnostics.finding import Finding, joined
 from fitpop.fitting.inference.cost import has_default_profiles
+from fitpop.fitting.inference.profiles.axis_ends import axis_ends
 from fitpop.fitting.inference.profiles.ends import FAR, both_sides, profile_ends
 from fitpop.fitting.inference.quantities import derived
-from fitpop.fitting.inference.robust.axis_ends import axis_ends
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.options import restrict

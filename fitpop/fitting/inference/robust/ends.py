@@ -14,9 +14,9 @@ from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask
 from fitpop.fitting.diagnostics.identifiability import noise_floor
 from fitpop.fitting.inference.cost import has_default_profiles
+from fitpop.fitting.inference.profiles.axis_ends import axis_ends
 from fitpop.fitting.inference.profiles.ends import both_sides
 from fitpop.fitting.inference.quantities import Quantity, derived, estimated
-from fitpop.fitting.inference.robust.axis_ends import axis_ends
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.inference.stochastic.modes import profile_across_modes
 

@@ -6,9 +6,9 @@ import pytest
 from scipy import optimize, stats
 
 import fitpop
+from fitpop.fitting.inference.profiles.axis_ends import axis_ends
 from fitpop.fitting.inference.profiles.ends import both_sides
 from fitpop.fitting.inference.quantities import estimated
-from fitpop.fitting.inference.robust.axis_ends import axis_ends
 from fitpop.fitting.results.fit import details
 
 TIMES = np.arange(25.0)

@@ -1,15 +1,15 @@
 """The ends of parameters' profile intervals for flags and tables, which need many at little cost.
 
 Each end of a built-in curve's interval is walked to from the estimate, and again from elsewhere if
-it may lie in another valley. The few that do not settle are left to the continuation of `profile`.
+it may lie in another valley. The few that do not settle are left to the continuation of `ends`.
 """
 
 import numpy as np
 
 from fitpop._typing import Array, Rows
 from fitpop.fitting.inference.profiles.ends import Ends, Tasks, profile_ends
+from fitpop.fitting.inference.profiles.venzon_moolgavkar import Footing, Walks, coordinates, walk
 from fitpop.fitting.inference.quantities import estimated
-from fitpop.fitting.inference.robust.venzon_moolgavkar import Footing, Walks, coordinates, walk
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.inference.stochastic.modes import profile_across_modes
 from fitpop.fitting.problem.problem import Problem
