@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fitpop._typing import Mask
 from fitpop._validation import probability
 from fitpop.analysis.cultures.groups import Groups, column_called, groups_of
 from fitpop.analysis.cultures.results import Contrast, ContrastDetails, Summary
@@ -20,6 +21,7 @@ from fitpop.fitting.results.fits import Fits, batch_details, with_keys
 
 # These may be 0 or lie either side of it, so that a ratio means nothing even where none does.
 ADDITIVE = ("lag", "decline", "mu_max_time", "peak_time", "inflection", "baseline")
+BLANKS = "were blanks"
 NOT_GROWN = "did not grow"
 
 
@@ -56,7 +58,8 @@ def contrast(
     if values.isna().all() and table[quantity].notna().any():
         raise InputError(f"The column {quantity!r} holds no numbers. Name another quantity.")
     faults = _faults(table, quantity, values)
-    groups = groups_of(table[group], (faults == "").to_numpy(), control)
+    labels = table[group].astype(object).mask(faults == BLANKS)
+    groups = groups_of(labels, (faults == "").to_numpy(), control)
     samples = [values[rows] for rows in groups.members]
     _check_sizes(groups, samples, faults)
 
@@ -125,7 +128,7 @@ def _faults(table: pd.DataFrame, quantity: str, values: pd.Series) -> pd.Series:
     errors = pd.to_numeric(_text(table, f"{quantity}_stderr"), errors="coerce")
     no_growth = (_text(table, "shape") == "no_growth") | flags.str.contains("no_growth")
     cases = {
-        "were blanks": missing & reasons.str.startswith(BLANK),
+        BLANKS: missing & reasons.str.startswith(BLANK),
         NOT_GROWN: missing & no_growth,
         "had no result": missing & (reasons != ""),
         f"had no {quantity}": missing,
@@ -162,9 +165,11 @@ def _verdict(
     labels = np.array(groups.labels, object)
     clear = p_values < 1 - level
     sides = {"lower": clear & (means < means[0]), "higher": clear & (means > means[0])}
-    findings = [
-        f"{side} with {listing(map(tidy, labels[at]))}" for side, at in sides.items() if at.any()
-    ]
+
+    def named(chosen: Mask) -> str:
+        return f"{groups.name} {listing(map(tidy, labels[chosen]))}"
+
+    findings = [f"{side} with {named(at)}" for side, at in sides.items() if at.any()]
     against = f"Against {groups.name} {tidy(labels[0])}, {quantity}"
     if np.isnan(p_values).all():
         return f"{against} cannot be tested in any group."
@@ -172,8 +177,8 @@ def _verdict(
         tested = " that could be tested" if np.isnan(p_values[1:]).any() else ""
         return f"{against} shows no clear difference in any group{tested}."
     verdict = f"{against} is {', and '.join(findings)}."
-    if len(alike := labels[p_values >= 1 - level]):
-        verdict += f" With {listing(map(tidy, alike))}, any difference is within the scatter."
+    if (alike := p_values >= 1 - level).any():
+        verdict += f" With {named(alike)}, any difference is within the scatter."
     return verdict
 
 

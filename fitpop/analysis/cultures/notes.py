@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from fitpop._typing import Mask
 from fitpop.data.observations import Collection
 from fitpop.data.shapes.classify import GROWING
 from fitpop.errors import listing
@@ -79,11 +80,16 @@ def _ceiling(collection: Collection) -> Iterator[str]:
 def _of_some_series(collection: Collection, measures: pd.DataFrame) -> Iterator[str]:
     rated = measures["mu_max"].notna()
     grew = measures["shape"].isin(GROWING)
+    unseen = np.isinf(measures["mu_max_upper"])
     remarks = {
         "There is no rate for {}: the readings never stand clear of the baseline.": grew & ~rated,
         "The readings are too few or too noisy to settle mu_max for {}. Fit a model instead.": (
-            measures["mu_max_upper"] > VAGUE * measures["mu_max_lower"]
+            ~unseen & (measures["mu_max_upper"] > VAGUE * measures["mu_max_lower"])
         ),
+        "Much of the growth of {} fell in a gap between readings, so mu_max may be far too low "
+        "and the lag too short. Fit a model instead.": unseen,
+        "Some times lack a replicate in {}. If the replicates differ, their mean jumps there and "
+        "mu_max is too high: keep them apart with --by.": rated & _lack_replicates(collection),
         "There is no lag for {}: the inoculum cannot be told from the blank.": (
             rated & measures["lag"].isna()
         ),
@@ -94,6 +100,15 @@ def _of_some_series(collection: Collection, measures: pd.DataFrame) -> Iterator[
     for sentence, marked in remarks.items():
         if marked.any():
             yield sentence.format(_named(collection, np.flatnonzero(marked)))
+
+
+def _lack_replicates(collection: Collection) -> Mask:
+    """Which series have replicates at most times, but not as many at each."""
+    owners = np.repeat(np.arange(len(collection)), np.diff(collection.offsets))
+    rows = pd.DataFrame({"owner": owners, "time": collection.times})
+    counts = rows[np.isfinite(collection.values[:, 0])].value_counts().groupby("owner")
+    uneven = (counts.median() > 1) & (counts.min() < counts.max())
+    return uneven.reindex(range(len(collection)), fill_value=False).to_numpy(bool)
 
 
 def _named(collection: Collection, positions: np.ndarray) -> str:

@@ -11,7 +11,13 @@ from fitpop._typing import Array
 from fitpop._validation import number, probability
 from fitpop.analysis.cultures.notes import notes_on
 from fitpop.analysis.cultures.results import Summary, SummaryDetails
-from fitpop.analysis.cultures.tangent import despiked, lag_of, slope_interval, steepest_tangent
+from fitpop.analysis.cultures.tangent import (
+    despiked,
+    grew_unseen,
+    lag_of,
+    slope_interval,
+    steepest_tangent,
+)
 from fitpop.analysis.groupby import refuse_blanks
 from fitpop.data.blanks import set_aside_blanks
 from fitpop.data.columns.constants import with_constants
@@ -127,7 +133,7 @@ def _measured(shapes: Shapes, level: float) -> dict[str, Array]:
     of_growth = {
         "mu_max": tangent.slope,
         "mu_max_lower": lower,
-        "mu_max_upper": upper,
+        "mu_max_upper": np.where(grew_unseen(readings) & (upper > 0), np.inf, upper),
         "mu_max_time": tangent.time,
         "doubling_time": np.log(2) / tangent.slope,
         "lag": lag,

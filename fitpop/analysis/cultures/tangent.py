@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fitpop._typing import Array
+from fitpop._typing import Array, Mask
 from fitpop.data.shapes.readings import FEW_TIMES, Readings
 
 CAUTION = 2.2  # the factor in z above; so large because the noise is itself estimated
@@ -32,6 +32,7 @@ RESTING = 1 / 3  # the share of the lag over which the inoculum is averaged
 # Within so many doubts of the blank, the noise matters more than the early growth.
 FAINT = 3.0
 RESTING_IF_FAINT = 2 / 3
+UNSEEN = 1 / 3  # of the rise in logs; a gap that holds more may hide the steepest part
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,14 @@ def steepest_tangent(readings: Readings) -> Tangent:
     wider = _line(readings.times, logs, weights * inside)[0]
     bend = np.maximum(slope - wider, 0) / 3
     return Tangent(slope, error, time, height, bend)
+
+
+def grew_unseen(readings: Readings) -> Mask:
+    """Whether much of the growth fell in one gap, so that a line across it is only a floor."""
+    floor = DETECTED * blank_doubt(readings)
+    logs = np.log(np.where(readings.median > floor, readings.median, np.nan))
+    rise = np.fmax.reduce(logs - np.fmin.accumulate(logs, axis=1), axis=1, keepdims=True)
+    return (readings.gaps & (np.diff(logs, axis=1) > UNSEEN * rise)).any(1)
 
 
 def blank_doubt(readings: Readings) -> Array:

@@ -94,7 +94,7 @@ class Shapes:
     @cached_property
     def paused(self) -> Mask:
         """Whether growth slowed clearly between two faster stretches."""
-        times = self.readings.times
+        times = self.readings.smooth_times
         smooth = self.readings.smooth
         step = max(round(PHASE_SHARE * self.readings.length), 1)
         if self.readings.length <= step:

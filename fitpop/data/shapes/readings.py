@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fitpop._typing import Array, Rows
+from fitpop._typing import Array, Mask, Rows
 
 # Values of c, as shares of the largest signal: from a noise in proportion to a constant one.
 CROSSOVERS = (1e-12, 1e-3, 0.03, 0.3, 10.0)
@@ -27,6 +27,7 @@ FEWEST_TIMES = 4  # with fewer, there is no telling a change from the noise
 FEW_TIMES = 8
 NOISE_OF_FEW = 0.1  # the most that is then put down to noise, as a share of the signal
 SMOOTHED_SHARE = 1 / 30  # of the record, over which the running mean is taken
+GAP = 3.0  # times the usual step between readings; a longer one is a gap, such as a night
 BLOCK = 200_000  # readings that are worked on at once
 
 
@@ -103,17 +104,33 @@ class Readings:
         return np.column_stack([first, inner, last])
 
     @cached_property
+    def gaps(self) -> Mask:
+        """Which steps between readings are gaps, (series, times - 1)."""
+        steps = np.diff(self.times, axis=1)
+        if not steps.size:
+            return steps > 0
+        return steps > GAP * np.median(steps, axis=1, keepdims=True)
+
+    @cached_property
     def smooth(self) -> Array:
         """The running mean of `median`, over fewer readings towards the ends."""
+        return self._running_mean(self.median)
+
+    @cached_property
+    def smooth_times(self) -> Array:
+        """The times that `smooth` stands for. Beside a gap, they lie within it."""
+        return self._running_mean(self.times)
+
+    def _running_mean(self, values: Array) -> Array:
         centres = np.arange(self.length)
         reach = np.minimum(round(SMOOTHED_SHARE * self.length / 2), centres)
         reach = np.minimum(reach, centres[::-1])
         if not reach.any():
-            return self.median
+            return values
         # A sum from the start would lose the small values of a series that has fallen far.
-        total = self.median.copy()
+        total = values.copy()
         for step in range(1, reach.max() + 1):
-            total[:, step:-step] += self.median[:, : -2 * step] + self.median[:, 2 * step :]
+            total[:, step:-step] += values[:, : -2 * step] + values[:, 2 * step :]
         return total / (2 * reach + 1)
 
 

@@ -26,7 +26,7 @@ def test_two_groups_give_welchs_test_on_logs():
     assert row.ratio == pytest.approx(np.exp(treated.mean() - control.mean()))
     assert row.p_value == pytest.approx(test.pvalue)
     assert [row.lower, row.upper] == pytest.approx(np.exp(test.confidence_interval()))
-    assert result.verdict == "Against dose 0, r is lower with 5."
+    assert result.verdict == "Against dose 0, r is lower with dose 5."
 
 
 def test_many_alike_groups_differ_in_one_trial_of_twenty_at_most():
@@ -122,7 +122,7 @@ def test_the_command_takes_readings_or_the_table_of_another_command(tmp_path, ca
 
 def test_a_group_with_no_test_is_not_called_alike():
     some = fitpop.contrast(wells({0: 1, 1: 1, 2: 0.5, 9: np.nan}), "r", group="dose").verdict
-    assert some.endswith("lower with 2. With 1, any difference is within the scatter.")
+    assert some.endswith("lower with dose 2. With dose 1, any difference is within the scatter.")
     none = fitpop.contrast(wells({0: 1, 1: 1, 9: np.nan}), "r", group="dose").verdict
     assert none.endswith("in any group that could be tested.")
 
@@ -136,3 +136,11 @@ def test_the_adjustment_is_sidaks():
         assert row.p_value == pytest.approx(1 - (1 - test.pvalue) ** 3)
         ends = np.exp(test.confidence_interval(0.9 ** (1 / 3)))
         assert [row.lower, row.upper] == pytest.approx(ends)
+
+
+def test_blanks_are_no_group():
+    table = wells({"wt": 1, "mutant": 0.5, "none": np.nan})
+    table["reason"] = np.where(table["r"].isna(), "A blank.", "")
+    result = fitpop.contrast(table, "r", group="dose")
+    assert list(result.table["dose"]) == ["wt", "mutant"]
+    assert result.notes == ("Left out 4 of 12 series: 4 were blanks.",)

@@ -159,3 +159,23 @@ def test_the_command_gives_the_table_and_rates_per_hour(tmp_path, capsys):
     assert 3600 * rate == pytest.approx(true_tangent(baranyi())[0], rel=0.1)
     main(words)
     assert f" {3600 * rate:.3f} " in capsys.readouterr().out
+
+
+def test_growth_in_a_gap_is_a_floor_on_the_rate_and_no_second_phase():
+    table = plate([baranyi()])
+    summary = fitpop.summarize(table[(HOURS < 4) | (HOURS > 12)], baseline=BLANK)
+    found = summary.table.iloc[0]
+    assert found["shape"] == "growth"
+    assert found.mu_max_lower < true_tangent(baranyi())[0] < found.mu_max_upper
+    assert ["gap" in note for note in summary.notes] == [True]
+    assert "at least" in str(summary)
+    assert not fitpop.summarize(table[(HOURS < 10) | (HOURS > 20)], baseline=BLANK).notes
+
+
+def test_a_missing_replicate_is_noted():
+    table = pd.concat(
+        (pd.DataFrame({"hour": HOURS, "cells": size * baranyi()}) for size in (500, 1500)),
+        ignore_index=True,
+    )
+    assert not fitpop.summarize(table).notes
+    assert "lack a replicate" in fitpop.summarize(table.drop(index=30)).notes[0]

@@ -8,6 +8,7 @@ from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnin
 from fitpop.output.render.export import Record, Sheet, sheet_of
 from fitpop.output.render.formatting import number, p_value
 
+DIGITS = 3  # of a group's mean
 ESTIMATES = {"ratio": "geometric means", "difference": "means"}
 
 
@@ -16,7 +17,7 @@ def contrast_table(contrast: Contrast) -> Table:
         (
             tidy(label),
             str(count),
-            number(estimate),
+            number(estimate, DIGITS),
             formatting.supported(effect, *ends)[0] if position else "control",
             formatting.interval(*formatting.supported(effect, *ends)[1:]),
             p_value(p),

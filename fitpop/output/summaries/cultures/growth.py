@@ -96,13 +96,18 @@ def _single_table(summary: Summary) -> Table:
         "peak": unit,
         "auc": f"{unit} × {duration}" if unit and duration else "",
     }
-    rows = [
-        (name, cells[name], cells["interval"] if name == "mu_max" else "", units.get(name, ""), why)
-        for name, why in MEANINGS.items()
-        if cells[name]
-    ]
-    if cells["hourly"]:
-        rows.insert(1, ("", cells["hourly"], "", "per hour", ""))
+    measures = summary_details(summary).measures.iloc[0]
+    hourly = formatting.to_per_hour(data)
+    rows = []
+    for name, meaning in MEANINGS.items():
+        if not cells[name]:
+            continue
+        interval = cells["interval"] if name == "mu_max" else ""
+        rows.append((name, cells[name], interval, units.get(name, ""), meaning))
+        if hourly and name == "mu_max":
+            rows.append(("", cells["hourly"], "", "per hour", ""))
+        elif hourly and name in ("doubling_time", "lag"):
+            rows.append(("", number(measures[name] / hourly, DIGITS), "", "hours", ""))
     level = formatting.level_name(summary.level)
     header = ("measure", "value", f"{level} interval", "unit", "meaning")
     return table_of(dict(zip(header, zip(*rows))), text=("measure", "unit", "meaning"))
