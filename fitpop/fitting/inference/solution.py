@@ -18,6 +18,7 @@ from fitpop._typing import Array, Mask
 from fitpop.fitting.inference.criteria import criteria
 from fitpop.fitting.inference.robust.mixture import ErrorMixture, error_mixture
 from fitpop.fitting.inference.robust.widening import widening
+from fitpop.fitting.inference.stochastic.satterthwaite import satterthwaite_quantile
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of, invert, solve
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import unconstrained_slope
@@ -112,7 +113,10 @@ class Optimum:
         if self.problem.noise_is_known:
             return np.full(len(self), special.ndtri((1 + level) / 2))
         dofs, which = np.unique(self.dof, return_inverse=True)
-        return special.stdtrit(dofs, (1 + level) / 2)[which]
+        usual = special.stdtrit(dofs, (1 + level) / 2)[which]
+        if self.problem.error_model.filtered:
+            return np.fmax(usual, satterthwaite_quantile(self, level))
+        return usual
 
     @cached_property
     def covariance(self) -> Array:
