@@ -25,7 +25,7 @@ from fitpop.analysis.selection.candidates import Entry
 from fitpop.analysis.selection.ranking import TIED
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.inference.stochastic.refits import refit
-from fitpop.fitting.inference.stochastic.replicas import DRAWS, replicas
+from fitpop.fitting.inference.stochastic.replicas import replicas
 from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.validation import validation_errors
 from fitpop.fitting.results.fit import Fit, details
@@ -107,7 +107,7 @@ def contests(
 
 def is_null(entry: Entry) -> bool:
     """Whether it is exponential growth with process noise."""
-    return entry.model.name == NULL and entry.settings.error in DRAWS
+    return entry.model.name == NULL and entry.settings.error_model.stepwise
 
 
 def _is_rival(entry: Entry, null: Entry) -> bool:

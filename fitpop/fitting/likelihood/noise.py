@@ -109,8 +109,11 @@ class Noise(ABC):
         return values
 
     def magnitude(self, observed: Array) -> Array:
-        """The squared residual of a mean that is wrong by its own size."""
-        return observed**2
+        """The squared residual of a mean that is wrong by its own size, roughly.
+
+        Only the residuals of a scaled noise have the readings' unit.
+        """
+        return observed**2 if self.scaled else np.ones_like(observed)
 
     def residual_sd(self, sigma: Array, observed: Array) -> Array:
         """A standard deviation in the readings' unit, as one of the residual."""

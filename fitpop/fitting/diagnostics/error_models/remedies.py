@@ -120,5 +120,5 @@ def _takes(panel: Panel, optimum: Optimum, error: str, noise: str) -> bool:
 
 def _options(settings: Settings, error: str, noise: str = "lognormal") -> str:
     """What to give. The noise is named unless it follows by default, or is the user's already."""
-    follows = noise == "lognormal" and settings.noise in ("normal", "lognormal")
+    follows = noise == "lognormal" and settings.noise_model.scaled
     return f"--error {error}" if follows else f"--error {error} with --noise {noise}"

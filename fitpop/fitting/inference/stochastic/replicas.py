@@ -4,7 +4,6 @@ A replica has the times, gaps and relative standard deviations of the real serie
 readings too where the likelihood takes those as given.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -19,11 +18,11 @@ from fitpop.models.integrate.trajectory import advance
 
 
 def replicas(optimum: Optimum, panel: Panel, count: int, rng: np.random.Generator) -> Panel:
-    """So many for the fit of a panel of one, whose error model must be in `DRAWS`."""
+    """So many for the fit of a panel of one, whose error model must be stepwise."""
     problem = optimum.problem
     copies = panel.take(np.zeros(count, int))
-    drawn = DRAWS[problem.settings.error](optimum, count, rng)
-    values = np.where(problem.seen, drawn, copies.values)
+    draw = _under_state_space if problem.error_model.filtered else _under_process_error
+    values = np.where(problem.seen, draw(optimum, count, rng), copies.values)
     if panel.sigma is None:
         return replace(copies, values=values)
     before, after = (problem.noise.residual_sd(panel.sigma, v) for v in (panel.values, values))
@@ -70,9 +69,3 @@ def _under_state_space(optimum: Optimum, count: int, rng: np.random.Generator) -
     logs = record.by_column(draw_paths(system, first, record.times, rng)[0])
     level = system.observation_variance(logs.shape[1])[:, 0].T[..., None]
     return np.exp(logs + np.sqrt(level / record.weights) * rng.standard_normal(logs.shape))
-
-
-DRAWS: dict[str, Callable[[Optimum, int, np.random.Generator], Array]] = {
-    "process": _under_process_error,
-    "state_space": _under_state_space,
-}
