@@ -17,6 +17,10 @@ from fitpop.fitting.problem.transforms import to_unconstrained
 NEARLY_LINEAR = 0.1
 NEARLY_LINEAR_START = 0.4  # an initial value, whose log moves with the rate along a straight line
 MAY_BE_OPEN = 0.4
+# A profile bends sooner in a curve with a lag, a threshold or a free shape, and under a cut-off
+# that is much wider than the textbook's.
+SURELY_LINEAR = 0.01
+MUCH_WIDER = 1.5
 WEAK = 0.25  # of the null deviance, left by the worst curve within the intervals
 WIDER = 1.01  # less widening leaves an interval open only if the profile's is
 
@@ -36,6 +40,9 @@ def default_ends(optimum: Optimum, undetermined: Mask, unsound: Mask, *, locate:
     loose = ~(reach < MAY_BE_OPEN) | undetermined
     if locate:
         profiled = bent | loose.any(1, keepdims=True)
+        if problem.model.shapes:
+            bends_early = (factors > MUCH_WIDER) | (problem.model.guess is None)
+            profiled |= bends_early & (reach > SURELY_LINEAR)
     else:
         profiled = loose.any(1, keepdims=True) & ~undetermined
         if problem.model.dynamics.costly or undetermined.any():

@@ -38,6 +38,7 @@ FINAL = Stage(iterations=60, keep=1, tolerance=1e-8)
 # with a bend above THREAT.
 LEADERS = {2: 2, 3: 3, 4: 5}
 THREAT = 0.3
+ILL_FITTING = 0.5  # of the null deviance: above it, minima abound, and every start descends
 CLOSE_BEHIND = 1.05  # times the least cost: a candidate at rest on a plateau may yet gain so much
 
 FIRST_FIT_ITERATIONS = 25
@@ -84,6 +85,7 @@ def search_narrowly(problem: Problem, inherited: Array, first: Array, *, finish:
     field.descend(thin, leaders[:, None], HEATS)
     threats = np.zeros(field.costs.shape, bool)
     threats[~leaders] = _bends(thin, field.best(1)[0], field.points[~leaders]) > THREAT
+    threats[~leaders] |= field.costs.min(0) > ILL_FITTING * thin.null_deviance().sum(1)
     field.descend(thin, threats, HEATS)
     if not finish:
         return minimize(problem, field.best(1)[0], iterations=0)

@@ -22,7 +22,7 @@ TRUTHS = {
 
 def streaky(model, count):
     rng = np.random.default_rng(0)
-    curve = fitpop.simulate(model, TRUTHS[model], TIMES).table.to_numpy()[:, -1]
+    curve = fitpop.simulate(model, TRUTHS[model], TIMES).to_numpy()[:, -1]
     errors = rng.normal(0, 1, (count, len(TIMES) + 1))
     values = curve + errors[:, 1:] + errors[:, :-1]
     keys = np.repeat(range(count), len(TIMES))
