@@ -9,7 +9,7 @@ from fitpop.errors import FitError
 from fitpop.fitting.results.fit import Fit
 from fitpop.output.plots import axes, layers
 from fitpop.output.plots.course import FITTED, against_time, course_of
-from fitpop.output.plots.facets import Trace, fitted_trace, plot_multiples
+from fitpop.output.plots.facets import Trace, fitted_trace, plot_fitted
 from fitpop.output.render import formatting
 
 MOST_CURVES = 4  # as many as there are kinds of dash; more cannot be told apart
@@ -28,7 +28,7 @@ def plot_comparison(comparison: Comparison, ax: Axes | None, *, log: bool = Fals
             label = winners[position]
             return fitted_trace(fits[label], position, label, commonest.index(label))
 
-        return plot_multiples(collection, best, ax, log=log)
+        return plot_fitted(list(fits.values()), best, ax, log=log)
     shown = list(fits)[: max(MOST_CURVES // comparison.data.frame.shape[1], 1)]
     labelled = []
     for label in shown:

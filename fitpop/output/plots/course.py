@@ -9,6 +9,7 @@ import numpy as np
 from fitpop._typing import Array
 from fitpop.data.observations import Data
 from fitpop.fitting.results.fit import Fit, details
+from fitpop.models.base import Model
 from fitpop.output.plots.time_axis import spans_decades
 
 CURVE_POINTS = 200  # for each species, since several may cycle
@@ -51,6 +52,19 @@ def against_time(fit: Fit) -> Course:
     return Course(fit.data, times, times)
 
 
+def sole_column(model: Model) -> str:
+    """The one column of which a curve is a function; "" for any other model."""
+    timeless = model.dynamics.clock == "none" or model.inputs == ("t",)
+    alone = len(model.inputs) == 1 and timeless and not model.dynamics.has_state
+    return model.inputs[0] if alone else ""
+
+
+def along(data: Data, name: str) -> Data:
+    """The series with its axis called `name`, which is no time."""
+    axis: dict[str, Any] = {"time_column": name, "timed": False, "time_unit": "", "epoch": ""}
+    return replace(data, inputs=None, **axis)
+
+
 def course_of(fit: Fit) -> Course:
     """A curve in one column goes against that; one in several and no time, against itself."""
     data = fit.data
@@ -59,8 +73,7 @@ def course_of(fit: Fit) -> Course:
     if model.dynamics.has_state or stepwise or not model.inputs or data.inputs is None:
         return against_time(fit)
     times = data.frame.index.to_numpy(float)
-    if len(model.inputs) == 1 and (model.dynamics.clock == "none" or model.inputs == ("t",)):
-        (name,) = model.inputs
+    if name := sole_column(model):
         values = data.inputs[name].loc[times].to_numpy(float)
         x = _spread_over(values)
         return Course(_indexed_by(data, values, name), x, {name: x})
@@ -84,5 +97,4 @@ def _indexed_by(data: Data, places: Array, name: str) -> Data:
     order = np.argsort(places, kind="stable")
     frame = data.frame.iloc[order].set_axis(places[order])
     sigma = None if data.sigma is None else data.sigma.iloc[order].set_axis(places[order])
-    axis: dict[str, Any] = {"time_column": name, "timed": False, "time_unit": "", "epoch": ""}
-    return replace(data, frame=frame, sigma=sigma, inputs=None, **axis)
+    return replace(along(data, name), frame=frame, sigma=sigma)

@@ -6,7 +6,8 @@ The panels are cells of one axes rather than axes of their own, so that 384 draw
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,6 +21,7 @@ from fitpop.fitting.likelihood.predict import predict_series
 from fitpop.fitting.problem.panel import panel_from
 from fitpop.fitting.results.fits import Fits, batch_details
 from fitpop.output.plots import axes, layers
+from fitpop.output.plots.course import FITTED, along, sole_column
 from fitpop.output.render import formatting
 from fitpop.output.render.formatting import model_name
 
@@ -74,7 +76,50 @@ def plot_fits(fits: Fits, ax: Axes | None, *, log: bool = False) -> Axes:
         label = "poor or undetermined fit" if doubtful else model_name(batch_details(fits).model)
         return fitted_trace(fits, position, label, int(doubtful))
 
-    return plot_multiples(batch_details(fits).collection, trace, ax, log=log)
+    return plot_fitted([fits], trace, ax, log=log)
+
+
+def plot_fitted(
+    rivals: Sequence[Fits], trace: Callable[[int], Trace | None], ax: Axes | None, *, log: bool
+) -> Axes:
+    """The series of some fits, against what `course_of` would draw one of them against."""
+    batches = [batch_details(fits) for fits in rivals]
+    collection = batches[0].collection
+    names = {sole_column(batch.model) for batch in batches}
+    name = names.pop() if len(names) == 1 else ""
+    inputs = collection.inputs
+    of_rows = not collection.template.timed and not any(b.model.populations for b in batches)
+    if inputs is None or batches[0].settings.error_model.stepwise or not (name or of_rows):
+        return plot_multiples(collection, trace, ax, log=log)
+    trace = cache(trace)
+
+    def places(position: int, times: Array) -> Array:
+        if name:
+            return inputs.frame(position)[name].loc[times].to_numpy(float)
+        if drawn := trace(position):
+            return np.interp(times, drawn.times, drawn.values[0])
+        return collection.series(position).frame.iloc[:, 0].to_numpy()
+
+    def moved(position: int) -> Trace | None:
+        if not (drawn := trace(position)):
+            return None
+        x = places(position, drawn.times)
+        return replace(drawn, times=np.sort(x), values=drawn.values[:, np.argsort(x)])
+
+    x = collection.times.copy()
+    order = np.arange(len(x))
+    for position in range(_panels(collection)):
+        rows = slice(*collection.offsets[position : position + 2])
+        x[rows] = places(position, collection.times[rows])
+        order[rows] = order[rows][np.argsort(x[rows])]
+    template = along(collection.template, name or FITTED)
+    placed = replace(collection, times=x[order], values=collection.values[order], template=template)
+    return plot_multiples(placed, moved, ax, log=log)
+
+
+def _panels(collection: Collection) -> int:
+    """How many of the series are drawn."""
+    return len(collection) if plate_places(collection.keys) else min(len(collection), MOST_PANELS)
 
 
 def plot_multiples(
@@ -83,7 +128,7 @@ def plot_multiples(
     """Each series with whatever `trace` gives for its position."""
     plate = plate_places(collection.keys)
     data = collection.template
-    count = len(collection) if plate else min(len(collection), MOST_PANELS)
+    count = _panels(collection)
     across = min(COLUMNS, math.ceil(math.sqrt(count)))
     places = np.array(plate or [divmod(i, across) for i in range(count)])
     first = places.min(0)
@@ -114,8 +159,8 @@ def plot_multiples(
     times = [spans[0].low, spans[0].high]
     ends = " to ".join(formatting.times(times if data.epoch else _rounded(times), data))
     when = f"{ends} in each panel" if one_span else "first to last of each series"
-    along = axes.literal(formatting.own_name(data), 24) or axes.time_label(data.time_unit)
-    ax.set_xlabel(f"{'date' if data.epoch else along}: {when}")
+    axis = axes.literal(formatting.own_name(data), 24) or axes.time_label(data.time_unit)
+    ax.set_xlabel(f"{'date' if data.epoch else axis}: {when}")
     what = layers.value_label(data, list(data.frame.columns))
     if log:
         what += ", log scale"

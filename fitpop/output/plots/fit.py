@@ -159,7 +159,7 @@ def _profiles(fit: Fit, ax: Axes | None, level: float, log: bool) -> Axes:
         panel = axes.dressed(ax.inset_axes(box))
         _profile(panel, points["value"].to_numpy(), points["height"].to_numpy(), log)
         unit = formatting.unit_of(quantities[name], details(fit).model, fit.data)
-        label = axes.literal(name, 12)
+        label = axes.literal(name, 16)
         if math.isinf(fit.stderr[name]):
             label += ", not determined"
         if unit:

@@ -1,5 +1,6 @@
 """The sections of a report that look ahead by the fitted model: under its inputs, and its risk."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -15,7 +16,9 @@ from fitpop.output.render.blocks import Block, Paragraph, Warnings, abridged
 from fitpop.output.report.page import Page
 from fitpop.output.summaries.forecasts.chances import Chance, chance_blocks, chances_of
 from fitpop.output.summaries.forecasts.forecast import forecast_table, interval_in_words
+from fitpop.spelling.caller import as_written
 
+_ON_INTERVAL = re.compile(r"(?<=\.) [^.]*--interval [^.]*\.")  # a later sentence that names it
 DECLINE = 0.5  # unless told a size, a stochastic fit's risk is that of this share of its last count
 
 
@@ -95,14 +98,11 @@ def inputs_section(outlook: Outlook) -> list[Block]:
 def risk_section(outlook: Outlook, made: Forecast) -> list[Block]:
     """From the model's forecast or the recommended one."""
     chances = outlook.chances(made)
-    words = interval_in_words(made)
-    if outlook.asked.below is None and outlook.asked.above is None:
-        words += " The size is half of the last count; --below chooses another."
     alt = "The chance of having passed the size, which rises with time."
     draw = partial(plot, made, kind="risk", **outlook.sizes)
     return [
         *risk_in_words(outlook, made),
-        Paragraph(words),
+        Paragraph(interval_in_words(made)),
         outlook.page.figure("risk", draw, alt),
         *abridged([forecast_table(made, chances)]),
         Warnings(_own_notes(made, outlook.fit) if is_stochastic(outlook.fit) else []),
@@ -110,12 +110,18 @@ def risk_section(outlook: Outlook, made: Forecast) -> list[Block]:
 
 
 def _own_notes(made: Forecast, fit: Fit) -> list[str]:
-    """Less what the report says of the fit elsewhere, and advice on leaving out the model."""
-    return [note for note in made.notes if note not in fit.flags.values() and "--model" not in note]
+    """Less what the report says of the fit elsewhere, and advice that only `forecast` can take."""
+    notes = (as_written(note) for note in made.notes if note not in fit.flags.values())
+    return [_ON_INTERVAL.sub("", note) for note in notes if "--model" not in note]
 
 
 def risk_in_words(outlook: Outlook, made: Forecast) -> list[Block]:
     """The chances by the end of the forecast, and whose they are."""
     source = "the fitted model" if outlook.by_model else "the recommended forecast"
     blocks = [block for chance in outlook.chances(made) for block in chance_blocks(made, chance)]
-    return [*blocks, Paragraph(f"This risk comes from {source}.")]
+    words = f"This risk comes from {source}."
+    if outlook.asked.below is None and outlook.asked.above is None:
+        words += " That size is half of the last count; --below chooses another."
+    if len(blocks) == 1 and isinstance(blocks[0], Paragraph):
+        return [Paragraph(f"{blocks[0].text} {words}")]
+    return [*blocks, Paragraph(words)]

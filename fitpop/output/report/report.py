@@ -6,7 +6,7 @@ import platform
 import re
 import shlex
 from collections.abc import Mapping, Sequence
-from importlib import import_module
+from importlib.metadata import version
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -217,7 +217,7 @@ def _called(source: Any, suffix: str, options: Mapping[str, Any]) -> list[Block]
 
 
 def _versions() -> Paragraph:
-    versions = ", ".join(f"{name} {import_module(name).__version__}" for name in LIBRARIES)
+    versions = ", ".join(f"{name} {version(name)}" for name in LIBRARIES)
     return Paragraph(
         f"Made by fitpop {fitpop.__version__} with Python {platform.python_version()}, {versions}."
     )

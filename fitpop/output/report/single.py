@@ -210,6 +210,8 @@ def origin_of(data: Data) -> Paragraph:
     """Where the numbers come from, and what was read."""
     origin = data.origin or (f"the file {data.path.name}" if data.path else "not recorded")
     facts = f"Origin: {origin.rstrip('.')}. {data.note}".strip()
+    if data.note and not data.origin:  # the note names the file
+        facts = data.note
     if data.path:
         facts = facts.replace(str(data.path.resolve()), data.path.name)
         facts = facts.replace(str(data.path), data.path.name)
@@ -308,8 +310,8 @@ def _residuals(study: _Study) -> list[Block]:
     worst = table.loc[sizes.idxmax()]
     whose = f", for {worst['species']}" if fit.data.frame.shape[1] > 1 else ""
     facts = (
-        f"Beyond 2 standard deviations, where about 1 residual in 20 should be, there are "
-        f"{int((sizes > 2).sum()):,} of {len(table):,}. The largest is "
+        "About 1 residual in 20 should lie beyond 2 standard deviations. Here it is "
+        f"{int((sizes > 2).sum()):,} in {len(table):,}. The largest is "
         f"{worst['residual']:+.1f}, at "
         f"{time_in_words(worst['time'], fit.data)}{whose}. The correlation of each with "
         f"the next is {correlation:z.2f}; for independent errors it is near 0."
@@ -347,7 +349,8 @@ def _forecast(study: _Study) -> list[Block]:
     times = made.table["time"].unique()
     try:
         curve = details(study.fit).means(times)[: made.data.frame.shape[1]].ravel()
-        rows = [(*row, formatting.number(value)) for row, value in zip(table.rows, curve)]
+        cells = summary.as_finely_as(curve, made.table)
+        rows = [(*row, cell) for row, cell in zip(table.rows, cells)]
         table = Table((*table.header, f"curve of {study.name}"), rows, table.align + ">")
     except FitpopError:  # it overflows, as the summary says
         pass
@@ -395,13 +398,24 @@ def _equilibria(study: _Study) -> list[Block]:
         of_sizes = unit_of_sizes(fit.data.unit, details(fit).settings.scale)
         unit = f" They are in {of_sizes}." if of_sizes else ""
         meaning = f"At these sizes the fitted model stands still.{unit} {summary.roles(fit)}"
-        blocks += [Paragraph(meaning.strip()), equilibria_table(analysis)]
+        table = equilibria_table(analysis, _supported_digits(study))
+        blocks += [Paragraph(meaning.strip()), table]
     if analysis.notes:
         blocks.append(Paragraph(" ".join(analysis.notes)))
     if analysis.equilibria and len(details(fit).species) == 1:
         alt = "The fitted rate of growth against the population. It is 0 at each equilibrium."
         blocks += study.figure("growth", analysis, alt, "")
     return blocks
+
+
+def _supported_digits(study: _Study) -> int | None:
+    """Those of the best-known parameter that an equilibrium can rest on; None if all are held."""
+    fit = study.fit
+    ends = study.intervals.table
+    names = [name for name in fit.stderr if name not in details(fit).model.initials]
+    margins = {name: formatting.margin(fit.params[name], *ends.loc[name]) for name in names}
+    digits = (formatting.digits_within(fit.params[name], margins[name]) for name in names)
+    return max(digits, default=None)
 
 
 def _states(study: _Study) -> list[Block]:

@@ -1,11 +1,14 @@
 """The answer with which a report opens, in plain sentences."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
 
 from fitpop.analysis.forecast.backtest import Backtest
 from fitpop.analysis.forecast.result import Forecast
 from fitpop.analysis.selection.result import Comparison
+from fitpop.data.scales import BASES
 from fitpop.errors import FitpopError, listing
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.render import formatting
@@ -42,7 +45,10 @@ def choice_in_words(fit: Fit, comparison: Comparison | None) -> str:
     verb = "fitted to" if fit.stderr else "held at the given values and set against"
     words = f"The model {name} was {verb} {record}."
     if math.isfinite(fit.r_squared):
-        words += f" It explains {formatting.percent(max(fit.r_squared, 0), 1)} of the variation."
+        subject = "It explains"
+        if details(fit).settings.error_model.stepwise:
+            subject = "Its predictions of each count from the earlier ones explain"
+        words += f" {subject} {formatting.percent(max(fit.r_squared, 0), 1)} of the variation."
     return words
 
 
@@ -59,11 +65,14 @@ def estimates_in_words(fit: Fit, intervals: Intervals) -> list[Block]:
     level = formatting.level_name(intervals.level)
     sentences = [roles(fit)]
     rows = estimates(fit, intervals)
+    given = details(fit).settings.fix
     # What a user asks to be derived is often the point of the fit.
     for row in rows if details(fit).model.custom else rows[: len(fit.params)]:
         subject = row.name if row.meaning in ("", row.name) else f"{row.name} ({row.meaning})"
         value = formatting.with_unit(row.value, row.unit)
         if row.name in fit.params and row.name not in fit.stderr:
+            if row.name in details(fit).model.initials and row.name not in given:
+                continue  # it is only the first count
             predicate = f"is held at {value}"
         elif row.value == UNDETERMINED:
             predicate = "is not determined by these data"
@@ -94,10 +103,12 @@ def forecast_in_words(forecast: Forecast, fit: Fit) -> str:
 
     if len(rows) > MOST_SPELLED:
         return f"The forecasts of the {len(rows)} species are given under Forecast."
+    # Parameters are in the population's own unit, so a forecast of its logs must say that it is.
+    unit = data.unit or (f"in {data.scale}" if data.scale in BASES else "")
     parts = []
     for row in rows.itertuples():
         value, lower, upper = formatting.supported(row.estimate, row.lower, row.upper)
-        amount = formatting.with_unit(value, data.unit)
+        amount = formatting.with_unit(value, unit)
         if len(rows) > 1:
             amount += f" for {row.species}"
         parts.append(f"{amount} ({level} interval {formatting.interval(lower, upper)})")
@@ -106,10 +117,16 @@ def forecast_in_words(forecast: Forecast, fit: Fit) -> str:
         return f"{words} It knows nothing of {inputs}; for that, see Forecast with inputs."
     try:
         values = details(fit).means(rows["time"].to_numpy(float)[:1])[: len(rows), 0]
-        curve = f"gives {' and '.join(map(number, values))}"
+        curve = f"gives {' and '.join(as_finely_as(values, rows))}"
     except FitpopError:
         curve = "has overflowed by then"
     return f"{words} The curve of {model_name(details(fit).model)} alone {curve}."
+
+
+def as_finely_as(values: Iterable[float], forecasts: pd.DataFrame) -> list[str]:
+    """Each value with the digits that the interval in its row of `forecasts` supports."""
+    margins = (formatting.margin(r.estimate, r.lower, r.upper) for r in forecasts.itertuples())
+    return [number(x, formatting.digits_within(x, error)) for x, error in zip(values, margins)]
 
 
 def record_in_words(backtest: Backtest) -> str:

@@ -15,6 +15,7 @@ from fitpop.output.render.export import Record, Sheet, sheet_of
 from fitpop.output.render.formatting import exact, model_name, number
 
 DIGITS = 6
+FITTED_DIGITS = 4  # what rests on estimates is seldom known more closely
 SWEEP_ROWS = 10  # evenly spread; the rows on both sides of each change come on top
 
 
@@ -26,10 +27,16 @@ class Sweep:
     values: Sequence[float]
 
 
-def equilibria_table(analysis: Analysis) -> Table:
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def equilibria_table(analysis: Analysis, digits: int | None = None) -> Table:
+    """With sizes to so many significant `digits`; by default as they are."""
     states = analysis_details(analysis).model.states
     found = analysis.equilibria
-    columns = [(s, [exact(e.state[i], DIGITS) for e in found]) for i, s in enumerate(states)]
+    sizes = [[_rounded(x, digits) if digits else x for x in e.state] for e in found]
+    columns = [(s, [exact(row[i], DIGITS) for row in sizes]) for i, s in enumerate(states)]
     columns.append(("kind", [e.kind for e in found]))
     if len(states) > 1:
         columns.append(("attracts", ["yes" if e.stable else "no" for e in found]))
@@ -81,11 +88,14 @@ def describe_analysis(analysis: Analysis, sweep: Sweep | None = None) -> list[Bl
     model = subject.model
     data = subject.data
     known = {k: v for k, v in analysis.params.items() if k not in subject.undetermined}
+    digits = FITTED_DIGITS if data else None
+    if digits:
+        known = {name: _rounded(value, digits) for name, value in known.items()}
     return [
         Heading(f"Equilibria of {model_name(model)}" + (f" fitted to {data.name}" if data else "")),
         Equations(model.equations),
         Paragraph(f"With {formatting.settings(known, digits=DIGITS)}." if known else ""),
-        *([equilibria_table(analysis)] if analysis.equilibria else []),
+        *([equilibria_table(analysis, digits)] if analysis.equilibria else []),
         Paragraph(" ".join(analysis.notes)),
         *([_sweep_table(sweep, len(model.states))] if sweep else []),
     ]

@@ -36,3 +36,26 @@ def test_the_report_of_a_regression_has_no_forecast(tmp_path):
     text = fitpop.report(fitpop.fit(TABLE, HILL), tmp_path / "report.md").read_text()
     assert "from dose 0 to 10" in text
     assert "## Forecast" not in text
+
+
+@pytest.mark.parametrize(
+    ("table", "model", "axis"),
+    [
+        (TABLE, HILL, "dose"),
+        (TABLE.assign(year=range(2000, 2008)), HILL, "dose"),
+        (TABLE, f"{HILL} + c*heat", "fitted"),
+    ],
+)
+def test_many_curves_in_columns_are_drawn_as_one_is(table, model, axis):
+    both = pd.concat([table.assign(strain="a"), table.assign(strain="b", y=2 * table["y"])])
+    results = (
+        fitpop.fit_many(both, model, by="strain"),
+        fitpop.compare(both, [model, f"{model} + floor"], by="strain"),
+    )
+    for result in results:
+        ax = result.plot(Figure().subplots())
+        assert ax.get_xlabel().startswith(f"{axis}: ")
+        curves = next(part for part in ax.collections if part.get_gid() == "curve")
+        x, y = curves.get_segments()[0].T
+        dots = line(ax, "observed")[:, : len(table)]
+        assert_allclose(np.interp(dots[0], x, y), dots[1], atol=0.03)

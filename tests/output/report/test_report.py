@@ -217,7 +217,7 @@ def test_a_plate_opens_with_what_grew_how_fast_and_the_treatments(markdown):
     assert opening.strip().startswith("Of 30 series, 24 grew and 6 did not grow.")
     slowest, fastest = map(float, re.findall(r"\((\S+) per hour\) in", opening))
     assert (slowest, fastest) == pytest.approx((0.3, 0.6), rel=0.12)
-    assert "lower with low. Nothing grew with drug high." in opening
+    assert "lower with drug low. Nothing grew with drug high." in opening
     assert re.findall(r"_figures/(\w+)", opening) == ["growth", "rates"]
     assert "3 models were fitted" in found["Fitted curves"]
     assert "r per hour" in found["Fitted curves"]
@@ -289,3 +289,18 @@ def test_a_vague_estimate_is_left_out_of_the_range(markdown):
     low, high = re.search(r"2 series that determine it, from (\S+) to (\S+)\.", summary).groups()
     assert (float(low), float(high)) == pytest.approx((0.6, 0.7), rel=1e-2)
     assert "standard error beyond its estimate" in summary
+
+
+def test_the_curve_and_the_equilibria_have_no_more_digits_than_the_estimates(markdown):
+    found = markdown((TIMES, 1e7 * culture()), models=["logistic"])
+    assert re.search(r"alone gives [\d,]+0,000\.", found["Summary"])
+    assert re.search(r"\| +[\d,]+0,000 \| stable", found["Equilibria"])
+
+
+def test_the_summary_of_a_state_space_fit_explains_its_risk_and_skips_the_first_count(markdown):
+    counts = np.random.default_rng(0).lognormal(6 - 0.05 * TIMES, 0.2)
+    found = markdown(fitpop.fit((TIMES, counts), "exponential", error="state_space"))
+    assert "half of the last count" in found["Summary"]
+    assert "N0" not in found["Summary"]
+    assert "hold only if the model is right" in found["Risk"]
+    assert "interval=" not in found["Risk"]
