@@ -21,7 +21,7 @@ from fitpop.data.tables import assembly
 from fitpop.data.tables.assembly import LongRows
 from fitpop.data.tables.numbers import CODES_FOR_MISSING, Numbers, read_numbers
 from fitpop.data.tables.table import distinct_names
-from fitpop.data.terms.inputs import read_inputs
+from fitpop.data.terms.inputs import on_skipped_rows, read_inputs
 from fitpop.data.terms.match import NO_TERMS, Terms
 from fitpop.data.terms.select import select_for
 from fitpop.data.times.convert import to_dates, within
@@ -89,6 +89,8 @@ def read(
     remarks += _left_out(inside, present) + past_peaks
     overflows = count_overflows(values, at, groups, inside, over_columns)
     remarks += overflow_warning(overflows, keys)
+    if inputs is not None:
+        remarks += on_skipped_rows(inputs, terms, template)
     if repeats := assembly.repeats(rows):
         repeated = "time" if chosen.timed else repr(chosen.time)
         remarks.append(f"{plural(repeats, 'row')} with a repeated {repeated} taken as replicates")

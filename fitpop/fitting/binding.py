@@ -12,7 +12,7 @@ from typing import Any
 from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
-from fitpop.data.terms.match import Terms, exact_name
+from fitpop.data.terms.match import Terms, columns_named, exact_name
 from fitpop.errors import InputError, listing
 from fitpop.fitting.options import split_options
 from fitpop.fitting.problem.panel import inputs_of
@@ -29,7 +29,9 @@ def load_for(source: Source, specs: Specs, options: Mapping[str, Any]) -> Data:
     terms = terms_of(specs, _parameters_named(options))
     sizes = [_columns_wanted(spec) for spec in specs]
     species = None if None in sizes or not sizes else max(filter(None, sizes))
-    return load_species(source, species, terms, **split_options(options)[0])
+    data = load_species(source, species, terms, **split_options(options)[0])
+    _check_same_readings(specs, data, options)
+    return data
 
 
 def load_many_for(
@@ -41,7 +43,9 @@ def load_many_for(
 ) -> Collection:
     """As `load_for`, for many series."""
     terms = terms_of(specs, _parameters_named(options))
-    return load_many(source, by, blanks, terms, **split_options(options)[0])
+    collection = load_many(source, by, blanks, terms, **split_options(options)[0])
+    _check_same_readings(specs, collection.template, options)
+    return collection
 
 
 def model_for(spec: str | Model, data: Data, named: Names[str] = ()) -> Model:
@@ -86,6 +90,7 @@ def terms_of(specs: Specs, named: Names[str]) -> Terms:
         uses_time=any(terms.uses_time for terms in each),
         curve=all(terms.curve for terms in each),
         over_intervals=any(terms.over_intervals for terms in each),
+        discrete=any(terms.discrete for terms in each),
     )
 
 
@@ -110,6 +115,7 @@ def _terms(spec: str | Model, named: Names[str]) -> Terms:
         uses_time=not curve or "t" in used(system.laws.values()),
         curve=curve,
         over_intervals=any(map(has_change, system.readings.values())),
+        discrete=system.kind == "step",
         typed=True,
     )
 
@@ -126,7 +132,7 @@ def _time_name(system: System, data: Data, free: Sequence[str]) -> str:
 
 def _supplied(system: System) -> list[str]:
     """The names that a column could supply. Without the table, any definition may be the curve."""
-    derived = system.derived if system.kind == "curve" else {}
+    derived = system.derived if system.kind == "curve" else system.tied
     names = system.free(system.laws, system.readings, derived)
     return [name for name in names if name not in system.constants]
 
@@ -136,6 +142,22 @@ def _columns_wanted(spec: str | Model) -> int | None:
         return species_wanted(find_model(spec))
     system = parse_system(spec)
     return 1 if system.kind == "curve" else len(system.states) + len(system.observable)
+
+
+def _check_same_readings(specs: Specs, data: Data, options: Mapping[str, Any]) -> None:
+    """Refuse to fit a model to the column of a rival, where it names one of its own."""
+    if len(specs) < 2 or options.get("value"):
+        return
+    each = [_terms(spec, ()) for spec in specs]
+    names = [(*terms.observable, *terms.states) for terms in each if terms.typed]
+    read = [columns_named(own, data.frame.columns) for own in names]
+    for own, found in zip(names, read):
+        if any(read) and not found and (others := columns_named(own, data.unread)):
+            raise InputError(
+                f"These models describe different columns, {listing(data.frame.columns)} and "
+                f"{listing(others.values())}, so they cannot be ranked. Give them the same left "
+                "side, or choose one column for all with --value."
+            )
 
 
 def _check_names(system: System, columns: Columns, named: Names[str]) -> None:
@@ -148,7 +170,13 @@ def _check_names(system: System, columns: Columns, named: Names[str]) -> None:
         )
     fitted = system.free(system.laws, system.readings, system.tied)
     known |= {*fitted, "pi", "π", "e"}
-    if loose := [name for name in system.free(system.derived) if name not in known]:
+    loose = [name for name in system.free(system.derived) if name not in known]
+    for state in (state for state in system.states if {f"d{state}", "dt"} <= set(loose)):
+        raise InputError(
+            f"d{state}/dt cannot stand on a right side. Write out its formula, or for the gain "
+            f"since the row before, change({state})."
+        )
+    if loose:
         raise InputError(
             f"Only a derived quantity uses {listing(loose)}, so the data cannot settle it. Check "
             f"the spelling, or give --fix {loose[0]}=..."

@@ -219,6 +219,10 @@ def test_a_curve_in_time_and_dose(time):
         (fishery().rename(columns={"catch": "landed"}), STOCK, {}, "no column has exactly"),
         (fishery(), f"{STOCK}; trawl = q2*B", {}, "trawl was observed, but no column"),
         (fishery(), f"{STOCK}; share = MSY/Kk", {}, "Only a derived quantity uses Kk"),
+        (fishery(), f"{STOCK}; gain = dB/dt", {}, r"change\(B\)"),
+        (fishery().assign(share=0.9), STOCK.replace("= K", "= share*K"), {}, "share is a column"),
+        (fishery(), STOCK.replace("index =", "log(index) ="), {}, "must be a plain name"),
+        (fishery(), STOCK.replace("B[t]", "Bt"), {}, r"Did you mean B\[t\]"),
         (fishery(), STOCK, {"fix": {"B0": 1}}, "The equations define B0"),
         (fishery(), STOCK, {"error": "process"}, "observe something else"),
         (fishery(), STOCK, {"baseline": 1}, "put any background there"),
@@ -250,3 +254,38 @@ def test_a_derived_quantity_may_be_determined_when_its_parts_are_not():
     ends = fit.confint(method="profile", derived=True).loc["slope"]
     error = logs.std(ddof=2) / np.sqrt(20)
     assert_allclose(ends, np.exp(stats.t.interval(0.95, 18, logs.mean(), error)), 2e-3)
+
+
+def test_models_of_different_columns_are_not_ranked():
+    with pytest.raises(InputError, match="describe different columns"):
+        fitpop.compare(spawners(), [RICKER, "temp = a + b*stock"])
+    assert len(fitpop.compare(spawners(), [RICKER, "y = a*stock"]).table) == 2
+
+
+def test_surveys_may_be_labels_of_a_long_table():
+    wide = fishery().rename(columns={"index": "trawl"}).assign(acoustic=lambda t: 3 * t.trawl)
+    long = wide.melt(["year", "catch"], var_name="survey", value_name="index")
+    fit = fitpop.fit(long, STOCK.replace("index = q*B", "trawl = q*B; acoustic = p*B"))
+    assert fit.params == pytest.approx({**TRUTH, "p": 0.006}, 1e-5)
+
+
+def test_a_heading_with_a_space_is_pointed_out():
+    table = spawners().rename(columns={"temp": "sea temp"})
+    fit = fitpop.fit(table, "recruits = stock*exp(sea_temp - b*stock)")
+    assert "sea_temp is fitted as a parameter" in fit.data.note
+
+
+def test_a_year_that_a_map_has_no_catch_for_is_pointed_out(stock):
+    note = fitpop.fit(fishery().drop(index=[5, 6]), STOCK).data.note
+    assert "no row between 1984 and 1987, so catch is repeated" in note
+    assert "no row" not in stock.data.note
+
+
+def test_a_missing_row_before_a_change_is_pointed_out():
+    table = pd.DataFrame({"week": [1, 2, 3, 5, 6], "cases": [2, 4, 8, 32, 64]})
+    fit = fitpop.fit(table, "C = a*exp(r*t); cases = change(C)")
+    assert "no row between 3 and 5, so the later value is taken as the gain" in fit.data.note
+
+
+def test_a_forecast_shows_no_input_that_nobody_gave(stock):
+    assert fitpop.forecast(stock, horizon=1, interval="model").table["catch"].isna().all()

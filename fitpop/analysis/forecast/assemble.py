@@ -71,7 +71,7 @@ def assemble(basis: Basis, asked: Question) -> Forecast:
     futures = [FutureInputs(basis.data, models, given) for given in asked.scenarios.values()]
     times = _times(basis, asked, futures)
     bases = [_driven(basis, future, times) for future in futures]
-    parts = {at: _one_forecast(each, asked, times) for at, each in enumerate(bases)}
+    parts = {at: _one_forecast(each, asked, times, futures[at]) for at, each in enumerate(bases)}
     if len(parts) == 1:
         return parts[0]
     made = ForecastDetails(parts=parts, scenarios=tuple(asked.scenarios))
@@ -122,7 +122,7 @@ def _driven(basis: Basis, future: FutureInputs, times: Array) -> Basis:
     return replace(basis, data=replace(basis.data, inputs=inputs), fits=fits)
 
 
-def _one_forecast(basis: Basis, asked: Question, times: Array) -> Forecast:
+def _one_forecast(basis: Basis, asked: Question, times: Array, future: FutureInputs) -> Forecast:
     for _, fit in basis.fits:
         _check_cost(fit, times.max())
     predictor = _predictor(basis, asked.interval)
@@ -130,9 +130,8 @@ def _one_forecast(basis: Basis, asked: Question, times: Array) -> Forecast:
     if basis.held_out is not None:
         observed = basis.held_out.frame.groupby(level=0).mean().reindex(times)
         table["observed"] = observed.to_numpy().T.ravel()
-    if basis.data.inputs is not None:
-        for name in (name for name in predictor.inputs if name not in table):
-            table[name] = basis.data.inputs[name].reindex(table["time"], method="ffill").to_numpy()
+    for name in (name for name in future.names if name not in table):
+        table[name] = np.tile(future.in_force(name, times), basis.data.frame.shape[1])
     return Forecast(
         table,
         _weights(predictor, times.max()),

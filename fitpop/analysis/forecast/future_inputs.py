@@ -106,6 +106,14 @@ class FutureInputs:
             table[name] = np.where(kept, table[name], future)
         return table
 
+    def in_force(self, name: str, times: Array) -> Array:
+        """An input at the times of a forecast; NaN at a last one that nobody gave or needs."""
+        values = self.table(times)[name].reindex(times, method="ffill").to_numpy()
+        if name in self.given:
+            return values
+        known = times < self._later_rows.index[-1] + (1 - SAME_TIME) * self._step
+        return np.where(known, values, np.nan)
+
     @property
     def _has_state(self) -> bool:
         return all(model.dynamics.has_state for model in self.models)

@@ -36,12 +36,7 @@ def notes_on(predictor: Predictor, times: Array, table: pd.DataFrame) -> Iterato
         course = () if predictor.fits else _on_course(counts)
         for note in (*course, *_on_counts(counts, times, calibrated=predictor.calibrated)):
             yield f"{name}: {note}" if several else note
-    steps = count_of_steps(predictor.data, times.max())
-    if round(steps) > TESTED_STEPS:
-        yield (
-            f"The method was tested on real series up to {TESTED_STEPS} steps ahead, and this "
-            f"forecast goes {steps:,.0f}. Beyond that, its intervals and chances are untested."
-        )
+    yield from on_distance(predictor, times.max())
     if not predictor.fits:
         if several:
             yield "Each species is forecast from its own past. For interactions, give --model."
@@ -76,6 +71,16 @@ def notes_on(predictor: Predictor, times: Array, table: pd.DataFrame) -> Iterato
                 f"{curve} does not go on from where the population now is. The recommended "
                 "forecast, without --model, does."
             )
+
+
+def on_distance(predictor: Predictor, end: float) -> Iterator[str]:
+    """A note if a time is further ahead than the methods were tested."""
+    steps = count_of_steps(predictor.data, end)
+    if round(steps) > TESTED_STEPS:
+        yield (
+            f"The method was tested on real series up to {TESTED_STEPS} steps ahead, and this "
+            f"forecast goes {steps:,.0f}. Beyond that, its intervals and chances are untested."
+        )
 
 
 def _on_model_interval(predictor: Predictor, end: float) -> Iterator[str]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fitpop._typing import Array
 from fitpop.analysis.forecast.horizon import end_time, later_times
+from fitpop.analysis.forecast.notes import on_distance
 from fitpop.analysis.forecast.predictors.predictor import Predictor
 from fitpop.analysis.forecast.risk.threshold import Threshold, thresholds_of
 from fitpop.analysis.groupby import stacked
@@ -57,6 +58,7 @@ class Forecast(Shown):
         Counts are taken to go on at the series' latest spacing, by default to the table's last
         time. The result is indexed by species, after any keys; and if `to` is a list, by time too.
         A simulated state-space fit gives the chance for the true size, without counting error.
+        The result's `attrs["notes"]` say if `to` is further ahead than the method was tested.
         """
         if (below is None) == (above is None):
             raise InputError("A chance needs one size: give either --below or --above.")
@@ -64,8 +66,11 @@ class Forecast(Shown):
         table = self._details.risk(threshold, to)
         keys = list(table.columns[:-2])
         if pd.api.types.is_list_like(to):
-            return table.set_index([*keys, "time"])["chance"]
-        return table.drop_duplicates(keys, keep="last").set_index(keys)["chance"]
+            chances = table.set_index([*keys, "time"])["chance"]
+        else:
+            chances = table.drop_duplicates(keys, keep="last").set_index(keys)["chance"]
+        chances.attrs["notes"] = self._details.notes_at(to)
+        return chances
 
     def plot(
         self,
@@ -136,6 +141,13 @@ class ForecastDetails:
             return all(forecast_details(part).simulated for part in self.parts.values())
         return self.predictor.simulates(self.times.max())
 
+    def notes_at(self, to: Any) -> tuple[str, ...]:
+        """What to bear in mind of a chance up to `to`. Of several parts, the first to say."""
+        if self.predictor is not None:
+            return tuple(on_distance(self.predictor, self._times_to(to)[-1]))
+        each = (forecast_details(part).notes_at(to) for part in self.parts.values())
+        return next(filter(None, each), ())
+
     def fan(self, levels: Sequence[float]) -> tuple[Array, Array]:
         """Times from the data to the last, and the bands there as `Predictor.bands` gives them.
 
@@ -167,12 +179,14 @@ class ForecastDetails:
                 "give the size of one individual."
             )
         data = predictor.data
-        if pd.api.types.is_list_like(to):
-            times = np.unique(later_times(data, to))
-        else:
-            times = np.unique(self.times if to is None else end_time(data, to))
+        times = self._times_to(to)
         if predictor.inputs and times[-1] > self.times.max():
             raise InputError("The inputs end where this forecast does. Make one that goes further.")
+        if self.simulated and not predictor.simulates(times[-1]):
+            raise InputError(
+                "This forecast is simulated, and so many steps would take too long. Ask for a "
+                "time nearer to the data."
+            )
         steps, chances = predictor.first_passage(times[-1], threshold)
         if every_step:
             times = steps
@@ -186,6 +200,13 @@ class ForecastDetails:
                 "chance": np.ravel(curves),
             }
         )
+
+    def _times_to(self, to: Any) -> Array:
+        """The rising times of a chance: those given, or else the table's."""
+        assert self.predictor is not None
+        if pd.api.types.is_list_like(to):
+            return np.unique(later_times(self.predictor.data, to))
+        return np.unique(self.times if to is None else end_time(self.predictor.data, to))
 
 
 def forecast_details(forecast: Forecast) -> ForecastDetails:

@@ -9,14 +9,16 @@ import pandas as pd
 from fitpop._typing import Array, Mask, Rows
 from fitpop.data.columns.names import tidy
 from fitpop.data.columns.select import Selection
-from fitpop.data.observations import InputRows
+from fitpop.data.observations import Data, InputRows
 from fitpop.data.summary import plural
 from fitpop.data.tables.assembly import LongRows
 from fitpop.data.tables.numbers import CODES_FOR_MISSING, read_numbers
 from fitpop.data.terms.match import Terms
+from fitpop.data.times.convert import to_dates
 from fitpop.errors import InputError
 
 FAR_BELOW = 3  # times the lowest other value: -999 is then no temperature, but a code for a gap
+SKIPPED = 1.5  # usual steps between two rows, beyond which a row seems to be missing
 QUOTED = 40  # characters of a cell that a message shows
 
 
@@ -94,6 +96,34 @@ def read_inputs(
         lowest[begun],
     )
     return found, {g * width + i: why for g, why in reasons.items() for i in range(width)}
+
+
+def on_skipped_rows(inputs: InputRows, terms: Terms, template: Data) -> list[str]:
+    """Remarks on rows that seem to be missing, where that changes what the others mean."""
+    gaps = np.diff(inputs.times)
+    within = ~np.isin(np.arange(1, len(inputs.times)), inputs.starts)
+
+    def between(skipped: Mask) -> str:
+        ends = inputs.times[skipped.argmax() :][:2]
+        first, last = to_dates(template, ends) or [f"{time:g}" for time in ends]
+        more = (
+            f" (and in {plural(int(skipped.sum()) - 1, 'more gap')})" if skipped.sum() > 1 else ""
+        )
+        return f"no row between {first} and {last}{more}"
+
+    remarks = []
+    for name, values in zip(inputs.names, inputs.values.T):
+        skipped = within & (gaps > SKIPPED) & (np.abs(np.diff(values)) > 0)
+        if terms.discrete and name in terms.driving and skipped.any():
+            remarks.append(f"warning: {between(skipped)}, so {name} is repeated at each step there")
+    if terms.over_intervals and within.any():
+        skipped = within & (gaps > SKIPPED * np.median(gaps[within]))
+        if skipped.any():
+            remarks.append(
+                f"warning: {between(skipped)}, so the later value is taken as the gain over all "
+                "that time (if it is not, add the missing rows with no value)"
+            )
+    return remarks
 
 
 _GAP = (

@@ -36,6 +36,7 @@ class Terms:
         uses_time: A curve depends on t.
         curve: It has no dynamics, so each row stands alone.
         over_intervals: A reading is a change since the row before, so rows with no value count.
+        discrete: It is a map, which uses its inputs at every whole step.
         typed: The user chose the order of the states, and may not know that it matters.
     """
 
@@ -50,6 +51,7 @@ class Terms:
     uses_time: bool = False
     curve: bool = False
     over_intervals: bool = False
+    discrete: bool = False
     typed: bool = False
 
 
@@ -207,23 +209,27 @@ def _time_column(
 def _near_misses(
     table: RawTable, terms: Terms, taken: set[str | None], inputs: dict[str, str]
 ) -> list[str]:
-    """A remark for each parameter that is a heading in another letter case, or a label of rows."""
-    loose = {name.casefold(): name for name in terms.free if name not in inputs and name[1:]}
+    """A remark for each parameter that is a heading in another spelling, or a label of rows."""
+    loose = {_letters(name): name for name in terms.free if name not in inputs and name[1:]}
     remarks = []
     for column, cells in table.columns.items() if loose else ():
-        name = loose.get(names.without_unit(column).casefold())
+        name = loose.get(_letters(names.without_unit(column)))
         if name and column not in taken and not well_name(name):
-            remarks.append(
-                f"{name} is fitted as a parameter; to read it from {column!r}, spell it so"
-            )
+            how = "spell it so" if names.without_unit(column).isidentifier() else "rename that so"
+            remarks.append(f"{name} is fitted as a parameter; to read it from {column!r}, {how}")
         if cells.dtype == object and column_kind(cells) == Kind.TEXT:
-            labels = {names.folded(cell) for cell in set(cells[:LABEL_ROWS])}
+            labels = {_letters(names.tidy(cell)) for cell in set(cells[:LABEL_ROWS])}
             remarks += [
                 f"{name} is fitted as a parameter; to read it, give its rows a column of their own"
                 for label, name in loose.items()
                 if label in labels and not well_name(name)
             ]
     return remarks
+
+
+def _letters(name: str) -> str:
+    """What "Sea temp", "sea.temp" and "sea_temp" have in common."""
+    return "".join(filter(str.isalnum, name.casefold()))
 
 
 def _with_readings(

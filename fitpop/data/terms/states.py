@@ -13,6 +13,8 @@ def by_name(chosen: Selection, terms: Terms) -> Selection:
     roles = chosen.roles
     species = list(roles.species)
     if terms.readings:
+        if len(columns_named(terms.readings, species)) == len(terms.readings) == len(species):
+            return chosen  # a long table, whose labels are the readings
         if len(terms.readings) > 1 or len(species) > 1 or columns_named(terms.states, species):
             raise no_column(terms.readings[0], map(tidy, species))
         return chosen

@@ -146,7 +146,8 @@ def sort_clauses(equations: Sequence[Equation], columns: Columns) -> System:
         clock=next((e.variable for e in equations if e.variable != "t"), ""),
     )
     strays = [n for n in idle if n not in observed and (not moving or n not in observable)]
-    _check_roles(system, varying, strays, [n for n in constants if n not in mentioned])
+    _check_ties({name: written[name] for name in system.initials if name in varying}, columns)
+    _check_roles(system, strays, [n for n in constants if n not in mentioned])
     return system
 
 
@@ -265,12 +266,19 @@ def _curve_parts(name: str, formula: Node) -> tuple[dict[str, Node], dict[str, N
     return ({name: totals[0]}, {name: formula}) if totals else ({name: formula}, {})
 
 
-def _check_roles(system: System, varying: list[str], strays: list[str], unused: list[str]) -> None:
-    for name in (name for name in system.initials if name in varying):
+def _check_ties(varying: Mapping[str, Node], columns: Columns) -> None:
+    """Refuse any initial value whose formula changes with time."""
+    for name, formula in varying.items():
+        remedy = ""
+        if inputs := [each for each in names_in(formula) if each in columns.inputs]:
+            remedy = f" {inputs[0]} is a column: give its number with --fix {inputs[0]}=..."
         raise InputError(
             f"{name} is an initial value, so it can depend only on parameters and on other "
-            "initial values, not on a state, an input or t."
+            f"initial values, not on a state, an input or t.{remedy}"
         )
+
+
+def _check_roles(system: System, strays: list[str], unused: list[str]) -> None:
     for name in strays:
         why = "A model has one curve" if system.kind == "curve" else "It depends on no state"
         raise InputError(f"Nothing uses {name}. {why}: use {name} in an equation, or drop it.")

@@ -33,6 +33,11 @@ def check_products(system: System, names: Sequence[str]) -> None:
         name not in alone and used.issuperset(rest) for name, (_, *rest) in parts.items()
     )
     for name, (letter, *rest) in parts.items():
+        if rest == ["t"] and system.kind == "step" and letter in states:
+            raise InputError(
+                f"{name} would be one parameter. Did you mean {letter}[t]? If it is a parameter, "
+                "give it another name."
+            )
         if rest == ["t"]:
             slip = letter.islower() and "t" not in used
         else:

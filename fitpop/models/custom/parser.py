@@ -41,6 +41,7 @@ LEFT_SIDE = re.compile(
     rf"\s*(?:d\s*(?P<rate>{NAME})\s*(?:\(\s*t\s*\)\s*)?/\s*d(?P<by>{NAME})"
     rf"|(?P<prime>{NAME})\s*'|(?P<name>{NAME}))(?:{INDEX})?\s*"
 )
+CALLED = re.compile(rf"\s*({NAME})\s*\(")
 SUBSCRIPTED = re.compile(r"\w_\{?([^\W\d_])\s*\+\s*1\s*\}?\s*=")  # as in N_{t+1} = r*N_t
 # What a word processor or a PDF makes of the signs.
 PLAIN_SIGNS = str.maketrans("−–×·⋅÷′’\t", "--***/'' ")
@@ -113,6 +114,12 @@ def _equation(text: str) -> Equation:
     left, equals, _ = text.partition("=")
     if not equals:
         raise _fault(text, 0, f"An equation needs an = sign, {EXAMPLE}.")
+    if (call := CALLED.match(left)) and ALIASES.get(call[1], call[1]) in CALLS:
+        problem = (
+            f"The left side must be a plain name, with no {call[1]}(). Solve the equation for "
+            "it. To fit on a log scale, give --noise lognormal."
+        )
+        raise _fault(text, 0, problem)
     side = LEFT_SIDE.fullmatch(left)
     name = side and (side["rate"] or side["prime"] or side["name"])
     if side is None or not name or not name.isidentifier():

@@ -195,3 +195,11 @@ def test_a_long_forecast_needs_little_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2000 * 5000
+
+
+def test_a_chance_beyond_the_table_says_how_far_it_can_be_trusted():
+    made = ahead(walk(30), horizon=5)
+    assert made.chance(below=100).attrs["notes"] == ()
+    assert "this forecast goes 50" in made.chance(below=100, to=[40, 79]).attrs["notes"][0]
+    with pytest.raises(InputError, match="would take too long"):
+        made.chance(below=100, to=5000)
