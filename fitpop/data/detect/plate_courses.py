@@ -1,8 +1,9 @@
 """Grids of a plate, one for each reading, to tables with a row per time and a column per well."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 
@@ -78,7 +79,21 @@ def _captions(cells: Cells, grids: list[PlateGrid]) -> dict[PlateGrid, _Caption]
         return above
     below = {grid: _caption(_line_under(cells, grid)) for grid in grids}
     kinds = set.intersection(*(set(caption.times) for caption in below.values())) - {_NUMBER}
-    return below if kinds - above[grids[0]].times.keys() else above
+    return below if kinds - above[grids[0]].times.keys() else _with_times_carried(above)
+
+
+def _with_times_carried(captions: dict[PlateGrid, _Caption]) -> dict[PlateGrid, _Caption]:
+    """Under one time may stand a grid for each measurement, which then has only its title."""
+    timed = {caption.titles[-1:] for caption in captions.values() if caption.times}
+    titles = Counter(caption.titles[-1] for caption in captions.values() if caption.titles)
+    latest: dict[str, tuple[str, str]] = {}
+    found = {}
+    for grid, caption in captions.items():
+        latest = caption.times or latest
+        recurs = bool(caption.titles) and titles[caption.titles[-1]] > 1
+        another = recurs and caption.titles[-1:] not in timed
+        found[grid] = replace(caption, times=latest) if another else caption
+    return found
 
 
 def _line_under(cells: Cells, grid: PlateGrid) -> list[str]:

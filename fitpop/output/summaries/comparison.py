@@ -93,7 +93,7 @@ def describe_comparison(comparison: Comparison) -> list[Block]:
         *([tests_table(comparison)] if len(comparison.tests) else []),
         Heading(f"Ranked first: {comparison.table.index[0]}", 3),
         Equations(details(best).model.equations),
-        Paragraph(f"{METHOD_NAMES[intervals.method]}."),
+        *([Paragraph(f"{METHOD_NAMES[intervals.method]}.")] if best.stderr else []),
         *estimate_tables(best, intervals, derived=False),
         *closing(best, intervals),
     ]

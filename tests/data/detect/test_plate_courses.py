@@ -156,3 +156,9 @@ def test_a_day_and_a_time_of_day_are_one_time(every):
     captions = ("Day 1, 09:00", "Day 1, 17:00", "Day 2, 10:00")
     content = "".join(f"{line}\n{grid(m)}\n" for line, m in zip(captions, MINUTES))
     assert every(content, time_unit="hour") == plate(times=(33, 41, 58))
+
+
+def test_grids_of_two_measurements_may_share_one_time(every):
+    content = "".join(f"Time {m} min\nOD600\n{grid(m)}\nGFP\n{grid(m, scale=3)}\n" for m in MINUTES)
+    assert every(content, where={"table": "OD600"}, time_unit="minute") == plate()
+    assert every(content, where={"table": "GFP"}, time_unit="minute") == plate(3)

@@ -62,8 +62,10 @@ def test_a_table_of_many_names_its_intervals_and_doubts_its_standard_errors(tmp_
 
 
 def test_a_curve_that_is_held_has_no_intervals_to_doubt():
-    fit = fitpop.fit((TIMES, STREAKY), fix={"r": 0.3, "K": 300, "N0": 8})
-    assert "interval" not in fit.flags["autocorrelated"]
+    held = {"r": 0.3, "K": 300, "N0": 8}
+    comparison = fitpop.compare((TIMES, STREAKY), ["logistic", "gompertz"], fix=held)
+    assert "autocorrelated" in comparison.best.flags
+    assert "interval" not in str(comparison)
 
 
 def test_logs_that_scatter_more_at_the_top_are_not_sent_to_normal_noise():
