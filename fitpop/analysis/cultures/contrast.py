@@ -13,6 +13,7 @@ from fitpop._validation import probability
 from fitpop.analysis.cultures.groups import Groups, column_called, groups_of
 from fitpop.analysis.cultures.results import Contrast, ContrastDetails, Summary
 from fitpop.analysis.cultures.saved_table import read_saved_table
+from fitpop.analysis.cultures.treatments import other_treatments
 from fitpop.analysis.cultures.welch import FEWEST, against_control
 from fitpop.data.blanks import BLANK
 from fitpop.data.columns.names import tidy
@@ -87,6 +88,7 @@ def contrast(
         notes=(
             *_left_out(faults),
             *_untested(groups, samples, found.p_values),
+            *_mixed(table.loc[used.index], group),
             *_doubtful(table.loc[used.index]),
             *(source.notes if isinstance(source, Summary) else ()),
         ),
@@ -201,6 +203,14 @@ def _untested(groups: Groups, samples: list[pd.Series], p_values: np.ndarray) ->
         if marked.any():
             labels = listing(map(tidy, np.array(groups.labels, object)[marked]))
             yield f"There is no test for {groups.name} {labels}: {cause}."
+
+
+def _mixed(used: pd.DataFrame, group: str) -> Iterator[str]:
+    if others := other_treatments(used, group):
+        yield (
+            f"Within a group, the series also differ in {listing(others)}. That can hide a "
+            "difference, or pass for one. To hold it fixed, choose the series with --where."
+        )
 
 
 def _doubtful(used: pd.DataFrame) -> Iterator[str]:

@@ -25,8 +25,9 @@ from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection
 from fitpop.data.options import LoadOptions, Source, as_tuple
 from fitpop.data.shapes.classify import Shapes
-from fitpop.data.shapes.cultures import as_collection, as_populations, shapes_of
+from fitpop.data.shapes.cultures import as_collection, as_populations, plate_places, shapes_of
 from fitpop.data.shapes.readings import FEWEST_TIMES
+from fitpop.data.tables.wells import WELL
 from fitpop.errors import InputError
 from fitpop.fitting.results.fits import with_keys
 
@@ -162,7 +163,8 @@ def _one_species(collection: Collection) -> Collection:
     owners = np.repeat(np.arange(len(collection)), len(names))
     columns = np.tile(np.arange(len(names)), len(collection))
     rows = np.concatenate([np.arange(*collection.offsets[i : i + 2]) for i in owners])
-    keys = with_keys(collection.keys.iloc[owners], [("species", np.array(names, object)[columns])])
+    key = WELL if plate_places(pd.DataFrame(names)) else "species"
+    keys = with_keys(collection.keys.iloc[owners], [(key, np.array(names, object)[columns])])
     return replace(
         collection,
         keys=keys,

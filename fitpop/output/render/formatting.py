@@ -18,7 +18,7 @@ TIME_DIGITS = 8
 TIME_STEPS = 1000  # an estimated time is shown to this share of the record's length
 LONG_RECORD = 21  # days; beyond three weeks, the hour of a turning point is of no interest
 IN_AN_HOUR = {"second": 3600, "minute": 60}  # units in which no laboratory quotes a rate
-POWERS: dict[float, str] = {1: "", 2: "²", 3: "³"}
+POWERS: dict[float, str] = {0.5: "√{}", 1: "{}", 2: "{}²", 3: "{}³"}
 
 
 def number(value: float, digits: int = DIGITS) -> str:
@@ -250,6 +250,6 @@ def _product(factors: Sequence[tuple[str, float]]) -> str:
     words = []
     for name, power in sorted(factors, key=lambda factor: factor[1] < 0):
         if name and power:
-            raised = name + POWERS.get(abs(power), f"^{abs(power):g}")
+            raised = POWERS.get(abs(power), f"{{}}^{abs(power):g}").format(name)
             words.append(f"per {raised}" if power < 0 else raised)
     return " ".join(words)

@@ -144,3 +144,11 @@ def test_blanks_are_no_group():
     result = fitpop.contrast(table, "r", group="dose")
     assert list(result.table["dose"]) == ["wt", "mutant"]
     assert result.notes == ("Left out 4 of 12 series: 4 were blanks.",)
+
+
+def test_a_second_treatment_within_the_groups_is_noted():
+    table = wells({0: 1, 1: 0.5}).assign(reason="", status=["ok", "doubtful"] * 4)
+    table = table.assign(replicate=[1, 2] * 4, strain=["a", "b"] * 4)
+    notes = fitpop.contrast(table, "r", group="dose").notes
+    assert notes[0].startswith("Within a group, the series also differ in strain.")
+    assert not fitpop.contrast(table[table["strain"] == "a"], "r", group="dose").notes

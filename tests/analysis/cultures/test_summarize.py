@@ -179,3 +179,7 @@ def test_a_missing_replicate_is_noted():
     )
     assert not fitpop.summarize(table).notes
     assert "lack a replicate" in fitpop.summarize(table.drop(index=30)).notes[0]
+
+
+def test_the_columns_of_a_plate_are_wells_even_without_by():
+    assert fitpop.summarize(plate([baranyi()] * 6)).table.columns[0] == "well"

@@ -124,6 +124,8 @@ def _many_table(summary: Summary) -> Table:
         "doubling_time": "doubling",
         **{name: name for name in ("lag", "peak", "auc", "decline")},
     }
+    if not _any_fell(summary):  # a column of 0% is not worth its width
+        del headings["decline"]
     labels = [
         *key_columns(inside.collection),
         *treatment_columns(inside.collection),
@@ -142,10 +144,17 @@ def legend_of(summary: Summary) -> str:
     rate = with_unit(
         "the steepest slope of the logarithm,", f"per {formatting.time_name(data, -1)}"
     )
-    return (
+    legend = (
         f"mu_max is {rate}. {lag} ends where that tangent meets the inoculum. {peak} and the area "
-        "auc are above the baseline. The decline is the greatest fall from an earlier peak."
+        "auc are above the baseline."
     )
+    if _any_fell(summary):
+        legend += " The decline is the greatest fall from an earlier peak."
+    return legend
+
+
+def _any_fell(summary: Summary) -> bool:
+    return bool((summary_details(summary).measures["decline"] > 0).any())
 
 
 def describe_summary(summary: Summary) -> list[Block]:
