@@ -6,6 +6,7 @@ from fitpop.fitting.diagnostics.error_models.remedies import counting_error, wit
 from fitpop.fitting.diagnostics.error_models.variances import zero_variance
 from fitpop.fitting.diagnostics.finding import Diagnosis
 from fitpop.fitting.diagnostics.identifiability import identification
+from fitpop.fitting.diagnostics.individuals import pooled_individuals
 from fitpop.fitting.diagnostics.initial_condition import initial_sensitive
 from fitpop.fitting.diagnostics.misfit import few_points, negative_population, poor_fit
 from fitpop.fitting.diagnostics.open_intervals import (
@@ -39,6 +40,7 @@ def diagnose(optimum: Optimum, *, exact: bool) -> Diagnosis:
         *unsettled,
         open_interval(optimum, ends, undetermined),
         few_points(optimum),
+        pooled_individuals(optimum),
         with_remedy(poor, optimum),
         with_remedy(streaks, optimum),
         uneven,

@@ -38,6 +38,7 @@ FLAG_MEANINGS = {
     "at_bound": "a parameter rests on a bound",
     "overflow": "readings above the instrument's range were left out",
     "few_points": "there are few observations for so many parameters",
+    "pooled_individuals": "the replicates are individuals, so the intervals are too narrow",
     "poor_fit": "the model does no better than a constant",
     "autocorrelated": "the residuals run in streaks, which the intervals allow for",
     "heteroscedastic": "the scatter is uneven or too large, which the intervals allow for",

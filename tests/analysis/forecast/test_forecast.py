@@ -44,7 +44,7 @@ def test_a_fit_forecasts_as_its_data_would():
         from_data = fitpop.forecast((T, GROWING), model="exponential", **options)
         pd.testing.assert_frame_equal(fitpop.forecast(fit, **options).table, from_data.table)
     classical = fitpop.forecast(fit, [25, 22], interval="model", level=0.8).table
-    assert_allclose(classical[BAND], fit.band([25, 22], 0.8, "prediction")[BAND])
+    assert_allclose(classical[BAND], fit.band([25, 22], 0.8, "prediction", method="wald")[BAND])
 
 
 @pytest.mark.parametrize("interval", ["calibrated", "model"])
