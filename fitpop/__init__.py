@@ -35,7 +35,7 @@ if _typing.TYPE_CHECKING:
     from fitpop.models.custom.from_function import model_from_function as model_from_function
     from fitpop.output.report.report import report as report
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names load on first use: lmfit takes over a second to import, and `--help` needs none of it.
 _HOMES = {
