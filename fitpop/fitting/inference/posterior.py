@@ -8,6 +8,10 @@ Where the noise is known, exp(-RSS / 2) takes the place of the power. For a mode
 any parametrisation this is Student's t about the estimate, cut off at the parameters' limits. So a
 capacity that the data set no limit to gets the draws that 1/K would.
 
+A state-space model has the same prior for its dynamics, at one fixed mix of the two noises, and a
+flat one for each standard deviation. Jeffreys' prior for all parameters at once would favour no
+process noise, where the counts say most about the dynamics, and so make forecasts too sure.
+
 Each round proposes from a multivariate t, fitted to the weighted points so far. All points are then
 weighed against the mixture of all proposals. Weights that are still too uneven are tempered.
 """
@@ -20,7 +24,9 @@ from scipy import special
 from fitpop._numdiff import STEEPEST
 from fitpop._typing import Array, Mask, Rows
 from fitpop.fitting.inference.solution import Optimum
-from fitpop.fitting.optimize.starts import unit_cube
+from fitpop.fitting.optimize.starts import costs_at, unit_cube
+from fitpop.fitting.problem.filtered import FilteredProblem
+from fitpop.fitting.problem.problem import Problem
 
 PROPOSALS = 2048  # in each round; a power of 2, as Sobol points need
 ROUNDS = 8
@@ -35,6 +41,9 @@ VAGUE = 3.0
 LEAST_INFORMATION = 1e-10  # keeps |J'J| above its rounding error, in a direction without effect
 LEAST_VARIANCE = 1e-30  # of a proposal, which exact data would bring to 0
 MOST_ENTRIES = 4000  # of J. With more, weighing is slow, and the posterior is near to normal anyway
+# In the search coordinate of a variance: about half of the series' roughness, and next to nothing.
+USUAL_NOISE = 2.0
+FAINT_NOISE = 1e-3  # keeps the weights bounded, as the prior's density is infinite at 0
 BLOCK = 512  # proposals weighed at once, which bounds the memory
 
 
@@ -146,21 +155,42 @@ def _log_posterior(optimum: Optimum, points: Array) -> tuple[Array, Array]:
     problem = optimum.problem.fit_for_intervals(optimum.solution.cost)
     limits = problem.transform
     inside = np.clip(points, limits.lower, limits.upper)
+    weigh = _state_space_terms if isinstance(problem, FilteredProblem) else _least_squares_terms
     blocks = np.split(inside, range(BLOCK, len(points), BLOCK))
-    products = np.concatenate(
-        [problem.take(np.zeros(len(b), int)).normal_equations(b) for b in blocks]
-    )
-    variance = optimum.residual_variance[0]
-    possible = (np.abs(products) < STEEPEST * variance).all((1, 2)) & (inside == points).all(1)
-    products[~possible] = 0
-    rss = np.maximum(products[:, -1, -1], optimum.rounding[0])
-    information = np.linalg.eigvalsh(products[:, :-1, :-1] / variance)
-    log_prior = np.log(np.maximum(information, LEAST_INFORMATION)).sum(1) / 2
+    terms = (weigh(optimum, problem.take(np.zeros(len(block), int)), block) for block in blocks)
+    log_prior, rss = map(np.concatenate, zip(*terms))
+    possible = np.isfinite(log_prior) & np.isfinite(rss) & (inside == points).all(1)
+    rss = np.maximum(np.where(possible, rss, 0), optimum.rounding[0])
     if problem.level_is_estimated:
         log_likelihood = -problem.points[0] / 2 * np.log(rss)
     else:
-        log_likelihood = -rss / (2 * variance)
+        log_likelihood = -rss / (2 * optimum.residual_variance[0])
     return np.where(possible, log_prior + log_likelihood, -np.inf), rss
+
+
+def _least_squares_terms(optimum: Optimum, problem: Problem, points: Array) -> tuple[Array, Array]:
+    """The log prior and the sum of squares, for a problem with a row for each point."""
+    products = problem.normal_equations(points)
+    return _jeffreys(products[:, :-1, :-1] / optimum.residual_variance[0]), products[:, -1, -1]
+
+
+def _state_space_terms(optimum: Optimum, problem: Problem, points: Array) -> tuple[Array, Array]:
+    """Likewise. A standard deviation is the root of the sinh of its coordinate, in some unit."""
+    is_noise = np.array([axis.kind == "variance" for axis in problem.transform.axes])
+    usual = optimum.solution.point[0, is_noise].max(initial=USUAL_NOISE)
+    products = problem.normal_equations(np.where(is_noise, usual, points))
+    information = products[:, :-1, :-1] * problem.points[0] / products[:, -1:, -1:]
+    noises = points[:, is_noise] + FAINT_NOISE
+    flat = np.log(np.cosh(noises) / np.sqrt(np.sinh(noises))).sum(1)
+    log_prior = _jeffreys(information[:, ~is_noise][:, :, ~is_noise]) + flat
+    return log_prior, costs_at(problem, points[None])[0]
+
+
+def _jeffreys(information: Array) -> Array:
+    """Half the log determinant of each matrix; minus infinity where it has overflowed."""
+    sound = np.abs(information).max((1, 2), initial=0) < STEEPEST
+    values = np.linalg.eigvalsh(np.where(sound[:, None, None], information, 0))
+    return np.where(sound, np.log(np.maximum(values, LEAST_INFORMATION)).sum(1) / 2, -np.inf)
 
 
 def _tempered_weights(log_weights: Array) -> tuple[Array, bool]:

@@ -37,3 +37,21 @@ def test_the_variance_is_scaled_inverse_chi_square(count):
     fit = fitpop.fit((range(count), np.exp(logs)), "exponential", error="process")
     _, variances = drawn(fit)
     assert stats.kstest(fit.rss / variances, stats.chi2(count - 2).cdf).statistic < 0.03
+
+
+def test_a_state_space_posterior_is_the_restricted_likelihood_of_its_deviations():
+    """Log growth is r plus a moving average, so r can be integrated out exactly."""
+    rng = np.random.default_rng(0)
+    logs = rng.normal(0, 0.1, 20).cumsum() + rng.normal(0, 0.2, 20)
+    grid = np.arange(0.005, 0.7, 0.01)
+    process, counting = (axis.reshape(-1, 1, 1) for axis in np.meshgrid(grid, grid, indexing="ij"))
+    band = 2 * np.eye(19) - np.eye(19, k=1) - np.eye(19, k=-1)
+    covariance = process**2 * np.eye(19) + counting**2 * band
+    columns = np.column_stack([np.ones(19), np.diff(logs)])
+    gram = columns.T @ np.linalg.inv(covariance) @ columns
+    squares = np.linalg.det(gram) / gram[:, 0, 0]
+    density = np.exp(-squares / 2) / np.sqrt(np.linalg.det(covariance) * gram[:, 0, 0])
+    exact = density.reshape(len(grid), -1).sum(1).cumsum() / density.sum()
+    ours, _ = drawn(fitpop.fit((range(20), np.exp(logs)), "exponential", error="state_space"))
+    found = (ours["process_sd"][:, None] < grid + 0.005).mean(0)
+    assert np.abs(found - exact).max() < 0.05
