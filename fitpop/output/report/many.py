@@ -31,10 +31,11 @@ from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings
 from fitpop.output.render.formatting import counted, exact, number
 from fitpop.output.render.roles import is_regression
+from fitpop.output.report.fit_sections import origin_of
 from fitpop.output.report.outlook import Asked
 from fitpop.output.report.page import Page, attempt
 from fitpop.output.report.plate import opening, plate_sections, treatments_in
-from fitpop.output.report.single import origin_of, recommended
+from fitpop.output.report.study import recommended
 from fitpop.output.report.summary import MOST_SPELLED, distrust
 from fitpop.output.summaries.comparison import describe_comparison
 from fitpop.output.summaries.fits import column_of, describe_fits

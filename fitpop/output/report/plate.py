@@ -21,8 +21,8 @@ from fitpop.output.plots.facets import is_dense
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, table_of
 from fitpop.output.render.formatting import number, with_unit
+from fitpop.output.report.fit_sections import origin_of
 from fitpop.output.report.page import Page, attempt
-from fitpop.output.report.single import origin_of
 from fitpop.output.summaries.cultures.contrast import contrast_table, method_in_words
 from fitpop.output.summaries.cultures.growth import (
     DIGITS,

@@ -13,7 +13,7 @@ import fitpop
 from fitpop.fitting.results.fits import batch_details
 from fitpop.output.plots import axes, save
 from fitpop.output.render.blocks import Heading, Table
-from fitpop.output.report import single
+from fitpop.output.report import study
 from fitpop.output.report.page import page_at
 
 TIMES = np.arange(16.0)
@@ -161,7 +161,7 @@ def test_a_section_that_cannot_be_computed_says_why(markdown):
 
 def test_a_fault_in_one_section_leaves_the_others(tmp_path, monkeypatch):
     monkeypatch.setattr(save, "picture", lambda *_: b"")
-    monkeypatch.setattr(single, "backtest", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(study, "backtest", lambda *_, **__: 1 / 0)
     found = sections(fitpop.report(fitpop.fit("paramecium"), tmp_path / "r.md").read_text("utf-8"))
     assert "ZeroDivisionError" in found["Backtest"]
     assert "| stable" in found["Equilibria"]

@@ -1,0 +1,140 @@
+"""What the sections of a report on one series share."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from fitpop.analysis.forecast.backtest import Backtest, backtest
+from fitpop.analysis.forecast.forecast import Forecast, forecast
+from fitpop.analysis.selection.result import Comparison
+from fitpop.data.observations import Data
+from fitpop.fitting.likelihood.observation import observation_of
+from fitpop.fitting.results.fit import Fit, details
+from fitpop.output.dispatch import plot
+from fitpop.output.plots.course import course_of
+from fitpop.output.render import formatting
+from fitpop.output.render.blocks import Block
+from fitpop.output.render.formatting import own_name
+from fitpop.output.render.roles import is_regression
+from fitpop.output.report.outlook import Asked, Outlook
+from fitpop.output.report.page import Page, attempt
+from fitpop.output.summaries.fit import (
+    Intervals,
+    intervals_of,
+)
+from fitpop.spelling.caller import as_written
+
+APART = 8  # species whose peaks differ by this factor get a figure each
+MOST_APART = 3  # figures; more species than this share one, on a log scale
+MOST_PROFILES = 15  # each costs many refits, and more would not fit a page
+
+
+def recommended(data: Data, baseline: float, seed: int, asked: Asked) -> Forecast:
+    return forecast(
+        data, to=asked.to, horizon=asked.horizon, level=asked.level, baseline=baseline, seed=seed
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A fit and what was asked. A part that fails raises again for each section that needs it."""
+
+    fit: Fit
+    comparison: Comparison | None
+    asked: Asked
+    page: Page
+
+    @property
+    def name(self) -> str:
+        return formatting.model_name(details(self.fit).model)
+
+    @property
+    def is_regression(self) -> bool:
+        return is_regression(details(self.fit).model, self.fit.data)
+
+    @property
+    def shown(self) -> str:
+        """What a plot of its curve shows."""
+        return f"The observations against {own_name(course_of(self.fit).data) or 'time'}"
+
+    @property
+    def baseline(self) -> float:
+        observation = observation_of(details(self.fit).model, details(self.fit).settings)
+        return np.asarray(observation.background(self.fit.params)).item()
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        return intervals_of(self.fit, self.asked.level)
+
+    @property
+    def no_profiles(self) -> str:
+        """Why they would cost minutes and say nothing, if they would."""
+        fit = self.fit
+        if len(fit.stderr) > MOST_PROFILES:
+            return f"{len(fit.stderr)} parameters are too many to trace. Hold some with --fix."
+        if fit.stderr and not details(fit).optimum.has_noise[0]:
+            return "The curve passes through every observation, so there is no misfit to trace."
+        if "not_converged" in fit.flags:
+            return "A profile is measured from the best fit, which the search has not reached."
+        if "poor_fit" in fit.flags and len(details(fit).species) > 1:
+            return "The model fits too poorly for its parameters to be worth tracing."
+        if not details(fit).has_default_profiles and not details(fit).errors.shared:
+            return "The profiles of this system would take too long to trace."
+        return ""
+
+    @property
+    def apart(self) -> bool:
+        """Whether on one linear scale the large species would flatten the small."""
+        peaks = self.fit.data.frame.abs().max()
+        return bool(peaks.max() > APART * peaks.min())
+
+    @property
+    def forecast_notes(self) -> list[str]:
+        """Less the advice to give a model, whose curve a report has already."""
+        return [note for note in self.forecast.notes if "--model" not in as_written(note)]
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        return recommended(
+            self.fit.data, self.baseline, details(self.fit).settings.seed, self.asked
+        )
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        return Outlook(self.fit, self.asked, self.page)
+
+    @property
+    def risk_forecast(self) -> Forecast:
+        """The forecast that chances come from."""
+        return self.outlook.forecast if self.outlook.by_model else self.forecast
+
+    @cached_property
+    def backtest(self) -> Backtest:
+        # Refits of interacting species take far longer than all the rest of a report.
+        models = [details(self.fit).model] if len(details(self.fit).species) == 1 else []
+        options = details(self.fit).settings.chosen if models else {"baseline": self.baseline}
+        return backtest(self.fit.data, models, level=self.asked.level, **options)
+
+    def figure(self, name: str, result: Any, alt: str, caption: str, **options: Any) -> list[Block]:
+        draw = partial(plot, result, **options)
+        return attempt("figure", lambda: [self.page.figure(name, draw, alt, caption)])
+
+    def figures(self, name: str, result: Any, alt: str, caption: str, **more: Any) -> list[Block]:
+        """One figure, or one for each species."""
+        columns = self.fit.data.frame.columns
+        if len(columns) > MOST_APART or not self.apart:
+            return self.figure(name, result, alt, caption, log=self.apart, **more)
+        return [
+            block
+            for i, species in enumerate(columns)
+            for block in self.figure(
+                f"{name}_{i + 1}",
+                result,
+                f"For {species}: {alt}",
+                caption if i == len(columns) - 1 else "",
+                species=i,
+                **more,
+            )
+        ]
