@@ -10,7 +10,15 @@ import numpy as np
 
 from fitpop._typing import Array, Mask
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, descend, invert, minimize
-from fitpop.fitting.optimize.stages import RIVALS, Stage, best_of, refine, thinned, with_rivals
+from fitpop.fitting.optimize.stages import (
+    RIVALS,
+    SAME_BASIN,
+    Stage,
+    best_of,
+    refine,
+    thinned,
+    with_rivals,
+)
 from fitpop.fitting.optimize.starts import (
     blocks,
     costs_at,
@@ -36,9 +44,10 @@ FINAL = Stage(iterations=60, keep=1, tolerance=1e-8)
 
 # A batch descends from the best few shapes, by the number of parameters, and then from any start
 # with a bend above THREAT.
-LEADERS = {2: 2, 3: 3, 4: 5}
+LEADERS = {2: 1, 3: 1, 4: 4}
 THREAT = 0.3
 ILL_FITTING = 0.5  # of the null deviance: above it, minima abound, and every start descends
+FEW_MINIMA = 2  # but not with so few parameters
 CLOSE_BEHIND = 1.05  # times the least cost: a candidate at rest on a plateau may yet gain so much
 
 FIRST_FIT_ITERATIONS = 25
@@ -72,29 +81,41 @@ def has_narrow_search(problem: Problem) -> bool:
     return plain and problem.model.shapes is not None
 
 
-def search_narrowly(problem: Problem, inherited: Array, first: Array, *, finish: bool) -> Solution:
+def search_narrowly(problem: Problem, inherited: Array, first: Array) -> Solution:
     """As `search_curves`, but from the best few shapes, and then only from those that threaten.
 
-    `first` are first fits, if any, as candidates. Unless `finish`, the optimum is only approached.
+    `first` are first fits, if any, as candidates.
     """
     thin = thinned(problem)
-    screened = _screen(thin)
-    certain = np.concatenate([first, user_starts(thin, screened), inherited])
-    field = _Field.of(np.concatenate([certain, screened]))
-    leaders = np.arange(len(field.points)) < len(certain) + LEADERS[len(problem.model.parameters)]
-    field.descend(thin, leaders[:, None], HEATS)
-    threats = np.zeros(field.costs.shape, bool)
-    threats[~leaders] = _bends(thin, field.best(1)[0], field.points[~leaders]) > THREAT
-    threats[~leaders] |= field.costs.min(0) > ILL_FITTING * thin.null_deviance().sum(1)
-    field.descend(thin, threats, HEATS)
-    if not finish:
-        return minimize(problem, field.best(1)[0], iterations=0)
+    field = _narrow_heats(thin, np.concatenate([first, inherited]))
     if thin is not problem:
         return _final(problem, thin, field.best(HEATS.keep), inherited)
     ranked = np.sort(field.costs, axis=0)
     may_win = field.moving | (field.costs < CLOSE_BEHIND * ranked[0])
-    field.descend(problem, may_win & (field.costs <= ranked[HEATS.keep - 1]), FINAL)
+    may_win &= field.costs <= ranked[HEATS.keep - 1]
+    elsewhere = np.abs(field.points - field.best(1)).max(2) > SAME_BASIN
+    leading = np.arange(len(field.points))[:, None] == field.costs.argmin(0)
+    field.descend(problem, may_win & (elsewhere | leading) & (may_win & elsewhere).any(0), FINAL)
     return minimize(problem, field.best(1)[0])
+
+
+def near_optimum(problem: Problem) -> Array:
+    """A point near the optimum of each series, which is all that a fuller model needs."""
+    nothing = np.empty((0, *problem.transform.lower.shape))
+    return _narrow_heats(thinned(problem), nothing).best(1)[0]
+
+
+def _narrow_heats(problem: Problem, given: Array) -> "_Field":
+    screened = _screen(problem)
+    certain = np.concatenate([given, user_starts(problem, screened)])
+    field = _Field.of(np.concatenate([certain, screened]))
+    leaders = np.arange(len(field.points)) < len(certain) + LEADERS[len(problem.model.parameters)]
+    field.descend(problem, leaders[:, None], HEATS)
+    threats = _bends(problem, field.best(1)[0], field.points[~leaders]) > THREAT
+    if len(problem.transform.axes) > FEW_MINIMA:
+        threats |= field.costs.min(0) > ILL_FITTING * problem.null_deviance().sum(1)
+    field.descend(problem, np.pad(threats, ((leaders.sum(), 0), (0, 0))), HEATS)
+    return field
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,7 +83,7 @@ class Solution:
 
 def cost_of(gram: Array) -> Array:
     """The sums of squares; infinite where anything in the normal equations is not finite."""
-    return np.where(np.isfinite(gram.sum((1, 2))), gram[:, -1, -1], np.inf)
+    return np.where(np.isfinite(np.einsum("sij->s", gram)), gram[:, -1, -1], np.inf)
 
 
 def minimize(

@@ -16,6 +16,7 @@ from fitpop.fitting.optimize.curve_search import (
     first_fit,
     has_first_fit,
     has_narrow_search,
+    near_optimum,
     search_curves,
     search_narrowly,
 )
@@ -66,7 +67,7 @@ def settle_noise(problem: Problem, solution: Solution) -> tuple[Problem, Solutio
     return alternate(solution.point, problem.with_noise_fitted, descend, NOISE_ROUNDS)
 
 
-def _search(problem: Problem, wide: bool, known: Known, *, finish: bool = True) -> Solution:
+def _search(problem: Problem, wide: bool, known: Known) -> Solution:
     if not problem.transform.axes:
         return minimize(problem, problem.transform.lower)
     if wide or not has_first_fit(problem):
@@ -84,7 +85,7 @@ def _search(problem: Problem, wide: bool, known: Known, *, finish: bool = True) 
         part = problem.take(block)
         inherited = _nested_fits(part, _of_rows(known, block), wide=not narrow)
         if narrow:
-            found = search_narrowly(part, inherited, first_fits[:, block], finish=finish)
+            found = search_narrowly(part, inherited, first_fits[:, block])
         else:
             found = _search_widely(part, inherited, wide)
         solution = solution.updated(block, found)
@@ -117,8 +118,9 @@ def _nested_fits(problem: Problem, known: Known, *, wide: bool) -> Array:
         if relative.name not in known:
             model = find_model(relative.name)
             simpler = problem.with_model(model, restrict(problem.settings, model))
-            solution = _search(simpler, wide, known, finish=wide)
-            known[relative.name] = simpler.transform.decode(solution.point)
+            rough = not wide and has_narrow_search(simpler) and simpler.transform.axes
+            best = near_optimum(simpler) if rough else _search(simpler, True, known).point
+            known[relative.name] = simpler.transform.decode(best)
         params = known[relative.name]
         point = problem.transform.encode({**params, **relative.embed(params)})
         found.append(np.nan_to_num(point)[None])

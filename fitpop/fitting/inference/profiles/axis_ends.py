@@ -17,6 +17,7 @@ from fitpop.fitting.problem.problem import Problem
 STEPS = 60
 SECOND_STEPS = 20
 FURTHER = 0.01  # of the way: a point so far beyond an end shows that the end is too near
+OUTSIDE = 0.2  # cut-offs above a walk's ceiling: a wider interval's end there shows nothing
 # Curvatures along an axis, in cut-offs per squared unit: with no slope to follow, and with one.
 PLATEAU = 0.002
 SLOPING = 0.02
@@ -80,6 +81,8 @@ def _second_starts(problem: Problem, walks: Walks, ends: Array, last: Footing) -
 
     reached = coordinates(problem.transform, last.point)
     places = reached[siblings, which[:, None]] * walks.side[:, None]
+    beyond = last.cost[siblings] > (walks.ceiling + OUTSIDE * walks.cutoff)[:, None]
+    places[beyond & np.isfinite(ends)[siblings]] = -np.inf
     passed = places.max(1) > ends + FURTHER * (ends - walks.start)
 
     curvature = np.einsum("sii->si", last.gram)[:, :-1] / walks.cutoff[:, None]

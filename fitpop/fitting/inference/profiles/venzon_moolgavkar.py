@@ -32,9 +32,9 @@ FASTEST_EASING = 0.2
 GROWTH = 5.0  # of the damping, after a step that fails
 # A last step is taken on trust if it is shorter than LAST_STEP of the way so far, if the other
 # parameters promise less than LAST_GAIN of the way, and if it starts within NEAR_CEILING cut-offs.
-LAST_STEP = 0.04
-LAST_GAIN = 0.005
-NEAR_CEILING = 0.1
+LAST_STEP = 0.08
+LAST_GAIN = 0.01
+NEAR_CEILING = 0.2
 TAIL = 3.0  # further down than this, the log of a start is a rate times a delay
 
 
