@@ -1,6 +1,8 @@
 """Speed as ratios to peers, and how time and memory grow. Run `python benchmarks/speed.py`.
 
-Each figure is the best of a few repeats, in wall-clock time, so use a quiet machine.
+Given a folder with series/cultures.csv, series/countries.csv and files/plate_reader_export.csv,
+it times those real data too. Each figure is the best of a few repeats, in wall-clock time, so use a
+quiet machine.
 """
 
 import os
@@ -9,8 +11,11 @@ import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 import lmfit
 import numpy as np
@@ -20,6 +25,7 @@ from scipy.optimize import curve_fit
 
 import fitpop
 
+FOLDER = Path(sys.argv[1]) if sys.argv[1:] else None
 TIMES = np.linspace(0, 24, 49)
 # Close to the fit of the hare and lynx pelts, which may not be bundled.
 CYCLE = {"alpha": 0.54, "beta": 0.027, "gamma": 0.8, "delta": 0.024, "N0": 35.0, "P0": 6.0}
@@ -61,6 +67,37 @@ def row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
+def real_batches() -> None:
+    """About 2,000 series of each collection: copies, each with 0.1% noise of its own."""
+    if FOLDER is None:
+        return
+    for name in ("cultures", "countries"):
+        table = pd.read_csv(FOLDER / f"series/{name}.csv")
+        copies = range(2000 // table["series"].nunique())
+        table = pd.concat(table.assign(series=table["series"] + f"/{copy}") for copy in copies)
+        table["value"] *= np.random.default_rng(0).lognormal(0, 0.001, len(table))
+        curves = [
+            (own["time"].to_numpy() - own["time"].min(), own["value"].to_numpy())
+            for _, own in table.groupby("series")
+        ]
+        loop = seconds(partial(curve_fit_loop, curves), 3)
+        for model in ("logistic", "baranyi"):
+            ours = seconds(partial(fitpop.fit_many, table, model), 3)
+            row(
+                f"{len(curves):,} real {name}, {model}",
+                f"{ours:.2f} s",
+                "a logistic `curve_fit` loop",
+                f"{loop / ours:.1f} times as fast",
+            )
+
+
+def curve_fit_loop(curves: list[tuple[np.ndarray, np.ndarray]]) -> None:
+    with warnings.catch_warnings(action="ignore"):
+        for t, y in curves:
+            with suppress(RuntimeError):
+                curve_fit(logistic, t, y, [5 / t[-1], y.max(), max(y[0], y.max() / 100)])
+
+
 def batches() -> None:
     table = screen(10_000)
     sample = table["value"].to_numpy().reshape(-1, len(TIMES))[:500]
@@ -69,17 +106,17 @@ def batches() -> None:
     )
     ours = seconds(lambda: fitpop.fit_many(table))
     row(
-        "10,000 logistic fits",
+        "10,000 clean simulated curves, logistic",
         f"{ours:.2f} s",
         "a `curve_fit` loop",
         f"{loop / ours:.0f} times as fast",
     )
-    larger = screen(2_000)
+    larger = screen(10_000)
     one, all_cores = (
         seconds(partial(fitpop.fit_many, larger, "richards", jobs=jobs), 1) for jobs in (1, -1)
     )
     row(
-        f"2,000 Richards fits on {os.cpu_count()} cores",
+        f"10,000 Richards fits on {os.cpu_count()} cores",
         f"{all_cores:.2f} s",
         "one core",
         f"{one / all_cores:.1f} times as fast",
@@ -118,13 +155,17 @@ def commands() -> None:
 
     floor = run("-c", "import lmfit")
     with tempfile.TemporaryDirectory() as folder:
-        for words, more in (
-            ("--help", ()),
-            ("fit us_census", ()),
-            ("compare us_census", ()),
-            ("report us_census", ("-o", f"{folder}/report.html")),
-        ):
-            ours = run("-m", "fitpop", *words.split(), *more)
+        lines = {
+            "--help": ["--help"],
+            "fit us_census": ["fit", "us_census"],
+            "compare us_census": ["compare", "us_census"],
+            "report us_census": ["report", "us_census", "-o", f"{folder}/report.html"],
+        }
+        if FOLDER:
+            plate = str(FOLDER / "files/plate_reader_export.csv")
+            lines["compare plate.csv --by well"] = ["compare", plate, "--by", "well"]
+        for words, arguments in lines.items():
+            ours = run("-m", "fitpop", *arguments)
             row(
                 f"`fitpop {words}`",
                 f"{ours:.2f} s",
@@ -170,5 +211,5 @@ def growth() -> None:
 
 if __name__ == "__main__":
     print("| work | time | peer | ratio |\n| --- | --: | --- | --- |")
-    for part in (batches, bootstrap, commands, single_fits, growth):
+    for part in (real_batches, batches, bootstrap, commands, single_fits, growth):
         part()

@@ -156,7 +156,8 @@ def check_pooling(chosen: Selection, usable: Mask, rows: LongRows) -> None:
     if roles.pivot:
         groups = combined([groups, labels_of(table.columns[roles.pivot][positions]).codes])
     times = rows.times[usable]
-    moments = combined([groups, coded(times)])
+    in_order = np.where(np.diff(groups) == 0, np.diff(times) > 0, np.diff(groups) > 0).all()
+    moments = np.arange(len(times)) if in_order else combined([groups, coded(times)])
     one_course = count(moments) == len(moments) and (chosen.keys or (np.diff(times) > 0).all())
     spare = [] if one_course else [n for n in roles.spare if roles.skipped.get(n) in _MAY_BE_KEYS]
     offenders = {}

@@ -1,7 +1,8 @@
 """Multistart search for a model with a closed form, whose curves cost little.
 
 Starts come from a Sobol screen, from the model's own reading of the data, from nested models and
-from the user. In a batch, one descent from the data is tried first, and often suffices.
+from the user. In a batch, one descent from the data is tried first, and often suffices. The
+other series descend only from those starts that may lead to a better curve than they have.
 """
 
 from dataclasses import dataclass
@@ -37,7 +38,8 @@ SOBOL_POINTS = 2048
 SOBOL_STARTS = 64
 SOBOL_DESCENT = Stage(iterations=15, keep=32)
 
-HEATS = Stage(iterations=15, keep=4)
+FINALISTS = 4
+HEATS = Stage(iterations=15, keep=FINALISTS)
 CUSTOM_HEATS = Stage(iterations=15, keep=RIVALS)  # a user's curve may have several exact solutions
 THINNED_FINAL = Stage(iterations=60, keep=2, tolerance=1e-7)
 FINAL = Stage(iterations=60, keep=1, tolerance=1e-8)
@@ -50,7 +52,7 @@ ILL_FITTING = 0.5  # of the null deviance: above it, minima abound, and every st
 FEW_MINIMA = 2  # but not with so few parameters
 CLOSE_BEHIND = 1.05  # times the least cost: a candidate at rest on a plateau may yet gain so much
 
-FIRST_FIT_ITERATIONS = 25
+FIRST_FIT_ITERATIONS = 12
 FIRST_FIT_TOLERANCE = 1e-10  # its estimates end within 1e-4 standard errors
 CONVERGED = 1e-9  # the gain that is left, as a share of the sum of squares
 # A first fit is trusted if it pins every coordinate to within a standard error of WELL_PINNED and
@@ -71,7 +73,7 @@ def search_curves(problem: Problem, inherited: Array) -> Solution:
     if problem.model.guess:
         starts.append(data_start(thin)[None])
     heats = refine(thin, np.concatenate(starts), CUSTOM_HEATS if problem.model.custom else HEATS)
-    solution = _final(problem, thin, heats[: HEATS.keep], inherited)
+    solution = _final(problem, thin, heats[:FINALISTS], inherited)
     return with_rivals(solution, heats) if problem.model.custom else solution
 
 
@@ -89,13 +91,8 @@ def search_narrowly(problem: Problem, inherited: Array, first: Array) -> Solutio
     thin = thinned(problem)
     field = _narrow_heats(thin, np.concatenate([first, inherited]))
     if thin is not problem:
-        return _final(problem, thin, field.best(HEATS.keep), inherited)
-    ranked = np.sort(field.costs, axis=0)
-    may_win = field.moving | (field.costs < CLOSE_BEHIND * ranked[0])
-    may_win &= field.costs <= ranked[HEATS.keep - 1]
-    elsewhere = np.abs(field.points - field.best(1)).max(2) > SAME_BASIN
-    leading = np.arange(len(field.points))[:, None] == field.costs.argmin(0)
-    field.descend(problem, may_win & (elsewhere | leading) & (may_win & elsewhere).any(0), FINAL)
+        return _final(problem, thin, field.best(FINALISTS), inherited)
+    field.descend(problem, field.contenders(FINALISTS), FINAL)
     return minimize(problem, field.best(1)[0])
 
 
@@ -141,6 +138,15 @@ class _Field:
 
     def best(self, count: int) -> Array:
         return best_of(self.points, self.costs, count)
+
+    def contenders(self, count: int) -> Mask:
+        """Those of the best `count` that lie elsewhere and may yet win, and then the best too."""
+        ranked = np.sort(self.costs, axis=0)
+        rivals: Mask = self.moving | (self.costs < CLOSE_BEHIND * ranked[0])
+        rivals &= self.costs <= ranked[count - 1]
+        rivals &= np.abs(self.points - self.best(1)).max(2) > SAME_BASIN
+        leading = np.arange(len(self.points))[:, None] == self.costs.argmin(0)
+        return rivals | (leading & rivals.any(0))
 
 
 def _bends(problem: Problem, best: Array, others: Array) -> Array:

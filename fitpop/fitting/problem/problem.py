@@ -121,7 +121,9 @@ class Problem:
         return bool((self.times[:, 1:] == self.times[:, :-1]).any())
 
     def take(self, rows: Any) -> Self:
-        arrays = {k: take_rows(v, rows) for k in _BY_ROW if (v := getattr(self, k)) is not None}
+        arrays: dict[str, Any] = {
+            k: take_rows(v, rows) for k in _BY_ROW if (v := getattr(self, k)) is not None
+        }
         scales = self.scales.take(rows)
         return replace(self, transform=self.transform.take(rows), scales=scales, **arrays)
 

@@ -100,7 +100,7 @@ class Transform:
         return any(axis.relation for axis in self.axes)
 
     def take(self, rows: Any) -> "Transform":
-        arrays = {
+        arrays: dict[str, Any] = {
             name: take_rows(getattr(self, name), rows)
             for name in ("unit", "origin", "lower", "upper")
         }
