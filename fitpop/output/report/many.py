@@ -1,7 +1,6 @@
 """The sections of a report on many series."""
 
 from collections import Counter
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -75,19 +74,18 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
         raise FitError(f"No series has a fit. {collection.label(0)}: {reasons[0]}")
     if growth is not None:
         treatments = treatments_in(growth, asked.level)
-        doubts = {"summary": " ".join(growth.notes)} if growth.notes else {}
         grown = summary_details(growth).measures["shape"].isin(GROWING).to_numpy()
         front = [
             *opening(growth, treatments, page),
-            *_distrust(fits, doubts, grown),
+            *_distrust(fits, grown),
             *attempt("table", lambda: list(plate_sections(growth, treatments, page))),
         ]
     elif timeless:
-        front = [*models, *_distrust(fits, {})]
+        front = [*models, *_distrust(fits)]
         models = []
     else:
         outlook = attempt("forecast", lambda: [Paragraph(_forecasts_in_words(made()[0]))])
-        front = [*models, *outlook, *_distrust(fits, {})]
+        front = [*models, *outlook, *_distrust(fits)]
         models = []
     future: list[Block] = []
     if not timeless:
@@ -198,11 +196,11 @@ def _estimates_in_words(fits: Fits) -> list[Block]:
     return list(map(Paragraph, sentences))
 
 
-def _distrust(fits: Fits, others: Mapping[str, str], grown: Mask | None = None) -> list[Block]:
+def _distrust(fits: Fits, grown: Mask | None = None) -> list[Block]:
     """Of cultures, only the fits of those that have `grown` are in doubt."""
     batch = batch_details(fits)
     chosen = np.ones(len(fits), bool) if grown is None else grown
-    doubts = dict(others)
+    doubts = {}
     if fits.sharing and fits.sharing.p_value < SIGNIFICANT:
         doubts["sharing"] = fits.sharing.verdict
     if reasons := [why for at, why in sorted(batch.results.reasons.items()) if chosen[at]]:

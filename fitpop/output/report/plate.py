@@ -107,13 +107,14 @@ def _tested(table: pd.DataFrame, name: str, level: float, within: str = "") -> T
 
 
 def opening(summary: Summary, treatments: list[Treatment], page: Page) -> list[Block]:
-    """The answer in a few sentences, over a picture of the plate and a heat map."""
+    """The answer in a few sentences with its doubts, over a picture of the plate and a heat map."""
     sentences = [
         f"{shapes_in_words(summary)} {baseline_in_words(summary)}",
         *_rates_in_words(summary),
         *map(_finding, treatments),
     ]
-    return [*map(Paragraph, sentences), *attempt("figure", lambda: list(_pictures(summary, page)))]
+    pictures = attempt("figure", lambda: list(_pictures(summary, page)))
+    return [*map(Paragraph, sentences), Warnings(summary.notes), *pictures]
 
 
 def _rates_in_words(summary: Summary) -> Iterator[str]:
@@ -208,7 +209,6 @@ def summary_sections(summary: Summary, page: Page) -> list[Block]:
     return [
         Heading("Summary"),
         *opening(summary, treatments, page),
-        Warnings(summary.notes),
         *plate_sections(summary, treatments, page),
         Heading("Data"),
         origin_of(summary.data),

@@ -304,3 +304,8 @@ def test_the_summary_of_a_state_space_fit_explains_its_risk_and_skips_the_first_
     assert "N0" not in found["Summary"]
     assert "hold only if the model is right" in found["Risk"]
     assert "interval=" not in found["Risk"]
+
+
+def test_a_background_left_in_is_named_beside_the_rates_that_it_lowers(markdown):
+    opening = markdown(fitpop.summarize(treated_plate(), by="well"))["Summary"]
+    assert opening.index("A background is likely") < opening.index("![")
