@@ -134,7 +134,10 @@ def _richards_gradient(p: Values, elapsed: Array) -> tuple[Array, Values]:
     divisor = _richards_divisor(-theta * depth, decay)
     growth = -divisor / theta
     size = np.exp(first + growth)
-    crowding = np.minimum(theta * (growth - depth), LARGEST_EXPONENT)  # the log of (N/K)^theta
+    # The log of (N/K)^theta. Its plain form would multiply rounding errors by a huge theta.
+    forwards = -np.logaddexp(theta * depth + decay, np.log(-np.expm1(np.minimum(decay, -1e-300))))
+    crowding = np.where(decay < 0, forwards, theta * (growth - depth))
+    crowding = np.minimum(crowding, LARGEST_EXPONENT)
     by_rate = -p["r"] * elapsed * np.expm1(crowding) * size
     by_capacity = -np.expm1(decay) * np.exp(crowding) * size
     by_shape = by_rate + depth * by_capacity - growth * size

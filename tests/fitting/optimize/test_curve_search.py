@@ -67,3 +67,10 @@ def test_the_users_start_reaches_beyond_the_screen(seed):
     values = 5 + 2 * np.sin(40 * times) + noise
     fit = fitpop.fit((times, values), "N = m + a*sin(w*t)", start={"w": 40.001}, seed=seed)
     assert fit.rss <= noise @ noise
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_richards_reaches_its_limit_of_growth_that_stops_dead(seed):
+    means = np.minimum(5 * np.exp(0.1 * TIMES), 30)
+    noise = np.random.default_rng(seed).normal(0, 0.5, len(TIMES))
+    assert fitpop.fit((TIMES, means + noise), "richards").rss <= noise @ noise
