@@ -83,6 +83,8 @@ def find_model(
     if is_typed(spec):
         return parse_model(spec, columns)
     name = re.sub(r"[\s-]+", "_", spec.strip().lower())
+    if "~" in spec:
+        raise InputError('Write = in place of ~, and name every parameter, as in "y = a + b*x".')
     if name not in _NAMES:
         raise unknown("model", spec, _NAMES)
     if name not in SIZED:

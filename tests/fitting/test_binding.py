@@ -223,6 +223,7 @@ def test_a_curve_in_time_and_dose(time):
         (fishery().assign(share=0.9), STOCK.replace("= K", "= share*K"), {}, "share is a column"),
         (fishery(), STOCK.replace("index =", "log(index) ="), {}, "must be a plain name"),
         (fishery(), STOCK.replace("B[t]", "Bt"), {}, r"Did you mean B\[t\]"),
+        (spawners(), RICKER.replace("=", "~"), {}, "in place of ~"),
         (fishery(), STOCK, {"fix": {"B0": 1}}, "The equations define B0"),
         (fishery(), STOCK, {"error": "process"}, "observe something else"),
         (fishery(), STOCK, {"baseline": 1}, "put any background there"),

@@ -9,8 +9,9 @@ any parametrisation this is Student's t about the estimate, cut off at the param
 capacity that the data set no limit to gets the draws that 1/K would.
 
 A state-space model has the same prior for its dynamics, at one fixed mix of the two noises, and a
-flat one for each standard deviation. Jeffreys' prior for all parameters at once would favour no
-process noise, where the counts say most about the dynamics, and so make forecasts too sure.
+flat one for the length and the direction of the vector of standard deviations. Jeffreys' prior for
+all parameters at once would favour no process noise, where the counts say most about the dynamics,
+and so make forecasts too sure.
 
 Each round proposes from a multivariate t, fitted to the weighted points so far. All points are then
 weighed against the mixture of all proposals. Weights that are still too uneven are tempered.
@@ -175,15 +176,22 @@ def _least_squares_terms(optimum: Optimum, problem: Problem, points: Array) -> t
 
 
 def _state_space_terms(optimum: Optimum, problem: Problem, points: Array) -> tuple[Array, Array]:
-    """Likewise. A standard deviation is the root of the sinh of its coordinate, in some unit."""
+    """Likewise, for a filter."""
     is_noise = np.array([axis.kind == "variance" for axis in problem.transform.axes])
     usual = optimum.solution.point[0, is_noise].max(initial=USUAL_NOISE)
     products = problem.normal_equations(np.where(is_noise, usual, points))
     information = products[:, :-1, :-1] * problem.points[0] / products[:, -1:, -1:]
-    noises = points[:, is_noise] + FAINT_NOISE
-    flat = np.log(np.cosh(noises) / np.sqrt(np.sinh(noises))).sum(1)
-    log_prior = _jeffreys(information[:, ~is_noise][:, :, ~is_noise]) + flat
+    log_prior = _jeffreys(information[:, ~is_noise][:, :, ~is_noise])
+    if is_noise.any():
+        log_prior += _flat_in_polar(points[:, is_noise] + FAINT_NOISE)
     return log_prior, costs_at(problem, points[None])[0]
+
+
+def _flat_in_polar(points: Array) -> Array:
+    """The log prior of k deviations s, p(s) = |s|^(1 - k), in coordinates u with s^2 = sinh(u)."""
+    variances = np.sinh(points)
+    slopes = np.cosh(points) / np.sqrt(variances)
+    return np.log(slopes).sum(1) + (1 - points.shape[1]) * np.log(variances.sum(1)) / 2
 
 
 def _jeffreys(information: Array) -> Array:

@@ -51,6 +51,7 @@ def test_a_state_space_posterior_is_the_restricted_likelihood_of_its_deviations(
     gram = columns.T @ np.linalg.inv(covariance) @ columns
     squares = np.linalg.det(gram) / gram[:, 0, 0]
     density = np.exp(-squares / 2) / np.sqrt(np.linalg.det(covariance) * gram[:, 0, 0])
+    density /= np.hypot(process, counting).ravel()
     exact = density.reshape(len(grid), -1).sum(1).cumsum() / density.sum()
     ours, _ = drawn(fitpop.fit((range(20), np.exp(logs)), "exponential", error="state_space"))
     found = (ours["process_sd"][:, None] < grid + 0.005).mean(0)
