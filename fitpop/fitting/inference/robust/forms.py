@@ -55,10 +55,10 @@ class Covariances:
         return means.repeat(len(self.designs[0].variances), 0)
 
     def variances(self, vectors: Array) -> Array:
-        """a'Va for each vector."""
-        result = np.empty((len(vectors), *self.shape))
-        for rows, coefficients, weights in self._blocks(vectors, 1):
-            result[..., rows] = _weighted_sums(np.square(coefficients), weights)
+        """a'Va for vectors of length 1. No term is negative, so single precision will do."""
+        result = np.empty((len(vectors), *self.shape), np.float32)
+        for rows, coefficients, weights in self._blocks(vectors.astype(np.float32), 1):
+            result[..., rows] = _weighted_sums(np.square(coefficients, out=coefficients), weights)
         return result
 
     def covariances(self, vectors: Array) -> Array:
@@ -88,10 +88,11 @@ class Covariances:
         """Some series, their coefficients (count, spreads, series, n), and the spectra^power."""
         width = max(BLOCK // vectors.shape[2], 1)
         for design in self.designs:
-            weights = np.zeros_like(design.variances)
+            weights = np.zeros_like(design.variances, vectors.dtype)
             np.power(design.variances, power, out=weights, where=design.variances > 0)
             for rows in design.blocks(vectors.shape[1], width):
-                spreads = self.spreads[:, rows] if power > 0 else 1 / self.spreads[:, rows]
+                spreads = self.spreads[:, rows].astype(vectors.dtype, copy=False)
+                spreads = spreads if power > 0 else 1 / spreads
                 yield rows, design.coefficients(vectors[:, None, rows] * spreads), weights
 
 

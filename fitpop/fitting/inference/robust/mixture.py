@@ -153,11 +153,11 @@ class ErrorMixture:
 
     def design_effect_along(self, vector: Array) -> Array:
         """The same for a'e with one vector a (series, observations); (series, covariances)."""
-        return self._effects(_unit(vector)[None])[0]
+        return self._effects(_unit(vector)[None])[0].astype(float)
 
     def _effects(self, unit_vectors: Array) -> Array:
         effects = self.covariances.variances(unit_vectors)
-        effects *= self._restricted_fit[1]
+        effects *= self._restricted_fit[1].astype(effects.dtype)
         effects[~(effects > 0)] = 1
         return effects.swapaxes(1, 2)
 

@@ -59,7 +59,7 @@ def _cosine_transform(values: Array) -> Array:
     times = values.shape[-1]
     if times > SHORT_RECORD:
         return fft.dct(values, norm="ortho")
-    return (values.reshape(-1, times) @ _cosines(times)).reshape(values.shape)
+    return values @ _cosines(times).astype(values.dtype)
 
 
 @lru_cache(maxsize=16)

@@ -29,7 +29,7 @@ def test_forms_are_those_of_dense_covariances(monkeypatch, count):
         dense = scaled * powers[spectrum] @ scaled.T
         own = vectors[:, series]
         assert_allclose(found.covariances(vectors)[..., k, series], own @ dense @ own.T)
-        assert_allclose(found.variances(vectors)[:, k, series], np.diag(own @ dense @ own.T))
+        assert_allclose(found.variances(vectors)[:, k, series], np.diag(own @ dense @ own.T), 1e-5)
         inverse = own @ np.linalg.solve(dense, own.T)
         assert_allclose(log_information[k, series], np.linalg.slogdet(inverse[:-1, :-1])[1])
         assert_allclose(squares[k, series], 1 / np.linalg.inv(inverse)[-1, -1])
