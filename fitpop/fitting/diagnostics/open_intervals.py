@@ -5,6 +5,7 @@ import numpy as np
 from fitpop._typing import Array, Mask
 from fitpop.fitting.diagnostics.finding import Finding, joined
 from fitpop.fitting.diagnostics.identifiability import LEVEL
+from fitpop.fitting.diagnostics.residual_tests import without_pattern
 from fitpop.fitting.inference.cost import has_default_profiles
 from fitpop.fitting.inference.intervals import robust
 from fitpop.fitting.inference.quantities import estimated
@@ -33,7 +34,7 @@ def default_ends(optimum: Optimum, undetermined: Mask, unsound: Mask, *, locate:
     problem = optimum.problem
     if not problem.transform.axes:
         return np.empty((len(optimum), 0, 2))
-    factors = widening_of(optimum, estimated(problem), LEVEL)
+    factors = _factors(optimum, screened=locate)
     reach = optimum.unconstrained_errors * factors * optimum.quantile(LEVEL)[:, None]
     is_start = np.isin(problem.transform.names, problem.model.initials)
     bent = ~(reach < np.where(is_start, NEARLY_LINEAR_START, NEARLY_LINEAR))
@@ -54,6 +55,16 @@ def default_ends(optimum: Optimum, undetermined: Mask, unsound: Mask, *, locate:
     if not locate and profiled.any() and np.isfinite(ends).all() and _is_weak(optimum, factors):
         return _through_other_valleys(optimum, undetermined[0])
     return ends
+
+
+def _factors(optimum: Optimum, *, screened: bool) -> Array:
+    """The widenings. If `screened`, 1 stands in where residuals show no hint of a pattern."""
+    plain = without_pattern(optimum) if screened else np.zeros(len(optimum), bool)
+    factors = np.ones(optimum.solution.point.shape)
+    if not plain.all():
+        rest = optimum.take(~plain) if plain.any() else optimum
+        factors[~plain] = widening_of(rest, estimated(rest.problem), LEVEL)
+    return factors
 
 
 def _is_weak(optimum: Optimum, factors: Array) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fitpop._typing import Array
+from fitpop._typing import Array, Mask
 from fitpop.data.scales import BASES
 from fitpop.fitting.diagnostics.finding import Finding
 from fitpop.fitting.inference.solution import Optimum
@@ -18,6 +18,9 @@ from fitpop.fitting.problem.problem import Problem
 
 CLEAR = 2.58  # standard errors: one sound fit in 200 passes it by chance
 TOO_SCATTERED = 0.005  # the chance of so large a sum of squares, if the noise were as stated
+HINT_OF_STREAKS = 0.5  # standard errors
+HINT_OF_TREND = 1.5
+LONG_RECORD = 40  # a shorter one can hide a pattern that would widen its intervals
 FEWEST = 6  # residuals; fewer show no pattern
 
 
@@ -101,6 +104,25 @@ def spread_trend(optimum: Optimum, serial: Array) -> Array:
     return np.where(
         (np.abs(score) > CLEAR) & (count > FEWEST) & optimum.has_noise, np.sign(score), 0
     )
+
+
+def without_pattern(optimum: Optimum) -> Mask:
+    """The long, complete series whose residuals hint at neither streaks nor an uneven spread.
+
+    Their widening is about 1.01, and below 1.06 for 19 in 20, so a table can spare its cost.
+    """
+    problem = optimum.problem
+    count = problem.times.shape[1]
+    simple = problem.weights is None and problem.values.shape[1] == 1 and not problem.replicated
+    if count < LONG_RECORD or optimum.pooled or not (simple and problem.level_is_estimated):
+        return np.zeros(len(optimum), bool)
+    residuals = optimum.residuals[:, 0]
+    lagged = np.einsum("st,st->s", residuals[:, 1:], residuals[:, :-1]) / optimum.solution.cost
+    streaks = lagged + optimum.solution.point.shape[1] / count
+    squares, means = (x - x.mean(1, keepdims=True) for x in (residuals**2, optimum.means[:, 0]))
+    norms = np.einsum("st,st->s", squares, squares) * np.einsum("st,st->s", means, means)
+    trend = np.abs(np.einsum("st,st->s", squares, means)) / np.sqrt(norms)
+    return (streaks < HINT_OF_STREAKS / np.sqrt(count)) & (trend < HINT_OF_TREND / np.sqrt(count))
 
 
 def residual_patterns(optimum: Optimum) -> list[Finding]:

@@ -113,9 +113,10 @@ def test_residuals_are_observed_less_fitted_in_standard_deviations(census):
     np.testing.assert_allclose(drawn(census, kind="residuals").lines[-1].get_ydata(), expected)
 
 
-def test_profiles_cross_the_limit_at_the_ends_of_the_intervals(census):
-    panels = drawn(census, kind="profile").child_axes
-    for panel, (name, ends) in zip(panels, census.confint().iterrows(), strict=True):
+def test_profiles_cross_the_limit_at_the_ends_of_the_intervals():
+    fit = fitpop.fit("us_census", "gompertz")  # whose intervals are all closed
+    panels = drawn(fit, kind="profile").child_axes
+    for panel, (name, ends) in zip(panels, fit.confint().iterrows(), strict=True):
         assert panel.get_xlabel().startswith(name)
         heights = np.interp(ends, *marked(panel, "profile")[0].get_data())
         np.testing.assert_allclose(heights, 1, atol=0.01)

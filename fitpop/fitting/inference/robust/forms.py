@@ -7,8 +7,10 @@ the products of the coefficients of D^power a and D^power b.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fitpop._typing import Array, Rows
 from fitpop.fitting.inference.robust.spectra import Design
@@ -56,7 +58,7 @@ class Covariances:
 
     def variances(self, vectors: Array) -> Array:
         """a'Va for vectors of length 1. No term is negative, so single precision will do."""
-        result = np.empty((len(vectors), *self.shape), np.float32)
+        result: NDArray[Any] = np.empty((len(vectors), *self.shape), np.float32)
         for rows, coefficients, weights in self._blocks(vectors.astype(np.float32), 1):
             result[..., rows] = _weighted_sums(np.square(coefficients, out=coefficients), weights)
         return result

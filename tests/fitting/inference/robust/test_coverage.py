@@ -52,6 +52,16 @@ def test_independent_errors_cost_little_width(noise):
     assert 0.97 < ((table["r_upper"] - table["r_lower"]) / textbook).median() < 1.15
 
 
+def test_a_table_that_spares_the_mixture_stays_close_to_each_fit():
+    times = np.linspace(0, 20, 60)
+    values = 200 / (1 + 19 * np.exp(-0.45 * times)) + np.random.default_rng(2).normal(
+        0, 4, (12, 60)
+    )
+    fits = fitpop.fit_many(pd.DataFrame(values.T).add_prefix("s").assign(time=times), by="run")
+    own = [np.ptp(fits[key].confint().loc["K"].to_numpy()) for key in fits]
+    assert list(fits.table["K_upper"] - fits.table["K_lower"]) == pytest.approx(own, rel=0.06)
+
+
 def test_robust_intervals_contain_the_profile_and_ignore_units():
     values = CURVE + 4 * ar1(1, 0.8)[0]
     fit = fitpop.fit((TIMES, values))
