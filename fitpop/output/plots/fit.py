@@ -175,8 +175,9 @@ def _profile(ax: Axes, values: Array, heights: Array, log: bool) -> None:
     heights = heights[np.isfinite(values)]
     values = values[np.isfinite(values)]
     if values[0] > 0 and values[-1] > WIDE_PROFILE * values[0]:
-        # An open profile runs flat to the end of the floats. Show the part beside its wall.
-        wall = values[heights.argmax()]
+        # An open profile runs flat to the end of the floats. Show the part beside its nearer wall.
+        walls = values[heights >= min(1, heights.max())]
+        wall = walls[np.abs(np.log(walls / values[heights.argmin()])).argmin()]
         ends = np.clip(values[[0, -1]], wall / WIDE_PROFILE, wall * WIDE_PROFILE)
         inside = (ends[0] <= values) & (values <= ends[1])
         log = True
