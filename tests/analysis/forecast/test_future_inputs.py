@@ -92,8 +92,8 @@ def test_simulated_paths_take_the_inputs():
 def test_a_change_is_forecast_over_whole_steps():
     model = "N' = r*N; births = change(N)"
     run = fitpop.simulate(model, {"r": 0.1, "N0": 50}, range(20))["births"]
-    made = fitpop.forecast(run[:15], model=model, horizon=5)
-    assert_allclose(made.table["estimate"], run[15:], 1e-5)
+    made = fitpop.forecast(run.iloc[:15], model=model, horizon=5)
+    assert_allclose(made.table["estimate"], run.iloc[15:], 1e-5)
 
 
 def test_a_backtest_knows_the_catches_that_came(table):
