@@ -31,7 +31,6 @@ NARROW_CHUNK = 64_000
 DIFFERENCED_CHUNK = 16_000
 WIDE_CHUNK = 4_000
 INTEGRATED_CHUNK = 400
-LARGE_BLOCK = 31 * 2**20  # bytes; glibc learns only from blocks below 32 MiB
 
 
 @dataclass(eq=False)
@@ -103,18 +102,8 @@ def set_aside_flat(results: Results, usable: Rows, flat: Rows) -> Rows:
     return np.setdiff1d(usable, flat, assume_unique=True)
 
 
-def _keep_freed_memory() -> None:
-    """Free one large, untouched block, after which glibc keeps twice as much for reuse.
-
-    Otherwise it hands each chunk's arrays back to the system, and faulting them in again takes a
-    quarter of the time. Other allocators take no notice.
-    """
-    np.empty(LARGE_BLOCK, np.uint8)
-
-
 def fit_chunk(panel: Panel, model: Model, settings: Settings, rules: ShapeRules | None) -> Results:
     """Fit each series of a panel. The column ("option", "any_sign") names freed parameters."""
-    _keep_freed_memory()
     with np.errstate(all="ignore"):
         results = Results(
             len(panel.times), reasons=_flat(panel) | validation_errors(panel, model, settings)

@@ -88,25 +88,25 @@ def run(
             pool = _processes(jobs)
             try:
                 yield from _submitted(work, tasks, pool, 2 * jobs)
-            except BaseException:  # or the chunks already handed over would delay a Ctrl-C
+            finally:  # at once, or the chunks already handed over would delay a Ctrl-C
                 pool.shutdown(kill_workers=True)
-                raise
 
 
 def _processes(jobs: int) -> Any:
     """Processes, as threads would wait on the interpreter.
 
     Unlike the standard library's, loky's need no `if __name__ == "__main__"` in the user's script,
-    take functions from a notebook, and stay for a moment in case more work follows.
+    and take functions from a notebook. The pool is a private one: the caller may be using loky's
+    shared executor.
     """
-    from loky import get_reusable_executor
+    from loky import ProcessPoolExecutor
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     # Or a new process hands every temporary array back to Linux, at a fifth of its time.
     keep = dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(2**25))
     # Ctrl-C reaches the workers too, but it is for the caller to handle.
     ignore = signal.SIGINT, signal.SIG_IGN
-    return get_reusable_executor(
+    return ProcessPoolExecutor(
         jobs, initializer=signal.signal, initargs=ignore, env=one_thread | keep
     )
 

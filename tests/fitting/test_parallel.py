@@ -1,8 +1,10 @@
 """Workers that die, cores that may not be used, and progress."""
 
+import multiprocessing
 import os
 from concurrent.futures import Executor, Future
 
+import loky
 import pytest
 
 import fitpop
@@ -18,6 +20,19 @@ def test_a_worker_that_dies_is_a_fit_error(monkeypatch):
 
     with pytest.raises(fitpop.FitError, match="died.*jobs=1"):
         list(parallel.run(work, iter([()] * 3), 3, 2, None))
+
+
+def test_the_callers_own_pool_goes_on_and_ours_ends(monkeypatch):
+    monkeypatch.setattr(parallel, "START_UP", -1)
+    theirs = loky.get_reusable_executor(1)
+    worker = theirs.submit(os.getpid).result()
+    try:
+        ours = set(parallel.run(os.getpid, iter([()] * 3), 3, 2, None)) - {os.getpid()}
+        assert ours
+        assert not ours & {child.pid for child in multiprocessing.active_children()}
+        assert theirs.submit(os.getpid).result() == worker
+    finally:
+        theirs.shutdown()
 
 
 def test_another_failure_of_a_worker_is_left_as_it_is():
