@@ -11,10 +11,9 @@ from fitpop._typing import Rows
 from fitpop.data.observations import Collection
 from fitpop.fitting.diagnostics.finding import UNUSABLE, Diagnosis
 from fitpop.fitting.diagnostics.flags import diagnose
-from fitpop.fitting.diagnostics.identifiability import LEVEL
 from fitpop.fitting.diagnostics.shape import NO_GROWTH, ShapeRules, with_shapes
-from fitpop.fitting.inference.robust.ends import derived_ends
 from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.optimize.horizon import at_horizon
 from fitpop.fitting.optimize.signs import best_signed
 from fitpop.fitting.options import Settings, no_curve
 from fitpop.fitting.problem.panel import Panel
@@ -113,8 +112,9 @@ def fit_chunk(panel: Panel, model: Model, settings: Settings, rules: ShapeRules 
             return results
         panel = panel.take(rows) if results.reasons else panel
         lost = np.ones(len(rows), bool)
-        for own, optimum in best_signed(panel, model, settings, wide=False):
-            diagnosis = with_shapes(diagnose(optimum, exact=False), optimum, panel.take(own), rules)
+        for own, best in best_signed(panel, model, settings, wide=False):
+            optimum = Optimum(best.problem, at_horizon(best.problem, best.solution))
+            diagnosis = with_shapes(diagnose(optimum), optimum, panel.take(own), rules)
             found = tabulate(optimum, diagnosis, start_time(panel, model, settings)[own])
             freed = " ".join(
                 name for name in optimum.problem.settings.bounds if name not in settings.bounds
@@ -137,14 +137,13 @@ def _flat(panel: Panel) -> dict[int, str]:
 def tabulate(optimum: Optimum, diagnosis: Diagnosis, t0: NDArray[np.float64]) -> Results:
     """Everything that a table shows of these fits. `t0` is (series, 1)."""
     parts = reported(optimum, diagnosis, t0)
-    assert diagnosis.ends is not None
-    for side, ends in zip(("lower", "upper"), diagnosis.ends.T):
-        parts[side] = dict(zip(optimum.problem.transform.names, ends))
-    for quantity in optimum.problem.model.requested:
-        known = np.isfinite(parts["derived"][quantity.name])
-        found = derived_ends(optimum, quantity.name, known, LEVEL)
-        for side, ends in zip(("lower", "upper"), found.T):
-            parts[side] = {**parts[side], quantity.name: ends}
+    intervals = dict(diagnosis.ends)
+    for name in intervals.keys() & parts["derived"].keys():
+        intervals[name] = np.where(
+            np.isnan(parts["derived"][name])[:, None], np.nan, intervals[name]
+        )
+    parts["lower"] = {name: ends[:, 0] for name, ends in intervals.items()}
+    parts["upper"] = {name: ends[:, 1] for name, ends in intervals.items()}
     parts["figure"] = optimum.statistics()
     parts["text"] = {"flags": diagnosis.codes(), "status": diagnosis.statuses()}
     columns = {(part, name): v for part, named in parts.items() for name, v in named.items()}

@@ -19,6 +19,7 @@ from fitpop.fitting.diagnostics.shape import (
     without_growth,
 )
 from fitpop.fitting.inference.solution import optimum_at
+from fitpop.fitting.optimize.horizon import at_horizon
 from fitpop.fitting.optimize.lmfit_backend import polish
 from fitpop.fitting.optimize.multistart import Known
 from fitpop.fitting.optimize.signs import best_signed
@@ -81,14 +82,15 @@ def fit_data(data: Data, model: Model, settings: Settings, known: Known | None =
             raise InputError(NO_GROWTH if flat and rules and rules.wells else reasons[0])
         for _, found in best_signed(panel, model, settings, wide=True, known=known):
             problem = found.problem
-            params = problem.transform.decode(polish(problem, found.solution.point).point)
+            best = at_horizon(problem, polish(problem, found.solution.point))
+            params = problem.transform.decode(best.point)
             # From the parameters as they will be reported, so that they give every figure.
             optimum = optimum_at(build_problem(panel, model, problem.settings), params)
             if optimum.found[0]:
                 optimum = replace(
                     optimum, solution=replace(optimum.solution, rivals=found.solution.rivals)
                 )
-                diagnosis = with_shapes(diagnose(optimum, exact=True), optimum, panel, rules)
+                diagnosis = with_shapes(diagnose(optimum), optimum, panel, rules)
                 if flat and optimum.problem.transform.names:
                     diagnosis = without_growth(diagnosis, optimum)
                 return assemble(data, optimum, diagnosis)

@@ -4,8 +4,7 @@ The statistic is LR = 2 (loglik of the fuller - loglik of the simpler). Where th
 known it is referred to chi-square(1). Where that is estimated from n observations, with d residual
 degrees of freedom, F = d (exp(LR / n) - 1) is referred to F(1, d).
 
-Errors that persist inflate either by the design effect of the gap between the two curves. A robust
-test divides by that, and averages p over the error covariances that the fuller fit allows.
+A robust test divides either by the inflation that QAICc uses, so that tests and weights agree.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,7 +15,7 @@ import pandas as pd
 from scipy import special
 
 from fitpop.analysis.selection.density_dependence import BootstrapTest
-from fitpop.analysis.selection.quasi import LARGEST_EXPONENT, design_effects
+from fitpop.analysis.selection.quasi import LARGEST_EXPONENT, inflation_between
 from fitpop.fitting.results.fit import Fit, details
 
 TEST_COLUMNS = ["simpler", "fuller", "statistic", "p_value", "boundary"]
@@ -76,16 +75,14 @@ def _p_value(statistic: float, simpler: Fit, fuller: Fit, boundary: bool, robust
     if statistic < NO_GAIN:
         return 1.0
     optimum = details(fuller).optimum
-    weights = effects = np.ones(1)
+    inflation = 1.0
     if robust and optimum.allows_for_streaks:
         with np.errstate(all="ignore"):
-            effects = design_effects(optimum, details(simpler).optimum)[0]
-            weights = optimum.mixture.weights[0]
+            inflation = inflation_between(optimum, details(simpler).optimum)[0]
     if details(fuller).settings.noise_model.has_parameter and fuller.data.sigma is None:
         dof = details(fuller).errors.dof
         exponent = min(statistic / fuller.observations, LARGEST_EXPONENT)
-        tails = special.fdtrc(1, dof, dof * np.expm1(exponent) / effects)
+        chance = special.fdtrc(1, dof, dof * np.expm1(exponent) / inflation)
     else:
-        tails = special.chdtrc(1, statistic / effects)
-    chance = max(weights @ tails, tails[0])
+        chance = special.chdtrc(1, statistic / inflation)
     return float(chance / 2 if boundary else chance)

@@ -1,8 +1,9 @@
 """QAICc: AICc with each model's lack of fit discounted for errors that persist.
 
 Among models with the same noise, the one of highest likelihood is the reference. Another falls
-short of it by D = 2 (loglik of the reference - loglik). Persistent errors inflate D by c, the
-square of the widening along the difference between the two curves. So it counts only
+short of it by D = 2 (loglik of the reference - loglik). Errors that are uneven or persist
+inflate D by c: the design effect along the difference between the two curves, times the
+reference's allowance for streaks. So it counts only
 
     n log(1 + (exp(D / n) - 1) / c),   or D / c where the noise is known,
 
@@ -17,7 +18,6 @@ import numpy as np
 from fitpop._typing import Array, Rows
 from fitpop.analysis.selection.candidates import Entry
 from fitpop.fitting.batch import chunks
-from fitpop.fitting.inference.robust.widening import widening
 from fitpop.fitting.inference.solution import Optimum, optimum_at
 from fitpop.fitting.optimize.signs import any_sign
 from fitpop.fitting.problem.build import build_problem
@@ -25,7 +25,6 @@ from fitpop.fitting.problem.panel import panel_from
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.fitting.results.fits import BatchDetails
 
-LEVEL = 0.95
 LARGEST_EXPONENT = 700  # exp overflows a little beyond
 
 
@@ -68,10 +67,14 @@ def _optimum_of(batch: BatchDetails, rows: Rows) -> Optimum:
     return optimum_at(problem, params)
 
 
-def design_effects(reference: Optimum, other: Optimum) -> Array:
-    """Of the gap between the curves, under each of the reference's error covariances."""
-    gap = reference.problem.misfit(other.means) - reference.residuals
-    return reference.mixture.design_effect_along(np.nan_to_num(gap).reshape(len(gap), -1))
+def inflation_between(reference: Optimum, other: Optimum) -> Array:
+    """The factor c for each series. An interval's variance has the square of the persistence.
+
+    That covers where the rest of a record may take an estimate. The shape of the part that was seen
+    needs less: with the square, a shape that all replicates show would seldom be named.
+    """
+    gap = np.nan_to_num(reference.problem.misfit(other.means) - reference.residuals)
+    return reference.design_effect(gap) * reference.persistence
 
 
 def quasi_aicc(rivals: Rivals, loglik: Array, aicc: Array) -> tuple[Array, Array]:
@@ -89,11 +92,11 @@ def quasi_aicc(rivals: Rivals, loglik: Array, aicc: Array) -> tuple[Array, Array
                     continue
                 at = rows[own]
                 against = reference if len(own) == len(rows) else reference.take(own)
-                effects = design_effects(against, rivals.optimum(model, at))
-                factor = widening(effects, against.mixture.weights, against.reference_dof, LEVEL)
+                inflation[at, model] = factor = inflation_between(
+                    against, rivals.optimum(model, at)
+                )
                 shortfall = 2 * (loglik[at, best] - loglik[at, model])
-                inflation[at, model] = factor**2
-                scores[at, model] += _discounted(shortfall, factor**2, against) - shortfall
+                scores[at, model] += _discounted(shortfall, factor, against) - shortfall
     return scores, inflation
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from fitpop._typing import Array, Mask
 from fitpop.fitting.diagnostics.finding import Finding, joined, rounded
-from fitpop.fitting.diagnostics.identifiability import noise_floor
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.optimize.signs import REMOTE, all_positive, freed_names
@@ -92,7 +91,7 @@ def _twins(optimum: Optimum, undetermined: Mask) -> Array:
     if solution.rivals is None:
         return nothing
     problem = optimum.problem.fit_for_intervals(solution.cost)
-    variance = noise_floor(optimum)
+    variance = optimum.noise_floor
     rivals = solution.rivals.swapaxes(0, 1)
     rivals = rivals[_differs(optimum, rivals, undetermined).any((1, 2))]
     if len(rivals):

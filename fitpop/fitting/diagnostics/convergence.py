@@ -3,9 +3,6 @@
 import numpy as np
 
 from fitpop.fitting.diagnostics.finding import Finding
-from fitpop.fitting.diagnostics.identifiability import (
-    noise_floor,
-)
 from fitpop.fitting.diagnostics.initial_condition import cost_from_first_time
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import minimize, propose
@@ -25,7 +22,7 @@ def not_converged(optimum: Optimum) -> Finding:
     solution = optimum.solution
     moving, stranded = np.zeros((2, len(optimum)), bool)
     if problem.transform.axes and not optimum.pooled:
-        enough = negligible_gain(noise_floor(optimum), len(problem.transform.axes))
+        enough = negligible_gain(optimum.noise_floor, len(problem.transform.axes))
         damping = np.full(len(optimum), 1e-6)
         stranded = solution.cost - cost_from_first_time(problem) > enough
         promised = propose(problem.transform, solution.point, solution.gram, damping)[1]

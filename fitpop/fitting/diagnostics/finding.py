@@ -49,12 +49,13 @@ class Diagnosis:
 
     Attributes:
         undetermined: The parameters that even independent errors leave open, (series, axes).
-        ends: If asked for, the default 95% intervals in the user's units, (series, axes, 2).
+        ends: The default 95% intervals in the user's units, each (series, 2): of the estimated
+            parameters, and of a typed model's derived quantities.
     """
 
     findings: list[Finding]
     undetermined: Mask
-    ends: Array | None = None
+    ends: dict[str, Array]
 
     def flags(self, row: int) -> dict[str, str]:
         """Worst first."""

@@ -1,5 +1,7 @@
 """Reasons to doubt a fit: found for a whole batch at once, and put into words one fit at a time."""
 
+import numpy as np
+
 from fitpop.fitting.diagnostics.alternatives import negative_parameter, not_unique
 from fitpop.fitting.diagnostics.convergence import not_converged
 from fitpop.fitting.diagnostics.error_models.remedies import counting_error, with_remedy
@@ -9,36 +11,37 @@ from fitpop.fitting.diagnostics.identifiability import identification
 from fitpop.fitting.diagnostics.individuals import pooled_individuals
 from fitpop.fitting.diagnostics.initial_condition import initial_sensitive
 from fitpop.fitting.diagnostics.misfit import few_points, negative_population, poor_fit
-from fitpop.fitting.diagnostics.open_intervals import (
-    default_ends,
-    in_users_units,
-    open_interval,
-    symmetric_intervals,
-)
-from fitpop.fitting.diagnostics.residual_tests import (
-    residual_patterns,
-)
+from fitpop.fitting.diagnostics.open_intervals import open_interval, symmetric_intervals
+from fitpop.fitting.diagnostics.residual_tests import residual_patterns
+from fitpop.fitting.inference.cost import has_default_profiles
+from fitpop.fitting.inference.intervals import LEVEL, in_users_units, robust_ends
+from fitpop.fitting.inference.quantities import derived, estimated
 from fitpop.fitting.inference.solution import Optimum
 
 
-def diagnose(optimum: Optimum, *, exact: bool) -> Diagnosis:
-    """Every flag.
+def diagnose(optimum: Optimum) -> Diagnosis:
+    """Every flag, and the default intervals that several of them read."""
+    problem = optimum.problem
+    axes = len(problem.transform.axes)
+    typed = [quantity.name for quantity in problem.model.derived if problem.model.custom and axes]
+    quantities = estimated(problem) + derived(problem, typed)
+    ends = robust_ends(optimum, quantities, np.zeros((len(optimum), axes), bool), LEVEL)
+    unsettled, undetermined = identification(optimum, ends.first(axes))
+    # An undetermined parameter changes the intervals of exact data, and symmetric ones.
+    if (undetermined.any(1) & (optimum.is_exact | ~has_default_profiles(optimum))).any():
+        ends = robust_ends(optimum, quantities, undetermined, LEVEL)
+    intervals = in_users_units(quantities, ends.unconstrained)
 
-    What a sentence quotes from another fit is approximate unless `exact`. Otherwise the diagnosis
-    is for a table, and holds the intervals too.
-    """
     unfinished = not_converged(optimum)
     poor = poor_fit(optimum)
     unsound = unfinished.applies | poor.applies
-    unsettled, undetermined = identification(optimum, unsound)
-    ends = default_ends(optimum, undetermined, unsound, locate=not exact)
     # A system that does not fit is not worth another fit from another start.
-    comparable = ~undetermined & ~(unsound & optimum.problem.model.dynamics.costly)[:, None]
+    comparable = ~undetermined & ~(unsound & problem.model.dynamics.costly)[:, None]
     streaks, uneven = residual_patterns(optimum)
     findings = [
         unfinished,
         *unsettled,
-        open_interval(optimum, ends, undetermined),
+        open_interval(optimum, ends.first(axes), undetermined),
         few_points(optimum),
         pooled_individuals(optimum),
         with_remedy(poor, optimum),
@@ -46,10 +49,11 @@ def diagnose(optimum: Optimum, *, exact: bool) -> Diagnosis:
         uneven,
         counting_error(optimum),
         zero_variance(optimum),
-        initial_sensitive(optimum, comparable, in_users_units(optimum, ends), exact),
+        initial_sensitive(optimum, comparable, intervals[:, :axes]),
         negative_population(optimum),
         negative_parameter(optimum),
         not_unique(optimum, undetermined),
         symmetric_intervals(optimum),
     ]
-    return Diagnosis(findings, undetermined, None if exact else in_users_units(optimum, ends))
+    by_name = {quantity.name: intervals[:, i] for i, quantity in enumerate(quantities)}
+    return Diagnosis(findings, undetermined, by_name)

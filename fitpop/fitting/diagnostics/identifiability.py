@@ -1,49 +1,30 @@
-"""Practical non-identifiability: a parameter whose profile interval never closes is undetermined.
-
-Profiles are costly, so only parameters whose Wald interval is wide are profiled.
-"""
+"""Practical non-identifiability: a parameter whose profile interval is open is undetermined."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from fitpop._typing import Array, Mask, Rows
+from fitpop._typing import Array, Mask
 from fitpop.fitting.diagnostics.combinations import determined_combinations
 from fitpop.fitting.diagnostics.error_models.variances import zero_variances
 from fitpop.fitting.diagnostics.finding import Finding, joined
 from fitpop.fitting.inference.cost import has_default_profiles
-from fitpop.fitting.inference.profiles.axis_ends import axis_ends
-from fitpop.fitting.inference.profiles.ends import FAR, both_sides, profile_ends
-from fitpop.fitting.inference.quantities import derived
+from fitpop.fitting.inference.intervals import LEVEL
+from fitpop.fitting.inference.profiles.ends import Ends, profile_ends
+from fitpop.fitting.inference.quantities import derived, estimated
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.options import restrict
-from fitpop.fitting.problem.problem import RESOLUTION, Problem
+from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import FINE_SCALE
 from fitpop.models.registry import find_model
 
-LEVEL = 0.95
-# A parameter is profiled if its Wald interval reaches further than this, unconstrained.
-# Profiles that never close start out wider. Initial values, often far down a tail, and
-# times and parameters that may rest on 0 start wider still before anything is amiss.
-SUSPECT = 0.5
-SUSPECT_INITIAL = 2.0
-SUSPECT_OTHER = 3.0
-WALD_SLACK = 3.0  # without a profile, a Wald interval this much wider again is taken to be open
-# Exact data would seem to settle anything, so they are judged as if they had this relative noise.
-LEAST_NOISE = 1e-4
-SINGULAR = 1e11  # variance inflation at which rounding, not the data, sets a standard error
-
-
-def noise_floor(optimum: Optimum) -> Array:
-    """The dispersion, or that of very good measurements if it is less."""
-    least = optimum.rounding * (LEAST_NOISE / RESOLUTION) ** 2 / optimum.problem.points
-    return (
-        optimum.residual_variance
-        if optimum.problem.noise_is_known
-        else np.maximum(optimum.residual_variance, least)
-    )
+# Without a profile, a Wald interval that reaches so far, unconstrained, is taken to be open.
+# Initial values, often far down a tail, and times and parameters that may rest on 0 get more room.
+OPEN_REACH = 3.0
+OPEN_REACH_INITIAL = 6.0
+OPEN_REACH_OTHER = 9.0
 
 
 def at_bounds(optimum: Optimum) -> Array:
@@ -58,89 +39,57 @@ def at_bounds(optimum: Optimum) -> Array:
     return sides
 
 
-@dataclass(frozen=True, eq=False)
-class OpenEnds:
-    """Which intervals are open, and the far points of the profiles that were followed.
+def _cutoff(optimum: Optimum) -> Array:
+    """That of a profile interval, (series, 1, 1)."""
+    return (optimum.noise_floor * optimum.quantile(LEVEL) ** 2)[:, None, None]
 
-    Attributes:
-        sides: Below and above, (series, axes, 2).
-        points: In search coordinates, (ends, axes), each of one of the `series`.
+
+def open_ends(optimum: Optimum, robust: Ends) -> Mask:
+    """The ends that are open even if errors are independent, (series, axes, 2).
+
+    Unless the data are exact, those intervals lie within the `robust` ones, which settle most.
     """
-
-    sides: Mask
-    series: Rows
-    points: Array
-
-
-def open_ends(optimum: Optimum, unsound: Mask) -> OpenEnds:
-    """An end is open if it is infinite, or if the parameter can shrink for ever towards 0.
-
-    `unsound` marks the series whose fit is poor or unfinished.
-    """
-    space = optimum.problem.transform
-    sides = np.zeros((*optimum.solution.point.shape, 2), bool)
-    floor = noise_floor(optimum)
-    reach = optimum.quantile(LEVEL) * np.sqrt(floor / optimum.residual_variance)
-    widths = optimum.unconstrained_errors * reach[:, None]
-    usual, far = _width_limits(optimum.problem)
-    singular = optimum.inflation > SINGULAR
-    suspect = ~(widths < usual) | singular | (np.abs(space.unconstrained(optimum.params)) > FAR)
-    # One loose parameter makes the linear picture of the others less trustworthy too.
-    suspect |= suspect.any(1, keepdims=True) & (2 * widths > usual)
-
-    if optimum.problem.error_model.filtered:  # another mode may leave any of them open
-        suspect |= suspect.any(1, keepdims=True) & (usual < SUSPECT_OTHER)
-
-    # The profile of a system that does not fit is slow, and of no use.
-    by_wald = unsound & optimum.problem.model.dynamics.costly
-    by_wald |= suspect.any() and not has_default_profiles(optimum)
-    sides |= (by_wald[:, None] & ~(widths < far))[..., None]
-    series, which = np.nonzero(suspect & ~by_wald[:, None])
-    tasks = both_sides(series, which)
-    points = np.empty((0, len(space.axes)))
-    if len(series):
-        cutoff = (floor * optimum.quantile(LEVEL) ** 2)[tasks[0]]
-        ends = axis_ends(optimum, tasks, cutoff, locate=False)
-        sides[series, which] = (np.isinf(ends.unconstrained) | ends.vanishes).reshape(-1, 2)
-        points = ends.last_inside
-    # Where parameters only act together, rounding may stop a profile that nothing else would.
-    sides |= (singular & ~(widths < usual) & ~sides.any(2))[..., None]
-    return OpenEnds(sides, tasks[0], points)
+    cutoff = _cutoff(optimum)
+    profiled = has_default_profiles(optimum)
+    sides = robust.unbounded & (robust.rises <= cutoff)
+    unsure = (robust.unbounded & ~sides).any((1, 2)) | optimum.is_exact
+    if (unsure & profiled).any():
+        cutoffs = np.where((unsure & profiled)[:, None, None], cutoff, np.nan)
+        sides |= profile_ends(optimum, estimated(optimum.problem), cutoffs).unbounded
+    reach = optimum.unconstrained_errors * np.sqrt(
+        cutoff[:, 0] / optimum.residual_variance[:, None]
+    )
+    return np.where(
+        profiled[:, None, None], sides, ~(reach < _open_reaches(optimum.problem))[..., None]
+    )
 
 
-def _width_limits(problem: Problem) -> tuple[Array, Array]:
-    """The Wald half-widths at which each axis is suspect, and, without a profile, open."""
+def _open_reaches(problem: Problem) -> Array:
     space = problem.transform
     model = problem.model
-    kinds = np.array([axis.kind for axis in space.axes])
-    nonnegative = np.isin(
-        space.names, [p.name for p in model.parameters if p.domain == "nonnegative"]
-    )
-    initial = np.isin(space.names, model.initials)
-    usual = np.select(
-        [nonnegative | (kinds == "linear"), initial], [SUSPECT_OTHER, SUSPECT_INITIAL], SUSPECT
-    )
-    far = np.maximum(usual, 1) * WALD_SLACK
-    return usual, np.where(nonnegative, far / FINE_SCALE, far)  # a finer coordinate
+    nonnegative = [p.name for p in model.parameters if p.domain == "nonnegative"]
+    cases = [
+        np.isin(space.names, nonnegative),
+        np.array([axis.kind == "linear" for axis in space.axes]),
+        np.isin(space.names, model.initials),
+    ]
+    reaches = [OPEN_REACH_OTHER / FINE_SCALE, OPEN_REACH_OTHER, OPEN_REACH_INITIAL]
+    return np.select(cases, reaches, OPEN_REACH)
 
 
-def determined_anyway(optimum: Optimum, name: str, doubtful: Mask) -> Mask:
-    """Of the `doubtful` series, those in which a derived quantity's own profile bounds it.
+def determined_anyway(optimum: Optimum, names: list[str], doubtful: Mask) -> Mask:
+    """Whether each derived quantity's own profile bounds it, (series, names), if it is `doubtful`.
 
     A growth rate beta - gamma, or a yield r*K/4, may be known well when neither of its parts is.
     For a positive quantity, 0 is bound enough below.
     """
-    result = np.zeros(len(optimum), bool)
-    series = np.flatnonzero(doubtful)
-    if optimum.pooled or not len(series):
-        return result
-    cutoff = noise_floor(optimum) * optimum.quantile(LEVEL) ** 2
-    tasks = both_sides(series, 0 * series)
-    quantities = derived(optimum.problem, [name])
-    ends = profile_ends(optimum, quantities, tasks, cutoff[tasks[0]], locate=False)
-    finite = np.isfinite(ends.unconstrained).reshape(-1, 2)
-    result[series] = finite[:, 1] & (finite[:, 0] | (quantities[0].kind == "log"))
-    return result
+    own = derived(optimum.problem, names)
+    asked = (doubtful.any(1) & has_default_profiles(optimum))[:, None, None]
+    cutoffs = np.where(asked, _cutoff(optimum), np.nan)
+    ends = profile_ends(optimum, estimated(optimum.problem) + own, cutoffs)
+    lower, upper = ends.unconstrained[:, -len(own) :].transpose(2, 0, 1)
+    positive = np.array([quantity.kind == "log" for quantity in own])
+    return doubtful & np.isfinite(upper) & (np.isfinite(lower) | positive)
 
 
 def needless_threshold(optimum: Optimum) -> Mask:
@@ -168,15 +117,14 @@ def needless_threshold(optimum: Optimum) -> Mask:
     )
 
 
-def identification(optimum: Optimum, unsound: Mask) -> tuple[list[Finding], Mask]:
+def identification(optimum: Optimum, robust: Ends) -> tuple[list[Finding], Mask]:
     """The flags `unidentified` and `at_bound`, and the undetermined parameters (series, axes)."""
     space = optimum.problem.transform
     repeller = optimum.problem.model.repeller
     bounds = at_bounds(optimum)
     if not space.axes:
         return [], bounds != 0
-    found = open_ends(optimum, unsound)
-    ends = found.sides & (bounds == 0)[..., None]
+    ends = open_ends(optimum, robust) & (bounds == 0)[..., None]
     undetermined = ends.any(2)
     if repeller in space.names:
         i = space.names.index(repeller)
@@ -187,7 +135,7 @@ def identification(optimum: Optimum, unsound: Mask) -> tuple[list[Finding], Mask
             "unidentified",
             undetermined.any(1),
             lambda row: _undetermined(
-                optimum, row, undetermined[row], ends[row], found.points[found.series == row]
+                optimum, row, undetermined[row], ends[row], _far_points(optimum, row)
             ),
         ),
         Finding("at_bound", resting.any(1), lambda row: " ".join(_resting(optimum, resting[row]))),
@@ -218,6 +166,15 @@ def _undetermined(optimum: Optimum, row: int, marked: Mask, ends: Mask, far_poin
         )
     combined = _what_is(optimum.take([row]), far_points) if len(far_points) else ""
     return f"{joined(names)} {'are' if names[1:] else 'is'} not determined: {why}{combined}"
+
+
+def _far_points(optimum: Optimum, row: int) -> Array:
+    """Where the profiles of one series end, (ends, axes); none if they are not followed."""
+    if not has_default_profiles(optimum)[row]:
+        return optimum.solution.point[:0]
+    optimum = optimum.take([row])
+    points = profile_ends(optimum, estimated(optimum.problem), _cutoff(optimum)).points
+    return points.reshape(-1, points.shape[-1])
 
 
 def _what_is(optimum: Optimum, far_points: Array) -> str:

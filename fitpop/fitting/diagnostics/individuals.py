@@ -11,7 +11,7 @@ from scipy import special
 
 from fitpop._typing import Mask
 from fitpop.fitting.diagnostics.finding import Finding
-from fitpop.fitting.diagnostics.residual_tests import occasions
+from fitpop.fitting.inference.occasions import occasions
 from fitpop.fitting.inference.solution import Optimum
 
 MIDDLE = 0.25  # the share of the F distribution that counts as its middle

@@ -46,10 +46,10 @@ def cost_from_first_time(problem: Problem) -> Array:
     )[1].cost
 
 
-def initial_shifts(optimum: Optimum, determined: Mask, *, exact: bool) -> Array:
+def initial_shifts(optimum: Optimum, determined: Mask) -> Array:
     """The headline parameters under the other choice where that matters, else NaN; (series, axes).
 
-    With `exact`, the values come from a full search, as the option itself would give them.
+    They are from a short descent, and so only approximate.
     """
     problem = optimum.problem
     space = optimum.problem.transform
@@ -65,21 +65,23 @@ def initial_shifts(optimum: Optimum, determined: Mask, *, exact: bool) -> Array:
     own = np.hstack([params[name] for name in space.names])
     margin = np.maximum(MATTERS * np.abs(own), (optimum.errors.T * optimum.quantile(0.95)).T[rows])
 
-    def shifted(point: Array) -> Array:
-        moved = other.transform.decode(point)
-        values = np.hstack([moved[name] for name in space.names])
-        return np.where(headline[rows] & (np.abs(values - own) > margin), values, np.nan)
-
-    start = other.transform.encode(params)
-    result[rows] = shifted(minimize(other, start, iterations=10, tolerance=1e-3).point)
-    if exact and not np.isnan(result).all():
-        # A system's full search would double the cost of its fit, so it is only carried to the end.
-        if problem.model.dynamics.costly:
-            found = minimize(other, start, tolerance=1e-8, iterations=30)
-        else:
-            found = optimize(other)[1]
-        result[rows] = shifted(found.point)
+    found = minimize(other, other.transform.encode(params), iterations=10, tolerance=1e-3)
+    moved = other.transform.decode(found.point)
+    values = np.hstack([moved[name] for name in space.names])
+    result[rows] = np.where(headline[rows] & (np.abs(values - own) > margin), values, np.nan)
     return result
+
+
+def _under_other_start(optimum: Optimum, name: str) -> float:
+    """A parameter of one series, as the other choice itself would give it."""
+    other = other_initial(optimum.problem.fit_for_intervals(optimum.solution.cost))
+    # A system's full search would double the cost of its fit, so it only descends.
+    if other.model.dynamics.costly:
+        start = other.transform.encode(optimum.params)
+        found = minimize(other, start, tolerance=1e-8, iterations=30)
+    else:
+        found = optimize(other)[1]
+    return other.transform.decode(found.point)[name].item()
 
 
 def _headline(problem: Problem) -> Mask:
@@ -120,10 +122,10 @@ def _linear_shifts(optimum: Optimum) -> Array:
     return total
 
 
-def initial_sensitive(optimum: Optimum, determined: Mask, ends: Array, exact: bool) -> Finding:
+def initial_sensitive(optimum: Optimum, determined: Mask, ends: Array) -> Finding:
     """It is only a note where the other start stays within the default intervals, `ends`."""
     problem = optimum.problem
-    values = initial_shifts(optimum, determined, exact=exact)
+    values = initial_shifts(optimum, determined)
 
     def sentence(row: int) -> str:
         own = np.array([optimum.params[name][row, 0] for name in problem.transform.names])
@@ -133,8 +135,9 @@ def initial_sensitive(optimum: Optimum, determined: Mask, ends: Array, exact: bo
         how = f"holding {starts} at the first observation (--initial first)"
         if problem.settings.initial == "first":
             how = f"estimating {starts} (--initial estimate)"
-        other = f"{name} = {rounded(values[row, i])}"
-        if abs(values[row, i]) > 1e6 * abs(own[i]):
+        value = _under_other_start(optimum.take([row]), name)
+        other = f"{name} = {rounded(value)}"
+        if abs(value) > 1e6 * abs(own[i]):
             other = f"no limit to {name}"
         return (
             f"The result depends on how the curve starts: {how} gives {other} instead of "

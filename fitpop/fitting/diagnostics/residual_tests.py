@@ -4,50 +4,18 @@ Lag-1 autocorrelation   r1 = sum e[i] e[i-1] / sum e[i]^2, about N(-p/n, 1/n) if
 Glejser's test          the correlation of |e| with the mean, by Fisher's z.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fitpop._typing import Array, Mask
+from fitpop._typing import Array
 from fitpop.data.scales import BASES
 from fitpop.fitting.diagnostics.finding import Finding
 from fitpop.fitting.inference.solution import Optimum
-from fitpop.fitting.problem.problem import Problem
 
 CLEAR = 2.58  # standard errors: one sound fit in 200 passes it by chance
 TOO_SCATTERED = 0.005  # the chance of so large a sum of squares, if the noise were as stated
-HINT_OF_STREAKS = 0.5  # standard errors
-HINT_OF_TREND = 1.5
-LONG_RECORD = 40  # a shorter one can hide a pattern that would widen its intervals
 FEWEST = 6  # residuals; fewer show no pattern
-
-
-@dataclass(frozen=True, eq=False)
-class Occasions:
-    """The observations of a batch, grouped by series, species and time.
-
-    Attributes:
-        group: The occasion of each observation, in the order of `values[seen]`.
-        track: For each occasion, series * species count + species.
-    """
-
-    group: NDArray[np.intp]
-    track: NDArray[np.intp]
-
-    @property
-    def follows(self) -> NDArray[np.bool_]:
-        """Whether each occasion after the first continues the track of the one before."""
-        return self.track[1:] == self.track[:-1]
-
-
-def occasions(problem: Problem) -> Occasions:
-    series, species, column = np.nonzero(problem.seen)
-    track = series * problem.values.shape[1] + species
-    times = problem.times[series, column]
-    new = np.append(True, (track[1:] != track[:-1]) | (times[1:] != times[:-1]))
-    return Occasions(np.cumsum(new) - 1, track[new])
 
 
 def serial_correlation(optimum: Optimum, bar: float = CLEAR) -> tuple[Array, NDArray[np.bool_]]:
@@ -55,23 +23,10 @@ def serial_correlation(optimum: Optimum, bar: float = CLEAR) -> tuple[Array, NDA
 
     Replicates are averaged first, and each species counts alike whatever its scale.
     """
-    problem = optimum.problem
-    residuals = optimum.residuals
-    shape = residuals.shape[:2]
-    if problem.weights is None and not problem.replicated:
-        lagged = np.einsum("snt,snt->sn", residuals[..., 1:], residuals[..., :-1])
-        squares = np.einsum("snt,snt->sn", residuals, residuals)
-        counts = np.full(shape, residuals.shape[2])
-    else:
-        when = occasions(problem)
-        means = np.bincount(when.group, residuals[problem.seen]) / np.bincount(when.group)
-        pairs = np.append(0, means[1:] * means[:-1] * when.follows)
-        lagged, squares, counts = (
-            np.bincount(when.track, terms, shape[0] * shape[1]).reshape(shape)
-            for terms in (pairs, means**2, None)
-        )
-    count = counts.sum(1)
-    correlation = (np.where(squares > 0, lagged / squares, 0) * counts).sum(1) / count
+    lags = optimum.lags
+    count = lags.counts.sum(1)
+    by_species = np.where(lags.squares > 0, lags.products / lags.squares, 0)
+    correlation = (by_species * lags.counts).sum(1) / count
     # Fitting pulls the correlation of independent errors down by about one part per parameter.
     score = (correlation + optimum.solution.point.shape[1] / count) * np.sqrt(count)
     clear = (score > bar) & (correlation > 0) & (count >= FEWEST) & optimum.has_noise
@@ -104,25 +59,6 @@ def spread_trend(optimum: Optimum, serial: Array) -> Array:
     return np.where(
         (np.abs(score) > CLEAR) & (count > FEWEST) & optimum.has_noise, np.sign(score), 0
     )
-
-
-def without_pattern(optimum: Optimum) -> Mask:
-    """The long, complete series whose residuals hint at neither streaks nor an uneven spread.
-
-    Their widening is about 1.01, and below 1.06 for 19 in 20, so a table can spare its cost.
-    """
-    problem = optimum.problem
-    count = problem.times.shape[1]
-    simple = problem.weights is None and problem.values.shape[1] == 1 and not problem.replicated
-    if count < LONG_RECORD or optimum.pooled or not (simple and problem.level_is_estimated):
-        return np.zeros(len(optimum), bool)
-    residuals = optimum.residuals[:, 0]
-    lagged = np.einsum("st,st->s", residuals[:, 1:], residuals[:, :-1]) / optimum.solution.cost
-    streaks = lagged + optimum.solution.point.shape[1] / count
-    squares, means = (x - x.mean(1, keepdims=True) for x in (residuals**2, optimum.means[:, 0]))
-    norms = np.einsum("st,st->s", squares, squares) * np.einsum("st,st->s", means, means)
-    trend = np.abs(np.einsum("st,st->s", squares, means)) / np.sqrt(norms)
-    return (streaks < HINT_OF_STREAKS / np.sqrt(count)) & (trend < HINT_OF_TREND / np.sqrt(count))
 
 
 def residual_patterns(optimum: Optimum) -> list[Finding]:

@@ -3,11 +3,11 @@
     Var curve(t) = g(t)' C g(t),   g the gradient of the curve and C the estimate's covariance.
 
 A robust band multiplies that by the square of the widening along g(t).
+Where a parameter is undetermined, it also spans the curves at the ends of the intervals.
 A prediction band adds the variance of a new reading. The noise says on which scale it is symmetric.
 """
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,9 +16,9 @@ from fitpop._numdiff import finite_differences
 from fitpop._typing import Array, Mask, Values
 from fitpop.errors import FitError
 from fitpop.fitting.inference.cost import has_default_profiles
-from fitpop.fitting.inference.intervals import traced
+from fitpop.fitting.inference.intervals import cutoffs, widening_of
+from fitpop.fitting.inference.profiles.ends import profile_ends
 from fitpop.fitting.inference.quantities import estimated
-from fitpop.fitting.inference.robust.ends import widening_of
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.likelihood.error_models import Origin
 from fitpop.fitting.likelihood.predict import predict_series
@@ -26,9 +26,6 @@ from fitpop.fitting.problem.panel import Panel
 from fitpop.models.integrate.trajectory import trajectory
 
 STEP = 1e-4  # for slopes: well above the error of an integration
-# An undetermined parameter has no meaningful variance. It gets this standard deviation in its
-# coordinate, and the band is widened to the curves at the ends of the profile intervals.
-VAGUE = 3.0
 
 
 class Curves:
@@ -79,17 +76,15 @@ class Curves:
         problem = self.problem
         quantile = self.optimum.quantile(level)[0]
         robust = robust and self.optimum.allows_for_streaks
-        variance = self._curve_variance(times, means, undetermined, level if robust else None)
+        variance = self._curve_variance(times, means, undetermined, robust)
         reaches = self._reaches(times, means, undetermined, level, robust)
-        noise = problem.error_model.prediction_variance(self, times, means) if prediction else 0.0
-        if prediction and robust and problem.noise.scaled:
-            noise = noise * self.optimum.mixture.relative_variance(means, self.optimum.means)
-        lower, upper = (
-            problem.noise.band_end(
-                means, np.fmax(variance, (reach / quantile) ** 2), noise, side * quantile
-            )
-            for side, reach in zip((-1, 1), reaches)
-        )
+        variances = [np.fmax(variance, (reach / quantile) ** 2) for reach in reaches]
+        lower = problem.noise.band_end(means, variances[0], 0.0, -quantile)
+        upper = problem.noise.band_end(means, variances[1], 0.0, quantile)
+        if prediction:  # whole counts, unlike their mean, may fall short of the confidence band
+            noise = problem.error_model.prediction_variance(self, times, means)
+            lower = np.minimum(lower, problem.noise.band_end(means, variances[0], noise, -quantile))
+            upper = np.maximum(upper, problem.noise.band_end(means, variances[1], noise, quantile))
         if problem.model.absorbing and (problem.model.populations or (problem.values >= 0).all()):
             floor = np.ravel(problem.observation.background(self.optimum.params))[0]
             if prediction:  # readings may be negative, if some were
@@ -102,32 +97,30 @@ class Curves:
     ) -> tuple[Array, Array]:
         """How far below and above `means` the curves at the ends of open intervals lie."""
         extremes = means[None]
-        if undetermined.any() and has_default_profiles(self.optimum):
+        if undetermined.any() and has_default_profiles(self.optimum)[0]:
             wanted = estimated(self.problem)
-            factors = widening_of(self.optimum, wanted, level)[0] if robust else 1.0
-            ends = traced(self.optimum, wanted, undetermined, level, factors).last_inside
-            extremes = np.concatenate([extremes, self._near(ends[:, None], times)[:, 0]])
+            factors = widening_of(self.optimum, wanted) if robust else 1.0
+            rises = cutoffs(self.optimum, undetermined[None], level, factors)
+            points = profile_ends(self.optimum, wanted, rises).points.reshape(-1, 1, len(wanted))
+            extremes = np.concatenate([extremes, self._near(points, times)[:, 0]])
         away = extremes - means
         if not self.problem.noise.additive:
             away = np.log(extremes / means) * means
         return np.fmax.reduce(-away), np.fmax.reduce(away)
 
     def _curve_variance(
-        self, times: Array, means: Array, undetermined: Mask, robust_level: float | None
+        self, times: Array, means: Array, undetermined: Mask, robust: bool
     ) -> Array:
         optimum = self.optimum
         if not self.problem.transform.axes:
             return np.zeros_like(means)
-        if undetermined.any() and not optimum.pooled:
-            gram = optimum.solution.gram.copy()
-            np.einsum("sii->si", gram)[:, :-1] += optimum.residual_variance[0] / VAGUE**2
-            optimum = replace(optimum, solution=replace(optimum.solution, gram=gram))
+        covariance = optimum.bounded_covariance if undetermined.any() else optimum.covariance
         curves = partial(self._near, times=times)
         slopes = finite_differences(curves, optimum.solution.point, STEP, central=True).slopes[:, 0]
-        variance = np.einsum("int,ij,jnt->nt", slopes, optimum.covariance[0], slopes)
-        if robust_level is not None:
+        variance = np.einsum("int,ij,jnt->nt", slopes, covariance[0], slopes)
+        if robust:
             gradients = slopes.reshape(len(slopes), 1, -1).T
-            variance *= self.optimum.widening(gradients, robust_level).reshape(means.shape) ** 2
+            variance *= optimum.widening(gradients).reshape(means.shape) ** 2
         return np.where(np.isnan(variance), np.inf, np.abs(variance))
 
     def scatter(self, times: Array, means: Array) -> Array:

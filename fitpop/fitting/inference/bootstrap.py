@@ -11,7 +11,8 @@ import numpy as np
 from scipy import signal
 
 from fitpop._typing import Array, Mask
-from fitpop.fitting.diagnostics.residual_tests import Occasions, occasions, serial_correlation
+from fitpop.fitting.diagnostics.residual_tests import serial_correlation
+from fitpop.fitting.inference.occasions import Occasions, occasions
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.inference.stochastic.refits import parametric_refits
 from fitpop.fitting.optimize.levenberg_marquardt import minimize

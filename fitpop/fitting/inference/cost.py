@@ -2,18 +2,20 @@
 
     seconds = evaluations * stages * (overhead + arithmetic)
 
-The stages are counted in one integration at the optimum, and the rest follows from the size of the
-model. No clock is read, so the same input always takes the same path.
+The stages are counted in one integration at each series' optimum, and the rest follows from the
+size of the model. No clock is read, so the same input always takes the same path.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
-from fitpop._typing import Array
+import numpy as np
+
+from fitpop._typing import Array, Mask
 from fitpop.errors import FitError
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.curve_search import WELL_PINNED
 from fitpop.fitting.problem.problem import Problem
-from fitpop.models.integrate.runge_kutta import Tally
 
 UNASKED = 4.0  # seconds: dearer profiles are not followed by default
 ASKED = 60.0  # nor, beyond this, when they are asked for by name
@@ -27,57 +29,39 @@ TERM_OVERHEAD = 2e-6
 ARITHMETIC = 2.4e-9  # for one term of one copy
 
 # Far along a ridge a system turns stiff, so the estimate holds only if the work is rationed: each
-# integration gets so many times the steps that it takes at the optimum, and all get so many stages.
-STIFFER = 3
+# integration gets about so many times the steps that it takes at the optimum.
+STIFFER = 2
 SPARE_STEPS = 40
-MOST_EVALUATIONS = 200
-SPARE_STAGES = 20_000
 
 
-@dataclass(frozen=True, eq=False)
-class Ration:
-    """A problem whose integrations are limited in length, and counted against a total."""
-
-    problem: Problem
-    tally: Tally
-    stages: int
-
-    @property
-    def is_spent(self) -> bool:
-        return self.tally.stages > self.stages
-
-
-def rationed(problem: Problem, point: Array) -> Ration:
-    """The work allowed for profiles that start at `point`."""
-    stages = _stages(problem, point)
-    accuracy = problem.accuracy
-    steps = STIFFER * stages // (len(accuracy.nodes) - 1) + SPARE_STEPS
-    tally = Tally()
-    accuracy = replace(accuracy, spare_steps=steps, steps_per_time=0, tally=tally)
-    return Ration(
-        replace(problem, accuracy=accuracy), tally, MOST_EVALUATIONS * stages + SPARE_STAGES
-    )
+def rationed(optimum: Optimum) -> Iterator[tuple[Problem, Mask]]:
+    """The problem as profiles integrate it, and the series for which; each is in one."""
+    if not optimum.problem.model.dynamics.costly:
+        yield optimum.problem, np.ones(len(optimum), bool)
+        return
+    groups: dict[tuple[int, int], tuple[Problem, Mask]] = {}
+    for row, (accuracy, stages) in enumerate(optimum.integrations):
+        needed = STIFFER * stages // (len(accuracy.nodes) - 1) + SPARE_STEPS
+        steps = 2 ** needed.bit_length()  # rounded up, so that like series go together
+        accuracy = replace(accuracy, spare_steps=steps, steps_per_time=0)
+        empty = replace(optimum.problem, accuracy=accuracy), np.zeros(len(optimum), bool)
+        groups.setdefault((accuracy.order, steps), empty)[1][row] = True
+    yield from groups.values()
 
 
-def _stages(problem: Problem, point: Array) -> int:
-    """How often the rates are worked out in one evaluation of the batch."""
-    tally = Tally()
-    if problem.model.dynamics.costly:
-        replace(problem, accuracy=replace(problem.accuracy, tally=tally)).residuals(point[None])
-    return tally.stages
-
-
-def has_default_profiles(optimum: Optimum) -> bool:
-    """Whether flags and default intervals follow the likelihood, or else its quadratic model.
+def has_default_profiles(optimum: Optimum) -> Mask:
+    """Whether each series' flags and default intervals follow the likelihood, or its curvature.
 
     The profile of one series says nothing of a joint fit.
     """
-    return not optimum.pooled and profile_seconds(optimum) <= UNASKED
+    if optimum.pooled:
+        return np.zeros(len(optimum), bool)
+    return _profile_seconds(optimum) <= UNASKED
 
 
 def check_affordable(optimum: Optimum) -> None:
     """Refuse at once the profiles that would take minutes."""
-    minutes = profile_seconds(optimum) / 60
+    minutes = _profile_seconds(optimum).max() / 60
     if minutes > ASKED / 60:
         raise FitError(
             f"The likelihood profiles of this system would take about {minutes:,.0f} min. Use "
@@ -85,18 +69,17 @@ def check_affordable(optimum: Optimum) -> None:
         )
 
 
-def profile_seconds(optimum: Optimum) -> float:
-    """For both ends of every parameter of the dearest series."""
-    point = optimum.solution.point
-    axes = point.shape[1]
-    if not axes or not optimum.problem.model.dynamics.costly:
-        return 0.0
-    problem = optimum.problem.fit_for_intervals(optimum.solution.cost)
+def _profile_seconds(optimum: Optimum) -> Array:
+    """For both ends of every parameter of each series."""
+    problem = optimum.problem
+    axes = len(problem.transform.axes)
+    if not axes or not problem.model.dynamics.costly:
+        return np.zeros(len(optimum))
     copies = 2 * axes * (axes + 1)
     if problem.error_model.stepwise:  # whose steps are integrated side by side
         copies *= problem.times.shape[1]
     terms = len(problem.model.parameters)
     stage = STAGE_OVERHEAD + terms * (TERM_OVERHEAD + ARITHMETIC * copies)
-    pinned = (optimum.unconstrained_errors < WELL_PINNED).all()
-    evaluations = PINNED_EVALUATIONS if pinned else RIDGE_EVALUATIONS
-    return evaluations * _stages(problem, point) * stage
+    pinned = (optimum.unconstrained_errors < WELL_PINNED).all(1)
+    evaluations = np.where(pinned, PINNED_EVALUATIONS, RIDGE_EVALUATIONS)
+    return evaluations * np.array([stages for _, stages in optimum.integrations]) * stage

@@ -1,6 +1,14 @@
-"""Confidence intervals of one fit, by four methods. Each gives (quantities, 2) in users' units."""
+"""Confidence intervals by four methods, each (series, quantities, 2) in the user's units.
 
-from collections.abc import Callable, Sequence
+Profile intervals hold the values at which the best refit has
+
+    S - min S <= (t s)^2,
+
+and robust intervals are the same with t times a widening. So they keep the likelihood's shape, and
+are lopsided or open where it is. Wald and bootstrap intervals are for a batch of one.
+"""
+
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -9,25 +17,85 @@ from scipy import special
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask
 from fitpop.errors import FitError
-from fitpop.fitting.diagnostics.identifiability import noise_floor
 from fitpop.fitting.inference.cost import check_affordable, has_default_profiles
-from fitpop.fitting.inference.profiles.ends import (
-    FAR,
-    Ends,
-    both_sides,
-    horizon,
-)
-from fitpop.fitting.inference.profiles.valleys import other_valleys
-from fitpop.fitting.inference.quantities import Quantity
-from fitpop.fitting.inference.robust.ends import SIDES, symmetric_ends, widening_of
+from fitpop.fitting.inference.profiles.ends import FAR, SIDES, Ends, horizon, profile_ends
+from fitpop.fitting.inference.quantities import Quantity, gradients, positions, within_limits
 from fitpop.fitting.inference.solution import Optimum
-from fitpop.fitting.inference.stochastic.modes import profile_across_modes
-from fitpop.fitting.optimize.curve_search import WELL_PINNED
 from fitpop.fitting.problem.transforms import Transform
 
+LEVEL = 0.95  # of flags and tables
 METHODS = ("robust", "profile", "wald", "bootstrap")
 JOINT_METHODS = ("robust", "wald")
-PLOTTED_HEIGHTS = (0.5, 1.0, 1.4)
+PLOTTED_HEIGHTS = np.linspace(0.1, 1.4, 14)
+
+
+def widening_of(optimum: Optimum, quantities: Sequence[Quantity]) -> Array:
+    """How many times wider than the textbook's each robust interval is, (series, quantities)."""
+    return optimum.widening(gradients(optimum.problem, quantities, optimum.solution.point)).T
+
+
+def cutoffs(optimum: Optimum, undetermined: Mask, level: float, factors: Array | float) -> Array:
+    """The rise in the sum of squares at each end, which broadcasts to (series, quantities, 2)."""
+    # Judged as the flags judge it, so that exact data do not seem to settle what they cannot.
+    variance = np.where(undetermined.any(-1), optimum.noise_floor, optimum.residual_variance)
+    return ((variance * optimum.quantile(level) ** 2)[:, None] * factors**2)[..., None]
+
+
+def robust_ends(
+    optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float
+) -> Ends:
+    """The default intervals, which fits, tables and flags all read.
+
+    Where a series has no profile to follow, or it would take too long, they are symmetric in the
+    unconstrained coordinates. `undetermined` marks parameters, (series, axes).
+    """
+    if not quantities:
+        nothing = np.empty((len(optimum), 0, 2))
+        return Ends(nothing, nothing[..., None], nothing)
+    factors = widening_of(optimum, quantities)
+    rises = cutoffs(optimum, undetermined, level, factors)
+    profiled = has_default_profiles(optimum)
+    ends = profile_ends(optimum, quantities, np.where(profiled[:, None, None], rises, np.nan))
+    if not profiled.all():
+        symmetric = _symmetric_ends(optimum, quantities, factors, level)
+        for i, quantity in enumerate(quantities):
+            if quantity.axis is not None:
+                symmetric[undetermined[:, quantity.axis], i] = SIDES * np.inf
+        ends.unconstrained[~profiled] = within_limits(quantities, symmetric)[~profiled]
+    return ends
+
+
+def _symmetric_ends(
+    optimum: Optimum, quantities: Sequence[Quantity], factors: Array, level: float
+) -> Array:
+    point = optimum.solution.point
+    slopes = gradients(optimum.problem, quantities, point)
+    errors = np.sqrt(np.abs(np.einsum("qsi,sij,qsj->sq", slopes, optimum.covariance, slopes)))
+    reach = np.nan_to_num(errors * factors * optimum.quantile(level)[:, None], nan=np.inf)
+    return positions(optimum.problem, quantities, point)[..., None] + reach[..., None] * SIDES
+
+
+def in_users_units(quantities: Sequence[Quantity], ends: Array) -> Array:
+    """From unconstrained ends (series, quantities, 2)."""
+    values = np.empty_like(ends)
+    for i, quantity in enumerate(quantities):
+        values[:, i] = quantity.value(ends[:, i])
+    return values
+
+
+def robust(
+    optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float
+) -> Array:
+    ends = robust_ends(optimum, quantities, undetermined, level)
+    return in_users_units(quantities, ends.unconstrained)
+
+
+def profile(
+    optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float
+) -> Array:
+    check_affordable(optimum)
+    ends = profile_ends(optimum, quantities, cutoffs(optimum, undetermined, level, 1.0))
+    return in_users_units(quantities, ends.unconstrained)
 
 
 def wald(
@@ -45,91 +113,21 @@ def wald(
         value_at = partial(_value_at, quantity, optimum.problem.transform)
         table = jacobian_table(value_at, optimum.solution.point, central=True)[:, 0, 0]
         error = np.sqrt(table[:-1] @ optimum.covariance[0] @ table[:-1])
-        if (i < len(undetermined) and undetermined[i]) or np.isnan(error):
+        if _is_undetermined(quantity, undetermined) or np.isnan(error):
             error = np.inf
         ends[i] = np.clip(table[-1] + SIDES * optimum.quantile(level)[0] * error, *quantity.limits)
-    return ends
+    return ends[None]
 
 
 def _value_at(quantity: Quantity, space: Transform, points: Array) -> Array:
     return quantity.formula(space.decode(points)) + 0 * points[..., :1]
 
 
-def traced(
-    optimum: Optimum,
-    quantities: Sequence[Quantity],
-    undetermined: Mask,
-    level: float,
-    factors: Array | float = 1.0,
-) -> Ends:
-    """The profiles of these quantities out to both ends, each widened by its factor."""
-    check_affordable(optimum)
-    which = np.arange(len(quantities))
-    cutoffs = _cutoff(optimum, undetermined, level) * factors**2 * np.ones(len(which))
-    return profile_across_modes(
-        optimum, quantities, both_sides(0 * which, which), cutoffs.repeat(2)
-    )
+def _is_undetermined(quantity: Quantity, undetermined: Mask) -> bool:
+    return quantity.axis is not None and bool(undetermined[0, quantity.axis])
 
 
-def _cutoff(optimum: Optimum, undetermined: Mask, level: float) -> Array:
-    # Judged as the flags judge it, so that exact data do not seem to settle what they cannot.
-    dispersion = noise_floor(optimum) if undetermined.any() else optimum.residual_variance
-    return dispersion * optimum.quantile(level) ** 2
-
-
-def profile(
-    optimum: Optimum,
-    quantities: Sequence[Quantity],
-    undetermined: Mask,
-    level: float,
-    factors: Array | float = 1.0,
-) -> Array:
-    """Where the sum of squares has risen by (factor t)^2 s^2, the other parameters refitted."""
-    problem = optimum.problem
-    ends = traced(optimum, quantities, undetermined, level, factors).unconstrained.reshape(-1, 2)
-    cutoffs = _cutoff(optimum, undetermined, level) * factors**2 * np.ones(len(quantities))
-    errors = optimum.unconstrained_errors * np.max(factors)
-    one_valley = problem.model.guess and (errors < WELL_PINNED / 2).all()
-    searched = one_valley or problem.error_model.filtered  # whose other modes `traced` has seen
-    if not problem.model.dynamics.costly and not searched:
-        for i, side in np.ndindex(len(undetermined), 2):
-            start = ends.item(i, side)
-            for point, end in other_valleys(
-                optimum, quantities, i, SIDES[side], start, cutoffs[[i]]
-            ):
-                ends[i, side] = end
-                # Such a point lies within every interval whose cut-off is no lower.
-                params = problem.transform.decode(point)
-                inside = np.array([q.unconstrained(params).item() for q in quantities])
-                inside[cutoffs < cutoffs[i]] = np.nan
-                ends = np.column_stack([np.fmin(ends[:, 0], inside), np.fmax(ends[:, 1], inside)])
-    return _in_users_units(quantities, ends)
-
-
-def robust(
-    optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float
-) -> Array:
-    """Profile intervals, widened for errors that persist or are uneven.
-
-    Where there is no profile to follow, or it would take too long, they are symmetric in logs.
-    """
-    factors = widening_of(optimum, quantities, level)
-    if has_default_profiles(optimum):
-        return profile(optimum, quantities, undetermined, level, factors[0])
-    ends = symmetric_ends(optimum, quantities, factors, level)[0]
-    ends[np.flatnonzero(undetermined)] = SIDES * np.inf
-    return _in_users_units(quantities, ends)
-
-
-WITHOUT_DRAWS: dict[str, Callable[[Optimum, Sequence[Quantity], Mask, float], Array]] = {
-    "robust": robust,
-    "profile": profile,
-    "wald": wald,
-}
-
-
-def _in_users_units(quantities: Sequence[Quantity], ends: Array) -> Array:
-    return np.array([quantity.value(pair)[0] for quantity, pair in zip(quantities, ends)])
+WITHOUT_DRAWS = {"robust": robust, "profile": profile, "wald": wald}
 
 
 def bootstrap(
@@ -138,7 +136,7 @@ def bootstrap(
     """Percentiles of the refits, moved outwards as Student's t is from the normal."""
     from fitpop.fitting.inference.bootstrap import refits
 
-    points, dof = refits(optimum, undetermined, draws)
+    points, dof = refits(optimum, undetermined[0], draws)
     if len(points) < level * draws:
         raise FitError(
             f"Only {len(points)} of {draws} bootstrap series could be refitted. Use profile "
@@ -148,34 +146,35 @@ def bootstrap(
     tail = (1 - level) / 2 if known else special.ndtr(special.stdtrit(dof, (1 - level) / 2))
     params = optimum.problem.transform.decode(points[:, None])
     ends = []
-    for i, quantity in enumerate(quantities):
+    for quantity in quantities:
         plain = np.broadcast_to(quantity.unconstrained(params), (len(points), 1, 1)).ravel()
         centre = quantity.unconstrained(optimum.params).item()
         # A draw in which the quantity does not exist could lie on either side.
         low = np.quantile(np.where(np.isnan(plain), -np.inf, plain), tail, method="lower")
         high = np.quantile(np.where(np.isnan(plain), np.inf, plain), 1 - tail, method="higher")
         pair = np.array([low, high])
-        low_start = (quantity.name in optimum.problem.model.initials) & (SIDES < 0)
-        far = horizon(optimum.problem, np.array(quantity.kind), centre * SIDES, low_start)
-        if i < len(undetermined) and undetermined[i]:  # refits stop on the way to a limit
+        far = horizon(optimum.problem, quantity, centre * SIDES)
+        if _is_undetermined(quantity, undetermined):  # refits stop on the way to a limit
             far = np.minimum(far, FAR / 2)
-        runaway = pair * SIDES > far
-        ends.append(quantity.value(np.where(runaway, SIDES * np.inf, pair))[0])
-    return np.array(ends)
+        ends.append(np.where(pair * SIDES > far, SIDES * np.inf, pair))
+    return in_users_units(quantities, np.array([ends]))
 
 
 def profile_points(
     optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float
 ) -> list[Array]:
     """For each quantity, sorted pairs of a value and its height: 1 at the robust cut-off."""
-    curves = [[[quantity.unconstrained(optimum.params).item(), 0.0]] for quantity in quantities]
-    cutoff = optimum.quantile(level)[0]
-    factors = widening_of(optimum, quantities, level)[0]
-    for share in PLOTTED_HEIGHTS:
-        part = 2 * special.stdtr(optimum.dof[0], share * cutoff) - 1
-        trace = traced(optimum, quantities, undetermined, min(part, 1 - 1e-9), factors).trace
-        trace[:, 2] *= optimum.quantile(min(part, 1 - 1e-9))[0] / cutoff
-        for task, plain, height in trace[trace[:, 2] < 1.05 * PLOTTED_HEIGHTS[-1]]:
-            curves[int(task) // 2].append([plain, height])
-    tables = [np.array(sorted(curve)) for curve in curves]
-    return [np.column_stack([q.value(t[:, 0])[0], t[:, 1]]) for q, t in zip(quantities, tables)]
+    check_affordable(optimum)
+    limits = cutoffs(optimum, undetermined, level, widening_of(optimum, quantities))
+    copies = np.zeros(len(PLOTTED_HEIGHTS), int)
+    repeated = [quantity.take(copies) for quantity in quantities]
+    rises = limits * PLOTTED_HEIGHTS[:, None, None] ** 2
+    ends = profile_ends(optimum.take(copies), repeated, rises)
+    heights = np.sqrt(np.maximum(ends.rises, 0) / limits)
+    curves = []
+    for i, quantity in enumerate(quantities):
+        points = np.vstack([optimum.solution.point, *ends.points[:, i]])
+        values = quantity.formula(optimum.problem.transform.decode(points[:, None])).ravel()
+        curve = np.column_stack([values, np.append(0, heights[:, i])])
+        curves.append(curve[np.argsort(values)])
+    return curves

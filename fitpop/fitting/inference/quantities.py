@@ -1,12 +1,14 @@
 """What an interval can be asked for: estimated parameters, and quantities derived from them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Values
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import Kind, from_unconstrained, to_unconstrained
@@ -17,8 +19,8 @@ from fitpop.models.base import Derived, Model
 class Quantity:
     """A function of the parameters, with an unconstrained coordinate of its own.
 
-    `unit` and `origin` are (series, 1). `limits` are in the user's units. `pace` marks a rate or
-    a duration.
+    `unit` and `origin` are (series, 1). `limits` are in the user's units. `axis` is the position
+    of an estimated parameter.
     """
 
     name: str
@@ -27,7 +29,10 @@ class Quantity:
     unit: Array
     origin: Array
     limits: tuple[float, float]
-    pace: bool
+    axis: int | None = None
+
+    def take(self, rows: Any) -> "Quantity":
+        return replace(self, unit=self.unit[rows], origin=self.origin[rows])
 
     def unconstrained(self, params: Values, rows: Any = slice(None)) -> Array:
         return to_unconstrained(self.kind, self.formula(params), self.unit[rows], self.origin[rows])
@@ -37,16 +42,16 @@ class Quantity:
         """Shape (series, 2)."""
         return to_unconstrained(self.kind, np.array(self.limits), self.unit, self.origin)
 
-    def value(self, plain: Any) -> Array:
+    def value(self, plain: Any, rows: Any = slice(None)) -> Array:
         if self.kind == "variance":  # a symmetric interval may reach below 0
             plain = np.maximum(plain, 0)
-        return np.clip(from_unconstrained(self.kind, plain, self.unit, self.origin), *self.limits)
+        value = from_unconstrained(self.kind, plain, self.unit[rows], self.origin[rows])
+        return np.clip(value, *self.limits)
 
 
 def estimated(problem: Problem) -> list[Quantity]:
     """The estimated parameters, in the order of the axes."""
     space = problem.transform
-    rates = {p.name for p in problem.model.parameters if p.time < 0}
     return [
         Quantity(
             name=axis.name,
@@ -55,7 +60,7 @@ def estimated(problem: Problem) -> list[Quantity]:
             unit=space.unit[:, [i]],
             origin=space.origin,
             limits=(space.limits[0, i], space.limits[1, i]),
-            pace=axis.name in rates,
+            axis=i,
         )
         for i, axis in enumerate(space.axes)
     ]
@@ -72,7 +77,6 @@ def derived(problem: Problem, names: Sequence[str]) -> list[Quantity]:
             unit=problem.scales.of(d),
             origin=zero,
             limits=(0.0 if _is_positive(d, problem) else -np.inf, np.inf),
-            pace=not d.instant and not problem.model.custom,
         )
         for d in problem.model.derived
         if d.name in names
@@ -87,6 +91,36 @@ def _is_positive(quantity: Derived, problem: Problem) -> bool:
     positive = {axis.name for axis in transform.axes if axis.kind == "log"}
     positive |= {name for name, value in transform.fixed.items() if (value > 0).all()}
     return positive.issuperset(quantity.positive_with)
+
+
+def are_axes(problem: Problem, quantities: Sequence[Quantity]) -> bool:
+    """Whether their unconstrained coordinates are just the search's."""
+    space = problem.transform
+    return not space.anchored and [q.axis for q in quantities] == list(range(len(space.axes)))
+
+
+def positions(
+    problem: Problem, quantities: Sequence[Quantity], points: Array, series: Any = slice(None)
+) -> Array:
+    """The unconstrained coordinates at points (..., series, axes), as (..., series, quantities)."""
+    if are_axes(problem, quantities):
+        return points
+    params = problem.transform.take(series).decode(points)
+    shape = (*points.shape[:-1], 1)
+    columns = [np.broadcast_to(q.unconstrained(params, series), shape) for q in quantities]
+    return np.concatenate(columns, -1)
+
+
+def gradients(problem: Problem, quantities: Sequence[Quantity], point: Array) -> Array:
+    """Of each unconstrained coordinate by the search coordinates, (quantities, series, axes)."""
+    table = jacobian_table(partial(positions, problem, quantities), point, central=True)
+    return table[:-1].transpose(2, 1, 0)
+
+
+def within_limits(quantities: Sequence[Quantity], ends: Array) -> Array:
+    """Unconstrained ends (series, quantities, 2), cut back to what each quantity can be."""
+    limits = np.stack([quantity.unconstrained_limits for quantity in quantities], 1)
+    return np.clip(ends, limits[..., :1], limits[..., 1:])
 
 
 def derived_values(model: Model, params: Mapping[str, Array], t0: Any) -> dict[str, Array]:

@@ -6,7 +6,7 @@ With J the Jacobian of the n residuals by the p parameters, the estimate's covar
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,15 +16,21 @@ from scipy import special
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask
 from fitpop.fitting.inference.criteria import criteria
-from fitpop.fitting.inference.robust.mixture import ErrorMixture, error_mixture
-from fitpop.fitting.inference.robust.widening import widening
+from fitpop.fitting.inference.occasions import LagSums, lag_sums
+from fitpop.fitting.inference.robust import peak_signals, persistence_factor, score_covariance
 from fitpop.fitting.inference.stochastic.satterthwaite import satterthwaite_quantile
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of, invert, solve
-from fitpop.fitting.problem.problem import Problem
+from fitpop.fitting.problem.problem import RESOLUTION, Problem
 from fitpop.fitting.problem.transforms import unconstrained_slope
 from fitpop.models.base import OFFSET
+from fitpop.models.integrate.runge_kutta import Accuracy, Tally
 
 EXACT = 1e6  # times the rounding error: integration error, not noise, fills such residuals
+# Exact data would seem to settle anything, so they are judged as if they had this relative noise.
+LEAST_NOISE = 1e-4
+# An undetermined parameter has no meaningful variance. Where one is needed, it gets this standard
+# deviation in its coordinate.
+VAGUE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +114,19 @@ class Optimum:
             return self.problem.points / self.dof
         return np.maximum(self.solution.cost, self.rounding) / self.dof
 
+    @cached_property
+    def noise_floor(self) -> Array:
+        """The residual variance, or that of very good measurements if it is less."""
+        if self.problem.noise_is_known:
+            return self.residual_variance
+        least = self.rounding * (LEAST_NOISE / RESOLUTION) ** 2 / self.problem.points
+        return np.maximum(self.residual_variance, least)
+
+    @property
+    def is_exact(self) -> Mask:
+        """Whether the data are more precise than very good measurements."""
+        return self.noise_floor > self.residual_variance
+
     def quantile(self, level: float) -> Array:
         """How many standard errors a two-sided interval spans each way."""
         if self.problem.noise_is_known:
@@ -124,6 +143,14 @@ class Optimum:
         if self.pooled:
             return self.pooled.covariance
         return invert(self.solution.gram[:, :-1, :-1]) * self.residual_variance[:, None, None]
+
+    @cached_property
+    def bounded_covariance(self) -> Array:
+        """The same with a VAGUE prior on each axis, and so alike all along a plateau."""
+        if self.pooled:
+            return self.pooled.covariance
+        information = self.solution.gram[:, :-1, :-1] / self.residual_variance[:, None, None]
+        return invert(information + np.eye(information.shape[1]) / VAGUE**2)
 
     @property
     def inflation(self) -> Array:
@@ -148,24 +175,54 @@ class Optimum:
         return self.unconstrained_errors * unit_slopes(self.problem, self.params)
 
     @cached_property
-    def mixture(self) -> ErrorMixture:
-        """The covariances that the errors may have."""
-        point = self.solution.point
-        return error_mixture(
-            self.problem, point, self.means, self.residual_variance, self.has_noise
-        )
+    def integrations(self) -> list[tuple[Accuracy, int]]:
+        """For each series of a system, the accuracy that intervals need, and the stages taken."""
+        found = []
+        for row in range(len(self)):
+            problem = self.problem.take([row]).fit_for_intervals(self.solution.cost[[row]])
+            tally = Tally()
+            counted = replace(problem, accuracy=replace(problem.accuracy, tally=tally))
+            counted.residuals(self.solution.point[None, [row]])
+            found.append((problem.accuracy, tally.stages))
+        return found
+
+    @cached_property
+    def lags(self) -> LagSums:
+        return lag_sums(self.problem, self.residuals)
 
     @property
     def allows_for_streaks(self) -> bool:
         """Whether it has robust intervals. A filter describes persistence by itself."""
         return self.problem.is_least_squares and bool(self.problem.transform.axes)
 
-    @property
-    def reference_dof(self) -> Array:
-        """Of the t distribution that a standardised error follows; infinite for known noise."""
-        return np.full(len(self), np.inf) if self.problem.noise_is_known else self.dof
+    @cached_property
+    def persistence(self) -> Array:
+        """How many times wider each series' intervals are for its streaks."""
+        peaks = peak_signals(self.problem, self.means)
+        factor = persistence_factor(self.lags, peaks, self.solution.point.shape[1])
+        return np.where(self.has_noise, factor, 1.0)
 
-    def widening(self, gradients: Array, level: float) -> Array:
+    def score_covariance(self, slopes: Array, parameters: float | None = None) -> Array:
+        """That of slopes' residuals, after a fit of so many parameters, by default its axes."""
+        if parameters is None:
+            parameters = self.solution.point.shape[1]
+        return score_covariance(self.problem, slopes, self.residuals, parameters, self.has_noise)
+
+    @cached_property
+    def sandwich(self) -> Array:
+        """The cluster-robust counterpart of `bounded_covariance`."""
+        meat = self.score_covariance(self.problem.jacobian(self.solution.point)[:-1])
+        meat = meat / self.residual_variance[:, None, None] ** 2 + np.eye(meat.shape[1]) / VAGUE**2
+        bread = self.bounded_covariance
+        return np.einsum("sij,sjk->sik", np.einsum("sij,sjk->sik", bread, meat), bread)
+
+    def design_effect(self, direction: Array) -> Array:
+        """That of the errors along a direction shaped as the residuals, and at least 1."""
+        slopes = direction.reshape(1, len(self), -1)
+        textbook = self.residual_variance * np.einsum("asm,asm->s", slopes, slopes)
+        return np.fmax(self.score_covariance(slopes)[:, 0, 0] / textbook, 1)
+
+    def widening(self, gradients: Array) -> Array:
         """How many times wider than the textbook's the robust interval of a quantity is.
 
         `gradients` are by the search coordinates, (count, series, axes); the result drops the last.
@@ -173,8 +230,11 @@ class Optimum:
         if not self.allows_for_streaks:
             return np.ones(gradients.shape[:2])
         if self.pooled is None or self.pooled.widening is None:
-            effects = self.mixture.design_effects(gradients)
-            return widening(effects, self.mixture.weights, self.reference_dof, level)
+            textbook, robust = (
+                np.einsum("qsi,sij,qsj->qs", gradients, each, gradients)
+                for each in (self.bounded_covariance, self.sandwich)
+            )
+            return self.persistence * np.sqrt(np.fmax(robust / textbook, 1))
         slopes = unconstrained_slopes(self.problem, self.solution.point)
         moved = solve(slopes.swapaxes(1, 2), gradients.transpose(1, 2, 0))
         textbook, robust = (

@@ -58,7 +58,7 @@ def fit_sharing(collection: Collection, model: Model, settings: Settings, names:
         found = best_signed_together(model, settings, partial(_solved, panel, model, names))
         sharing = sharing_test(found.joint, found.separate, tuple(names))
         rules = shape_rules(collection, model, settings)
-        diagnosis = with_shapes(diagnose(found.joint, exact=False), found.joint, panel, rules)
+        diagnosis = with_shapes(diagnose(found.joint), found.joint, panel, rules)
         results.put(usable, tabulate(found.joint, diagnosis, start_time(panel, model, settings)))
 
     settings = found.joint.problem.settings

@@ -1,4 +1,4 @@
-"""The sandwich variance of a joint fit, whose series share one kind of error covariance.
+"""The sandwich variance of a joint fit, whose series share one allowance for streaks.
 
 With P the textbook covariance of one series' parameters and J its Jacobian, they err by
 
@@ -10,19 +10,26 @@ where a series' score is what remains of its J'e once its own parameters have ad
 import numpy as np
 
 from fitpop._typing import Array, Mask
-from fitpop.fitting.inference.robust.mixture import expected_jacobian
-from fitpop.fitting.inference.robust.widening import widening
+from fitpop.fitting.inference.occasions import LagSums
+from fitpop.fitting.inference.robust import peak_signals, persistence_factor
 from fitpop.fitting.inference.solution import Optimum, unconstrained_slopes
 from fitpop.fitting.optimize.levenberg_marquardt import invert
 
-LEVEL = 0.95  # one factor, found at this level, serves all
+
+def common_persistence(optimum: Optimum, parameters: float) -> float:
+    """The allowance for streaks of all series together, which have so many parameters in all."""
+    if not optimum.has_noise.any():
+        return 1.0
+    lags = LagSums(*(sums.reshape(1, -1) for sums in vars(optimum.lags).values()))
+    peaks = peak_signals(optimum.problem, optimum.means).reshape(1, -1)
+    return persistence_factor(lags, peaks, parameters).item()
 
 
 def joint_widening(optimum: Optimum, shared: Mask) -> Array:
     """How many times wider than Wald's each parameter's robust interval is, (series, axes)."""
-    mixture = optimum.mixture
-    jacobian = expected_jacobian(optimum.problem, optimum.solution.point, optimum.means)
-    meat = mixture.sandwich(np.nan_to_num(jacobian[:-1]))
+    parameters = shared.sum() + len(optimum) * (~shared).sum()
+    slopes = optimum.problem.jacobian(optimum.solution.point)[:-1]
+    meat = optimum.score_covariance(slopes, parameters / len(optimum))
 
     curvature = optimum.solution.gram[:, :-1, :-1]
     own = np.flatnonzero(~shared)
@@ -31,12 +38,11 @@ def joint_widening(optimum: Optimum, shared: Mask) -> Array:
     to_score[:, at, at] = 1
     adjustment = curvature[:, at[:, None], own] @ invert(curvature[:, own[:, None], own])
     to_score[:, at[:, None], own] = -adjustment
-    scores = np.einsum("sai,ijsk,sbj->absk", to_score, meat, to_score, optimize=True)
-    meat += scores.sum(2, keepdims=True) - scores
+    scores = to_score @ meat @ to_score.swapaxes(1, 2)
+    meat += scores.sum(0) - scores
 
-    variance = optimum.residual_variance[:, None, None]
     bread = unconstrained_slopes(optimum.problem, optimum.solution.point) @ optimum.covariance
-    robust = np.einsum("sai,ijsk,saj->ask", bread / variance, meat, bread, optimize=True)
-    effects = robust / optimum.unconstrained_errors.T[..., None] ** 2
-    effects = np.where(effects > 0, effects, 1.0)
-    return widening(effects, mixture.common_weights, optimum.reference_dof, LEVEL).T
+    bread /= optimum.residual_variance[:, None, None]
+    robust = np.einsum("sai,sij,saj->sa", bread, meat, bread)
+    effects = np.fmax(robust / optimum.unconstrained_errors**2, 1)
+    return common_persistence(optimum, parameters) * np.sqrt(effects)

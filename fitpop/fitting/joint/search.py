@@ -11,6 +11,7 @@ from fitpop.fitting.inference.solution import Optimum, Pooled
 from fitpop.fitting.joint.robust import joint_widening
 from fitpop.fitting.joint.variable_projection import VariableProjection, fit_own, schur_complement
 from fitpop.fitting.optimize.alternation import alternate
+from fitpop.fitting.optimize.horizon import at_horizon
 from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, Solution, invert, minimize
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.optimize.starts import costs_at, sobol_starts, unit_cube, with_user_start
@@ -72,7 +73,7 @@ def fit_jointly(posed: Problem, names: Sequence[str]) -> JointOptimum:
         joint = together.with_noise(noise)
     else:
         solution = fit_own(joint, shared, point[None])
-    optimum = Optimum(joint, solution)
+    optimum = Optimum(joint, at_horizon(joint, solution, shared))
     if not optimum.found.all():
         raise FitError(no_curve(posed.model, posed.settings))
 

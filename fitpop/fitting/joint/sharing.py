@@ -2,8 +2,8 @@
 
 F = (RSS shared - RSS apart) / extra parameters / (RSS apart / its degrees of freedom)
 
-Errors that persist inflate F by the mean design effect of the shared parameters. So F is divided
-by that (Rao and Scott's first-order correction), and p is averaged over the error covariances.
+Errors that are uneven or persist inflate F as they do the variances of the shared parameters. So F
+is divided by the mean of those factors, which is Rao and Scott's first-order correction.
 """
 
 from dataclasses import dataclass
@@ -11,10 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fitpop._typing import Array
-from fitpop.fitting.inference.quantities import estimated
-from fitpop.fitting.inference.robust.ends import gradients
 from fitpop.fitting.inference.solution import EXACT, Optimum
+from fitpop.fitting.joint.robust import common_persistence
 
 SIGNIFICANT = 0.05
 POOLED_SHARE = 0.25  # of the readings repeat a time; a stray repeat pools nothing
@@ -58,12 +56,10 @@ def sharing_test(joint: Optimum, separate: Optimum, names: tuple[str, ...]) -> S
     extra = (len(joint) - 1) * len(names)
     rise = max(rss - apart, 0)
     variance = 1.0 if known else max(apart, joint.rounding.sum() * EXACT) / dof
-    weights, effects = _design_effects(separate, names, variance)
-    statistic = rise / variance / effects
-    tails = (
+    statistic = rise / variance / np.array([1, _inflation(separate, names, variance)])
+    textbook, chance = (
         special.chdtrc(extra, statistic) if known else special.fdtrc(extra, dof, statistic / extra)
     )
-    chance = float(max(weights @ tails, tails[0]))
 
     p = "p < 0.0001" if chance < 1e-4 else f"p = {chance:.2g}"
     verdict = f"The series are consistent with sharing {what} ({p})."
@@ -72,11 +68,11 @@ def sharing_test(joint: Optimum, separate: Optimum, names: tuple[str, ...]) -> S
             f"The series differ in {what} ({p}), so sharing is not justified. Share fewer "
             "parameters, or fit the series apart."
         )
-    elif tails[0] < SIGNIFICANT:
+    elif textbook < SIGNIFICANT:
         verdict += " They differ by no more than errors that persist would explain."
     if _pooled(separate):
         verdict += f" {POOLED}"
-    return Sharing(names, shown[0], shown[1], chance, verdict)
+    return Sharing(names, shown[0], shown[1], float(chance), verdict)
 
 
 def _pooled(separate: Optimum) -> bool:
@@ -87,14 +83,10 @@ def _pooled(separate: Optimum) -> bool:
     return bool(repeated.sum() >= POOLED_SHARE * read.sum())
 
 
-def _design_effects(
-    separate: Optimum, names: tuple[str, ...], variance: float
-) -> tuple[Array, Array]:
-    """The probability of each error covariance, and the shared parameters' mean design effect."""
-    wanted = [q for q in estimated(separate.problem) if q.name in names]
-    mixture = separate.mixture
-    effects = mixture.design_effects(gradients(separate, wanted)).mean(0)
-    levels = np.where(separate.dof > 0, separate.residual_variance / variance, 1.0)
-    mean = (effects * levels[:, None]).mean(0)
-    mean[0] = 1
-    return mixture.common_weights, np.maximum(mean, 1e-300)
+def _inflation(separate: Optimum, names: tuple[str, ...], variance: float) -> float:
+    """The shared parameters' robust variances over those that a common `variance` gives them."""
+    shared = np.isin(separate.problem.transform.names, names)
+    effects = np.einsum("sii->si", separate.sandwich / separate.bounded_covariance)[:, shared]
+    levels = separate.residual_variance / variance
+    mean = np.where(separate.dof > 0, effects.mean(1) * levels, 1.0).mean()
+    return common_persistence(separate, separate.solution.point.size) ** 2 * np.fmax(mean, 1)

@@ -59,13 +59,7 @@ def fit_own(problem: Problem, shared: Mask, starts: Array) -> Solution:
     """From (attempts, series, axes), with the shared axes held; the rows come back flat."""
     flat = problem.take(np.tile(np.arange(len(problem)), len(starts)))
     start = starts.reshape(len(flat), -1)
-    space = flat.transform
-    held = replace(
-        space,
-        lower=np.where(shared, start, space.lower),
-        upper=np.where(shared, start, space.upper),
-    )
-    return minimize(replace(flat, transform=held), start, iterations=20, tolerance=1e-10)
+    return minimize(flat.holding(shared, start), start, iterations=20, tolerance=1e-10)
 
 
 def schur_complement(space: Transform, solution: Solution, shared: Mask) -> Array:

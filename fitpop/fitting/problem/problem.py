@@ -5,6 +5,7 @@
 The dynamics, the observation and the error model give the means, and the noise the residuals.
 """
 
+import sys
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from fitpop._numdiff import jacobian_table
-from fitpop._typing import Array, Mask
+from fitpop._typing import Array, Mask, Rows
 from fitpop.fitting.likelihood.error_models import ErrorModel, Origin
 from fitpop.fitting.likelihood.noise import Noise
 from fitpop.fitting.likelihood.observation import Observation, observation_of
@@ -116,7 +117,7 @@ class Problem:
             return np.full(len(self), float(self.values[0].size))
         return self.seen.sum((1, 2), dtype=float)
 
-    @property
+    @cached_property
     def replicated(self) -> bool:
         return bool((self.times[:, 1:] == self.times[:, :-1]).any())
 
@@ -142,6 +143,13 @@ class Problem:
             held[SERIES] = self.transform.fixed[SERIES]
         coordinates = build_transform(model, settings, self.scales, held, shared)
         return replace(self, model=model, settings=settings, transform=coordinates)
+
+    def holding(self, held: Mask, point: Array) -> Self:
+        """The same problem, whose bounds keep the marked axes where they are at `point`."""
+        space = self.transform
+        lower = np.where(held, point, space.lower)
+        upper = np.where(held, point, space.upper)
+        return replace(self, transform=replace(space, lower=lower, upper=upper))
 
     def means(self, points: Array) -> Array:
         """The expected readings at points (copies, series, axes)."""
@@ -200,14 +208,25 @@ class Problem:
         return table
 
     def normal_equations(self, point: Array, *, central: bool = False) -> Array:
-        curves = 1 if self._has_gradient else point.shape[1] + 1
-        width = max(CACHED // (curves * self.values[0].size), 1)
-        if len(self) <= width or self.model.dynamics.costly:
+        if len(self) <= self._block:
             return gram_matrix(self.jacobian(point, central=central))
-        gram = np.empty((len(self), point.shape[1] + 1, point.shape[1] + 1), order="F")
-        for rows in (slice(first, first + width) for first in range(0, len(self), width)):
-            gram[rows] = gram_matrix(self.take(rows).jacobian(point[rows], central=central))
+        return self.normal_equations_of(np.arange(len(self)), point, central=central)
+
+    def normal_equations_of(self, series: Rows, point: Array, *, central: bool = False) -> Array:
+        """At points (rows, axes), each of one of the series."""
+        gram = np.empty((len(point), point.shape[1] + 1, point.shape[1] + 1), order="F")
+        for first in range(0, len(point), self._block):
+            rows = slice(first, first + self._block)
+            gram[rows] = self.take(series[rows]).normal_equations(point[rows], central=central)
         return gram
+
+    @property
+    def _block(self) -> int:
+        """How many series to evaluate at a time. An integration or a filter gains by taking all."""
+        if self.model.dynamics.costly or not self.is_least_squares:
+            return sys.maxsize
+        curves = 1 if self._has_gradient else len(self.transform.axes) + 1
+        return max(CACHED // (curves * self.values[0].size), 1)
 
     def rounding(self) -> Array:
         """The sum of squares below which a fit is exact, for each series."""

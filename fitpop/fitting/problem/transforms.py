@@ -107,9 +107,10 @@ class Transform:
         return replace(self, fixed={k: v[rows] for k, v in self.fixed.items()}, **arrays)
 
     def reach(self, point: Array) -> Array:
-        """A natural step along each axis. Far out on a log axis, larger steps are natural."""
+        """A natural step along each axis. Far out in a log or a time, larger steps are natural."""
         stretch = [
-            0.25 if axis.kind == "log" and axis.relation != "near" else 0 for axis in self.axes
+            0.25 if axis.kind in ("log", "linear") and axis.relation != "near" else 0
+            for axis in self.axes
         ]
         return 1 + np.abs(point) * stretch
 

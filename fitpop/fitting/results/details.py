@@ -1,7 +1,7 @@
 """What a fit shares with the rest of fitpop, beyond its public attributes."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,6 @@ from fitpop.data.observations import Data
 from fitpop.errors import FitError, InputError
 from fitpop.fitting.inference import cost, intervals, quantities
 from fitpop.fitting.inference.bands import Curves, StateCurves
-from fitpop.fitting.inference.robust.ends import widening_of
 from fitpop.fitting.inference.solution import (
     Optimum,
     Pooled,
@@ -58,6 +57,7 @@ class FitDetails:
         params: Every parameter by name. A copy, so that a caller cannot change predictions.
         undetermined: Whether the data set no limit to each estimated parameter.
         notes: The flags whose consequence the default intervals carry.
+        ends: The default 95% intervals that the diagnosis has found already.
     """
 
     data: Data
@@ -68,6 +68,7 @@ class FitDetails:
     errors: Uncertainty
     undetermined: Mask
     notes: frozenset[str]
+    ends: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def default_method(self) -> str:
@@ -80,14 +81,29 @@ class FitDetails:
     def has_default_profiles(self) -> bool:
         """Whether the likelihood has profiles that are quick enough to follow unasked."""
         with np.errstate(all="ignore"):
-            return cost.has_default_profiles(self.optimum)
+            return bool(cost.has_default_profiles(self.optimum)[0])
 
-    def widening(self, level: float = 0.95) -> Array:
+    def widening(self) -> Array:
         """How many times too small the standard error of each estimated parameter is."""
         if not len(self.undetermined):
             return np.empty(0)
         with np.errstate(all="ignore"):
-            return widening_of(self.optimum, quantities.estimated(self.optimum.problem), level)[0]
+            return intervals.widening_of(self.optimum, quantities.estimated(self.optimum.problem))[
+                0
+            ]
+
+    def confint(self, names: Sequence[str], level: float, method: str, draws: int) -> Array:
+        """The ends for all estimated parameters and then some derived quantities, (names, 2)."""
+        is_default = (method, level) == (self.default_method, intervals.LEVEL)
+        if is_default and self.ends.keys() >= set(names):
+            return np.array([self.ends[name] for name in names])
+        with np.errstate(all="ignore"):
+            problem = self.optimum.problem
+            wanted = quantities.estimated(problem) + quantities.derived(problem, names)
+            given = self.optimum, wanted, self.undetermined[None], level
+            if method == "bootstrap":
+                return intervals.bootstrap(*given, draws)[0]
+            return intervals.WITHOUT_DRAWS[method](*given)[0]
 
     @property
     def species(self) -> list[str]:
@@ -171,7 +187,7 @@ class FitDetails:
             return {}
         with np.errstate(all="ignore"):
             wanted = quantities.estimated(self.optimum.problem)
-            points = intervals.profile_points(self.optimum, wanted, self.undetermined, level)
+            points = intervals.profile_points(self.optimum, wanted, self.undetermined[None], level)
         return {
             q.name: pd.DataFrame(p, columns=["value", "height"]) for q, p in zip(wanted, points)
         }

@@ -163,14 +163,7 @@ class Fit(Shown):
         names = [*self.stderr, *(self.derived if derived else ())]
         ends = np.array([[self.derived.get(name, np.nan)] * 2 for name in names]).reshape(-1, 2)
         if self.stderr:
-            with np.errstate(all="ignore"):
-                problem = self._details.optimum.problem
-                wanted = quantities.estimated(problem) + quantities.derived(problem, names)
-                given = self._details.optimum, wanted, self._details.undetermined, level
-                if method == "bootstrap":
-                    ends = intervals.bootstrap(*given, int(draws))
-                else:
-                    ends = intervals.WITHOUT_DRAWS[method](*given)
+            ends = self._details.confint(names, level, method, int(draws))
             instants = [d.name for d in self._details.model.derived if d.instant]
             ends[np.isin(names, instants)] += self.t0
         return pd.DataFrame(ends, pd.Index(names, name="parameter"), ["lower", "upper"])
@@ -210,11 +203,11 @@ def reported(optimum: Optimum, diagnosis: Diagnosis, t0: Array) -> dict[str, Map
     }
     known = params | {n: np.where(marked[:, [i]], np.nan, params[n]) for i, n in enumerate(names)}
     derived = quantities.derived_values(problem.model, known, t0)
-    if problem.model.custom and marked.any():
-        for name, value in quantities.derived_values(problem.model, params, t0).items():
-            doubtful = np.isnan(derived[name][:, 0]) & np.isfinite(value[:, 0])
-            settled = determined_anyway(optimum, name, doubtful)
-            derived[name] = np.where(settled[:, None], value, derived[name])
+    if problem.model.custom and derived and marked.any():
+        values = quantities.derived_values(problem.model, params, t0)
+        doubtful = np.hstack([np.isnan(derived[n]) & np.isfinite(values[n]) for n in values])
+        for name, settled in zip(values, determined_anyway(optimum, list(values), doubtful).T):
+            derived[name] = np.where(settled[:, None], values[name], derived[name])
     return {
         "params": {name: value[:, 0] for name, value in params.items()},
         "stderr": dict(zip(names, np.where(marked, np.inf, optimum.errors).T)),
@@ -253,5 +246,6 @@ def assemble(
             errors=replace(errors_of(optimum, 0), shared=shared),
             undetermined=diagnosis.undetermined[0],
             notes=diagnosis.notes(0),
+            ends={name: ends[0] for name, ends in diagnosis.ends.items()},
         ),
     )

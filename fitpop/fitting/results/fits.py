@@ -77,7 +77,7 @@ class BatchDetails:
                 problem, as_batch(self.params(position)), errors.noise if errors else ()
             )
             optimum = pooled_with(optimum, errors) if errors else optimum
-            diagnosis = with_shapes(diagnose(optimum, exact=True), optimum, panel, self.shape_rules)
+            diagnosis = with_shapes(diagnose(optimum), optimum, panel, self.shape_rules)
             return assemble(data, optimum, diagnosis, self.shared)
 
 

@@ -286,7 +286,7 @@ def _record(fit: Fit, intervals: Intervals) -> Record:
         "level": intervals.level,
         "method": intervals.method,
         "intervals": intervals.table.to_dict("index"),
-        "widening": dict(zip(fit.stderr, details(fit).widening(intervals.level))),
+        "widening": dict(zip(fit.stderr, details(fit).widening())),
         "units": _units(fit),
         "options": settings_record(details(fit).settings),
         "data": data_record(fit.data),
@@ -305,7 +305,7 @@ def _sheet(fit: Fit, intervals: Intervals) -> Sheet:
         value = (fit.derived if role == "derived" else fit.params)[name]
         rows.append((name, role, value, error, span.get("lower"), span.get("upper"), unit))
     rows += [(name, "statistic", getattr(fit, name), None, None, None, "") for name in STATISTICS]
-    factors = dict(zip(fit.stderr, details(fit).widening(intervals.level).tolist()))
+    factors = dict(zip(fit.stderr, details(fit).widening().tolist()))
     header = ("name", "role", "value", "stderr", "lower", "upper", "unit")
     return Sheet(
         (*header, "method", "widening"),

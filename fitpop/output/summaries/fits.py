@@ -12,8 +12,8 @@ from fitpop.data.columns.names import tidy
 from fitpop.data.observations import Collection
 from fitpop.errors import listing
 from fitpop.fitting.diagnostics.finding import ALLOWED_FOR
-from fitpop.fitting.diagnostics.identifiability import LEVEL
 from fitpop.fitting.diagnostics.shape import NO_GROWTH
+from fitpop.fitting.inference.intervals import LEVEL
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.results.fits import Fits, batch_details
 from fitpop.output.formats import View

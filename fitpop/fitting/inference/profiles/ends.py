@@ -1,304 +1,197 @@
 """Profile likelihood: how far a quantity can move, the rest refitted, before the fit gets worse.
 
 The profile of a quantity q is P(c) = min S(x) subject to q(x) = c, where S is the sum of squares.
-An interval ends where the height sqrt((P(c) - min S) / cutoff) reaches 1. The constraint is
-replaced by a quadratic penalty,
-
-    min S(x) + weight^2 * (q(x) - target)^2,
-
-whose solution is an exact point of the profile at whatever value q takes there. That serves a
-derived quantity as well as a parameter. All ends of all intervals are sought in one batch.
-
-A solve that stops early gives too high a point, and so too short an interval. So no point counts
-as outside while its solve still gains, and a profile that is blocked after it has levelled off is
-open. Last, the profiles of one series check each other: what one has visited lies within all.
+An interval ends where P(c) - min S reaches a cut-off. Every end is walked to from the estimate, and
+again from any `restarts` that may lead further. A series' ends depend on that series alone.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask, Rows
 from fitpop.fitting.inference.cost import rationed
-from fitpop.fitting.inference.profiles.bracketing import EXTRAPOLATION, RootSearch
-from fitpop.fitting.inference.profiles.penalized import Penalized, predicted_start
-from fitpop.fitting.inference.quantities import Quantity
+from fitpop.fitting.inference.profiles.restarts import restarts
+from fitpop.fitting.inference.profiles.venzon_moolgavkar import (
+    NEAR_CEILING,
+    Iterate,
+    Stops,
+    Walks,
+    walk,
+)
+from fitpop.fitting.inference.quantities import Quantity, are_axes, positions, within_limits
 from fitpop.fitting.inference.solution import Optimum
-from fitpop.fitting.optimize.levenberg_marquardt import descend
+from fitpop.fitting.optimize.levenberg_marquardt import minimize
+from fitpop.fitting.problem.arrays import take_rows
 from fitpop.fitting.problem.problem import Problem
-from fitpop.fitting.problem.transforms import LOG_RANGE
+from fitpop.fitting.problem.transforms import LOG_RANGE, Transform
 
-
-@dataclass(frozen=True)
-class Effort:
-    """The most points of a profile to solve for, and the solver's iterations for each."""
-
-    points: int
-    iterations: int
-
-
-CLOSED_FORM_EFFORT = Effort(points=60, iterations=25)
-INTEGRATED_EFFORT = Effort(points=20, iterations=6)
-
-PENALTY = 100.0  # falling a whole step short of the target costs this many times the cut-off
-SOLVER_TOLERANCE = 1e-6  # of the sum of squares: about 1e-5 of the cut-off
-# How near to 1 the height must be, to locate an end and to know only that there is one.
-FINE_HEIGHT = 0.003
-ROUGH_HEIGHT = 0.05
+SIDES = np.array([-1.0, 1.0])
+EVALUATIONS = 100  # for one walk
+INTEGRATED_EVALUATIONS = 60
+ROUNDS = 3  # of restarts, each for the series that gained by the last
+FURTHER = 0.01  # of the way: a restart that gains less has found the same end
 
 # Past these unconstrained coordinates a quantity has no limit.
 FAR = 18.0  # a factor of 1e8
 FAR_TIME = 1000.0  # lengths of the record
 FAR_INTEGRATED = 4.0  # a factor of 50 from the estimate: a system turns stiff long before `FAR`
 
-# A profile has levelled off if it has gone LEVEL_WAY outwards, and at its latest slope would not
-# reach the cut-off within LEVEL_REACH more.
-LEVEL_WAY = 1.5
-LEVEL_REACH = 6.0
-NEAR_LIMIT = 1e-3  # of the way: so near to a bound, or to 0, that is what blocks a profile
-OVERTAKEN = 0.02  # of the way: a point further beyond an end than this shows it to be false
-PATIENCE = 4  # a solve goes on if so many more rounds like the last would bring it inside
-
-# The series, the quantity and the side (-1 or 1) of each end.
-Tasks = tuple[Rows, Rows, Array]
-
 
 @dataclass(frozen=True, eq=False)
 class Ends:
-    """Ends of intervals in unconstrained coordinates, infinite where there is no limit.
+    """The lower and upper end of each interval.
 
     Attributes:
-        vanishes: A signed quantity tends to 0 there but cannot pass it, as on the ridge xy = c.
-        last_inside: The last point found inside each interval.
-        trace: For every point visited: its task, its unconstrained coordinate, and its height.
+        unconstrained: (series, quantities, 2); infinite where there is no limit.
+        points: The parameters there, or as far out as they were followed, with an axis more.
+        rises: By how much the sum of squares at those exceeds the least.
     """
 
     unconstrained: Array
-    vanishes: Mask
-    last_inside: Array
-    trace: Array
-
-
-def profile_ends(
-    optimum: Optimum,
-    quantities: Sequence[Quantity],
-    tasks: Tasks,
-    cutoff: Array,
-    *,
-    locate: bool = True,
-) -> Ends:
-    """Where the sum of squares has risen by `cutoff`, which has a value for each end.
-
-    Unless `locate`, a finite end is only found roughly.
-    """
-    tolerance = FINE_HEIGHT if locate else ROUGH_HEIGHT
-    profiles = _Profiles(optimum, quantities, tasks, cutoff, tolerance)
-    effort = INTEGRATED_EFFORT if optimum.problem.model.dynamics.costly else CLOSED_FORM_EFFORT
-    profiles.follow(effort)
-    if profiles.resume_from_others():
-        profiles.follow(effort)
-    return profiles.ends()
-
-
-class _Profiles:
-    """Predictor-corrector continuation along the profiles, one row for each end.
-
-    The root search sees unconstrained coordinates times the side, so that every row moves upwards.
-
-    Attributes:
-        point: The last point found inside the interval.
-        tangent: The change in that point per unit of progress along the profile.
-        unfinished: Where a solve that is to go on stopped; NaN if there is none.
-    """
-
-    def __init__(
-        self,
-        optimum: Optimum,
-        quantities: Sequence[Quantity],
-        tasks: Tasks,
-        cutoff: Array,
-        tolerance: float,
-    ) -> None:
-        series, which, side = tasks
-        problem = optimum.problem.fit_for_intervals(optimum.solution.cost).take(series)
-        self.point = optimum.solution.point[series]
-        self.ration = rationed(problem, self.point)
-        problem = self.ration.problem
-        unset = np.zeros(len(side))
-        self.objective = Penalized(problem, quantities, series, which, target=unset, weight=unset)
-        self.side = side
-        self.cutoff = cutoff
-        self.least = (problem.residuals(self.point[None])[0] ** 2).sum(1)
-        self.limits = self._limits()
-        self.unfinished = np.full_like(self.point, np.nan)
-        self.is_pace = np.array([q.pace for q in quantities])[which]
-        self.trace = [np.empty((0, 3))]
-
-        # The quadratic model of the fit gives the first direction and the first step: Wald's.
-        table = jacobian_table(self.objective.position, self.point, central=True).T
-        gradient = table[:, :-1]
-        direction = np.einsum("sij,sj->si", optimum.covariance[series], gradient)
-        variance = np.einsum("si,si->s", direction, gradient)
-        self.tangent = np.nan_to_num(direction * (side / variance)[:, None])
-
-        start = table[:, -1] * side
-        self.kinds = np.array([q.kind for q in quantities])[which]
-        is_initial = np.isin([q.name for q in quantities], problem.model.initials)[which]
-        self.search = RootSearch(
-            start=start,
-            first_step=np.sqrt(variance * cutoff / optimum.residual_variance[series]),
-            horizon=horizon(problem, self.kinds, start, is_initial & (side < 0)),
-            tolerance=tolerance,
-        )
-
-    def follow(self, effort: Effort) -> None:
-        for _ in range(effort.points):
-            if len(self.search.pending) and not self.ration.is_spent:
-                self._advance(effort.iterations)
-
-    def resume_from_others(self) -> bool:
-        """Restart each profile that another of its series has passed; whether there are any.
-
-        A profile cannot call on a parameter that has run to a limit, where it has no slope, but
-        that parameter's own profile comes back from there.
-        """
-        search = self.search
-        series = self.objective.series
-        ends = self.ends().unconstrained * self.side
-        furthest = ends + OVERTAKEN * np.abs(ends - search.start)
-        rises = search.height**2 * self.cutoff
-        source = np.full(len(series), -1)
-        for others in _others_of_each(series):
-            at = self.objective.position(self.point[others]) * self.side
-            passed = (at > furthest) & np.isfinite(at) & (rises[others] < self.cutoff)
-            furthest[passed] = at[passed]
-            source[passed] = others[passed]
-        rows = np.flatnonzero(source >= 0)
-        self.point[rows] = self.point[source[rows]]
-        self.tangent[rows] = 0
-        self.unfinished[rows] = np.nan
-        search.resume(rows, furthest[rows], np.sqrt(rises[source[rows]] / self.cutoff[rows]))
-        return bool(len(rows))
-
-    def _advance(self, iterations: int) -> None:
-        """Solve for one more point of each unfinished profile."""
-        search = self.search
-        rows = search.pending
-        side = self.side[rows]
-        before = search.inside[rows]
-        step = search.target[rows] - before
-        objective = replace(
-            self.objective.take(rows),
-            target=search.target[rows] * side,
-            weight=np.sqrt(PENALTY * self.cutoff[rows]) / step,
-        )
-        move = self.tangent[rows] * step[:, None]
-        start, start_cost = predicted_start(
-            objective, self.point[rows], move, self.unfinished[rows]
-        )
-        found, descending = descend(objective, start, iterations, SOLVER_TOLERANCE)
-
-        at = objective.position(found.point)
-        rise = found.cost - objective.penalty(at) - self.least[rows]
-        height = np.sqrt(np.maximum(rise, 0) / self.cutoff[rows])
-        height[~np.isfinite(rise)] = np.inf
-        excess = rise - self.cutoff[rows] * (1 - search.tolerance) ** 2
-        gain = start_cost - found.cost
-        worthwhile = (PATIENCE * gain > excess) & (gain > search.tolerance * self.cutoff[rows])
-        go_on = descending & (excess > 0) & worthwhile
-        self.unfinished[rows] = np.where(go_on[:, None], found.point, np.nan)
-
-        done = ~go_on
-        self.trace.append(np.column_stack([rows, at, height])[done])
-        search.record(rows[done], (at * side)[done], height[done])
-        progress = search.inside[rows] - before
-        moved = progress > 0
-        self._move(rows[moved], found.point[moved], progress[moved])
-        self._open_if_flat(rows[moved])
-
-    def _move(self, rows: Rows, point: Array, progress: Array) -> None:
-        self.tangent[rows] = (point - self.point[rows]) / progress[:, None]
-        self.point[rows] = point
-        # A curve can steepen only until its start underflows, which is no limit set by the data.
-        self.search.root[rows[self.is_pace[rows] & self._start_underflows(point)]] = np.inf
-
-    def _open_if_flat(self, rows: Rows) -> None:
-        """Half way to the horizon, a flat profile is open. Further on, rounding may bend it."""
-        search = self.search
-        far = FAR_INTEGRATED if self.objective.problem.model.dynamics.costly else FAR / 2
-        ahead = search.horizon - search.inside
-        flat = self._levelled & (search.inside > far) & (search.remaining > LEVEL_REACH * ahead)
-        search.root[rows[(flat & np.isinf(self.limits) & np.isinf(search.outside))[rows]]] = np.inf
+    points: Array
+    rises: Array
 
     @property
-    def _levelled(self) -> Mask:
-        search = self.search
-        gone_far = (search.inside - search.start > LEVEL_WAY) & (self.kinds != "linear")
-        return gone_far & (search.remaining > LEVEL_REACH)
+    def unbounded(self) -> Mask:
+        return np.isinf(self.unconstrained)
 
-    def _start_underflows(self, point: Array) -> Mask:
-        problem = self.objective.problem
-        initials = np.isin(problem.transform.names, problem.model.initials)
-        return (point[:, initials] <= -LOG_RANGE).any(1)
-
-    def ends(self) -> Ends:
-        """Where a search found no root, its end errs on the wide side."""
-        search = self.search
-        rootless = search.blocked | np.isnan(search.root)
-        way = search.inside - search.start
-        at_limit = self.limits - search.inside <= NEAR_LIMIT * way
-        crossing_zero = (self.kinds == "asinh") & (search.start < 0) & ~at_limit
-        vanishes = rootless & crossing_zero & (np.abs(search.inside) < NEAR_LIMIT * way)
-
-        # On the way in from far out, a flat stretch may well end in a cliff.
-        levelled = self._levelled & (search.inside > LEVEL_WAY)
-        guess = np.select([levelled, search.blocked], [np.inf, search.inside], search.outside)
-        if self.ration.tally.stages:  # it is the integrator that gives up, not the model that ends
-            nearly_there = search.remaining <= EXTRAPOLATION * way
-            onwards = np.where(nearly_there, search.inside + search.remaining, np.inf)
-            guess = np.where(search.blocked & search.jumped, guess, onwards)
-        root = np.select([~rootless, at_limit, vanishes], [search.root, self.limits, 0.0], guess)
-        return Ends(root * self.side, vanishes, self.point, np.concatenate(self.trace))
-
-    def _limits(self) -> Array:
-        """The bound that each profile heads for, as the root search sees it."""
-        objective = self.objective
-        limits = np.empty(len(self.side))
-        for i in set(objective.which.tolist()):
-            own = objective.which == i
-            ends = objective.quantities[i].unconstrained_limits[objective.series[own]]
-            limits[own] = np.where(self.side[own] < 0, -ends[:, 0], ends[:, 1])
-        return limits
+    def first(self, count: int) -> "Ends":
+        """Those of the first so many quantities."""
+        return Ends(self.unconstrained[:, :count], self.points[:, :count], self.rises[:, :count])
 
 
-def _others_of_each(series: Rows) -> Iterator[Rows]:
-    """Permutations that between them pair each row with every other row of its series."""
-    order = np.argsort(series, kind="stable")
-    first = np.searchsorted(series[order], series)
-    count = np.searchsorted(series[order], series, side="right") - first
-    place = np.argsort(order) - first
-    for shift in range(1, count.max(initial=0)):
-        yield order[first + (place + shift) % count]
+def profile_ends(optimum: Optimum, quantities: Sequence[Quantity], cutoffs: Array) -> Ends:
+    """Where the sum of squares has risen by `cutoffs`, which broadcast to (series, quantities, 2).
 
-
-def horizon(problem: Problem, kinds: NDArray[np.str_], start: Array, tail: Any = False) -> Array:
-    """How far out a quantity has no limit: like `start`, a coordinate times the side.
-
-    `tail` marks the low side of an initial value, which a sound S-curve can make very small.
+    The estimated parameters come first among the quantities. An end is NaN if its cut-off is, or
+    if the estimate has no value of the quantity.
     """
-    far = np.where(kinds == "linear", FAR_TIME, FAR)
+    starts = positions(optimum.problem, quantities, optimum.solution.point)[..., None] * SIDES
+    cutoffs = np.where(np.isnan(starts), np.nan, cutoffs)
+    points = np.full((*starts.shape, optimum.solution.point.shape[1]), np.nan)
+    ends = Ends(np.full(starts.shape, np.nan), points, np.full(starts.shape, np.nan))
+    for problem, members in rationed(optimum):
+        tasks = np.nonzero(members[:, None, None] & ~np.isnan(cutoffs))
+        if not len(tasks[0]):
+            continue
+        best = optimum.solution
+        if problem is not optimum.problem:  # so that errors of integration cancel in a rise
+            best = minimize(problem, best.point, iterations=0)
+        surface = _Surface(problem, quantities)
+        series, which, side = tasks
+        far = np.stack([_far(problem, q, starts[:, i]) for i, q in enumerate(quantities)], 1)
+        walks = Walks(
+            series=series,
+            which=which,
+            side=SIDES[side],
+            cutoff=cutoffs[tasks],
+            ceiling=best.cost[series] + cutoffs[tasks],
+            start=starts[tasks],
+            far=far[tasks],
+            lower=take_rows(problem.transform.lower, series),
+            upper=take_rows(problem.transform.upper, series),
+        )
+        first = surface.at(
+            walks, take_rows(np.asfortranarray(best.point), series), take_rows(best.gram, series)
+        )
+        stops = _furthest(optimum, surface, walks, first)
+        ends.unconstrained[tasks] = stops.place * walks.side
+        ends.points[tasks] = stops.point
+        ends.rises[tasks] = stops.cost - best.cost[series]
+    return replace(ends, unconstrained=within_limits(quantities, ends.unconstrained))
+
+
+def _furthest(optimum: Optimum, surface: "_Surface", walks: Walks, first: Iterate) -> Stops:
+    evaluations = INTEGRATED_EVALUATIONS if surface.problem.model.dynamics.costly else EVALUATIONS
+    stops = _concluded(surface.problem, walks, walk(surface, walks, first, evaluations))
+    rows = np.arange(len(walks.side))
+    for _ in range(ROUNDS):
+        again, points = restarts(optimum, surface.problem, surface.quantities, walks, stops, rows)
+        if not len(again):
+            break
+        retried = walks.take(again)
+        found = walk(surface, retried, surface.at(retried, np.asfortranarray(points)), evaluations)
+        before = stops.place[again]
+        further = found.place > before + FURTHER * np.minimum(before - retried.start, 1)
+        further &= found.cost < retried.ceiling + NEAR_CEILING * retried.cutoff
+        found = _concluded(surface.problem, retried, found)
+        # Of several for one end, the furthest is written last.
+        order = np.flatnonzero(further)[np.argsort(found.place[further], kind="stable")]
+        stops.put(again[order], found.take(order))
+        rows = np.flatnonzero(np.isin(walks.series, retried.series[further]))
+    return stops
+
+
+def _concluded(problem: Problem, walks: Walks, stops: Stops) -> Stops:
+    """Where a walk has not settled, its end errs on the wide side."""
+    near = stops.cost > walks.ceiling - NEAR_CEILING * walks.cutoff
+    # Far out it is rounding that blocks the way, and in a system the integrator.
+    remote = stops.place > np.maximum(walks.start, 0) + FAR / 2
+    at_wall = stops.blocked & (not problem.model.dynamics.costly)
+    found = stops.settled | ((near | at_wall) & ~remote)
+    return replace(stops, place=np.where(found, stops.place, np.inf))
+
+
+@dataclass(frozen=True, eq=False)
+class _Surface:
+    """The sums of squares of a batch, and the quantities whose ends are sought."""
+
+    problem: Problem
+    quantities: Sequence[Quantity]
+
+    @property
+    def transform(self) -> Transform:
+        return self.problem.transform
+
+    @cached_property
+    def tails(self) -> Mask:
+        initials = self.problem.model.initials
+        axes = self.transform.axes
+        return [a.name in initials and a.kind == "log" and not a.relation for a in axes]
+
+    def at(self, walks: Walks, point: Array, gram: Array | None = None) -> Iterate:
+        if gram is None:
+            gram = self.problem.normal_equations_of(walks.series, point)
+        place, outward = self._position(walks.series, walks.which, point)
+        side = walks.side
+        return Iterate(point, np.asfortranarray(gram), place * side, outward * side[:, None])
+
+    def _position(self, series: Rows, which: Rows, point: Array) -> tuple[Array, Array]:
+        """The unconstrained coordinate of one quantity for each point, and its gradient."""
+        if are_axes(self.problem, self.quantities):
+            own = (np.arange(point.shape[1])[:, None] == which).T
+            return np.einsum("si,si->s", point, own), own
+        space = self.transform.take(series)
+
+        def position(points: Array) -> Array:
+            params = space.decode(points)
+            result = np.empty(points.shape[:-1])
+            for i in np.unique(which):
+                own = self.quantities[i].unconstrained(params, series)[..., 0]
+                np.copyto(result, own, where=which == i)
+            return result
+
+        table = jacobian_table(position, point)
+        return table[-1], table[:-1].T
+
+
+def _far(problem: Problem, quantity: Quantity, start: Array) -> Array:
+    """The place of the quantity's bound, or that beyond which it has none; (series, 2)."""
+    return np.minimum(horizon(problem, quantity, start), quantity.unconstrained_limits * SIDES)
+
+
+def horizon(problem: Problem, quantity: Quantity, start: Array) -> Array:
+    """How far out a quantity has no limit: like `start` (..., 2), a coordinate times the side."""
+    if problem.model.dynamics.costly:
+        # On the way in from a tiny or a huge estimate, the distance counts from the natural size.
+        return np.maximum(start, FAR_INTEGRATED / 2) + FAR_INTEGRATED
+    far = np.full(start.shape, FAR_TIME if quantity.kind == "linear" else FAR)
     if problem.model.custom:  # its natural sizes are guesses
         far = np.minimum(far + 2 * np.maximum(start, 0), np.maximum(LOG_RANGE / 2, far))
-    if not problem.model.dynamics.costly:
-        return np.where(tail & (kinds == "log"), LOG_RANGE / 2, far)
-    # On the way in from a tiny or a huge estimate, the distance counts from the natural size.
-    return np.maximum(start, FAR_INTEGRATED / 2) + FAR_INTEGRATED
-
-
-def both_sides(series: Rows, which: Rows) -> Tasks:
-    """The tasks for the lower and then the upper end of each interval."""
-    return np.repeat(series, 2), np.repeat(which, 2), np.tile([-1.0, 1.0], len(series))
+    if quantity.name in problem.model.initials and quantity.kind == "log":
+        far[..., 0] = LOG_RANGE / 2  # a sound S-curve can start very small
+    return far

@@ -1,40 +1,44 @@
 """Walks to the ends of profile intervals, by damped steps after Venzon and Moolgavkar.
 
-An end is the point x at which a coordinate c(x) is furthest out while the sum of squares S stays at
+An end is the point x at which a quantity c(x) is furthest out while the sum of squares S stays at
 a ceiling. It is sought directly, with one Jacobian a step, and not by a fit at each of several
 values. With g = J'r, e the gradient of c, and V the inverse of the damped J'J, the step is
 
-    d = -V g + tilt V e,     tilt^2 = (ceiling - S + g'Vg) / e'Ve,
+    d = -V g + m V e,     m^2 = (ceiling - S + g'Vg) / e'Ve,
 
-which takes the quadratic model of S to the ceiling. It is also the Levenberg-Marquardt step for
-S - 2 tilt c, so it is accepted, and the damping adapted, by the fall in that.
+which takes the quadratic model of S to the ceiling. It is also the Levenberg-Marquardt step for the
+Lagrangian S - 2 m c, so it is accepted, and the damping adapted, by the fall in that. A step that
+leaves a curved valley gets second-order corrections, with c held, before it is judged.
+
+No walk's path depends on another's.
 """
 
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask, Rows
-from fitpop.fitting.inference.profiles.ends import Tasks, horizon
-from fitpop.fitting.inference.quantities import estimated
-from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import RIDGE, cost_of, solve_definite
 from fitpop.fitting.problem.arrays import take_rows
-from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import LOG_RANGE, Transform
 
 # Damping is in cut-offs per squared natural step, so a step spans at most 1 / sqrt(damping).
 FIRST_DAMPING = 0.4
 LEAST_DAMPING = 0.1
+MOST_DAMPING = 1e10  # no step succeeds: the model jumps there, or is undefined beyond
 FASTEST_EASING = 0.2
 GROWTH = 5.0  # of the damping, after a step that fails
+
 # A last step is taken on trust if it is shorter than LAST_STEP of the way so far, if the other
 # parameters promise less than LAST_GAIN of the way, and if it starts within NEAR_CEILING cut-offs.
 LAST_STEP = 0.08
 LAST_GAIN = 0.01
 NEAR_CEILING = 0.2
+AT_REST = 1e-4  # of the way: bounds, and not the data, allow no longer step
+
+CORRECTIONS = 2
+POOR_GAIN = 0.5  # of that expected: a step that gains less is corrected, if that would mend it
 TAIL = 3.0  # further down than this, the log of a start is a rate times a delay
 
 
@@ -43,63 +47,36 @@ class _ByRow:
     def take(self, rows: Any) -> Self:
         return type(self)(*(take_rows(getattr(self, field.name), rows) for field in fields(self)))
 
+    def put(self, rows: Rows, other: Self) -> None:
+        for field in fields(self):
+            getattr(self, field.name)[rows] = getattr(other, field.name)
+
 
 @dataclass(frozen=True, eq=False)
 class Walks(_ByRow):
-    """What each walk is after.
+    """What each walk is after: the end of one quantity of one series, on one side (-1 or 1).
 
-    A place is the parameter's unconstrained coordinate times the side, so that every walk rises.
+    A place is the quantity's unconstrained coordinate times the side, so that every walk rises.
 
     Attributes:
-        own: Marks the parameter, (walks, axes).
         start: The place of the estimate.
-        far: The place of the bound, or that beyond which there is no limit.
-        at_far: The end of a walk that gets there.
-        is_pace: The parameter is a rate.
+        far: The place of the quantity's bound, or that beyond which it has no limit.
+        lower, upper: The bounds of the search coordinates, (walks, axes).
     """
 
     series: Rows
-    own: Mask
+    which: Rows
     side: Array
     cutoff: Array
     ceiling: Array
     start: Array
     far: Array
-    at_far: Array
-    is_pace: Mask
-
-    @classmethod
-    def of(cls, optimum: Optimum, tasks: Tasks, cutoff: Array) -> Self:
-        series, which, side = tasks
-        problem = optimum.problem
-        space = problem.transform
-        quantities = estimated(problem)
-        start = coordinates(space, optimum.solution.point)[series, which] * side
-        kinds = np.array([axis.kind for axis in space.axes])[which]
-        is_initial = np.isin(space.names, problem.model.initials)[which]
-        open_from = horizon(problem, kinds, start, is_initial & (side < 0))
-        limits = np.array([quantity.unconstrained_limits for quantity in quantities])
-        limit = limits[which, series, (side > 0).astype(int)] * side
-        return cls(
-            series=series,
-            own=np.asfortranarray(which[:, None] == np.arange(len(space.axes))),
-            side=side,
-            cutoff=cutoff,
-            ceiling=optimum.solution.cost[series] + cutoff,
-            start=start,
-            far=np.minimum(open_from, limit),
-            at_far=np.where(limit <= open_from, limit, np.inf),
-            is_pace=np.array([quantity.pace for quantity in quantities])[which],
-        )
-
-
-def coordinates(space: Transform, points: Array) -> Array:
-    """The unconstrained coordinates of points, which are their own unless an axis is anchored."""
-    return space.unconstrained(space.decode(points)) if space.anchored else points
+    lower: Array
+    upper: Array
 
 
 @dataclass(frozen=True, eq=False)
-class Footing(_ByRow):
+class Iterate(_ByRow):
     """Where each walk stands: its point, Gram matrix of [J r], place, and the place's gradient."""
 
     point: Array
@@ -107,132 +84,211 @@ class Footing(_ByRow):
     place: Array
     outward: Array
 
-    @classmethod
-    def at(cls, problem: Problem, walks: Walks, point: Array, gram: Array | None = None) -> Self:
-        """`problem` has a row for each walk."""
-        space = problem.transform
-        gram = problem.normal_equations(point) if gram is None else np.asfortranarray(gram)
-        if not space.anchored:
-            outward = walks.own * walks.side[:, None]
-            return cls(np.asfortranarray(point), gram, _dot(point, outward), outward)
-        table = jacobian_table(lambda at: coordinates(space, at), point)[:, walks.own] * walks.side
-        return cls(np.asfortranarray(point), gram, table[-1], table[:-1].T)
-
     @property
     def cost(self) -> Array:
         return self.gram[:, -1, -1]
 
-    def put(self, rows: Rows, other: "Footing") -> None:
-        for field in fields(self):
-            getattr(self, field.name)[rows] = getattr(other, field.name)
 
-    def unless(self, better: Mask, other: "Footing") -> "Footing":
-        pairs = ((getattr(other, f.name).T, getattr(self, f.name).T) for f in fields(self))
-        return Footing(*(np.where(better, *pair).T for pair in pairs))
+class Surface(Protocol):
+    """What a walk needs of the likelihood and the quantities."""
+
+    @property
+    def transform(self) -> Transform: ...
+
+    @property
+    def tails(self) -> Mask:
+        """The axes that are logs of initial values."""
+
+    def at(self, walks: Walks, point: Array) -> Iterate: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Stops(_ByRow):
+    """How each walk ended.
+
+    Attributes:
+        place: That of the end, infinite if it lies beyond `far`; or where a last step would lead.
+        point, cost, curvature: At the last iterate. The last is the diagonal of J'J.
+        settled: The end was found.
+        blocked: No step got further, or back under the ceiling.
+    """
+
+    place: Array
+    point: Array
+    cost: Array
+    curvature: Array
+    settled: Mask
+    blocked: Mask
 
 
 @dataclass(frozen=True, eq=False)
 class _Step(_ByRow):
-    """A `move`, its tilt, and what the linear models expect of it: a stride, and a tilted gain."""
+    """A `move`, its multiplier, and what it is expected to add to the place and to gain.
+
+    `overflow` is the part of the stride that only the range of floats has taken from it.
+    """
 
     move: Array
-    tilt: Array
+    multiplier: Array
     stride: Array
     gain: Array
+    overflow: Array
 
 
-def walk(problem: Problem, walks: Walks, here: Footing, steps: int) -> tuple[Array, Footing]:
-    """The place of each end, NaN if so many steps do not settle it, and where each walk stopped.
-
-    `problem` has a row for each walk.
-    """
-    rows = np.arange(len(problem))
-    ends = np.full(len(rows), np.nan)
-    last = here.take(rows)
-    damping = np.full(len(rows), FIRST_DAMPING)
-    starts = np.isin(problem.transform.names, problem.model.initials)
-    for steps_left in reversed(range(steps)):
-        step = _propose(problem.transform, walks, here, damping)
-        found = _ends_in_sight(walks, here, step, damping, starts)
-        going = np.isnan(found) & (steps_left > 0)
-        if not going.all():
-            stopped = np.flatnonzero(~going)
-            ends[rows[stopped]] = found[stopped]
-            last.put(rows[stopped], here.take(stopped))
-            kept = np.flatnonzero(going)
-            if not len(kept):
+def walk(surface: Surface, walks: Walks, here: Iterate, evaluations: int) -> Stops:
+    """From `here`, which is overwritten, until each walk has settled or used its evaluations."""
+    count = len(walks.side)
+    stops = Stops(
+        np.empty(count),
+        np.empty_like(here.point),
+        np.empty(count),
+        np.empty_like(here.point),
+        *np.zeros((2, count), bool),
+    )
+    rows = np.arange(count)
+    damping = np.full(count, FIRST_DAMPING)
+    corrections = np.zeros(count, int)
+    corrected = np.empty_like(here.point)
+    for left in reversed(range(evaluations + 1)):
+        step = _propose(surface.transform, walks, here, damping)
+        place, settled = _end_in_sight(walks, here, step, damping)
+        excess = here.cost - walks.ceiling
+        blocked = ~(damping < MOST_DAMPING) | (np.abs(step.gain) < LAST_GAIN * excess)
+        stopped = settled | blocked | (left == 0)
+        if stopped.any():
+            curvature = np.einsum("sii->si", here.gram)[:, :-1]
+            found = Stops(place, here.point, here.cost, curvature, settled, blocked)
+            stops.put(rows[stopped], found.take(stopped))
+            if stopped.all():
                 break
-            problem = problem.take(kept)
+            kept = np.flatnonzero(~stopped)
             walks = walks.take(kept)
             here = here.take(kept)
             step = step.take(kept)
-            rows = rows[kept]
-            damping = damping[kept]
+            rows, damping, corrections, corrected = (
+                take_rows(each, kept) for each in (rows, damping, corrections, corrected)
+            )
 
-        there = Footing.at(problem, walks, _moved(problem.transform, here.point, step.move, starts))
-        gain = here.cost - cost_of(there.gram) + 2 * step.tilt * (there.place - here.place)
+        trial = _moved(surface, walks, here.point, step.move)
+        np.copyto(trial, corrected, where=corrections[:, None] > 0)
+        there = surface.at(walks, trial)
+        gain = here.cost - cost_of(there.gram) + 2 * step.multiplier * (there.place - here.place)
         gain_ratio = np.minimum(gain / np.abs(step.gain), 1)
+
+        judged = np.ones(len(rows), bool)
+        poor = np.flatnonzero(
+            (gain_ratio < POOR_GAIN) & np.isfinite(gain) & (corrections < CORRECTIONS)
+        )
+        if len(poor):
+            corrected[poor], fall = _correct(
+                surface, walks.take(poor), there.take(poor), damping[poor]
+            )
+            judged[poor] = ~(gain[poor] + fall > (1 + POOR_GAIN) / 2 * np.abs(step.gain[poor]))
+        corrections = np.where(judged, 0, corrections + 1)
+
+        accepted = judged & (gain > 0)
         easing = np.maximum(1 - (2 * gain_ratio - 1) ** 3, FASTEST_EASING)
-        damping = np.maximum(damping * np.where(gain > 0, easing, GROWTH), LEAST_DAMPING)
-        here = here.unless(gain > 0, there)
-    return ends, last
+        factor = np.where(accepted, easing, np.where(judged, GROWTH, 1))
+        damping = np.maximum(damping * factor, LEAST_DAMPING)
+        if len(back := np.flatnonzero(~accepted)):
+            there.put(back, here.take(back))
+        here = there
+    return stops
 
 
-def _ends_in_sight(walks: Walks, here: Footing, step: _Step, damping: Array, starts: Mask) -> Array:
-    """The places of the ends that need no more steps, and NaN for the others."""
-    way = (here.place - walks.start) / np.maximum(damping, 1)  # a step may be short by damping
-    arrived = np.abs(step.stride) < LAST_STEP * way
-    arrived &= np.abs(step.gain) < 2 * step.tilt * LAST_GAIN * way
-    arrived &= np.abs(here.cost - walks.ceiling) < NEAR_CEILING * walks.cutoff
-    ends = np.where(arrived, here.place + step.stride, np.nan)
+def _end_in_sight(walks: Walks, here: Iterate, step: _Step, damping: Array) -> tuple[Array, Mask]:
+    """The place that each step leads to, and whether that is the end."""
+    # From a runaway estimate the way is long, and says nothing of how sharp the end is.
+    way = np.minimum(np.abs(here.place - walks.start), 1 + np.abs(here.place) / 4)
+    way /= np.maximum(damping, 1)  # a step may be short by damping
+    room = (walks.ceiling - here.cost) / walks.cutoff
+    stride = np.abs(step.stride)
+    arrived = (np.abs(room) < NEAR_CEILING) & (stride < LAST_STEP * way)
+    arrived |= (room > 0) & (stride <= AT_REST * way)
+    arrived &= np.abs(step.gain) <= 2 * step.multiplier * LAST_GAIN * way
 
-    inside = here.cost <= walks.ceiling
-    ends = np.where(inside & (here.place >= walks.far - RIDGE), walks.at_far, ends)
-    # A curve can steepen only until its start underflows, which is no limit set by the data.
-    steepest = walks.is_pace & (here.point[:, starts] <= -LOG_RANGE).any(1)
-    return np.where(inside & steepest, np.inf, ends)
+    beyond = (room >= 0) & (here.place >= walks.far - RIDGE)
+    beyond |= (room > -NEAR_CEILING) & (step.overflow**2 * np.maximum(damping, 1) > LAST_STEP**2)
+    return np.where(beyond, np.inf, here.place + step.stride), arrived | beyond
 
 
-def _propose(space: Transform, walks: Walks, here: Footing, damping: Array) -> _Step:
-    """The step to the ceiling. An axis that would leave its bound is held there."""
+def _propose(space: Transform, walks: Walks, here: Iterate, damping: Array) -> _Step:
+    """The step to the ceiling. An axis that would cross its bound stops there."""
     hessian = here.gram[:, :-1, :-1]
     gradient = here.gram[:, :-1, -1]
-    ridge = (damping * walks.cutoff)[:, None] / space.reach(here.point) ** 2
+    matrix = _damped(space, walks, here, damping)
     room = walks.ceiling - here.cost
-    below = space.lower - here.point
-    above = space.upper - here.point
+    move, multiplier = _to_ceiling(matrix, gradient, here.outward, room)
+    within = np.minimum(np.maximum(move, walks.lower - here.point), walks.upper - here.point)
+    overflow = np.zeros(len(room))
 
-    move, tilt = _to_ceiling(hessian, ridge, gradient, here.outward, room)
-    held = (((below >= 0) & (move < 0)) | ((above <= 0) & (move > 0))) & ~walks.own
-    if held.any():
-        free = ~held
-        reduced = hessian * (free[:, :, None] & free[:, None, :])
-        move, tilt = _to_ceiling(reduced, ridge, gradient * free, here.outward * free, room)
-    move = np.minimum(np.maximum(move, below), above)
+    crossing = within != move
+    if len(rows := np.flatnonzero(crossing.any(1))):
+        free = ~crossing[rows]
+        held = within[rows] * ~free
+        pull = np.einsum("sij,sj->si", hessian[rows], held)
+        rest, again = _to_ceiling(
+            _without(matrix[rows], free),
+            (gradient[rows] + pull) * free,
+            here.outward[rows] * free,
+            room[rows] - _dot(held, 2 * gradient[rows] + pull),
+        )
+        point = here.point[rows]
+        within[rows] = np.clip(held + rest, walks.lower[rows] - point, walks.upper[rows] - point)
+        multiplier[rows] = np.where(again > 0, again, multiplier[rows])
+        at_range = (~free & (np.abs(point) >= LOG_RANGE)).any(1)
+        overflow[rows] = at_range * _dot(move[rows] - within[rows], here.outward[rows])
 
-    stride = _dot(move, here.outward)
-    rise = _dot(move, 2 * gradient + np.einsum("sij,sj->si", hessian, move))
-    return _Step(move, tilt, stride, 2 * tilt * stride - rise)
+    stride = _dot(within, here.outward)
+    rise = _dot(within, 2 * gradient + np.einsum("sij,sj->si", hessian, within))
+    return _Step(within, multiplier, stride, 2 * multiplier * stride - rise, overflow)
 
 
-def _to_ceiling(
-    hessian: Array, ridge: Array, gradient: Array, outward: Array, room: Array
-) -> tuple[Array, Array]:
-    matrix = np.array(hessian, order="F")
+def _to_ceiling(matrix: Array, gradient: Array, outward: Array, room: Array) -> tuple[Array, Array]:
+    uphill, onward = _solved(matrix, gradient, outward)
+    reach = _dot(outward, onward)
+    squared = np.maximum(room + _dot(gradient, uphill), 0) / np.where(reach > 0, reach, np.inf)
+    multiplier = np.sqrt(squared)
+    return multiplier[:, None] * onward - uphill, multiplier
+
+
+def _correct(surface: Surface, walks: Walks, there: Iterate, damping: Array) -> tuple[Array, Array]:
+    """The Gauss-Newton step that keeps the place: where it leads, and the fall that it expects."""
+    free = (there.point > walks.lower) & (there.point < walks.upper)
+    gradient = there.gram[:, :-1, -1] * free
+    outward = there.outward * free
+    matrix = _without(_damped(surface.transform, walks, there, damping), free)
+    uphill, onward = _solved(matrix, gradient, outward)
+    reach = _dot(outward, onward)
+    move = (_dot(outward, uphill) / np.where(reach > 0, reach, np.inf))[:, None] * onward - uphill
+    return _moved(surface, walks, there.point, move), -_dot(move, gradient)
+
+
+def _damped(space: Transform, walks: Walks, here: Iterate, damping: Array) -> Array:
+    matrix = np.array(here.gram[:, :-1, :-1], order="F")
     diagonal = np.einsum("sii->si", matrix)
-    diagonal += RIDGE * diagonal + ridge
-    solved = solve_definite(matrix, np.array([gradient.T, outward.T]).T)
-    uphill = solved[..., 0]
-    onward = solved[..., 1]
-    tilt = np.sqrt(np.maximum(room + _dot(gradient, uphill), 0) / _dot(outward, onward))
-    return tilt[:, None] * onward - uphill, tilt
+    diagonal += RIDGE * diagonal + (damping * walks.cutoff)[:, None] / space.reach(here.point) ** 2
+    return matrix
 
 
-def _moved(space: Transform, point: Array, move: Array, starts: Mask) -> Array:
+def _without(matrix: Array, free: Mask) -> Array:
+    """The matrices with the axes that are not free cut loose from the rest."""
+    coupled = (free[:, :, None] & free[:, None, :]) | np.eye(free.shape[1], dtype=bool)
+    return matrix * coupled
+
+
+def _solved(matrix: Array, first: Array, second: Array) -> tuple[Array, Array]:
+    both = solve_definite(matrix, np.array([first.T, second.T]).T)
+    return both[..., 0], both[..., 1]
+
+
+def _moved(surface: Surface, walks: Walks, point: Array, move: Array) -> Array:
     """Far down a tail, the log of a start moves by a factor."""
-    tails = starts & [axis.kind == "log" and not axis.relation for axis in space.axes]
-    moved = np.where(tails & (point < -TAIL), point * np.exp(move / point), point + move)
-    return np.minimum(np.maximum(moved, space.lower), space.upper)
+    moved = point + move
+    for axis in np.flatnonzero(surface.tails):
+        own = point[:, axis]
+        np.copyto(moved[:, axis], own * np.exp(move[:, axis] / own), where=own < -TAIL)
+    return np.minimum(np.maximum(moved, walks.lower), walks.upper)
 
 
 def _dot(first: Array, second: Array) -> Array:

@@ -1,1 +1,0 @@
-"""Inference that allows for errors which persist, or whose spread follows the population."""
