@@ -19,7 +19,7 @@ from fitpop.data.shapes.peaks import before_peaks
 from fitpop.data.summary import describe, idle_options, overflow_warning, plural
 from fitpop.data.tables import assembly
 from fitpop.data.tables.assembly import LongRows
-from fitpop.data.tables.numbers import CODES_FOR_MISSING, Numbers, read_numbers
+from fitpop.data.tables.numbers import AS_DECIMAL, CODES_FOR_MISSING, Numbers, read_numbers
 from fitpop.data.tables.table import distinct_names
 from fitpop.data.terms.inputs import on_skipped_rows, read_inputs
 from fitpop.data.terms.match import NO_TERMS, Terms
@@ -86,6 +86,8 @@ def read(
     reasons = dict(sorted(reasons.items()))
 
     remarks = [remark for numbers in (*values, *sigmas) for remark in numbers.remarks]
+    examples = [remark for remark in remarks if AS_DECIMAL in remark]  # one stands for all columns
+    remarks = [remark for remark in remarks if remark not in examples] + examples[:1]
     remarks += _left_out(inside, present) + past_peaks
     overflows = count_overflows(values, at, groups, inside, over_columns)
     remarks += overflow_warning(overflows, keys)

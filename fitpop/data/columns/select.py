@@ -22,7 +22,7 @@ from fitpop.data.tables.numbers import Notation, interpretations, is_missing, ma
 from fitpop.data.tables.reshape import lengthened
 from fitpop.data.tables.table import RawTable
 from fitpop.data.times.axis import TimeAxis, in_unit, no_times, read_times
-from fitpop.errors import InputError, unknown
+from fitpop.errors import InputError, listing, unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +182,7 @@ def _with_labels_filled(
         if kinds[name] == Kind.TEXT or names.is_one_of(name, names.SERIES)
         if (cells := filled_down(column, axis.times)) is not None
     }
-    remarks = [f"labels in {name!r} carried down" for name in filled]
+    remarks = [f"labels in {listing(map(repr, filled))} carried down"] if filled else []
     return replace(table, columns=table.columns | filled, remarks=(*table.remarks, *remarks))
 
 

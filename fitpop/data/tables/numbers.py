@@ -21,6 +21,7 @@ Cells = NDArray[Any]
 CODES_FOR_MISSING = (-99, -999, -9999, -99999, -99.9, -99.99, -999.9, -999.99, -9999.9)
 # The marks that the quick ways of reading know. The pattern below has these and the rarer ones.
 COMMON_GAPS = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", ".", "..", "...", ":", "-")
+AS_DECIMAL = "read as a decimal"  # in the remark on a point that may part thousands
 _MISSING = re.compile(
     r"|n[./]?a\.?|nan|nat|<na>|null|none|n\.?d\.?|#n/a|#nv|missing|no data|[-–—]+|\.+|…|\?+"
     r"|: ?@?[a-z]{0,3}",
@@ -164,7 +165,7 @@ def _cell_by_cell(cells: Cells, name: str, notation: Notation) -> tuple[Array, t
     if not shown and mark == ".":
         both = ((a, b) for a, b in pairs if a is not None and b is not None and abs(a) < abs(b))
         if (pair := next(both, None)) and notation.elsewhere() != ".":
-            remarks.append("{:.3f} read as a decimal (--decimal , reads {:.0f})".format(*pair))
+            remarks.append(f"{pair[0]:.3f} {AS_DECIMAL} (--decimal , reads {pair[1]:.0f})")
     if any(isinstance(cell, str) and _STATUS.search(cell.strip()) for cell in distinct[~unread]):
         remarks.append("status marks after numbers ignored")
     numbers[unread] = [np.nan if is_missing(cell) else np.inf for cell in distinct[unread]]

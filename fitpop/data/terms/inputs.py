@@ -15,7 +15,7 @@ from fitpop.data.tables.assembly import LongRows
 from fitpop.data.tables.numbers import CODES_FOR_MISSING, read_numbers
 from fitpop.data.terms.match import Terms
 from fitpop.data.times.convert import to_dates
-from fitpop.errors import InputError
+from fitpop.errors import InputError, listing
 
 FAR_BELOW = 3  # times the lowest other value: -999 is then no temperature, but a code for a gap
 SKIPPED = 1.5  # usual steps between two rows, beyond which a row seems to be missing
@@ -112,10 +112,15 @@ def on_skipped_rows(inputs: InputRows, terms: Terms, template: Data) -> list[str
         return f"no row between {first} and {last}{more}"
 
     remarks = []
-    for name, values in zip(inputs.names, inputs.values.T):
-        skipped = within & (gaps > SKIPPED) & (np.abs(np.diff(values)) > 0)
-        if terms.discrete and name in terms.driving and skipped.any():
-            remarks.append(f"warning: {between(skipped)}, so {name} is repeated at each step there")
+    changes = np.abs(np.diff(inputs.values, axis=0)) > 0
+    held = changes & (within & (gaps > SKIPPED))[:, None]
+    held &= np.array([name in terms.driving for name in inputs.names], bool)
+    if terms.discrete and held.any():
+        repeated = [name for name, marks in zip(inputs.names, held.T) if marks.any()]
+        remarks.append(
+            f"warning: {between(held.any(1))}, so {listing(repeated)} "
+            f"{'are' if repeated[1:] else 'is'} repeated at each step there"
+        )
     if terms.over_intervals and within.any():
         skipped = within & (gaps > SKIPPED * np.median(gaps[within]))
         if skipped.any():

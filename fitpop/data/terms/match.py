@@ -1,6 +1,6 @@
 """Which columns the names in a model refer to."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -209,21 +209,32 @@ def _time_column(
 def _near_misses(
     table: RawTable, terms: Terms, taken: set[str | None], inputs: dict[str, str]
 ) -> list[str]:
-    """A remark for each parameter that is a heading in another spelling, or a label of rows."""
+    """Remarks on parameters that are headings in another spelling, or labels of rows."""
     loose = {_letters(name): name for name in terms.free if name not in inputs and name[1:]}
-    remarks = []
+    headings = {}
+    in_rows: dict[str, None] = {}
     for column, cells in table.columns.items() if loose else ():
         name = loose.get(_letters(names.without_unit(column)))
         if name and column not in taken and not well_name(name):
-            how = "spell it so" if names.without_unit(column).isidentifier() else "rename that so"
-            remarks.append(f"{name} is fitted as a parameter; to read it from {column!r}, {how}")
+            headings[name] = column
         if cells.dtype == object and column_kind(cells) == Kind.TEXT:
             labels = {_letters(names.tidy(cell)) for cell in set(cells[:LABEL_ROWS])}
-            remarks += [
-                f"{name} is fitted as a parameter; to read it, give its rows a column of their own"
-                for label, name in loose.items()
-                if label in labels and not well_name(name)
-            ]
+            in_rows |= {
+                n: None for label, n in loose.items() if label in labels and not well_name(n)
+            }
+
+    def fitted(found: Collection[str]) -> str:
+        if len(found) > 1:
+            return f"{listing(found)} are fitted as parameters; to read each"
+        return f"{listing(found)} is fitted as a parameter; to read it"
+
+    remarks = []
+    if headings:
+        typable = all(names.without_unit(column).isidentifier() for column in headings.values())
+        how = "spell it so" if typable else "rename that so"
+        remarks.append(f"{fitted(headings)} from {listing(map(repr, headings.values()))}, {how}")
+    if in_rows:
+        remarks.append(f"{fitted(in_rows)}, give its rows a column of their own")
     return remarks
 
 

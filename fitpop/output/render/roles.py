@@ -17,7 +17,8 @@ def roles_in_words(model: Model, data: Data) -> list[str]:
     sentences = []
     if model.readings:
         pairs = zip(model.readings.names, map(str, data.frame.columns))
-        sentences += [f"{name} is {column}." for name, column in pairs if name != column]
+        if renamed := [f"{name} is {column}" for name, column in pairs if name != column]:
+            sentences.append(f"{', '.join(renamed)}.")
     elif len(model.states) > 1:
         columns = observed_names(model, data)
         roles = (f"{state} is {columns.get(state, 'not observed')}" for state in model.states)
@@ -27,9 +28,13 @@ def roles_in_words(model: Model, data: Data) -> list[str]:
         sentences.append(f"{listing(inputs)} {source}.")
     if model.equations and model.custom:
         namesakes = columns_named([name for name in model.names if name[1:]], data.unread)
-        sentences += [
-            f"{name} is a parameter, not the column {c!r}." for name, c in namesakes.items()
-        ]
+        if namesakes:
+            are = "is a parameter, not the column"
+            if len(namesakes) > 1:
+                are = "are parameters, not the columns"
+            sentences.append(
+                f"{listing(namesakes)} {are} {listing(map(repr, namesakes.values()))}."
+            )
     return sentences
 
 
