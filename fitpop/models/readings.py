@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fitpop._typing import Array, Values
-from fitpop.models.custom.expressions import EARLIER, Formulas
+from fitpop.models.custom.expressions import EARLIER, Formulas, names_in
 from fitpop.models.inputs import Inputs
 
 StatesAt = Callable[[Array], Array]  # times (series, count) -> (..., series, states, count)
@@ -36,6 +36,11 @@ class Readings:
     over_intervals: bool
     timed: bool
     inputs: Inputs | None = None
+
+    @property
+    def sources(self) -> list[set[str]]:
+        """For each reading, the states that it is a function of."""
+        return [set(self.states).intersection(names_in(tree)) for tree in self.formulas.trees]
 
     def of(self, states_at: StatesAt, params: Values, times: Array) -> Array:
         """The readings (..., series, readings, count) at `times`, (series, count)."""

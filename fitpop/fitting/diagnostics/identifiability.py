@@ -9,6 +9,7 @@ from fitpop._typing import Array, Mask
 from fitpop.fitting.diagnostics.combinations import determined_combinations
 from fitpop.fitting.diagnostics.error_models.variances import zero_variances
 from fitpop.fitting.diagnostics.finding import Finding, joined
+from fitpop.fitting.diagnostics.misfit import has_little_trend
 from fitpop.fitting.inference.cost import has_default_profiles
 from fitpop.fitting.inference.intervals import LEVEL
 from fitpop.fitting.inference.profiles.ends import Ends, profile_ends
@@ -157,6 +158,8 @@ def _undetermined(optimum: Optimum, row: int, marked: Mask, ends: Mask, far_poin
     if unseen.any():
         state = model.outputs[int(unseen.argmax())]
         why = f"{state} is never observed. Hold one of them with --fix, or add a column for it."
+    elif f"{known}~" in model.remedy and has_little_trend(optimum, row):
+        why = model.remedy[f"{known}~"]
     elif known:
         why = model.remedy[known]
     else:

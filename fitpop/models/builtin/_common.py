@@ -14,7 +14,10 @@ CAPACITY = Parameter("K", "carrying capacity", states=(1,))
 START = initial_values("N")
 LEVEL_OFF = {
     "K": "the counts do not show where they level off. Hold it with --fix K=..., or use "
-    "--model exponential."
+    "--model exponential.",
+    "K~": "the counts rise and fall with little trend, so they show no growth towards a ceiling. "
+    "Hold r with --fix r=..., or add counts from a time when the population was far from its "
+    "usual size.",
 }
 
 
