@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from fitpop.analysis.selection.ranking import NAMES, TIED
+from fitpop.fitting.diagnostics.misfit import no_better_than_null
 from fitpop.fitting.results.fit import Fit, details
 
 CLEAR = 10.0  # a difference in a criterion, by Burnham and Anderson's rule of thumb
@@ -23,6 +24,13 @@ def verdict_on(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[st
     ranked = table[table["delta"].notna()]
     if "no_growth" in best.flags:
         return "None of these models describes the data. The series is flat, and did not grow."
+    if _shows_no_trend(best):
+        return (
+            f"These models find no clear trend: the best of them, {ranked.index[0]}, does no "
+            "better than a constant. The rate of exponential, with its interval, says how much "
+            "change the data allow. To ask whether the population is regulated, use "
+            "--error state_space."
+        )
     if "poor_fit" in best.flags:
         return (
             f"None of these models describes the data. The best of these still fits badly: "
@@ -37,6 +45,17 @@ def verdict_on(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[st
     return " ".join(
         [support, *shared, *_lag_or_threshold(best, twins), *_misgivings(best, criterion)]
     )
+
+
+def _shows_no_trend(best: Fit) -> bool:
+    """Whether a constant describes one population as well as the best curve does."""
+    own = details(best)
+    one_population = own.model.populations and len(own.model.states) == 1 and best.data.timed
+    if not one_population or own.model.inputs or own.settings.error_model.stepwise:
+        return False
+    if "decline" in best.flags:  # it rose and fell, which no constant describes
+        return False
+    return best.r_squared >= 0 and bool(no_better_than_null(own.optimum)[0])
 
 
 def _lag_or_threshold(best: Fit, twins: Mapping[str, str]) -> list[str]:

@@ -80,7 +80,10 @@ def test_verdicts(logistic):
         in fitpop.compare("gause_paramecium", ["logistic", "gompertz"]).verdict
     )
     noise = TIMES, np.random.default_rng(0).normal(100, 10, 30)
-    assert "still fits badly" in fitpop.compare(noise, ["exponential", "logistic"]).verdict
+    for models in (["exponential", "logistic"], ["gompertz", "logistic"]):
+        assert "no clear trend" in fitpop.compare(noise, models).verdict
+    outbreak = TIMES, 5 + 100 * np.exp(-((TIMES - TIMES.mean()) ** 2) / TIMES.var() * 3)
+    assert "still fits badly" in fitpop.compare(outbreak, ["exponential", "N = a + b*t"]).verdict
 
 
 def test_a_model_with_too_few_points_keeps_its_row():
