@@ -108,8 +108,10 @@ class Model:
         repeller: A parameter that is an unstable equilibrium, where tiny offsets of N0 matter.
         shared_scale: All species must be scaled alike.
         custom: It was typed or made from a function, so its domains and units are guesses.
+        coefficients: Typed parameters that are the slopes or intercepts of a linear predictor.
         remedy: Why a parameter may be undetermined and what to try, by its name. A name with "-"
-            after it applies only where the parameter runs to 0.
+            after it applies only where the parameter runs to 0, and one with "~" only to a series
+            with little trend.
         outcome: (parameters, the sizes above 0 at which it rests) -> what these mean, in words.
         special_case_of: A model of no more parameters that can draw each of this one's curves.
         rises_like: Models whose rising curves it can draw by another mechanism.
@@ -137,6 +139,7 @@ class Model:
     repeller: str | None = None
     shared_scale: bool = False
     custom: bool = False
+    coefficients: frozenset[str] = frozenset()
     aliases: tuple[str, ...] = ()
     remedy: Mapping[str, str] = field(default_factory=dict)
     outcome: Callable[[Values, Sequence[float]], list[str]] | None = None

@@ -24,19 +24,22 @@ def negative_parameter(optimum: Optimum) -> Finding:
     problem = optimum.problem
     names = problem.transform.names
     negative = np.isin(names, freed_names(problem.settings)) & (optimum.solution.point < -ROUNDING)
+    # In a curve a negative coefficient is common. In a rate it reverses a term that was written,
+    # unless it is a regression coefficient.
+    reverses = negative & ~np.isin(names, list(problem.model.coefficients))
+    reverses &= problem.model.dynamics.has_state
 
     def sentence(row: int) -> str:
         own = [name for name, mark in zip(names, negative[row]) if mark]
         values = joined([f"{name} = {rounded(optimum.params[name][row, 0])}" for name in own])
+        worst = names[reverses[row].argmax()] if reverses[row].any() else own[0]
         positive = "" if optimum.pooled else _best_positive(optimum.take([row]))
         return (
             f"{values} {'are' if own[1:] else 'is'} negative. {positive}Keep it positive with "
-            f"--bounds {own[0]}=0:inf, or allow either sign with --bounds {own[0]}=-inf:inf."
+            f"--bounds {worst}=0:inf, or allow either sign with --bounds {worst}=-inf:inf."
         )
 
-    # In a curve a negative coefficient is common. In a rate it reverses a term that was written.
-    is_note = not problem.model.dynamics.has_state
-    return Finding("negative_parameter", negative.any(1), sentence, is_note)
+    return Finding("negative_parameter", negative.any(1), sentence, ~reverses.any(1))
 
 
 def _best_positive(optimum: Optimum) -> str:

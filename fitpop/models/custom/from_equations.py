@@ -13,6 +13,7 @@ from fitpop._typing import Array, States, Values
 from fitpop.errors import InputError
 from fitpop.models.base import Derived, Model, Parameter, initial_name
 from fitpop.models.custom.clauses import Columns, System, has_change, sort_clauses, used
+from fitpop.models.custom.coefficients import coefficients
 from fitpop.models.custom.expressions import (
     CHANGE,
     RESERVED,
@@ -117,6 +118,7 @@ def _model(equations: tuple[str, ...], columns: Columns) -> Model:
         populations=not system.readings and not in_columns,
         shared_scale=units.shared,
         custom=True,
+        coefficients=coefficients(system, inputs),
     )
 
 

@@ -31,6 +31,31 @@ def test_a_negative_rate_is_a_warning_unless_it_was_allowed():
     assert "negative_parameter" not in allowed.flags
 
 
+def rainy_counts():
+    """Counts whose growth falls with rain."""
+    rng = np.random.default_rng(0)
+    rain = rng.uniform(0, 2, 25)
+    sizes = 100 * np.exp(np.append(0, np.cumsum(0.3 - 0.25 * rain[:-1])))
+    return pd.DataFrame({"year": range(25), "N": sizes + rng.normal(0, 2, 25), "rain": rain})
+
+
+@pytest.mark.parametrize(
+    ("model", "status"),
+    [
+        ("N[t+1] = N*exp(b0 + b1*rain)", "ok"),
+        ("r = b0 + b1*rain; dN/dt = r*N", "ok"),
+        ("dN/dt = r*N + b1*(rain - m)*N; m = 1", "ok"),
+        ("dN/dt = b1*rain*N - death*N", "doubtful"),
+        ("dN/dt = (b0 + b1*rain)*N - death*N; b0 = 0.1", "doubtful"),
+    ],
+)
+def test_a_negative_slope_is_a_note_and_a_negative_death_rate_a_warning(model, status):
+    fit = fitpop.fit(rainy_counts(), model)
+    assert fit.params["b1"] == pytest.approx(-0.25, abs=0.02)
+    assert "negative_parameter" in fit.flags
+    assert fit.status == status
+
+
 def test_a_batch_flags_only_the_series_with_a_negative_parameter():
     table = pd.DataFrame({"time": TIMES, "up": 5 + TIMES + noise(1), "down": 20 - TIMES + noise(2)})
     fits = fitpop.fit_many(table.melt("time", var_name="series"), "N = a + b*t", by="series")
