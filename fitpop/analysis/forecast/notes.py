@@ -32,10 +32,13 @@ def notes_on(predictor: Predictor, times: Array, table: pd.DataFrame) -> Iterato
     ) / 2:
         yield "Values past 1e300 are given as 1e300. Ask for times nearer to the data."
     several = len(predictor.counts) > 1
+    columns: dict[str, list[str]] = {}
     for name, counts in predictor.counts.items():
         course = () if predictor.fits else _on_course(counts)
         for note in (*course, *_on_counts(counts, times, calibrated=predictor.calibrated)):
-            yield f"{name}: {note}" if several else note
+            columns.setdefault(note, []).append(name)
+    for note, names in columns.items():
+        yield f"{listing(names)}: {note}" if several else note
     yield from on_distance(predictor, times.max())
     if not predictor.fits:
         if several:
@@ -63,14 +66,17 @@ def notes_on(predictor: Predictor, times: Array, table: pd.DataFrame) -> Iterato
     if details(fit).settings.error_model.stepwise:
         return  # it steps from the last observation
     first = times.min()
+    astray = []
     for column, (name, counts) in enumerate(predictor.counts.items()):
         now, then = predictor.curves(np.array([counts.times[-1], first]))[column]
         if _strays(counts, now, first, then):
-            curve = f"The curve of {name}" if several else "The curve"
-            yield (
-                f"{curve} does not go on from where the population now is. The recommended "
-                "forecast, without --model, does."
-            )
+            astray.append(name)
+    if astray:
+        curve = f"The curve of {listing(astray)}" if several else "The curve"
+        yield (
+            f"{curve} does not go on from where the population now is. The recommended "
+            "forecast, without --model, does."
+        )
 
 
 def on_distance(predictor: Predictor, end: float) -> Iterator[str]:
@@ -132,8 +138,8 @@ def _on_counts(counts: Counts, times: Array, *, calibrated: bool) -> Iterator[st
     floor = counts.floor
     if count < SHORT and calibrated:
         yield (
-            f"Only {count} times were observed, so few forecasts could be checked. The interval "
-            "is widened to allow for that."
+            f"Fewer than {SHORT} times were observed, so few forecasts could be checked. The "
+            "interval is widened to allow for that."
         )
     if np.ptp(counts.values) == 0:
         yield "The values never changed, so the interval says little about how far they could."

@@ -147,7 +147,7 @@ def test_the_fan_passes_through_the_table():
 @pytest.mark.parametrize(
     ("source", "options", "words"),
     [
-        ((T[:8], GROWING[:8]), {}, "Only 8 times"),
+        ((T[:8], GROWING[:8]), {}, "Fewer than 15 times"),
         ((T, 0 * T + 5), {}, "never changed"),
         ((T, GROWING), {"to": 60}, "further than the record"),
         ((T, np.exp(T)), {"times": [1000]}, "given as 1e300"),
