@@ -25,7 +25,13 @@ from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection
 from fitpop.data.options import LoadOptions, Source, as_tuple
 from fitpop.data.shapes.classify import Shapes
-from fitpop.data.shapes.cultures import as_collection, as_populations, plate_places, shapes_of
+from fitpop.data.shapes.cultures import (
+    as_collection,
+    as_populations,
+    drift_of_plate,
+    plate_places,
+    shapes_of,
+)
 from fitpop.data.shapes.readings import FEWEST_TIMES
 from fitpop.data.tables.wells import WELL
 from fitpop.errors import InputError
@@ -102,8 +108,9 @@ def summarize_collection(collection: Collection, baseline: float, level: float) 
     reasons = np.full(len(collection), "The series has no values.", object)
     reasons[list(collection.reasons)] = list(collection.reasons.values())
     blocks = []
+    floor = drift_of_plate(collection, baseline)
     with np.errstate(all="ignore"):
-        for shapes in shapes_of(collection, baseline):
+        for shapes in shapes_of(collection, baseline, floor=floor):
             positions = shapes.readings.positions
             reasons[positions] = TOO_SHORT if shapes.readings.length < FEWEST_TIMES else ""
             if shapes.readings.length >= FEWEST_TIMES:

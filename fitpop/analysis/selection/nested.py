@@ -4,7 +4,8 @@ The statistic is LR = 2 (loglik of the fuller - loglik of the simpler). Where th
 known it is referred to chi-square(1). Where that is estimated from n observations, with d residual
 degrees of freedom, F = d (exp(LR / n) - 1) is referred to F(1, d).
 
-A robust test divides either by the inflation that QAICc uses, so that tests and weights agree.
+A robust test divides either by the square of the widening along the gap between the two curves, so
+that it agrees with the interval of the extra parameter.
 """
 
 from collections.abc import Mapping, Sequence
@@ -78,7 +79,9 @@ def _p_value(statistic: float, simpler: Fit, fuller: Fit, boundary: bool, robust
     inflation = 1.0
     if robust and optimum.allows_for_streaks:
         with np.errstate(all="ignore"):
-            inflation = inflation_between(optimum, details(simpler).optimum)[0]
+            inflation = (
+                inflation_between(optimum, details(simpler).optimum) * optimum.persistence
+            )[0]
     if details(fuller).settings.noise_model.has_parameter and fuller.data.sigma is None:
         dof = details(fuller).errors.dof
         exponent = min(statistic / fuller.observations, LARGEST_EXPONENT)

@@ -91,8 +91,17 @@ def _is_lone_well(name: str) -> bool:
     return bool(well_name(name)) and "A" <= name[0] <= "H"
 
 
+def drift_of_plate(collection: Collection, baseline: float) -> float:
+    """How far an empty well may drift, among wells from which the blank has been taken; else 0."""
+    values = as_populations(collection).values[:, 0]
+    blanked = not baseline and (values <= 0).any() and np.nansum(values % 1)
+    if blanked and len(collection) > 1 and are_cultures(collection, baseline):
+        return DRIFT_OF_A_PLATE * float(np.nanmax(values))
+    return 0.0
+
+
 def shapes_of(
-    collection: Collection, baseline: float, only: Mask | None = None
+    collection: Collection, baseline: float, only: Mask | None = None, floor: float = 0.0
 ) -> Iterator[Shapes]:
     """The series of one species in blocks, less those that have a reason not to be used."""
     if only is not None and not only.any():
@@ -106,9 +115,6 @@ def shapes_of(
     if only is not None:
         values = np.where(only[owners], values, np.nan)
     wells = are_cultures(collection, baseline)
-    floor = 0.0
-    if wells and not baseline and (values <= 0).any() and np.nansum(values % 1):
-        floor = DRIFT_OF_A_PLATE * np.nanmax(values)
     clearest = baseline or np.nanmin(values, initial=np.inf)
     medium = CLOUDIEST * clearest if clearest > 0 else np.inf
     for readings in readings_of(owners, collection.times, values, baseline):

@@ -52,7 +52,7 @@ def open_ends(optimum: Optimum, robust: Ends) -> Mask:
     """
     cutoff = _cutoff(optimum)
     profiled = has_default_profiles(optimum)
-    sides = robust.unbounded & (robust.rises <= cutoff)
+    sides = robust.unbounded & (robust.rises <= cutoff) & ~optimum.is_exact[:, None, None]
     unsure = (robust.unbounded & ~sides).any((1, 2)) | optimum.is_exact
     if (unsure & profiled).any():
         cutoffs = np.where((unsure & profiled)[:, None, None], cutoff, np.nan)

@@ -8,7 +8,13 @@ from fitpop._typing import Array, Mask, Rows
 from fitpop.data.observations import Collection
 from fitpop.data.scales import BASES, LINEAR
 from fitpop.data.shapes.classify import DOUBLED, LEAST_DECLINE, SWING, Shapes
-from fitpop.data.shapes.cultures import are_cultures, are_surveys, as_populations, shapes_of
+from fitpop.data.shapes.cultures import (
+    are_cultures,
+    are_surveys,
+    as_populations,
+    drift_of_plate,
+    shapes_of,
+)
 from fitpop.data.shapes.peaks import peak_times
 from fitpop.data.shapes.readings import FEWEST_TIMES, readings_of
 from fitpop.fitting.diagnostics.finding import Diagnosis, Finding, rounded
@@ -26,6 +32,10 @@ DRAWN = 0.5  # a curve draws a decline if it falls by this share of it
 LONG = 24
 STREAKY = 0.2
 LINE = 2  # a model of so many parameters, a level and a slope, is settled by a flat series
+FAINT = (
+    "It changes so little beside the plate's other wells that this may be the drift of an empty "
+    "one. Look at its readings before you quote its rate."
+)
 TWO_PHASES = (
     "It grew in two phases, and the curve draws one, so its rate is that of neither. Fit each "
     "phase alone with --since and --until, or take the steepest from summarize."
@@ -39,11 +49,13 @@ class ShapeRules:
     Attributes:
         wells: Whether they are cultures, and not a census or a wild population.
         one_curve: Whether a fit is one curve through all the readings.
+        drift: A change of no more than this may be that of an empty well on the same plate.
     """
 
     wells: bool
     baseline: float
     one_curve: bool
+    drift: float
 
 
 def shape_rules(collection: Collection, model: Model, settings: Settings) -> ShapeRules | None:
@@ -59,7 +71,7 @@ def shape_rules(collection: Collection, model: Model, settings: Settings) -> Sha
     one_curve = not settings.error_model.stepwise
     if not wells and (model.custom or not one_curve):  # a steady level may be just what it models
         return None
-    return ShapeRules(wells, baseline, one_curve)
+    return ShapeRules(wells, baseline, one_curve, drift_of_plate(collection, baseline))
 
 
 def flat_series(collection: Collection, rules: ShapeRules | None) -> Rows:
@@ -108,7 +120,7 @@ def without_growth(diagnosis: Diagnosis, optimum: Optimum) -> Diagnosis:
 def with_shapes(
     diagnosis: Diagnosis, optimum: Optimum, panel: Panel, rules: ShapeRules | None
 ) -> Diagnosis:
-    """With the flags `decline` and `two_phases`. The panel holds the optimum's series."""
+    """With the flags `decline`, `two_phases` and `faint`. The panel holds the same series."""
     if rules is None or not rules.one_curve:
         return diagnosis
     sizes = panel.values[:, 0]
@@ -138,6 +150,7 @@ def with_shapes(
     findings = [
         Finding("decline", declines > 0, lambda row: _decline(declines[row], ends[row])),
         Finding("two_phases", paused, lambda row: TWO_PHASES),
+        Finding("faint", np.ptp(optimum.means[:, 0], axis=1) < rules.drift, lambda row: FAINT),
     ]
     return replace(diagnosis, findings=[*findings, *diagnosis.findings])
 

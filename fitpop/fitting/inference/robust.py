@@ -22,6 +22,7 @@ from fitpop.fitting.problem.problem import Problem, gram_matrix
 
 CORRELATION_POWER = 1.5
 SIGNAL_POWER = 0.5
+CHANCE = 0.5  # so many of its standard errors are taken off rho, in quadrature
 
 
 def persistence_factor(lags: LagSums, peaks: Array, parameters: float) -> Array:
@@ -37,7 +38,8 @@ def persistence_factor(lags: LagSums, peaks: Array, parameters: float) -> Array:
         return np.where(usable, values * counts, 0).sum(1) / (usable * counts).sum(1)
 
     rho = pooled(1 - lags.steps / lags.squares / _expected_durbin_watson(counts, fitted))
-    rho = np.fmax(rho, 0)
+    chance = CHANCE**2 * (1 - rho**2) / (usable * counts).sum(1)
+    rho = np.sqrt(np.fmax(np.where(rho > 0, rho**2 - chance, 0), 0))
     signal = np.exp(pooled(np.log(peaks / np.sqrt(lags.squares / counts))))
     allowance = 1 + rho**CORRELATION_POWER * signal**SIGNAL_POWER
     # A chance correlation in very precise data is no sign of a large misfit.

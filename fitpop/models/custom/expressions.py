@@ -189,6 +189,13 @@ def calculator(node: Node) -> Callable[[Values], Any]:
         (now,) = node.args
         earlier = substituted(now, {name: symbol(EARLIER + name) for name in names_in(now)})
         return calculator(Node("-", (now, earlier)))
+    if (
+        node.kind == "-"
+        and node.args[0] == Node("number", number=1.0)
+        and node.args[1].kind == "exp"
+    ):
+        exponent = calculator(node.args[1].args[0])  # near 0, rounding would swamp the difference
+        return lambda values: -np.expm1(exponent(values))
     apply = (OPERATORS | FUNCTIONS)[node.kind]
     first = calculator(node.args[0])
     if len(node.args) == 1:

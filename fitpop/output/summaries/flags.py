@@ -30,6 +30,7 @@ FLAG_MEANINGS = {
     "no_growth": "nothing grew, so there is no rate to fit",
     "decline": "growth gave way to a decline that the curve does not draw; try --until peak",
     "two_phases": "growth came in two phases, and the curve draws one",
+    "faint": "the change is so slight beside other wells that it may be drift",
     "not_converged": "the search was still improving when it stopped",
     "unidentified": "the data do not determine some parameter",
     "open_interval": "an interval is open once errors that persist are allowed for",

@@ -36,7 +36,7 @@ ROUNDS = 3  # of restarts, each for the series that gained by the last
 FURTHER = 0.01  # of the way: a restart that gains less has found the same end
 
 # Past these unconstrained coordinates a quantity has no limit.
-FAR = 18.0  # a factor of 1e8
+FAR = np.log(1e8)  # half of it is enough, if that is as far from the estimate too
 FAR_TIME = 1000.0  # lengths of the record
 FAR_INTEGRATED = 4.0  # a factor of 50 from the estimate: a system turns stiff long before `FAR`
 
@@ -130,9 +130,9 @@ def _concluded(problem: Problem, walks: Walks, stops: Stops) -> Stops:
     """Where a walk has not settled, its end errs on the wide side."""
     near = stops.cost > walks.ceiling - NEAR_CEILING * walks.cutoff
     # Far out it is rounding that blocks the way, and in a system the integrator.
-    remote = stops.place > np.maximum(walks.start, 0) + FAR / 2
+    remote = stops.place > FAR / 2
     at_wall = stops.blocked & (not problem.model.dynamics.costly)
-    found = stops.settled | ((near | at_wall) & ~remote)
+    found = (stops.settled & near) | ((stops.settled | near | at_wall) & ~remote)
     return replace(stops, place=np.where(found, stops.place, np.inf))
 
 
@@ -192,6 +192,8 @@ def horizon(problem: Problem, quantity: Quantity, start: Array) -> Array:
     far = np.full(start.shape, FAR_TIME if quantity.kind == "linear" else FAR)
     if problem.model.custom:  # its natural sizes are guesses
         far = np.minimum(far + 2 * np.maximum(start, 0), np.maximum(LOG_RANGE / 2, far))
+    elif quantity.kind == "log":
+        far = np.minimum(np.maximum(start, 0) + FAR / 2, far)
     if quantity.name in problem.model.initials and quantity.kind == "log":
         far[..., 0] = LOG_RANGE / 2  # a sound S-curve can start very small
     return far

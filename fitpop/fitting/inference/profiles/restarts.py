@@ -47,10 +47,13 @@ def restarts(
     siblings = table[walks.series[rows], : 2 * stops.point.shape[1]].T
     siblings = np.where(siblings < 0, rows, siblings)
 
-    donors = _donors(problem, quantities, walks, stops, rows, siblings)
-    again = [rows[donors != rows]]
-    points = [stops.point[donors[donors != rows]]]
+    donated = _donated(problem, quantities, walks, stops, rows, siblings)
+    elsewhere = (donated != stops.point[rows]).any(1)
+    again = [rows[elsewhere]]
+    points = [donated[elsewhere]]
     weak = walks.ceiling[rows] > WEAK * optimum.null_deviance.sum(1)[walks.series[rows]]
+    # The time of an extinction has a valley between each two readings.
+    weak |= (optimum.means == 0).any((1, 2))[walks.series[rows]]
     if weak.any():
         own = rows[weak]
         known = stops.point[siblings[:, weak]]
@@ -62,18 +65,19 @@ def restarts(
     return np.concatenate(again), np.concatenate(points)
 
 
-def _donors(
+def _donated(
     problem: Problem,
     quantities: Sequence[Quantity],
     walks: Walks,
     stops: Stops,
     rows: Rows,
     siblings: Rows,
-) -> Rows:
-    """For each walk, one of the same series from whose last point to go on; else itself.
+) -> Array:
+    """For each walk, the last point of one of the same series from which to go on; else its own.
 
     That is one which passed its end, or one which left the plateau that it stopped on: where K is
-    infinite or a lag is 0, no slope shows what a change in it would gain.
+    infinite or a lag is 0, no slope shows what a change in it would gain. If none left it,
+    the point is moved off it.
     """
     columns = np.arange(len(rows))
     cutoff = walks.cutoff[rows]
@@ -90,7 +94,10 @@ def _donors(
     sloping = regained.max(0, initial=0) > SLOPING * cutoff[on_plateau]
     stranded = on_plateau[sloping]
     donors[stranded] = siblings[regained.argmax(0)[sloping], stranded]
-    return donors
+    points = stops.point[donors]
+    alone = on_plateau[~sloping]
+    points[alone] = np.where(flat[alone], np.clip(points[alone], -1, 1), points[alone])
+    return np.clip(points, walks.lower[rows], walks.upper[rows])
 
 
 def _starts(

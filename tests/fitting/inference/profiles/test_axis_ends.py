@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from fitpop.fitting.inference.profiles.axis_ends import axis_ends
 from scipy import optimize, stats
 
 import fitpop
-from fitpop.fitting.inference.profiles.axis_ends import axis_ends
 from fitpop.fitting.inference.profiles.ends import both_sides
 from fitpop.fitting.inference.quantities import estimated
 from fitpop.fitting.results.fit import details

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from fitpop.fitting.inference.robust.spectra import designs, spectra
+from fitpop.fitting.inference.robust.widening import widening
 from numpy.testing import assert_allclose
 from scipy import fft, optimize, stats
 
 from fitpop.fitting.inference.robust import forms
-from fitpop.fitting.inference.robust.spectra import designs, spectra
-from fitpop.fitting.inference.robust.widening import widening
 
 
 @pytest.mark.parametrize("count", [3, forms.FEW_VECTORS + 1])
