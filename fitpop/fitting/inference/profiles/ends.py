@@ -108,9 +108,9 @@ def profile_ends(optimum: Optimum, quantities: Sequence[Quantity], cutoffs: Arra
 def _furthest(optimum: Optimum, surface: "_Surface", walks: Walks, first: Iterate) -> Stops:
     evaluations = INTEGRATED_EVALUATIONS if surface.problem.model.dynamics.costly else EVALUATIONS
     stops = _concluded(surface.problem, walks, walk(surface, walks, first, evaluations))
-    rows = np.arange(len(walks.side))
+    moved = np.arange(len(walks.side))
     for _ in range(ROUNDS):
-        again, points = restarts(optimum, surface.problem, surface.quantities, walks, stops, rows)
+        again, points = restarts(optimum, surface.problem, surface.quantities, walks, stops, moved)
         if not len(again):
             break
         retried = walks.take(again)
@@ -122,7 +122,7 @@ def _furthest(optimum: Optimum, surface: "_Surface", walks: Walks, first: Iterat
         # Of several for one end, the furthest is written last.
         order = np.flatnonzero(further)[np.argsort(found.place[further], kind="stable")]
         stops.put(again[order], found.take(order))
-        rows = np.flatnonzero(np.isin(walks.series, retried.series[further]))
+        moved = again[further]
     return stops
 
 

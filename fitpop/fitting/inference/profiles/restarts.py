@@ -37,10 +37,10 @@ def restarts(
     quantities: Sequence[Quantity],
     walks: Walks,
     stops: Stops,
-    rows: Rows,
+    moved: Rows,
 ) -> tuple[Rows, Array]:
-    """Of the walks in `rows`, those to repeat, some several times, and a point for each."""
-    rows = rows[np.isfinite(stops.place[rows])]
+    """Now that some walks have `moved`, those to repeat, some several times, and their starts."""
+    rows = np.flatnonzero(np.isin(walks.series, walks.series[moved]) & np.isfinite(stops.place))
     table = np.full((len(problem), 2 * len(quantities)), -1)
     table[walks.series, 2 * walks.which + (walks.side > 0)] = np.arange(len(walks.side))
     # Only the parameters' walks lend points, so that no end depends on what else is asked for.
@@ -54,6 +54,7 @@ def restarts(
     weak = walks.ceiling[rows] > WEAK * optimum.null_deviance.sum(1)[walks.series[rows]]
     # The time of an extinction has a valley between each two readings.
     weak |= (optimum.means == 0).any((1, 2))[walks.series[rows]]
+    weak &= np.isin(rows, moved)
     if weak.any():
         own = rows[weak]
         known = stops.point[siblings[:, weak]]
