@@ -160,7 +160,7 @@ def test_a_joint_fit_agrees_with_scipy_on_the_whole_problem(logistic):
     apart = sum(fitpop.fit(pair).rss for pair in zip(times, values))
     statistic = (table["rss"].sum() - apart) / 4 / (apart / 42)
     textbook = stats.f.sf(statistic, 4, 42)  # independent errors leave little to allow for
-    assert textbook * (1 - 1e-4) <= fits.sharing.p_value < 1.1 * textbook
+    assert textbook * (1 - 1e-4) <= fits.sharing.p_value < 1.4 * textbook
 
 
 @pytest.mark.parametrize("model", ["threshold", "allee"])

@@ -23,7 +23,6 @@ from fitpop.models.builtin._common import (
     START,
     accrued,
     growth_figures,
-    softplus,
     without_ceiling,
 )
 from fitpop.models.builtin._shapes import (
@@ -204,10 +203,10 @@ def _baranyi_rate(t: Any, n: States, p: Values) -> States:
 
 def _growth_after_lag(r: Any, lag: Any, elapsed: Any) -> Array:
     """The integral of r times Baranyi and Roberts' adjustment function."""
-    growth = r * elapsed
-    work = r * lag
-    forward = softplus(growth - work + np.log(-np.expm1(-growth)))
-    return np.where(growth > 0, forward, np.log1p(np.exp(-work) * np.expm1(growth)))
+    growth = np.maximum(r * elapsed, -LARGEST_EXPONENT / 2)
+    ahead = growth - r * lag
+    capped = np.minimum(ahead, LARGEST_EXPONENT)
+    return np.log1p(np.exp(capped) * -np.expm1(-growth)) + (ahead - capped)
 
 
 def _baranyi_solution(p: Values, state: States, begin: Any, end: Any) -> Array:

@@ -120,7 +120,7 @@ def test_a_point_short_of_the_optimum_has_not_converged(growth):
     problem = details(fitpop.fit(growth, "logistic")).optimum.problem
     short = {name: np.array([[v]]) for name, v in {"r": 0.45, "K": 290.0, "N0": 8.0}.items()}
     with np.errstate(all="ignore"):
-        assert "not_converged" in diagnose(optimum_at(problem, short), exact=False).flags(0)
+        assert "not_converged" in diagnose(optimum_at(problem, short)).flags(0)
 
 
 def test_wolves_and_moose_are_flagged(shared_data):

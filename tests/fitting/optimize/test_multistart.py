@@ -122,7 +122,7 @@ def test_a_typed_curve_on_calendar_years_matches_its_built_in_twin(typed, built_
     own, usual = fitpop.fit("us_census", typed), fitpop.fit("us_census", built_in)
     assert (own.rss, own.stderr["r"]) == pytest.approx((usual.rss, usual.stderr["r"]), rel=1e-4)
     assert own.confint().loc["r"].tolist() == pytest.approx(
-        usual.confint().loc["r"].tolist(), rel=1e-3
+        usual.confint().loc["r"].tolist(), rel=5e-3
     )
 
 

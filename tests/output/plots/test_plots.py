@@ -114,7 +114,7 @@ def test_residuals_are_observed_less_fitted_in_standard_deviations(census):
 
 
 def test_profiles_cross_the_limit_at_the_ends_of_the_intervals():
-    fit = fitpop.fit("us_census", "gompertz")  # whose intervals are all closed
+    fit = fitpop.fit("paramecium")  # whose intervals are all closed
     panels = drawn(fit, kind="profile").child_axes
     for panel, (name, ends) in zip(panels, fit.confint().iterrows(), strict=True):
         assert panel.get_xlabel().startswith(name)

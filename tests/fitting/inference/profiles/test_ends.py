@@ -11,6 +11,22 @@ import fitpop
 MONOD = "dx/dt = umax*x*s/(ks+s); ds/dt = -umax*x*s/(ks+s)/Yxs; dp/dt = umax*x*s/(ks+s)/Yps"
 
 
+@pytest.mark.parametrize("level", [0.7, 0.95, 0.995])
+def test_a_refit_at_each_end_rises_by_the_cutoff(logistic, level):
+    times = np.arange(25.0)
+    values = logistic(times, 0.25, 100, 4) + np.random.default_rng(0).normal(0, 5, len(times))
+    fit = fitpop.fit((times, values))
+    cutoff = fit.rss / 22 * stats.f.ppf(level, 1, 22)
+    best = np.array(list(fit.params.values()))
+    for i, ends in enumerate(fit.confint(level=level, method="profile").to_numpy()):
+        for end in ends:
+            refit = optimize.least_squares(
+                lambda rest, i=i, end=end: logistic(times, *np.insert(rest, i, end)) - values,
+                np.delete(best, i),
+            )
+            assert 2 * refit.cost - fit.rss == pytest.approx(cutoff, rel=0.02)
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("seed", range(2))
 def test_a_curve_that_never_bends_has_no_limit(seed, sign):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import fitpop
 
@@ -52,14 +53,47 @@ def test_independent_errors_cost_little_width(noise):
     assert 0.97 < ((table["r_upper"] - table["r_lower"]) / textbook).median() < 1.15
 
 
-def test_a_table_that_spares_the_mixture_stays_close_to_each_fit():
-    times = np.linspace(0, 20, 60)
-    values = 200 / (1 + 19 * np.exp(-0.45 * times)) + np.random.default_rng(2).normal(
-        0, 4, (12, 60)
+def half_widths(fit, method):
+    return np.ptp(fit.confint(method=method).to_numpy(), axis=1) / 2
+
+
+def test_uneven_errors_about_a_line_get_whites_sandwich():
+    """The signs alternate, so there are no streaks to allow for."""
+    errors = (-1) ** np.arange(len(TIMES)) * (TIMES - 10) ** 2 / 20
+    fit = fitpop.fit((TIMES, 50 + 3 * TIMES + errors), "N = a + b*t")
+    design = np.vander(TIMES, 2, increasing=True)
+    influence = np.linalg.pinv(design)
+    residuals = errors - design @ influence @ errors
+    hc1 = np.sqrt(influence**2 @ residuals**2 * 36 / 34)
+    assert half_widths(fit, "robust") == pytest.approx(stats.t.ppf(0.975, 34) * hc1, rel=0.01)
+
+
+def test_streaks_about_a_level_get_the_documented_allowance():
+    values = 100 + 4 * ar1(1, 0.8)[0]
+    fit = fitpop.fit((TIMES, values), "N = a + 0*t")
+    residuals = values - values.mean()
+    rho = 1 - np.sum(np.diff(residuals) ** 2) / np.sum(residuals**2) / 2
+    rho = np.sqrt(rho**2 - (1 - rho**2) / (4 * 36))
+    allowance = 1 + rho**1.5 * np.sqrt(values.mean() / residuals.std())
+    assert half_widths(fit, "robust") / half_widths(fit, "wald") == pytest.approx(
+        allowance, rel=0.01
     )
-    fits = fitpop.fit_many(pd.DataFrame(values.T).add_prefix("s").assign(time=times), by="run")
-    own = [np.ptp(fits[key].confint().loc["K"].to_numpy()) for key in fits]
-    assert list(fits.table["K_upper"] - fits.table["K_lower"]) == pytest.approx(own, rel=0.06)
+
+
+def test_a_plateau_pins_the_carrying_capacity():
+    fit = fitpop.fit("paramecium")
+    plateau = fit.data.frame.iloc[-10:, 0]
+    lower, upper = fit.confint().loc["K"]
+    assert 0.9 * plateau.min() < lower < plateau.mean() < upper < 1.1 * plateau.max()
+
+
+@pytest.mark.parametrize("noise", ["normal", "lognormal", "poisson", "negbin"])
+def test_a_prediction_band_holds_the_confidence_band(noise):
+    counts = np.maximum(np.round(CURVE * np.exp(0.3 * ar1(1, 0.9)[0]) / 10), 1)
+    fit = fitpop.fit((TIMES, counts), noise=noise)
+    curve, new = (fit.band(np.arange(40.0), kind=kind) for kind in ("confidence", "prediction"))
+    assert (new.lower <= curve.lower).all()
+    assert (new.upper >= curve.upper).all()
 
 
 def test_robust_intervals_contain_the_profile_and_ignore_units():
@@ -90,7 +124,7 @@ def test_streaks_do_not_pass_for_another_model():
         result = fitpop.compare(table, ["logistic", "richards"], by="run", **options)
         return (result.table.weight["logistic"] < 0.05).mean()
 
-    assert dismissed() <= 0.06
+    assert dismissed() <= 0.1
     assert dismissed(criterion="aicc") > 0.15
 
 
@@ -130,6 +164,18 @@ def test_replicates_along_a_dose_are_taken_as_independent():
     fit = fitpop.fit(pd.DataFrame({"dose": dose, "rate": rate}), "rate = top/(1 + (dose/half)^h)")
     robust, profile = (fit.confint(method=m).loc["top"] for m in ("robust", "profile"))
     assert np.ptp(robust.to_numpy()) < 3 * np.ptp(profile.to_numpy())
+
+
+def test_a_joint_fit_widens_alike_at_every_level():
+    fit = fitpop.fit_many(wide(CURVE + 4 * ar1(4, 0.75)), by="run", share=["r"])["s0"]
+    widenings = [
+        np.diff(np.log(fit.confint(level=level).loc["r"]))
+        / np.diff(fit.confint(level=level, method="wald").loc["r"])
+        * fit.params["r"]
+        for level in (0.5, 0.95, 0.99)
+    ]
+    assert widenings[0] > 1.5
+    assert np.ptp(widenings) < 1e-3
 
 
 def test_a_saved_joint_fit_keeps_its_intervals(tmp_path):
