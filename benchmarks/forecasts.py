@@ -23,7 +23,11 @@ import fitpop
 Method = Callable[[np.ndarray, int], np.ndarray]
 
 # Pairs of points hidden and steps ahead.
-ORIGINS = {"countries": [(30, 10), (20, 20), (10, 10)], "animals": [(7, 2), (5, 5)]}
+ORIGINS = {
+    "countries": [(30, 10), (20, 20), (10, 10)],
+    "animals": [(7, 2), (5, 5)],
+    "cultures": [(20, 5), (10, 5), (5, 5)],
+}
 LEVEL = 0.95
 SIDES = np.array([0, -1, 1])
 LEAST_RATIO = 1e-3  # a forecast of 0 or less counts as this share of the truth
@@ -38,6 +42,9 @@ SIMULATED = {
     "random walk": lambda t, rng, shocks: 0.1 * shocks.cumsum(),
     "wandering growth": lambda t, rng, shocks: (
         0.03 * shocks + rng.normal(0, 0.01, len(t)).cumsum().cumsum()
+    ),
+    "plateau after growth": lambda t, rng, shocks: (
+        0.05 * shocks + (rng.normal(0.3, 0.15, len(t)) * (t < 15)).cumsum()
     ),
 }
 
@@ -133,7 +140,7 @@ def main() -> None:
     if args.folder is None:
         print(on_simulations().round(3).to_string())
         return
-    tables = {kind: pd.read_csv(args.folder / f"{kind}.csv") for kind in (*ORIGINS, "cultures")}
+    tables = {kind: pd.read_csv(args.folder / f"{kind}.csv") for kind in ORIGINS}
     real = {
         k: [v.to_numpy(float) for _, v in t.groupby("series")["value"]] for k, t in tables.items()
     }

@@ -96,8 +96,8 @@ def test_counting_error_is_told_from_real_change():
     shocks = np.random.default_rng(2).normal(0, 0.1, (20, 60))
     counted, walked = (
         [
-            uncertainty(FilteredHistory.of(np.arange(60.0), v).at(59), np.array([[4.0]]))
-            for v in logs
+            uncertainty(past.at(59), past.phase(59), np.array([[4.0]]))
+            for past in (FilteredHistory.of(np.arange(60.0), v) for v in logs)
         ]
         for logs in (shocks, shocks.cumsum(axis=1))
     )
@@ -110,7 +110,8 @@ def test_counting_error_is_told_from_real_change():
 def test_filters_that_do_not_suit_a_series_leave_its_deviation_alone():
     times = np.arange(100.0)
     logs = 0.2 * times + np.random.default_rng(0).normal(0, 0.05, 100).cumsum()
-    deviations, _ = uncertainty(FilteredHistory.of(times, logs), np.ones((100, 1)))
+    past = FilteredHistory.of(times, logs)
+    deviations, _ = uncertainty(past, past, np.ones((100, 1)))
     assert deviations[10:].max() < 0.1
 
 
@@ -120,6 +121,30 @@ def test_counting_error_about_a_true_curve_does_not_get_a_far_too_wide_interval(
     bands = [band(T, np.exp(v) / (1 + 20 * np.exp(-0.4 * T)), [32], **options) for v in noises]
     half_width = np.mean([np.log(upper / lower) / 2 for _, lower, upper in bands])
     assert 1 < half_width / (1.96 * 0.05) < 2.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_plateau_is_judged_by_its_own_noise_and_not_by_the_growth_before_it(seed):
+    rng = np.random.default_rng(seed)
+    noise = 0.03
+    half_widths = []
+    inside = []
+    for _ in range(30):
+        # Fifteen steps of fast and erratic growth, then twenty of counting error about a level.
+        growth = np.append(rng.normal(0.3, 0.15, 15), np.zeros(20))
+        values = np.exp(growth.cumsum() + rng.normal(0, noise, 35))
+        _, lower, upper = band(T, values[:30], [34]).ravel()
+        half_widths.append(np.log(upper / lower) / 2)
+        inside.append(lower <= values[34] <= upper)
+    assert np.median(half_widths) < 4.5 * 1.96 * noise
+    assert np.mean(inside) >= 0.9
+
+
+def test_a_cycle_keeps_all_its_past_in_view():
+    times = np.arange(70.0)
+    outbreaks = np.log1p(30 * np.maximum(np.sin(2 * np.pi * times / 24), 0) ** 4)
+    assert_allclose(FilteredHistory.of(times, outbreaks).phase(69).relevance, 1)
+    assert FilteredHistory.of(times, outbreaks).phase(23).relevance[1] < 0.1
 
 
 def test_weights_go_to_the_model_that_made_the_series():

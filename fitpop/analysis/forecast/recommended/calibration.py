@@ -35,10 +35,12 @@ class PastErrors:
     """Absolute errors of rolling-origin forecasts, and their leads, both (origins, LAGS).
 
     The origins are consecutive, oldest first. An error is NaN where the outcome is not yet known.
+    An origin's `relevance` is near 1 in the present phase of growth, and near 0 before it.
     """
 
     errors: Array
     leads: Array
+    relevance: Array
 
     @property
     def count(self) -> int:
@@ -57,10 +59,11 @@ def usual_error(record: PastErrors, leads: Array, smoothness: float) -> Array:
     distances = LOG_LEADS[:, None] - np.log(past_leads)
     # Forecasts k steps ahead overlap, so only about one in k is fresh evidence.
     prior = (column == 0) * tuned.ONE_STEP_PRIOR / record.count
-    weights = np.exp(-(distances**2)) / LAGS[column] + prior
+    weights = (np.exp(-(distances**2)) / LAGS[column] + prior) * record.relevance[origin]
     one_step = units[column == 0] + NEGLIGIBLE
     latest = np.average(one_step, weights=np.exp(origin[column == 0] / tuned.SPELL_MEMORY))
-    spell = (latest / one_step.mean()) ** tuned.SPELL_POWER
+    usual = np.average(one_step, weights=record.relevance[origin[column == 0]])
+    spell = (latest / usual) ** tuned.SPELL_POWER
     unit = np.interp(np.log(leads), LOG_LEADS, weights @ units / weights.sum(axis=1))
     return unit * spell * leads**power
 

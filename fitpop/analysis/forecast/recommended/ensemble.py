@@ -45,9 +45,13 @@ def _state_space(past: FilteredHistory, leads: Array) -> Array:
     return (past.likelihoods(2 * tuned.MEMORY)[0] * _filters(past, leads)).sum(axis=0)
 
 
-def uncertainty(past: FilteredHistory, leads: Array) -> tuple[Array, Array]:
-    """By the filters: a later count's standard deviation, and counting error's share of noise."""
-    shares, sizes = past.likelihoods(2 * tuned.MEMORY)
+def uncertainty(past: FilteredHistory, phase: FilteredHistory, leads: Array) -> tuple[Array, Array]:
+    """By the filters: a later count's standard deviation, and counting error's share of noise.
+
+    The whole `past` says which filters suit the series, and its present `phase` how noisy it is.
+    """
+    shares, _ = past.likelihoods(2 * tuned.MEMORY)
+    _, sizes = phase.likelihoods(2 * tuned.MEMORY)
     forecasts = _filters(past, leads)
     between = (shares * (forecasts - (shares * forecasts).sum(axis=0)) ** 2).sum(axis=0)
     within = (shares * np.sqrt(sizes * past.variances(leads))).sum(axis=0)

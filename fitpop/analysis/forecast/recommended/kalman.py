@@ -148,7 +148,7 @@ class FilteredHistory(History):
     @classmethod
     def of(cls, times: Array, logs: Array) -> Self:
         """The history with every time as an origin."""
-        return cls(times, logs, slice(None), _filter(times, logs))
+        return cls(times, logs, slice(None), np.ones_like(times), _filter(times, logs))
 
     @property
     def state(self) -> State:

@@ -17,21 +17,42 @@ from numpy.typing import NDArray
 
 from fitpop._typing import Array
 from fitpop.analysis.forecast.recommended import tuned
+from fitpop.analysis.forecast.recommended.preprocess import has_cycled
 
 NEGLIGIBLE = 1e-9  # a log error or a rate per step that is rounding, and keeps 0 out of divisions
+SLIGHT = 0.075  # a change of growth per step that begins no new phase; countries' upsets are less
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Log abundances at times, both of shape (n,), and origins to look back from."""
+    """Log abundances at times, both of shape (n,), and origins to look back from.
+
+    Each time counts by its `relevance` in every sum. Unless `phase` sets it, that is 1 for all.
+    """
 
     times: Array
     logs: Array
     origins: slice
+    relevance: Array
 
     def at(self, origin: int) -> Self:
         """The same with one origin, by its position from the start."""
         return replace(self, origins=slice(origin, origin + 1))
+
+    def phase(self, origin: int) -> Self:
+        """The same with one origin, and a past that fades as far as growth has changed since.
+
+        A time's relevance is exp(-(d / (pace + SLIGHT))^2). From then on, smoothed growth has been
+        at most d from the origin's. The pace, the usual size of a recent step, allows for noise.
+        """
+        now = self.at(origin)
+        if has_cycled(np.exp(self.logs[: origin + 1] - self.logs.max())):
+            return now  # every phase of a cycle comes again
+        smoothed = self.mean(self.growth, tuned.MEMORY, per_step=True).ravel()
+        distances = np.abs(smoothed - smoothed[origin]) * (self.order <= origin)
+        furthest = np.maximum.accumulate(distances[::-1])[::-1]
+        pace = now.mean(np.abs(self.growth), tuned.MEMORY / 2, per_step=True).item()
+        return replace(now, relevance=np.exp(-((furthest / (pace + SLIGHT)) ** 2)) + NEGLIGIBLE)
 
     @cached_property
     def order(self) -> Array:
@@ -71,6 +92,7 @@ class History:
         """The sum up to each origin, discounted by a factor e every `memory` observations."""
         ages = self.order[self.origins] - self.order[:, None]
         discounts = np.exp(-np.abs(ages) / memory) * (ages >= 0)
+        values = values * self.relevance
         return (values.reshape(-1, len(discounts)) @ discounts).reshape(*values.shape[:-1], -1, 1)
 
     def mean(self, values: NDArray[Any], memory: float, *, per_step: bool = False) -> NDArray[Any]:

@@ -20,16 +20,16 @@ LEAST_MOVE = 0.003
 ROUGH = 0.15
 
 # A member with half the error gets 2 to this power times the weight.
-RECORD_POWER = 3.4
+RECORD_POWER = 3.41
 
 # Log odds against the state-space models, before past errors count: a base, and slopes on
 # smoothness and on roughness. The rows are damped_growth, recent_logistic, latest_logistic and
 # cycle.
 GATING = (
-    (1.0, -1.2, -7.2),
-    (1.1, -0.7, -5.0),
-    (-2.4, 2.2, -5.3),
-    (-1.2, 1.6, 1.1),
+    (0.952, -1.19, -7.18),
+    (1.13, -0.724, -4.99),
+    (-2.44, 2.25, -5.33),
+    (-1.15, 1.6, 1.09),
 )
 
 # Errors grow as this power of the lead at a smoothness of 0.
@@ -45,11 +45,11 @@ ONE_STEP_PRIOR = 3.0
 SPELL_MEMORY = 3.0
 
 # The power of their ratio to the usual error by which an interval is scaled.
-SPELL_POWER = 0.35
+SPELL_POWER = 0.175
 
 # Of each of `calibration.width_parts` in the half-width.
-SHARES = (1.54, 1.55, 2.02, 0.0015, 2.01)
+SHARES = (1.52, 1.44, 2.08, 0.00147, 2.5)
 
 # Degrees of freedom at a smoothness of 0 and of 1. Smooth series are upset by rare shocks, which
 # gives heavy tails.
-DEGREES = (5.0, 1.7)
+DEGREES = (4.94, 1.76)

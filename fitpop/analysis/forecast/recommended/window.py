@@ -68,7 +68,8 @@ class Window:
         """The errors of forecasts (origins, LAGS) from the `first` origin, known at the `last`."""
         errors = np.minimum(np.abs(forecasts - self.logs[self.targets]), WORST_ERROR)
         errors[np.arange(len(self.times))[:, None] + LAGS > last] = np.nan
-        return PastErrors(errors[first:last], self.leads[first:last])
+        relevance = self.past.phase(last).relevance
+        return PastErrors(errors[first:last], self.leads[first:last], relevance[first:last])
 
     def judge(self, times: Array, origin: int) -> tuple[Array, ErrorComponents]:
         """The logs expected at some times after the position `origin`, and their error terms."""
@@ -78,8 +79,9 @@ class Window:
         members = project(now, leads[None])[:, 0]
         centre = weights @ members
         disagreement = np.sqrt(weights @ (members - centre) ** 2)
-        deviation, counting = uncertainty(now, leads[None])
-        _, smoothness, roughness = features_of(now).ravel()
+        phase = self.past.phase(origin)
+        deviation, counting = uncertainty(now, phase, leads[None])
+        _, smoothness, roughness = features_of(phase).ravel()
         record = self.record(self.forecasts, 1, origin)
         return centre, ErrorComponents(
             record, leads, disagreement, deviation[0], counting.item(), smoothness, roughness
