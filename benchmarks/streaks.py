@@ -1,7 +1,7 @@
 """Default intervals and model choice where errors persist, on simulated and on real series.
 
 Run `python benchmarks/streaks.py FOLDER`, where FOLDER/series holds countries.csv, cultures.csv and
-animals.csv, each with the columns series, time and value.
+animals.csv, each with the columns series, time and value, and FOLDER/experiments two plates.
 """
 
 import sys
@@ -92,15 +92,47 @@ def first_part(table: pd.DataFrame, share: float) -> pd.DataFrame:
     return table[groups.cumcount() < (share * groups["time"].transform("size")).astype(int)]
 
 
+def interval_score(seen: pd.DataFrame, early: pd.DataFrame, whole: pd.DataFrame) -> float:
+    """The width of the intervals of r and K in logs, plus 40 times any miss.
+
+    So that an open end can be scored, r is cut to 0.1-100 per span of the times seen, and K to
+    0.1-10 times the highest reading seen.
+    """
+    groups = seen.groupby("series")
+    scales = {"r": (1 / groups["time"].agg(np.ptp), 100), "K": (groups["value"].max(), 10)}
+    scores = []
+    for name, (unit, highest) in scales.items():
+        lower, upper, target = (
+            np.log((values / unit).clip(0.1, highest))
+            for values in (early[f"{name}_lower"], early[f"{name}_upper"], whole[name])
+        )
+        miss = (lower - target).clip(lower=0) + (target - upper).clip(lower=0)
+        scores.append((upper - lower + 40 * miss).mean())
+    return float(np.mean(scores))
+
+
+def estimates(table: pd.DataFrame) -> pd.DataFrame:
+    return fitpop.fit_many(table, by="series").table.set_index("series").dropna(subset="r")
+
+
 def real_coverage(name: str, table: pd.DataFrame) -> None:
-    whole = fitpop.fit_many(table).table
+    whole = estimates(table)
     cells = []
+    scores = []
     for share in SHARES:
-        early = fitpop.fit_many(first_part(table, share)).table
-        both = early["r"].notna() & whole["r"].notna()
-        cells.append(", ".join(f"{part:.0%}" for part in held(early[both], whole[both])))
-    statuses = whole["status"].value_counts(normalize=True)
-    row(name, len(whole), *cells, f"{statuses.get('ok', 0):.0%}")
+        seen = first_part(table, share)
+        early, later = estimates(seen).align(whole, join="inner", axis=0)
+        cells.append(", ".join(f"{part:.0%}" for part in held(early, later)))
+        scores.append(interval_score(seen, early, later))
+    row(name, len(whole), *cells, f"{np.mean(scores):.2f}", f"{(whole.status == 'ok').mean():.0%}")
+
+
+def plates(folder: Path) -> dict[str, pd.DataFrame]:
+    wide = pd.read_csv(folder / "streptomycin.csv").iloc[:, 3:].rename_axis("series")
+    by_row = wide.rename(columns=float).rename_axis(columns="time").stack().rename("value")
+    names = {"well": "series", "hours": "time", "OD": "value"}
+    by_well = pd.read_csv(folder / "fluoromuconate.csv").rename(columns=names)
+    return {"streptomycin": by_row.reset_index(), "fluoromuconate": by_well[list(names.values())]}
 
 
 def real_discoveries(name: str, table: pd.DataFrame) -> None:
@@ -127,8 +159,8 @@ def main(folder: Path) -> None:
     simulated()
     names = ("countries", "cultures", "animals")
     tables = {name: pd.read_csv(folder / "series" / f"{name}.csv") for name in names}
-    row("collection", "series", *(f"first {share:.0%}" for share in SHARES), "ok")
-    for name, table in tables.items():
+    row("collection", "series", *(f"first {share:.0%}" for share in SHARES), "score", "ok")
+    for name, table in (tables | plates(folder / "experiments")).items():
         real_coverage(name, table)
     row("collection", "shape reversed", "later winner dismissed")
     for name in names[:2]:
