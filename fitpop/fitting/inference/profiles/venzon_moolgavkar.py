@@ -218,30 +218,35 @@ def _propose(space: Transform, walks: Walks, here: Iterate, damping: Array) -> _
     gradient = here.gram[:, :-1, -1]
     matrix = _damped(space, walks, here, damping)
     room = walks.ceiling - here.cost
-    move, multiplier = _to_ceiling(matrix, gradient, here.outward, room)
-    within = np.minimum(np.maximum(move, walks.lower - here.point), walks.upper - here.point)
-    overflow = np.zeros(len(room))
+    unbounded, multiplier = _to_ceiling(matrix, gradient, here.outward, room)
+    move = np.minimum(np.maximum(unbounded, walks.lower - here.point), walks.upper - here.point)
+    stopped = move != unbounded
 
-    crossing = within != move
-    if len(rows := np.flatnonzero(crossing.any(1))):
-        free = ~crossing[rows]
-        held = within[rows] * ~free
+    def again(rows: Rows, free: Mask) -> tuple[Array, Array]:
+        """The step in which only some axes are free, and the others go to their bounds."""
+        held = move[rows] * ~free
         pull = np.einsum("sij,sj->si", hessian[rows], held)
-        rest, again = _to_ceiling(
+        rest, multiplier = _to_ceiling(
             _without(matrix[rows], free),
             (gradient[rows] + pull) * free,
             here.outward[rows] * free,
             room[rows] - _dot(held, 2 * gradient[rows] + pull),
         )
-        point = here.point[rows]
-        within[rows] = np.clip(held + rest, walks.lower[rows] - point, walks.upper[rows] - point)
-        multiplier[rows] = np.where(again > 0, again, multiplier[rows])
-        at_range = (~free & (np.abs(point) >= LOG_RANGE)).any(1)
-        overflow[rows] = at_range * _dot(move[rows] - within[rows], here.outward[rows])
+        return held + rest, multiplier
 
-    stride = _dot(within, here.outward)
-    rise = _dot(within, 2 * gradient + np.einsum("sij,sj->si", hessian, within))
-    return _Step(within, multiplier, stride, 2 * multiplier * stride - rise, overflow)
+    at_range = stopped & (np.abs(here.point) >= LOG_RANGE)
+    if len(cramped := np.flatnonzero(at_range.any(1))):
+        unbounded[cramped] = again(cramped, ~stopped[cramped] | at_range[cramped])[0]
+    if len(rows := np.flatnonzero(stopped.any(1))):
+        bounded, new = again(rows, ~stopped[rows])
+        point = here.point[rows]
+        move[rows] = np.clip(bounded, walks.lower[rows] - point, walks.upper[rows] - point)
+        multiplier[rows] = np.where(new > 0, new, multiplier[rows])
+
+    stride = _dot(move, here.outward)
+    overflow = np.where(at_range.any(1), _dot(unbounded, here.outward) - stride, 0)
+    rise = _dot(move, 2 * gradient + np.einsum("sij,sj->si", hessian, move))
+    return _Step(move, multiplier, stride, 2 * multiplier * stride - rise, overflow)
 
 
 def _to_ceiling(matrix: Array, gradient: Array, outward: Array, room: Array) -> tuple[Array, Array]:

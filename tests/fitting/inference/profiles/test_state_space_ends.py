@@ -46,6 +46,12 @@ def test_an_interval_goes_on_through_another_mode(shared_data):
     assert rises == pytest.approx(np.ones(len(rises)), abs=0.06)
 
 
+def test_a_deviation_has_an_upper_limit_though_the_ceiling_has_run_away(shared_data):
+    rows = pd.read_csv(shared_data / "series/animals.csv").query("series == 'gpdd2013'")
+    rises = rises_at_the_ends((rows["time"], rows["value"]), "gompertz", ["observation_sd"])
+    assert rises == pytest.approx([1], abs=0.2)
+
+
 def test_the_bootstrap_agrees_with_the_profile_on_replicated_counts():
     rng = np.random.default_rng(0)
     logs = rng.normal(0.05, 0.1, len(TIMES)).cumsum().repeat(3)
