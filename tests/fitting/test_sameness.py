@@ -24,10 +24,10 @@ def streaky(model, count):
     return pd.DataFrame({"series": keys, "time": np.tile(TIMES, count), "value": values.ravel()})
 
 
-def assert_same_by_every_route(table, model="logistic"):
-    fits = fitpop.fit_many(table, model)
+def assert_same_by_every_route(table, model="logistic", **options):
+    fits = fitpop.fit_many(table, model, **options)
     for _, row in fits.table.iterrows():
-        alone = fitpop.fit(table[table["series"] == row["series"]], model)
+        alone = fitpop.fit(table[table["series"] == row["series"]], model, **options)
         for fit in (fits[row["series"]], alone):
             assert (fit.status, ", ".join(fit.flags)) == (row["status"], row["flags"])
             for name, ends in fit.confint().iterrows():
@@ -96,3 +96,48 @@ def test_a_remote_estimate_that_the_data_do_set_is_left_alone():
     years = np.arange(1900.0, 2000, 5)
     fit = fitpop.fit((years, 1e-24 * np.exp(0.03 * years)), "N = a*exp(r*t)")
     assert fit.params["a"] == pytest.approx(1e-24, rel=1e-4, abs=0)
+
+
+def test_they_agree_on_a_plateau_of_the_rate(shared_data):
+    table = pd.read_csv(shared_data / "series/animals.csv")
+    level = table[table["series"].isin(["gpdd9654", "gpdd9682"])]
+    assert_same_by_every_route(level, "gompertz", noise="lognormal")
+
+
+def test_they_agree_that_two_rates_can_swap():
+    values = 100 * (np.exp(-0.1 * TIMES) + np.exp(-0.6 * TIMES)) + 0.1 * (-1) ** TIMES
+    table = pd.DataFrame({"series": 0, "time": TIMES, "value": values})
+    fits = fitpop.fit_many(table, "N = 100*(exp(-a*t) + exp(-b*t))")
+    assert "not_unique" in fits.table["flags"][0]
+    assert "not_unique" in fits[0].flags
+
+
+def test_a_shared_runaway_is_put_at_the_horizon_too():
+    curves = {f"s{i}": i * np.exp(0.1 * TIMES + 0.002 * TIMES**2) for i in (1, 2, 3)}
+    table = pd.DataFrame(curves).assign(time=TIMES)
+    fits = fitpop.fit_many(table, by="run", share=["K"])
+    assert fits.table["K"][0] == pytest.approx(1e12 * curves["s3"].max())
+
+
+def test_a_known_baseline_changes_no_interval():
+    values = streaky("logistic", 1)["value"] + 2 * np.sin(TIMES / 2)
+    plain, raised = (fitpop.fit((TIMES, values + b), baseline=b).confint() for b in (0, 1000))
+    pd.testing.assert_frame_equal(plain, raised, rtol=1e-3)
+
+
+def test_the_order_of_rows_changes_no_interval_of_a_curve_in_columns():
+    x, z, noise = np.random.default_rng(0).uniform(1, 2, (3, 30))
+    table = pd.DataFrame({"x": x, "z": z, "y": 2 * x + z + 3 * noise})
+    for model in ("y = a + b*x", "y = a + b*x + c*z"):
+        fits = [fitpop.fit(rows, model) for rows in (table, table.sort_values("y"))]
+        pd.testing.assert_frame_equal(*(fit.confint() for fit in fits), rtol=1e-3)
+        assert fits[0].flags.keys() == fits[1].flags.keys()
+
+
+def test_a_weak_well_is_cut_at_its_peak_beside_a_strong_one(logistic):
+    noise = np.random.default_rng(0).normal(0, 0.0005, len(TIMES)) - 0.002
+    rise = logistic(TIMES, 0.8, 1, 0.02)
+    wells = pd.DataFrame({"A1": 0.035 * rise * np.minimum(1, 2 - TIMES / 12), "A2": 2 * rise})
+    plate = wells.add(noise, axis=0).assign(time=TIMES)
+    table = fitpop.fit_many(plate, by="well", until="peak").table
+    assert table["observations"][0] < 15

@@ -68,10 +68,10 @@ def _optimum_of(batch: BatchDetails, rows: Rows) -> Optimum:
 
 
 def inflation_between(reference: Optimum, other: Optimum) -> Array:
-    """The factor c for each series. An interval's variance has the square of the persistence.
+    """The factor c for each series: the design effect times the persistence.
 
-    That covers where the rest of a record may take an estimate. The shape of the part that was seen
-    needs less: with the square, a shape that all replicates show would seldom be named.
+    Intervals and tests square the persistence. Here that would seldom name a winner, even one that
+    all replicates show.
     """
     gap = np.nan_to_num(reference.problem.misfit(other.means) - reference.residuals)
     return reference.design_effect(gap) * reference.persistence

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from fitpop.analysis.selection.ranking import NAMES, TIED
@@ -27,8 +28,7 @@ def verdict_on(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[st
     if _shows_no_trend(best):
         return (
             f"These models find no clear trend: the best of them, {ranked.index[0]}, does no "
-            "better than a constant. The rate of exponential, with its interval, says how much "
-            "change the data allow. To ask whether the population is regulated, use "
+            "better than a constant. To ask whether the population is regulated, use "
             "--error state_space."
         )
     if "poor_fit" in best.flags:
@@ -55,7 +55,8 @@ def _shows_no_trend(best: Fit) -> bool:
         return False
     if "decline" in best.flags:  # it rose and fell, which no constant describes
         return False
-    return best.r_squared >= 0 and bool(no_better_than_null(own.optimum)[0])
+    with np.errstate(all="ignore"):
+        return best.r_squared >= 0 and bool(no_better_than_null(own.optimum)[0])
 
 
 def _lag_or_threshold(best: Fit, twins: Mapping[str, str]) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from fitpop._typing import Array, Mask, Rows
 from fitpop.data.observations import Collection
 from fitpop.data.shapes.classify import CLEAR, Shapes
-from fitpop.data.shapes.cultures import drift_of_plate, shapes_of
+from fitpop.data.shapes.cultures import shapes_of
 from fitpop.data.shapes.readings import FEW_TIMES
 
 
@@ -16,7 +16,7 @@ def before_peaks(collection: Collection) -> Mask:
     """The rows of a collection of one species that lie no later than the peak of their series."""
     ends = np.full(len(collection), np.inf)
     with np.errstate(all="ignore"):
-        for shapes in shapes_of(collection, 0.0, floor=drift_of_plate(collection, 0.0)):
+        for shapes in shapes_of(collection, 0.0):
             ends[shapes.readings.positions] = peak_times(shapes)
     return collection.times <= np.repeat(ends, np.diff(collection.offsets))
 

@@ -93,7 +93,7 @@ def _twins(optimum: Optimum, undetermined: Mask) -> Array:
     nothing = np.full_like(solution.point, np.nan)
     if solution.rivals is None:
         return nothing
-    problem = optimum.problem.fit_for_intervals(solution.cost)
+    problem = optimum.problem
     variance = optimum.noise_floor
     rivals = solution.rivals.swapaxes(0, 1)
     rivals = rivals[_differs(optimum, rivals, undetermined).any((1, 2))]

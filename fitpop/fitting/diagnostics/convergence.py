@@ -28,10 +28,8 @@ def not_converged(optimum: Optimum) -> Finding:
         promised = propose(problem.transform, solution.point, solution.gram, damping)[1]
         # At a kink or on a plateau, a promised gain is not to be had.
         if len(rows := np.flatnonzero(np.abs(promised) > enough)):
-            rough = problem.fit_for_intervals(solution.cost).take(rows)
-            start = solution.point[rows]
-            before, after = (minimize(rough, start, iterations=count).cost for count in (0, 10))
-            moving[rows] = before - after > enough[rows]
+            further = minimize(problem.take(rows), solution.point[rows], iterations=10)
+            moving[rows] = solution.cost[rows] - further.cost > enough[rows]
     return Finding(
         "not_converged", moving | stranded, lambda row: FAR_T0 if stranded[row] else MOVING
     )

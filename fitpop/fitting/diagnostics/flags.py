@@ -1,5 +1,7 @@
 """Reasons to doubt a fit: found for a whole batch at once, and put into words one fit at a time."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fitpop.fitting.diagnostics.alternatives import negative_parameter, not_unique
@@ -10,7 +12,12 @@ from fitpop.fitting.diagnostics.finding import Diagnosis
 from fitpop.fitting.diagnostics.identifiability import identification
 from fitpop.fitting.diagnostics.individuals import pooled_individuals
 from fitpop.fitting.diagnostics.initial_condition import initial_sensitive
-from fitpop.fitting.diagnostics.misfit import few_points, negative_population, poor_fit
+from fitpop.fitting.diagnostics.misfit import (
+    few_points,
+    negative_population,
+    no_better_than_null,
+    poor_fit,
+)
 from fitpop.fitting.diagnostics.open_intervals import open_interval, symmetric_intervals
 from fitpop.fitting.diagnostics.residual_tests import residual_patterns
 from fitpop.fitting.inference.cost import has_default_profiles
@@ -38,6 +45,8 @@ def diagnose(optimum: Optimum) -> Diagnosis:
     # A system that does not fit is not worth another fit from another start.
     comparable = ~undetermined & ~(unsound & problem.model.dynamics.costly)[:, None]
     streaks, uneven = residual_patterns(optimum)
+    # Where the curve explains nothing, the streaks are all that the series has to show.
+    streaks = replace(streaks, is_note=streaks.is_note & ~no_better_than_null(optimum))
     findings = [
         unfinished,
         *unsettled,

@@ -11,6 +11,7 @@ from fitpop.fitting.optimize.levenberg_marquardt import minimize
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import to_unconstrained
+from fitpop.models.integrate.runge_kutta import FAIR
 
 MATTERS = 0.1  # a change by this share, if it also leaves the 95% interval
 WORTH_A_REFIT = 0.04  # the change that a linear model of the fit predicts
@@ -60,7 +61,7 @@ def initial_shifts(optimum: Optimum, determined: Mask) -> Array:
         rows = rows[((np.abs(_linear_shifts(optimum)) > WORTH_A_REFIT) & headline).any(1)[rows]]
     if not len(rows):
         return result
-    other = other_initial(problem.fit_for_intervals(optimum.solution.cost).take(rows))
+    other = other_initial(replace(problem, accuracy=FAIR).take(rows))
     params = {name: value[rows] for name, value in optimum.params.items()}
     own = np.hstack([params[name] for name in space.names])
     margin = np.maximum(MATTERS * np.abs(own), (optimum.errors.T * optimum.quantile(0.95)).T[rows])

@@ -30,7 +30,7 @@ def serial_correlation(optimum: Optimum, bar: float = CLEAR) -> tuple[Array, NDA
     # Fitting pulls the correlation of independent errors down by about one part per parameter.
     score = (correlation + optimum.solution.point.shape[1] / count) * np.sqrt(count)
     clear = (score > bar) & (correlation > 0) & (count >= FEWEST) & optimum.has_noise
-    return correlation, clear
+    return correlation, clear & optimum.problem.is_ordered
 
 
 def spread_trend(optimum: Optimum, serial: Array) -> Array:

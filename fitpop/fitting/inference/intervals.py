@@ -18,7 +18,7 @@ from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask
 from fitpop.errors import FitError
 from fitpop.fitting.inference.cost import check_affordable, has_default_profiles
-from fitpop.fitting.inference.profiles.ends import FAR, SIDES, Ends, horizon, profile_ends
+from fitpop.fitting.inference.profiles.ends import FAR, SIDES, Ends, open_beyond, profile_ends
 from fitpop.fitting.inference.quantities import Quantity, gradients, positions, within_limits
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.problem.transforms import Transform
@@ -153,7 +153,7 @@ def bootstrap(
         low = np.quantile(np.where(np.isnan(plain), -np.inf, plain), tail, method="lower")
         high = np.quantile(np.where(np.isnan(plain), np.inf, plain), 1 - tail, method="higher")
         pair = np.array([low, high])
-        far = horizon(optimum.problem, quantity, centre * SIDES)
+        far = open_beyond(optimum.problem, quantity, centre * SIDES)
         if _is_undetermined(quantity, undetermined):  # refits stop on the way to a limit
             far = np.minimum(far, FAR / 2)
         ends.append(np.where(pair * SIDES > far, SIDES * np.inf, pair))

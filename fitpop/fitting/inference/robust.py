@@ -11,12 +11,13 @@ part of that misfit, and the residuals cannot tell how much. So the allowance fo
 
     rho = 1 - DW / E[DW],    persistence = 1 + rho^1.5 sqrt(peak / RMSE),
 
-where DW is Durbin and Watson's statistic. `benchmarks/streaks.py` scores it.
+where DW is Durbin and Watson's statistic. Against chance correlations, rho is first shrunk,
+and the result is at most ((1 + rho) / (1 - rho))^2. `benchmarks/streaks.py` scores it.
 """
 
 import numpy as np
 
-from fitpop._typing import Array, Mask
+from fitpop._typing import Array, Mask, Values
 from fitpop.fitting.inference.occasions import LagSums, occasion_sums
 from fitpop.fitting.problem.problem import Problem, gram_matrix
 
@@ -56,9 +57,10 @@ def _expected_durbin_watson(count: Array, fitted: Array) -> Array:
     return (2 * (count - 1) - taken) / (count - fitted)
 
 
-def peak_signals(problem: Problem, means: Array) -> Array:
-    """The largest expected reading of each track, in the unit of its residual."""
-    signals = np.abs(means) / np.sqrt(problem.noise.variance(means, problem.shape))
+def peak_signals(problem: Problem, means: Array, params: Values) -> Array:
+    """Each track's largest expected reading, less any baseline, in the unit of its residual."""
+    sizes = means - problem.observation.background(params)
+    signals = np.abs(sizes) / np.sqrt(problem.noise.variance(means, problem.shape))
     if problem.weights is not None:
         signals = signals * problem.weights
     return np.fmax.reduce(signals, axis=2)

@@ -198,7 +198,9 @@ class Optimum:
     @cached_property
     def persistence(self) -> Array:
         """How many times wider each series' intervals are for its streaks."""
-        peaks = peak_signals(self.problem, self.means)
+        if not self.problem.is_ordered:
+            return np.ones(len(self))
+        peaks = peak_signals(self.problem, self.means, self.params)
         factor = persistence_factor(self.lags, peaks, self.solution.point.shape[1])
         return np.where(self.has_noise, factor, 1.0)
 

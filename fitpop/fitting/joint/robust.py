@@ -18,10 +18,10 @@ from fitpop.fitting.optimize.levenberg_marquardt import invert
 
 def common_persistence(optimum: Optimum, parameters: float) -> float:
     """The allowance for streaks of all series together, which have so many parameters in all."""
-    if not optimum.has_noise.any():
+    if not (optimum.has_noise.any() and optimum.problem.is_ordered):
         return 1.0
     lags = LagSums(*(sums.reshape(1, -1) for sums in vars(optimum.lags).values()))
-    peaks = peak_signals(optimum.problem, optimum.means).reshape(1, -1)
+    peaks = peak_signals(optimum.problem, optimum.means, optimum.params).reshape(1, -1)
     return persistence_factor(lags, peaks, parameters).item()
 
 

@@ -11,7 +11,7 @@ from fitpop.fitting.inference.solution import Optimum, Pooled
 from fitpop.fitting.joint.robust import joint_widening
 from fitpop.fitting.joint.variable_projection import VariableProjection, fit_own, schur_complement
 from fitpop.fitting.optimize.alternation import alternate
-from fitpop.fitting.optimize.horizon import at_horizon
+from fitpop.fitting.optimize.horizon import HORIZON, SAME_FIT, at_horizon, may_have_run_away
 from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, Solution, invert, minimize
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.optimize.starts import costs_at, sobol_starts, unit_cube, with_user_start
@@ -73,7 +73,7 @@ def fit_jointly(posed: Problem, names: Sequence[str]) -> JointOptimum:
         joint = together.with_noise(noise)
     else:
         solution = fit_own(joint, shared, point[None])
-    optimum = Optimum(joint, at_horizon(joint, solution, shared))
+    optimum = Optimum(joint, at_horizon(joint, _shared_at_horizon(joint, solution, shared), shared))
     if not optimum.found.all():
         raise FitError(no_curve(posed.model, posed.settings))
 
@@ -82,6 +82,18 @@ def fit_jointly(posed: Problem, names: Sequence[str]) -> JointOptimum:
     again = minimize(problem, _carried_over(joint, point, problem))
     separate = Optimum(problem, minimize(problem, apart).updated(np.arange(len(problem)), again))
     return JointOptimum(_pooled(optimum, shared, noise), separate)
+
+
+def _shared_at_horizon(problem: Problem, solution: Solution, shared: Mask) -> Solution:
+    """With each shared axis that has run away at the horizon, if all series fit as well there."""
+    for axis in np.flatnonzero(shared & may_have_run_away(problem, solution).all(0)):
+        point = solution.point.copy()
+        point[:, axis] = np.copysign(HORIZON, point[:, axis])
+        point = np.clip(point, problem.transform.lower, problem.transform.upper)
+        found = fit_own(problem, shared, point[None])
+        if found.cost.sum() <= (1 + SAME_FIT) * solution.cost.sum():
+            solution = found
+    return solution
 
 
 def _carried_over(source: Problem, point: Array, target: Problem) -> Array:

@@ -1,9 +1,10 @@
 """Runaway estimates are put at a horizon, 1e12 times their natural size or 1e-12 of it.
 
 Where the best fit lies at a limit, such as K without bound, a search stops wherever rounding ends
-its gains: at 1e9 on one processor, and at 1e259 on another. So a remote parameter is held at the
-horizon and the others are refitted. That point is taken if it draws the same curve. Otherwise the
-value is a real one, as the start of a steep curve or the a of a*exp(r*year) is, and stays.
+its gains: at 1e9 on one processor, and at 1e259 on another. So a parameter that is remote, or has
+no effect, is held at the horizon and the others are refitted. That point is taken if it fits as
+well. Otherwise the value stays: it is a real one, as the a of a*exp(r*year) is, or it acts through
+its log and rests at the range of floats, as the K of a Gompertz curve may.
 """
 
 from dataclasses import replace
@@ -24,24 +25,30 @@ ITERATIONS = 10
 
 def at_horizon(problem: Problem, solution: Solution, held: Mask = False) -> Solution:
     """The solution with its runaway axes at the horizon, furthest first, but for those `held`."""
-    axes = problem.transform.axes
-    may_run = np.array([a.kind in ("log", "asinh") and a.relation != "near" for a in axes], bool)
     held = np.broadcast_to(held, solution.point.shape).copy()
-    untried = may_run & ~held & np.isfinite(solution.cost)[:, None]
-    while (remote := untried & (np.abs(solution.point) > REMOTE)).any():
+    untried = ~held & np.isfinite(solution.cost)[:, None]
+    while (remote := untried & may_have_run_away(problem, solution)).any():
         rows = np.flatnonzero(remote.any(1))
         point = solution.point[rows]
-        furthest = np.arange(len(axes)) == (np.abs(point) * remote[rows]).argmax(1)[:, None]
+        furthest = np.arange(point.shape[1]) == (np.abs(point) * remote[rows]).argmax(1)[:, None]
         untried[rows] &= ~furthest
 
         part = problem.take(rows)
         start = _start(part, point, furthest, remote[rows])
         found = minimize(part.holding(held[rows] | furthest, start), start, iterations=ITERATIONS)
         before = solution.cost[rows]
-        same = np.abs(found.cost - before) <= SAME_FIT * before + part.rounding()
+        same = found.cost <= (1 + SAME_FIT) * before + part.rounding()
         held[rows[same]] |= furthest[same]
         solution = _replaced(solution, rows[same], found.take(same))
     return solution
+
+
+def may_have_run_away(problem: Problem, solution: Solution) -> Mask:
+    """The axes that are remote, or on a plateau, (series, axes)."""
+    axes = problem.transform.axes
+    endless = np.array([a.kind in ("log", "asinh") and a.relation != "near" for a in axes], bool)
+    flat = np.einsum("sii->si", solution.gram)[:, :-1] < SAME_FIT * solution.cost[:, None]
+    return endless & (np.abs(solution.point) > np.where(flat, 1, REMOTE))
 
 
 def _start(problem: Problem, point: Array, furthest: Mask, remote: Mask) -> Array:

@@ -107,6 +107,11 @@ class Problem:
         return True
 
     @property
+    def is_ordered(self) -> bool:
+        """Whether neighbouring readings are near in time, or in the one variable of a curve."""
+        return self.settings.timed or len(self.model.inputs) < 2
+
+    @property
     def seen(self) -> Mask:
         return np.ones(self.values.shape, bool) if self.weights is None else self.weights > 0
 

@@ -88,9 +88,8 @@ class FitDetails:
         if not len(self.undetermined):
             return np.empty(0)
         with np.errstate(all="ignore"):
-            return intervals.widening_of(self.optimum, quantities.estimated(self.optimum.problem))[
-                0
-            ]
+            wanted = quantities.estimated(self.optimum.problem)
+            return intervals.widening_of(self.optimum, wanted)[0]
 
     def confint(self, names: Sequence[str], level: float, method: str, draws: int) -> Array:
         """The ends for all estimated parameters and then some derived quantities, (names, 2)."""

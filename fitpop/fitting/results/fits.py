@@ -1,7 +1,7 @@
 """One model fitted to many series."""
 
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ from fitpop.fitting.diagnostics.flags import diagnose
 from fitpop.fitting.diagnostics.shape import ShapeRules, shape_rules, with_shapes
 from fitpop.fitting.inference.solution import Optimum, optimum_at
 from fitpop.fitting.joint.sharing import Sharing
+from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.optimize.signs import any_sign
 from fitpop.fitting.options import Settings, parameters_of
 from fitpop.fitting.problem.build import build_problem
@@ -77,6 +78,9 @@ class BatchDetails:
                 problem, as_batch(self.params(position)), errors.noise if errors else ()
             )
             optimum = pooled_with(optimum, errors) if errors else optimum
+            if "not_unique" in self.results.columns["text", "flags"][position]:
+                rivals = optimize(problem, wide=False)[1].rivals  # which only a search meets
+                optimum = replace(optimum, solution=replace(optimum.solution, rivals=rivals))
             diagnosis = with_shapes(diagnose(optimum), optimum, panel, self.shape_rules)
             return assemble(data, optimum, diagnosis, self.shared)
 

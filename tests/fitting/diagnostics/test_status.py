@@ -51,3 +51,10 @@ def test_every_open_interval_is_flagged(shared_data):
         ends = fit.confint().loc[["r", "K"]]
         if np.isinf(ends.upper).any() or (ends.lower == 0).any():
             assert {"open_interval", "unidentified"} & set(fit.flags)
+
+
+@pytest.mark.parametrize("model", ["exponential", "N = a + b*t"])
+def test_no_trend_is_not_ok_where_the_series_has_a_shape(model):
+    times = np.arange(25.0)
+    values = 10 + (times - 12) ** 2 + np.random.default_rng(0).normal(0, 1, 25)
+    assert fitpop.fit((times, values), model).status != "ok"

@@ -16,6 +16,7 @@ from fitpop._typing import Array, Mask, Rows
 from fitpop.fitting.inference.cost import rationed
 from fitpop.fitting.inference.profiles.restarts import restarts
 from fitpop.fitting.inference.profiles.venzon_moolgavkar import (
+    AT_CEILING,
     NEAR_CEILING,
     Iterate,
     Stops,
@@ -117,8 +118,9 @@ def _furthest(optimum: Optimum, surface: "_Surface", walks: Walks, first: Iterat
         found = walk(surface, retried, surface.at(retried, np.asfortranarray(points)), evaluations)
         before = stops.place[again]
         further = found.place > before + FURTHER * np.minimum(before - retried.start, 1)
-        further &= found.cost < retried.ceiling + NEAR_CEILING * retried.cutoff
         found = _concluded(surface.problem, retried, found)
+        slack = np.where(np.isinf(found.place), AT_CEILING, NEAR_CEILING)
+        further &= found.cost < retried.ceiling + slack * retried.cutoff
         # Of several for one end, the furthest is written last.
         order = np.flatnonzero(further)[np.argsort(found.place[further], kind="stable")]
         stops.put(again[order], found.take(order))
@@ -181,10 +183,10 @@ class _Surface:
 
 def _far(problem: Problem, quantity: Quantity, start: Array) -> Array:
     """The place of the quantity's bound, or that beyond which it has none; (series, 2)."""
-    return np.minimum(horizon(problem, quantity, start), quantity.unconstrained_limits * SIDES)
+    return np.minimum(open_beyond(problem, quantity, start), quantity.unconstrained_limits * SIDES)
 
 
-def horizon(problem: Problem, quantity: Quantity, start: Array) -> Array:
+def open_beyond(problem: Problem, quantity: Quantity, start: Array) -> Array:
     """How far out a quantity has no limit: like `start` (..., 2), a coordinate times the side."""
     if problem.model.dynamics.costly:
         # On the way in from a tiny or a huge estimate, the distance counts from the natural size.

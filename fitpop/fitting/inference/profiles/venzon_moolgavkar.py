@@ -35,6 +35,7 @@ GROWTH = 5.0  # of the damping, after a step that fails
 LAST_STEP = 0.08
 LAST_GAIN = 0.01
 NEAR_CEILING = 0.2
+AT_CEILING = 0.02  # cut-offs: a point further above it cannot show that there is no limit
 AT_REST = 1e-4  # of the way: bounds, and not the data, allow no longer step
 
 CORRECTIONS = 2
@@ -207,9 +208,9 @@ def _end_in_sight(walks: Walks, here: Iterate, step: _Step, damping: Array) -> t
     arrived |= (room > 0) & (stride <= AT_REST * way)
     arrived &= np.abs(step.gain) <= 2 * step.multiplier * LAST_GAIN * way
 
-    beyond = (room >= 0) & (here.place >= walks.far - RIDGE)
-    beyond |= (room > -NEAR_CEILING) & (step.overflow**2 * np.maximum(damping, 1) > LAST_STEP**2)
-    return np.where(beyond, np.inf, here.place + step.stride), arrived | beyond
+    cramped = step.overflow**2 * np.maximum(damping, 1) > LAST_STEP**2
+    beyond = ((room >= 0) & (here.place >= walks.far - RIDGE)) | ((room > -AT_CEILING) & cramped)
+    return np.where(beyond, np.inf, here.place + step.stride), (arrived & ~cramped) | beyond
 
 
 def _propose(space: Transform, walks: Walks, here: Iterate, damping: Array) -> _Step:
