@@ -102,9 +102,10 @@ def _support(ranked: pd.DataFrame, criterion: str, twins: Mapping[str, str]) -> 
         lead = min(ratio - 1, LARGEST_LEAD)
         return f"{first} forecasts best. The error of {second} is {lead:.0%} larger."
     lead = others["delta"].iloc[0]
+    weight = ranked["weight"].drop(others.index).sum()
     return (
         f"The data {'clearly support' if lead >= CLEAR else 'favour'} {first}, with "
-        f"{ranked['weight'].iloc[0]:.0%} of the weight. It leads {second} by "
+        f"{weight:.0%} of the weight. It leads {second} by "
         f"{lead:.1f} in {NAMES[criterion]}."
     )
 

@@ -177,7 +177,7 @@ def _far_points(optimum: Optimum, row: int) -> Array:
         return optimum.solution.point[:0]
     optimum = optimum.take([row])
     points = profile_ends(optimum, estimated(optimum.problem), _cutoff(optimum)).points
-    return points.reshape(-1, points.shape[-1])
+    return points[~np.isnan(points).any(-1)]
 
 
 def _what_is(optimum: Optimum, far_points: Array) -> str:

@@ -7,13 +7,11 @@ from fitpop.fitting.diagnostics.finding import Finding, joined
 from fitpop.fitting.inference.cost import has_default_profiles
 from fitpop.fitting.inference.intervals import LEVEL
 from fitpop.fitting.inference.profiles.ends import Ends
+from fitpop.fitting.inference.quantities import estimated, positions
 from fitpop.fitting.inference.solution import Optimum
 
 NARROW = 0.1  # the reach of a Wald interval, unconstrained, within which a profile is symmetric too
-
-
-def _narrow(optimum: Optimum) -> Mask:
-    return optimum.unconstrained_errors * optimum.quantile(LEVEL)[:, None] < NARROW
+REMOTE = np.log(30)  # an upper end so far above the estimate is as good as open
 
 
 def symmetric_intervals(optimum: Optimum) -> Finding:
@@ -24,28 +22,32 @@ def symmetric_intervals(optimum: Optimum) -> Finding:
         "its curvature at the estimate. A wide one may really be lopsided or open. Hold "
         "parameters with --fix, or ask for --method profile."
     )
-    return Finding("symmetric_intervals", cheaper, lambda _: sentence, _narrow(optimum).all(1))
+    narrow = optimum.unconstrained_errors * optimum.quantile(LEVEL)[:, None] < NARROW
+    return Finding("symmetric_intervals", cheaper, lambda _: sentence, narrow.all(1))
 
 
 def open_interval(optimum: Optimum, ends: Ends, undetermined: Mask) -> Finding:
+    """An interval that is open, or as good as open, though the parameter is determined."""
     space = optimum.problem.transform
+    is_start = np.isin(space.names, optimum.problem.model.initials)
     opened = ends.unbounded & ~undetermined[..., None]
+    is_log = np.array([axis.kind == "log" for axis in space.axes], bool)
+    estimates = positions(optimum.problem, estimated(optimum.problem), optimum.solution.point)
+    remote = (ends.unconstrained[..., 1] - estimates > REMOTE) & is_log & ~is_start & ~undetermined
 
     def sentence(row: int) -> str:
         sides = {(True, False): "lower limit", (False, True): "upper limit", (True, True): "limit"}
         gaps = [
-            f"no {sides[low, high]} to {name}"
-            for name, (low, high) in zip(space.names, opened[row].tolist())
-            if low or high
+            f"no {sides[low, high]} to {name}" if low or high else f"hardly a limit to {name}"
+            for name, (low, high), far in zip(space.names, opened[row].tolist(), remote[row])
+            if low or high or far
         ]
         return (
-            f"Allowing for errors that persist, the data set {joined(gaps)}. Quote the "
-            "interval rather than the estimate. A longer record, or a model that follows the data "
-            "more closely, would narrow it."
+            f"Allowing for errors that persist, the data set {joined(gaps)}. Do not quote the "
+            "estimate without its interval. A longer record, or a model that follows the data more "
+            "closely, would narrow it."
         )
 
-    # The interval says that it is open. That is enough for an initial value, which few quote, and
-    # for an estimate that the readings themselves pin closely.
-    is_start = np.isin(space.names, optimum.problem.model.initials)
-    doubted = (opened.all(2) | (opened.any(2) & ~_narrow(optimum))) & ~is_start
-    return Finding("open_interval", opened.any((1, 2)), sentence, is_note=~doubted.any(1))
+    vague = opened.any(2) | remote
+    # For an initial value, which few quote, it is enough that the interval says so.
+    return Finding("open_interval", vague.any(1), sentence, is_note=~(vague & ~is_start).any(1))

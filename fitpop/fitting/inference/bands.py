@@ -101,7 +101,8 @@ class Curves:
             wanted = estimated(self.problem)
             factors = widening_of(self.optimum, wanted) if robust else 1.0
             rises = cutoffs(self.optimum, undetermined[None], level, factors)
-            points = profile_ends(self.optimum, wanted, rises).points.reshape(-1, 1, len(wanted))
+            points = profile_ends(self.optimum, wanted, rises).points
+            points = points[~np.isnan(points).any(-1)][:, None]
             extremes = np.concatenate([extremes, self._near(points, times)[:, 0]])
         away = extremes - means
         if not self.problem.noise.additive:

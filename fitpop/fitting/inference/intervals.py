@@ -176,5 +176,6 @@ def profile_points(
         points = np.vstack([optimum.solution.point, *ends.points[:, i]])
         values = quantity.formula(optimum.problem.transform.decode(points[:, None])).ravel()
         curve = np.column_stack([values, np.append(0, heights[:, i])])
-        curves.append(curve[np.argsort(values)])
+        curve = curve[~np.isnan(values)]
+        curves.append(curve[np.argsort(curve[:, 0])])
     return curves

@@ -20,7 +20,7 @@ from fitpop.fitting.inference.occasions import LagSums, lag_sums
 from fitpop.fitting.inference.robust import peak_signals, persistence_factor, score_covariance
 from fitpop.fitting.inference.stochastic.satterthwaite import satterthwaite_quantile
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of, invert, solve
-from fitpop.fitting.problem.problem import RESOLUTION, Problem
+from fitpop.fitting.problem.problem import RESOLUTION, Problem, gram_matrix
 from fitpop.fitting.problem.transforms import unconstrained_slope
 from fitpop.models.base import OFFSET
 from fitpop.models.integrate.runge_kutta import Accuracy, Tally
@@ -147,9 +147,12 @@ class Optimum:
     @cached_property
     def bounded_covariance(self) -> Array:
         """The same with a VAGUE prior on each axis, and so alike all along a plateau."""
+        return self._bounded(self.solution.gram)
+
+    def _bounded(self, gram: Array) -> Array:
         if self.pooled:
             return self.pooled.covariance
-        information = self.solution.gram[:, :-1, :-1] / self.residual_variance[:, None, None]
+        information = gram[:, :-1, :-1] / self.residual_variance[:, None, None]
         return invert(information + np.eye(information.shape[1]) / VAGUE**2)
 
     @property
@@ -211,12 +214,16 @@ class Optimum:
         return score_covariance(self.problem, slopes, self.residuals, parameters, self.has_noise)
 
     @cached_property
-    def sandwich(self) -> Array:
-        """The cluster-robust counterpart of `bounded_covariance`."""
-        meat = self.score_covariance(self.problem.jacobian(self.solution.point)[:-1])
-        meat = meat / self.residual_variance[:, None, None] ** 2 + np.eye(meat.shape[1]) / VAGUE**2
-        bread = self.bounded_covariance
-        return np.einsum("sij,sjk->sik", np.einsum("sij,sjk->sik", bread, meat), bread)
+    def sandwich(self) -> tuple[Array, Array]:
+        """The `bounded_covariance` and its cluster-robust counterpart.
+
+        Both are from one Jacobian, as along a ridge its errors would otherwise set their ratio.
+        """
+        table = self.problem.jacobian(self.solution.point, central=True)
+        bread = self._bounded(gram_matrix(table))
+        meat = self.score_covariance(table[:-1]) / self.residual_variance[:, None, None] ** 2
+        meat += np.eye(meat.shape[1]) / VAGUE**2
+        return bread, np.einsum("sij,sjk->sik", np.einsum("sij,sjk->sik", bread, meat), bread)
 
     def design_effect(self, direction: Array) -> Array:
         """That of the errors along a direction shaped as the residuals, and at least 1."""
@@ -233,8 +240,7 @@ class Optimum:
             return np.ones(gradients.shape[:2])
         if self.pooled is None or self.pooled.widening is None:
             textbook, robust = (
-                np.einsum("qsi,sij,qsj->qs", gradients, each, gradients)
-                for each in (self.bounded_covariance, self.sandwich)
+                np.einsum("qsi,sij,qsj->qs", gradients, each, gradients) for each in self.sandwich
             )
             return self.persistence * np.sqrt(np.fmax(robust / textbook, 1))
         slopes = unconstrained_slopes(self.problem, self.solution.point)

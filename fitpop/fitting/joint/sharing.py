@@ -86,7 +86,8 @@ def _pooled(separate: Optimum) -> bool:
 def _inflation(separate: Optimum, names: tuple[str, ...], variance: float) -> float:
     """The shared parameters' robust variances over those that a common `variance` gives them."""
     shared = np.isin(separate.problem.transform.names, names)
-    effects = np.einsum("sii->si", separate.sandwich / separate.bounded_covariance)[:, shared]
+    textbook, robust = separate.sandwich
+    effects = np.einsum("sii->si", robust / textbook)[:, shared]
     levels = separate.residual_variance / variance
     mean = np.where(separate.dof > 0, effects.mean(1) * levels, 1.0).mean()
     return common_persistence(separate, separate.solution.point.size) ** 2 * np.fmax(mean, 1)

@@ -13,7 +13,7 @@ RATE = Parameter("r", "growth rate per head when rare", time=-1)
 CAPACITY = Parameter("K", "carrying capacity", states=(1,))
 START = initial_values("N")
 LEVEL_OFF = {
-    "K": "the counts do not show where they level off. Hold it with --fix K=..., or use "
+    "K": "the counts do not show where they level off. Hold K with --fix K=..., or use "
     "--model exponential.",
     "K~": "the counts rise and fall with little trend, so they show no growth towards a ceiling. "
     "Hold r with --fix r=..., or add counts from a time when the population was far from its "

@@ -23,7 +23,9 @@ APART = 8  # surveys whose units differ by this factor can share only a log scal
 PROFILE_ROW = 1.8  # inches
 PROFILE_TOP = 1.45  # the interval ends at height 1, and a little more shows where it is going
 TICK_SIGNS = 16  # the characters that fit under one profile
-WIDE_PROFILE = 1e3  # a profile that spans this factor can be read only on a log scale
+LOPSIDED_PROFILE = 10  # one whose values span this factor is drawn on a log scale
+WIDE_PROFILE = 1e3  # and one that spans more than this is cut, about where it reaches WALL
+WALL = 0.75  # of the limit
 
 
 def plot_fit(
@@ -174,13 +176,13 @@ def _profiles(fit: Fit, ax: Axes | None, level: float, log: bool) -> Axes:
 def _profile(ax: Axes, values: Array, heights: Array, log: bool) -> None:
     heights = heights[np.isfinite(values)]
     values = values[np.isfinite(values)]
+    log |= bool(values[0] > 0 and values[-1] > LOPSIDED_PROFILE * values[0])
     if values[0] > 0 and values[-1] > WIDE_PROFILE * values[0]:
         # An open profile runs flat to the end of the floats. Show the part beside its nearer wall.
-        walls = values[heights >= min(1, heights.max())]
+        walls = values[heights >= min(WALL, heights.max())]
         wall = walls[np.abs(np.log(walls / values[heights.argmin()])).argmin()]
         ends = np.clip(values[[0, -1]], wall / WIDE_PROFILE, wall * WIDE_PROFILE)
         inside = (ends[0] <= values) & (values <= ends[1])
-        log = True
         near = values[inside] if heights[inside].min() < 0.5 else np.unique(np.clip(values, *ends))
         heights = np.interp(np.log(near), np.log(values), heights)
         values = near
@@ -191,8 +193,8 @@ def _profile(ax: Axes, values: Array, heights: Array, log: bool) -> None:
     log = log and low > 0
     axes.count_scale(ax, "x", log=log)
     locator: ticker.Locator = ticker.MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=2)
-    if log and high > 100 * low:
-        locator = ticker.LogLocator()
+    if log and high > LOPSIDED_PROFILE * low:
+        locator = ticker.LogLocator(subs=(1,) if high > 100 * low else (1, 3))
     ticks = [tick for tick in locator.tick_values(low, high) if low <= tick <= high]
     largest = max(abs(low), abs(high))
     while len(ticks) > 1 and sum(len(axes.tick_label(t, largest)) for t in ticks) > TICK_SIGNS:

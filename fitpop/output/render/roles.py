@@ -21,8 +21,10 @@ def roles_in_words(model: Model, data: Data) -> list[str]:
             sentences.append(f"{', '.join(renamed)}.")
     elif len(model.states) > 1:
         columns = observed_names(model, data)
-        roles = (f"{state} is {columns.get(state, 'not observed')}" for state in model.states)
-        sentences += [f"{', '.join(roles)}.", *_how_to_choose(model, data)]
+        others = [state for state in model.states if columns.get(state) != state]
+        if roles := [f"{state} is {columns.get(state, 'not observed')}" for state in others]:
+            sentences.append(f"{', '.join(roles)}.")
+        sentences += _how_to_choose(model, data)
     if inputs := [name for name in model.inputs if name != "t"]:
         source = "are read from their columns" if inputs[1:] else "is read from its column"
         sentences.append(f"{listing(inputs)} {source}.")

@@ -74,6 +74,8 @@ def tests_table(comparison: Comparison) -> Table:
     caption = (
         "Likelihood-ratio tests. A small p means that the fuller model's extra parameter is needed."
     )
+    if comparison.criterion == "qaicc":
+        caption += " It allows for errors that persist, and the statistic does not."
     return Table(("simpler", "fuller", "statistic", "p"), rows, "<<>>", caption)
 
 

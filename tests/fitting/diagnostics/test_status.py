@@ -58,3 +58,9 @@ def test_no_trend_is_not_ok_where_the_series_has_a_shape(model):
     times = np.arange(25.0)
     values = 10 + (times - 12) ** 2 + np.random.default_rng(0).normal(0, 1, 25)
     assert fitpop.fit((times, values), model).status != "ok"
+
+
+def test_a_ceiling_that_is_as_good_as_open_is_not_ok(shared_data):
+    fit = fitpop.fit(shared_data / "published/chickweight.csv", where={"chick": 14}, value="weight")
+    assert fit.confint().upper["K"] > 30 * fit.params["K"]
+    assert (fit.status, next(iter(fit.flags))) == ("doubtful", "open_interval")

@@ -49,6 +49,7 @@ class Ends:
     Attributes:
         unconstrained: (series, quantities, 2); infinite where there is no limit.
         points: The parameters there, or as far out as they were followed, with an axis more.
+            NaN if the walk ended far above the cut-off.
         rises: By how much the sum of squares at those exceeds the least.
     """
 
@@ -101,8 +102,14 @@ def profile_ends(optimum: Optimum, quantities: Sequence[Quantity], cutoffs: Arra
         )
         stops = _furthest(optimum, surface, walks, first)
         ends.unconstrained[tasks] = stops.place * walks.side
-        ends.points[tasks] = stops.point
+        astray = ~(stops.cost < walks.ceiling + NEAR_CEILING * walks.cutoff)
+        ends.points[tasks] = np.where(astray[:, None], np.nan, stops.point)
         ends.rises[tasks] = stops.cost - best.cost[series]
+    if optimum.problem.model.dynamics.costly:  # on a flat ridge, errors of integration end a walk
+        flat = optimum.unconstrained_errors[..., None] > FAR / 2
+        own = np.s_[:, : flat.shape[1]]
+        outward = flat & (starts[own] > 0) & ~np.isnan(cutoffs[own])
+        np.copyto(ends.unconstrained[own], SIDES * np.inf, where=outward)
     return replace(ends, unconstrained=within_limits(quantities, ends.unconstrained))
 
 

@@ -88,3 +88,12 @@ def test_profiles_that_would_take_minutes_give_way_or_are_refused():
     assert ((ends.lower < effects.ravel()) & (effects.ravel() < ends.upper)).mean() > 0.85
     with pytest.raises(fitpop.FitError, match=r"would take about \d+ min"):
         fit.confint(method="profile")
+
+
+def test_a_stiff_ridge_stays_open_and_keeps_its_band_by_the_data(shared_data):
+    """Kermack and McKendrick's curve is the limit of an infinite town with R0 = 1."""
+    model = "dS/dt = -beta*S*I/S0; dI/dt = beta*S*I/S0 - gamma*I; deaths = gamma*I"
+    fit = fitpop.fit(shared_data / "published/bombay_plague.csv", model, noise="negbin")
+    assert np.isinf(fit.stderr["S0"])
+    band = fit.band([17, 20])
+    assert (band.upper < 2.5 * band.lower).all()
