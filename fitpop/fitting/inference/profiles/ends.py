@@ -105,11 +105,6 @@ def profile_ends(optimum: Optimum, quantities: Sequence[Quantity], cutoffs: Arra
         astray = ~(stops.cost < walks.ceiling + NEAR_CEILING * walks.cutoff)
         ends.points[tasks] = np.where(astray[:, None], np.nan, stops.point)
         ends.rises[tasks] = stops.cost - best.cost[series]
-    if optimum.problem.model.dynamics.costly:  # on a flat ridge, errors of integration end a walk
-        flat = optimum.unconstrained_errors[..., None] > FAR / 2
-        own = np.s_[:, : flat.shape[1]]
-        outward = flat & (starts[own] > 0) & ~np.isnan(cutoffs[own])
-        np.copyto(ends.unconstrained[own], SIDES * np.inf, where=outward)
     return replace(ends, unconstrained=within_limits(quantities, ends.unconstrained))
 
 
@@ -137,10 +132,11 @@ def _furthest(optimum: Optimum, surface: "_Surface", walks: Walks, first: Iterat
 
 def _concluded(problem: Problem, walks: Walks, stops: Stops) -> Stops:
     """Where a walk has not settled, its end errs on the wide side."""
-    near = stops.cost > walks.ceiling - NEAR_CEILING * walks.cutoff
-    # Far out it is rounding that blocks the way, and in a system the integrator.
+    excess = (stops.cost - walks.ceiling) / walks.cutoff
+    near = np.abs(excess) < NEAR_CEILING
+    # Far out it is rounding that blocks the way or lifts the cost, and in a system the integrator.
     remote = stops.place > FAR / 2
-    at_wall = stops.blocked & (not problem.model.dynamics.costly)
+    at_wall = (stops.blocked | (excess > 0)) & (not problem.model.dynamics.costly)
     found = (stops.settled & near) | ((stops.settled | near | at_wall) & ~remote)
     return replace(stops, place=np.where(found, stops.place, np.inf))
 
