@@ -9,6 +9,7 @@ from fitpop.models.base import Derived, Parameter, initial_values
 
 NEAR_LIMIT = 1e-9  # a model this close to a limit draws the limit's curve to nine digits
 LARGEST_EXPONENT = 700.0  # its exponential is still a float
+NEAR_ZERO = 0.03
 RATE = Parameter("r", "growth rate per head when rare", time=-1)
 CAPACITY = Parameter("K", "carrying capacity", states=(1,))
 START = initial_values("N")
@@ -49,6 +50,14 @@ def without_ceiling(p: Values) -> Values:
 def softplus(x: Any) -> Array:
     """log(1 + exp(x)); several times as fast as `np.logaddexp`."""
     return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def exp_and_expm1(x: Any) -> tuple[Array, Array]:
+    """Both for the price of one: subtraction keeps the digits, but for an x near 0."""
+    x = np.maximum(x, -LARGEST_EXPONENT)  # an underflow is slow
+    grown = np.exp(x)
+    gained = np.asarray(grown - 1)
+    return grown, np.expm1(x, out=gained, where=np.abs(x) < NEAR_ZERO)
 
 
 def accrued(rate: Any, elapsed: Any) -> Array:

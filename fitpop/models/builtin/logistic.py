@@ -22,6 +22,7 @@ from fitpop.models.builtin._common import (
     RATE,
     START,
     accrued,
+    exp_and_expm1,
     growth_figures,
     without_ceiling,
 )
@@ -42,7 +43,8 @@ def _logistic_rate(t: Any, n: States, p: Values) -> States:
 
 
 def _logistic_after(start: Any, capacity: Any, growth: Any) -> Array:
-    divisor = np.exp(-growth) - (start / capacity) * np.expm1(-growth)
+    left, lost = exp_and_expm1(-growth)
+    divisor = left - (start / capacity) * lost
     # Run backwards from above K, the solution passes through infinity.
     return np.where(start == 0, 0.0, start / np.maximum(divisor, 0))
 
@@ -55,8 +57,7 @@ def _logistic_gradient(p: Values, elapsed: Array) -> tuple[Array, Values]:
     # Written in place: this is the inner loop of fitting many curves.
     filled = p["N0"] / p["K"]
     by_rate = -p["r"] * elapsed
-    by_start = np.exp(by_rate)
-    by_capacity = np.expm1(by_rate)
+    by_start, by_capacity = exp_and_expm1(by_rate)
     by_capacity *= -filled
     share = 1 / (by_start + by_capacity)
     size = p["N0"] * share
@@ -206,7 +207,7 @@ def _growth_after_lag(r: Any, lag: Any, elapsed: Any) -> Array:
     growth = np.maximum(r * elapsed, -LARGEST_EXPONENT / 2)
     ahead = growth - r * lag
     capped = np.minimum(ahead, LARGEST_EXPONENT)
-    return np.log1p(np.exp(capped) * -np.expm1(-growth)) + (ahead - capped)
+    return np.log1p(np.exp(capped) * -exp_and_expm1(-growth)[1]) + (ahead - capped)
 
 
 def _baranyi_solution(p: Values, state: States, begin: Any, end: Any) -> Array:
@@ -221,7 +222,7 @@ def _baranyi_gradient(p: Values, elapsed: Array) -> tuple[Array, Values]:
     growth = p["r"] * elapsed
     ahead = growth - work
     gone = np.exp(np.minimum(ahead, LARGEST_EXPONENT))
-    gone *= -np.expm1(-growth)
+    gone *= -exp_and_expm1(-growth)[1]
     left = 1 / (1 + gone)
     gone *= left
     by_capacity = filled * gone
