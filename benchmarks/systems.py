@@ -21,8 +21,9 @@ from system_cases import Case, observed, real, simulated, unrelated
 
 import fitpop
 from fitpop.fitting.optimize.levenberg_marquardt import minimize
-from fitpop.fitting.optimize.stages import Stage, best_of, refine
-from fitpop.fitting.optimize.starts import costs_at, sobol_starts
+from fitpop.fitting.optimize.schedules import Stage
+from fitpop.fitting.optimize.stages import best_of, costs_at, refine
+from fitpop.fitting.optimize.starts import sobol_starts
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.results.fit import details
 from fitpop.models.integrate.runge_kutta import FAIR, ROUGH

@@ -6,6 +6,8 @@ The names in ``__all__`` are the public interface. The subpackages are private.
 import importlib as _importlib
 import typing as _typing
 
+from fitpop._version import __version__ as __version__
+
 if _typing.TYPE_CHECKING:
     from fitpop.analysis.cultures.contrast import contrast as contrast
     from fitpop.analysis.cultures.results import Contrast as Contrast
@@ -17,8 +19,8 @@ if _typing.TYPE_CHECKING:
     from fitpop.analysis.dynamics.stability import Equilibrium as Equilibrium
     from fitpop.analysis.forecast.backtest import Backtest as Backtest
     from fitpop.analysis.forecast.backtest import backtest as backtest
-    from fitpop.analysis.forecast.forecast import Forecast as Forecast
     from fitpop.analysis.forecast.forecast import forecast as forecast
+    from fitpop.analysis.forecast.result import Forecast as Forecast
     from fitpop.analysis.selection.compare import compare as compare
     from fitpop.analysis.selection.result import Comparison as Comparison
     from fitpop.data.load import load as load
@@ -35,7 +37,6 @@ if _typing.TYPE_CHECKING:
     from fitpop.models.custom.from_function import model_from_function as model_from_function
     from fitpop.output.report.report import report as report
 
-__version__ = "0.2.0"
 
 # Names load on first use: lmfit takes over a second to import, and `--help` needs none of it.
 _HOMES = {

@@ -9,17 +9,13 @@ from numpy.typing import NDArray
 
 from fitpop._typing import Rows
 from fitpop.data.observations import Collection
-from fitpop.fitting.diagnostics.finding import UNUSABLE, Diagnosis
-from fitpop.fitting.diagnostics.flags import diagnose
-from fitpop.fitting.diagnostics.shape import NO_GROWTH, ShapeRules, with_shapes
-from fitpop.fitting.inference.solution import Optimum
-from fitpop.fitting.optimize.horizon import at_horizon
-from fitpop.fitting.optimize.signs import best_signed
-from fitpop.fitting.options import Settings, no_curve
+from fitpop.fitting.diagnostics.finding import UNUSABLE
+from fitpop.fitting.diagnostics.shape import NO_GROWTH
+from fitpop.fitting.likelihood.settings import Settings
+from fitpop.fitting.pipeline import Conclusion, Plan, conclude, search
 from fitpop.fitting.problem.panel import Panel
-from fitpop.fitting.problem.rows import start_time
-from fitpop.fitting.problem.validation import validation_errors
-from fitpop.fitting.results.fit import reported
+from fitpop.fitting.problem.validation import no_curve
+from fitpop.fitting.signs import freed_names
 from fitpop.models.base import Model
 
 Column = tuple[str, str]  # the part of a Fit, such as "stderr", and the name within it
@@ -101,32 +97,28 @@ def set_aside_flat(results: Results, usable: Rows, flat: Rows) -> Rows:
     return np.setdiff1d(usable, flat, assume_unique=True)
 
 
-def fit_chunk(panel: Panel, model: Model, settings: Settings, rules: ShapeRules | None) -> Results:
+def fit_chunk(plan: Plan, panel: Panel, overflows: NDArray[np.intp]) -> Results:
     """Fit each series of a panel. The column ("option", "any_sign") names freed parameters."""
     with np.errstate(all="ignore"):
-        results = Results(
-            len(panel.times), reasons=_flat(panel) | validation_errors(panel, model, settings)
-        )
-        rows = np.setdiff1d(np.arange(results.count), list(results.reasons))
-        if not len(rows):
-            return results
-        panel = panel.take(rows) if results.reasons else panel
-        lost = np.ones(len(rows), bool)
-        for own, best in best_signed(panel, model, settings, wide=False):
-            optimum = Optimum(best.problem, at_horizon(best.problem, best.solution))
-            diagnosis = with_shapes(diagnose(optimum), optimum, panel.take(own), rules)
-            found = tabulate(optimum, diagnosis, start_time(panel, model, settings)[own])
-            freed = " ".join(
-                name for name in optimum.problem.settings.bounds if name not in settings.bounds
-            )
-            found.columns["option", "any_sign"] = np.full(len(own), freed, object)
-            results.put(rows[own], found)
-            lost[own] = False
-        results.reasons |= dict.fromkeys(rows[lost].tolist(), no_curve(model, settings))
+        searched = search(panel, plan.model, plan.settings, refused=_constant(panel))
+        lost = dict.fromkeys(searched.lost.tolist(), no_curve(plan.model, plan.settings))
+        results = Results(len(panel.times), reasons=searched.refused | lost)
+        for rows, optimum in searched.optima:
+            found = tabulate(conclude(plan, panel.take(rows), optimum, overflows[rows].tolist()))
+            freed = " ".join(freed_names(optimum.problem.settings))
+            found.columns["option", "any_sign"] = np.full(len(rows), freed, object)
+            results.put(rows, found)
     return results
 
 
-def _flat(panel: Panel) -> dict[int, str]:
+def overflows_of(collection: Collection) -> NDArray[np.intp]:
+    """How many readings of each series lay above the instrument's range."""
+    counts = np.zeros(len(collection), np.intp)
+    counts[list(collection.overflows)] = list(collection.overflows.values())
+    return counts
+
+
+def _constant(panel: Panel) -> dict[int, str]:
     level = (np.fmax.reduce(panel.values, 2) > np.fmin.reduce(panel.values, 2)).any(1)
     return dict.fromkeys(
         np.flatnonzero(~level & (panel.times.shape[1] > 1)).tolist(),
@@ -134,9 +126,11 @@ def _flat(panel: Panel) -> dict[int, str]:
     )
 
 
-def tabulate(optimum: Optimum, diagnosis: Diagnosis, t0: NDArray[np.float64]) -> Results:
-    """Everything that a table shows of these fits. `t0` is (series, 1)."""
-    parts = reported(optimum, diagnosis, t0)
+def tabulate(conclusion: Conclusion) -> Results:
+    """Everything that a table shows of these fits."""
+    optimum = conclusion.optimum
+    diagnosis = conclusion.diagnosis
+    parts = {name: getattr(conclusion, name) for name in ("params", "stderr", "derived")}
     intervals = dict(diagnosis.ends)
     for name in intervals.keys() & parts["derived"].keys():
         intervals[name] = np.where(

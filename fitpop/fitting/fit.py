@@ -1,6 +1,5 @@
 """Fitting one model to one series."""
 
-from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -10,31 +9,16 @@ from fitpop.data.options import Source
 from fitpop.data.shapes.cultures import as_collection
 from fitpop.errors import FitError, InputError
 from fitpop.fitting.binding import load_for, model_for
-from fitpop.fitting.diagnostics.flags import diagnose
 from fitpop.fitting.diagnostics.shape import (
     NO_GROWTH,
     flat_series,
-    shape_rules,
-    with_shapes,
-    without_growth,
 )
-from fitpop.fitting.inference.solution import optimum_at
-from fitpop.fitting.optimize.horizon import at_horizon
-from fitpop.fitting.optimize.lmfit_backend import polish
+from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.optimize.multistart import Known
-from fitpop.fitting.optimize.signs import best_signed
-from fitpop.fitting.options import (
-    Options,
-    Settings,
-    check_parameters,
-    no_curve,
-    read_settings,
-    split_options,
-    with_scale,
-)
-from fitpop.fitting.problem.build import build_problem
+from fitpop.fitting.options import Options, read_settings, split_options
+from fitpop.fitting.pipeline import conclude, optimum_at, prepare, search
 from fitpop.fitting.problem.panel import panel_of
-from fitpop.fitting.problem.validation import validation_errors
+from fitpop.fitting.problem.validation import no_curve
 from fitpop.fitting.results.fit import Fit, assemble
 from fitpop.models.base import Model
 
@@ -71,27 +55,19 @@ def fit(source: Source, model: str | Model = "logistic", **options: Unpack[Optio
 
 def fit_data(data: Data, model: Model, settings: Settings, known: Known | None = None) -> Fit:
     """Fit loaded data. `known` saves the search from refitting the models nested in this one."""
-    settings = with_scale(settings, model, data)
-    check_parameters(settings, model)
-    panel = panel_of(data, model)
     series = as_collection(data)
-    rules = shape_rules(series, model, settings)
-    flat = len(flat_series(series, rules)) > 0
+    plan = prepare(series, model, settings)
+    panel = panel_of(data, model)
+    flat = len(flat_series(series, plan.rules)) > 0
     with np.errstate(all="ignore"):
-        if reasons := validation_errors(panel, model, settings):
-            raise InputError(NO_GROWTH if flat and rules and rules.wells else reasons[0])
-        for _, found in best_signed(panel, model, settings, wide=True, known=known):
-            problem = found.problem
-            best = at_horizon(problem, polish(problem, found.solution.point))
-            params = problem.transform.decode(best.point)
+        searched = search(panel, model, plan.settings, wide=True, known=known)
+        if searched.refused:
+            is_well = plan.rules and plan.rules.wells
+            raise InputError(NO_GROWTH if flat and is_well else searched.refused[0])
+        for _, found in searched.optima:
             # From the parameters as they will be reported, so that they give every figure.
-            optimum = optimum_at(build_problem(panel, model, problem.settings), params)
+            optimum = optimum_at(panel, model, found.problem.settings, found.params)
             if optimum.found[0]:
-                optimum = replace(
-                    optimum, solution=replace(optimum.solution, rivals=found.solution.rivals)
-                )
-                diagnosis = with_shapes(diagnose(optimum), optimum, panel, rules)
-                if flat and optimum.problem.transform.names:
-                    diagnosis = without_growth(diagnosis, optimum)
-                return assemble(data, optimum, diagnosis)
-    raise FitError(no_curve(model, settings))
+                optimum = optimum.with_rivals(found.solution.rivals)
+                return assemble(data, conclude(plan, panel, optimum, [data.overflows], flat=flat))
+    raise FitError(no_curve(model, plan.settings))

@@ -3,30 +3,37 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
+
+import numpy as np
 
 from fitpop._typing import Rows
 from fitpop.data.blanks import set_aside_blanks
-from fitpop.data.columns.constants import with_constants
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source, as_tuple
 from fitpop.data.scales import BASES
 from fitpop.errors import InputError
-from fitpop.fitting.batch import chunks, fit_chunk, set_aside_flat, usable_series
-from fitpop.fitting.binding import load_many_for, model_for
-from fitpop.fitting.diagnostics.shape import flat_series, shape_rules
-from fitpop.fitting.joint.fit import fit_sharing
-from fitpop.fitting.options import (
-    Options,
-    Settings,
-    check_parameters,
-    read_settings,
-    split_options,
-    with_scale,
+from fitpop.fitting.batch import (
+    chunks,
+    fit_chunk,
+    overflows_of,
+    set_aside_flat,
+    tabulate,
+    usable_series,
 )
+from fitpop.fitting.binding import load_many_for, model_for
+from fitpop.fitting.diagnostics.shape import flat_series
+from fitpop.fitting.joint.search import fit_jointly
+from fitpop.fitting.joint.sharing import sharing_test, with_shared
+from fitpop.fitting.likelihood.settings import Settings
+from fitpop.fitting.options import Options, read_settings, split_options
 from fitpop.fitting.parallel import Progress, Workers, check_workers
-from fitpop.fitting.problem.panel import panel_from
-from fitpop.fitting.results.fits import BatchDetails, Fits, tidy_table
+from fitpop.fitting.pipeline import conclude, prepare
+from fitpop.fitting.problem.panel import padded_panel, panel_from
+from fitpop.fitting.problem.validation import validation_errors
+from fitpop.fitting.results.fits import BatchDetails, Fits, assemble_many
+from fitpop.fitting.signs import best_signed_together
 from fitpop.models.base import Model
 
 
@@ -62,7 +69,7 @@ def fit_many(
     found = model_for(model, collection.template, settings.named)
     workers = Workers(check_workers(jobs, executor), executor, progress)
     if names := list(dict.fromkeys(as_tuple(share))):
-        return fit_sharing(collection, found, settings, names)
+        return _fit_sharing(collection, found, settings, names)
     return fit_collection(collection, found, settings, workers)
 
 
@@ -97,18 +104,40 @@ def fit_collection(
     workers: Workers,
 ) -> Fits:
     """Fit each series of a loaded collection on its own."""
-    settings = with_scale(settings, model, collection.template)
-    check_parameters(settings, model)
+    plan = prepare(collection, model, settings)
     results, usable = usable_series(collection)
-    rules = shape_rules(collection, model, settings)
-    usable = set_aside_flat(results, usable, flat_series(collection, rules))
-    parts = list(chunks(collection, usable, model, settings))
+    usable = set_aside_flat(results, usable, flat_series(collection, plan.rules))
+    parts = list(chunks(collection, usable, model, plan.settings))
+    overflows = overflows_of(collection)
 
     def arguments(rows: Rows) -> tuple[Any, ...]:
-        return panel_from(collection, rows, model), model, settings, rules
+        return plan, panel_from(collection, rows, model), overflows[rows]
 
     for rows, found in workers.over_series(fit_chunk, parts, arguments, len(collection)):
         results.put(rows, found)
-    table = tidy_table(collection, results, model, settings)
-    table = with_constants(table, collection.constants)
-    return Fits(model.name, table, None, BatchDetails(collection, model, settings, results))
+    return assemble_many(BatchDetails(collection, plan, results))
+
+
+def _fit_sharing(
+    collection: Collection, model: Model, settings: Settings, names: list[str]
+) -> Fits:
+    """Fit all usable series at once, with the parameters in `names` shared."""
+    plan = prepare(collection, model, settings)
+    results, usable = usable_series(collection)
+    settings = with_shared(plan.settings, names, model, collection, usable)
+    with np.errstate(all="ignore"):
+        if len(usable):
+            refused = validation_errors(padded_panel(collection, usable, model), model, settings)
+            results.reasons |= {int(usable[row]): reason for row, reason in refused.items()}
+            usable = np.delete(usable, list(refused))
+        if len(usable) < 2:
+            why = next(iter(results.reasons.values()), "Check --by.")
+            raise InputError(f"--share needs two or more usable series, not {len(usable)}. {why}")
+        panel = padded_panel(collection, usable, model)
+        found = best_signed_together(model, settings, partial(fit_jointly, panel, model))
+        plan = replace(plan, settings=found.joint.problem.settings)
+        overflows = overflows_of(collection)[usable].tolist()
+        results.put(usable, tabulate(conclude(plan, panel, found.joint, overflows)))
+        sharing = sharing_test(found.joint, found.separate)
+    rows = {int(position): row for row, position in enumerate(usable)}
+    return assemble_many(BatchDetails(collection, plan, results, (found.joint, rows)), sharing)

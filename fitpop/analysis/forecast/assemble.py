@@ -29,9 +29,8 @@ from fitpop.analysis.forecast.risk.paths import is_stochastic
 from fitpop.analysis.groupby import stacked
 from fitpop.data.observations import Data
 from fitpop.errors import InputError
-from fitpop.fitting.options import Settings
-from fitpop.fitting.results.continuation import continued
-from fitpop.fitting.results.fit import Fit, details
+from fitpop.fitting.likelihood.settings import Settings
+from fitpop.fitting.results.fit import Fit, continued, details
 from fitpop.models.integrate.pace import Pace
 from fitpop.models.integrate.trajectory import on_clock
 

@@ -24,15 +24,10 @@ from fitpop.data.options import Source
 from fitpop.data.scales import base_of
 from fitpop.errors import InputError, listing, unknown
 from fitpop.fitting.binding import load_for, load_many_for, model_for
-from fitpop.fitting.options import (
-    FitOptions,
-    Options,
-    Settings,
-    read_settings,
-    restrict,
-    split_options,
-)
+from fitpop.fitting.likelihood.settings import Settings
+from fitpop.fitting.options import FitOptions, Options, read_settings, split_options
 from fitpop.fitting.parallel import Progress, Workers, check_workers
+from fitpop.fitting.problem.parameters import restrict
 from fitpop.fitting.results.display import Shown, views
 from fitpop.models.base import Model
 

@@ -14,7 +14,7 @@ from fitpop.analysis.forecast.recommended.preprocess import (
 from fitpop.data.observations import Data
 from fitpop.data.scales import populations, settled
 from fitpop.errors import InputError
-from fitpop.fitting.options import Settings
+from fitpop.fitting.likelihood.settings import Settings
 
 FEWEST_TIMES = 3  # two to see growth, and one to see a forecast err
 RECENT_GAPS = 10  # the step of a series is the median of this many of its last gaps

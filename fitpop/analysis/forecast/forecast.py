@@ -26,7 +26,8 @@ from fitpop.data.scales import base_of
 from fitpop.errors import InputError, listing
 from fitpop.fitting.binding import load_for, load_many_for, model_for
 from fitpop.fitting.fit import fit_data
-from fitpop.fitting.options import FitOptions, Options, Settings, read_settings, split_options
+from fitpop.fitting.likelihood.settings import Settings
+from fitpop.fitting.options import FitOptions, Options, read_settings, split_options
 from fitpop.fitting.parallel import Progress, Workers, check_workers
 from fitpop.fitting.results.display import Shown
 from fitpop.fitting.results.fit import Fit, details

@@ -8,13 +8,13 @@ from fitpop._typing import Array
 from fitpop.data.observations import Data
 from fitpop.data.scales import populations, settled
 from fitpop.fitting.binding import attach
-from fitpop.fitting.likelihood.error_models import Origin
-from fitpop.fitting.likelihood.predict import predict
-from fitpop.fitting.optimize.signs import best_signed
-from fitpop.fitting.options import Settings, no_curve, with_scale
+from fitpop.fitting.errors.base import error_model_of
+from fitpop.fitting.likelihood.settings import Settings, with_scale
+from fitpop.fitting.pipeline import search
 from fitpop.fitting.problem.panel import Panel, panel_of
+from fitpop.fitting.problem.predict import Origin, predict
 from fitpop.fitting.problem.rows import start_time
-from fitpop.fitting.problem.validation import validation_errors
+from fitpop.fitting.problem.validation import no_curve
 from fitpop.models.base import Model
 from fitpop.models.integrate.runge_kutta import FAIR
 from fitpop.models.integrate.trajectory import on_clock
@@ -42,7 +42,8 @@ class Refits:
     _made: dict[float, _Refit | str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "settings", with_scale(self.settings, self.model, self.data))
+        alone = self.settings.with_parameters(self.settings.parameters.apart())
+        object.__setattr__(self, "settings", with_scale(alone, self.model, self.data))
 
     def predict(self, origins: Array, times: Array) -> Array:
         """Populations (origins, columns, count) at rising `times` (origins, count).
@@ -74,29 +75,28 @@ class Refits:
             return
         whole = panel_of(self.data, self.model)
         panel = _prefixes(whole, wanted)
+        unseen = np.isnan(panel.values).all(2) & ~np.isnan(whole.values).all(2)
+        rows = np.flatnonzero(np.any(unseen, axis=1)).tolist()
+        refused = dict.fromkeys(rows, "A species has not been observed yet.")
         with np.errstate(all="ignore"):
-            reasons = validation_errors(panel, self.model, self.settings)
-            unseen = np.isnan(panel.values).all(2) & ~np.isnan(whole.values).all(2)
-            for row in np.flatnonzero(np.any(unseen, axis=1)):
-                reasons.setdefault(int(row), "A species has not been observed yet.")
-            rows = [row for row in range(len(wanted)) if row not in reasons]
-            if rows:
-                self._made.update(zip(wanted[rows], self._fit(panel.take(rows))))
-        self._made.update({wanted[row]: reason for row, reason in reasons.items()})
+            self._made.update(zip(wanted, self._fit(panel, refused)))
 
-    def _fit(self, panel: Panel) -> list[_Refit | str]:
-        t0 = start_time(panel, self.model, self.settings)
-        ahead = np.full_like(t0, np.inf)
-        origin = self.settings.error_model.origin(panel, self.model, self.settings, ahead, t0)
-        made: list[_Refit | str] = [no_curve(self.model, self.settings)] * len(t0)
-        for rows, optimum in best_signed(panel, self.model, self.settings, wide=False):
-            starts = origin.take(rows).given(
-                self.model, optimum.params, optimum.problem.scales.sizes
+    def _fit(self, panel: Panel, refused: dict[int, str]) -> list[_Refit | str]:
+        searched = search(panel, self.model, self.settings, refused=refused)
+        lost = no_curve(self.model, self.settings)
+        made: list[_Refit | str] = [searched.refused.get(i, lost) for i in range(len(panel.times))]
+        for rows, optimum in searched.optima:
+            part = panel.take(rows)
+            t0 = start_time(part, self.model, self.settings)
+            ahead = np.full_like(t0, np.inf)
+            origin = error_model_of(self.settings).origin(
+                part, self.model, self.settings, ahead, t0
             )
+            starts = origin.given(self.model, optimum.params, optimum.problem.scales.sizes)
             for i, row in enumerate(rows):
                 params = {name: values[i, 0] for name, values in optimum.params.items()}
                 sizes = optimum.problem.scales.sizes[i]
-                made[row] = _Refit(params, t0[row, 0], starts.take([i]), sizes)
+                made[row] = _Refit(params, t0[i, 0], starts.take([i]), sizes)
         return made
 
     def _run(self, refits: list[_Refit], times: Array) -> Array:

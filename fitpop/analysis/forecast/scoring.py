@@ -20,7 +20,8 @@ from fitpop.analysis.forecast.recommended.window import WORST_ERROR
 from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.data.observations import Data, select_rows
 from fitpop.errors import InputError
-from fitpop.fitting.options import Settings, check_parameters
+from fitpop.fitting.likelihood.settings import Settings
+from fitpop.fitting.problem.validation import check_parameters
 from fitpop.models.base import Model
 
 FEWEST_KNOWN = 5  # times at the first origin: one more than the parameters of any growth curve

@@ -8,8 +8,10 @@ from fitpop._validation import choice
 from fitpop.data.observations import Data
 from fitpop.errors import InputError, listing, unknown
 from fitpop.fitting.binding import model_for
-from fitpop.fitting.likelihood.registry import ERROR_MODELS
-from fitpop.fitting.options import FitOptions, Settings, parameters_of, read_settings, restrict
+from fitpop.fitting.errors.registry import ERROR_MODELS
+from fitpop.fitting.likelihood.settings import Settings
+from fitpop.fitting.options import FitOptions, read_settings
+from fitpop.fitting.problem.parameters import parameters_of, restrict
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.models.base import Model
 from fitpop.models.registry import USUAL
@@ -84,7 +86,7 @@ def entries_of(fits: list[Any], labels: list[Any] | None) -> tuple[Data, list[En
     """The data that these fits share, and an entry for each. Unfair comparisons are refused."""
     if not all(isinstance(fit, Fit) for fit in fits):
         raise InputError("Give either fits or a source, not a mixture of them.")
-    if any(details(fit).errors.shared for fit in fits):
+    if any(details(fit).shared for fit in fits):
         raise InputError("One series of a joint fit has no criteria of its own. See Fits.sharing.")
     data = fits[0].data
     if not all(_observations(fit.data) == _observations(data) for fit in fits):

@@ -23,9 +23,8 @@ from scipy import special
 from fitpop._typing import Array
 from fitpop.analysis.selection.candidates import Entry
 from fitpop.analysis.selection.ranking import TIED
-from fitpop.fitting.inference.solution import Optimum
-from fitpop.fitting.inference.stochastic.refits import refit
-from fitpop.fitting.inference.stochastic.replicas import replicas
+from fitpop.fitting.estimate.optimum import Optimum
+from fitpop.fitting.inference.refits import refit
 from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.validation import validation_errors
 from fitpop.fitting.results.fit import Fit, details
@@ -143,7 +142,7 @@ def _tests_of(contest: Contest) -> Iterator[BootstrapTest]:
     @cache
     def drawn(turn: int) -> tuple[Panel, Optimum] | None:
         rng = np.random.default_rng([inside.settings.seed, turn])
-        panel = replicas(inside.optimum, inside.curves.panel, ROUNDS[turn], rng)
+        panel = inside.curves.replicas(ROUNDS[turn], rng)
         refused = list(validation_errors(panel, inside.model, inside.settings))
         panel = panel.take(np.delete(np.arange(ROUNDS[turn]), refused))
         return (panel, refit(inside.optimum, panel)) if len(panel.times) else None
@@ -192,6 +191,6 @@ def in_words(test: BootstrapTest, fits: Mapping[str, Fit]) -> str:
     if not test.rejects:
         return f"{who} do not show that growth depends on density ({facts})."
     found = f"{who} show density dependence ({facts})."
-    if any(details(fit).settings.error_model.filtered for fit in fits.values()):
+    if any(details(fit).settings.error_model.estimates_states for fit in fits.values()):
         return found
     return f"{found} Counting error can pass for it, which --error state_space allows for."

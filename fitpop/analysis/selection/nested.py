@@ -59,7 +59,10 @@ def _differ_in_one_parameter(simpler: Fit, fuller: Fit) -> bool:
 
 def _fitted_alike(one: Fit, other: Fit) -> bool:
     """Whether they share their settings and known standard deviations. The search may differ."""
-    first, second = (replace(details(fit).settings, start={}, seed=0) for fit in (one, other))
+    first, second = (
+        replace(own, parameters=replace(own.parameters, start={}), seed=0)
+        for own in (details(one).settings, details(other).settings)
+    )
     if first != second:
         return False
     if one.data.sigma is None:
@@ -77,7 +80,7 @@ def _p_value(statistic: float, simpler: Fit, fuller: Fit, boundary: bool, robust
         return 1.0
     optimum = details(fuller).optimum
     inflation = 1.0
-    if robust and optimum.allows_for_streaks:
+    if robust and optimum.has_robust_intervals:
         with np.errstate(all="ignore"):
             inflation = (
                 inflation_between(optimum, details(simpler).optimum) * optimum.persistence

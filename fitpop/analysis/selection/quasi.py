@@ -18,9 +18,7 @@ import numpy as np
 from fitpop._typing import Array, Rows
 from fitpop.analysis.selection.candidates import Entry
 from fitpop.fitting.batch import chunks
-from fitpop.fitting.inference.solution import Optimum, optimum_at
-from fitpop.fitting.optimize.signs import any_sign
-from fitpop.fitting.problem.build import build_problem
+from fitpop.fitting.estimate.optimum import Optimum
 from fitpop.fitting.problem.panel import panel_from
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.fitting.results.fits import BatchDetails
@@ -59,12 +57,7 @@ def rivals_on_many(entries: Sequence[Entry], batches: Sequence[BatchDetails]) ->
 
 
 def _optimum_of(batch: BatchDetails, rows: Rows) -> Optimum:
-    columns = batch.results.columns
-    freed = " ".join(columns["option", "any_sign"][rows]).split()
-    panel = panel_from(batch.collection, rows, batch.model)
-    problem = build_problem(panel, batch.model, any_sign(batch.settings, freed))
-    params = {name: v[rows, None] for (part, name), v in columns.items() if part == "params"}
-    return optimum_at(problem, params)
+    return batch.optimum(rows, panel_from(batch.collection, rows, batch.model))
 
 
 def inflation_between(reference: Optimum, other: Optimum) -> Array:
@@ -84,7 +77,7 @@ def quasi_aicc(rivals: Rivals, loglik: Array, aicc: Array) -> tuple[Array, Array
     with np.errstate(all="ignore"):
         for best, others, rows in _contests(rivals, np.where(np.isnan(aicc), np.nan, loglik)):
             reference = rivals.optimum(best, rows)
-            if not reference.allows_for_streaks:
+            if not reference.has_robust_intervals:
                 continue
             for model in others:
                 own = np.flatnonzero(~np.isnan(aicc[rows, model]))

@@ -119,7 +119,7 @@ def _misgivings(best: Fit, criterion: str) -> list[str]:
     if (
         "autocorrelated" in best.flags
         and criterion == "qaicc"
-        and details(best).optimum.allows_for_streaks
+        and details(best).optimum.has_robust_intervals
     ):
         return ["Its residuals run in streaks, which the weights and tests allow for."]
     if "autocorrelated" in best.flags and criterion != "backtest":

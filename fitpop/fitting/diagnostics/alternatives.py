@@ -5,25 +5,28 @@ A twin is a distant point with the same curve. The model is then identifiable on
 
 import numpy as np
 
+from fitpop._text import joined, rounded
 from fitpop._typing import Array, Mask
-from fitpop.fitting.diagnostics.finding import Finding, joined, rounded
-from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.diagnostics.finding import Finding
+from fitpop.fitting.estimate.optimum import Optimum
+from fitpop.fitting.optimize.horizon import REMOTE
 from fitpop.fitting.optimize.multistart import optimize
-from fitpop.fitting.optimize.signs import REMOTE, all_positive, freed_names
-from fitpop.fitting.optimize.stages import STILL_MOVING, Stage, refine
-from fitpop.fitting.optimize.starts import costs_at
+from fitpop.fitting.optimize.schedules import TWINS
+from fitpop.fitting.optimize.stages import STILL_MOVING, costs_at, refine
+from fitpop.fitting.signs import all_positive, freed_names
 
-ROUNDING = 1e-7  # of its natural size: a parameter less far below 0 is 0
+HARDLY_NEGATIVE = 1e-7  # of its natural size: a parameter less far below 0 is 0
 DISTINCT = 0.01  # twins differ in some coordinate by more than this, and than its standard error
 NEARLY_AS_GOOD = 1.0  # in variances: a rival this near in cost is carried on to its optimum
-SETTLE = Stage(iterations=20, tolerance=1e-8)
 
 
 def negative_parameter(optimum: Optimum) -> Finding:
     """Typed parameters that ended below 0, although the user did not say that they might."""
     problem = optimum.problem
     names = problem.transform.names
-    negative = np.isin(names, freed_names(problem.settings)) & (optimum.solution.point < -ROUNDING)
+    negative = np.isin(names, freed_names(problem.settings)) & (
+        optimum.solution.point < -HARDLY_NEGATIVE
+    )
     # In a curve a negative coefficient is common. In a rate it reverses a term that was written,
     # unless it is a regression coefficient.
     reverses = negative & ~np.isin(names, list(problem.model.coefficients))
@@ -33,7 +36,7 @@ def negative_parameter(optimum: Optimum) -> Finding:
         own = [name for name, mark in zip(names, negative[row]) if mark]
         values = joined([f"{name} = {rounded(optimum.params[name][row, 0])}" for name in own])
         worst = names[reverses[row].argmax()] if reverses[row].any() else own[0]
-        positive = "" if optimum.pooled else _best_positive(optimum.take([row]))
+        positive = "" if optimum.joint else _best_positive(optimum.take([row]))
         return (
             f"{values} {'are' if own[1:] else 'is'} negative. {positive}Keep it positive with "
             f"--bounds {worst}=0:inf, or allow either sign with --bounds {worst}=-inf:inf."
@@ -53,8 +56,8 @@ def _best_positive(optimum: Optimum) -> str:
         f"{name} near 0" if gone else f"{name} = {rounded(positive.params[name][0, 0])}"
         for name, gone in zip(constrained.transform.names, vanished[0])
     ]
-    before = rounded(optimum.solution.cost[0])
-    after = rounded(positive.solution.cost[0])
+    before = rounded(optimum.deviance[0])
+    after = rounded(positive.deviance[0])
     misfit = f"the same {problem.noise.misfit_name}"
     if after != before:
         misfit = f"{problem.noise.misfit_name} {after} instead of {before}"
@@ -103,7 +106,7 @@ def _twins(optimum: Optimum, undetermined: Mask) -> Array:
         ]
     if not len(rivals):
         return nothing
-    rivals = refine(problem, rivals, SETTLE)
+    rivals = refine(problem, rivals, TWINS)
     own = optimum.residuals.reshape(len(optimum), -1)
     gaps = np.array([((problem.residuals(rival[None])[0] - own) ** 2).sum(1) for rival in rivals])
     is_twin = (gaps < STILL_MOVING * variance) & _differs(optimum, rivals, undetermined).any(2)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fitpop.fitting.diagnostics.finding import Finding
 from fitpop.fitting.diagnostics.initial_condition import cost_from_first_time
-from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.estimate.optimum import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import minimize, propose
 from fitpop.fitting.optimize.stages import negligible_gain
 
@@ -21,7 +21,7 @@ def not_converged(optimum: Optimum) -> Finding:
     problem = optimum.problem
     solution = optimum.solution
     moving, stranded = np.zeros((2, len(optimum)), bool)
-    if problem.transform.axes and not optimum.pooled:
+    if problem.transform.axes and not optimum.joint:
         enough = negligible_gain(optimum.noise_floor, len(problem.transform.axes))
         damping = np.full(len(optimum), 1e-6)
         stranded = solution.cost - cost_from_first_time(problem) > enough

@@ -1,4 +1,4 @@
-"""A flag for a batch of fits, the status that follows, and the wording that flags share."""
+"""A flag for a batch of fits, and the status that follows."""
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
@@ -80,12 +80,3 @@ class Diagnosis:
             for own in levels[firsts]
         ]
         return np.array(texts, object)[which]
-
-
-def joined(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
-def rounded(value: float) -> str:
-    short = f"{value:.4g}"
-    return f"{float(short):,.0f}" if 1e4 <= abs(value) < 1e12 else short

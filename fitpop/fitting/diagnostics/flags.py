@@ -6,8 +6,7 @@ import numpy as np
 
 from fitpop.fitting.diagnostics.alternatives import negative_parameter, not_unique
 from fitpop.fitting.diagnostics.convergence import not_converged
-from fitpop.fitting.diagnostics.error_models.remedies import counting_error, with_remedy
-from fitpop.fitting.diagnostics.error_models.variances import zero_variance
+from fitpop.fitting.diagnostics.error_model import counting_error, with_remedy, zero_variance
 from fitpop.fitting.diagnostics.finding import Diagnosis
 from fitpop.fitting.diagnostics.identifiability import identification
 from fitpop.fitting.diagnostics.individuals import pooled_individuals
@@ -20,10 +19,10 @@ from fitpop.fitting.diagnostics.misfit import (
 )
 from fitpop.fitting.diagnostics.open_intervals import open_interval, symmetric_intervals
 from fitpop.fitting.diagnostics.residual_tests import residual_patterns
-from fitpop.fitting.inference.cost import has_default_profiles
+from fitpop.fitting.estimate.optimum import Optimum
+from fitpop.fitting.inference.budget import has_default_profiles
 from fitpop.fitting.inference.intervals import LEVEL, in_users_units, robust_ends
 from fitpop.fitting.inference.quantities import derived, estimated
-from fitpop.fitting.inference.solution import Optimum
 
 
 def diagnose(optimum: Optimum) -> Diagnosis:

@@ -1,22 +1,22 @@
 """Practical non-identifiability: a parameter whose profile interval is open is undetermined."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
+from fitpop._text import joined, rounded
 from fitpop._typing import Array, Mask
 from fitpop.fitting.diagnostics.combinations import determined_combinations
-from fitpop.fitting.diagnostics.error_models.variances import zero_variances
-from fitpop.fitting.diagnostics.finding import Finding, joined
+from fitpop.fitting.diagnostics.error_model import zero_variances
+from fitpop.fitting.diagnostics.finding import Finding
 from fitpop.fitting.diagnostics.misfit import has_little_trend
-from fitpop.fitting.inference.cost import has_default_profiles
+from fitpop.fitting.estimate.optimum import Optimum
+from fitpop.fitting.inference.budget import has_default_profiles
 from fitpop.fitting.inference.intervals import LEVEL
-from fitpop.fitting.inference.profiles.ends import Ends, profile_ends
+from fitpop.fitting.inference.profile import Ends, profile_ends
 from fitpop.fitting.inference.quantities import derived, estimated
-from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.optimize.multistart import optimize
-from fitpop.fitting.options import restrict
+from fitpop.fitting.problem.parameters import parameters_of, restrict
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import FINE_SCALE
 from fitpop.models.registry import find_model
@@ -100,17 +100,14 @@ def needless_threshold(optimum: Optimum) -> Mask:
     names = problem.transform.names
     if name not in names:
         return np.zeros(len(optimum), bool)
-    if optimum.pooled:
+    if optimum.joint:
         reach = optimum.errors[:, names.index(name)] * optimum.quantile(LEVEL)
         return optimum.params[name][:, 0] < reach
     logistic = find_model("logistic")
     settings = restrict(problem.settings, logistic)
     # The two models give r different meanings, so what was said of one does not bind the other.
-    settings = replace(
-        settings,
-        fix={k: v for k, v in settings.fix.items() if k != "r"},
-        bounds={k: v for k, v in settings.bounds.items() if k != "r"},
-    )
+    others = {parameter.name for parameter in parameters_of(logistic, settings)} - {"r"}
+    settings = settings.with_parameters(settings.parameters.only(others))
     rival = optimize(problem.with_model(logistic, settings), wide=False, fit_noise=False)[1]
     return (
         rival.cost - optimum.solution.cost
@@ -193,7 +190,8 @@ def _what_is(optimum: Optimum, far_points: Array) -> str:
     found = determined_combinations(values, [name for name in space.names if name in values], fixed)
     if not found:
         return ""
-    return f" The data determine only {joined([f'{c.text} = {c.values[0]:.3g}' for c in found])}."
+    facts = [f"{each.text} = {rounded(each.values[0], 3)}" for each in found]
+    return f" The data determine only {joined(facts)}."
 
 
 def _resting(optimum: Optimum, sides: Array) -> Iterator[str]:

@@ -11,8 +11,8 @@ from scipy import special
 
 from fitpop._typing import Mask
 from fitpop.fitting.diagnostics.finding import Finding
-from fitpop.fitting.inference.occasions import occasions
-from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.estimate.occasions import occasions
+from fitpop.fitting.estimate.optimum import Optimum
 
 MIDDLE = 0.25  # the share of the F distribution that counts as its middle
 STEADY = 0.5  # the share of ratios there that noise with short tails does not explain
@@ -28,7 +28,7 @@ SENTENCE = (
 def pooled_individuals(optimum: Optimum) -> Finding:
     problem = optimum.problem
     applies = np.zeros(len(optimum), bool)
-    if problem.replicated and problem.settings.timed and optimum.allows_for_streaks:
+    if problem.replicated and problem.settings.timed and optimum.has_robust_intervals:
         applies = _stay_apart(optimum) & optimum.has_noise
     return Finding("pooled_individuals", applies, lambda _: SENTENCE)
 

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from fitpop._text import joined, rounded
 from fitpop._typing import Array, Mask
-from fitpop.fitting.diagnostics.finding import Finding, joined, rounded
-from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.diagnostics.finding import Finding
+from fitpop.fitting.estimate.optimum import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import minimize
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.problem.problem import Problem
@@ -75,7 +76,7 @@ def initial_shifts(optimum: Optimum, determined: Mask) -> Array:
 
 def _under_other_start(optimum: Optimum, name: str) -> float:
     """A parameter of one series, as the other choice itself would give it."""
-    other = other_initial(optimum.problem.fit_for_intervals(optimum.solution.cost))
+    other = other_initial(optimum.problem.fit_for_intervals(optimum.deviance))
     # A system's full search would double the cost of its fit, so it only descends.
     if other.model.dynamics.costly:
         start = other.transform.encode(optimum.params)
@@ -100,7 +101,7 @@ def _has_a_choice(optimum: Optimum) -> Mask:
     settled = settings.skips_first or not problem.observation.invertible
     held = {p.name for p in problem.model.parameters if p.default is not None}
     given = {*settings.named, *problem.model.tied, *held}
-    if settled or optimum.pooled or not initials or given.intersection(initials):
+    if settled or optimum.joint or not initials or given.intersection(initials):
         return np.zeros(len(optimum), bool)
     usable = (problem.first > 0) | ~problem.seen.any(2)
     spare = optimum.dof > len(initials) * (settings.initial == "first")

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import special
 
+from fitpop._text import joined
 from fitpop._typing import Mask, Rows
-from fitpop.fitting.diagnostics.finding import Finding, joined
-from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.diagnostics.finding import Finding
+from fitpop.fitting.estimate.optimum import Optimum
 from fitpop.fitting.problem.problem import Problem
 
 FEW_DOF = 3  # with no more, a 95% interval is over three standard errors wide each way
@@ -34,17 +35,17 @@ def few_points(optimum: Optimum) -> Finding:
 def no_better_than_null(optimum: Optimum) -> Mask:
     """Whether the fit as a whole gains nothing clear over the null model of its errors."""
     problem = optimum.problem
-    cost = optimum.solution.cost
+    deviance = optimum.deviance
     constant = optimum.null_deviance
     total = constant.sum(1)
     free = optimum.solution.point.shape[1]
-    poor = (cost >= total) | (total <= optimum.rounding)
-    rows = np.flatnonzero(cost > (1 - EXPLAINS_ENOUGH) * total)
+    poor = (deviance >= total) | (total <= optimum.rounding)
+    rows = np.flatnonzero(deviance > (1 - EXPLAINS_ENOUGH) * total)
     if free and len(rows):  # the F test against a constant
         extra = max(free - (0 if problem.error_model.stepwise else constant.shape[1]), 1)
         dof = np.maximum(problem.points[rows] - free, 1)
         poor[rows] |= (
-            special.fdtrc(extra, dof, (total / cost - 1)[rows] * dof / extra) > SIGNIFICANT
+            special.fdtrc(extra, dof, (total / deviance - 1)[rows] * dof / extra) > SIGNIFICANT
         )
     if not problem.error_model.stepwise and len(rows):  # a drift in the last digit, as of a blank
         means = optimum.means[rows]
@@ -54,17 +55,19 @@ def no_better_than_null(optimum: Optimum) -> Mask:
 
 def poor_fit(optimum: Optimum) -> Finding:
     problem = optimum.problem
-    cost = optimum.solution.cost
+    deviance = optimum.deviance
     total = optimum.null_deviance.sum(1)
     poor = no_better_than_null(optimum)
     lost = _lost_species(optimum)
 
-    # Little gain over no change is here an estimate near 0, with an interval that says so.
-    lenient = np.full(len(optimum), problem.error_model.filtered)
+    # For a steady trend, little gain is an estimate near 0, with an interval that says so.
+    lenient = np.full(len(optimum), not problem.error_model.must_beat_null)
     rows = np.flatnonzero((poor | lost.any(1)) & ~lenient)
     if len(rows):
         lenient[rows] = _steady_trend(optimum, rows)
-    worse = (problem.points * np.log(cost / total) > CLEARLY_WORSE) | (total <= optimum.rounding)
+    worse = (problem.points * np.log(deviance / total) > CLEARLY_WORSE) | (
+        total <= optimum.rounding
+    )
     poor = np.where(lenient, worse, poor)
     lost[lenient] = False
 
@@ -132,7 +135,7 @@ def has_little_trend(optimum: Optimum, row: int) -> bool:
     problem = optimum.problem
     seen = problem.seen[row, 0]
     values = problem.noise.transform(problem.values[row, 0, seen])
-    follows = optimum.solution.cost[row] < (1 - EXPLAINS_ENOUGH) * optimum.null_deviance[row, 0]
+    follows = optimum.deviance[row] < (1 - EXPLAINS_ENOUGH) * optimum.null_deviance[row, 0]
     with np.errstate(all="ignore"):  # a constant has no correlation
         correlation = np.corrcoef(problem.times[row, seen], values)[0, 1]
     return not (follows or correlation**2 > LITTLE_TREND)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from fitpop._text import joined
 from fitpop._typing import Mask
-from fitpop.fitting.diagnostics.finding import Finding, joined
-from fitpop.fitting.inference.cost import has_default_profiles
+from fitpop.fitting.diagnostics.finding import Finding
+from fitpop.fitting.estimate.optimum import Optimum
+from fitpop.fitting.inference.budget import has_default_profiles
 from fitpop.fitting.inference.intervals import LEVEL
-from fitpop.fitting.inference.profiles.ends import Ends
+from fitpop.fitting.inference.profile import Ends
 from fitpop.fitting.inference.quantities import estimated, positions
-from fitpop.fitting.inference.solution import Optimum
 
 NARROW = 0.1  # the reach of a Wald interval, unconstrained, within which a profile is symmetric too
 REMOTE = np.log(30)  # an upper end so far above the estimate is as good as open
@@ -16,7 +17,7 @@ REMOTE = np.log(30)  # an upper end so far above the estimate is as good as open
 
 def symmetric_intervals(optimum: Optimum) -> Finding:
     """The default intervals are a cheaper kind. That is only a note where all are narrow."""
-    cheaper = ~has_default_profiles(optimum) & (not optimum.pooled)
+    cheaper = ~has_default_profiles(optimum) & (not optimum.joint)
     sentence = (
         "Following the likelihood of this system would take too long, so the intervals come from "
         "its curvature at the estimate. A wide one may really be lopsided or open. Hold "

@@ -1,36 +1,18 @@
 """Patterns in residuals e: autocorrelation, and a spread that follows the mean.
 
-Lag-1 autocorrelation   r1 = sum e[i] e[i-1] / sum e[i]^2, about N(-p/n, 1/n) if independent.
-Glejser's test          the correlation of |e| with the mean, by Fisher's z.
+The second is Glejser's test: the correlation of |e| with the mean, by Fisher's z.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from fitpop._typing import Array
 from fitpop.data.scales import BASES
 from fitpop.fitting.diagnostics.finding import Finding
-from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.estimate.autocorrelation import CLEAR, FEWEST, serial_correlation
+from fitpop.fitting.estimate.optimum import Optimum
 
-CLEAR = 2.58  # standard errors: one sound fit in 200 passes it by chance
 TOO_SCATTERED = 0.005  # the chance of so large a sum of squares, if the noise were as stated
-FEWEST = 6  # residuals; fewer show no pattern
-
-
-def serial_correlation(optimum: Optimum, bar: float = CLEAR) -> tuple[Array, NDArray[np.bool_]]:
-    """The correlation of each residual with the next, and whether it is `bar` errors above 0.
-
-    Replicates are averaged first, and each species counts alike whatever its scale.
-    """
-    lags = optimum.lags
-    count = lags.counts.sum(1)
-    by_species = np.where(lags.squares > 0, lags.products / lags.squares, 0)
-    correlation = (by_species * lags.counts).sum(1) / count
-    # Fitting pulls the correlation of independent errors down by about one part per parameter.
-    score = (correlation + optimum.solution.point.shape[1] / count) * np.sqrt(count)
-    clear = (score > bar) & (correlation > 0) & (count >= FEWEST) & optimum.has_noise
-    return correlation, clear & optimum.problem.is_ordered
 
 
 def spread_trend(optimum: Optimum, serial: Array) -> Array:
@@ -52,7 +34,7 @@ def spread_trend(optimum: Optimum, serial: Array) -> Array:
     y = np.einsum("sm->s", sizes) / count
     covariance = np.einsum("sm,sm->s", level, sizes) / count - x * y
     variances = np.einsum("sm,sm->s", level, level) / count - x**2
-    variances *= optimum.solution.cost / count - y**2
+    variances *= optimum.deviance / count - y**2
     correlation = np.clip(covariance / np.sqrt(variances), -0.999, 0.999)
     effective = count * (1 - serial**2) / (1 + serial**2)
     score = np.arctanh(correlation) * np.sqrt(effective - 3)
@@ -69,7 +51,7 @@ def residual_patterns(optimum: Optimum) -> list[Finding]:
             "autocorrelated",
             streaks,
             lambda row: _streaks(optimum, serial[row]),
-            is_note=optimum.allows_for_streaks,
+            is_note=optimum.has_robust_intervals,
         ),
         _uneven_noise(optimum, np.where(streaks, serial, 0)),
     ]
@@ -79,7 +61,7 @@ def _streaks(optimum: Optimum, correlation: float) -> str:
     seen = f"The residuals run in streaks (lag-1 correlation {correlation:.2f})"
     if not optimum.problem.transform.axes:
         return f"{seen}: the curve with these values misses something."
-    if not optimum.allows_for_streaks:
+    if not optimum.has_robust_intervals:
         return f"{seen}: the model misses something, and its intervals may be too narrow."
     return (
         f"{seen}. Robust intervals allow for that; standard errors and Wald or profile intervals "
@@ -89,7 +71,7 @@ def _streaks(optimum: Optimum, correlation: float) -> str:
 
 def _uneven_noise(optimum: Optimum, serial: Array) -> Finding:
     problem = optimum.problem
-    cost = optimum.solution.cost
+    deviance = optimum.deviance
     dof = optimum.dof
     if optimum.problem.noise_is_known:
         stated = "--sigma"
@@ -99,28 +81,27 @@ def _uneven_noise(optimum: Optimum, serial: Array) -> Finding:
             remedy = f"Use {problem.noise.if_spread_grows}."
         own = (
             np.maximum(problem.points - optimum.solution.point.shape[1], 1)
-            if optimum.pooled
+            if optimum.joint
             else dof
         )
         return Finding(
             "heteroscedastic",
-            special.chdtrc(own, cost) < TOO_SCATTERED,
+            special.chdtrc(own, deviance) < TOO_SCATTERED,
             lambda row: (
-                f"The residuals are {np.sqrt(cost[row] / own[row]):.1f} times as large as {stated} "
-                f"allows, so standard errors and Wald or profile intervals are too narrow. {remedy}"
+                f"The residuals are {np.sqrt(deviance[row] / own[row]):.1f} times as large as "
+                f"{stated} allows, so standard errors and Wald or profile intervals are too "
+                f"narrow. {remedy}"
             ),
-            is_note=optimum.allows_for_streaks & (not optimum.pooled),
+            is_note=optimum.has_robust_intervals & (not optimum.joint),
         )
     trend = spread_trend(optimum, serial) * problem.noise.scaled
 
     def sentence(row: int) -> str:
         noise = problem.noise
-        allowed = "Robust intervals allow for that. " if optimum.allows_for_streaks else ""
+        allowed = "Robust intervals allow for that. " if optimum.has_robust_intervals else ""
         remedy = noise.if_spread_grows if trend[row] > 0 else noise.if_spread_shrinks
-        if problem.settings.scale in BASES:  # whose noise there is no choice of
-            remedy = "--sigma"
-        if problem.error_model.filtered:  # which takes no other noise
-            remedy = "--sigma"
+        if problem.settings.scale in BASES or not problem.error_model.other_noises:
+            remedy = "--sigma"  # as there is no choice of noise
         if len(problem.model.states) > 1 and problem.settings.noise_level == "shared":
             remedy += ", or --noise-level species"
         return (
@@ -128,4 +109,4 @@ def _uneven_noise(optimum: Optimum, serial: Array) -> Finding:
             f"points count for too much. {allowed}For better estimates, try {remedy}."
         )
 
-    return Finding("heteroscedastic", trend != 0, sentence, is_note=optimum.allows_for_streaks)
+    return Finding("heteroscedastic", trend != 0, sentence, is_note=optimum.has_robust_intervals)

@@ -1,9 +1,11 @@
 """Flags from the shape of the readings: no growth, or a decline or a pause that the curve lacks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fitpop._text import rounded
 from fitpop._typing import Array, Mask, Rows
 from fitpop.data.observations import Collection
 from fitpop.data.scales import BASES, LINEAR
@@ -17,12 +19,12 @@ from fitpop.data.shapes.cultures import (
 )
 from fitpop.data.shapes.peaks import peak_times
 from fitpop.data.shapes.readings import FEWEST_TIMES, readings_of
-from fitpop.fitting.diagnostics.finding import Diagnosis, Finding, rounded
-from fitpop.fitting.diagnostics.residual_tests import serial_correlation
-from fitpop.fitting.inference.solution import Optimum
+from fitpop.fitting.diagnostics.finding import Diagnosis, Finding
+from fitpop.fitting.estimate.autocorrelation import serial_correlation
+from fitpop.fitting.estimate.optimum import Optimum
 from fitpop.fitting.likelihood.observation import BASELINE, observation_of
 from fitpop.fitting.likelihood.scale import scale_for
-from fitpop.fitting.options import Settings
+from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.problem.panel import Panel
 from fitpop.models.base import Model
 
@@ -176,3 +178,16 @@ def _decline(share: float, end: float) -> str:
         f"It grew and then fell by {share:.0%}, which the curve does not draw, so its rate and "
         f"ceiling describe neither part. Fit the growth alone with --until {until}."
     )
+
+
+def overflow(counts: Sequence[int]) -> Finding:
+    """Readings above an instrument's range are censored, so too little of the top is seen."""
+
+    def sentence(row: int) -> str:
+        readings = "1 reading was" if counts[row] == 1 else f"{counts[row]} readings were"
+        return (
+            f"{readings} above the instrument's range and left out, so the top of the curve is a "
+            "guess. Measure again with a lower gain, or dilute."
+        )
+
+    return Finding("overflow", np.array(counts) > 0, sentence)

@@ -15,27 +15,18 @@ import numpy as np
 from fitpop._numdiff import finite_differences
 from fitpop._typing import Array, Mask, Values
 from fitpop.errors import FitError
-from fitpop.fitting.inference.cost import has_default_profiles
+from fitpop.fitting.errors.base import FittedSeries, predict_series
+from fitpop.fitting.inference.budget import has_default_profiles
 from fitpop.fitting.inference.intervals import cutoffs, widening_of
-from fitpop.fitting.inference.profiles.ends import profile_ends
+from fitpop.fitting.inference.profile import profile_ends
 from fitpop.fitting.inference.quantities import estimated
-from fitpop.fitting.inference.solution import Optimum
-from fitpop.fitting.likelihood.error_models import Origin
-from fitpop.fitting.likelihood.predict import predict_series
-from fitpop.fitting.problem.panel import Panel
 from fitpop.models.integrate.trajectory import trajectory
 
 STEP = 1e-4  # for slopes: well above the error of an integration
 
 
-class Curves:
+class Curves(FittedSeries):
     """The curves of one fit, for any parameters. Results are (species, times)."""
-
-    def __init__(self, optimum: Optimum, panel: Panel, t0: float) -> None:
-        self.optimum = optimum
-        self.problem = optimum.problem
-        self.panel = panel
-        self.t0 = t0
 
     @property
     def count(self) -> int:
@@ -45,14 +36,6 @@ class Curves:
     def at(self, params: Values, times: Array) -> Array:
         """The expected readings."""
         return predict_series(self.panel, self.problem.model, self.problem.settings, params, times)
-
-    def origin(self, times: Array) -> Origin:
-        """Where the way to each of these times starts."""
-        problem = self.problem
-        t0 = np.array([[self.t0]])
-        return problem.error_model.origin(
-            self.panel, problem.model, problem.settings, times[None], t0
-        )
 
     def _near(self, points: Array, times: Array) -> Array:
         """The curves at points (count, 1, axes), as (count, 1, species, times); NaN on failure."""
@@ -75,14 +58,14 @@ class Curves:
         """The lower and upper ends of the confidence or prediction band about `means`."""
         problem = self.problem
         quantile = self.optimum.quantile(level)[0]
-        robust = robust and self.optimum.allows_for_streaks
+        robust = robust and self.optimum.has_robust_intervals
         variance = self._curve_variance(times, means, undetermined, robust)
         reaches = self._reaches(times, means, undetermined, level, robust)
         variances = [np.fmax(variance, (reach / quantile) ** 2) for reach in reaches]
         lower = problem.noise.band_end(means, variances[0], 0.0, -quantile)
         upper = problem.noise.band_end(means, variances[1], 0.0, quantile)
         if prediction:  # whole counts, unlike their mean, may fall short of the confidence band
-            noise = problem.error_model.prediction_variance(self, times, means)
+            noise = self.error_model.prediction_variance(self, times, means)
             lower = np.minimum(lower, problem.noise.band_end(means, variances[0], noise, -quantile))
             upper = np.maximum(upper, problem.noise.band_end(means, variances[1], noise, quantile))
         if problem.model.absorbing and (problem.model.populations or (problem.values >= 0).all()):
@@ -123,27 +106,6 @@ class Curves:
             gradients = slopes.reshape(len(slopes), 1, -1).T
             variance *= optimum.widening(gradients).reshape(means.shape) ** 2
         return np.where(np.isnan(variance), np.inf, np.abs(variance))
-
-    def scatter(self, times: Array, means: Array) -> Array:
-        """The variance of one reading, or of one typical step from the reading before."""
-        problem = self.problem
-        variance = problem.noise.variance(
-            means, None if problem.shape is None else problem.shape[0]
-        )
-        if not problem.noise.scaled:
-            return variance
-        level = np.full_like(means, self.optimum.residual_variance[0])
-        if problem.weights is not None:
-            spreads = problem.weights[0] ** -2.0
-            origin = Origin(problem.begin, problem.previous)
-            by_step = problem.error_model.relative_variance(self.panel, origin, problem.times)
-            if by_step is not None and problem.level_is_estimated:
-                spreads = spreads / by_step
-            for species, seen in enumerate(problem.seen[0]):
-                if seen.any():
-                    own = self.panel.times[0, seen]
-                    level[species] *= np.interp(times, own, spreads[species, seen])
-        return level * variance
 
 
 class StateCurves(Curves):

@@ -11,10 +11,11 @@ import numpy as np
 from scipy import signal
 
 from fitpop._typing import Array, Mask
-from fitpop.fitting.diagnostics.residual_tests import serial_correlation
-from fitpop.fitting.inference.occasions import Occasions, occasions
-from fitpop.fitting.inference.solution import Optimum
-from fitpop.fitting.inference.stochastic.refits import parametric_refits
+from fitpop.fitting.errors.base import FittedSeries
+from fitpop.fitting.estimate.autocorrelation import serial_correlation
+from fitpop.fitting.estimate.occasions import Occasions, occasions
+from fitpop.fitting.estimate.optimum import Optimum
+from fitpop.fitting.inference.refits import parametric_refits
 from fitpop.fitting.optimize.levenberg_marquardt import minimize
 
 BLOCK = 100_000  # observations refitted at a time, which bounds the memory
@@ -25,19 +26,22 @@ RENEWALS = 4.0
 HINT = 1.28  # standard errors: missing a correlation costs far more coverage than imagining one
 TRIALS = 200  # series drawn to see what a fit leaves of errors with each of them
 FEWEST_DOF = 4.0  # keeps the quantiles of the draws within reach of a thousand of them
-TAME = 3.0  # a second start pulls undetermined parameters back to within this of their usual size
+NEAR_NATURAL = (
+    3.0  # a second start pulls undetermined parameters back to within this of their usual size
+)
 
 
-def refits(optimum: Optimum, undetermined: Mask, draws: int) -> tuple[Array, float]:
+def bootstrap_refits(fitted: FittedSeries, undetermined: Mask, draws: int) -> tuple[Array, float]:
     """The points fitted to `draws` resampled series, and the degrees of freedom behind them."""
-    if optimum.problem.error_model.filtered:  # which has no residuals to resample
-        return parametric_refits(optimum, draws), optimum.dof[0]
-    problem = optimum.problem.fit_for_intervals(optimum.solution.cost)
+    optimum = fitted.optimum
+    if not optimum.problem.is_least_squares:  # so there are no residuals to resample
+        return parametric_refits(fitted, draws), optimum.dof[0]
+    problem = optimum.problem.fit_for_intervals(optimum.deviance)
     rng = np.random.default_rng(problem.settings.seed)
     when = occasions(problem)
     phi, kept = _estimate_phi(optimum, when, rng)
     best = optimum.solution.point
-    starts = [best, np.where(undetermined, np.clip(best, -TAME, TAME), best)]
+    starts = [best, np.where(undetermined, np.clip(best, -NEAR_NATURAL, NEAR_NATURAL), best)]
     starts = starts if undetermined.any() else starts[:1]
     width = max(BLOCK // problem.values.size, 1)
     points = []
@@ -123,8 +127,8 @@ def _observations(
             errors = _ar1(errors[:, : len(when.track)], when, phi)[:, when.group]
     if problem.weights is not None:
         errors = errors / problem.weights[seen]
-    shape = None if problem.shape is None else problem.shape.item()
-    return problem.noise.resample(means, errors, shape, None if phi else rng)
+    dispersion = None if problem.dispersion is None else problem.dispersion.item()
+    return problem.noise.resample(means, errors, dispersion, None if phi else rng)
 
 
 def _resampled(

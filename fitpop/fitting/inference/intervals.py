@@ -17,10 +17,11 @@ from scipy import special
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask
 from fitpop.errors import FitError
-from fitpop.fitting.inference.cost import check_affordable, has_default_profiles
-from fitpop.fitting.inference.profiles.ends import FAR, SIDES, Ends, open_beyond, profile_ends
+from fitpop.fitting.errors.base import FittedSeries
+from fitpop.fitting.estimate.optimum import Optimum
+from fitpop.fitting.inference.budget import check_affordable, has_default_profiles
+from fitpop.fitting.inference.profile import FAR, SIDES, Ends, open_beyond, profile_ends
 from fitpop.fitting.inference.quantities import Quantity, gradients, positions, within_limits
-from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.problem.transforms import Transform
 
 LEVEL = 0.95  # of flags and tables
@@ -131,12 +132,17 @@ WITHOUT_DRAWS = {"robust": robust, "profile": profile, "wald": wald}
 
 
 def bootstrap(
-    optimum: Optimum, quantities: Sequence[Quantity], undetermined: Mask, level: float, draws: int
+    fitted: FittedSeries,
+    quantities: Sequence[Quantity],
+    undetermined: Mask,
+    level: float,
+    draws: int,
 ) -> Array:
     """Percentiles of the refits, moved outwards as Student's t is from the normal."""
-    from fitpop.fitting.inference.bootstrap import refits
+    from fitpop.fitting.inference.bootstrap import bootstrap_refits  # which needs scipy.signal
 
-    points, dof = refits(optimum, undetermined[0], draws)
+    optimum = fitted.optimum
+    points, dof = bootstrap_refits(fitted, undetermined[0], draws)
     if len(points) < level * draws:
         raise FitError(
             f"Only {len(points)} of {draws} bootstrap series could be refitted. Use profile "

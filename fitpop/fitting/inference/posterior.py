@@ -8,10 +8,7 @@ Where the noise is known, exp(-RSS / 2) takes the place of the power. For a mode
 any parametrisation this is Student's t about the estimate, cut off at the parameters' limits. So a
 capacity that the data set no limit to gets the draws that 1/K would.
 
-A state-space model has the same prior for its dynamics, at one fixed mix of the two noises, and a
-flat one for the length and the direction of the vector of standard deviations. Jeffreys' prior for
-all parameters at once would favour no process noise, where the counts say most about the dynamics,
-and so make forecasts too sure.
+A state-space problem has priors of its own for its two noises.
 
 Each round proposes from a multivariate t, fitted to the weighted points so far. All points are then
 weighed against the mixture of all proposals. Weights that are still too uneven are tempered.
@@ -24,10 +21,8 @@ from scipy import special
 
 from fitpop._numdiff import STEEPEST
 from fitpop._typing import Array, Mask, Rows
-from fitpop.fitting.inference.solution import Optimum
-from fitpop.fitting.optimize.starts import costs_at, unit_cube
-from fitpop.fitting.problem.filtered import FilteredProblem
-from fitpop.fitting.problem.problem import Problem
+from fitpop.fitting.estimate.optimum import VAGUE, Optimum
+from fitpop.fitting.optimize.starts import unit_cube
 
 PROPOSALS = 2048  # in each round; a power of 2, as Sobol points need
 ROUNDS = 8
@@ -36,15 +31,11 @@ ENOUGH = 600  # an effective sample size that ends the search
 LEAST = 100  # and the least that tempering allows
 TEMPERATURES = 0.8 ** np.arange(120)
 # An undetermined estimate has usually run far out on a plateau, where the posterior has no mass.
-# The first proposal is moved back to within NEAR of the natural size, with a deviation of VAGUE.
-NEAR = 4.0
-VAGUE = 3.0
+# The first proposal is moved back to within this of the natural size, with a deviation of VAGUE.
+NEAR_NATURAL = 4.0
 LEAST_INFORMATION = 1e-10  # keeps |J'J| above its rounding error, in a direction without effect
 LEAST_VARIANCE = 1e-30  # of a proposal, which exact data would bring to 0
 MOST_ENTRIES = 4000  # of J. With more, weighing is slow, and the posterior is near to normal anyway
-# In the search coordinate of a variance: about half of the series' roughness, and next to nothing.
-USUAL_NOISE = 2.0
-FAINT_NOISE = 1e-3  # keeps the weights bounded, as the prior's density is infinite at 0
 BLOCK = 512  # proposals weighed at once, which bounds the memory
 
 
@@ -89,7 +80,7 @@ def posterior_draws(
     problem = optimum.problem
     observations = problem.points[0]
     axes = optimum.solution.point.shape[1]
-    if not axes or optimum.pooled or axes * observations > MOST_ENTRIES:
+    if not axes or optimum.joint or axes * observations > MOST_ENTRIES:
         return _linearised_draws(optimum, count, rng)
     points, weights, rss = _weighted_points(optimum, undetermined, rng)
     if not weights.any():
@@ -138,8 +129,7 @@ def _first_proposal(optimum: Optimum, undetermined: Mask) -> _Proposal:
     problem = optimum.problem
     limits = problem.transform
     estimate = optimum.solution.point
-    centre = np.where(undetermined, np.clip(estimate, -NEAR, NEAR), estimate)
-    centre = np.clip(centre, limits.lower, limits.upper)
+    centre = np.where(undetermined, limits.pulled_in(estimate, NEAR_NATURAL), estimate)
     information = np.nan_to_num(problem.normal_equations(centre)[0, :-1, :-1])
     precision = information / optimum.residual_variance[0] + np.eye(len(information)) / VAGUE**2
     return _Proposal(centre[0], _root(np.linalg.pinv(precision, hermitian=True)))
@@ -153,12 +143,17 @@ def _root(covariance: Array) -> Array:
 
 def _log_posterior(optimum: Optimum, points: Array) -> tuple[Array, Array]:
     """Up to a constant, and minus infinity at an impossible point; and the sums of squares."""
-    problem = optimum.problem.fit_for_intervals(optimum.solution.cost)
+    problem = optimum.problem.fit_for_intervals(optimum.deviance)
     limits = problem.transform
     inside = np.clip(points, limits.lower, limits.upper)
-    weigh = _state_space_terms if isinstance(problem, FilteredProblem) else _least_squares_terms
-    blocks = np.split(inside, range(BLOCK, len(points), BLOCK))
-    terms = (weigh(optimum, problem.take(np.zeros(len(block), int)), block) for block in blocks)
+    estimate = optimum.solution.point[0]
+    terms = []
+    for block in np.split(inside, range(BLOCK, len(points), BLOCK)):
+        copies = problem.take(np.zeros(len(block), int))
+        information, of_noise, cost = copies.posterior_terms(
+            block, estimate, optimum.residual_variance[0]
+        )
+        terms.append((_jeffreys(information) + of_noise, cost))
     log_prior, rss = map(np.concatenate, zip(*terms))
     possible = np.isfinite(log_prior) & np.isfinite(rss) & (inside == points).all(1)
     rss = np.maximum(np.where(possible, rss, 0), optimum.rounding[0])
@@ -167,31 +162,6 @@ def _log_posterior(optimum: Optimum, points: Array) -> tuple[Array, Array]:
     else:
         log_likelihood = -rss / (2 * optimum.residual_variance[0])
     return np.where(possible, log_prior + log_likelihood, -np.inf), rss
-
-
-def _least_squares_terms(optimum: Optimum, problem: Problem, points: Array) -> tuple[Array, Array]:
-    """The log prior and the sum of squares, for a problem with a row for each point."""
-    products = problem.normal_equations(points)
-    return _jeffreys(products[:, :-1, :-1] / optimum.residual_variance[0]), products[:, -1, -1]
-
-
-def _state_space_terms(optimum: Optimum, problem: Problem, points: Array) -> tuple[Array, Array]:
-    """Likewise, for a filter."""
-    is_noise = np.array([axis.kind == "variance" for axis in problem.transform.axes])
-    usual = optimum.solution.point[0, is_noise].max(initial=USUAL_NOISE)
-    products = problem.normal_equations(np.where(is_noise, usual, points))
-    information = products[:, :-1, :-1] * problem.points[0] / products[:, -1:, -1:]
-    log_prior = _jeffreys(information[:, ~is_noise][:, :, ~is_noise])
-    if is_noise.any():
-        log_prior += _flat_in_polar(points[:, is_noise] + FAINT_NOISE)
-    return log_prior, costs_at(problem, points[None])[0]
-
-
-def _flat_in_polar(points: Array) -> Array:
-    """The log prior of k deviations s, p(s) = |s|^(1 - k), in coordinates u with s^2 = sinh(u)."""
-    variances = np.sinh(points)
-    slopes = np.cosh(points) / np.sqrt(variances)
-    return np.log(slopes).sum(1) + (1 - points.shape[1]) * np.log(variances.sum(1)) / 2
 
 
 def _jeffreys(information: Array) -> Array:

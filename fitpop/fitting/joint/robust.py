@@ -10,9 +10,9 @@ where a series' score is what remains of its J'e once its own parameters have ad
 import numpy as np
 
 from fitpop._typing import Array, Mask
-from fitpop.fitting.inference.occasions import LagSums
-from fitpop.fitting.inference.robust import peak_signals, persistence_factor
-from fitpop.fitting.inference.solution import Optimum, unconstrained_slopes
+from fitpop.fitting.estimate.occasions import LagSums
+from fitpop.fitting.estimate.optimum import Optimum, unconstrained_slopes
+from fitpop.fitting.estimate.robust import peak_signals, persistence_factor
 from fitpop.fitting.optimize.levenberg_marquardt import invert
 
 

@@ -1,31 +1,33 @@
 """The search for a joint fit, by variable projection from many starts of the shared parameters."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fitpop._typing import Array, Mask
-from fitpop.errors import FitError
-from fitpop.fitting.inference.solution import Optimum, Pooled
+from fitpop.errors import FitError, InputError
+from fitpop.fitting.errors.base import build_problem
+from fitpop.fitting.estimate.optimum import JointErrors, Optimum
 from fitpop.fitting.joint.robust import joint_widening
 from fitpop.fitting.joint.variable_projection import VariableProjection, fit_own, schur_complement
-from fitpop.fitting.optimize.alternation import alternate
+from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.optimize.horizon import HORIZON, SAME_FIT, at_horizon, may_have_run_away
-from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, Solution, invert, minimize
-from fitpop.fitting.optimize.multistart import optimize
-from fitpop.fitting.optimize.starts import costs_at, sobol_starts, unit_cube, with_user_start
-from fitpop.fitting.options import no_curve
+from fitpop.fitting.optimize.levenberg_marquardt import Solution, invert, minimize
+from fitpop.fitting.optimize.multistart import alternate, optimize
+from fitpop.fitting.optimize.schedules import SHARED, SHARED_BASINS, Stage
+from fitpop.fitting.optimize.stages import costs_at
+from fitpop.fitting.optimize.starts import sobol_starts, unit_cube, with_user_start
+from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.problem import Problem
+from fitpop.fitting.problem.validation import no_curve
+from fitpop.models.base import Model
 
 SAMPLE = 12  # series on which starts for the shared parameters are tried
 SCREENED = 32
-FINALISTS = 6
-# Iterations from every start, from the finalists, and from the winner on all series.
-FIRST_DESCENT = 4
-SECOND_DESCENT = 30
-FULL_DESCENT = 100
-TAME = 8.0  # a series alone may send a parameter far past this coordinate, where no search returns
+USER_VARIANTS = 6
+NEAR_NATURAL = (
+    8.0  # a series alone may send a parameter far past this coordinate, where no search returns
+)
 NOISE_ROUNDS = 4  # the noise and the curves are fitted in turn, and hardly move each other
 
 
@@ -38,34 +40,37 @@ class JointOptimum:
 
     @property
     def rss(self) -> float:
-        return float(self.joint.solution.cost.sum())
+        return float(self.joint.deviance.sum())
 
 
-def fit_jointly(posed: Problem, names: Sequence[str]) -> JointOptimum:
-    """The best fit of all series with these parameters, and the noise, in common."""
+def fit_jointly(panel: Panel, model: Model, settings: Settings) -> JointOptimum:
+    """The best fit of all series with the shared parameters, and the noise, in common."""
+    names = settings.parameters.shared
+    posed = build_problem(panel, model, settings.with_parameters(settings.parameters.apart()))
+    free = len(names) + len(posed) * (len(posed.transform.axes) - len(names))
+    if posed.points.sum() <= free:
+        raise InputError(
+            f"Too few points: the joint fit has {free} parameters and {posed.points.sum():g} "
+            "observations. Add data, or share or hold more parameters."
+        )
     apart = optimize(posed, wide=False)[1].point
     noise = posed.common_noise(apart)
-    together = replace(posed, scales=posed.scales.common()).with_model(
-        posed.model, posed.settings, names
-    )
+    together = replace(posed, scales=posed.scales.common()).with_model(posed.model, settings)
     joint = together.with_noise(noise)
     shared = np.isin(together.transform.names, names)
     alone = _carried_over(posed, apart, joint)
 
     sample = np.unique(np.linspace(0, len(joint) - 1, SAMPLE).round().astype(int))
     few = joint.take(sample)
-    trials = _descend(
-        few, shared, _shared_starts(few, alone[sample])[:, shared], alone[sample], FIRST_DESCENT
-    )
-    trials = _descend(few, shared, trials[:FINALISTS, 0, shared], alone[sample], SECOND_DESCENT)
-    point = _descend(joint, shared, trials[:1, 0, shared], alone, FULL_DESCENT)[0]
-    point = _descend(
-        joint, shared, point[:1, shared], _searched_own(joint, names, point), FULL_DESCENT
-    )[0]
+    trials = _shared_starts(few, alone[sample])[:, None]
+    for stage in SHARED_BASINS:
+        trials = _descend(few, shared, trials[:, 0, shared], alone[sample], stage)
+    point = _descend(joint, shared, trials[:, 0, shared], alone, SHARED)[0]
+    point = _descend(joint, shared, point[:1, shared], _searched_own(joint, point), SHARED)[0]
 
     def refit(noise: tuple[float, ...], start: Array) -> Solution:
         problem = together.with_noise(noise)
-        found = _descend(problem, shared, start[:1, shared], start, FULL_DESCENT)[0]
+        found = _descend(problem, shared, start[:1, shared], start, SHARED)[0]
         return fit_own(problem, shared, found[None])
 
     if noise:
@@ -81,7 +86,7 @@ def fit_jointly(posed: Problem, names: Sequence[str]) -> JointOptimum:
     problem = posed.with_noise(noise)
     again = minimize(problem, _carried_over(joint, point, problem))
     separate = Optimum(problem, minimize(problem, apart).updated(np.arange(len(problem)), again))
-    return JointOptimum(_pooled(optimum, shared, noise), separate)
+    return JointOptimum(_with_joint_errors(optimum, shared, noise), separate)
 
 
 def _shared_at_horizon(problem: Problem, solution: Solution, shared: Mask) -> Solution:
@@ -101,12 +106,14 @@ def _carried_over(source: Problem, point: Array, target: Problem) -> Array:
     return np.nan_to_num(target.transform.encode(source.transform.decode(point)))
 
 
-def _searched_own(problem: Problem, names: Sequence[str], point: Array) -> Array:
+def _searched_own(problem: Problem, point: Array) -> Array:
     """`point`, where no search of a series' own parameters finds a better valley for them."""
     params = problem.transform.decode(point)
     settings = problem.settings
-    fix = {**settings.fix, **{name: params[name][0].item() for name in names}}
-    held = problem.with_model(problem.model, replace(settings, fix=fix))
+    values = {name: params[name][0].item() for name in settings.parameters.shared}
+    held = problem.with_model(
+        problem.model, settings.with_parameters(settings.parameters.holding(values))
+    )
     found = _carried_over(held, optimize(held, wide=False, fit_noise=False)[1].point, problem)
     costs = costs_at(problem, np.stack([point, found]))
     return np.where((costs[1] < costs[0])[:, None], found, point)
@@ -124,14 +131,14 @@ def _shared_starts(problem: Problem, alone: Array) -> Array:
             p.name: shapes[p.name][:, None, None] * one.scales.of(p) for p in model.parameters
         }
         spread = np.nan_to_num(one.transform.encode(one.transform.decode(spread) | params))
-    tame = np.clip(np.clip(alone, -TAME, TAME), one.transform.lower, one.transform.upper)
-    points = np.concatenate([np.median([alone, tame], axis=1), tame, spread[:, 0]])
+    nearer = one.transform.pulled_in(alone, NEAR_NATURAL)
+    points = np.concatenate([np.median([alone, nearer], axis=1), nearer, spread[:, 0]])
     if problem.settings.start:
-        points = np.concatenate([with_user_start(one, points[:FINALISTS, None])[:, 0], points])
+        points = np.concatenate([with_user_start(one, points[:USER_VARIANTS, None])[:, 0], points])
     return points
 
 
-def _descend(problem: Problem, shared: Mask, starts: Array, alone: Array, iterations: int) -> Array:
+def _descend(problem: Problem, shared: Mask, starts: Array, alone: Array, stage: Stage) -> Array:
     """From values of the shared axes (attempts, shared): points for all series, best first."""
     space = problem.transform
     points = np.where(shared, 0, alone) + np.zeros((len(starts), 1, 1))
@@ -163,22 +170,22 @@ def _descend(problem: Problem, shared: Mask, starts: Array, alone: Array, iterat
     points = np.take_along_axis(found.point.reshape(tried.shape), choice[None, ..., None], 0)[0]
     costs = costs_at(problem, points).sum(1)
     search = VariableProjection(problem, shared, points, costs, np.arange(len(starts)))
-    minimize(search, starts, iterations=iterations, tolerance=1e-10 if len(starts) == 1 else LOOSE)
-    return search.points[np.argsort(search.costs, kind="stable")]
+    minimize(search, starts, iterations=stage.iterations, tolerance=stage.tolerance)
+    return search.points[np.argsort(search.costs, kind="stable")][: stage.keep]
 
 
-def _pooled(optimum: Optimum, shared: Mask, noise: tuple[float, ...]) -> Optimum:
+def _with_joint_errors(optimum: Optimum, shared: Mask, noise: tuple[float, ...]) -> Optimum:
     """With the joint errors: each series gains what the others know of the shared axes."""
     problem = optimum.problem
     solution = optimum.solution
     dof = problem.points.sum() - shared.sum() - len(problem) * (~shared).sum()
-    dispersion = max(solution.cost.sum(), optimum.rounding.sum()) / dof
+    variance = max(optimum.deviance.sum(), optimum.rounding.sum()) / dof
     if not problem.level_is_estimated:
-        dispersion = 1.0 if optimum.problem.noise_is_known else problem.points.sum() / dof
+        variance = 1.0 if optimum.problem.noise_is_known else problem.points.sum() / dof
     information = schur_complement(problem.transform, solution, shared)[:, :-1, :-1]
     curvature = solution.gram[:, :-1, :-1].copy()
     at = np.flatnonzero(shared)
     curvature[:, at[:, None], at] += information.sum(0) - information
-    pooled = Pooled(invert(curvature) * dispersion, dof, dispersion, noise)
-    widening = joint_widening(replace(optimum, pooled=pooled), shared)
-    return replace(optimum, pooled=replace(pooled, widening=widening))
+    errors = JointErrors(invert(curvature) * variance, dof, variance, noise)
+    widening = joint_widening(replace(optimum, joint=errors), shared)
+    return replace(optimum, joint=replace(errors, widening=widening))

@@ -1,4 +1,4 @@
-"""Whether sharing is justified: the extra-sum-of-squares test.
+"""Whether parameters can be shared, and whether that is justified: the extra-sum-of-squares test.
 
 F = (RSS shared - RSS apart) / extra parameters / (RSS apart / its degrees of freedom)
 
@@ -6,13 +6,20 @@ Errors that are uneven or persist inflate F as they do the variances of the shar
 is divided by the mean of those factors, which is Rao and Scott's first-order correction.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from fitpop.fitting.inference.solution import EXACT, Optimum
+from fitpop._text import p_value
+from fitpop._typing import Rows
+from fitpop.data.observations import Collection
+from fitpop.errors import InputError, unknown
+from fitpop.fitting.estimate.optimum import EXACT, Optimum
 from fitpop.fitting.joint.robust import common_persistence
+from fitpop.fitting.likelihood.settings import Settings
+from fitpop.fitting.problem.parameters import fixed_names, parameters_of
+from fitpop.models.base import Model
 
 SIGNIFICANT = 0.05
 POOLED_SHARE = 0.25  # of the readings repeat a time; a stray repeat pools nothing
@@ -42,9 +49,36 @@ class Sharing:
     verdict: str
 
 
-def sharing_test(joint: Optimum, separate: Optimum, names: tuple[str, ...]) -> Sharing:
-    rss = float(joint.solution.cost.sum())
-    apart = float(separate.solution.cost.sum())
+def with_shared(
+    settings: Settings, names: list[str], model: Model, collection: Collection, usable: Rows
+) -> Settings:
+    """The settings for a joint fit of the usable series, in which these parameters are shared."""
+    if not settings.error_model.fits_jointly:
+        raise InputError(
+            f"--share cannot be used with --error {settings.error}. Drop one of them, or hold the "
+            "parameter with --fix."
+        )
+    known = [parameter.name for parameter in parameters_of(model, settings)]
+    observed = np.arange(len(model.states)) < collection.values.shape[1]
+    for name in names:
+        if name not in known:
+            raise unknown(f"parameter of {model.name}:", name, known)
+        if name in fixed_names(model, settings, observed):
+            raise InputError(
+                f"{name} is held, so it cannot be shared too. Leave it out of --share."
+            )
+    timed = model.clock == "elapsed" or set(names) & set(model.initials)
+    own_starts = settings.starts_at_first or model.needs_rows
+    if timed and not own_starts and settings.t0 is None and len(usable):
+        # An initial value or a lag is the same thing in two series only from the same time.
+        settings = replace(settings, t0=float(collection.times[collection.offsets[usable]].min()))
+    return settings.with_parameters(settings.parameters.sharing(names))
+
+
+def sharing_test(joint: Optimum, separate: Optimum) -> Sharing:
+    names = joint.problem.settings.parameters.shared
+    rss = float(joint.deviance.sum())
+    apart = float(separate.deviance.sum())
     shown = [joint.problem.reported_rss(each) for each in (rss, apart)]
     known = joint.problem.noise_is_known
     dof = separate.dof.sum()
@@ -61,7 +95,7 @@ def sharing_test(joint: Optimum, separate: Optimum, names: tuple[str, ...]) -> S
         special.chdtrc(extra, statistic) if known else special.fdtrc(extra, dof, statistic / extra)
     )
 
-    p = "p < 0.0001" if chance < 1e-4 else f"p = {chance:.2g}"
+    p = f"p = {p_value(chance)}".replace("= <", "< ")
     verdict = f"The series are consistent with sharing {what} ({p})."
     if chance < SIGNIFICANT:
         verdict = (
@@ -70,12 +104,12 @@ def sharing_test(joint: Optimum, separate: Optimum, names: tuple[str, ...]) -> S
         )
     elif textbook < SIGNIFICANT:
         verdict += " They differ by no more than errors that persist would explain."
-    if _pooled(separate):
+    if _has_replicates(separate):
         verdict += f" {POOLED}"
     return Sharing(names, shown[0], shown[1], float(chance), verdict)
 
 
-def _pooled(separate: Optimum) -> bool:
+def _has_replicates(separate: Optimum) -> bool:
     """Whether the series mostly have several readings at a time. Padding is no reading."""
     problem = separate.problem
     read = problem.seen.any(1)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from fitpop._typing import Array, Mask
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, invert, minimize
+from fitpop.fitting.optimize.schedules import OWN
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import Transform
 
@@ -59,7 +60,9 @@ def fit_own(problem: Problem, shared: Mask, starts: Array) -> Solution:
     """From (attempts, series, axes), with the shared axes held; the rows come back flat."""
     flat = problem.take(np.tile(np.arange(len(problem)), len(starts)))
     start = starts.reshape(len(flat), -1)
-    return minimize(flat.holding(shared, start), start, iterations=20, tolerance=1e-10)
+    return minimize(
+        flat.holding(shared, start), start, iterations=OWN.iterations, tolerance=OWN.tolerance
+    )
 
 
 def schur_complement(space: Transform, solution: Solution, shared: Mask) -> Array:

@@ -1,1 +1,1 @@
-"""The statistical model about the dynamics: observation, noise and error model."""
+"""What the options choose of a statistical model: noise, observation and parameters."""

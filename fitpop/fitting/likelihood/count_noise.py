@@ -1,21 +1,18 @@
 """Poisson and negative binomial noise, fitted through their deviance residuals.
 
-The variance of a count is mean, or mean + mean^2 / k. The dispersion k is the `shape`.
+The variance of a count is mean, or mean + mean^2 / k, where k is the dispersion.
 """
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from fitpop._typing import Array, Mask
 from fitpop.errors import InputError
-from fitpop.fitting.likelihood.noise import Noise, projected
-
-if TYPE_CHECKING:
-    from fitpop.fitting.problem.problem import Problem
+from fitpop.fitting.likelihood.noise import Noise, Sample, projected
 
 # The mean of a count never quite reaches 0, so that a curve which dies out early is very
 # unlikely rather than impossible, and the search can leave it.
@@ -34,35 +31,37 @@ class CountNoise(Noise):
     additive = False
 
     @abstractmethod
-    def half_deviance(self, mean: Array, observed: Array, shape: Any) -> Array: ...
+    def half_deviance(self, mean: Array, observed: Array, dispersion: Any) -> Array: ...
 
     @abstractmethod
-    def log_probability(self, mean: Array, observed: Array, shape: Any) -> Array: ...
+    def log_probability(self, mean: Array, observed: Array, dispersion: Any) -> Array: ...
 
     @abstractmethod
-    def distribution(self, mean: Array, shape: Any) -> Any:
+    def distribution(self, mean: Array, dispersion: Any) -> Any:
         """As SciPy has it."""
 
-    def residuals(self, mean: Array, observed: Array, shape: Any) -> Array:
+    def residuals(self, mean: Array, observed: Array, dispersion: Any) -> Array:
         mean = np.maximum(mean, SMALLEST_MEAN)
-        half = self.half_deviance(mean, observed, shape)
+        half = self.half_deviance(mean, observed, dispersion)
         return np.copysign(np.sqrt(2 * np.maximum(half, 0)), mean - observed)
 
-    def slope(self, mean: Array, observed: Array, shape: Any) -> Array | None:
-        residuals = self.residuals(mean, observed, shape)
-        variance = self.variance(mean, shape)
+    def slope(self, mean: Array, observed: Array, dispersion: Any) -> Array | None:
+        residuals = self.residuals(mean, observed, dispersion)
+        variance = self.variance(mean, dispersion)
         exact = (mean - observed) / variance / residuals
         slope = np.where(np.abs(residuals) > 1e-7, exact, 1 / np.sqrt(variance))
         return np.where(mean > SMALLEST_MEAN, slope, 0)
 
-    def loglik(self, problem: "Problem", mean: Array, rss: Array) -> Array:
-        terms = self.log_probability(np.maximum(mean, SMALLEST_MEAN), problem.values, problem.shape)
-        return np.where(problem.seen, terms, 0).sum((1, 2))
+    def loglik(self, sample: Sample, mean: Array, rss: Array) -> Array:
+        terms = self.log_probability(
+            np.maximum(mean, SMALLEST_MEAN), sample.values, sample.dispersion
+        )
+        return np.where(sample.seen, terms, 0).sum((1, 2))
 
     def resample(
-        self, mean: Array, errors: Array, shape: Any, rng: np.random.Generator | None
+        self, mean: Array, errors: Array, dispersion: Any, rng: np.random.Generator | None
     ) -> Array:
-        distribution = self.distribution(np.maximum(mean, SMALLEST_MEAN), shape)
+        distribution = self.distribution(np.maximum(mean, SMALLEST_MEAN), dispersion)
         if rng is None:  # a Gaussian copula keeps the errors' correlation
             return distribution.ppf(special.ndtr(errors))
         return distribution.rvs(errors.shape, rng)
@@ -120,16 +119,16 @@ class Poisson(CountNoise):
     label = "Poisson"
     if_spread_grows = "--noise negbin"
 
-    def half_deviance(self, mean: Array, observed: Array, shape: Any) -> Array:
+    def half_deviance(self, mean: Array, observed: Array, dispersion: Any) -> Array:
         return _poisson_half_deviance(mean, observed)
 
-    def log_probability(self, mean: Array, observed: Array, shape: Any) -> Array:
+    def log_probability(self, mean: Array, observed: Array, dispersion: Any) -> Array:
         return special.xlogy(observed, mean) - mean - special.gammaln(observed + 1)
 
-    def variance(self, mean: Array, shape: Any) -> Array:
+    def variance(self, mean: Array, dispersion: Any) -> Array:
         return mean
 
-    def distribution(self, mean: Array, shape: Any) -> Any:
+    def distribution(self, mean: Array, dispersion: Any) -> Any:
         from scipy.stats import poisson
 
         return poisson(mean)
@@ -140,33 +139,33 @@ class NegativeBinomial(CountNoise):
 
     name = "negbin"
     label = "negative binomial"
-    first_shape = 10.0
+    first_dispersion = 10.0
 
-    def half_deviance(self, mean: Array, observed: Array, shape: Any) -> Array:
+    def half_deviance(self, mean: Array, observed: Array, dispersion: Any) -> Array:
         """As a binomial deviance: two terms of one sign, where the usual two would cancel."""
-        ratio = (observed + shape) / (mean + shape)
+        ratio = (observed + dispersion) / (mean + dispersion)
         successes = _poisson_half_deviance(mean * ratio, observed)
-        return successes + _poisson_half_deviance(shape * ratio, shape)
+        return successes + _poisson_half_deviance(dispersion * ratio, dispersion)
 
-    def log_probability(self, mean: Array, observed: Array, shape: Any) -> Array:
-        ways = -special.betaln(shape, observed + 1) - np.log(shape + observed)
-        failures = shape * np.log1p(mean / shape)
-        return ways - failures + special.xlogy(observed, mean / (mean + shape))
+    def log_probability(self, mean: Array, observed: Array, dispersion: Any) -> Array:
+        ways = -special.betaln(dispersion, observed + 1) - np.log(dispersion + observed)
+        failures = dispersion * np.log1p(mean / dispersion)
+        return ways - failures + special.xlogy(observed, mean / (mean + dispersion))
 
-    def variance(self, mean: Array, shape: Any) -> Array:
-        return mean * (1 + mean / shape)
+    def variance(self, mean: Array, dispersion: Any) -> Array:
+        return mean * (1 + mean / dispersion)
 
-    def distribution(self, mean: Array, shape: Any) -> Any:
+    def distribution(self, mean: Array, dispersion: Any) -> Any:
         from scipy.stats import nbinom
 
-        return nbinom(shape, shape / (shape + mean))
+        return nbinom(dispersion, dispersion / (dispersion + mean))
 
-    def best_shape(self, mean: Array, observed: Array, seen: Mask) -> Array:
+    def best_dispersion(self, mean: Array, observed: Array, seen: Mask) -> Array:
         """By golden-section search on log k."""
         mean = np.maximum(mean, SMALLEST_MEAN)
 
-        def loglik(log_shape: Array) -> Array:
-            terms = self.log_probability(mean, observed, np.exp(log_shape))
+        def loglik(log_dispersion: Array) -> Array:
+            terms = self.log_probability(mean, observed, np.exp(log_dispersion))
             return (terms * seen).sum((1, 2), keepdims=True)
 
         golden = (np.sqrt(5) - 1) / 2

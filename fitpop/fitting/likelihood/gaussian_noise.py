@@ -4,15 +4,12 @@ The weights w are known. So is s = 1 if they come from `sigma`; otherwise s^2 = 
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fitpop._typing import Array, Mask
-from fitpop.fitting.likelihood.noise import Noise
-
-if TYPE_CHECKING:
-    from fitpop.fitting.problem.problem import Problem
+from fitpop.fitting.likelihood.noise import Noise, Sample
 
 USUAL_LOG_SD = 0.1  # of simulated lognormal noise
 
@@ -25,28 +22,28 @@ class Normal(Noise):
     misfit_name = "RSS"
     scaled = True
 
-    def residuals(self, mean: Array, observed: Array, shape: Any) -> Array:
+    def residuals(self, mean: Array, observed: Array, dispersion: Any) -> Array:
         return mean - observed
 
-    def slope(self, mean: Array, observed: Array, shape: Any) -> Array | None:
+    def slope(self, mean: Array, observed: Array, dispersion: Any) -> Array | None:
         return None
 
-    def loglik(self, problem: "Problem", mean: Array, rss: Array) -> Array:
-        count = problem.points
-        if problem.known_sigma:
+    def loglik(self, sample: Sample, mean: Array, rss: Array) -> Array:
+        count = sample.points
+        if sample.known_sigma:
             total = -(rss + count * np.log(2 * np.pi)) / 2
         else:
-            variance = np.maximum(rss, problem.rounding()) / count
+            variance = np.maximum(rss, sample.rounding()) / count
             total = -count * (np.log(2 * np.pi * variance) + 1) / 2
-        if problem.weights is None:
+        if sample.weights is None:
             return total
-        return total + np.log(np.where(problem.seen, problem.weights, 1)).sum((1, 2))
+        return total + np.log(np.where(sample.seen, sample.weights, 1)).sum((1, 2))
 
-    def variance(self, mean: Array, shape: Any) -> Array:
+    def variance(self, mean: Array, dispersion: Any) -> Array:
         return np.ones_like(mean)
 
     def resample(
-        self, mean: Array, errors: Array, shape: Any, rng: np.random.Generator | None
+        self, mean: Array, errors: Array, dispersion: Any, rng: np.random.Generator | None
     ) -> Array:
         return mean + errors
 
@@ -61,21 +58,21 @@ class Lognormal(Normal):
     if_spread_grows = "--sigma"
     if_spread_shrinks = "--noise normal"
 
-    def residuals(self, mean: Array, observed: Array, shape: Any) -> Array:
+    def residuals(self, mean: Array, observed: Array, dispersion: Any) -> Array:
         return np.log(mean / observed)
 
-    def slope(self, mean: Array, observed: Array, shape: Any) -> Array | None:
+    def slope(self, mean: Array, observed: Array, dispersion: Any) -> Array | None:
         return 1 / mean
 
-    def loglik(self, problem: "Problem", mean: Array, rss: Array) -> Array:
-        log_jacobian = -np.log(np.where(problem.seen, problem.values, 1)).sum((1, 2))
-        return super().loglik(problem, mean, rss) + log_jacobian
+    def loglik(self, sample: Sample, mean: Array, rss: Array) -> Array:
+        log_jacobian = -np.log(np.where(sample.seen, sample.values, 1)).sum((1, 2))
+        return super().loglik(sample, mean, rss) + log_jacobian
 
-    def variance(self, mean: Array, shape: Any) -> Array:
+    def variance(self, mean: Array, dispersion: Any) -> Array:
         return mean**2
 
     def resample(
-        self, mean: Array, errors: Array, shape: Any, rng: np.random.Generator | None
+        self, mean: Array, errors: Array, dispersion: Any, rng: np.random.Generator | None
     ) -> Array:
         return mean * np.exp(errors)
 

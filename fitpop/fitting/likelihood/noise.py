@@ -9,22 +9,43 @@ so that the least sum of their squares is the greatest likelihood.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from fitpop._typing import Array, Mask
 
-if TYPE_CHECKING:
-    from fitpop.fitting.problem.problem import Problem
-
 USUAL_SHARE = 0.05  # of a state's peak: the standard deviation of simulated additive noise
+
+
+class Sample(Protocol):
+    """What a likelihood needs of a batch of readings, as `Problem` describes them."""
+
+    @property
+    def values(self) -> Array: ...
+
+    @property
+    def weights(self) -> Array | None: ...
+
+    @property
+    def seen(self) -> Mask: ...
+
+    @property
+    def points(self) -> Array: ...
+
+    @property
+    def dispersion(self) -> Array | None: ...
+
+    @property
+    def known_sigma(self) -> bool: ...
+
+    def rounding(self) -> Array: ...
 
 
 class Noise(ABC):
     """One family of distributions. Arrays are (..., series, species, times).
 
-    `shape` is the family's own parameter, (series, 1, 1), or None if it has none. The defaults
+    `dispersion` is the family's own parameter, (series, 1, 1), or None if it has none. The defaults
     here suit a noise that is added to the mean.
 
     Attributes:
@@ -33,7 +54,7 @@ class Noise(ABC):
         counts: It gives probabilities of whole numbers, not densities.
         additive: The mean may have either sign, and bands are symmetric about it.
         scaled: Its level is a free factor, which the sum of squares estimates or `sigma` states.
-        first_shape: Where the estimate of `shape` starts.
+        first_dispersion: Where the estimate of `dispersion` starts.
         if_spread_grows, if_spread_shrinks: What to try where residuals follow the mean.
     """
 
@@ -43,34 +64,34 @@ class Noise(ABC):
     counts: ClassVar[bool] = False
     additive: ClassVar[bool] = True
     scaled: ClassVar[bool] = False
-    first_shape: ClassVar[float | None] = None
+    first_dispersion: ClassVar[float | None] = None
     if_spread_grows: ClassVar[str] = "--noise lognormal, or negbin for counts"
     if_spread_shrinks: ClassVar[str] = "--sigma"
 
     @property
     def has_parameter(self) -> bool:
         """Whether the data must tell how large the noise is."""
-        return self.scaled or self.first_shape is not None
+        return self.scaled or self.first_dispersion is not None
 
     @abstractmethod
-    def residuals(self, mean: Array, observed: Array, shape: Any) -> Array:
+    def residuals(self, mean: Array, observed: Array, dispersion: Any) -> Array:
         """Positive where the mean is above the reading."""
 
     @abstractmethod
-    def slope(self, mean: Array, observed: Array, shape: Any) -> Array | None:
+    def slope(self, mean: Array, observed: Array, dispersion: Any) -> Array | None:
         """The derivative of the residuals by the mean; None if it is 1."""
 
     @abstractmethod
-    def loglik(self, problem: "Problem", mean: Array, rss: Array) -> Array:
+    def loglik(self, sample: Sample, mean: Array, rss: Array) -> Array:
         """The full log-likelihood of each series, in the readings' own units."""
 
     @abstractmethod
-    def variance(self, mean: Array, shape: Any) -> Array:
+    def variance(self, mean: Array, dispersion: Any) -> Array:
         """The variance of a reading; for a scaled noise, per unit of residual variance."""
 
     @abstractmethod
     def resample(
-        self, mean: Array, errors: Array, shape: Any, rng: np.random.Generator | None
+        self, mean: Array, errors: Array, dispersion: Any, rng: np.random.Generator | None
     ) -> Array:
         """Readings whose residuals are about `errors`.
 
@@ -86,8 +107,8 @@ class Noise(ABC):
         """The spread with which a run is simulated unless the user gives one."""
         return USUAL_SHARE * np.abs(mean).max(-1, keepdims=True)
 
-    def best_shape(self, mean: Array, observed: Array, seen: Mask) -> Array:
-        """The most likely `shape` of each series, for a family that has one."""
+    def best_dispersion(self, mean: Array, observed: Array, seen: Mask) -> Array:
+        """The most likely `dispersion` of each series, for a family that has one."""
         raise NotImplementedError
 
     def inadmissible(self, values: Array, *, default: bool) -> Iterator[tuple[Mask, str]]:

@@ -5,17 +5,15 @@ States and readings are (..., series, species, times), and parameters (..., seri
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fitpop._typing import Array, Mask, Values
 from fitpop.fitting.likelihood.noise import Noise
+from fitpop.fitting.likelihood.settings import Settings
 from fitpop.models.base import Model, Parameter
 from fitpop.models.readings import Readings, StatesAt
-
-if TYPE_CHECKING:
-    from fitpop.fitting.options import Settings
 
 BASELINE = Parameter("baseline", "constant background", states=(1,), domain="real")
 
@@ -184,7 +182,7 @@ def _no_population(
         )
 
 
-def observation_of(model: Model, settings: "Settings") -> Observation:
+def observation_of(model: Model, settings: Settings) -> Observation:
     """How the readings of this model arise under these options."""
     if model.readings:
         return TypedReadings(model.readings)

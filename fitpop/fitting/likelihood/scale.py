@@ -8,16 +8,13 @@ populations with lognormal noise. Only what is read and reported is on the colum
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fitpop._typing import Array
 from fitpop.data.scales import LINEAR, base_of, on_scale, populations, scale_named
+from fitpop.fitting.likelihood.noise import Sample
 from fitpop.models.base import Model
-
-if TYPE_CHECKING:
-    from fitpop.fitting.problem.problem import Problem
 
 
 class Scale:
@@ -36,7 +33,7 @@ class Scale:
         """A residual of 1 in the column, as one of the fit."""
         return 1.0
 
-    def log_jacobian(self, problem: "Problem") -> Array | float:
+    def log_jacobian(self, sample: Sample) -> Array | float:
         """What turns the log-likelihood of the sizes into that of the column, for each series."""
         return 0.0
 
@@ -59,8 +56,8 @@ class Logarithms(Scale):
     def residual_unit(self) -> float:
         return math.log(self.base)
 
-    def log_jacobian(self, problem: "Problem") -> Array:
-        return np.log(np.where(problem.seen, problem.values * self.residual_unit, 1)).sum((1, 2))
+    def log_jacobian(self, sample: Sample) -> Array:
+        return np.log(np.where(sample.seen, sample.values * self.residual_unit, 1)).sum((1, 2))
 
 
 def scale_called(name: str) -> Scale:

@@ -10,24 +10,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitpop._typing import Array, Mask
-from fitpop.fitting.optimize.levenberg_marquardt import Solution, descend, invert, minimize
-from fitpop.fitting.optimize.stages import (
-    RIVALS,
-    SAME_BASIN,
+from fitpop.fitting.optimize.levenberg_marquardt import Solution, descend, invert
+from fitpop.fitting.optimize.schedules import (
+    BASINS,
+    BEST,
+    CONVERGE,
+    CURVE,
+    FINALISTS,
+    FIRST_FIT,
+    LONG_CURVE,
+    SOBOL,
+    TYPED_BASINS,
     Stage,
+)
+from fitpop.fitting.optimize.stages import (
+    SAME_BASIN,
     best_of,
-    refine,
-    thinned,
-    with_rivals,
-)
-from fitpop.fitting.optimize.starts import (
     blocks,
-    costs_at,
-    data_start,
-    screened_shapes,
-    sobol_starts,
-    user_starts,
+    refine,
+    run,
+    screened,
+    thinned,
 )
+from fitpop.fitting.optimize.starts import data_start, screened_shapes, sobol_starts, user_starts
 from fitpop.fitting.problem.problem import Problem
 
 # A built-in model screens this many shapes, by its number of parameters, for so many starts.
@@ -35,25 +40,16 @@ SHAPES = {2: 256, 3: 512, 4: 1024}
 SHAPE_STARTS = 16
 # Any other model screens Sobol points, and descends from the best of them.
 SOBOL_POINTS = 2048
-SOBOL_STARTS = 64
-SOBOL_DESCENT = Stage(iterations=15, keep=32)
 
-FINALISTS = 4
-HEATS = Stage(iterations=15, keep=FINALISTS)
-CUSTOM_HEATS = Stage(iterations=15, keep=RIVALS)  # a user's curve may have several exact solutions
-THINNED_FINAL = Stage(iterations=60, keep=2, tolerance=1e-7)
-FINAL = Stage(iterations=60, keep=1, tolerance=1e-8)
 
 # A batch descends from the best few shapes, by the number of parameters, and then from any start
-# with a bend above THREAT.
-LEADERS = {2: 1, 3: 1, 4: 4}
-THREAT = 0.3
+# with a bend above PROMISING.
+FIRST_SHAPES = {2: 1, 3: 1, 4: 4}
+PROMISING = 0.3
 ILL_FITTING = 0.5  # of the null deviance: above it, minima abound, and every start descends
 FEW_MINIMA = 2  # but not with so few parameters
 CLOSE_BEHIND = 1.05  # times the least cost: a candidate at rest on a plateau may yet gain so much
 
-FIRST_FIT_ITERATIONS = 12
-FIRST_FIT_TOLERANCE = 1e-10  # its estimates end within 1e-4 standard errors
 CONVERGED = 1e-9  # the gain that is left, as a share of the sum of squares
 # A first fit is trusted if it pins every coordinate to within a standard error of WELL_PINNED and
 # leaves little of the variation unexplained: a share of CLEAN_FIT if that is scatter, and of
@@ -65,16 +61,16 @@ AUTOCORRELATED = 0.4
 PLENTY = 30  # degrees of freedom; with fewer, streaks go unseen and CLEAN_FIT shrinks in proportion
 
 
-def search_curves(problem: Problem, inherited: Array) -> Solution:
-    """The optimum of each series. `inherited` are the fits of nested models, as candidates."""
+def search_curves(problem: Problem, nested: Array) -> Solution:
+    """The optimum of each series. `nested` are the fits of nested models, as candidates."""
     thin = thinned(problem)
-    screened = _screen(thin)
-    starts = [screened, user_starts(thin, screened), inherited]
+    spread = _screen(thin)
+    starts = [spread, user_starts(thin, spread), nested]
     if problem.model.guess:
         starts.append(data_start(thin)[None])
-    heats = refine(thin, np.concatenate(starts), CUSTOM_HEATS if problem.model.custom else HEATS)
-    solution = _final(problem, thin, heats[:FINALISTS], inherited)
-    return with_rivals(solution, heats) if problem.model.custom else solution
+    first = TYPED_BASINS if problem.model.custom else BASINS
+    rest = CURVE if thin is problem else LONG_CURVE
+    return run(problem, np.concatenate(starts), (first, *rest), nested)
 
 
 def has_narrow_search(problem: Problem) -> bool:
@@ -83,40 +79,43 @@ def has_narrow_search(problem: Problem) -> bool:
     return plain and problem.model.shapes is not None
 
 
-def search_narrowly(problem: Problem, inherited: Array, first: Array) -> Solution:
-    """As `search_curves`, but from the best few shapes, and then only from those that threaten.
+def search_narrowly(problem: Problem, nested: Array, first: Array) -> Solution:
+    """As `search_curves`, but from the best few shapes, and then only from promising ones.
 
     `first` are first fits, if any, as candidates.
     """
     thin = thinned(problem)
-    field = _narrow_heats(thin, np.concatenate([first, inherited]))
+    candidates = _basins(thin, np.concatenate([first, nested]))
     if thin is not problem:
-        return _final(problem, thin, field.best(FINALISTS), inherited)
-    field.descend(problem, field.contenders(FINALISTS), FINAL)
-    return minimize(problem, field.best(1)[0])
+        return run(problem, candidates.best(FINALISTS), LONG_CURVE, nested)
+    candidates.descend(problem, candidates.undecided(FINALISTS), BEST)
+    return run(problem, candidates.best(1), (CONVERGE,))
 
 
 def near_optimum(problem: Problem) -> Array:
     """A point near the optimum of each series, which is all that a fuller model needs."""
     nothing = np.empty((0, *problem.transform.lower.shape))
-    return _narrow_heats(thinned(problem), nothing).best(1)[0]
+    return _basins(thinned(problem), nothing).best(1)[0]
 
 
-def _narrow_heats(problem: Problem, given: Array) -> "_Field":
-    screened = _screen(problem)
-    certain = np.concatenate([given, user_starts(problem, screened)])
-    field = _Field.of(np.concatenate([certain, screened]))
-    leaders = np.arange(len(field.points)) < len(certain) + LEADERS[len(problem.model.parameters)]
-    field.descend(problem, leaders[:, None], HEATS)
-    threats = _bends(problem, field.best(1)[0], field.points[~leaders]) > THREAT
+def _basins(problem: Problem, given: Array) -> "_Candidates":
+    spread = _screen(problem)
+    certain = np.concatenate([given, user_starts(problem, spread)])
+    candidates = _Candidates.of(np.concatenate([certain, spread]))
+    first = (
+        np.arange(len(candidates.points))
+        < len(certain) + FIRST_SHAPES[len(problem.model.parameters)]
+    )
+    candidates.descend(problem, first[:, None], BASINS)
+    promising = _bends(problem, candidates.best(1)[0], candidates.points[~first]) > PROMISING
     if len(problem.transform.axes) > FEW_MINIMA:
-        threats |= field.costs.min(0) > ILL_FITTING * problem.null_deviance().sum(1)
-    field.descend(problem, np.pad(threats, ((leaders.sum(), 0), (0, 0))), HEATS)
-    return field
+        promising |= candidates.costs.min(0) > ILL_FITTING * problem.null_deviance().sum(1)
+    candidates.descend(problem, np.pad(promising, ((first.sum(), 0), (0, 0))), BASINS)
+    return candidates
 
 
 @dataclass(frozen=True, eq=False)
-class _Field:
+class _Candidates:
     """Candidates of which only some descend. The cost of one that has not is infinite."""
 
     points: Array
@@ -124,7 +123,7 @@ class _Field:
     moving: Mask
 
     @classmethod
-    def of(cls, points: Array) -> "_Field":
+    def of(cls, points: Array) -> "_Candidates":
         return cls(points, np.full(points.shape[:2], np.inf), np.zeros(points.shape[:2], bool))
 
     def descend(self, problem: Problem, chosen: Mask, stage: Stage) -> None:
@@ -139,7 +138,7 @@ class _Field:
     def best(self, count: int) -> Array:
         return best_of(self.points, self.costs, count)
 
-    def contenders(self, count: int) -> Mask:
+    def undecided(self, count: int) -> Mask:
         """Those of the best `count` that lie elsewhere and may yet win, and then the best too."""
         ranked = np.sort(self.costs, axis=0)
         rivals: Mask = self.moving | (self.costs < CLOSE_BEHIND * ranked[0])
@@ -165,18 +164,13 @@ def _bends(problem: Problem, best: Array, others: Array) -> Array:
     return np.where(np.isfinite(residuals).all(1), bends, np.inf)
 
 
-def _final(problem: Problem, thin: Problem, finalists: Array, inherited: Array) -> Solution:
-    if thin is not problem:
-        finalists = np.concatenate([refine(thin, finalists, THINNED_FINAL), inherited])
-    return minimize(problem, refine(problem, finalists, FINAL)[0])
-
-
 def _screen(problem: Problem) -> Array:
     model = problem.model
     if model.shapes:
         return screened_shapes(problem, SHAPES[len(model.parameters)], SHAPE_STARTS)
-    points = sobol_starts(problem, SOBOL_POINTS)
-    return refine(problem, best_of(points, costs_at(problem, points), SOBOL_STARTS), SOBOL_DESCENT)
+    return refine(
+        problem, screened(problem, sobol_starts(problem, SOBOL_POINTS), SOBOL.enter), SOBOL
+    )
 
 
 def has_first_fit(problem: Problem) -> bool:
@@ -186,13 +180,11 @@ def has_first_fit(problem: Problem) -> bool:
 
 def first_fit(problem: Problem) -> tuple[Solution, Mask]:
     """One descent from the model's reading of the data, and the series for which it will do."""
-    solution = minimize(
-        problem, data_start(problem), iterations=FIRST_FIT_ITERATIONS, tolerance=FIRST_FIT_TOLERANCE
-    )
-    return solution, _beyond_doubt(problem, solution)
+    solution = run(problem, data_start(problem)[None], (FIRST_FIT,))
+    return solution, _is_trusted(problem, solution)
 
 
-def _beyond_doubt(problem: Problem, solution: Solution) -> Mask:
+def _is_trusted(problem: Problem, solution: Solution) -> Mask:
     inverse = invert(solution.gram[:, :-1, :-1])
     gradient = solution.gram[:, :-1, -1]
     dof = problem.points - gradient.shape[1]

@@ -16,18 +16,15 @@ import numpy as np
 
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array
-from fitpop.fitting.optimize.stages import Stage, refine
+from fitpop.fitting.optimize.schedules import BALANCE, EARLY_MATCH, MATCH
+from fitpop.fitting.optimize.stages import refine
 from fitpop.fitting.optimize.starts import background, sobol_starts
-from fitpop.fitting.problem.problem import Problem, gram_matrix
+from fitpop.fitting.problem.arrays import gram_matrix
+from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import Transform
 from fitpop.models.base import Model
 
-KEPT = 2  # from each of the ways of matching
-MATCH = Stage(iterations=20, keep=KEPT)
-# Stopping early regularises: with many parameters, the best match of the slopes fits their noise.
-EARLY_MATCH = Stage(iterations=3)
 SPREAD_POINTS = 16  # enough to show the range of the Sobol points
-BALANCE = Stage(iterations=6)
 TIMES_PER_SPEEDUP = 4  # cycles are sped up by at most the number of times over this
 NEAR_FIRST = 0.3  # in standard deviations: the scatter of starts that follow the first reading
 FLOOR = 1e-3  # of a species' scale: per-capita growth means little below it

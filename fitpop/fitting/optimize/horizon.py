@@ -13,8 +13,7 @@ import numpy as np
 
 from fitpop._typing import Array, Mask, Rows
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, minimize
-from fitpop.fitting.optimize.stages import best_of
-from fitpop.fitting.optimize.starts import costs_at
+from fitpop.fitting.optimize.stages import screened
 from fitpop.fitting.problem.problem import Problem
 
 HORIZON = np.log(1e12)
@@ -57,7 +56,7 @@ def _start(problem: Problem, point: Array, furthest: Mask, remote: Mask) -> Arra
     moved = np.maximum(sizes + (HORIZON - sizes[furthest][:, None]), REMOTE) * np.sign(point)
     points = np.where([furthest, remote], moved, point)
     points = np.clip(points, problem.transform.lower, problem.transform.upper)
-    return best_of(points, costs_at(problem, points), 1)[0]
+    return screened(problem, points, 1)[0]
 
 
 def _replaced(solution: Solution, rows: Rows, other: Solution) -> Solution:

@@ -11,7 +11,8 @@ import numpy as np
 from fitpop._typing import Array
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of, minimize
 from fitpop.fitting.optimize.stages import keeping_signs
-from fitpop.fitting.problem.problem import Problem, gram_matrix
+from fitpop.fitting.problem.arrays import gram_matrix
+from fitpop.fitting.problem.problem import Problem
 
 TOLERANCE = 1e-14
 # The start is already within rounding of the optimum, and an integration is costly.
@@ -22,7 +23,7 @@ IMPOSSIBLE = 1e6  # stands in for NaN among residuals of norm 1, which lmfit wou
 
 def polish(problem: Problem, start: Array) -> Solution:
     """Run MINPACK's Levenberg-Marquardt from `start` (1, axes); the best point that it visits."""
-    if not problem.is_least_squares:
+    if not problem.is_least_squares or problem.is_penalized:
         return minimize(problem, start, iterations=0)
     objective = _MinpackObjective(problem, start[0])
     if len(objective.free) and 0 < objective.norm < np.inf:

@@ -4,14 +4,14 @@ Nested models are fitted first and give starts, so that a model never does worse
 it. Noise with parameters of its own is fitted by block coordinate descent: noise and curve in turn.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from fitpop._typing import Array, Rows, Values
-from fitpop.fitting.optimize.alternation import alternate
 from fitpop.fitting.optimize.curve_search import (
     first_fit,
     has_first_fit,
@@ -21,21 +21,19 @@ from fitpop.fitting.optimize.curve_search import (
     search_narrowly,
 )
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, minimize
+from fitpop.fitting.optimize.schedules import NOISE
 from fitpop.fitting.optimize.system_search import search_system
-from fitpop.fitting.optimize.variance_search import search_variances
-from fitpop.fitting.options import restrict
-from fitpop.fitting.problem.filtered import FilteredProblem
+from fitpop.fitting.problem.parameters import restrict
 from fitpop.fitting.problem.problem import Problem
 from fitpop.models.registry import find_model
 
 # Parameters already fitted to the same problem, by model name.
 Known = Mapping[str, Values]
+FittedNoise = TypeVar("FittedNoise")
 
 WIDE_BLOCK = 4000  # observations searched at a time, which bounds the memory
 NARROW_BLOCK = 128_000
 NOISE_ROUNDS = 30
-NOISE_ROUND_ITERATIONS = 8
-NOISE_ROUND_TOLERANCE = 1e-9
 
 
 def optimize(
@@ -53,18 +51,34 @@ def optimize(
         problem = problem.with_levels(squares[..., None])
     solution = _search(problem, wide, known or {})
     if problem.noise_is_fitted:
-        problem, solution = settle_noise(problem, solution)
+        problem, solution = _settle_noise(problem, solution)
         rows = np.arange(len(problem))  # the best basin may be another under the fitted noise
         solution = solution.updated(rows, _search(problem, wide, known or {}))
-        problem, settled = settle_noise(problem, solution)
+        problem, settled = _settle_noise(problem, solution)
         solution = replace(settled, rivals=solution.rivals)
     return problem, solution
 
 
-def settle_noise(problem: Problem, solution: Solution) -> tuple[Problem, Solution]:
+def _settle_noise(problem: Problem, solution: Solution) -> tuple[Problem, Solution]:
     """Fit the noise and the curve in turn; each turn raises the likelihood."""
-    descend = partial(minimize, iterations=NOISE_ROUND_ITERATIONS, tolerance=NOISE_ROUND_TOLERANCE)
+    descend = partial(minimize, iterations=NOISE.iterations, tolerance=NOISE.tolerance)
     return alternate(solution.point, problem.with_noise_fitted, descend, NOISE_ROUNDS)
+
+
+def alternate(
+    point: Array,
+    fit_noise: Callable[[Array], FittedNoise],
+    fit_curve: Callable[[FittedNoise, Array], Solution],
+    rounds: int,
+) -> tuple[FittedNoise, Solution]:
+    """Block coordinate ascent of the noise and the curve, until the curve no longer moves."""
+    for _ in range(rounds):
+        noise = fit_noise(point)
+        solution = fit_curve(noise, point)
+        if np.array_equal(solution.point, point, equal_nan=True):
+            break
+        point = solution.point
+    return noise, solution
 
 
 def _search(problem: Problem, wide: bool, known: Known) -> Solution:
@@ -83,11 +97,11 @@ def _search(problem: Problem, wide: bool, known: Known) -> Solution:
     for first in range(0, len(rows), width):
         block = rows[first : first + width]
         part = problem.take(block)
-        inherited = _nested_fits(part, _of_rows(known, block), wide=not narrow)
+        nested = _nested_fits(part, _of_rows(known, block), wide=not narrow)
         if narrow:
-            found = search_narrowly(part, inherited, first_fits[:, block])
+            found = search_narrowly(part, nested, first_fits[:, block])
         else:
-            found = _search_widely(part, inherited, wide)
+            found = _search_widely(part, nested, wide)
         solution = solution.updated(block, found)
     return solution
 
@@ -96,12 +110,13 @@ def _of_rows(known: Known, rows: Rows) -> Known:
     return {model: {k: v[rows] for k, v in params.items()} for model, params in known.items()}
 
 
-def _search_widely(problem: Problem, inherited: Array, wide: bool) -> Solution:
-    if isinstance(problem, FilteredProblem):
-        return search_variances(problem, inherited, partial(_search, wide=False, known={}))
+def _search_widely(problem: Problem, nested: Array, wide: bool) -> Solution:
+    own = problem.own_search(nested, lambda plain: _search(plain, False, {}).point)
+    if own is not None:
+        return minimize(problem, own, iterations=0)
     if problem.model.dynamics.costly:
-        return search_system(problem, inherited, wide=wide)
-    return search_curves(problem, inherited)
+        return search_system(problem, nested, wide=wide)
+    return search_curves(problem, nested)
 
 
 def _unsolved(problem: Problem) -> Solution:

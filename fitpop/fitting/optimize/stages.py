@@ -1,35 +1,79 @@
-"""Stages of a multistart search: descend from many candidates at once, and keep the best.
+"""The runner of a multistart search: descend from many candidates at once, and keep the best.
 
 Sets of candidates are (candidates, series, axes).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from fitpop._typing import Array, Mask
-from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, Objective, Solution, minimize
+from fitpop.fitting.optimize.levenberg_marquardt import (
+    Objective,
+    Solution,
+    descend,
+    minimize,
+)
+from fitpop.fitting.optimize.schedules import RIVALS, Schedule, Stage
 from fitpop.fitting.problem.problem import Problem
 
 SEARCHED_TIMES = 200  # a longer series is searched on this many of its times, and finished on all
-RIVALS = 8  # end points kept beside the best, among which another may draw the same curve
+SCREEN_BLOCK = 60_000  # numbers per array in the screen: small enough to stay in the cache
 STILL_MOVING = 0.01  # a gain of this many variances moves the estimate by 0.1 standard errors
 FEW_AXES = 3
 FLAT = 1e-6  # a gain below this share of the sum of squares is no reason to change a sign
 SAME_BASIN = 0.1  # candidates this near in every coordinate
 
 
-@dataclass(frozen=True)
-class Stage:
-    """How far candidates descend, and how many of each series go on; None keeps them all.
+def run(
+    problem: Problem, points: Array, schedule: Schedule, nested: Array | None = None
+) -> Solution:
+    """The best solution of each series after these stages, of which the last has one candidate.
 
-    If `distinct`, one that has all but joined a better one goes last.
+    `nested` are the fits of nested models, as candidates.
     """
+    rivals = None
+    for stage in schedule:
+        posed = thinned(problem) if stage.on_sample else problem
+        posed = replace(posed, accuracy=stage.accuracy) if stage.accuracy else posed
+        if stage.with_nested and nested is not None:
+            points = np.concatenate([points, nested])
+        points = screened(posed, points, stage.enter)
+        if stage.rounds > 1 or stage is schedule[-1]:
+            solution = _in_rounds(posed, points[0], stage)
+            points = solution.point[None]
+        else:
+            points = refine(posed, points, stage)
+        if stage.gives_rivals:
+            rivals = np.full((len(problem), RIVALS, points.shape[2]), np.nan)
+            rivals[:, : len(points)] = points.swapaxes(0, 1)
+    return replace(solution, rivals=rivals)
 
-    iterations: int
-    keep: int | None = None
-    tolerance: float = LOOSE
-    distinct: bool = False
+
+def screened(problem: Problem, points: Array, count: int | None) -> Array:
+    """The best `count` of the candidates as they stand."""
+    if count is None or len(points) <= count:
+        return points
+    return best_of(points, costs_at(problem, points), count)
+
+
+def _in_rounds(problem: Problem, start: Array, stage: Stage) -> Solution:
+    """Descend from `start` (series, axes) in rounds, until one gains next to nothing."""
+    if stage.rounds == 1:
+        return minimize(problem, start, iterations=stage.iterations, tolerance=stage.tolerance)
+    axes = start.shape[1]
+    solution = minimize(problem, start, iterations=0)
+    rows = np.arange(len(problem))
+    for _ in range(stage.rounds):
+        part = problem.take(rows)
+        found, unfinished = descend(part, solution.point[rows], stage.iterations, stage.tolerance)
+        variance = found.cost / np.maximum(part.points - axes, 1)
+        gaining = solution.cost[rows] - found.cost > negligible_gain(variance, axes)
+        solution = solution.updated(rows, found)
+        rows = rows[unfinished & gaining]
+        if not len(rows):
+            break
+    return solution
 
 
 def refine(objective: Objective, points: Array, stage: Stage) -> Array:
@@ -57,17 +101,28 @@ def _repeats(points: Array) -> Mask:
     return np.array(near)
 
 
+def costs_at(problem: Problem, points: Array) -> Array:
+    """The objective, (candidates, series); infinite where there is no curve."""
+    if problem.model.dynamics.costly:  # each needs its own steps, so they go as rows, not copies
+        flat = problem.take(np.tile(np.arange(len(problem)), len(points)))
+        residuals = flat.residuals(points.reshape(1, -1, points.shape[2]))
+        costs = (residuals**2).sum(-1).reshape(points.shape[:2])
+    else:
+        parts = blocks(problem, len(points))
+        costs = np.concatenate([(problem.residuals(points[b]) ** 2).sum(-1) for b in parts])
+    return np.nan_to_num(costs + problem.penalty(points), nan=np.inf, posinf=np.inf)
+
+
+def blocks(problem: Problem, count: int) -> list[slice]:
+    """So many candidates, in parts whose curves stay in the cache."""
+    width = max(SCREEN_BLOCK // problem.values.size, 1)
+    return [slice(first, first + width) for first in range(0, count, width)]
+
+
 def best_of(points: Array, costs: Array, count: int) -> Array:
     """The `count` candidates of each series with the lowest costs, the best first."""
     order = np.argsort(costs, axis=0, kind="stable")[:count]
     return np.take_along_axis(points, order[..., None], 0)
-
-
-def with_rivals(solution: Solution, finalists: Array) -> Solution:
-    """The solution, with the first of these candidates as its rivals."""
-    rivals = np.full((RIVALS, *solution.point.shape), np.nan)
-    rivals[: len(finalists)] = finalists[:RIVALS]
-    return replace(solution, rivals=rivals.swapaxes(0, 1))
 
 
 def keeping_signs(problem: Problem, before: Solution, after: Solution) -> Solution:

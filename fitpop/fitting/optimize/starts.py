@@ -11,11 +11,11 @@ import numpy as np
 from scipy.stats import qmc
 
 from fitpop._typing import Array, Rows, Values
-from fitpop.fitting.options import parameters_of
+from fitpop.fitting.optimize.stages import SCREEN_BLOCK, blocks, costs_at
+from fitpop.fitting.problem.parameters import parameters_of
 from fitpop.fitting.problem.problem import Problem
 from fitpop.models.dynamics.formula import Formula
 
-SCREEN_BLOCK = 60_000  # numbers per array in the screen: small enough to stay in the cache
 SCREENED_TOGETHER = 4000  # observations, where each needs its own shapes; it bounds the memory
 TIME_DIGITS = 4  # records timed alike to so many digits of their length share their shapes
 TINY = 1e-300
@@ -35,24 +35,6 @@ def unit_cube(dimensions: int, count: int, seed: int) -> Array:
     """Scrambled Sobol points, shape (dimensions, count)."""
     with _SOBOL:
         return qmc.Sobol(dimensions, seed=seed).random(count).T
-
-
-def costs_at(problem: Problem, points: Array) -> Array:
-    """Sums of squares, (candidates, series); infinite where there is no curve."""
-    if problem.model.dynamics.costly:  # each needs its own steps, so they go as rows, not copies
-        flat = problem.take(np.tile(np.arange(len(problem)), len(points)))
-        residuals = flat.residuals(points.reshape(1, -1, points.shape[2]))
-        costs = (residuals**2).sum(-1).reshape(points.shape[:2])
-    else:
-        parts = blocks(problem, len(points))
-        costs = np.concatenate([(problem.residuals(points[b]) ** 2).sum(-1) for b in parts])
-    return np.nan_to_num(costs, nan=np.inf, posinf=np.inf)
-
-
-def blocks(problem: Problem, count: int) -> list[slice]:
-    """So many candidates, in parts whose curves stay in the cache."""
-    width = max(SCREEN_BLOCK // problem.values.size, 1)
-    return [slice(first, first + width) for first in range(0, count, width)]
 
 
 def background(problem: Problem, share: float | Array = 0.9) -> Array:

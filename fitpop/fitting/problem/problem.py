@@ -1,12 +1,13 @@
 """A batch of weighted least-squares problems.
 
-    minimise  sum_i (w[i] * residual(mean[i](parameters), y[i]))^2
+    minimise  sum_i (w[i] * residual(mean[i](parameters), y[i]))^2 + penalty(parameters)
 
-The dynamics, the observation and the error model give the means, and the noise the residuals.
+The dynamics, the observation and the error model give the means, the noise the residuals, and the
+parameter model any penalty. An error model with another likelihood has a subclass.
 """
 
 import sys
-from collections.abc import Collection
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -15,19 +16,18 @@ import numpy as np
 
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask, Rows
-from fitpop.fitting.likelihood.error_models import ErrorModel, Origin
 from fitpop.fitting.likelihood.noise import Noise
 from fitpop.fitting.likelihood.observation import Observation, observation_of
-from fitpop.fitting.likelihood.predict import predict
-from fitpop.fitting.options import Settings
-from fitpop.fitting.problem.arrays import take_rows
+from fitpop.fitting.likelihood.settings import ErrorTraits, Settings
+from fitpop.fitting.problem.arrays import gram_matrix, take_rows
+from fitpop.fitting.problem.parameters import fixed_values
+from fitpop.fitting.problem.predict import Origin, predict
 from fitpop.fitting.problem.scales import Scales
 from fitpop.fitting.problem.transforms import (
     Transform,
     build_transform,
     unconstrained_slope,
 )
-from fitpop.fitting.problem.validation import fixed_names
 from fitpop.models.base import Model
 from fitpop.models.inputs import SERIES
 from fitpop.models.integrate.runge_kutta import FAIR, FINE, Accuracy
@@ -35,9 +35,8 @@ from fitpop.models.integrate.runge_kutta import FAIR, FINE, Accuracy
 # Residuals below this share of the values are rounding, not noise.
 RESOLUTION = 1e-9
 PRECISE_DATA = 3e-3  # with less relative noise than this, FAIR integration errors would show
-MANY_AXES = 8  # with more, a matrix product for each series beats sums along the batch
 CACHED = 30_000  # observations whose intermediate arrays stay in the cache together
-_BY_ROW = ("times", "begin", "values", "weights", "previous", "first", "shape")
+_BY_ROW = ("times", "begin", "values", "weights", "previous", "first", "dispersion")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +50,7 @@ class Problem:
         weights: What each residual is multiplied by, as `values`; None if by 1 throughout.
         previous: Under process error, the state that each step starts from, as `values`.
         first: The states at the first time, (series, species); NaN if not observed.
-        shape: The noise's own parameter, such as a dispersion, (series, 1, 1).
+        dispersion: The noise's own parameter, if it has one, (series, 1, 1).
         known_sigma: The weights are the inverses of known standard deviations.
     """
 
@@ -65,7 +64,7 @@ class Problem:
     weights: Array | None
     previous: Array | None
     first: Array
-    shape: Array | None
+    dispersion: Array | None
     known_sigma: bool
     accuracy: Accuracy = FINE
 
@@ -77,7 +76,7 @@ class Problem:
         return self.settings.noise_model
 
     @property
-    def error_model(self) -> ErrorModel:
+    def error_model(self) -> ErrorTraits:
         return self.settings.error_model
 
     @cached_property
@@ -141,12 +140,12 @@ class Problem:
         arrays = {k: v[..., columns] for k in names if (v := getattr(self, k)) is not None}
         return replace(self, **arrays)
 
-    def with_model(self, model: Model, settings: Settings, shared: Collection[str] = ()) -> Self:
+    def with_model(self, model: Model, settings: Settings) -> Self:
         """The same observations and weights under another model, or other held values."""
         held = fixed_values(model, settings, self.first)
         if SERIES in self.transform.fixed:
             held[SERIES] = self.transform.fixed[SERIES]
-        coordinates = build_transform(model, settings, self.scales, held, shared)
+        coordinates = build_transform(model, settings, self.scales, held)
         return replace(self, model=model, settings=settings, transform=coordinates)
 
     def holding(self, held: Mask, point: Array) -> Self:
@@ -165,7 +164,7 @@ class Problem:
 
     def misfit(self, means: Array) -> Array:
         """Weighted residuals, shaped as `means`."""
-        residuals = self.noise.residuals(means, self.values, self.shape)
+        residuals = self.noise.residuals(means, self.values, self.dispersion)
         if self.weights is None:
             return residuals
         return np.where(self.weights > 0, residuals * self.weights, 0)
@@ -206,16 +205,23 @@ class Problem:
                 table[i] *= unconstrained_slope(
                     axis.kind, params[axis.name], self.transform.unit[:, [i]]
                 )
-        if (by_mean := self.noise.slope(means, self.values, self.shape)) is not None:
+        if (by_mean := self.noise.slope(means, self.values, self.dispersion)) is not None:
             table[:-1] *= by_mean[:, 0]
         if self.weights is not None:
             table[:-1] = np.where(self.weights[:, 0] > 0, table[:-1] * self.weights[:, 0], 0)
         return table
 
     def normal_equations(self, point: Array, *, central: bool = False) -> Array:
-        if len(self) <= self._block:
-            return gram_matrix(self.jacobian(point, central=central))
-        return self.normal_equations_of(np.arange(len(self)), point, central=central)
+        """Those of the objective: the deviance, and any penalty."""
+        if len(self) > self._block:
+            return self.normal_equations_of(np.arange(len(self)), point, central=central)
+        gram = self.deviance_equations(point, central=central)
+        if self.is_penalized:
+            gram += gram_matrix(jacobian_table(self.penalties, point, central=central))
+        return gram
+
+    def deviance_equations(self, point: Array, *, central: bool = False) -> Array:
+        return gram_matrix(self.jacobian(point, central=central))
 
     def normal_equations_of(self, series: Rows, point: Array, *, central: bool = False) -> Array:
         """At points (rows, axes), each of one of the series."""
@@ -233,6 +239,19 @@ class Problem:
         curves = 1 if self._has_gradient else len(self.transform.axes) + 1
         return max(CACHED // (curves * self.values[0].size), 1)
 
+    def penalties(self, points: Array) -> Array:
+        """The parameter model's residuals at points (..., series, axes), with a last axis."""
+        terms = self.settings.parameters.penalties(self.transform.decode(points))
+        return np.concatenate([points[..., :0], *terms], axis=-1)
+
+    def penalty(self, points: Array) -> Array | float:
+        """What the parameter model adds to the deviance at points (..., series, axes)."""
+        return (self.penalties(points) ** 2).sum(-1) if self.is_penalized else 0.0
+
+    @property
+    def is_penalized(self) -> bool:
+        return bool(self.settings.parameters.penalized)
+
     def rounding(self) -> Array:
         """The sum of squares below which a fit is exact, for each series."""
         squares = self.noise.magnitude(self.values)
@@ -244,25 +263,60 @@ class Problem:
         return cost if self.known_sigma else cost / self.settings.scale_model.residual_unit**2
 
     def null_deviance(self) -> Array:
-        """The sum of squares of each species under the null model, (series, species)."""
-        residuals = self.misfit(self.error_model.null_readings(self))
+        """The sum of squares of each species if nothing changed, (series, species)."""
+        residuals = self.misfit(self._unchanged())
         return np.einsum("snt,snt->sn", residuals, residuals)
+
+    def _unchanged(self) -> Array:
+        """Where each step starts; with no steps, each species' mean on the noise's own scale."""
+        if self.previous is not None:
+            return self.observation.readings(self.previous, self.observation.fixed)
+        values = self.noise.transform(self.values)
+        if self.weights is None:
+            return self.noise.back_transform(values.mean(2, keepdims=True))
+        weights = self.weights**2
+        mean = (values * weights).sum(2, keepdims=True) / weights.sum(2, keepdims=True)
+        return self.noise.back_transform(mean)
 
     def fit_for_intervals(self, cost: Array) -> Self:
         """The problem with integration no more accurate than this much noise calls for."""
         precise = (cost < self.rounding() * (PRECISE_DATA / RESOLUTION) ** 2).any()
         return replace(self, accuracy=FINE if precise else FAIR)
 
+    def own_search(self, nested: Array, search: Callable[["Problem"], Array]) -> Array | None:
+        """The best point of each series, if this kind of problem has a search of its own.
+
+        `nested` are the fits of nested models, and `search` gives the best of a plain problem.
+        """
+        return None
+
+    def variants(self, points: Array) -> Array:
+        """The best of these points in each mode that this kind of likelihood is known to have."""
+        return points[:0]
+
+    def least_quantile(self, point: Array, errors: Array, dof: Array, level: float) -> Array:
+        """In standard errors, the cut-off where the data tell less of the noise than `dof` says."""
+        return np.zeros(len(self))
+
+    def posterior_terms(
+        self, points: Array, estimate: Array, variance: float
+    ) -> tuple[Array, Array | float, Array]:
+        """The information for Jeffreys' prior, the log prior of the noise, and the objective."""
+        gram = self.normal_equations(points)
+        return gram[:, :-1, :-1] / variance, 0.0, gram[:, -1, -1]
+
     @property
     def noise_is_fitted(self) -> bool:
         """Whether the residuals themselves depend on estimated parameters of the noise."""
-        return self.shape is not None or self.settings.noise_level == "species"
+        return self.dispersion is not None or self.settings.noise_level == "species"
 
     def with_noise_fitted(self, point: Array) -> "Problem":
         """The most likely dispersion, or noise level of each species, for these curves."""
         means = self.means(point[None])[0]
-        if self.shape is not None:
-            return replace(self, shape=self.noise.best_shape(means, self.values, self.seen))
+        if self.dispersion is not None:
+            return replace(
+                self, dispersion=self.noise.best_dispersion(means, self.values, self.seen)
+            )
         squares = (self.misfit(means) ** 2).sum(2, keepdims=True)
         return self.with_levels(squares + self.rounding()[:, None, None])
 
@@ -271,9 +325,9 @@ class Problem:
         if not self.noise_is_fitted:
             return ()
         means = self.means(point[None])[0]
-        if self.shape is not None:
+        if self.dispersion is not None:
             flat = (part.reshape(1, 1, -1) for part in (means, self.values, self.seen))
-            return (self.noise.best_shape(*flat).item(),)
+            return (self.noise.best_dispersion(*flat).item(),)
         squares = (self.misfit(means) ** 2).sum((0, 2))
         counts = self.seen.sum((0, 2))
         levels = np.where(counts > 0, np.log((squares + self.rounding().sum()) / counts) / 2, 0)
@@ -283,8 +337,8 @@ class Problem:
         """The problem as posed, with what `common_noise` gave."""
         if not noise:
             return self
-        if self.shape is not None:
-            return replace(self, shape=np.full_like(self.shape, noise[0]))
+        if self.dispersion is not None:
+            return replace(self, dispersion=np.full_like(self.dispersion, noise[0]))
         weights = np.ones_like(self.values) if self.weights is None else self.weights
         return replace(self, weights=weights * np.array(noise)[:, None])
 
@@ -295,22 +349,3 @@ class Problem:
         levels -= (levels * counts).sum(1, keepdims=True) / counts.sum(1, keepdims=True)
         weights = np.ones_like(self.values) if self.weights is None else self.weights
         return replace(self, weights=weights * np.exp(-levels))
-
-
-def gram_matrix(table: Array) -> Array:
-    """From `jacobian`: J'J bordered by J'r, with r'r in the corner, for each series."""
-    if len(table) > MANY_AXES:
-        by_series = np.ascontiguousarray(table.swapaxes(0, 1))
-        return by_series @ by_series.swapaxes(1, 2)
-    gram = np.empty((table.shape[1], len(table), len(table)), order="F")
-    for i in range(len(table)):
-        gram[:, i, i:] = gram[:, i:, i] = np.einsum("sm,asm->sa", table[i], table[i:])
-    return gram
-
-
-def fixed_values(model: Model, settings: Settings, first: Array) -> dict[str, Array]:
-    given: dict[str, Any] = {name: first[:, [i]] for i, name in enumerate(model.initials)}
-    given |= {p.name: p.default for p in model.parameters if p.default is not None}
-    given |= {**observation_of(model, settings).fixed, **settings.fix}
-    names = fixed_names(model, settings, ~np.isnan(first).all(0))
-    return {name: given[name] + np.zeros((len(first), 1)) for name in names}

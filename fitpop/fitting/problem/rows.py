@@ -6,13 +6,12 @@ import numpy as np
 
 from fitpop._typing import Array, Mask, Values
 from fitpop.errors import InputError, listing
-from fitpop.fitting.likelihood.state_space.start import is_hidden
-from fitpop.fitting.options import Settings
+from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.problem.panel import Panel
 from fitpop.models.base import Model
 from fitpop.models.inputs import SERIES
 
-ROUNDING = 1e-9  # of the length of the record: times this close are the same
+SAME_TIME = 1e-9  # of the length of the record: times this close are the same
 
 
 def driven_by(model: Model, panel: Panel) -> tuple[Model, dict[str, Array]]:
@@ -29,9 +28,7 @@ def start_time(panel: Panel, model: Model, settings: Settings) -> Array:
     By default it is the first time, or that of the first input if the dynamics have earlier ones.
     A change since the row before needs a start one row earlier.
     """
-    from_readings = settings.starts_at_first and not (
-        settings.error_model.filtered and is_hidden(model)
-    )
+    from_readings = settings.starts_at_first and not settings.error_model.starts_unseen(model)
     if settings.t0 is not None or from_readings or not model.needs_rows:
         return panel.t0(settings.t0)
     model, series = driven_by(model, panel)
@@ -56,7 +53,7 @@ def time_faults(panel: Panel, model: Model, settings: Settings) -> Iterator[tupl
         return
     model, series = driven_by(model, panel)
     latest = _latest_start(panel, model, series)
-    slack = ROUNDING * np.ptp(panel.times, axis=1, keepdims=True)
+    slack = SAME_TIME * np.ptp(panel.times, axis=1, keepdims=True)
     yield (
         (t0 > latest + slack)[:, 0],
         "The first change() begins one step before the first row. Give an earlier --t0, or none.",
@@ -88,7 +85,7 @@ def check_reach(model: Model, t0: float, times: Array) -> None:
     end = 2 * rows[-1] - model.schedule.row_before(rows[-1], {})
     for name in model.dynamics.driving:
         end = rows[np.isnan(model.schedule.values[name][0])].min(initial=end)
-    slack = ROUNDING * (rows[-1] - rows[0])
+    slack = SAME_TIME * (rows[-1] - rows[0])
     for time in times[(times < t0 - slack) | (times > end + slack)][:1]:
         raise InputError(
             f"The model needs {names}, which the table gives from time {t0:g} to {end:g}, not at "

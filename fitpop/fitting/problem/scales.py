@@ -8,7 +8,7 @@ import numpy as np
 
 from fitpop._typing import Array
 from fitpop.fitting.likelihood.observation import observation_of
-from fitpop.fitting.options import Settings
+from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.problem.panel import Panel
 from fitpop.models.base import Derived, Model, Parameter
 

@@ -12,16 +12,17 @@ anchor: K from A, so that it stays above it, and A from N0, because a curve that
 unstable equilibrium depends on the log of the tiny offset.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from fitpop._typing import Array, Values
-from fitpop.fitting.likelihood.state_space.deviations import Deviation
-from fitpop.fitting.options import Settings, parameters_of
+from fitpop.fitting.likelihood.parameter_model import Deviation
+from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.problem.arrays import take_rows
+from fitpop.fitting.problem.parameters import parameters_of
 from fitpop.fitting.problem.scales import Scales
 from fitpop.models.base import OFFSET, Model, Parameter
 
@@ -114,6 +115,10 @@ class Transform:
         ]
         return 1 + np.abs(point) * stretch
 
+    def pulled_in(self, points: Array, reach: float) -> Array:
+        """The nearest points within `reach` of the natural sizes, and within the bounds."""
+        return np.clip(np.clip(points, -reach, reach), self.lower, self.upper)
+
     def decode(self, point: Array) -> dict[str, Array]:
         values = dict(self.fixed)
         for i in self.order:
@@ -172,12 +177,11 @@ def build_transform(
     settings: Settings,
     scales: Scales,
     fixed: Mapping[str, Array],
-    shared: Collection[str] = (),
 ) -> Transform:
-    """The transform for the parameters not fixed. A `shared` one depends only on shared ones."""
+    """The transform for the parameters not fixed. A shared one depends only on shared ones."""
     free = [p for p in parameters_of(model, settings) if p.name not in fixed]
     axes = {p.name: ParameterAxis(p.name, _kind(p, model, settings)) for p in free}
-    _reparameterise(axes, model, settings, shared)
+    _reparameterise(axes, model, settings)
     shape = (len(scales.span), len(free))
     unit, lower, upper = (np.empty(shape, order="F") for _ in range(3))
     limits = np.empty((2, len(free)))
@@ -234,10 +238,9 @@ def _limits(
     return low, high
 
 
-def _reparameterise(
-    axes: dict[str, ParameterAxis], model: Model, settings: Settings, shared: Collection[str]
-) -> None:
+def _reparameterise(axes: dict[str, ParameterAxis], model: Model, settings: Settings) -> None:
     """Anchor what the bounds allow. Without an anchor, a solution is NaN out of order."""
+    shared = settings.parameters.shared
 
     def anchor_at(name: str, how: Literal["above", "near"], anchor: str) -> bool:
         follows = name not in shared or anchor in shared or anchor in settings.fix

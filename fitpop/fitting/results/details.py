@@ -1,7 +1,7 @@
 """What a fit shares with the rest of fitpop, beyond its public attributes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,43 +10,37 @@ import pandas as pd
 from fitpop._typing import Array, Mask
 from fitpop.data.observations import Data
 from fitpop.errors import FitError, InputError
-from fitpop.fitting.inference import cost, intervals, quantities
+from fitpop.fitting.estimate.optimum import Optimum
+from fitpop.fitting.estimate.uncertainty import Uncertainty
+from fitpop.fitting.inference import budget, intervals, quantities
 from fitpop.fitting.inference.bands import Curves, StateCurves
-from fitpop.fitting.inference.solution import (
-    Optimum,
-    Pooled,
-    optimum_at,
-    unconstrained_slopes,
-    unit_slopes,
-)
-from fitpop.fitting.inference.stochastic.states import parameter_draws, smoothed_sizes
-from fitpop.fitting.optimize.levenberg_marquardt import solve
-from fitpop.fitting.options import Settings
-from fitpop.fitting.problem.build import build_problem
+from fitpop.fitting.inference.true_sizes import parameter_draws, smoothed_sizes
+from fitpop.fitting.likelihood.settings import Settings
+from fitpop.fitting.pipeline import optimum_at
 from fitpop.fitting.problem.panel import panel_of
 from fitpop.fitting.problem.rows import check_reach
 from fitpop.models.base import Model
 
 
-@dataclass(frozen=True, eq=False)
-class Uncertainty:
-    """The local uncertainty of the estimated parameters, in their order.
+@dataclass(frozen=True, eq=False, repr=False)
+class Figures:
+    """The public attributes of a `Fit`, which describes them."""
 
-    Attributes:
-        standard: Standard errors, finite even where they mean nothing.
-        residual_variance: The variance of a weighted residual, with `dof` degrees of freedom.
-        shared: The parameters that a joint fit shares with other series.
-        noise: In a joint fit, the negative binomial's dispersion or the weight of each species.
-        widening: In a joint fit, how many times wider each robust interval is than Wald's.
-    """
-
-    standard: Array
-    correlation: Array
-    dof: float
-    residual_variance: float
-    noise: tuple[float, ...] = ()
-    shared: tuple[str, ...] = ()
-    widening: Array | None = None
+    model: str
+    data: Data
+    params: dict[str, float]
+    stderr: dict[str, float]
+    derived: dict[str, float]
+    flags: dict[str, str]
+    t0: float
+    observations: int
+    rss: float
+    rmse: float
+    r_squared: float
+    loglik: float
+    aic: float
+    aicc: float
+    bic: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +67,7 @@ class FitDetails:
     @property
     def default_method(self) -> str:
         """The kind of interval that is given unless another is asked for."""
-        if self.optimum.allows_for_streaks:
+        if self.optimum.has_robust_intervals:
             return "robust"
         return "profile" if self.has_default_profiles else "wald"
 
@@ -81,7 +75,7 @@ class FitDetails:
     def has_default_profiles(self) -> bool:
         """Whether the likelihood has profiles that are quick enough to follow unasked."""
         with np.errstate(all="ignore"):
-            return bool(cost.has_default_profiles(self.optimum)[0])
+            return bool(budget.has_default_profiles(self.optimum)[0])
 
     def widening(self) -> Array:
         """How many times too small the standard error of each estimated parameter is."""
@@ -99,10 +93,10 @@ class FitDetails:
         with np.errstate(all="ignore"):
             problem = self.optimum.problem
             wanted = quantities.estimated(problem) + quantities.derived(problem, names)
-            given = self.optimum, wanted, self.undetermined[None], level
+            given = wanted, self.undetermined[None], level
             if method == "bootstrap":
-                return intervals.bootstrap(*given, draws)[0]
-            return intervals.WITHOUT_DRAWS[method](*given)[0]
+                return intervals.bootstrap(self.curves, *given, draws)[0]
+            return intervals.WITHOUT_DRAWS[method](self.optimum, *given)[0]
 
     @property
     def species(self) -> list[str]:
@@ -110,12 +104,16 @@ class FitDetails:
         columns = list(self.data.frame.columns)
         return [*columns, *self.model.outputs[len(columns) :]]
 
+    @property
+    def shared(self) -> tuple[str, ...]:
+        """The parameters that it has in common with the other series of a joint fit."""
+        return self.settings.parameters.shared
+
     @cached_property
     def optimum(self) -> Optimum:
         with np.errstate(all="ignore"):
-            problem = build_problem(panel_of(self.data, self.model), self.model, self.settings)
-            optimum = optimum_at(problem, as_batch(self.params), self.errors.noise)
-            return pooled_with(optimum, self.errors) if self.errors.shared else optimum
+            panel = panel_of(self.data, self.model)
+            return optimum_at(panel, self.model, self.settings, as_batch(self.params), self.errors)
 
     @cached_property
     def curves(self) -> Curves:
@@ -142,11 +140,11 @@ class FitDetails:
 
         With `as_read`, what each column would have shown without error, on its own scale.
         """
-        if self.model.readings and not self.settings.error_model.filtered:
+        if self.model.readings and not self.settings.error_model.estimates_states:
             with np.errstate(all="ignore"):
                 curves = StateCurves(self.optimum, self.curves.panel, self.t0)
                 return curves.sizes(self.undetermined, level)
-        if not self.settings.error_model.filtered:
+        if not self.settings.error_model.estimates_states:
             raise InputError(
                 "Only a state-space fit tells true sizes from counts. Fit with --error state_space."
             )
@@ -182,7 +180,7 @@ class FitDetails:
         The height is 0 at the estimate and 1 at the ends of the interval. It rises in straight
         lines where a Wald interval would be exact.
         """
-        if not len(self.undetermined) or self.errors.shared:
+        if not len(self.undetermined) or self.shared:
             return {}
         with np.errstate(all="ignore"):
             wanted = quantities.estimated(self.optimum.problem)
@@ -195,31 +193,3 @@ class FitDetails:
 def as_batch(params: Mapping[str, float]) -> dict[str, Array]:
     """Parameters as a batch of one series."""
     return {name: np.array([[value]]) for name, value in params.items()}
-
-
-def errors_of(optimum: Optimum, row: int) -> Uncertainty:
-    plain = optimum.unconstrained_errors[row]
-    correlation = np.nan_to_num(optimum.unconstrained_covariance[row] / np.outer(plain, plain))
-    dof = float(optimum.dof[row])
-    residual_variance = float(optimum.residual_variance[row])
-    widening = optimum.pooled.widening if optimum.pooled else None
-    return Uncertainty(
-        optimum.errors[row],
-        correlation,
-        dof,
-        residual_variance,
-        optimum.pooled.noise if optimum.pooled else (),
-        widening=None if widening is None else widening[row],
-    )
-
-
-def pooled_with(optimum: Optimum, errors: Uncertainty) -> Optimum:
-    """The optimum of one series, with the errors that a joint fit found for it."""
-    plain = errors.standard / unit_slopes(optimum.problem, optimum.params)[0]
-    slopes = unconstrained_slopes(optimum.problem, optimum.solution.point)
-    covariance = solve(
-        slopes, solve(slopes, (errors.correlation * np.outer(plain, plain))[None]).swapaxes(1, 2)
-    )
-    widening = None if errors.widening is None else errors.widening[None]
-    pooled = Pooled(covariance, errors.dof, errors.residual_variance, errors.noise, widening)
-    return replace(optimum, pooled=pooled)

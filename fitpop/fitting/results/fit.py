@@ -15,17 +15,13 @@ from fitpop.data.observations import Data
 from fitpop.data.times.convert import to_times
 from fitpop.errors import InputError
 from fitpop.fitting.binding import attach
-from fitpop.fitting.diagnostics.finding import Diagnosis, status_of
-from fitpop.fitting.diagnostics.identifiability import determined_anyway
-from fitpop.fitting.inference import intervals, quantities
-from fitpop.fitting.inference.solution import Optimum
-from fitpop.fitting.options import parameters_of
-from fitpop.fitting.problem.panel import panel_of
-from fitpop.fitting.problem.rows import start_time
-from fitpop.fitting.results.details import FitDetails, errors_of
+from fitpop.fitting.diagnostics.finding import status_of
+from fitpop.fitting.estimate.uncertainty import errors_of
+from fitpop.fitting.inference import intervals
+from fitpop.fitting.pipeline import Conclusion
+from fitpop.fitting.results.details import Figures, FitDetails
 from fitpop.fitting.results.display import Shown, views
 from fitpop.fitting.results.other_inputs import at_inputs
-from fitpop.fitting.results.overflow import with_overflow
 from fitpop.fitting.results.saving import save_fit
 
 if TYPE_CHECKING:
@@ -36,7 +32,7 @@ DRAWS = (20, 1_000_000)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Shown):
+class Fit(Figures, Shown):
     """One model fitted to one series, as `fit` returns it.
 
     Attributes:
@@ -55,21 +51,6 @@ class Fit(Shown):
         loglik, aic, aicc, bic: From the full likelihood. `aicc` is NaN with too few points.
     """
 
-    model: str
-    data: Data
-    params: dict[str, float]
-    stderr: dict[str, float]
-    derived: dict[str, float]
-    flags: dict[str, str]
-    t0: float
-    observations: int
-    rss: float
-    rmse: float
-    r_squared: float
-    loglik: float
-    aic: float
-    aicc: float
-    bic: float
     _details: FitDetails
 
     @property
@@ -152,7 +133,7 @@ class Fit(Shown):
             derived: Add a row for each quantity in `derived`.
         """
         level = probability(level)
-        joint = bool(self._details.errors.shared)
+        joint = bool(self._details.shared)
         method = choice("method", method or self._details.default_method, intervals.METHODS)
         if joint and method not in intervals.JOINT_METHODS:
             raise InputError(f"A joint fit has no {method} intervals. Use --method robust or wald.")
@@ -193,39 +174,15 @@ def details(fit: Fit) -> FitDetails:
     return fit._details
 
 
-def reported(optimum: Optimum, diagnosis: Diagnosis, t0: Array) -> dict[str, Mapping[str, Array]]:
-    """`params`, `stderr` and `derived` of a batch, each array (series,). `t0` is (series, 1)."""
-    problem = optimum.problem
-    marked = diagnosis.undetermined
-    names = problem.transform.names
-    params = {
-        p.name: optimum.params[p.name] for p in parameters_of(problem.model, problem.settings)
-    }
-    known = params | {n: np.where(marked[:, [i]], np.nan, params[n]) for i, n in enumerate(names)}
-    derived = quantities.derived_values(problem.model, known, t0)
-    if problem.model.custom and derived and marked.any():
-        values = quantities.derived_values(problem.model, params, t0)
-        doubtful = np.hstack([np.isnan(derived[n]) & np.isfinite(values[n]) for n in values])
-        for name, settled in zip(values, determined_anyway(optimum, list(values), doubtful).T):
-            derived[name] = np.where(settled[:, None], values[name], derived[name])
-    return {
-        "params": {name: value[:, 0] for name, value in params.items()},
-        "stderr": dict(zip(names, np.where(marked, np.inf, optimum.errors).T)),
-        "derived": {name: value[:, 0] for name, value in derived.items()},
-    }
-
-
-def assemble(
-    data: Data, optimum: Optimum, diagnosis: Diagnosis, shared: tuple[str, ...] = ()
-) -> Fit:
+def assemble(data: Data, conclusion: Conclusion) -> Fit:
     """The Fit of a batch of one."""
-    diagnosis = with_overflow(diagnosis, data.overflows)
+    optimum = conclusion.optimum
+    diagnosis = conclusion.diagnosis
     problem = optimum.problem
-    model = attach(problem.model, data)
-    t0 = start_time(panel_of(data, model), model, problem.settings).item()
+    t0 = conclusion.t0.item()
     params, stderr, derived = (
         {name: value.item() for name, value in part.items()}
-        for part in reported(optimum, diagnosis, np.array([[t0]])).values()
+        for part in (conclusion.params, conclusion.stderr, conclusion.derived)
     )
     figures: dict[str, Any] = {k: value.item() for k, value in optimum.statistics().items()}
     return Fit(
@@ -239,13 +196,21 @@ def assemble(
         **figures,
         _details=FitDetails(
             data=replace(data, frame=data.frame.copy()),  # which the caller may go on to change
-            model=model,
+            model=attach(problem.model, data),
             settings=problem.settings,
             params=dict(params),
             t0=t0,
-            errors=replace(errors_of(optimum, 0), shared=shared),
+            errors=errors_of(optimum, 0),
             undetermined=diagnosis.undetermined[0],
             notes=diagnosis.notes(0),
             ends={name: ends[0] for name, ends in diagnosis.ends.items()},
         ),
     )
+
+
+def continued(fit: Fit, inputs: pd.DataFrame) -> Fit:
+    """The same fit with further rows of inputs. Those that it was fitted to must be unchanged."""
+    data = replace(fit.data, inputs=inputs)
+    inside = details(fit)
+    inside = replace(inside, data=data, model=attach(inside.model, data))
+    return replace(fit, data=data, _details=inside)

@@ -1,30 +1,30 @@
 """One model fitted to many series."""
 
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from fitpop._typing import Rows
+from fitpop.data.columns.constants import with_constants
 from fitpop.data.keys import Keys, UnknownSeries
 from fitpop.data.observations import Collection
 from fitpop.errors import FitError
 from fitpop.fitting.batch import Results
-from fitpop.fitting.diagnostics.flags import diagnose
-from fitpop.fitting.diagnostics.shape import ShapeRules, shape_rules, with_shapes
-from fitpop.fitting.inference.solution import Optimum, optimum_at
+from fitpop.fitting.estimate.optimum import Optimum
+from fitpop.fitting.estimate.uncertainty import Uncertainty, errors_of
 from fitpop.fitting.joint.sharing import Sharing
+from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.optimize.multistart import optimize
-from fitpop.fitting.optimize.signs import any_sign
-from fitpop.fitting.options import Settings, parameters_of
-from fitpop.fitting.problem.build import build_problem
-from fitpop.fitting.problem.panel import panel_of
-from fitpop.fitting.results.details import as_batch, errors_of, pooled_with
+from fitpop.fitting.pipeline import Plan, conclude, optimum_at
+from fitpop.fitting.problem.panel import Panel, panel_of
+from fitpop.fitting.problem.parameters import parameters_of
 from fitpop.fitting.results.display import Shown, views
 from fitpop.fitting.results.fit import Fit, assemble
-from fitpop.fitting.results.overflow import mark_overflows
+from fitpop.fitting.signs import any_sign
 from fitpop.models.base import Model
 
 if TYPE_CHECKING:
@@ -38,51 +38,56 @@ class BatchDetails:
     """The series, model and columns of results behind a `Fits`.
 
     Attributes:
-        shared: The parameters that a joint fit shares.
         joint: For a joint fit, its optimum, and the row there of each series that it holds.
     """
 
     collection: Collection
-    model: Model
-    settings: Settings
+    plan: Plan
     results: Results
-    shared: tuple[str, ...] = ()
     joint: tuple[Optimum, Mapping[int, int]] | None = None
 
     @cached_property
     def keys(self) -> Keys:
         return Keys(self.collection.keys)
 
-    @cached_property
-    def shape_rules(self) -> ShapeRules | None:
-        return shape_rules(self.collection, self.model, self.settings)
+    @property
+    def model(self) -> Model:
+        return self.plan.model
+
+    @property
+    def settings(self) -> Settings:
+        return self.plan.settings
+
+    @property
+    def shared(self) -> tuple[str, ...]:
+        return self.settings.parameters.shared
 
     def params(self, position: int) -> dict[str, float]:
         """The parameters of one series, without the cost of opening it."""
         columns = self.results.columns.items()
         return {name: float(v[position]) for (part, name), v in columns if part == "params"}
 
+    def optimum(self, rows: Rows, panel: Panel, errors: Uncertainty | None = None) -> Optimum:
+        """That of some series with a fit, which the panel holds."""
+        columns = self.results.columns
+        freed = columns["option", "any_sign"][rows] if ("option", "any_sign") in columns else ()
+        settings = any_sign(self.settings, " ".join(freed).split())
+        params = {name: v[rows, None] for (part, name), v in columns.items() if part == "params"}
+        return optimum_at(panel, self.model, settings, params, errors)
+
     def open(self, position: int) -> Fit:
         """One series as a full Fit."""
         if reason := self.results.reasons.get(position):
             raise FitError(f"{self.collection.label(position)} has no fit. {reason}")
         data = self.collection.series(position)
-        settings = self.settings
-        if (freed := self.results.columns.get(("option", "any_sign"))) is not None:
-            settings = any_sign(settings, freed[position].split())
         errors = errors_of(self.joint[0], self.joint[1][position]) if self.joint else None
         with np.errstate(all="ignore"):
             panel = panel_of(data, self.model)
-            problem = build_problem(panel, self.model, settings)
-            optimum = optimum_at(
-                problem, as_batch(self.params(position)), errors.noise if errors else ()
-            )
-            optimum = pooled_with(optimum, errors) if errors else optimum
+            optimum = self.optimum(np.array([position]), panel, errors)
             if "not_unique" in self.results.columns["text", "flags"][position]:
-                rivals = optimize(problem, wide=False)[1].rivals  # which only a search meets
-                optimum = replace(optimum, solution=replace(optimum.solution, rivals=rivals))
-            diagnosis = with_shapes(diagnose(optimum), optimum, panel, self.shape_rules)
-            return assemble(data, optimum, diagnosis, self.shared)
+                # Only a search meets a twin.
+                optimum = optimum.with_rivals(optimize(optimum.problem, wide=False)[1].rivals)
+            return assemble(data, conclude(self.plan, panel, optimum, [data.overflows]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,10 +136,11 @@ def batch_details(fits: Fits) -> BatchDetails:
     return fits._details
 
 
-def tidy_table(
-    collection: Collection, results: Results, model: Model, settings: Settings
-) -> pd.DataFrame:
-    """The table of a Fits. Its columns do not depend on which series could be fitted."""
+def assemble_many(inside: BatchDetails, sharing: Sharing | None = None) -> Fits:
+    """With a table whose columns do not depend on which series could be fitted."""
+    model = inside.model
+    settings = inside.settings
+    results = inside.results
     missing = np.full(results.count, np.nan)
     wanted = []
     for parameter in parameters_of(model, settings):
@@ -155,11 +161,10 @@ def tidy_table(
         for name in with_ends
         for side in ("lower", "upper")
     ]
-    overflowed = collection.overflows.keys() - results.reasons.keys()
-    flags, statuses = mark_overflows(flags, results.statuses(), overflowed)
-    table = with_keys(collection.keys, [*named, ("flags", flags), ("reason", reasons)])
-    table = with_columns(table, [("status", statuses), *ends])
-    return table.assign(observations=table["observations"].fillna(0).astype(int))
+    table = with_keys(inside.collection.keys, [*named, ("flags", flags), ("reason", reasons)])
+    table = with_columns(table, [("status", results.statuses()), *ends])
+    table = table.assign(observations=table["observations"].fillna(0).astype(int))
+    return Fits(model.name, with_constants(table, inside.collection.constants), sharing, inside)
 
 
 def with_columns(table: pd.DataFrame, columns: list[tuple[str, Any]]) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import lmfit
 import numpy as np
@@ -10,13 +10,10 @@ from lmfit.minimizer import MinimizerResult
 from lmfit.parameter import valid_symbol_name
 
 from fitpop._typing import Array
-from fitpop.fitting.results.details import FitDetails
-
-if TYPE_CHECKING:
-    from fitpop.fitting.results.fit import Fit
+from fitpop.fitting.results.details import Figures, FitDetails
 
 
-def as_lmfit_result(fit: "Fit", inside: FitDetails) -> MinimizerResult:
+def as_lmfit_result(fit: Figures, inside: FitDetails) -> MinimizerResult:
     """A finished fit in lmfit's terms. Nothing is refitted."""
     names = {name: _safe_name(name, fit.params) for name in fit.params}
     free = list(fit.stderr)

@@ -14,18 +14,14 @@ from fitpop.data.scales import SCALES, UNCLEAR
 from fitpop.errors import FitpopError, InputError
 from fitpop.files import expanded
 from fitpop.fitting.binding import model_for
+from fitpop.fitting.estimate.uncertainty import Uncertainty
 from fitpop.fitting.likelihood.observation import observation_of
-from fitpop.fitting.options import (
-    FitOptions,
-    Settings,
-    check_parameters,
-    parameters_of,
-    read_settings,
-    with_scale,
-)
+from fitpop.fitting.likelihood.settings import Settings, with_scale
+from fitpop.fitting.options import FitOptions, read_settings
 from fitpop.fitting.problem.panel import panel_of
-from fitpop.fitting.problem.validation import fixed_names, validation_errors
-from fitpop.fitting.results.details import FitDetails, Uncertainty
+from fitpop.fitting.problem.parameters import fixed_names, parameters_of
+from fitpop.fitting.problem.validation import check_parameters, validation_errors
+from fitpop.fitting.results.details import FitDetails
 from fitpop.fitting.results.fit import Fit
 from fitpop.fitting.results.migration import migrated
 from fitpop.fitting.results.saving import CHOICES, FIGURES, FORMAT, LABELS, VERSION
@@ -136,11 +132,13 @@ def _rebuilt(record: dict[str, Any]) -> Fit:
         dof=float(saved["dof"]),
         residual_variance=float(saved["residual_variance"]),
         noise=tuple(map(float, saved["noise"])),
-        shared=tuple(map(str, saved["shared"])),
         widening=None if widening is None else np.array(widening, float).reshape(len(free)),
     )
+    shared = list(map(str, saved["shared"]))
+    _require(set(shared) <= set(free), "its shared parameters are not the model's")
+    settings = settings.with_parameters(settings.parameters.sharing(shared))
     with np.errstate(all="ignore"):
-        reasons = validation_errors(panel, model, settings, shared=len(errors.shared))
+        reasons = validation_errors(panel, model, settings)
     _require(not reasons, "its data cannot have been fitted")
     return Fit(
         model=model.name,

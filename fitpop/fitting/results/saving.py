@@ -3,19 +3,16 @@
 import json
 import math
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-import fitpop
+from fitpop._version import __version__
 from fitpop.errors import InputError
 from fitpop.files import write_file
-from fitpop.fitting.results.details import FitDetails
+from fitpop.fitting.results.details import Figures, FitDetails
 from fitpop.spelling.caller import as_written
-
-if TYPE_CHECKING:
-    from fitpop.fitting.results.fit import Fit
 
 FORMAT = "fitpop fit"
 VERSION = 2
@@ -24,7 +21,7 @@ FIGURES = ("t0", "rss", "rmse", "r_squared", "loglik", "aic", "aicc", "bic")
 CHOICES = ("initial", "noise", "noise_level", "error", "baseline", "t0", "seed")
 
 
-def save_fit(fit: "Fit", inside: FitDetails, path: str | os.PathLike[str]) -> None:
+def save_fit(fit: Figures, inside: FitDetails, path: str | os.PathLike[str]) -> None:
     if not inside.model.equations:
         raise InputError(
             "A model made from a function cannot be saved, since a saved fit holds no code. Type "
@@ -36,15 +33,15 @@ def save_fit(fit: "Fit", inside: FitDetails, path: str | os.PathLike[str]) -> No
     record = {
         "format": FORMAT,
         "format_version": VERSION,
-        "fitpop_version": fitpop.__version__,
+        "fitpop_version": __version__,
         "model": fit.model,
         **{name: getattr(fit, name) for name in ("params", "stderr", "derived", "flags")},
         **{name: getattr(fit, name) for name in ("observations", *FIGURES)},
         "errors": {
             name: getattr(errors, name)
-            for name in ("standard", "correlation", "dof", "residual_variance", "noise", "shared")
+            for name in ("standard", "correlation", "dof", "residual_variance", "noise")
         }
-        | {"widening": errors.widening},
+        | {"shared": inside.shared, "widening": errors.widening},
         "notes": [code for code in fit.flags if code in inside.notes],
         "options": {
             name: getattr(settings, name)

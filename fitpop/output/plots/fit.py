@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from fitpop._typing import Array
 from fitpop._validation import choice
 from fitpop.errors import InputError
-from fitpop.fitting.options import parameters_of
+from fitpop.fitting.problem.parameters import parameters_of
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.plots import axes, layers
 from fitpop.output.plots.course import course_of, curve_times
@@ -45,7 +45,7 @@ def plot_fit(
             return _profiles(fit, ax, level, log)
         case "phase":
             return _phase(fit, ax, log)
-    if details(fit).settings.error_model.filtered:
+    if details(fit).settings.error_model.estimates_states:
         return plot_states(fit, axes.given_or_new(ax), level, log, species)
     return _curve(fit, axes.given_or_new(ax), level, log, species)
 

@@ -9,8 +9,8 @@ from fitpop.data.observations import Data
 from fitpop.data.scales import BASES
 from fitpop.data.shapes.cultures import as_collection
 from fitpop.errors import InputError, listing
-from fitpop.fitting.diagnostics.residual_tests import serial_correlation
 from fitpop.fitting.diagnostics.shape import shape_rules
+from fitpop.fitting.estimate.autocorrelation import serial_correlation
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.dispatch import plot
 from fitpop.output.render import formatting
@@ -86,7 +86,7 @@ def curve_section(study: Study) -> list[Block]:
     )
     if details(fit).settings.error_model.stepwise:
         caption = "Each count is predicted from the one before it."
-    if details(fit).settings.error_model.filtered:
+    if details(fit).settings.error_model.estimates_states:
         alt = f"The observations against time, with the true sizes and their {level} band."
         caption = states.LEGEND
     _, facts, equations, *_ = describe_fit(fit, study.intervals)

@@ -21,7 +21,7 @@ from fitpop.data.times.convert import to_times
 from fitpop.errors import FitError, FitpopError, InputError
 from fitpop.fitting.joint.sharing import SIGNIFICANT
 from fitpop.fitting.likelihood.observation import observation_of
-from fitpop.fitting.options import parameters_of
+from fitpop.fitting.problem.parameters import parameters_of
 from fitpop.fitting.results.fits import Fits, batch_details
 from fitpop.output.dispatch import plot
 from fitpop.output.plots.facets import MOST_PANELS, is_dense

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
-from fitpop.analysis.forecast.forecast import Forecast, forecast
+from fitpop.analysis.forecast.forecast import forecast
+from fitpop.analysis.forecast.result import Forecast
 from fitpop.analysis.forecast.risk.paths import is_stochastic
 from fitpop.analysis.forecast.risk.threshold import Threshold, thresholds_of
 from fitpop.data.scales import on_scale, populations, settled

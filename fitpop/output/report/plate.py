@@ -8,13 +8,13 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from fitpop._text import joined
 from fitpop.analysis.cultures.contrast import contrast
 from fitpop.analysis.cultures.results import Contrast, Summary, summary_details
 from fitpop.analysis.cultures.treatments import treatments_of
 from fitpop.data.columns.names import tidy
 from fitpop.data.shapes.cultures import plate_places
 from fitpop.errors import InputError, listing
-from fitpop.fitting.diagnostics.finding import joined
 from fitpop.output.dispatch import plot
 from fitpop.output.plots.cultures import plot_heat_map
 from fitpop.output.plots.facets import is_dense

@@ -63,7 +63,7 @@ def series_sections(result: Fit | Comparison, asked: Asked, page: Page) -> list[
         ("Backtest", "backtest", backtest_section),
         ("Equilibria", "analysis of equilibria", equilibria_section),
     ]
-    if details(fit).settings.error_model.filtered or details(fit).model.readings:
+    if details(fit).settings.error_model.estimates_states or details(fit).model.readings:
         sections.append(("True sizes", "table of true sizes", states_section))
     if study.is_regression:
         sections = [section for section in sections if section[0] not in NEED_DYNAMICS]

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from fitpop.analysis.forecast.backtest import Backtest, backtest
-from fitpop.analysis.forecast.forecast import Forecast, forecast
+from fitpop.analysis.forecast.forecast import forecast
+from fitpop.analysis.forecast.result import Forecast
 from fitpop.analysis.selection.result import Comparison
 from fitpop.data.observations import Data
 from fitpop.fitting.likelihood.observation import observation_of
@@ -80,7 +81,7 @@ class Study:
             return "A profile is measured from the best fit, which the search has not reached."
         if "poor_fit" in fit.flags and len(details(fit).species) > 1:
             return "The model fits too poorly for its parameters to be worth tracing."
-        if not details(fit).has_default_profiles and not details(fit).errors.shared:
+        if not details(fit).has_default_profiles and not details(fit).shared:
             return "The profiles of this system would take too long to trace."
         return ""
 

@@ -9,7 +9,8 @@ import pandas as pd
 from fitpop.data.observations import Data
 from fitpop.data.scales import BASES
 from fitpop.errors import listing
-from fitpop.fitting.options import Settings, parameters_of
+from fitpop.fitting.likelihood.settings import Settings
+from fitpop.fitting.problem.parameters import parameters_of
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.models.base import Derived, Parameter
 from fitpop.output.formats import View
@@ -116,10 +117,10 @@ def _meaning(fit: Fit, quantity: Parameter | Derived) -> str:
             who = formatting.observed_names(model, fit.data).get(state, state)
         settings = details(fit).settings
         given = quantity.name in (*fit.stderr, *settings.fix)
-        if settings.error_model.filtered and not given:  # which is not the true size
+        if settings.error_model.estimates_states and not given:  # which is not the true size
             who = f"count of {who}" if who != "population" else "count"
         meaning = f"{who} at {time_in_words(fit.t0, fit.data)}"
-    if quantity.name in details(fit).errors.shared:
+    if quantity.name in details(fit).shared:
         meaning += " (shared)"
     return meaning
 

@@ -14,7 +14,7 @@ from fitpop.errors import listing
 from fitpop.fitting.diagnostics.finding import ALLOWED_FOR
 from fitpop.fitting.diagnostics.shape import NO_GROWTH
 from fitpop.fitting.inference.intervals import LEVEL
-from fitpop.fitting.options import parameters_of
+from fitpop.fitting.problem.parameters import parameters_of
 from fitpop.fitting.results.fits import Fits, batch_details
 from fitpop.output.formats import View
 from fitpop.output.render import formatting
@@ -115,7 +115,7 @@ def _parameters(fits: Fits) -> tuple[Table, list[tuple[str, list[str]]]]:
 
 
 def _method(fits: Fits) -> str:
-    return "profile" if batch_details(fits).settings.error_model.filtered else "robust"
+    return "profile" if batch_details(fits).settings.error_model.describes_streaks else "robust"
 
 
 def _intervals_in_words(fits: Fits) -> str:

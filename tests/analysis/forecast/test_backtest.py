@@ -9,7 +9,8 @@ import fitpop
 from fitpop import InputError
 from fitpop.analysis.forecast.backtest import backtest_errors
 from fitpop.analysis.forecast.rolling_origin import Refits
-from fitpop.fitting.options import Settings
+from fitpop.fitting.errors.observation import ObservationError
+from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.results.fit import details
 from fitpop.models.registry import find_model
 
@@ -45,7 +46,7 @@ def test_refits_see_no_later_value_or_time():
     changed = np.append(T[:11], T[11:] * 50), np.append(COUNTS[:11], [1e9, 0, 3, 1e9, 7])
     origins = np.array([1.0, 6.0, 10.0])
     one, other = (
-        Refits(fitpop.load(pair), find_model("logistic"), Settings()).predict(
+        Refits(fitpop.load(pair), find_model("logistic"), Settings(ObservationError())).predict(
             origins, origins[:, None] + 2
         )
         for pair in ((T, COUNTS), changed)
@@ -58,7 +59,9 @@ def test_refits_see_no_later_value_or_time():
 def test_a_long_past_is_thinned_without_bias():
     times = np.arange(50_000.0)
     refits = Refits(
-        fitpop.load((times, np.exp(times / 1e4))), find_model("exponential"), Settings()
+        fitpop.load((times, np.exp(times / 1e4))),
+        find_model("exponential"),
+        Settings(ObservationError()),
     )
     assert_allclose(
         refits.predict(np.array([100.0, 4e4]), np.full((2, 1), 5e4)), np.exp(5), rtol=1e-5
@@ -122,8 +125,10 @@ def test_many_series():
 
 def test_errors_for_ranking_favour_the_true_model():
     data = fitpop.load((T, COUNTS))
-    entries = [(find_model(name), Settings()) for name in ("exponential", "logistic")]
-    impossible = (find_model("logistic"), Settings(noise="poisson"))
+    entries = [
+        (find_model(name), Settings(ObservationError())) for name in ("exponential", "logistic")
+    ]
+    impossible = (find_model("logistic"), Settings(ObservationError(), noise="poisson"))
     exponential, logistic, neither = backtest_errors(data, [*entries, impossible])
     assert logistic < exponential / 2
     assert np.isnan(neither)

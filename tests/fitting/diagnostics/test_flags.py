@@ -6,7 +6,7 @@ import pytest
 
 import fitpop
 from fitpop.fitting.diagnostics.flags import diagnose
-from fitpop.fitting.inference.solution import optimum_at
+from fitpop.fitting.pipeline import optimum_at
 from fitpop.fitting.results.fit import details
 
 TIMES = np.arange(40.0)
@@ -117,10 +117,11 @@ def test_a_curve_below_zero():
 
 
 def test_a_point_short_of_the_optimum_has_not_converged(growth):
-    problem = details(fitpop.fit(growth, "logistic")).optimum.problem
+    inside = details(fitpop.fit(growth, "logistic"))
     short = {name: np.array([[v]]) for name, v in {"r": 0.45, "K": 290.0, "N0": 8.0}.items()}
     with np.errstate(all="ignore"):
-        assert "not_converged" in diagnose(optimum_at(problem, short)).flags(0)
+        optimum = optimum_at(inside.curves.panel, inside.model, inside.settings, short)
+        assert "not_converged" in diagnose(optimum).flags(0)
 
 
 def test_wolves_and_moose_are_flagged(shared_data):

@@ -15,24 +15,24 @@ class Shaped(Noise):
     """Normal noise again, with its standard deviation as the family's own parameter."""
 
     name = label = "shaped"
-    first_shape = 1.0
+    first_dispersion = 1.0
 
-    def residuals(self, mean, observed, shape):
-        return (mean - observed) / shape
+    def residuals(self, mean, observed, dispersion):
+        return (mean - observed) / dispersion
 
-    def slope(self, mean, observed, shape):
-        return np.ones_like(mean) / shape
+    def slope(self, mean, observed, dispersion):
+        return np.ones_like(mean) / dispersion
 
     def loglik(self, problem, mean, rss):
-        return -(rss + problem.points * np.log(2 * np.pi * problem.shape.ravel() ** 2)) / 2
+        return -(rss + problem.points * np.log(2 * np.pi * problem.dispersion.ravel() ** 2)) / 2
 
-    def variance(self, mean, shape):
-        return np.ones_like(mean) * shape**2
+    def variance(self, mean, dispersion):
+        return np.ones_like(mean) * dispersion**2
 
-    def resample(self, mean, errors, shape, rng):
-        return mean + shape * errors
+    def resample(self, mean, errors, dispersion, rng):
+        return mean + dispersion * errors
 
-    def best_shape(self, mean, observed, seen):
+    def best_dispersion(self, mean, observed, seen):
         return np.sqrt(np.mean((mean - observed) ** 2, (1, 2), keepdims=True, where=seen))
 
 

@@ -16,7 +16,7 @@ from fitpop.analysis.forecast.risk.threshold import Threshold
 from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.data.observations import Data
 from fitpop.data.scales import on_scale, populations, settled
-from fitpop.fitting.options import Settings
+from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.results.fit import Fit, details
 
 LEAST_REFITTED = 0.01  # a model with less weight moves no error enough to be worth refitting

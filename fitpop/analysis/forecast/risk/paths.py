@@ -13,8 +13,8 @@ import numpy as np
 
 from fitpop._typing import Array
 from fitpop.analysis.forecast.risk.threshold import Threshold
+from fitpop.fitting.errors.base import Simulator, error_model_of
 from fitpop.fitting.inference.posterior import posterior_draws
-from fitpop.fitting.likelihood.simulation import Simulator
 from fitpop.fitting.results.fit import Fit, details
 
 PAIRS = 5000  # of paths; a chance then has a standard error of 0.005 at most
@@ -44,12 +44,13 @@ class Paths:
         for weight, fit in self.fits:
             if pairs := round(weight * PAIRS):
                 inside = details(fit)
-                simulator = inside.settings.error_model.simulator
+                simulator = error_model_of(inside.settings).simulator
                 assert simulator is not None
                 rng = self._rng(DRAWS, len(found))
                 with np.errstate(all="ignore"):
                     draws = posterior_draws(inside.optimum, inside.undetermined, pairs, rng)
-                    found.append(simulator(inside.curves, draws))
+                    points = np.tile(draws.points, (2, 1))  # for paired shocks
+                    found.append(simulator(inside.curves, points, np.tile(draws.variances, 2)))
         return found
 
     @property
@@ -104,7 +105,7 @@ class Paths:
 
 def is_stochastic(fit: Fit) -> bool:
     """Whether noise moves the fitted population itself, so that its future can be simulated."""
-    return details(fit).settings.error_model.simulator is not None
+    return details(fit).settings.error_model.stepwise
 
 
 def _walk(
@@ -112,12 +113,15 @@ def _walk(
 ) -> Iterator[Array]:
     """The states at `times`. One between two steps is a branch, which leaves the paths alone."""
     branches = np.random.default_rng(rng.integers(2**63))
-    now, states = simulator.start(rng)
+    now, states = simulator.last(rng)
     ends = np.union1d(steps, times)
     for end, is_step, wanted in zip(ends, np.isin(ends, steps), np.isin(ends, times)):
         later = states
         if end > now:
-            later = simulator.step(states, now, end, rng if is_step else branches)
+            own = rng if is_step else branches
+            later = simulator.step(
+                states, now, end, simulator.paired_shocks(states.shape[1], own), own
+            )
         if is_step:
             now = end
             states = later

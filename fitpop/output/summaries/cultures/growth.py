@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from fitpop._text import joined
 from fitpop.analysis.cultures.results import Summary, summary_details
 from fitpop.data.blanks import BLANK
-from fitpop.fitting.diagnostics.finding import joined
 from fitpop.output.formats import View
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, table_of

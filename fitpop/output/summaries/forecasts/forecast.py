@@ -92,7 +92,7 @@ def basis(forecast: Forecast) -> list[Block]:
             if not (stepwise and name in details(fit).model.initials)
         )
         how = "steps from the last observation by the model" if stepwise else "is the fitted curve"
-        if details(fit).settings.error_model.filtered:
+        if details(fit).settings.error_model.estimates_states:
             how = "steps by the model from the estimate of the last true size"
         if forecast_details(forecast).simulated:
             how = "is the median of paths simulated from the fitted model"
@@ -120,8 +120,7 @@ def interval_in_words(forecast: Forecast) -> str:
         f"Intervals are the model's own, from {2 * PAIRS:,} simulated paths that allow for the "
         "uncertainty of its parameters."
     )
-    simulator = made.fit and details(made.fit).settings.error_model.simulator
-    if simulator and simulator.counting_error:
+    if made.fit and details(made.fit).settings.error_model.estimates_states:
         words += " Intervals are for counts, and chances for the true size."
     return words
 

@@ -1,1 +1,0 @@
-"""What a fit says of where its noise enters."""

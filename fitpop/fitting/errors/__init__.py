@@ -1,0 +1,1 @@
+"""The error models, each with its own problem, search and simulation."""

@@ -1,0 +1,1 @@
+"""A solved problem, and what follows from it by algebra alone."""

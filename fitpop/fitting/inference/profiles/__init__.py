@@ -1,1 +1,0 @@
-"""Profile likelihood: following each quantity out to the ends of its interval."""
