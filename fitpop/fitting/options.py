@@ -9,12 +9,12 @@ from fitpop.data.observations import Data
 from fitpop.data.options import LoadOptions
 from fitpop.data.times.convert import to_times
 from fitpop.errors import InputError, unknown
-from fitpop.fitting.errors.registry import ERROR_MODELS
+from fitpop.fitting.error_models.registry import ERROR_MODELS
 from fitpop.fitting.likelihood.parameter_model import ParameterModel
 from fitpop.fitting.likelihood.registry import NOISES
 from fitpop.fitting.likelihood.settings import Settings
 
-STARTS = ("estimate", "first", "stationary")
+INITIALS = ("estimate", "first", "stationary")
 
 
 class FitOptions(TypedDict, total=False):
@@ -56,7 +56,7 @@ def read_settings(options: FitOptions, data: Data) -> Settings:
     t0 = options.get("t0")
     seed = checked_seed(options.get("seed", 0))
     estimated = isinstance(baseline, str) and baseline == "estimate"
-    initial = choice("initial", options.get("initial", "estimate"), STARTS)
+    initial = choice("initial", options.get("initial", "estimate"), INITIALS)
     held = {k: number(f"--fix {k}", v) for k, v in _by_name("fix", options).items()}
     parameters = ParameterModel(
         start={k: number(f"--start {k}", v) for k, v in _by_name("start", options).items()},

@@ -25,7 +25,7 @@ from fitpop.fitting.diagnostics.shape import (
     with_shapes,
     without_growth,
 )
-from fitpop.fitting.errors.base import build_problem
+from fitpop.fitting.error_models.base import build_problem
 from fitpop.fitting.estimate.optimum import Optimum
 from fitpop.fitting.estimate.uncertainty import Uncertainty, with_joint_errors
 from fitpop.fitting.inference.quantities import derived_values

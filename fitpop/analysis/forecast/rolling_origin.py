@@ -8,7 +8,7 @@ from fitpop._typing import Array
 from fitpop.data.observations import Data
 from fitpop.data.scales import populations, settled
 from fitpop.fitting.binding import attach
-from fitpop.fitting.errors.base import error_model_of
+from fitpop.fitting.error_models.base import error_model_of
 from fitpop.fitting.likelihood.settings import Settings, with_scale
 from fitpop.fitting.pipeline import search
 from fitpop.fitting.problem.panel import Panel, panel_of

@@ -8,7 +8,7 @@ from fitpop._validation import choice
 from fitpop.data.observations import Data
 from fitpop.errors import InputError, listing, unknown
 from fitpop.fitting.binding import model_for
-from fitpop.fitting.errors.registry import ERROR_MODELS
+from fitpop.fitting.error_models.registry import ERROR_MODELS
 from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.options import FitOptions, read_settings
 from fitpop.fitting.problem.parameters import parameters_of, restrict

@@ -9,11 +9,10 @@ from fitpop._text import joined, rounded
 from fitpop._typing import Array, Mask
 from fitpop.fitting.diagnostics.finding import Finding
 from fitpop.fitting.estimate.optimum import Optimum
-from fitpop.fitting.optimize.horizon import REMOTE
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.optimize.schedules import TWINS
 from fitpop.fitting.optimize.stages import STILL_MOVING, costs_at, refine
-from fitpop.fitting.signs import all_positive, freed_names
+from fitpop.fitting.signs import REMOTE, all_positive, freed_names
 
 HARDLY_NEGATIVE = 1e-7  # of its natural size: a parameter less far below 0 is 0
 DISTINCT = 0.01  # twins differ in some coordinate by more than this, and than its standard error

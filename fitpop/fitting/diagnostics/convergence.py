@@ -8,7 +8,7 @@ from fitpop.fitting.estimate.optimum import Optimum
 from fitpop.fitting.optimize.levenberg_marquardt import minimize, propose
 from fitpop.fitting.optimize.stages import negligible_gain
 
-MOVING = (
+UNFINISHED = (
     "The search was still improving when it stopped, so a better fit exists. Give these estimates "
     "as --start, or hold a parameter with --fix."
 )
@@ -31,5 +31,5 @@ def not_converged(optimum: Optimum) -> Finding:
             further = minimize(problem.take(rows), solution.point[rows], iterations=10)
             moving[rows] = solution.cost[rows] - further.cost > enough[rows]
     return Finding(
-        "not_converged", moving | stranded, lambda row: FAR_T0 if stranded[row] else MOVING
+        "not_converged", moving | stranded, lambda row: FAR_T0 if stranded[row] else UNFINISHED
     )

@@ -12,7 +12,7 @@ import numpy as np
 from fitpop._typing import Array, Mask
 from fitpop.errors import InputError
 from fitpop.fitting.diagnostics.finding import Finding
-from fitpop.fitting.errors.registry import ERROR_MODELS
+from fitpop.fitting.error_models.registry import ERROR_MODELS
 from fitpop.fitting.estimate.autocorrelation import CLEAR, FEWEST, serial_correlation
 from fitpop.fitting.estimate.optimum import Optimum
 from fitpop.fitting.inference.refits import refit

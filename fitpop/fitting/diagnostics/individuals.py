@@ -15,7 +15,7 @@ from fitpop.fitting.estimate.occasions import occasions
 from fitpop.fitting.estimate.optimum import Optimum
 
 MIDDLE = 0.25  # the share of the F distribution that counts as its middle
-STEADY = 0.5  # the share of ratios there that noise with short tails does not explain
+CENTRAL_SHARE = 0.5  # the share of ratios there that noise with short tails does not explain
 TOO_STEADY = 0.002  # the chance of so many, if the replicates are independent
 TIE = 1e-6  # variances this alike come from rounding
 SENTENCE = (
@@ -54,5 +54,7 @@ def _stay_apart(optimum: Optimum) -> Mask:
         np.bincount(series[1:][marks], minlength=len(optimum))
         for marks in (tested, tested & central)
     )
-    steady = (hits > STEADY * trials) & (special.bdtrc(hits - 1, trials, MIDDLE) < TOO_STEADY)
+    steady = (hits > CENTRAL_SHARE * trials) & (
+        special.bdtrc(hits - 1, trials, MIDDLE) < TOO_STEADY
+    )
     return steady & (np.bincount(series, variances / sizes) > np.bincount(series, means**2))

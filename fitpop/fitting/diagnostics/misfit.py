@@ -14,7 +14,7 @@ EXPLAINS_ENOUGH = 0.8  # a curve with this R² is no poor fit, however few the p
 NO_CHANGE = 0.05  # a curve that explains less, and moves by less than this share, is a constant
 SIGNIFICANT = 0.05
 CLEARLY_WORSE = 10.0  # in twice the log-likelihood
-STEADY = 1e-3  # a relative difference in size over the whole record
+SAME_RATE = 1e-3  # a relative difference in size over the whole record
 LITTLE_TREND = 0.25  # a line with this R² rises by two residual standard deviations in all
 LOST_SPECIES = 0.9  # a species that keeps this share of its null deviance is not described
 
@@ -119,7 +119,7 @@ def _steady_trend(optimum: Optimum, rows: Rows) -> Mask:
     gains = [np.log(sizes / before), (sizes - before) / np.abs(sizes).max(2, keepdims=True)]
     rates = np.where(problem.seen[rows] & (elapsed > 0), gains / elapsed, np.nan)
     spread = np.fmax.reduce(rates, 3) - np.fmin.reduce(rates, 3)
-    return (spread * problem.scales.span[rows] < STEADY).all(2).any(0)
+    return (spread * problem.scales.span[rows] < SAME_RATE).all(2).any(0)
 
 
 def _has_only_levels_and_slopes(problem: Problem) -> bool:

@@ -12,7 +12,7 @@ from fitpop.fitting.inference.profile import Ends
 from fitpop.fitting.inference.quantities import estimated, positions
 
 NARROW = 0.1  # the reach of a Wald interval, unconstrained, within which a profile is symmetric too
-REMOTE = np.log(30)  # an upper end so far above the estimate is as good as open
+AS_GOOD_AS_OPEN = np.log(30)  # an upper end so far above the estimate is as good as open
 
 
 def symmetric_intervals(optimum: Optimum) -> Finding:
@@ -34,7 +34,12 @@ def open_interval(optimum: Optimum, ends: Ends, undetermined: Mask) -> Finding:
     opened = ends.unbounded & ~undetermined[..., None]
     is_log = np.array([axis.kind == "log" for axis in space.axes], bool)
     estimates = positions(optimum.problem, estimated(optimum.problem), optimum.solution.point)
-    remote = (ends.unconstrained[..., 1] - estimates > REMOTE) & is_log & ~is_start & ~undetermined
+    remote = (
+        (ends.unconstrained[..., 1] - estimates > AS_GOOD_AS_OPEN)
+        & is_log
+        & ~is_start
+        & ~undetermined
+    )
 
     def sentence(row: int) -> str:
         sides = {(True, False): "lower limit", (False, True): "upper limit", (True, True): "limit"}

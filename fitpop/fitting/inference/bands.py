@@ -15,7 +15,7 @@ import numpy as np
 from fitpop._numdiff import finite_differences
 from fitpop._typing import Array, Mask, Values
 from fitpop.errors import FitError
-from fitpop.fitting.errors.base import FittedSeries, predict_series
+from fitpop.fitting.error_models.base import FittedSeries, predict_series
 from fitpop.fitting.inference.budget import has_default_profiles
 from fitpop.fitting.inference.intervals import cutoffs, widening_of
 from fitpop.fitting.inference.profile import profile_ends

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import signal
 
 from fitpop._typing import Array, Mask
-from fitpop.fitting.errors.base import FittedSeries
+from fitpop.fitting.error_models.base import FittedSeries
 from fitpop.fitting.estimate.autocorrelation import serial_correlation
 from fitpop.fitting.estimate.occasions import Occasions, occasions
 from fitpop.fitting.estimate.optimum import Optimum

@@ -17,7 +17,7 @@ from scipy import special
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask
 from fitpop.errors import FitError
-from fitpop.fitting.errors.base import FittedSeries
+from fitpop.fitting.error_models.base import FittedSeries
 from fitpop.fitting.estimate.optimum import Optimum
 from fitpop.fitting.inference.budget import check_affordable, has_default_profiles
 from fitpop.fitting.inference.profile import FAR, SIDES, Ends, open_beyond, profile_ends

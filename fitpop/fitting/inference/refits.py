@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fitpop._typing import Array, Values
-from fitpop.fitting.errors.base import FittedSeries, build_problem
+from fitpop.fitting.error_models.base import FittedSeries, build_problem
 from fitpop.fitting.estimate.optimum import Optimum
 from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.optimize.levenberg_marquardt import minimize
@@ -17,7 +17,7 @@ from fitpop.fitting.problem.problem import Problem
 
 BLOCK = 10_000  # observations refitted at a time, which bounds the memory
 SOBOL_POINTS = 32
-STARTS = 3
+BEST_STARTS = 3
 
 
 def refit(
@@ -44,7 +44,7 @@ def _starts(problem: Problem, params: Values, nested: Sequence[Values]) -> Array
     points = np.concatenate([given, sobol_starts(problem, SOBOL_POINTS)])
     if len(variants := problem.variants(points)):
         points = variants
-    return np.concatenate([given[1:], screened(problem, points, STARTS)])
+    return np.concatenate([given[1:], screened(problem, points, BEST_STARTS)])
 
 
 def parametric_refits(fitted: FittedSeries, draws: int) -> Array:

@@ -12,9 +12,7 @@ import numpy as np
 from scipy import special
 
 from fitpop._typing import Array, Mask
-from fitpop.fitting.errors.state_space.kalman import reading_moments, smooth
-from fitpop.fitting.errors.state_space.problem import FilteredProblem
-from fitpop.fitting.errors.state_space.system import EXTINCT
+from fitpop.fitting.error_models.state_space.system import EXTINCT
 from fitpop.fitting.estimate.optimum import Optimum
 from fitpop.fitting.inference.posterior import posterior_draws
 
@@ -33,27 +31,10 @@ def smoothed_sizes(optimum: Optimum, draws: Array, level: float, *, as_read: boo
     With `as_read` they are those of each reading without its error, in place of the states.
     """
     problem = optimum.problem
-    assert isinstance(problem, FilteredProblem)
-    (estimate,), _ = _smoothed(problem, optimum.solution.point, as_read)
-    means, variances = _smoothed(problem.fit_for_intervals(optimum.deviance), draws, as_read)
+    (estimate,), _ = problem.smoothed(optimum.solution.point, as_read)
+    means, variances = problem.fit_for_intervals(optimum.deviance).smoothed(draws, as_read)
     centre = np.nanmean(means, axis=0)
     variance = np.nanmean(variances + (means - centre) ** 2, axis=0)
     reach = special.ndtri((1 + level) / 2) * np.sqrt(variance)
     sizes = np.exp([estimate, np.fmin(centre - reach, estimate), np.fmax(centre + reach, estimate)])
     return np.where(sizes > 2 * EXTINCT, sizes, 0)
-
-
-def _smoothed(problem: FilteredProblem, points: Array, as_read: bool) -> tuple[Array, Array]:
-    """The means and variances of the logs at points (count, axes): (count, states, times)."""
-    problem = problem.take(np.zeros(len(points), int))
-    system, filtered = problem.filter(points[None])
-    moments = []
-    for belief, time in zip(smooth(filtered), problem.record.times.T):
-        if as_read:
-            readings = range(problem.values.shape[1])
-            means, _, variances = zip(*(reading_moments(system, belief, i, time) for i in readings))
-            moments.append(np.array([means, variances]))
-        else:
-            moments.append(np.array([belief.mean, np.einsum("ii...->i...", belief.covariance)]))
-    logs, spreads = np.array(moments)[:, :, :, 0].transpose(1, 3, 2, 0)
-    return logs, np.maximum(spreads, 0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fitpop._typing import Array, Mask
 from fitpop.errors import FitError, InputError
-from fitpop.fitting.errors.base import build_problem
+from fitpop.fitting.error_models.base import build_problem
 from fitpop.fitting.estimate.optimum import JointErrors, Optimum
 from fitpop.fitting.joint.robust import joint_widening
 from fitpop.fitting.joint.variable_projection import VariableProjection, fit_own, schur_complement
@@ -24,10 +24,9 @@ from fitpop.models.base import Model
 
 SAMPLE = 12  # series on which starts for the shared parameters are tried
 SCREENED = 32
-USER_VARIANTS = 6
-NEAR_NATURAL = (
-    8.0  # a series alone may send a parameter far past this coordinate, where no search returns
-)
+COMPLETIONS = 6  # the user's start is completed from so many others
+# A series alone may send a parameter far past this coordinate, where no search returns.
+NEAR_NATURAL = 8.0
 NOISE_ROUNDS = 4  # the noise and the curves are fitted in turn, and hardly move each other
 
 
@@ -134,37 +133,15 @@ def _shared_starts(problem: Problem, alone: Array) -> Array:
     nearer = one.transform.pulled_in(alone, NEAR_NATURAL)
     points = np.concatenate([np.median([alone, nearer], axis=1), nearer, spread[:, 0]])
     if problem.settings.start:
-        points = np.concatenate([with_user_start(one, points[:USER_VARIANTS, None])[:, 0], points])
+        points = np.concatenate([with_user_start(one, points[:COMPLETIONS, None])[:, 0], points])
     return points
 
 
 def _descend(problem: Problem, shared: Mask, starts: Array, alone: Array, stage: Stage) -> Array:
     """From values of the shared axes (attempts, shared): points for all series, best first."""
-    space = problem.transform
     points = np.where(shared, 0, alone) + np.zeros((len(starts), 1, 1))
     points[..., shared] = starts[:, None]
-    params = space.decode(points)
-    mirror = [-1 if axis.relation == "near" else 1 for axis in space.axes]
-    # Each series starts from its own fit, from its first observation, from there with the
-    # others' typical parameters, and from the far side of an unstable equilibrium, which no descent
-    # can cross.
-    fitted = space.decode(alone)
-    first = {
-        n: problem.first[:, [i]] for i, n in enumerate(problem.model.initials) if n in space.names
-    }
-    options = [
-        space.encode(
-            params | {n: fitted[n] for n, common in zip(space.names, shared) if not common}
-        ),
-        space.encode(params | {n: np.where(v > 0, v, params[n]) for n, v in first.items()}),
-    ]
-    usual = {n: np.median(v) + 0 * v for n, v in fitted.items() if n in space.names}
-    usual = {n: v for n, v in usual.items() if not shared[space.names.index(n)]}
-    options += [
-        space.encode(space.decode(options[1]) | {n: v for n, v in usual.items() if n not in first})
-    ]
-    options += [np.clip(options[1] * mirror, space.lower, space.upper)] if -1 in mirror else []
-    tried = np.where(shared, points, np.nan_to_num(options))
+    tried = np.where(shared, points, _own_starts(problem, points, alone))
     found = fit_own(problem, shared, np.concatenate(tried))
     choice = found.cost.reshape(tried.shape[:3]).argmin(0)
     points = np.take_along_axis(found.point.reshape(tried.shape), choice[None, ..., None], 0)[0]
@@ -172,6 +149,31 @@ def _descend(problem: Problem, shared: Mask, starts: Array, alone: Array, stage:
     search = VariableProjection(problem, shared, points, costs, np.arange(len(starts)))
     minimize(search, starts, iterations=stage.iterations, tolerance=stage.tolerance)
     return search.points[np.argsort(search.costs, kind="stable")][: stage.keep]
+
+
+def _own_starts(problem: Problem, points: Array, alone: Array) -> Array:
+    """Several ways to start each series' own parameters beside the shared ones of `points`."""
+    space = problem.transform
+    params = space.decode(points)
+    fitted = space.decode(alone)
+    own = [name for name in space.names if name not in problem.settings.parameters.shared]
+    from_own_fit = space.encode(params | {name: fitted[name] for name in own})
+
+    initials = {n: problem.first[:, [i]] for i, n in enumerate(problem.model.initials)}
+    first = {n: np.where(v > 0, v, params[n]) for n, v in initials.items() if n in space.names}
+    from_first_reading = space.encode(params | first)
+
+    medians = {n: np.median(fitted[n]) + 0 * fitted[n] for n in own if n not in first}
+    starts = [
+        from_own_fit,
+        from_first_reading,
+        space.encode(space.decode(from_first_reading) | medians),
+    ]
+    # No descent can cross an unstable equilibrium, so its far side is tried too.
+    mirror = [-1 if axis.relation == "near" else 1 for axis in space.axes]
+    if -1 in mirror:
+        starts.append(np.clip(from_first_reading * mirror, space.lower, space.upper))
+    return np.nan_to_num(starts)
 
 
 def _with_joint_errors(optimum: Optimum, shared: Mask, noise: tuple[float, ...]) -> Optimum:

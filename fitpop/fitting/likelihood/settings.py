@@ -30,7 +30,7 @@ DEFAULTS = {
 
 
 class ErrorTraits:
-    """What an error model allows and needs. `errors.base.ErrorModel` adds what it does.
+    """What an error model allows and needs. `ErrorModel` adds what it does.
 
     Attributes:
         default_noise: The noise that goes with it unless the user names one.

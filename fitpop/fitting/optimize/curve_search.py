@@ -41,7 +41,6 @@ SHAPE_STARTS = 16
 # Any other model screens Sobol points, and descends from the best of them.
 SOBOL_POINTS = 2048
 
-
 # A batch descends from the best few shapes, by the number of parameters, and then from any start
 # with a bend above PROMISING.
 FIRST_SHAPES = {2: 1, 3: 1, 4: 4}
@@ -102,15 +101,13 @@ def _basins(problem: Problem, given: Array) -> "_Candidates":
     spread = _screen(problem)
     certain = np.concatenate([given, user_starts(problem, spread)])
     candidates = _Candidates.of(np.concatenate([certain, spread]))
-    first = (
-        np.arange(len(candidates.points))
-        < len(certain) + FIRST_SHAPES[len(problem.model.parameters)]
-    )
+    count = len(certain) + FIRST_SHAPES[len(problem.model.parameters)]
+    first = np.arange(len(candidates.points)) < count
     candidates.descend(problem, first[:, None], BASINS)
     promising = _bends(problem, candidates.best(1)[0], candidates.points[~first]) > PROMISING
     if len(problem.transform.axes) > FEW_MINIMA:
         promising |= candidates.costs.min(0) > ILL_FITTING * problem.null_deviance().sum(1)
-    candidates.descend(problem, np.pad(promising, ((first.sum(), 0), (0, 0))), BASINS)
+    candidates.descend(problem, np.pad(promising, ((count, 0), (0, 0))), BASINS)
     return candidates
 
 
@@ -168,9 +165,8 @@ def _screen(problem: Problem) -> Array:
     model = problem.model
     if model.shapes:
         return screened_shapes(problem, SHAPES[len(model.parameters)], SHAPE_STARTS)
-    return refine(
-        problem, screened(problem, sobol_starts(problem, SOBOL_POINTS), SOBOL.enter), SOBOL
-    )
+    points = screened(problem, sobol_starts(problem, SOBOL_POINTS), SOBOL.enter)
+    return refine(problem, points, SOBOL)
 
 
 def has_first_fit(problem: Problem) -> bool:

@@ -17,7 +17,7 @@ from fitpop.fitting.optimize.stages import screened
 from fitpop.fitting.problem.problem import Problem
 
 HORIZON = np.log(1e12)
-REMOTE = np.log(1e4)
+RUNAWAY = np.log(1e4)
 SAME_FIT = 1e-7  # of the sum of squares
 ITERATIONS = 10
 
@@ -47,13 +47,13 @@ def may_have_run_away(problem: Problem, solution: Solution) -> Mask:
     axes = problem.transform.axes
     endless = np.array([a.kind in ("log", "asinh") and a.relation != "near" for a in axes], bool)
     flat = np.einsum("sii->si", solution.gram)[:, :-1] < SAME_FIT * solution.cost[:, None]
-    return endless & (np.abs(solution.point) > np.where(flat, 1, REMOTE))
+    return endless & (np.abs(solution.point) > np.where(flat, 1, RUNAWAY))
 
 
 def _start(problem: Problem, point: Array, furthest: Mask, remote: Mask) -> Array:
     """The furthest axis moves alone, as on a plateau, or the remote ones alike, as on a ridge."""
     sizes = np.abs(point)
-    moved = np.maximum(sizes + (HORIZON - sizes[furthest][:, None]), REMOTE) * np.sign(point)
+    moved = np.maximum(sizes + (HORIZON - sizes[furthest][:, None]), RUNAWAY) * np.sign(point)
     points = np.where([furthest, remote], moved, point)
     points = np.clip(points, problem.transform.lower, problem.transform.upper)
     return screened(problem, points, 1)[0]

@@ -33,7 +33,7 @@ RIDGE = 1e-14  # keeps a rank-deficient matrix solvable
 COMPACT_BELOW = 0.8  # finished rows are dropped once the live ones are a smaller share than this
 # With more rows and fewer axes than these, a LAPACK call for each row is slower than elimination.
 MANY_ROWS = 200
-FEW_AXES = 6
+SMALL_MATRIX = 6
 
 
 class Objective(Protocol):
@@ -220,7 +220,7 @@ def shortened(step: Array, reach: Array) -> Array:
 def solve_definite(matrix: Array, right: Array) -> Array:
     """Gauss-Jordan elimination along the whole batch. Definite matrices need no pivoting."""
     size = matrix.shape[1]
-    if len(matrix) < MANY_ROWS or size > FEW_AXES:
+    if len(matrix) < MANY_ROWS or size > SMALL_MATRIX:
         return solve(matrix, right)
     table = np.concatenate([matrix.transpose(1, 2, 0), right.transpose(1, 2, 0)], 1)
     table = np.ascontiguousarray(table)

@@ -15,9 +15,9 @@ from fitpop.fitting.problem.arrays import gram_matrix
 from fitpop.fitting.problem.problem import Problem
 
 TOLERANCE = 1e-14
-# The start is already within rounding of the optimum, and an integration is costly.
-CLOSED_FORM_EVALUATIONS = 25
-INTEGRATED_EVALUATIONS = 4
+# Evaluations. The start is already within rounding of the optimum, and an integration is costly.
+CLOSED_FORM_POLISH = 25
+SYSTEM_POLISH = 4
 IMPOSSIBLE = 1e6  # stands in for NaN among residuals of norm 1, which lmfit would not survive
 
 
@@ -40,7 +40,7 @@ def polish(problem: Problem, start: Array) -> Solution:
             col_deriv=True,
             ftol=TOLERANCE,
             xtol=TOLERANCE,
-            max_nfev=INTEGRATED_EVALUATIONS if costly else CLOSED_FORM_EVALUATIONS,
+            max_nfev=SYSTEM_POLISH if costly else CLOSED_FORM_POLISH,
         )
     return objective.best()
 

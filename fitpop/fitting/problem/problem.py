@@ -294,6 +294,14 @@ class Problem:
         """The best of these points in each mode that this kind of likelihood is known to have."""
         return points[:0]
 
+    def smoothed(self, points: Array, as_read: bool) -> tuple[Array, Array]:
+        """The means and variances of the true log sizes, if the error model estimates them.
+
+        For one series at points (count, axes), both are (count, states, times). With `as_read`
+        they are of each reading without its error, in place of the states.
+        """
+        raise NotImplementedError
+
     def least_quantile(self, point: Array, errors: Array, dof: Array, level: float) -> Array:
         """In standard errors, the cut-off where the data tell less of the noise than `dof` says."""
         return np.zeros(len(self))

@@ -24,7 +24,7 @@ from fitpop.fitting.problem.validation import check_parameters, validation_error
 from fitpop.fitting.results.details import FitDetails
 from fitpop.fitting.results.fit import Fit
 from fitpop.fitting.results.migration import migrated
-from fitpop.fitting.results.saving import CHOICES, FIGURES, FORMAT, LABELS, VERSION
+from fitpop.fitting.results.saving import CHOICES, FORMAT, LABELS, SAVED_FIGURES, VERSION
 from fitpop.spelling.python import verbatim
 
 
@@ -148,7 +148,7 @@ def _rebuilt(record: dict[str, Any]) -> Fit:
         derived={d.name: derived[d.name] for d in model.derived if d.name in derived},
         flags={str(code): str(sentence) for code, sentence in record["flags"].items()},
         observations=int(record["observations"]),
-        **{name: _number(record[name]) for name in FIGURES},
+        **{name: _number(record[name]) for name in SAVED_FIGURES},
         _details=FitDetails(
             data=data,
             model=model,

@@ -17,7 +17,7 @@ from fitpop.spelling.caller import as_written
 FORMAT = "fitpop fit"
 VERSION = 2
 LABELS = ("name", "unit", "time_unit", "origin", "note", "epoch", "scale", "time_column")
-FIGURES = ("t0", "rss", "rmse", "r_squared", "loglik", "aic", "aicc", "bic")
+SAVED_FIGURES = ("t0", "rss", "rmse", "r_squared", "loglik", "aic", "aicc", "bic")
 CHOICES = ("initial", "noise", "noise_level", "error", "baseline", "t0", "seed")
 
 
@@ -36,7 +36,7 @@ def save_fit(fit: Figures, inside: FitDetails, path: str | os.PathLike[str]) -> 
         "fitpop_version": __version__,
         "model": fit.model,
         **{name: getattr(fit, name) for name in ("params", "stderr", "derived", "flags")},
-        **{name: getattr(fit, name) for name in ("observations", *FIGURES)},
+        **{name: getattr(fit, name) for name in ("observations", *SAVED_FIGURES)},
         "errors": {
             name: getattr(errors, name)
             for name in ("standard", "correlation", "dof", "residual_variance", "noise")

@@ -17,7 +17,7 @@ from fitpop._typing import Array, Rows
 from fitpop.data.observations import Collection
 from fitpop.data.shapes.cultures import plate_places
 from fitpop.errors import FitpopError
-from fitpop.fitting.errors.base import predict_series
+from fitpop.fitting.error_models.base import predict_series
 from fitpop.fitting.problem.panel import panel_from
 from fitpop.fitting.results.fits import Fits, batch_details
 from fitpop.output.plots import axes, layers

@@ -9,7 +9,7 @@ import fitpop
 from fitpop import InputError
 from fitpop.analysis.forecast.backtest import backtest_errors
 from fitpop.analysis.forecast.rolling_origin import Refits
-from fitpop.fitting.errors.observation import ObservationError
+from fitpop.fitting.error_models.observation import ObservationError
 from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.results.fit import details
 from fitpop.models.registry import find_model

@@ -13,7 +13,7 @@ import numpy as np
 
 from fitpop._typing import Array
 from fitpop.analysis.forecast.risk.threshold import Threshold
-from fitpop.fitting.errors.base import Simulator, error_model_of
+from fitpop.fitting.error_models.base import Simulator, error_model_of
 from fitpop.fitting.inference.posterior import posterior_draws
 from fitpop.fitting.results.fit import Fit, details
 

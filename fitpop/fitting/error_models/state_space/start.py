@@ -8,8 +8,8 @@ start is the distribution about the stable equilibrium x = f(x), with covariance
 import numpy as np
 
 from fitpop._typing import Array
-from fitpop.fitting.errors.state_space.record import Record
-from fitpop.fitting.errors.state_space.system import EXTINCT, Gaussian, System
+from fitpop.fitting.error_models.state_space.record import Record
+from fitpop.fitting.error_models.state_space.system import EXTINCT, Gaussian, System
 from fitpop.models.base import Model
 
 NEWTON_STEPS = 30

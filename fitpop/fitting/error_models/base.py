@@ -79,6 +79,9 @@ class ErrorModel(ErrorTraits, ABC):
             variance = self.relative_variance(panel, origin, times)
             if variance is not None:
                 weights = (seen if weights is None else weights) / np.sqrt(variance)[:, None]
+        dispersion = None
+        if noise.first_dispersion is not None:
+            dispersion = np.full((len(times), 1, 1), noise.first_dispersion)
 
         return Problem(
             model=model,
@@ -93,9 +96,7 @@ class ErrorModel(ErrorTraits, ABC):
             weights=weights,
             previous=origin.states,
             first=first,
-            dispersion=None
-            if noise.first_dispersion is None
-            else np.full((len(times), 1, 1), noise.first_dispersion),
+            dispersion=dispersion,
             known_sigma=panel.sigma is not None,
         )
 

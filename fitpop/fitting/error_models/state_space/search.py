@@ -12,9 +12,9 @@ import numpy as np
 
 from fitpop._typing import Array, Values
 from fitpop.errors import InputError
-from fitpop.fitting.errors.base import build_problem
-from fitpop.fitting.errors.observation import ObservationError
-from fitpop.fitting.errors.process import ProcessError
+from fitpop.fitting.error_models.base import build_problem
+from fitpop.fitting.error_models.observation import ObservationError
+from fitpop.fitting.error_models.process import ProcessError
 from fitpop.fitting.optimize.starts import sobol_starts
 from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.parameters import restrict

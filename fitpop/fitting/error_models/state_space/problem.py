@@ -19,10 +19,16 @@ from scipy import special
 
 from fitpop._numdiff import jacobian_table
 from fitpop._typing import Array, Mask, Values
-from fitpop.fitting.errors.state_space.kalman import LEAST_VARIANCE, Filtered, kalman_filter
-from fitpop.fitting.errors.state_space.record import Record, record_of
-from fitpop.fitting.errors.state_space.search import split_starts
-from fitpop.fitting.errors.state_space.system import (
+from fitpop.fitting.error_models.state_space.kalman import (
+    LEAST_VARIANCE,
+    Filtered,
+    kalman_filter,
+    reading_moments,
+    smooth,
+)
+from fitpop.fitting.error_models.state_space.record import Record, record_of
+from fitpop.fitting.error_models.state_space.search import split_starts
+from fitpop.fitting.error_models.state_space.system import (
     System,
     observation_deviations,
     process_deviations,
@@ -181,6 +187,22 @@ class FilteredProblem(Problem):
         changes = record.by_column(record.logs - np.take_along_axis(record.logs, before, 2))
         squares = (self.seen * (changes + record.scatter) ** 2 / lead).sum(2)
         return squares * np.exp(np.log(lead).sum((1, 2)) / self.points)[:, None]
+
+    def smoothed(self, points: Array, as_read: bool) -> tuple[Array, Array]:
+        problem = self.take(np.zeros(len(points), int))
+        system, filtered = problem.filter(points[None])
+        moments = []
+        for belief, time in zip(smooth(filtered), problem.record.times.T):
+            if as_read:
+                readings = range(problem.values.shape[1])
+                means, _, variances = zip(
+                    *(reading_moments(system, belief, i, time) for i in readings)
+                )
+                moments.append(np.array([means, variances]))
+            else:
+                moments.append(np.array([belief.mean, np.einsum("ii...->i...", belief.covariance)]))
+        logs, spreads = np.array(moments)[:, :, :, 0].transpose(1, 3, 2, 0)
+        return logs, np.maximum(spreads, 0)
 
     def own_search(self, nested: Array, search: Callable[[Problem], Array]) -> Array:
         splits = split_starts(self, self.panel, search)

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from fitpop._typing import Array
-from fitpop.fitting.errors.base import Simulator
-from fitpop.fitting.errors.state_space.problem import FilteredProblem
-from fitpop.fitting.errors.state_space.system import EXTINCT, Gaussian, System
+from fitpop.fitting.error_models.base import Simulator
+from fitpop.fitting.error_models.state_space.problem import FilteredProblem
+from fitpop.fitting.error_models.state_space.system import EXTINCT, Gaussian, System
 from fitpop.models.integrate.runge_kutta import FAIR
 
 BLOCK = 256  # parameter sets that are filtered at once, which bounds the memory

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitpop._typing import Array, Rows
-from fitpop.fitting.errors.state_space.record import Record
-from fitpop.fitting.errors.state_space.start import from_first_readings, is_hidden, stationary
-from fitpop.fitting.errors.state_space.system import Gaussian, System
+from fitpop.fitting.error_models.state_space.record import Record
+from fitpop.fitting.error_models.state_space.start import from_first_readings, is_hidden, stationary
+from fitpop.fitting.error_models.state_space.system import Gaussian, System
 
 LEAST_VARIANCE = 1e-18  # of a reading: rounding, which keeps exact data from dividing by 0
 SAME_STEP = 1e-9  # relative

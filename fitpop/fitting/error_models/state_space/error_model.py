@@ -8,13 +8,13 @@ import numpy as np
 
 from fitpop._typing import Array, Mask, Rows, Values
 from fitpop.errors import InputError
-from fitpop.fitting.errors.base import ErrorModel, FittedSeries
-from fitpop.fitting.errors.state_space.kalman import kalman_filter, reading_moments
-from fitpop.fitting.errors.state_space.problem import FilteredProblem
-from fitpop.fitting.errors.state_space.record import Record, record_of
-from fitpop.fitting.errors.state_space.simulation import StateSpaceSimulator
-from fitpop.fitting.errors.state_space.start import is_hidden
-from fitpop.fitting.errors.state_space.system import (
+from fitpop.fitting.error_models.base import ErrorModel, FittedSeries
+from fitpop.fitting.error_models.state_space.kalman import kalman_filter, reading_moments
+from fitpop.fitting.error_models.state_space.problem import FilteredProblem
+from fitpop.fitting.error_models.state_space.record import Record, record_of
+from fitpop.fitting.error_models.state_space.simulation import StateSpaceSimulator
+from fitpop.fitting.error_models.state_space.start import is_hidden
+from fitpop.fitting.error_models.state_space.system import (
     Gaussian,
     System,
     observation_deviations,

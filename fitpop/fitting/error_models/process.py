@@ -8,7 +8,7 @@ import numpy as np
 from fitpop._numdiff import finite_differences
 from fitpop._typing import Array
 from fitpop.errors import InputError
-from fitpop.fitting.errors.base import ErrorModel, FittedSeries, Simulator
+from fitpop.fitting.error_models.base import ErrorModel, FittedSeries, Simulator
 from fitpop.fitting.likelihood.count_noise import LARGEST_COUNT
 from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.likelihood.settings import Settings

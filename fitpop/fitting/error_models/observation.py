@@ -1,7 +1,7 @@
 """Observation error: y[i] = h(x(t[i])) + e[i], where x is one exact run from the initial values."""
 
 from fitpop._typing import Array
-from fitpop.fitting.errors.base import ErrorModel, FittedSeries
+from fitpop.fitting.error_models.base import ErrorModel, FittedSeries
 from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.predict import Origin
