@@ -25,7 +25,7 @@ from fitpop.fitting.optimize.stages import Stage, best_of, refine
 from fitpop.fitting.optimize.starts import costs_at, sobol_starts
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.results.fit import details
-from fitpop.models.integrate.runge_kutta import FAIR, ROUGH
+from fitpop.models.dynamics.runge_kutta import FAIR, ROUGH
 
 OPTIMA = Path(__file__).with_name("system_optima.csv")
 SLACK = 1e-3

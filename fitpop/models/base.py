@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 from fitpop._typing import Array, Mask, States, Values
 from fitpop.models.dynamics.base import Dynamics
+from fitpop.models.dynamics.run import Clock
 from fitpop.models.inputs import Inputs
-from fitpop.models.integrate.run import Clock
 from fitpop.models.readings import Readings
 
 Domain = Literal["positive", "nonnegative", "real"]

@@ -15,8 +15,8 @@ from fitpop._typing import Array
 from fitpop.analysis.dynamics.stability import Equilibrium
 from fitpop.analysis.dynamics.vector_field import VectorField
 from fitpop.models.dynamics.map import WHOLE
-from fitpop.models.integrate.run import FADED, LARGEST
-from fitpop.models.integrate.trajectory import on_clock, trajectory
+from fitpop.models.dynamics.run import FADED, LARGEST
+from fitpop.models.trajectory import on_clock, trajectory
 
 HORIZONS = (10, 1e3, 1e5)  # times the model's slowest time scale, tried in turn
 FOR_EVER = 1e200  # one species moves only one way, so its steps can grow without limit

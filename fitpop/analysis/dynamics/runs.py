@@ -20,10 +20,10 @@ from fitpop.errors import FitError, InputError, listing, unknown
 from fitpop.models.base import Model
 from fitpop.models.custom.clauses import Columns
 from fitpop.models.dynamics.map import WHOLE
+from fitpop.models.dynamics.run import OUT_OF_RANGE, Run
 from fitpop.models.inputs import Inputs
-from fitpop.models.integrate.run import OUT_OF_RANGE, Run
-from fitpop.models.integrate.trajectory import on_clock, run
 from fitpop.models.registry import find_model
+from fitpop.models.trajectory import on_clock, run
 from fitpop.models.validation import by_name, with_parameters
 
 METHODS = ("accurate", "euler")

@@ -8,8 +8,8 @@ from fitpop._typing import Array
 from fitpop.analysis.dynamics.runs import RunPlan, accurate_run, euler_run
 from fitpop.errors import FitError
 from fitpop.models.base import Model
-from fitpop.models.integrate.run import FADED
-from fitpop.models.integrate.trajectory import run
+from fitpop.models.dynamics.run import FADED
+from fitpop.models.trajectory import run
 
 DIVERGED = 10  # times the accurate solution's peak: no longer an approximation of it
 

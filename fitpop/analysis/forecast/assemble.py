@@ -32,8 +32,8 @@ from fitpop.errors import InputError
 from fitpop.fitting.options import Settings
 from fitpop.fitting.results.continuation import continued
 from fitpop.fitting.results.fit import Fit, details
-from fitpop.models.integrate.pace import Pace
-from fitpop.models.integrate.trajectory import on_clock
+from fitpop.models.dynamics.ivp import Pace
+from fitpop.models.trajectory import on_clock
 
 # A band follows the curve twice for each parameter, so one run may take only so many steps: a few
 # hundred cycles. A run that stays within FAR lengths of the record is taken to need fewer.

@@ -16,8 +16,8 @@ from fitpop.fitting.problem.panel import Panel, panel_of
 from fitpop.fitting.problem.rows import start_time
 from fitpop.fitting.problem.validation import validation_errors
 from fitpop.models.base import Model
-from fitpop.models.integrate.runge_kutta import FAIR
-from fitpop.models.integrate.trajectory import on_clock
+from fitpop.models.dynamics.runge_kutta import FAIR
+from fitpop.models.trajectory import on_clock
 
 MOST_ROWS = 400  # a longer past is refitted on this many rows, evenly spread
 

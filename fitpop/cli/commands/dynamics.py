@@ -20,8 +20,8 @@ from fitpop.errors import FitError, InputError
 from fitpop.fitting.results.fit import details
 from fitpop.models.base import Model
 from fitpop.models.custom.clauses import Columns
-from fitpop.models.integrate.trajectory import trajectory
 from fitpop.models.registry import BUILT_IN, find_model
+from fitpop.models.trajectory import trajectory
 from fitpop.output.render.formatting import model_name
 from fitpop.output.summaries import simulation as simulations
 from fitpop.spelling import options

@@ -11,7 +11,7 @@ from fitpop.fitting.optimize.levenberg_marquardt import minimize
 from fitpop.fitting.optimize.multistart import optimize
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.transforms import to_unconstrained
-from fitpop.models.integrate.runge_kutta import FAIR
+from fitpop.models.dynamics.runge_kutta import FAIR
 
 MATTERS = 0.1  # a change by this share, if it also leaves the 95% interval
 WORTH_A_REFIT = 0.04  # the change that a linear model of the fit predicts

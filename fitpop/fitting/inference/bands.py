@@ -23,7 +23,7 @@ from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.likelihood.error_models import Origin
 from fitpop.fitting.likelihood.predict import predict_series
 from fitpop.fitting.problem.panel import Panel
-from fitpop.models.integrate.trajectory import trajectory
+from fitpop.models.trajectory import trajectory
 
 STEP = 1e-4  # for slopes: well above the error of an integration
 

@@ -23,7 +23,7 @@ from fitpop.fitting.optimize.levenberg_marquardt import Solution, cost_of, inver
 from fitpop.fitting.problem.problem import RESOLUTION, Problem, gram_matrix
 from fitpop.fitting.problem.transforms import unconstrained_slope
 from fitpop.models.base import OFFSET
-from fitpop.models.integrate.runge_kutta import Accuracy, Tally
+from fitpop.models.dynamics.runge_kutta import Accuracy, Tally
 
 EXACT = 1e6  # times the rounding error: integration error, not noise, fills such residuals
 # Exact data would seem to settle anything, so they are judged as if they had this relative noise.

@@ -19,8 +19,8 @@ from fitpop.errors import InputError
 from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.likelihood.simulation import ProcessSimulator, Simulator
 from fitpop.models.base import Model, Parameter
-from fitpop.models.integrate.runge_kutta import FINE, Accuracy
-from fitpop.models.integrate.trajectory import advance, on_clock, trajectories, trajectory
+from fitpop.models.dynamics.runge_kutta import FINE, Accuracy
+from fitpop.models.trajectory import advance, on_clock, trajectories, trajectory
 
 if TYPE_CHECKING:
     from fitpop.fitting.inference.bands import Curves

@@ -9,8 +9,8 @@ from fitpop.fitting.options import Settings
 from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.rows import driven_by, start_time
 from fitpop.models.base import Model
-from fitpop.models.integrate.runge_kutta import Accuracy
-from fitpop.models.integrate.trajectory import on_clock
+from fitpop.models.dynamics.runge_kutta import Accuracy
+from fitpop.models.trajectory import on_clock
 
 
 def predict(

@@ -12,9 +12,9 @@ import numpy as np
 from fitpop._typing import Array
 from fitpop.errors import FitError
 from fitpop.fitting.likelihood.count_noise import LARGEST_COUNT
-from fitpop.models.integrate.run import LARGEST
-from fitpop.models.integrate.runge_kutta import FAIR
-from fitpop.models.integrate.trajectory import advance, on_clock
+from fitpop.models.dynamics.run import LARGEST
+from fitpop.models.dynamics.runge_kutta import FAIR
+from fitpop.models.trajectory import advance, on_clock
 
 if TYPE_CHECKING:
     from fitpop.fitting.inference.bands import Curves

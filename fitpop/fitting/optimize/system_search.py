@@ -25,7 +25,7 @@ from fitpop.fitting.optimize.stages import (
 )
 from fitpop.fitting.optimize.starts import costs_at, sobol_starts, user_starts
 from fitpop.fitting.problem.problem import Problem
-from fitpop.models.integrate.runge_kutta import FAIR, ROUGH
+from fitpop.models.dynamics.runge_kutta import FAIR, ROUGH
 
 
 @dataclass(frozen=True)

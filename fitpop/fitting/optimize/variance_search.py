@@ -24,7 +24,7 @@ from fitpop.fitting.problem.build import build_problem
 from fitpop.fitting.problem.filtered import FilteredProblem, NoiseScales
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.validation import validation_errors
-from fitpop.models.integrate.runge_kutta import FAIR
+from fitpop.models.dynamics.runge_kutta import FAIR
 
 LIMITS = ("process", "observation")  # the error models with one of the two variances at 0
 COUNTING_SHARES = np.array([0, 0.3, 0.6, 0.85, 0.97, 1])  # of the variance of one usual step

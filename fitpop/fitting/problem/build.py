@@ -14,7 +14,7 @@ from fitpop.fitting.problem.transforms import (
     build_transform,
 )
 from fitpop.models.base import Model
-from fitpop.models.integrate.trajectory import on_clock
+from fitpop.models.trajectory import on_clock
 
 
 def build_problem(panel: Panel, model: Model, settings: Settings) -> Problem:

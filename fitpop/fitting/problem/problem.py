@@ -29,8 +29,8 @@ from fitpop.fitting.problem.transforms import (
 )
 from fitpop.fitting.problem.validation import fixed_names
 from fitpop.models.base import Model
+from fitpop.models.dynamics.runge_kutta import FAIR, FINE, Accuracy
 from fitpop.models.inputs import SERIES
-from fitpop.models.integrate.runge_kutta import FAIR, FINE, Accuracy
 
 # Residuals below this share of the values are rounding, not noise.
 RESOLUTION = 1e-9

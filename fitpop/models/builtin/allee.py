@@ -15,7 +15,7 @@ from fitpop.models.builtin._common import (
 )
 from fitpop.models.builtin.logistic import between_roots, logistic_fastest, logistic_inflection
 from fitpop.models.builtin.threshold import threshold_shapes
-from fitpop.models.dynamics.closed_form import ClosedForm
+from fitpop.models.dynamics.formula import ClosedForm
 
 
 def _allee_rate(t: Any, n: States, p: Values) -> States:

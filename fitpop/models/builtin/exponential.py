@@ -23,7 +23,7 @@ from fitpop.models.builtin._shapes import (
     log_uniform,
     weighted_line,
 )
-from fitpop.models.dynamics.closed_form import ClosedForm
+from fitpop.models.dynamics.formula import ClosedForm
 
 
 def _exponential_rate(t: Any, n: States, p: Values) -> States:

@@ -29,7 +29,7 @@ from fitpop.models.builtin._shapes import (
     unsettled_start,
     weighted_line,
 )
-from fitpop.models.dynamics.closed_form import ClosedForm
+from fitpop.models.dynamics.formula import ClosedForm
 
 
 def _gompertz_rate(t: Any, n: States, p: Values) -> States:

@@ -5,8 +5,7 @@ from typing import Any
 
 from fitpop._typing import States, Values
 from fitpop.models.base import Model, Parameter, Relative, initial_values, powers
-from fitpop.models.dynamics.community import Community
-from fitpop.models.dynamics.ode import Ode
+from fitpop.models.dynamics.ode import MatrixOde, Ode
 
 
 def _predator_prey_rate(t: Any, n: States, p: Values) -> States:
@@ -127,7 +126,7 @@ def _community(count: int, *, per_head: bool) -> dict[str, Any]:
             coefficients.append(Parameter(a, meaning, -1, powers(count, own, (j, -1)), "real"))
     first = initial_values(*states, domain="positive" if per_head else "nonnegative")
     parameters = (*constants, *coefficients, *first)
-    dynamics = Community(
+    dynamics = MatrixOde(
         _glv_rate if per_head else _linear_rate,
         absorbing=per_head,
         constants=tuple(b for b, _ in _rows(count)),

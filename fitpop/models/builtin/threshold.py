@@ -23,7 +23,7 @@ from fitpop.models.builtin._common import (
 from fitpop.models.builtin._shapes import (
     log_uniform,
 )
-from fitpop.models.dynamics.closed_form import ClosedForm
+from fitpop.models.dynamics.formula import ClosedForm
 
 # Fixed counts, so that one curve never depends on the others in its batch. From the first
 # guesses below they reach 12 digits for A/K anywhere from 1e-12 to 1 - 1e-9.

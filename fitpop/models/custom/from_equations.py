@@ -29,10 +29,9 @@ from fitpop.models.custom.parser import parse_equations
 from fitpop.models.custom.probing import behaviour_at_zero
 from fitpop.models.custom.units import Units, infer_units
 from fitpop.models.dynamics.base import Dynamics
-from fitpop.models.dynamics.curve import Curve
-from fitpop.models.dynamics.driven import DrivenOde
+from fitpop.models.dynamics.formula import Curve
 from fitpop.models.dynamics.map import Map
-from fitpop.models.dynamics.ode import Ode
+from fitpop.models.dynamics.ode import DrivenOde, Ode
 from fitpop.models.readings import Readings
 
 MAX_STATES = 20  # as for `glv`

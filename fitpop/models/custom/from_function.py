@@ -15,9 +15,9 @@ from fitpop.models.base import Model, initial_name
 from fitpop.models.custom.from_equations import check_states, described
 from fitpop.models.custom.probing import behaviour_at_zero, measure_units, sample
 from fitpop.models.dynamics.base import Dynamics
-from fitpop.models.dynamics.curve import Curve
+from fitpop.models.dynamics.formula import Curve
 from fitpop.models.dynamics.ode import Ode
-from fitpop.models.integrate.run import Clock
+from fitpop.models.dynamics.run import Clock
 from fitpop.models.registry import BUILT_IN
 
 

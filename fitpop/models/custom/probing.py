@@ -12,7 +12,7 @@ from fitpop._numdiff import finite_differences
 from fitpop._typing import Array, Values
 from fitpop.models.base import Parameter, initial_values
 from fitpop.models.custom.units import Units
-from fitpop.models.integrate.run import Rate
+from fitpop.models.dynamics.run import Rate
 
 PROBES = 48
 TINY = 1e-150  # stands for 0, where N*log(N) and N/N are still defined

@@ -1,1 +1,1 @@
-"""How states move, where they rest and whether that is stable: a class for each case."""
+"""How states move, where they rest and whether that is stable, and the two integrators."""

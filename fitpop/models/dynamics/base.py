@@ -1,4 +1,11 @@
-"""The questions that every kind of dynamics answers. Times here are on the model's clock."""
+"""The questions that every kind of dynamics answers. Times here are on the model's clock.
+
+There are three ways to run one:
+
+    paths   many sets of parameters at once, to a chosen accuracy; a failure is NaN
+    run     one set, to full accuracy, with the times of extinctions and the cause of a failure
+    steps   one set, step by step, for a caller that may stop early
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -8,10 +15,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fitpop._typing import Array, Mask, States, Values
-from fitpop.errors import FitError, listing
+from fitpop.errors import listing
+from fitpop.models.dynamics.run import Clock, Run, Step
+from fitpop.models.dynamics.runge_kutta import Accuracy
 from fitpop.models.inputs import Inputs
-from fitpop.models.integrate.run import Clock, Run, Step
-from fitpop.models.integrate.runge_kutta import Accuracy
 
 # (parameters, time since t0) -> the one state, and its derivative by each parameter: by the
 # parameter's logarithm, if it is positive.
@@ -63,27 +70,6 @@ class Dynamics(ABC):
         if self.driving and self.has_state:
             yield (elapsed < 0).any(1), "A model with inputs runs forwards. Give an earlier --t0."
 
-    def path(self, params: Values, start: States, begin: float, times: Array) -> Array:
-        """The states (states, times) from `start` at `begin`, for one set of parameters.
-
-        Raises:
-            FitError: It cannot be followed that far. A formula gives infinity or NaN instead.
-        """
-        run = self.run(params, start, begin, times)
-        if not run.failure:
-            return run.states
-        gap = run.failed_at - begin
-        when = f"{abs(gap):.6g} units of time {'before' if gap < 0 else 'after'} its start"
-        if self.clock == "absolute" or self.driving:
-            when = f"at time {run.failed_at:.6g}"
-        raise FitError(
-            f"The solution {run.failure} {when}. Stop short of that, or check the parameters."
-        )
-
-    @abstractmethod
-    def run(self, params: Values, start: States, begin: float, times: Array) -> Run:
-        """As `path`, with the times of extinctions, and of a failure, which raises nothing."""
-
     @abstractmethod
     def paths(
         self,
@@ -97,26 +83,16 @@ class Dynamics(ABC):
         """Many paths, shape (copies, rows, states, times); NaN on failure.
 
         Args:
-            params: Each broadcasts to (copies, rows, 1), as does each state of `start`.
-            begin: Shape (rows, 1).
+            params: Each broadcasts to (copies, rows, 1).
+            start: The states at `begin`. Each broadcasts to (copies, *begin.shape).
+            begin: Shape (rows, 1); or (rows, times), to reach each time from a start of its own.
             times: Shape (rows, times).
             scale: The size of each state, shape (rows, states).
         """
 
     @abstractmethod
-    def advance(
-        self,
-        params: Values,
-        states: Array,
-        begins: Array,
-        ends: Array,
-        scale: Array,
-        accuracy: Accuracy,
-    ) -> Array:
-        """Separate steps, each from its own state: shape (copies, rows, states, steps).
-
-        `states` is (rows, states, steps), and `begins` and `ends` are (rows, steps).
-        """
+    def run(self, params: Values, start: States, begin: float, times: Array) -> Run:
+        """One run from `start` at `begin`. A failure is part of the result, and raises nothing."""
 
     @abstractmethod
     def steps(self, params: Values, start: States, begin: float, span: float) -> Iterator[Step]:
@@ -156,3 +132,8 @@ class Dynamics(ABC):
 def batch_shape(params: Values, rows: int, steps: int = 1) -> tuple[int, ...]:
     """The shape (copies, rows, steps) to which a batch of parameters broadcasts."""
     return np.broadcast_shapes((1, rows, steps), *(np.shape(value) for value in params.values()))
+
+
+def numpy_floats(params: Values) -> Values:
+    """One set of parameters, as numbers that give infinity or NaN where Python's would raise."""
+    return {name: np.float64(value) for name, value in params.items()}

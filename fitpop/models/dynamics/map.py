@@ -12,9 +12,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fitpop._typing import Array, Mask, States, Values
-from fitpop.models.dynamics.base import Dynamics, batch_shape
-from fitpop.models.integrate.run import FADED, NO_VALUE, OUT_OF_RANGE, Rate, Run, Step
-from fitpop.models.integrate.runge_kutta import Accuracy
+from fitpop.models.dynamics.base import Dynamics, batch_shape, numpy_floats
+from fitpop.models.dynamics.run import FADED, NO_VALUE, OUT_OF_RANGE, Rate, Run, Step
+from fitpop.models.dynamics.runge_kutta import Accuracy
 
 # Months and years differ in length, and a census is not held on the same day each time. A time this
 # near to a whole step may stand for it, so two times may be twice as far from whole steps apart.
@@ -23,7 +23,7 @@ SNAP = 2 * LEEWAY
 WHOLE = 1e-6  # a computed time this near to a whole step is on it
 MOST_RUN_STEPS = 1_000_000  # some seconds
 MOST_FITTED_STEPS = 5_000  # a search makes thousands of runs
-TOO_LONG = f"needs more than {MOST_RUN_STEPS:,} steps"
+TOO_MANY_STEPS = f"needs more than {MOST_RUN_STEPS:,} steps"
 BACKWARDS = "cannot be run backwards from its start"
 
 
@@ -82,34 +82,15 @@ class Map(Dynamics):
         scale: Array,
         accuracy: Accuracy,
     ) -> Array:
-        shape = batch_shape(params, len(times))
-        first = [np.broadcast_to(size, shape) for size in start]
+        shape = batch_shape(params, len(times), begin.shape[1])
+        orbit = self._orbit(params, [np.broadcast_to(size, shape) for size in start], begin)
         elapsed = _snapped(times - begin)
-        orbit = np.concatenate(_leading(self._orbit(params, first, begin), elapsed), -1)
-        return np.moveaxis(_between_steps(orbit, elapsed[None, None]), 0, 2)
-
-    def advance(
-        self,
-        params: Values,
-        states: Array,
-        begins: Array,
-        ends: Array,
-        scale: Array,
-        accuracy: Accuracy,
-    ) -> Array:
-        shape = batch_shape(params, *states[:, 0].shape)
-        first = [np.broadcast_to(size, shape) for size in states.swapaxes(0, 1)]
-        elapsed = _snapped(ends - begins)
-        result = np.full((len(first), *shape), np.nan)
-        orbit = islice(self._orbit(params, first, begins), _steps_needed(elapsed) + 1)
-        for step, now in enumerate(orbit):
-            share = elapsed - (step - 1)  # of the way from the step before
-            if ((share > 0) & (share < 1)).any():
-                result = np.where(
-                    (share > 0) & (share < 1), result + share * (now - result), result
-                )
-            np.copyto(result, now, where=np.floor(elapsed) == step)
-        return np.moveaxis(result, 0, 2)
+        leading = islice(orbit, _steps_needed(elapsed) + 1)
+        if begin.shape[1] == times.shape[1]:
+            states = _ends_of_orbits(leading, elapsed, (len(start), *shape))
+        else:
+            states = _between_steps(np.concatenate(list(leading), -1), elapsed[None, None])
+        return np.moveaxis(states, 0, 2)
 
     def run(self, params: Values, start: States, begin: float, times: Array) -> Run:
         elapsed = _snapped(times - begin)
@@ -117,9 +98,10 @@ class Map(Dynamics):
         if elapsed.min(initial=0) < 0:
             return Run(nothing, {}, BACKWARDS, begin)
         if elapsed.max(initial=0) > MOST_RUN_STEPS:
-            return Run(nothing, {}, TOO_LONG, begin + MOST_RUN_STEPS)
+            return Run(nothing, {}, TOO_MANY_STEPS, begin + MOST_RUN_STEPS)
+        endless = self._orbit(numpy_floats(params), start, begin)
         with np.errstate(all="ignore"):
-            orbit = np.stack(_leading(self._orbit(_numbers(params), start, begin), elapsed), -1)
+            orbit = np.stack(list(islice(endless, _steps_needed(elapsed) + 1)), -1)
             states = _between_steps(orbit, elapsed[None])
         died = (orbit[:, 1:] == 0) & (orbit[:, :-1] > FADED) & self.absorbing
         deaths = {i: begin + float(row.argmax()) + 1 for i, row in enumerate(died) if row.any()}
@@ -128,7 +110,7 @@ class Map(Dynamics):
         return Run(states, deaths)
 
     def steps(self, params: Values, start: States, begin: float, span: float) -> Iterator[Step]:
-        orbit = self._orbit(_numbers(params), start, begin)
+        orbit = self._orbit(numpy_floats(params), start, begin)
         before = next(orbit)
         for step, after in enumerate(orbit):
             if step >= span:
@@ -142,10 +124,6 @@ class Map(Dynamics):
             before = after
 
 
-def _numbers(params: Values) -> Values:
-    return {name: np.float64(value) for name, value in params.items()}
-
-
 def _snapped(elapsed: Array) -> Array:
     whole = np.round(elapsed)
     return np.where(np.abs(elapsed - whole) < SNAP, whole, elapsed)
@@ -153,10 +131,6 @@ def _snapped(elapsed: Array) -> Array:
 
 def _steps_needed(elapsed: Array) -> int:
     return int(min(np.ceil(elapsed.max(initial=0)), MOST_RUN_STEPS))
-
-
-def _leading(orbit: Iterator[Array], elapsed: Array) -> list[Array]:
-    return list(islice(orbit, _steps_needed(elapsed) + 1))
 
 
 def _between_steps(orbit: Array, elapsed: Array) -> Array:
@@ -168,6 +142,18 @@ def _between_steps(orbit: Array, elapsed: Array) -> Array:
         after = np.take_along_axis(orbit, np.ceil(elapsed).astype(int), -1)
         states = np.where(share > 0, states + share * (after - states), states)
     return np.where(inside, states, np.nan)
+
+
+def _ends_of_orbits(orbit: Iterator[Array], elapsed: Array, shape: tuple[int, ...]) -> Array:
+    """As `_between_steps`, for an orbit that is wanted at one time, and so need not be stored."""
+    result = np.full(shape, np.nan)
+    for step, now in enumerate(orbit):
+        share = elapsed - (step - 1)  # of the way from the step before
+        between = (share > 0) & (share < 1)
+        if between.any():
+            result = np.where(between, result + share * (now - result), result)
+        np.copyto(result, now, where=np.floor(elapsed) == step)
+    return result
 
 
 def _on_line(step: int, before: Array, after: Array, distances: Any) -> Array:

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fitpop.models.integrate.trajectory import trajectory
 from fitpop.models.registry import BUILT_IN
+from fitpop.models.trajectory import trajectory
 
 TIMES = np.linspace(0, 10, 21)
 
@@ -93,7 +93,7 @@ def test_the_extinct_stay_extinct(name, params):
     exact = curve(name, times, **params)
     assert exact[-1] == 0
     ode = BUILT_IN[name].dynamics.numerical()
-    assert_allclose(exact, ode.path(params, [params["N0"]], 0, times)[0], 1e-7, 1e-8)
+    assert_allclose(exact, ode.run(params, [params["N0"]], 0, times).states[0], 1e-7, 1e-8)
 
 
 def test_the_far_future_is_the_capacity(solved):

@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fitpop.models.custom.clauses import Columns
+from fitpop.models.dynamics.runge_kutta import FINE
 from fitpop.models.inputs import SERIES, Inputs
-from fitpop.models.integrate.runge_kutta import FINE
-from fitpop.models.integrate.trajectory import advance, run, trajectories, trajectory
 from fitpop.models.registry import find_model
+from fitpop.models.trajectory import advance, run, trajectories, trajectory
 
 MODEL = find_model("dN/dt = (r - cull)*N", columns=Columns(inputs=("cull",)))
 PARAMS = {"r": 0.1, "N0": 5.0}

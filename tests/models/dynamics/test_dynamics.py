@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fitpop.models.integrate.run import NO_VALUE, OUT_OF_RANGE
-from fitpop.models.integrate.trajectory import run
+from fitpop.models.dynamics.run import NO_VALUE, OUT_OF_RANGE
 from fitpop.models.registry import find_model
+from fitpop.models.trajectory import run
 
 
 @pytest.mark.parametrize("spec", ["emigration", "dN/dt = r*N - m"])

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fitpop.models.integrate.run import OUT_OF_RANGE
-from fitpop.models.integrate.runge_kutta import FINE
-from fitpop.models.integrate.trajectory import advance, run, trajectories, trajectory
+from fitpop.models.dynamics.run import OUT_OF_RANGE
+from fitpop.models.dynamics.runge_kutta import FINE
 from fitpop.models.registry import find_model
+from fitpop.models.trajectory import advance, run, trajectories, trajectory
 
 RICKER = find_model("ricker")
 PARAMS = {"r": 2.7, "K": 100.0, "N0": 20.0}

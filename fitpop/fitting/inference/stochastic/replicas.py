@@ -14,7 +14,7 @@ from fitpop.fitting.likelihood.state_space.kalman import kalman_filter
 from fitpop.fitting.likelihood.state_space.simulation import draw_paths, draw_state
 from fitpop.fitting.problem.filtered import FilteredProblem
 from fitpop.fitting.problem.panel import Panel
-from fitpop.models.integrate.trajectory import advance
+from fitpop.models.trajectory import advance
 
 
 def replicas(optimum: Optimum, panel: Panel, count: int, rng: np.random.Generator) -> Panel:

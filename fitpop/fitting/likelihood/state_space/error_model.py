@@ -19,8 +19,8 @@ from fitpop.fitting.likelihood.state_space.record import Record, record_of
 from fitpop.fitting.likelihood.state_space.simulation import StateSpaceSimulator
 from fitpop.fitting.likelihood.state_space.system import Gaussian, System
 from fitpop.models.base import Model, Parameter
-from fitpop.models.integrate.runge_kutta import FINE
-from fitpop.models.integrate.trajectory import on_clock
+from fitpop.models.dynamics.runge_kutta import FINE
+from fitpop.models.trajectory import on_clock
 
 if TYPE_CHECKING:
     from fitpop.fitting.inference.bands import Curves

@@ -11,7 +11,7 @@ import numpy as np
 
 from fitpop._typing import Array, Mask, Rows
 from fitpop.models.base import Model
-from fitpop.models.integrate.trajectory import on_clock
+from fitpop.models.trajectory import on_clock
 
 if TYPE_CHECKING:
     from fitpop.fitting.problem.panel import Panel

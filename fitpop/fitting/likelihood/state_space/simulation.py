@@ -11,8 +11,8 @@ from fitpop._typing import Array
 from fitpop.fitting.likelihood.simulation import Simulator
 from fitpop.fitting.likelihood.state_space.record import Record
 from fitpop.fitting.likelihood.state_space.system import Gaussian, System
-from fitpop.models.integrate.runge_kutta import FAIR
-from fitpop.models.integrate.trajectory import on_clock
+from fitpop.models.dynamics.runge_kutta import FAIR
+from fitpop.models.trajectory import on_clock
 
 BLOCK = 256  # parameter sets that are filtered at once, which bounds the memory
 

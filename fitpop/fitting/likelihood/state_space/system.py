@@ -24,7 +24,7 @@ from fitpop.fitting.likelihood.state_space.deviations import (
 )
 from fitpop.models.base import Model
 from fitpop.models.dynamics.base import batch_shape
-from fitpop.models.integrate.runge_kutta import Accuracy
+from fitpop.models.dynamics.runge_kutta import Accuracy
 
 if TYPE_CHECKING:
     from fitpop.fitting.options import Settings

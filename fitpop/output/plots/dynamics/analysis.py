@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from fitpop.analysis.dynamics.result import Analysis, analysis_details
 from fitpop.errors import InputError, unknown
-from fitpop.models.integrate.trajectory import on_clock
+from fitpop.models.trajectory import on_clock
 from fitpop.output.plots import axes, layers
 from fitpop.output.plots.dynamics import portrait
 from fitpop.output.plots.dynamics.cobweb import plot_cobweb

@@ -10,7 +10,7 @@ from fitpop._typing import Array
 from fitpop.analysis.dynamics.result import Analysis, analysis_details
 from fitpop.analysis.dynamics.stability import Equilibrium
 from fitpop.data.scales import populations
-from fitpop.models.integrate.trajectory import on_clock
+from fitpop.models.trajectory import on_clock
 from fitpop.output.plots import axes
 
 E_FOLDINGS = 8  # enough to come from a hundredth of a capacity to within a few percent of it

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import DOP853, RK45
 
 from fitpop._typing import Array, Values
-from fitpop.models.integrate.run import RateLaw
+from fitpop.models.dynamics.run import RateLaw
 
 SAFETY = 0.9  # aim a little short of the largest step that would pass
 SHRINK = 0.2  # the least and

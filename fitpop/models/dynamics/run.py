@@ -28,7 +28,7 @@ TOO_FAST = "changes too fast or too often to follow"
 
 
 class RateLaw(Protocol):
-    """A system of differential equations; `dynamics.ode.Ode` describes the attributes."""
+    """A system of differential equations; `ode.Ode` describes the attributes."""
 
     @property
     def clock(self) -> Clock: ...

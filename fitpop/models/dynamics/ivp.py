@@ -7,6 +7,7 @@ Where the rate depends on time, a step ends at each time that is asked for. An e
 one such time to the next is thus never stepped over.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,9 +16,9 @@ from scipy.integrate import DOP853, Radau
 from scipy.optimize import brentq
 
 from fitpop._numdiff import finite_differences
-from fitpop._typing import Array, States, Values
-from fitpop.models.integrate.pace import Pace
-from fitpop.models.integrate.run import (
+from fitpop._typing import Array, Mask, States, Values
+from fitpop.models.dynamics.base import numpy_floats
+from fitpop.models.dynamics.run import (
     FADED,
     LARGEST,
     OVERFLOWS,
@@ -33,20 +34,58 @@ from fitpop.models.integrate.run import (
 
 # Radau's error estimate is two orders below its result, so the two give about the same error.
 TOLERANCE = {DOP853: 1e-11, Radau: 1e-8}
-ROUNDING = 1e-14  # a rate is known to about this share of its terms, and no step can do better
-REVIEW = 30  # steps between looks at the Jacobian, which costs about one step
-# The step times the fastest rate of decay. DOP853 is stable up to 6 and accurate below 1.
-STIFF = 3.0
-RELAXED = 0.1
-NUDGE = 1e-7  # of a state, for the Jacobian's forward differences
-LEAST_NUDGE = 1e-10  # of the state's peak
+RATE_PRECISION = 1e-14  # a rate is known to about this share of its terms; no step can do better
 FORCED_STEPS = 200  # at least this many if the rate depends on t, so as not to step over a pulse
-MAX_STEPS = 200_000  # thousands of cycles, and about half a minute
+
+# Stiffness is the step times the fastest rate of decay. DOP853 is stable to 6 and accurate below 1.
+STIFF = 3.0
+NOT_STIFF = 0.1
+STEPS_PER_JACOBIAN = 30  # the Jacobian, which shows the stiffness, costs about one step
+JACOBIAN_STEP = 1e-7  # of a state, for forward differences
+LEAST_JACOBIAN_STEP = 1e-10  # of the state's peak
+
+STEP_BUDGET = 200_000  # thousands of cycles, and about half a minute
 STALL_STEPS = 3000  # a run has stalled when so many steps add no more than
 STALL_GAIN = 1e-4  # this share to the time covered
-HOP = 1e-13  # of the time covered: a few hundred floats, enough to get past a jump in the rate
-MAX_HOPS = 20  # in a row; more means a singularity, not a jump
+PACE_BLOCK = 1000  # steps: a few dozen cycles, so that a block's pace does not depend on its phase
+LARGEST_GROWTH = 100  # of log(g^m) in `Pace`, beyond which the pace sets no limit
+
+EULER_STEP = 1e-13  # of the time covered: a few hundred floats, enough to pass a jump in the rate
+MOST_EULER_STEPS = 20  # in a row; more means a singularity, not a jump
 IMMINENT = 1e-9  # of the time covered: a state that changes by its own size in less is at its end
+
+
+class Pace:
+    """How far a run will get within a budget of steps. Call `count` after each step.
+
+    If the last block of steps covered d, which is g times what the block before covered, then the
+    m blocks that are left cover at most about  m d max(g, 1)^m.
+
+    Attributes:
+        reach: The distance that the budget will cover; infinite until it can be judged.
+    """
+
+    def __init__(self, budget: int) -> None:
+        self.reach = math.inf
+        self._budget = budget
+        self._steps = 0
+        self._marks = [0.0]
+
+    def count(self, distance: float) -> None:
+        """Take note of a step that ended at this distance from the start."""
+        self._steps += 1
+        if self._steps % PACE_BLOCK:
+            return
+        self._marks = [*self._marks[-2:], distance]
+        if len(self._marks) < 3 or self._marks[1] == self._marks[0]:
+            return
+        gain = distance - self._marks[1]
+        if gain < STALL_GAIN * distance:  # it has stalled, which `steps` reports
+            return
+        ratio = max(gain / (self._marks[1] - self._marks[0]), 1)
+        left = max(self._budget - self._steps, 0) / PACE_BLOCK
+        growth = math.exp(min(left * math.log(ratio), LARGEST_GROWTH))
+        self.reach = distance + left * gain * growth
 
 
 def follow(law: RateLaw, params: Values, start: States, begin: float, times: Array) -> Run:
@@ -63,7 +102,7 @@ def follow(law: RateLaw, params: Values, start: States, begin: float, times: Arr
         if not len(wanted):
             continue
         stops = distances if law.clock == "absolute" else None
-        pace = Pace(MAX_STEPS)
+        pace = Pace(STEP_BUDGET)
         with np.errstate(all="ignore"):
             for step in steps(law, params, start, begin, direction * distances[-1], stops):
                 if stops is None:  # a rate that depends on time may change its pace at any moment
@@ -87,7 +126,7 @@ class _Flow:
         self.absorbing = law.absorbing
         self.begin = begin
         self.sign = sign
-        self.params = {name: np.float64(value) for name, value in params.items()}
+        self.params = numpy_floats(params)
         self.peak = np.zeros(count)
         self.held: list[int] = []
 
@@ -112,7 +151,8 @@ class _Flow:
         def rates(copies: Array) -> Array:
             return np.array([[self(distance, copy[0])] for copy in copies])
 
-        step = np.maximum(NUDGE * np.abs(state), np.maximum(LEAST_NUDGE * self.peak, SMALLEST))
+        least = np.maximum(LEAST_JACOBIAN_STEP * self.peak, SMALLEST)
+        step = np.maximum(JACOBIAN_STEP * np.abs(state), least)
         rate, slopes = finite_differences(rates, state[None], (state + step) - state)
         matrix = slopes[:, 0].T
         # A state that rests at 0 is left out, so that no rounding in Radau's algebra revives it.
@@ -140,30 +180,41 @@ def steps(
     state = np.array(start, float)
     method = DOP853
     now = size = marked_time = 0.0
-    count = hops = marked_count = 0
+    count = euler_steps = marked_count = 0
     while now < length:
         flow.restart(state)
         rate = flow(now, state)
         failure = _obstacle(state, rate, now)
         if count - marked_count >= STALL_STEPS:
-            if now - marked_time < STALL_GAIN * now or count > MAX_STEPS:
+            if now - marked_time < STALL_GAIN * now or count > STEP_BUDGET:
                 failure = failure or TOO_FAST
             marked_count = count
             marked_time = now
-        if failure or hops > MAX_HOPS:
-            yield _line(now, state, now, state, failure or UNDEFINED)
+        if failure or euler_steps > MOST_EULER_STEPS:
+            yield _instant_step(now, state, now, state, failure or UNDEFINED)
             return
         solver, method = _solver(flow, method, now, state, length, size, longest)
-        for step in _stretch(solver, flow, stops):
+        stuck = False
+        for _ in range(STEPS_PER_JACOBIAN):
+            stop = stops[stops.searchsorted(now, "right")]
+            if stuck := not _take_step(solver, stop):
+                break
+            dying = flow.absorbing and _reaching_zero(state, solver.y).any()
+            if dying:
+                step = _extinction(solver, state)
+            else:
+                step = Step(solver.t_old, solver.t, solver.y, solver.dense_output)
             yield step
             now = step.end
             state = step.state
             size = solver.step_size
-            if now < solver.t_bound:  # the steps that the caller asked for are no sign of trouble
+            if now < stop:  # the steps that the caller asked for are no sign of trouble
                 count += 1
-        hops = hops + 1 if solver.status == "failed" else 0
-        if hops:
-            step = _hop(flow, now, state, solver.t_bound)
+            if dying or now >= length or np.abs(state).max() > LARGEST:
+                break
+        euler_steps = euler_steps + 1 if stuck else 0
+        if stuck:
+            step = _euler_step(flow, now, state, stop)
             yield step
             if step.failure:
                 return
@@ -174,6 +225,7 @@ def steps(
 
 
 def _obstacle(state: Array, rate: Array, now: float) -> str:
+    """Why no step can start from this state, or ""."""
     if (np.abs(state) > LARGEST).any():
         return UNBOUNDED if (np.abs(state / rate) < IMMINENT * now).any() else OVERFLOWS
     return "" if np.isfinite(rate).all() else UNDEFINED
@@ -186,37 +238,36 @@ def _solver(
     jacobian = flow.jacobian(now, state)
     fastest = np.abs(np.linalg.eigvals(jacobian)).max()
     if size == 0:
-        size = max(min(0.01 / fastest, 1e-3 * end), HOP * now)
-    elif size * fastest > (RELAXED if method is Radau else STIFF):
+        size = max(min(0.01 / fastest, 1e-3 * end), EULER_STEP * now)
+    elif size * fastest > (NOT_STIFF if method is Radau else STIFF):
         method = Radau
     else:
         method = DOP853
     # Only what other states add can be noise that outlasts the state itself.
-    others = np.abs(jacobian - np.diag(np.diag(jacobian))) @ (ROUNDING * np.abs(state))
-    floor = np.minimum(others / np.abs(np.diag(jacobian)).clip(1 / size), ROUNDING * flow.peak)
+    others = np.abs(jacobian - np.diag(np.diag(jacobian))) @ (RATE_PRECISION * np.abs(state))
+    decay = np.abs(np.diag(jacobian)).clip(1 / size)
+    floor = np.minimum(others / decay, RATE_PRECISION * flow.peak)
     options: dict[str, Any] = {"jac": flow.jacobian} if method is Radau else {}
     options |= {"rtol": TOLERANCE[method], "atol": floor + 1 / LARGEST, "max_step": longest}
     return method(flow, now, state, end, first_step=min(size, end - now), **options), method
 
 
-def _stretch(solver: Any, flow: _Flow, stops: Array) -> Iterator[Step]:
-    """Steps until it is time for a review, a state dies, or the solver stops."""
-    for _ in range(REVIEW):
-        before = solver.y
-        solver.t_bound = stops[stops.searchsorted(solver.t, "right")]
+def _take_step(solver: Any, stop: float) -> bool:
+    """One step of the solver, which ends at `stop` or before. False if it can take none."""
+    if stop != solver.t_bound:
+        # SciPy has no call that moves a solver's end, and a new solver would lose its step size
+        # and Radau's factorisation at every stop. Both attributes are documented.
+        solver.t_bound = stop
         solver.status = "running"
-        try:
-            solver.step()
-        except ValueError:  # Radau's linear algebra refuses an overflow
-            solver.status = "failed"
-        if solver.status == "failed":
-            return
-        if flow.absorbing and ((solver.y < SMALLEST) & (solver.y < before)).any():
-            yield _extinction(solver, before)
-            return
-        yield Step(solver.t_old, solver.t, solver.y, solver.dense_output)
-        if solver.t >= stops[-1] or np.abs(solver.y).max() > LARGEST:
-            return
+    try:
+        solver.step()
+    except ValueError:  # Radau's linear algebra refuses an overflow
+        return False
+    return bool(solver.status != "failed")
+
+
+def _reaching_zero(before: Array, after: Array) -> Mask:
+    return (after < SMALLEST) & (after < before)
 
 
 def _extinction(solver: Any, before: Array) -> Step:
@@ -224,11 +275,12 @@ def _extinction(solver: Any, before: Array) -> Step:
     curve = solver.dense_output()
     start = solver.t_old
     end = solver.t
-    falling = np.flatnonzero((solver.y < SMALLEST) & (solver.y < before))
+    falling = np.flatnonzero(_reaching_zero(before, solver.y))
     zeros = np.full(len(falling), end)
+    precision = EULER_STEP * end
     for at, i in enumerate(falling):
         if curve(start)[i] > 0 > curve(end)[i]:
-            zeros[at] = brentq(lambda s, i=i: curve(s)[i], start, end, xtol=HOP * end, disp=False)
+            zeros[at] = brentq(lambda s, i=i: curve(s)[i], start, end, xtol=precision, disp=False)
     first = falling[zeros == zeros.min()]
     state = np.maximum(curve(zeros.min()), 0)
     state[first] = 0
@@ -236,23 +288,23 @@ def _extinction(solver: Any, before: Array) -> Step:
     return Step(start, zeros.min(), state, lambda: curve, tuple(died.tolist()))
 
 
-def _hop(flow: _Flow, now: float, state: Array, end: float) -> Step:
+def _euler_step(flow: _Flow, now: float, state: Array, end: float) -> Step:
     """Where no step is small enough: a blow-up, an abrupt extinction, or a jump in the rate."""
     rate = flow(now, state)
-    later = min(now + HOP * (abs(flow.begin) + (now or end)), end)
+    later = min(now + EULER_STEP * (abs(flow.begin) + (now or end)), end)
     imminent = np.abs(state) < IMMINENT * now * np.abs(rate)
     growing = (np.sign(state) == np.sign(rate)) & (np.abs(state) >= flow.peak)
     if (growing & (np.maximum(np.abs(state), np.abs(rate)) > 1e-9 * LARGEST)).any():
-        return _line(now, state, now, state, UNBOUNDED if imminent.any() else OVERFLOWS)
+        return _instant_step(now, state, now, state, UNBOUNDED if imminent.any() else OVERFLOWS)
     if (imminent & growing & (np.abs(flow(now, 2 * state)) > 2 * np.abs(rate))).any():
-        return _line(now, state, now, state, UNBOUNDED)
+        return _instant_step(now, state, now, state, UNBOUNDED)
     after = state + (later - now) * rate
     if flow.absorbing:
         after = np.where(imminent & (rate < 0), 0, np.maximum(after, 0))
-    return _line(now, state, later, after, "" if np.isfinite(after).all() else UNDEFINED)
+    return _instant_step(now, state, later, after, "" if np.isfinite(after).all() else UNDEFINED)
 
 
-def _line(start: float, before: Array, end: float, after: Array, failure: str) -> Step:
+def _instant_step(start: float, before: Array, end: float, after: Array, failure: str) -> Step:
     """A step so short that the state at its end stands for all of it."""
 
     def curve(distances: Any) -> Array:

@@ -1,14 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from fitpop import FitError, model_from_function
-from fitpop.models.integrate.trajectory import run as follow
 from fitpop.models.registry import find_model
+from fitpop.models.trajectory import run as follow
+from fitpop.models.trajectory import trajectory
 
 
 def solve_ode(model, params, times, begin):
-    return model.dynamics.numerical().path(params, model.start(params), begin, times)
+    return trajectory(replace(model, dynamics=model.dynamics.numerical()), params, times, begin)
 
 
 def solve(model, times, begin=0.0, **params):

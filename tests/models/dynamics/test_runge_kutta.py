@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fitpop.models.integrate.runge_kutta import FAIR, FINE, ROUGH, integrate
-from fitpop.models.integrate.trajectory import advance, trajectories, trajectory
+from fitpop.models.dynamics.runge_kutta import FAIR, FINE, ROUGH, integrate
 from fitpop.models.registry import BUILT_IN, find_model
+from fitpop.models.trajectory import advance, trajectories, trajectory
 
 TIMES = np.linspace(0, 10, 11)
 
@@ -79,7 +79,7 @@ def test_copies_give_smooth_differences():
 
 def test_steps_from_a_run_land_on_it(example):
     model, params = example
-    states = model.dynamics.numerical().path(params, model.start(params), 0, TIMES)[None]
+    states = model.dynamics.numerical().run(params, model.start(params), 0, TIMES).states[None]
     batch = {name: np.full((1, 1), value) for name, value in params.items()}
     given = states[..., :-1], TIMES[None, :-1], TIMES[None, 1:], states.max(-1)
     with np.errstate(all="ignore"):
