@@ -17,7 +17,7 @@ from fitpop.errors import InputError, listing
 from fitpop.fitting.options import split_options
 from fitpop.fitting.problem.panel import inputs_of
 from fitpop.models.base import Model
-from fitpop.models.custom.clauses import Columns, System, has_change, used
+from fitpop.models.custom.clauses import Clauses, Columns, has_change, used
 from fitpop.models.custom.from_equations import parse_system
 from fitpop.models.registry import USUAL, find_model, is_typed, species_wanted
 
@@ -120,7 +120,7 @@ def _terms(spec: str | Model, named: Names[str]) -> Terms:
     )
 
 
-def _time_name(system: System, data: Data, free: Sequence[str]) -> str:
+def _time_name(system: Clauses, data: Data, free: Sequence[str]) -> str:
     """The name by which the text calls time, if it is that of the time column.
 
     A single letter, such as h or d, is more likely a parameter if the model has a t already.
@@ -130,7 +130,7 @@ def _time_name(system: System, data: Data, free: Sequence[str]) -> str:
     return "" if has_time and len(name) == 1 else name
 
 
-def _supplied(system: System) -> list[str]:
+def _supplied(system: Clauses) -> list[str]:
     """The names that a column could supply. Without the table, any definition may be the curve."""
     derived = system.derived if system.kind == "curve" else system.tied
     names = system.free(system.laws, system.readings, derived)
@@ -160,7 +160,7 @@ def _check_same_readings(specs: Specs, data: Data, options: Mapping[str, Any]) -
             )
 
 
-def _check_names(system: System, columns: Columns, named: Names[str]) -> None:
+def _check_names(system: Clauses, columns: Columns, named: Names[str]) -> None:
     """Refuse names that the table was meant to supply, and would be fitted as constants."""
     known = {*columns.inputs, columns.time, *named, *system.constants}
     for name in (name for name in system.indexed if name not in known):
@@ -183,7 +183,7 @@ def _check_names(system: System, columns: Columns, named: Names[str]) -> None:
         )
 
 
-def _check_variables(system: System, columns: Columns, data: Data) -> None:
+def _check_variables(system: Clauses, columns: Columns, data: Data) -> None:
     """Refuse a curve whose variable is no column, as after a slip in its name."""
     names = used(system.laws.values())
     if system.kind == "curve" and len(names) > 1 and {"t", *columns.inputs}.isdisjoint(names):

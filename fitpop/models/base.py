@@ -107,7 +107,8 @@ class Model:
         ordered: Two parameters, the first of which must be the smaller.
         repeller: A parameter that is an unstable equilibrium, where tiny offsets of N0 matter.
         shared_scale: All species must be scaled alike.
-        custom: It was typed or made from a function, so its domains and units are guesses.
+        custom: It was typed or made from a function. What follows from that is in
+            `signs_assumed`, `units_guessed` and `typed_quantities`.
         coefficients: Typed parameters that are the slopes or intercepts of a linear predictor.
         remedy: Why a parameter may be undetermined and what to try, by its name. A name with "-"
             after it applies only where the parameter runs to 0, and one with "~" only to a series
@@ -160,11 +161,8 @@ class Model:
     @property
     def clock(self) -> Clock:
         """What `t` is to the model's functions."""
-        return "absolute" if self.needs_rows or self._reads_time else self.dynamics.clock
-
-    @property
-    def _reads_time(self) -> bool:
-        return self.readings is not None and self.readings.timed
+        reads_time = self.readings is not None and self.readings.timed
+        return "absolute" if self.needs_rows or reads_time else self.dynamics.clock
 
     @property
     def needs_rows(self) -> bool:
@@ -172,9 +170,24 @@ class Model:
         return bool(self.inputs) or (self.readings is not None and self.readings.over_intervals)
 
     @property
+    def signs_assumed(self) -> bool:
+        """The parameters' domains are only where to look first: the user may give any sign."""
+        return self.custom
+
+    @property
+    def units_guessed(self) -> bool:
+        """Numbers in its formulas may hide units, so its units and natural sizes are guesses."""
+        return self.custom
+
+    @property
+    def typed_quantities(self) -> tuple[Derived, ...]:
+        """The derived quantities that a user typed, with any tied initial values."""
+        return self.derived if self.custom else ()
+
+    @property
     def requested(self) -> tuple[Derived, ...]:
         """The derived quantities that a user typed, other than tied initial values."""
-        return tuple(d for d in self.derived if self.custom and d.name not in self.tied)
+        return tuple(d for d in self.typed_quantities if d.name not in self.tied)
 
     @property
     def outputs(self) -> tuple[str, ...]:

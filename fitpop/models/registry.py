@@ -104,7 +104,7 @@ def is_typed(spec: str) -> bool:
 
 def species_wanted(model: Model) -> int | None:
     """How many value columns the model can take; None if it takes its size from them."""
-    return None if model.name in SIZED and not model.custom else len(model.outputs)
+    return None if model.name in SIZED else len(model.outputs)
 
 
 def _species_named(parameter: str) -> int:

@@ -43,7 +43,7 @@ def with_parameters(
         raise InputError(f"{problem} Change --set.")
     # The exact solutions divide by rates. At a rate of 0 the rate law still holds.
     own = [p for p in model.parameters if p.name not in model.initials and p.domain == "positive"]
-    if not model.custom and any(values[p.name] == 0 for p in own):
+    if any(values[p.name] == 0 for p in own):
         model = replace(model, dynamics=model.dynamics.numerical())
     return model, values
 
@@ -77,7 +77,7 @@ def check_constraints(
 ) -> None:
     """Refuse a held value, start or bounds that a fit cannot give this parameter."""
     name = parameter.name
-    domain = "real" if model.custom else parameter.domain
+    domain = "real" if model.signs_assumed else parameter.domain
     low, high = bounds.get(name, (-math.inf, math.inf))
     if domain != "real" and high <= 0:
         raise InputError(f"{name} must be {RULES[domain]}, which its bounds rule out. Raise them.")
@@ -117,7 +117,7 @@ def _admits(domain: Domain, value: float) -> bool:
 def _domain_in_a_run(model: Model, parameter: Parameter) -> Domain:
     if parameter.name in model.initials:
         return "nonnegative" if model.absorbing else "real"
-    if model.custom or parameter.domain == "real" or parameter.either_sign:
+    if model.signs_assumed or parameter.domain == "real" or parameter.either_sign:
         return "real"
     divides = parameter.time == 0 and any(parameter.states)  # a capacity or a threshold
     return parameter.domain if divides else "nonnegative"

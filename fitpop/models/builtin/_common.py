@@ -9,7 +9,7 @@ from fitpop.models.base import Derived, Parameter, initial_values
 
 NEAR_LIMIT = 1e-9  # a model this close to a limit draws the limit's curve to nine digits
 LARGEST_EXPONENT = 700.0  # its exponential is still a float
-NEAR_ZERO = 0.03
+CANCELLING = 0.03  # for an x nearer to 0, exp(x) - 1 loses more than a digit or two
 RATE = Parameter("r", "growth rate per head when rare", time=-1)
 CAPACITY = Parameter("K", "carrying capacity", states=(1,))
 START = initial_values("N")
@@ -57,7 +57,7 @@ def exp_and_expm1(x: Any) -> tuple[Array, Array]:
     x = np.maximum(x, -LARGEST_EXPONENT)  # an underflow is slow
     grown = np.exp(x)
     gained = np.asarray(grown - 1)
-    return grown, np.expm1(x, out=gained, where=np.abs(x) < NEAR_ZERO)
+    return grown, np.expm1(x, out=gained, where=np.abs(x) < CANCELLING)
 
 
 def accrued(rate: Any, elapsed: Any) -> Array:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from fitpop._text import rounded
 from fitpop._typing import Array, States, Values
 from fitpop.models.base import Derived, Model, Parameter, Relative
 from fitpop.models.builtin._common import (
@@ -161,12 +162,14 @@ def _allee_as_harvest(p: Values) -> Values:
 
 def _harvest_outcome(p: Values, stocks: Sequence[float]) -> list[str]:
     h = p["h"]
-    rule = f"The stock collapses from any start once h exceeds rK/4 = {logistic_fastest(p):.4g}"
+    rule = (
+        f"The stock collapses from any start once h exceeds rK/4 = {rounded(logistic_fastest(p))}"
+    )
     if not h:
         return [f"{rule}."]
     if not stocks:
         return [f"{rule}, as h = {h:g} does."]
-    return [f"{rule}.", f"At h = {h:g} it collapses only from below N = {stocks[0]:.4g}."]
+    return [f"{rule}.", f"At h = {h:g} it collapses only from below N = {rounded(stocks[0])}."]
 
 
 HARVEST = Model(

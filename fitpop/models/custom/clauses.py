@@ -10,6 +10,7 @@ wherever its name is used, and beyond that it is, by its name and by what it dep
     with no rates or steps            the curve
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
@@ -31,6 +32,9 @@ from fitpop.models.custom.parser import MAX_DEPTH
 
 MAX_NODES = 10_000  # in a formula with its definitions written out, which may double at each one
 NEXT = "next "  # before a state's name: its value after the step
+# In an epidemic with a state R, this is its initial value, but may be meant as the reproduction
+# number. Its unit tells which, and R_0 is left free for the reproduction number.
+AMBIGUOUS_INITIAL = "R0"
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class System:
+class Clauses:
     """A model's clauses by their roles. Each formula has the definitions written out.
 
     Attributes:
@@ -80,6 +84,11 @@ class System:
     def initials(self) -> tuple[str, ...]:
         return () if self.kind == "curve" else tuple(map(initial_name, self.laws))
 
+    @property
+    def certain_ties(self) -> dict[str, Node]:
+        """The ties that are surely meant as initial values, and so have their state's unit."""
+        return {name: tie for name, tie in self.tied.items() if name != AMBIGUOUS_INITIAL}
+
     def free(self, *parts: Mapping[str, Node]) -> list[str]:
         """The names in these formulas that are neither states nor initial values."""
         own = {*self.states, *self.initials}
@@ -97,7 +106,7 @@ def has_change(formula: Node) -> bool:
     return any(node.kind == CHANGE for node in walk(formula))
 
 
-def sort_clauses(equations: Sequence[Equation], columns: Columns) -> System:
+def sort_clauses(equations: Sequence[Equation], columns: Columns) -> Clauses:
     """The role of each clause. Refuses those that can have none."""
     _check_left_sides(equations)
     moving = [e for e in equations if e.kind != "definition"]
@@ -133,7 +142,7 @@ def sort_clauses(equations: Sequence[Equation], columns: Columns) -> System:
     indexed = [
         n.name for e in equations for n in walk(e.formula) if n.index and n.name not in plain
     ]
-    system = System(
+    clauses = Clauses(
         kind=moving[0].kind if moving else "curve",
         laws=laws,
         readings=readings,
@@ -146,9 +155,9 @@ def sort_clauses(equations: Sequence[Equation], columns: Columns) -> System:
         clock=next((e.variable for e in equations if e.variable != "t"), ""),
     )
     strays = [n for n in idle if n not in observed and (not moving or n not in observable)]
-    _check_ties({name: written[name] for name in system.initials if name in varying}, columns)
-    _check_roles(system, strays, [n for n in constants if n not in mentioned])
-    return system
+    _check_ties({name: written[name] for name in clauses.initials if name in varying}, columns)
+    _check_roles(clauses, strays, [n for n in constants if n not in mentioned])
+    return clauses
 
 
 def _check_left_sides(equations: Sequence[Equation]) -> None:
@@ -278,20 +287,38 @@ def _check_ties(varying: Mapping[str, Node], columns: Columns) -> None:
         )
 
 
-def _check_roles(system: System, strays: list[str], unused: list[str]) -> None:
+def _check_roles(clauses: Clauses, strays: list[str], unused: list[str]) -> None:
     for name in strays:
-        why = "A model has one curve" if system.kind == "curve" else "It depends on no state"
+        why = "A model has one curve" if clauses.kind == "curve" else "It depends on no state"
         raise InputError(f"Nothing uses {name}. {why}: use {name} in an equation, or drop it.")
-    for state, initial in zip(system.states, system.initials):
+    for state, initial in zip(clauses.states, clauses.initials):
         near = f"{state}_0"
-        if near != initial and state != "R" and near in (*system.derived, *system.constants):
+        defined = near in clauses.derived or near in clauses.constants
+        if defined and initial not in (near, AMBIGUOUS_INITIAL):
             raise InputError(f"The initial value of {state} is {initial}. Write that for {near}.")
-    for name in (name for name in unused if name not in system.initials):
+    for name in (name for name in unused if name not in clauses.initials):
         raise InputError(f"Nothing uses {name}. Check its spelling, or drop it.")
-    changes = [n for f in system.readings.values() for n in walk(f) if n.kind == CHANGE]
-    elsewhere = [*system.laws.values(), *system.derived.values(), *(n.args[0] for n in changes)]
+    changes = [n for f in clauses.readings.values() for n in walk(f) if n.kind == CHANGE]
+    elsewhere = [*clauses.laws.values(), *clauses.derived.values(), *(n.args[0] for n in changes)]
     if any(map(has_change, elsewhere)):
         raise InputError(
             "change() says what was observed, as in deaths = change(R). It cannot be part of a "
             "rate, a step, a derived quantity or another change()."
+        )
+
+
+def check_reproduction_number(clauses: Clauses, powers: Mapping[str, Sequence[float]]) -> None:
+    """Refuse R0 = beta*S0/gamma, a ratio that would be taken for R at t0.
+
+    `powers` gives the unit of each name: the power of time, and then those of the states.
+    """
+    if AMBIGUOUS_INITIAL not in clauses.tied:
+        return
+    names = names_in(clauses.tied[AMBIGUOUS_INITIAL])
+    has_rates = any(powers[name][0] for name in names if name in powers)
+    is_amount = math.isclose(sum(powers[AMBIGUOUS_INITIAL][1:]), 1)
+    if has_rates and not is_amount:
+        raise InputError(
+            "R0 is the initial value of the state R, and this formula is no amount of R. Give "
+            "the reproduction number another name, such as Re or R_0."
         )

@@ -7,20 +7,20 @@ parameter stands for a mechanism, which a negative value reverses. So does one t
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from fitpop.models.custom.clauses import System
+from fitpop.models.custom.clauses import Clauses
 from fitpop.models.custom.expressions import Node, names_in
 
 
-def coefficients(system: System, inputs: Sequence[str]) -> frozenset[str]:
+def coefficients(clauses: Clauses, inputs: Sequence[str]) -> frozenset[str]:
     """The parameters that the equations use only as slopes and intercepts."""
-    formulas = [*system.laws.values(), *system.readings.values()]
+    formulas = [*clauses.laws.values(), *clauses.readings.values()]
     covariates = {"t", *inputs}
-    variables = {*covariates, *system.states}
+    variables = {*covariates, *clauses.states}
 
     def is_regressor(factor: Node) -> bool:
         """A covariate may be centred or scaled by parameters. A state may not."""
         names = set(names_in(factor))
-        return names <= variables or (bool(names & covariates) and names.isdisjoint(system.states))
+        return names <= variables or (bool(names & covariates) and names.isdisjoint(clauses.states))
 
     def multiplier(term: Node) -> str:
         """The one parameter that multiplies the regressors of a term, if there is one."""
@@ -39,7 +39,7 @@ def coefficients(system: System, inputs: Sequence[str]) -> frozenset[str]:
         if found and (others or exponent):
             yield from found
             # Beside a flow of the states, a constant is a flow too, and no intercept.
-            flows = not exponent and not set(system.states).isdisjoint(names_in(node))
+            flows = not exponent and not set(clauses.states).isdisjoint(names_in(node))
             if not (lost or flows):
                 yield from (term.name for term in others if term.name)
         for term, minus in terms:

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -12,7 +12,14 @@ import numpy as np
 from fitpop._typing import Array, States, Values
 from fitpop.errors import InputError
 from fitpop.models.base import Derived, Model, Parameter, initial_name
-from fitpop.models.custom.clauses import Columns, System, has_change, sort_clauses, used
+from fitpop.models.custom.clauses import (
+    Clauses,
+    Columns,
+    check_reproduction_number,
+    has_change,
+    sort_clauses,
+    used,
+)
 from fitpop.models.custom.coefficients import coefficients
 from fitpop.models.custom.expressions import (
     CHANGE,
@@ -59,21 +66,21 @@ class _Laws:
         return self.formulas({"t": t, **params})[0] + np.zeros(np.shape(t))
 
 
-@dataclass(frozen=True)
 class _Quantity:
     """One formula of the parameters."""
 
-    formulas: Formulas
+    def __init__(self, formula: Node) -> None:
+        self.formulas = Formulas((formula,))
 
     def __call__(self, params: Values) -> Any:
         return self.formulas(params)[0]
 
 
-def parse_system(text: str, columns: Columns = NO_COLUMNS) -> System:
+def parse_system(text: str, columns: Columns = NO_COLUMNS) -> Clauses:
     """The clauses of a text by their roles."""
-    system = sort_clauses(parse_equations(text), columns)
-    check_states(system.states, curve=system.kind == "curve")
-    return system
+    clauses = sort_clauses(parse_equations(text), columns)
+    check_states(clauses.states, curve=clauses.kind == "curve")
+    return clauses
 
 
 def parse_model(text: str, columns: Columns = NO_COLUMNS) -> Model:
@@ -87,66 +94,66 @@ def parse_model(text: str, columns: Columns = NO_COLUMNS) -> Model:
 @lru_cache(maxsize=128)
 def _model(equations: tuple[str, ...], columns: Columns) -> Model:
     name = "; ".join(equations)
-    system = parse_system(name, columns)
-    free = system.free(system.laws, system.readings, system.derived)
+    clauses = parse_system(name, columns)
+    free = clauses.free(clauses.laws, clauses.readings, clauses.derived)
     inputs = tuple(name for name in free if name in columns.inputs)
     names = [name for name in free if name not in (*inputs, "t")]
-    check_products(system, names)
-    if system.kind == "curve" and not inputs:
-        _check_curve(system)
-    universal = _universal_constants(system, names)
-    units = infer_units(system, [n for n in names if n not in universal], inputs, universal)
-    _check_reproduction_number(system, units)
-    parameters = described(names, units, universal | system.constants)
-    dynamics, first = _dynamics(system, parameters, inputs)
-    defaults = _idle_starts(system) | system.constants
+    check_products(clauses, names)
+    if clauses.kind == "curve" and not inputs:
+        _check_curve(clauses)
+    universal = _universal_constants(clauses, names)
+    units = infer_units(clauses, [n for n in names if n not in universal], inputs, universal)
+    check_reproduction_number(clauses, units.powers)
+    parameters = described(names, units, universal | clauses.constants)
+    dynamics, first = _dynamics(clauses, parameters, inputs)
+    defaults = _idle_starts(clauses) | clauses.constants
     first = tuple(replace(p, default=defaults.get(p.name)) for p in first)
-    in_columns = system.kind == "curve" and (bool(inputs) or columns.time not in ("", "t"))
+    in_columns = clauses.kind == "curve" and (bool(inputs) or columns.time not in ("", "t"))
     return Model(
         name=name,
-        summary=SUMMARIES[system.kind],
+        summary=SUMMARIES[clauses.kind],
         equations=equations,
-        states=system.states,
-        parameters=(*parameters, *(p for p in first if p.name not in system.tied)),
+        states=clauses.states,
+        parameters=(*parameters, *(p for p in first if p.name not in clauses.tied)),
         dynamics=dynamics,
         inputs=inputs,
-        readings=_readings(system, inputs),
-        tied={name: _Quantity(Formulas((formula,))) for name, formula in system.tied.items()},
-        derived=tuple(_derived(name, formula, units) for name, formula in system.derived.items()),
+        readings=_readings(clauses, inputs),
+        tied={name: _Quantity(formula) for name, formula in clauses.tied.items()},
+        derived=tuple(_derived(name, formula, units) for name, formula in clauses.derived.items()),
         sizing=units.sizing,
-        populations=not system.readings and not in_columns,
+        populations=not clauses.readings and not in_columns,
         shared_scale=units.shared,
         custom=True,
-        coefficients=coefficients(system, inputs),
+        coefficients=coefficients(clauses, inputs),
     )
 
 
 def _dynamics(
-    system: System, parameters: Sequence[Parameter], inputs: Sequence[str]
+    clauses: Clauses, parameters: Sequence[Parameter], inputs: Sequence[str]
 ) -> tuple[Dynamics, tuple[Parameter, ...]]:
     """The dynamics, and the initial values that go with them."""
-    laws = _Laws(system.laws)
-    needed = used(system.laws.values())
+    laws = _Laws(clauses.laws)
+    needed = used(clauses.laws.values())
     driving = tuple(name for name in inputs if name in needed)
     common: dict[str, Any] = {"clock": "absolute" if "t" in needed else "none", "driving": driving}
-    if system.kind == "curve":
+    if clauses.kind == "curve":
         return Curve(laws.curve, **common), ()
     dynamics: Dynamics = Map(laws.of_states, **common)
-    if system.kind == "rate":
+    if clauses.kind == "rate":
         dynamics = (DrivenOde if driving else Ode)(laws.of_states, guarded=True, **common)
     symbols = [*parameters, *(Parameter(name, "") for name in driving)]
     with np.errstate(all="ignore"):
-        absorbing, first = behaviour_at_zero(dynamics.rate, system.states, symbols)
+        absorbing, first = behaviour_at_zero(dynamics.rate, clauses.states, symbols)
     return replace(dynamics, absorbing=absorbing), first
 
 
-def _readings(system: System, inputs: Sequence[str]) -> Readings | None:
-    if not system.readings:
+def _readings(clauses: Clauses, inputs: Sequence[str]) -> Readings | None:
+    if not clauses.readings:
         return None
-    formulas = tuple(system.readings.values())
-    states = system.states
+    formulas = tuple(clauses.readings.values())
+    states = clauses.states
     return Readings(
-        names=tuple(system.readings),
+        names=tuple(clauses.readings),
         states=states,
         formulas=Formulas(formulas),
         direct=tuple(states.index(f.name) if f.name in states else None for f in formulas),
@@ -160,28 +167,28 @@ def _derived(name: str, formula: Node, units: Units) -> Derived:
     return Derived(
         name,
         spelled(formula),
-        _Quantity(Formulas((formula,))),
+        _Quantity(formula),
         time,
         tuple(states),
         positive_with=tuple(used([formula])) if is_positive(formula) else None,
     )
 
 
-def _idle_starts(system: System) -> dict[str, float]:
+def _idle_starts(clauses: Clauses) -> dict[str, float]:
     """0 for the initial value of a tally: a state whose level nothing depends on, as R in SIR."""
-    if not system.readings:
+    if not clauses.readings:
         return {}
     tallied = Counter(
         node.args[0].name
-        for formula in system.readings.values()
+        for formula in clauses.readings.values()
         for node in walk(formula)
         if node.kind == CHANGE
     )
-    formulas = [*system.laws.values(), *system.readings.values(), *system.derived.values()]
+    formulas = [*clauses.laws.values(), *clauses.readings.values(), *clauses.derived.values()]
     uses = Counter(name for formula in formulas for name in names_in(formula))
     return {
         initial: 0.0
-        for state, initial in zip(system.states, system.initials)
+        for state, initial in zip(clauses.states, clauses.initials)
         if uses[state] == tallied[state]
     }
 
@@ -211,17 +218,21 @@ def described(
     for name in names:
         time, *states = units.powers.get(name, (0,))
         if name in units.instants:
-            kind: dict[str, Any] = {"time": 1, "domain": "real", "instant": True}
+            parameter = Parameter(name, "a point in time", time=1, domain="real", instant=True)
         else:
-            kind = {"time": time, "states": tuple(states) if any(states) else ()}
-            kind["partners"] = units.partners.get(name, ())
-        meaning = "a point in time" if name in units.instants else ""
-        parameters.append(Parameter(name, meaning, default=defaults.get(name), **kind))
+            parameter = Parameter(
+                name,
+                "",
+                time,
+                tuple(states) if any(states) else (),
+                partners=units.partners.get(name, ()),
+            )
+        parameters.append(replace(parameter, default=defaults.get(name)))
     return tuple(parameters)
 
 
-def _check_curve(system: System) -> None:
-    ((state, formula),) = system.laws.items()
+def _check_curve(clauses: Clauses) -> None:
+    ((state, formula),) = clauses.laws.items()
     names = used([formula])
     if "t" not in names and len(names) != 1:
         raise InputError(
@@ -230,21 +241,9 @@ def _check_curve(system: System) -> None:
         )
 
 
-def _check_reproduction_number(system: System, units: Units) -> None:
-    """In an epidemic, R0 = beta*S0/gamma is meant as a ratio, and would be taken for R at t0."""
-    if "R0" not in system.tied or "R" not in system.states:
-        return
-    has_rates = any(units.powers.get(name, (0,))[0] for name in names_in(system.tied["R0"]))
-    if has_rates and not math.isclose(sum(units.powers["R0"][1:]), 1):
-        raise InputError(
-            "R0 is the initial value of the state R, and this formula is no amount of R. Give "
-            "the reproduction number another name, such as Re or R_0."
-        )
-
-
-def _universal_constants(system: System, names: Sequence[str]) -> dict[str, float]:
+def _universal_constants(clauses: Clauses, names: Sequence[str]) -> dict[str, float]:
     """Defaults for pi, and for an e that is only ever raised to a power."""
-    parts = (system.laws, system.readings, system.derived)
+    parts = (clauses.laws, clauses.readings, clauses.derived)
     nodes = [node for part in parts for formula in part.values() for node in walk(formula)]
     raised = sum(node.kind == "^" and node.args[0].name == "e" for node in nodes)
     known = {"pi": math.pi, "π": math.pi}

@@ -4,26 +4,26 @@ import re
 from collections.abc import Iterator, Sequence
 
 from fitpop.errors import InputError
-from fitpop.models.custom.clauses import System
+from fitpop.models.custom.clauses import Clauses
 from fitpop.models.custom.expressions import Node, names_in
 
 GREEK = ("mu", "nu", "xi", "pi")  # a letter each, whatever the states are called
 
 
-def check_products(system: System, names: Sequence[str]) -> None:
+def check_products(clauses: Clauses, names: Sequence[str]) -> None:
     """Refuse a name that is one letter run together with states or t, where those are missing.
 
     A subscript, as in rA*A*(1 - A/KA), stands beside a real use of its state, and passes.
     """
-    states = () if system.kind == "curve" else system.states
-    formulas = system.laws.values()
+    states = () if clauses.kind == "curve" else clauses.states
+    formulas = clauses.laws.values()
     used = {name for formula in formulas for name in names_in(formula)}
     symbol = "|".join(map(re.escape, sorted([*states, "t"], key=len, reverse=True)))
     parts = {
         name: [name[0], *re.findall(symbol, name[1:])]
         for name in names
         if name in used
-        and name not in (*GREEK, *system.constants)
+        and name not in (*GREEK, *clauses.constants)
         and re.fullmatch(f".(?:{symbol})+", name)
     }
     # The factors of the terms that no state multiplies.
@@ -33,7 +33,7 @@ def check_products(system: System, names: Sequence[str]) -> None:
         name not in alone and used.issuperset(rest) for name, (_, *rest) in parts.items()
     )
     for name, (letter, *rest) in parts.items():
-        if rest == ["t"] and system.kind == "step" and letter in states:
+        if rest == ["t"] and clauses.kind == "step" and letter in states:
             raise InputError(
                 f"{name} would be one parameter. Did you mean {letter}[t]? If it is a parameter, "
                 "give it another name."

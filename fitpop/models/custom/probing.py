@@ -12,12 +12,11 @@ from fitpop._numdiff import finite_differences
 from fitpop._typing import Array, Values
 from fitpop.models.base import Parameter, initial_values
 from fitpop.models.custom.units import Units
-from fitpop.models.dynamics.run import Rate
+from fitpop.models.dynamics.run import NEAR_ZERO, Rate
 
 PROBES = 48
-TINY = 1e-150  # stands for 0, where N*log(N) and N/N are still defined
-VANISHING = 1e-12  # a rate below this at TINY goes to 0 with the state
-NUDGE = 1e-6  # central differences are then good to about 1e-9
+VANISHING = 1e-12  # a rate below this at NEAR_ZERO goes to 0 with the state
+DIFFERENCE_STEP = 1e-6  # central differences are then good to about 1e-9
 EXACT = 1e-5  # a symmetry that holds to this share of its terms is no accident
 
 
@@ -53,7 +52,8 @@ def behaviour_at_zero(
     vanishes = []
     for i in range(count):
         at_zero = np.arange(count)[:, None] == i
-        edge, other = (_rates(law, t, np.where(at_zero, TINY, y), params)[i] for y in (here, there))
+        edge = _rates(law, t, np.where(at_zero, NEAR_ZERO, here), params)[i]
+        other = _rates(law, t, np.where(at_zero, NEAR_ZERO, there), params)[i]
         falls = (edge < -VANISHING).any()
         rises = (edge > VANISHING).any()
         if falls and (rises or not np.allclose(edge, other, equal_nan=True)):
@@ -80,7 +80,9 @@ def measure_units(
         params = {**held, **dict(zip(names, variables[count:]))}
         return np.moveaxis(_rates(law, t, np.array(variables[:count]), params), 0, -1)
 
-    found = finite_differences(rates, point.T, NUDGE, central=True, one_sided_fallback=False)
+    found = finite_differences(
+        rates, point.T, DIFFERENCE_STEP, central=True, one_sided_fallback=False
+    )
     result = found.value.T
     slopes = found.slopes.swapaxes(1, 2)
     levers = slopes * point[:, None]
@@ -109,8 +111,6 @@ def _combination(parts: Array, total: Array) -> Array | None:
     matrix = matrix[usable] / sizes[usable, None]
     wanted = wanted[usable] / sizes[usable]
     weights: Array = np.linalg.lstsq(matrix, wanted, rcond=EXACT)[0]
-    return (
-        np.round(weights, 3) + 0.0
-        if np.abs(matrix @ weights - wanted).max() < 100 * EXACT
-        else None
-    )
+    if np.abs(matrix @ weights - wanted).max() < 100 * EXACT:
+        return np.round(weights, 3) + 0.0
+    return None

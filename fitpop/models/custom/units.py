@@ -14,12 +14,11 @@ import numpy as np
 
 from fitpop._typing import Array
 from fitpop.models.base import Sizing
-from fitpop.models.custom.clauses import System, has_change
+from fitpop.models.custom.clauses import Clauses, has_change
 from fitpop.models.custom.expressions import CHANGE, Node, constant, names_in, walk
 
 NEGLIGIBLE = 1e-9  # powers are small fractions, so anything less is rounding
 READ = "read "  # before the name of a reading, which may also be that of a state
-DOUBTFUL_TIE = "R0"  # it may be meant as a reproduction number, which its unit is to show
 LARGEST_POWER = 12  # the data's scale to a higher power is no natural size, and may overflow
 ONE = Node("number", number=1.0)
 ZERO = Node("number")
@@ -56,27 +55,25 @@ class _Demands:
 
 
 def infer_units(
-    system: System, names: Sequence[str], inputs: Sequence[str], pure: Collection[str]
+    clauses: Clauses, names: Sequence[str], inputs: Sequence[str], pure: Collection[str]
 ) -> Units:
     """The units of the parameters in `names`, and of derived quantities. `pure` names have none."""
-    columns = [*(READ + name for name in system.readings), *inputs]
-    variables = ["t", *system.states, *columns]
+    columns = [*(READ + name for name in clauses.readings), *inputs]
+    variables = ["t", *clauses.states, *columns]
     axes = np.eye(len(names) + len(variables))
     time = axes[len(names)]
     units = dict(zip([*names, *variables], axes))
-    units |= {initial: units[state] for initial, state in zip(system.initials, system.states)}
+    units |= {initial: units[state] for initial, state in zip(clauses.initials, clauses.states)}
     units |= dict.fromkeys(pure, 0 * time)
     demands = _Demands(units, set(variables))
-    per_time = time if system.kind == "rate" else 0
-    balances = [(units[state] - per_time, law) for state, law in system.laws.items()]
-    balances += [(units[READ + name], formula) for name, formula in system.readings.items()]
+    per_time = time if clauses.kind == "rate" else 0
+    balances = [(units[state] - per_time, law) for state, law in clauses.laws.items()]
+    balances += [(units[READ + name], formula) for name, formula in clauses.readings.items()]
     for wanted, formula in balances:
         for term in _terms(formula):
             unit = _unit(term, demands)
             demands.firm.append(unit - wanted)
-    for name, formula in system.tied.items():
-        if name == DOUBTFUL_TIE:
-            continue
+    for name, formula in clauses.certain_ties.items():
         ties = _Demands(units, demands.variables)
         demands.soft += [_unit(formula, ties) - units[name], *ties.firm]
     # Of parameters that only occur as a product, the first carries the unit.
@@ -87,7 +84,7 @@ def infer_units(
     solved, traces = np.split(_solve([*asked, *spare], count), [len(variables)], axis=1)
     in_variables = np.vstack([solved, np.eye(len(variables))])
     found = dict(zip(names, solved))
-    for name, formula in system.derived.items():
+    for name, formula in clauses.derived.items():
         found[name] = _unit(formula, _Demands(units, demands.variables)) @ in_variables
     # What no parameter can balance is left to weigh the variables against each other.
     unmet = np.array(demands.firm) @ in_variables
@@ -95,12 +92,12 @@ def infer_units(
     return Units(
         powers={name: _tidied(powers) for name, powers in found.items()},
         instants=frozenset(instants & set(names)),
-        shared=_share_a_unit(unmet, len(system.states)),
+        shared=_share_a_unit(unmet, len(clauses.states)),
         partners={
             name: tuple((other, p) for other, p in zip(names, _tidied(row)) if p and other != name)
             for name, row in zip(names, traces)
         },
-        sizing=_sizing(system, unmet, len(columns)) if system.readings else None,
+        sizing=_sizing(clauses, unmet, len(columns)) if clauses.readings else None,
     )
 
 
@@ -118,15 +115,15 @@ def _share_a_unit(unmet: Array, states: int) -> bool:
     return bool((np.abs(among[balanced]) > NEGLIGIBLE).any())
 
 
-def _sizing(system: System, unmet: Array, columns: int) -> Sizing:
+def _sizing(clauses: Clauses, unmet: Array, columns: int) -> Sizing:
     """The units of the states in those of the columns, as far as the equations link them.
 
     A state that they leave open is taken to be of the size of the first reading that uses it.
     """
-    states = len(system.states)
-    formulas = list(system.readings.values())
+    states = len(clauses.states)
+    formulas = list(clauses.readings.values())
     prior = np.zeros((states, 1 + columns))
-    for row, state in zip(prior, system.states):
+    for row, state in zip(prior, clauses.states):
         row[1 + next((i for i, f in enumerate(formulas) if state in names_in(f)), 0)] = 1
     by_state = unmet[:, 1 : states + 1]
     by_column = np.delete(unmet, slice(1, states + 1), axis=1)
@@ -136,7 +133,7 @@ def _sizing(system: System, unmet: Array, columns: int) -> Sizing:
     misfit = by_column[links] + by_state[links] @ prior
     powers = prior - np.linalg.pinv(by_state[links]) @ misfit
     # What is added to a state at every step, or is its change, is small beside the state itself.
-    totals = (np.abs(powers[:, 1:]) > NEGLIGIBLE).any(0) & (system.kind == "step")
+    totals = (np.abs(powers[:, 1:]) > NEGLIGIBLE).any(0) & (clauses.kind == "step")
     totals[: len(formulas)] = list(map(has_change, formulas))
     return Sizing(powers, totals)
 

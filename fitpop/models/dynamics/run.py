@@ -16,6 +16,7 @@ Rate = Callable[[Any, States, Values], States]  # (t, states, parameters) -> one
 SMALLEST = 1e-290  # with LARGEST, the range of a float, less room for the solvers' arithmetic
 LARGEST = 1e300
 FADED = 1e-280  # a state that comes to 0 from below this has underflowed, not died out
+NEAR_ZERO = 1e-150  # stands for 0 in a user's rate, where N*log(N) and N*(1 - A/N) are undefined
 
 # Why a run ends, in words that follow "the solution".
 UNBOUNDED = "grows without bound"

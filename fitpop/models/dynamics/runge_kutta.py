@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import DOP853, RK45
 
 from fitpop._typing import Array, Values
-from fitpop.models.dynamics.run import RateLaw
+from fitpop.models.dynamics.run import NEAR_ZERO, RateLaw
 
 SAFETY = 0.9  # aim a little short of the largest step that would pass
 SHRINK = 0.2  # the least and
@@ -25,7 +25,6 @@ TRIAL_SHARE = 0.2  # of the budget; from then on, a row must be on course to fin
 WARM_UP = 12  # steps allowed for a first step that was far off to be corrected
 REVIEW_EVERY = 4  # steps between the tests of whether to give a row up
 DYING = 100  # steps from 0, at its present rate
-NEAR_ZERO = 1e-150  # stands for 0 in a user's rate, where N*log(N) and N*(1 - A/N) are undefined
 
 
 @dataclass

@@ -3,8 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fitpop.models.dynamics.run import NO_VALUE, OUT_OF_RANGE
+from fitpop.models.dynamics.runge_kutta import FINE
 from fitpop.models.registry import find_model
-from fitpop.models.trajectory import run
+from fitpop.models.trajectory import advance, run
 
 
 @pytest.mark.parametrize("spec", ["emigration", "dN/dt = r*N - m"])
@@ -31,3 +32,17 @@ def test_a_formula_says_when_it_fails(spec, params, failure, time):
 )
 def test_says_why_it_has_no_rest(spec, reason):
     assert reason in find_model(spec).dynamics.why_no_rest
+
+
+@pytest.mark.parametrize(
+    "spec", ["exponential", "dN/dt = r*N", "N[t+1] = exp(r)*N[t]", "N = 7*exp(r*t)"]
+)
+def test_separate_steps_each_start_from_their_own_state(spec):
+    rates = np.array([[0.1, -0.2], [0.3, 0.4], [0.0, 0.2]])[..., None]  # copies, rows
+    states = np.array([[[1.0, 2, 3, 4]], [[5, 6, 7, 8]]])
+    begins = np.array([[0.0, 1, 3, 4], [2, 2, 5, 0]])
+    gaps = np.array([[1, 2, 1, 5], [0, 3, 1, 2]])
+    given = states, begins, begins + gaps, np.ones((2, 1))
+    with np.errstate(all="ignore"):
+        found = advance(find_model(spec), {"r": rates}, *given, FINE)
+    assert_allclose(found, states * np.exp(rates * gaps)[:, :, None], 1e-7)
