@@ -8,7 +8,8 @@ import numpy as np
 from fitpop._typing import Array, Values
 from fitpop.errors import FitError
 from fitpop.models.base import Model
-from fitpop.models.dynamics.formula import Formula
+from fitpop.models.dynamics.base import batch_shape
+from fitpop.models.dynamics.formula import Curve, Formula
 from fitpop.models.dynamics.ode import DrivenOde
 from fitpop.models.dynamics.run import Run
 from fitpop.models.dynamics.runge_kutta import FINE, Accuracy
@@ -78,8 +79,9 @@ def advance(
     `states` is (rows, states, steps). `begins` and `ends` are (rows, steps), on the model's clock.
     A curve has no state to start from, so it steps by the ratio of its values.
     """
-    paths = model.dynamics.paths
-    if model.dynamics.has_state:
-        return paths(params, list(states.swapaxes(0, 1)), begins, ends, scale, accuracy)
-    before, after = (paths(params, [], begins, times, scale, accuracy) for times in (begins, ends))
-    return states * after / before
+    dynamics = model.dynamics
+    if isinstance(dynamics, Curve):
+        before, after = (dynamics.value(params, [], 0, times) for times in (begins, ends))
+        size = states[:, 0] * after / before
+        return np.broadcast_to(size, batch_shape(params, *ends.shape))[:, :, None]
+    return dynamics.paths(params, list(states.swapaxes(0, 1)), begins, ends, scale, accuracy)
