@@ -26,7 +26,7 @@ from fitpop.fitting.optimize.stages import best_of, costs_at, refine
 from fitpop.fitting.optimize.starts import sobol_starts
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.results.fit import details
-from fitpop.models.integrate.runge_kutta import FAIR, ROUGH
+from fitpop.models.dynamics.runge_kutta import FAIR, ROUGH
 
 OPTIMA = Path(__file__).with_name("system_optima.csv")
 SLACK = 1e-3

@@ -162,7 +162,7 @@ def conclude(
     }
     known = params | {n: np.where(marked[:, [i]], np.nan, params[n]) for i, n in enumerate(names)}
     derived = derived_values(problem.model, known, t0)
-    if problem.model.custom and derived and marked.any():
+    if problem.model.typed_quantities and marked.any():
         values = derived_values(problem.model, params, t0)
         doubtful = np.hstack([np.isnan(derived[n]) & np.isfinite(values[n]) for n in values])
         for name, settled in zip(values, determined_anyway(optimum, list(values), doubtful).T):

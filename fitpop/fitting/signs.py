@@ -49,7 +49,11 @@ def unsigned(model: Model, settings: Settings) -> list[str]:
     """The parameters that are positive only by assumption."""
     kept = {*model.initials, *settings.fix, *settings.bounds}
     free = [p for p in model.parameters if p.default is None or p.name in settings.start]
-    return [p.name for p in free if model.custom and p.domain == "positive" and p.name not in kept]
+    return [
+        p.name
+        for p in free
+        if model.signs_assumed and p.domain == "positive" and p.name not in kept
+    ]
 
 
 def any_sign(settings: Settings, names: Iterable[str]) -> Settings:

@@ -29,7 +29,7 @@ def diagnose(optimum: Optimum) -> Diagnosis:
     """Every flag, and the default intervals that several of them read."""
     problem = optimum.problem
     axes = len(problem.transform.axes)
-    typed = [quantity.name for quantity in problem.model.derived if problem.model.custom and axes]
+    typed = [quantity.name for quantity in problem.model.typed_quantities if axes]
     quantities = estimated(problem) + derived(problem, typed)
     ends = robust_ends(optimum, quantities, np.zeros((len(optimum), axes), bool), LEVEL)
     unsettled, undetermined = identification(optimum, ends.first(axes))

@@ -23,9 +23,9 @@ from fitpop.fitting.problem.rows import driven_by, start_time
 from fitpop.fitting.problem.scales import natural_scales
 from fitpop.fitting.problem.transforms import build_transform
 from fitpop.models.base import Model
-from fitpop.models.integrate.run import LARGEST
-from fitpop.models.integrate.runge_kutta import FAIR
-from fitpop.models.integrate.trajectory import advance, on_clock
+from fitpop.models.dynamics.run import LARGEST
+from fitpop.models.dynamics.runge_kutta import FAIR
+from fitpop.models.trajectory import advance, on_clock
 
 MOST_LOST = 0.05  # of the paths in one step; fewer than this stay where they were
 

@@ -6,7 +6,7 @@ from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.predict import Origin
 from fitpop.models.base import Model
-from fitpop.models.integrate.trajectory import on_clock
+from fitpop.models.trajectory import on_clock
 
 
 class ObservationError(ErrorModel):

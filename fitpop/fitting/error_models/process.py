@@ -15,8 +15,8 @@ from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.predict import Origin
 from fitpop.models.base import Model
-from fitpop.models.integrate.runge_kutta import FINE
-from fitpop.models.integrate.trajectory import on_clock
+from fitpop.models.dynamics.runge_kutta import FINE
+from fitpop.models.trajectory import on_clock
 
 MOST_PIECES = 64  # into which the way from a reading to a later time is cut
 FLOW_STEP = 1e-4  # relative, for the slopes of a step: well above the error of an integration

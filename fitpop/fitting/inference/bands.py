@@ -20,7 +20,7 @@ from fitpop.fitting.inference.budget import has_default_profiles
 from fitpop.fitting.inference.intervals import cutoffs, widening_of
 from fitpop.fitting.inference.profile import profile_ends
 from fitpop.fitting.inference.quantities import estimated
-from fitpop.models.integrate.trajectory import trajectory
+from fitpop.models.trajectory import trajectory
 
 STEP = 1e-4  # for slopes: well above the error of an integration
 

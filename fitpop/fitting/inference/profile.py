@@ -195,7 +195,7 @@ def open_beyond(problem: Problem, quantity: Quantity, start: Array) -> Array:
         # On the way in from a tiny or a huge estimate, the distance counts from the natural size.
         return np.maximum(start, FAR_INTEGRATED / 2) + FAR_INTEGRATED
     far = np.full(start.shape, FAR_TIME if quantity.kind == "linear" else FAR)
-    if problem.model.custom:  # its natural sizes are guesses
+    if problem.model.units_guessed:
         far = np.minimum(far + 2 * np.maximum(start, 0), np.maximum(LOG_RANGE / 2, far))
     elif quantity.kind == "log":
         far = np.minimum(np.maximum(start, 0) + FAR / 2, far)

@@ -6,7 +6,7 @@ Early stages are short, loose and wide, and later ones long, tight and narrow.
 from dataclasses import dataclass, replace
 
 from fitpop.fitting.optimize.levenberg_marquardt import LOOSE, TIGHT
-from fitpop.models.integrate.runge_kutta import FAIR, Accuracy
+from fitpop.models.dynamics.runge_kutta import FAIR, Accuracy
 
 RIVALS = 8  # end points kept beside the best, among which another may draw the same curve
 FINALISTS = 4

@@ -190,11 +190,11 @@ def sobol_starts(problem: Problem, count: int) -> Array:
     for species, name in enumerate(problem.model.initials):
         if name in problem.model.tied:
             continue
-        if problem.model.custom:  # a hidden state may start as a seed, as the infected do
+        if problem.model.units_guessed:  # a hidden state may start as a seed, as the infected do
             seeded = params[name] * SEED_SHARE ** np.maximum(2 * shares[species] - 1, 0)
             params[name] = np.where(np.isnan(states[:, species, :1]), seeded, params[name])
         least = LEAST_INITIAL * problem.scales.sizes[:, [species]]
-        if problem.model.custom:  # whose states may share the size of a far larger one
+        if problem.model.units_guessed:  # whose states may share the size of a far larger one
             own = LEAST_INITIAL * np.abs(states[:, species]).max(1, keepdims=True)
             least = np.where(own > 0, own, least)
         first = np.maximum(states[:, species, :1] - baseline, least)

@@ -29,7 +29,7 @@ from fitpop.fitting.optimize.stages import (
 )
 from fitpop.fitting.optimize.starts import sobol_starts, user_starts
 from fitpop.fitting.problem.problem import Problem
-from fitpop.models.integrate.runge_kutta import ROUGH
+from fitpop.models.dynamics.runge_kutta import ROUGH
 
 
 @dataclass(frozen=True)

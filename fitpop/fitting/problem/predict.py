@@ -10,8 +10,8 @@ from fitpop._typing import Array, Values
 from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.likelihood.settings import Settings
 from fitpop.models.base import Model
-from fitpop.models.integrate.runge_kutta import FINE, Accuracy
-from fitpop.models.integrate.trajectory import advance, trajectories, trajectory
+from fitpop.models.dynamics.runge_kutta import FINE, Accuracy
+from fitpop.models.trajectory import advance, trajectories, trajectory
 
 
 @dataclass(frozen=True, eq=False)

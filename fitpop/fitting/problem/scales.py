@@ -63,7 +63,7 @@ def natural_scales(panel: Panel, model: Model, settings: Settings, t0: Array) ->
     held = {name: abs(value) for name, value in (defaults | dict(settings.fix)).items() if value}
     observation = observation_of(model, settings)
     sizes = panel.sizes(model, observation)
-    if model.custom and model.dynamics.has_state:
+    if model.units_guessed and model.dynamics.has_state:
         hidden = np.isnan(observation.states(panel.values)).all(2)
         if model.sizing:
             linked = np.exp(np.log(np.hstack([span, columns])) @ model.sizing.powers.T)

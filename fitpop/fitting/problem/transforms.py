@@ -217,7 +217,7 @@ def _kind(parameter: Parameter, model: Model, settings: Settings) -> Kind:
         return "linear"
     if isinstance(parameter, Deviation):
         return "variance"
-    unsigned = model.custom and settings.bounds.get(parameter.name, (0, 0))[0] < 0
+    unsigned = model.signs_assumed and settings.bounds.get(parameter.name, (0, 0))[0] < 0
     return "log" if parameter.domain == "positive" and not unsigned else "asinh"
 
 
@@ -225,7 +225,9 @@ def _limits(
     parameter: Parameter, axis: ParameterAxis, model: Model, settings: Settings
 ) -> tuple[float, float]:
     low, high = settings.bounds.get(parameter.name, (-np.inf, np.inf))
-    if axis.kind in ("log", "variance") or (parameter.domain == "nonnegative" and not model.custom):
+    if axis.kind in ("log", "variance") or (
+        parameter.domain == "nonnegative" and not model.signs_assumed
+    ):
         low = max(low, 0.0)
     elif parameter.domain == "nonnegative" and parameter.name not in settings.bounds:
         low = 0.0

@@ -38,7 +38,7 @@ def check_parameters(settings: Settings, model: Model) -> None:
 
 def _check_typed(settings: Settings, model: Model) -> None:
     """Refuse options that a typed model's own clauses contradict."""
-    for name in (d.name for d in model.derived if model.custom and d.name in settings.named):
+    for name in (d.name for d in model.typed_quantities if d.name in settings.named):
         raise InputError(
             f"The equations define {name}, so it is no parameter. Drop its clause, or leave it "
             "out of --fix, --start and --bounds."
@@ -179,7 +179,9 @@ def _start_faults(
         )
         if not stepwise or settings.noise_model.counts:
             yield (
-                value <= 0 if domains[name] == "positive" and not model.custom else value < 0,
+                value <= 0
+                if domains[name] == "positive" and not model.signs_assumed
+                else value < 0,
                 f"{option} would hold {name} at 0 or less, from which nothing grows. "
                 f"Start later with --since, or use {instead}.",
             )

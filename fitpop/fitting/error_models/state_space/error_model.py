@@ -26,8 +26,8 @@ from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.predict import Origin
 from fitpop.fitting.problem.problem import Problem
 from fitpop.models.base import Model, Parameter
-from fitpop.models.integrate.runge_kutta import FINE
-from fitpop.models.integrate.trajectory import on_clock
+from fitpop.models.dynamics.runge_kutta import FINE
+from fitpop.models.trajectory import on_clock
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

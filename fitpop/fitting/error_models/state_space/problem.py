@@ -43,7 +43,7 @@ from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.rows import start_time
 from fitpop.fitting.problem.scales import Scales
 from fitpop.models.base import Derived, Parameter
-from fitpop.models.integrate.runge_kutta import FAIR
+from fitpop.models.dynamics.runge_kutta import FAIR
 
 # A variance is sought as a log down to the square of this share of the series' roughness, and on a
 # straight scale from there to 0.

@@ -20,7 +20,7 @@ from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.parameters import restrict
 from fitpop.fitting.problem.problem import Problem
 from fitpop.fitting.problem.validation import check_parameters, validation_errors
-from fitpop.models.integrate.runge_kutta import FAIR
+from fitpop.models.dynamics.runge_kutta import FAIR
 
 LIMITS = (ProcessError(), ObservationError())  # the error models with one of the variances at 0
 SOBOL_POINTS = 16

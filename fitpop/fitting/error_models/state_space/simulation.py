@@ -10,7 +10,7 @@ from fitpop._typing import Array
 from fitpop.fitting.error_models.base import Simulator
 from fitpop.fitting.error_models.state_space.problem import FilteredProblem
 from fitpop.fitting.error_models.state_space.system import EXTINCT, Gaussian, System
-from fitpop.models.integrate.runge_kutta import FAIR
+from fitpop.models.dynamics.runge_kutta import FAIR
 
 BLOCK = 256  # parameter sets that are filtered at once, which bounds the memory
 

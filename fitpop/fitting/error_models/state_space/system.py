@@ -21,7 +21,7 @@ from fitpop.fitting.likelihood.parameter_model import Deviation
 from fitpop.fitting.likelihood.settings import Settings
 from fitpop.models.base import Model
 from fitpop.models.dynamics.base import batch_shape
-from fitpop.models.integrate.runge_kutta import Accuracy
+from fitpop.models.dynamics.runge_kutta import Accuracy
 
 # The half-width of central differences in logs. It is wide because the slopes are differenced
 # again by the parameters; their error, a sixth of its square, is far below the linearisation's.
