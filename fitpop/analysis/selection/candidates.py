@@ -1,6 +1,6 @@
 """What a comparison compares: models, each with settings that give them the same observations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,11 +11,15 @@ from fitpop.fitting.binding import model_for
 from fitpop.fitting.likelihood.registry import ERROR_MODELS
 from fitpop.fitting.options import FitOptions, Settings, parameters_of, read_settings, restrict
 from fitpop.fitting.results.fit import Fit, details
+from fitpop.fitting.results.fits import Fits
 from fitpop.models.base import Model
 from fitpop.models.registry import USUAL
 
 # What `error` may be in a comparison, beside the name of one error model.
 SEVERAL_ERRORS = {"both": ("observation", "process"), "all": tuple(ERROR_MODELS)}
+
+# By label, what was fitted to one series or to many. An entry that failed on the one has no Fit.
+Fitted = Mapping[str, Fit | Fits]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +40,16 @@ class Entry:
         return own.noise, own.noise_level, own.error, own.initial, own.baseline, own.t0, sigma
 
 
-def _listed(models: Sequence[str | Model] | str | Model) -> list[str | Model]:
+def specs_of(models: Sequence[str | Model] | str | Model | None) -> list[str | Model]:
+    """The models that were named, if any were."""
+    if models is None:
+        return []
     specs = [models] if isinstance(models, str | Model) else list(models)
     if not specs:
         raise InputError(
             "There are no models to compare. Name some with --models, or leave it out."
         )
     return specs
-
-
-def specs_of(models: Sequence[str | Model] | None) -> list[str | Model]:
-    """The models that were named, if any were."""
-    return [] if models is None else _listed(models)
 
 
 def entries_for(
@@ -65,7 +67,7 @@ def entries_for(
             f"There are {species} value columns: {listing(data.frame.columns)}. Choose with "
             "--value, go over them with --by, or use --models glv if they interact."
         )
-    specs = _listed(USUAL[species] if models is None else models)
+    specs = specs_of(USUAL[species] if models is None else models)
     found = [model_for(spec, data, variants[0].named) for spec in specs]
     # Two functions may share a name, but a built-in or typed model that is given twice counts once.
     found = list({model.name if model.equations else id(model): model for model in found}.values())

@@ -1,4 +1,8 @@
-"""Fitting several models to the same observations, and saying which the data support."""
+"""Fitting several models to the same observations, and saying which the data support.
+
+One series and many are fitted and presented in their own ways. In between, both are columns of
+shape (series, entries), which `ranking.rank` scores, tests and puts in order.
+"""
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -8,15 +12,14 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from fitpop._typing import Array, Rows
+from fitpop._typing import Array
 from fitpop._validation import choice
 from fitpop.analysis.groupby import refuse_blanks
-from fitpop.analysis.selection import density_dependence, ranking
 from fitpop.analysis.selection.candidates import Entry, entries_for, entries_of, specs_of
 from fitpop.analysis.selection.nested import TEST_COLUMNS, nested_tests
-from fitpop.analysis.selection.quasi import Rivals, quasi_aicc, rivals_on_many, rivals_on_one
+from fitpop.analysis.selection.ranking import NAMES, TEXTBOOK, UNRANKED, rank
 from fitpop.analysis.selection.result import BestFits, Comparison, ComparisonDetails
-from fitpop.analysis.selection.verdict import tally, verdict_on
+from fitpop.analysis.selection.verdict import density_dependence_in_words, tally, verdict_on
 from fitpop.data.columns.constants import with_constants
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
@@ -33,12 +36,6 @@ from fitpop.fitting.results.fits import Fits, batch_details, with_keys
 from fitpop.models.base import Model
 
 FIGURES = ("rss", "r_squared", "loglik", "aic", "aicc", "bic")
-TOO_FEW = "Too few points for AICc. Add data, or use --criterion aic."
-UNRANKED = {
-    "qaicc": TOO_FEW,
-    "aicc": TOO_FEW,
-    "backtest": "It could not be backtested: the early data are too few, or it failed on them.",
-}
 
 
 def compare(
@@ -66,7 +63,7 @@ def compare(
             have it. `error="both"` fits each model with observation and with process error, and
             "all" with state-space error too.
     """
-    choice("criterion", criterion, ranking.NAMES)
+    choice("criterion", criterion, NAMES)
     given = (
         list(source.values() if isinstance(source, Mapping) else source)
         if isinstance(source, list | tuple | Mapping)
@@ -92,6 +89,22 @@ def compare(
 
 
 def _compare_one(data: Data, entries: list[Entry], criterion: str) -> Comparison:
+    fits, columns = _fit_one(entries)
+    ranking = rank(entries, fits, columns, criterion, lambda _: data, Workers(), all_tests=True)
+    table = ranking.table
+    if table["delta"].isna().all():
+        raise InputError(f"No model can be ranked. {UNRANKED[criterion]}")
+    twins = {e.label: entries[i].label for e, i in zip(entries, ranking.twins[0]) if i >= 0}
+    fits = {label: fits[label] for label in table.index if label in fits}
+    best = fits[table.index[0]]
+    outcomes = [density_dependence_in_words(test, fits) for test in ranking.tests if test.leading]
+    verdict = " ".join([verdict_on(table, best, criterion, twins), *outcomes])
+    tests = nested_tests(fits, ranking.tests, robust=criterion not in TEXTBOOK)
+    return Comparison(table, best, fits, tests, verdict, criterion, data)
+
+
+def _fit_one(entries: list[Entry]) -> tuple[dict[str, Fit], dict[str, Array]]:
+    """The fits that could be made of one series, and the columns to rank."""
     fits: dict[str, Fit] = {}
     errors: dict[str, FitpopError] = {}
     # Simpler models first: the fuller ones start from their fits.
@@ -117,90 +130,7 @@ def _compare_one(data: Data, entries: list[Entry], criterion: str) -> Comparison
         "status": [fit.status if fit else UNUSABLE for fit in found],
         "reason": [str(errors.get(entry.label, "")) for entry in entries],
     }
-    columns = {name: np.array([values]) for name, values in columns.items()}
-    if criterion == "backtest":
-        columns["backtest_error"] = np.array([_backtest_errors(data, entries)])
-    allowance = _allowance(rivals_on_one(entries, fits), columns, criterion)
-    scores = allowance.get("qaicc", columns["aic"])
-    usual = columns["aicc"] if allowance else scores
-    contests = density_dependence.contests(entries, scores[0], usual[0], fits.__getitem__)
-    bootstrapped = density_dependence.bootstrap_tests(list(contests))
-    if allowance:
-        labels = [entry.label for entry in entries]
-        scores[0] = density_dependence.with_allowance(scores[0], labels, bootstrapped)
-    table, repeated = _ranked(entries, columns, allowance, criterion)
-    if table["delta"].isna().all():
-        raise InputError(f"No model can be ranked. {UNRANKED[criterion]}")
-    twins = {e.label: entries[i].label for e, i in zip(entries, repeated[0]) if i >= 0}
-    fits = {label: fits[label] for label in table.index if label in fits}
-    best = fits[table.index[0]]
-    outcomes = [density_dependence.in_words(test, fits) for test in bootstrapped if test.leading]
-    verdict = " ".join([verdict_on(table, best, criterion, twins), *outcomes])
-    tests = nested_tests(fits, bootstrapped, robust=criterion not in ranking.TEXTBOOK)
-    return Comparison(table, best, fits, tests, verdict, criterion, data)
-
-
-def _backtest_errors(data: Data, entries: list[Entry]) -> list[float]:
-    from fitpop.analysis.forecast.backtest import backtest_errors
-
-    return backtest_errors(data, [(entry.model, entry.settings) for entry in entries])
-
-
-def _allowance(rivals: Rivals, columns: dict[str, Array], criterion: str) -> dict[str, Array]:
-    """The columns that the default criterion adds."""
-    if criterion != "qaicc":
-        return {}
-    quasi, inflation = quasi_aicc(rivals, columns["loglik"], columns["aicc"])
-    return {"qaicc": quasi, "inflation": inflation}
-
-
-def _test_each(
-    entries: list[Entry], fits: dict[str, Fits], scores: Array, aicc: Array, workers: Workers
-) -> None:
-    """Make the scores (series, entries) agree with each series' test of density dependence."""
-    labels = [entry.label for entry in entries]
-
-    def arguments(rows: Rows) -> tuple[Any, ...]:
-        at = int(rows[0])
-
-        def fit_of(label: str) -> Fit:
-            return batch_details(fits[label]).open(at)
-
-        contests = density_dependence.contests(
-            entries, scores[at], aicc[at], fit_of, only_leading=True
-        )
-        return (list(contests),)
-
-    singly = list(np.arange(len(scores))[:, None])
-    work = density_dependence.bootstrap_tests
-    for (at,), tests in workers.over_series(work, singly, arguments, len(scores)):
-        scores[at] = density_dependence.with_allowance(scores[at], labels, tests)
-
-
-def _ranked(
-    entries: list[Entry], columns: dict[str, Array], allowance: dict[str, Array], criterion: str
-) -> tuple[pd.DataFrame, ranking.Positions]:
-    """The table from columns (series, entries), best first within each series; and the twins."""
-    scores = (columns | allowance)["backtest_error" if criterion == "backtest" else criterion]
-    reasons = columns.pop("reason").astype(object)
-    scores = np.where(reasons == "", scores, np.nan)
-    reasons[(reasons == "") & np.isnan(scores)] = UNRANKED.get(criterion, "")
-    models = [entry.model for entry in entries]
-    kinds = [entry.kind for entry in entries]
-    repeated = ranking.repeats(models, kinds, np.where(np.isnan(scores), np.nan, columns["loglik"]))
-    delta, weight = ranking.weigh(scores, repeated, criterion)
-    flags = columns.pop("flags")
-    # Rounded, so that twins keep the order in which they were given.
-    order = np.argsort(delta if criterion == "backtest" else delta.round(4), axis=1, kind="stable")
-    statuses = columns.pop("status")
-    full = {**columns, "delta": delta, "weight": weight, "flags": flags, "reason": reasons}
-    full |= {"status": statuses, **allowance}
-    labels = np.array([entry.label for entry in entries], object)[order.ravel()]
-    table = pd.DataFrame(
-        {name: np.take_along_axis(values, order, 1).ravel() for name, values in full.items()},
-        pd.Index(labels, name="model"),
-    )
-    return table.astype({"parameters": "Int64"}), repeated
+    return fits, {name: np.array([values]) for name, values in columns.items()}
 
 
 def _compare_many(
@@ -210,54 +140,48 @@ def _compare_many(
     blanks: Sequence[Any],
     workers: Workers,
 ) -> Comparison:
+    entries, fits, columns = _fit_many(collection, entries, blanks, workers)
+    quiet = replace(workers, progress=None)
+    ranked = rank(entries, fits, columns, criterion, collection.series, quiet).table
+    owners = np.repeat(np.arange(len(collection)), len(entries))
+    keys = collection.keys.iloc[owners]
+    table = with_keys(keys, [(k, v.array) for k, v in ranked.items()]).set_axis(ranked.index)
+    winners = ranked.iloc[:: len(entries)]
+    labels = {int(i): winners.index[i] for i in np.flatnonzero(winners["delta"].notna())}
+    return Comparison(
+        with_constants(table, collection.constants, owners),
+        BestFits(fits, labels),
+        fits,
+        pd.DataFrame(columns=TEST_COLUMNS),
+        tally(ranked, len(entries), criterion),
+        criterion,
+        collection.template,
+        ComparisonDetails(collection),
+    )
+
+
+def _fit_many(
+    collection: Collection, entries: list[Entry], blanks: Sequence[Any], workers: Workers
+) -> tuple[list[Entry], dict[str, Fits], dict[str, Array]]:
+    """The entries with the baseline of any blanks, their fits, and the columns to rank."""
+    blanked = []
     fits = {}
-    count = len(collection)
     for turn, entry in enumerate(entries):
 
-        def report(done: int, total: int, before: int = turn * count) -> None:
+        def report(done: int, total: int, before: int = turn * len(collection)) -> None:
             if workers.progress:
                 workers.progress(before + done, total * len(entries))
 
         usable, settings = without_blanks(collection, entry.settings, blanks)
-        entries[turn] = replace(entry, settings=settings)
+        blanked.append(replace(entry, settings=settings))
         in_turn = replace(workers, progress=report)
         fits[entry.label] = fit_collection(usable, entry.model, settings, in_turn)
     columns = {
         name: np.column_stack([many.table[name] for many in fits.values()])
         for name in (*FIGURES, "flags", "reason")
     }
-    statuses = [batch_details(many).results.statuses() for many in fits.values()]
-    columns["status"] = np.column_stack(statuses)
-    counts = [
-        sum(part == "stderr" for part, _ in batch_details(many).results.columns)
-        for many in fits.values()
-    ]
-    columns = {"parameters": np.where(columns["reason"] == "", counts, np.nan), **columns}
-    if criterion == "backtest":
-        columns["backtest_error"] = errors = np.full((count, len(entries)), np.nan)
-        for i in np.flatnonzero((columns["reason"] == "").any(1)).tolist():
-            errors[i] = _backtest_errors(collection.series(i), entries)
-    rivals = rivals_on_many(entries, [batch_details(many) for many in fits.values()])
-    allowance = _allowance(rivals, columns, criterion)
-    if allowance and any(map(density_dependence.is_null, entries)):
-        quiet = replace(workers, progress=None)
-        _test_each(entries, fits, allowance["qaicc"], columns["aicc"], quiet)
-    ranked = _ranked(entries, columns, allowance, criterion)[0]
-    owners = np.repeat(np.arange(count), len(entries))
-    keys = collection.keys.iloc[owners]
-    table = with_keys(keys, [(k, v.array) for k, v in ranked.items()]).set_axis(ranked.index)
-    table = with_constants(table, collection.constants, owners)
-    winners = ranked.iloc[:: len(entries)]
-    labels = {int(i): winners.index[i] for i in np.flatnonzero(winners["delta"].notna())}
-    tests = pd.DataFrame(columns=TEST_COLUMNS)
-    verdict = tally(ranked, len(entries), criterion)
-    return Comparison(
-        table,
-        BestFits(fits, labels),
-        fits,
-        tests,
-        verdict,
-        criterion,
-        collection.template,
-        ComparisonDetails(collection),
-    )
+    results = [batch_details(many).results for many in fits.values()]
+    columns["status"] = np.column_stack([each.statuses() for each in results])
+    counts = [sum(part == "stderr" for part, _ in each.columns) for each in results]
+    parameters = np.where(columns["reason"] == "", counts, np.nan)
+    return blanked, fits, {"parameters": parameters, **columns}

@@ -13,25 +13,27 @@ best rival by the test. With c the bootstrap's 5% point and q that of chi-square
     TIED + q (LR / c - 1)   where the test rejects, and else by TIED (LR / c - 1) at most.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from scipy import special
 
-from fitpop._typing import Array
-from fitpop.analysis.selection.candidates import Entry
-from fitpop.analysis.selection.ranking import TIED
+from fitpop._typing import Array, Rows
+from fitpop.analysis.selection.candidates import Entry, Fitted
 from fitpop.fitting.inference.solution import Optimum
 from fitpop.fitting.inference.stochastic.refits import refit
 from fitpop.fitting.inference.stochastic.replicas import replicas
+from fitpop.fitting.parallel import Workers
 from fitpop.fitting.problem.panel import Panel
 from fitpop.fitting.problem.validation import validation_errors
 from fitpop.fitting.results.fit import Fit, details
+from fitpop.fitting.results.fits import Fits, batch_details
 
 NULL = "exponential"
 SIZE = 0.05
+TIED = 2.0  # a smaller difference in a criterion is a tie: Burnham and Anderson's rule of thumb
 # Replicas are added in rounds until p is DECISIVE standard errors from SIZE. Each total is one less
 # than a multiple of 20, which makes the size exact. The last round is only for the best rival.
 ROUNDS = (39, 160, 400)
@@ -83,29 +85,69 @@ class Contest:
     discounts: Mapping[str, float]
 
 
-def contests(
+def tested_scores(
     entries: Sequence[Entry],
+    fits: Fitted,
     scores: Array,
-    aicc: Array,
-    fit_of: Callable[[str], Fit],
+    undiscounted: Array,
+    workers: Workers,
     *,
-    only_leading: bool = False,
-) -> Iterator[Contest]:
-    """Those among the entries of one series, which have no fit where their score is NaN."""
-    ranked = [i for i in np.argsort(scores, kind="stable") if not np.isnan(scores[i])]
-    for null in ranked:
-        if not is_null(entries[null]):
-            continue
-        rivals = [i for i in ranked if _is_rival(entries[i], entries[null])]
-        if rivals := rivals[:1] if only_leading else rivals:
-            raised = np.nan_to_num(aicc - scores)
-            yield Contest(
-                {entries[i].label: fit_of(entries[i].label) for i in (null, *rivals)},
-                {entries[i].label: raised[null] - raised[i] for i in rivals},
+    every_rival: bool,
+) -> tuple[Array, list[BootstrapTest]]:
+    """The scores with those of exponential growth made to agree with the tests, and the tests.
+
+    Args:
+        scores: (series, entries), and NaN where there is no fit.
+        undiscounted: The same with no allowance for errors that persist.
+        every_rival: Test against all the rivals, though only the best one moves a score.
+    """
+    if not any(map(_is_null, entries)):
+        return scores, []
+
+    def arguments(rows: Rows) -> tuple[list[Contest]]:
+        at = int(rows[0])
+        discounts = np.nan_to_num(undiscounted[at] - scores[at])
+        contests = []
+        for null, rivals in _pairings(entries, scores[at]):
+            chosen = rivals if every_rival else rivals[:1]
+            labels = [entries[i].label for i in (null, *chosen)]
+            contests.append(
+                Contest(
+                    {label: _opened(fits[label], at) for label in labels},
+                    {entries[i].label: discounts[null] - discounts[i] for i in chosen},
+                )
             )
+        return (contests,)
+
+    column = {entry.label: i for i, entry in enumerate(entries)}
+    tested = scores.copy()
+    made: list[BootstrapTest] = []
+    singly = list(np.arange(len(scores))[:, None])
+    for (at,), tests in workers.over_series(_bootstrap_tests, singly, arguments, len(scores)):
+        made += tests
+        for test in tests:
+            rival = tested[at, column[test.fuller]]
+            gap = tested[at, column[test.simpler]] - rival
+            if test.leading and np.isfinite(gap):
+                tested[at, column[test.simpler]] = rival + test.lead(gap)
+    return tested, made
 
 
-def is_null(entry: Entry) -> bool:
+def _pairings(entries: Sequence[Entry], scores: Array) -> Iterator[tuple[int, list[int]]]:
+    """In one series, the position of each null model that has rivals, and theirs, best first."""
+    ranked = [i for i in np.argsort(scores, kind="stable").tolist() if not np.isnan(scores[i])]
+    for null in ranked:
+        if not _is_null(entries[null]):
+            continue
+        if rivals := [i for i in ranked if _is_rival(entries[i], entries[null])]:
+            yield null, rivals
+
+
+def _opened(fitted: Fit | Fits, position: int) -> Fit:
+    return fitted if isinstance(fitted, Fit) else batch_details(fitted).open(position)
+
+
+def _is_null(entry: Entry) -> bool:
     """Whether it is exponential growth with process noise."""
     return entry.model.name == NULL and entry.settings.error_model.stepwise
 
@@ -117,21 +159,10 @@ def _is_rival(entry: Entry, null: Entry) -> bool:
     return entry.kind == null.kind and model.name != NULL and alone and not model.inputs
 
 
-def bootstrap_tests(held: Sequence[Contest]) -> list[BootstrapTest]:
+def _bootstrap_tests(contests: Sequence[Contest]) -> list[BootstrapTest]:
     """A test against each rival, unless hardly any replica can be fitted."""
     with np.errstate(all="ignore"):
-        return [test for contest in held for test in _tests_of(contest)]
-
-
-def with_allowance(scores: Array, labels: Sequence[str], tests: Sequence[BootstrapTest]) -> Array:
-    """The scores of one series, with those of exponential growth made to agree with the tests."""
-    scores = scores.copy()
-    for test in tests:
-        null = labels.index(test.simpler)
-        rival = labels.index(test.fuller)
-        if test.leading and np.isfinite(gap := scores[null] - scores[rival]):
-            scores[null] = scores[rival] + test.lead(gap)
-    return scores
+        return [test for contest in contests for test in _tests_of(contest)]
 
 
 def _tests_of(contest: Contest) -> Iterator[BootstrapTest]:
@@ -180,18 +211,3 @@ def _ratios(panel: Panel, simple: Optimum, rival: Optimum) -> Array:
     full = refit(rival, panel, nested)
     ratios = 2 * (full.loglik - simple.loglik)
     return np.maximum(ratios[simple.found & full.found & np.isfinite(ratios)], 0)
-
-
-def in_words(test: BootstrapTest, fits: Mapping[str, Fit]) -> str:
-    """The outcome, for a verdict."""
-    rival = fits[test.fuller]
-    settings = details(rival).settings
-    several = len({details(fit).settings.error for fit in fits.values()}) > 1
-    who = f"Under {settings.error.replace('_', '-')} error, the counts" if several else "The counts"
-    facts = f"{NULL} against {rival.model}, p = {test.p_value:.2g} by bootstrap"
-    if not test.rejects:
-        return f"{who} do not show that growth depends on density ({facts})."
-    found = f"{who} show density dependence ({facts})."
-    if any(details(fit).settings.error_model.filtered for fit in fits.values()):
-        return found
-    return f"{found} Counting error can pass for it, which --error state_space allows for."

@@ -10,52 +10,36 @@ reference's allowance for streaks. So it counts only
 which is the excess sum of squares divided by c. With c = 1, QAICc is AICc.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from fitpop._typing import Array, Rows
-from fitpop.analysis.selection.candidates import Entry
+from fitpop.analysis.selection.candidates import Entry, Fitted
 from fitpop.fitting.batch import chunks
 from fitpop.fitting.inference.solution import Optimum, optimum_at
 from fitpop.fitting.optimize.signs import any_sign
 from fitpop.fitting.problem.build import build_problem
 from fitpop.fitting.problem.panel import panel_from
 from fitpop.fitting.results.fit import Fit, details
-from fitpop.fitting.results.fits import BatchDetails
+from fitpop.fitting.results.fits import BatchDetails, Fits, batch_details
 
 LARGEST_EXPONENT = 700  # exp overflows a little beyond
 
 
-@dataclass(frozen=True, eq=False)
-class Rivals:
-    """Several models fitted to the same series.
-
-    Attributes:
-        blocks: Splits series into those that fit in one batch under a model, by its position.
-        optimum: The fits of one model to a block.
-    """
-
-    entries: Sequence[Entry]
-    blocks: Callable[[int, Rows], Iterator[Rows]]
-    optimum: Callable[[int, Rows], Optimum]
+def _blocks(fitted: Fit | Fits, rows: Rows) -> Iterable[Rows]:
+    """The series, split into those that fit in one batch."""
+    if isinstance(fitted, Fit):
+        return [rows]
+    batch = batch_details(fitted)
+    return chunks(batch.collection, rows, batch.model, batch.settings)
 
 
-def rivals_on_one(entries: Sequence[Entry], fits: dict[str, Fit]) -> Rivals:
-    return Rivals(
-        entries,
-        blocks=lambda _, rows: iter([rows]),
-        optimum=lambda model, _: details(fits[entries[model].label]).optimum,
-    )
-
-
-def rivals_on_many(entries: Sequence[Entry], batches: Sequence[BatchDetails]) -> Rivals:
-    def blocks(model: int, rows: Rows) -> Iterator[Rows]:
-        batch = batches[model]
-        return chunks(batch.collection, rows, batch.model, batch.settings)
-
-    return Rivals(entries, blocks, lambda model, rows: _optimum_of(batches[model], rows))
+def _optimum(fitted: Fit | Fits, rows: Rows) -> Optimum:
+    """The fits of one model to a block of series."""
+    if isinstance(fitted, Fit):
+        return details(fitted).optimum
+    return _optimum_of(batch_details(fitted), rows)
 
 
 def _optimum_of(batch: BatchDetails, rows: Rows) -> Optimum:
@@ -77,13 +61,16 @@ def inflation_between(reference: Optimum, other: Optimum) -> Array:
     return reference.design_effect(gap) * reference.persistence
 
 
-def quasi_aicc(rivals: Rivals, loglik: Array, aicc: Array) -> tuple[Array, Array]:
+def quasi_aicc(
+    entries: Sequence[Entry], fits: Fitted, loglik: Array, aicc: Array
+) -> tuple[Array, Array]:
     """QAICc and the inflation c. All are (series, models), with NaN where there is no fit."""
     inflation = np.where(np.isnan(aicc), np.nan, 1.0)
     scores = aicc.copy()
+    scored = np.where(np.isnan(aicc), np.nan, loglik)
     with np.errstate(all="ignore"):
-        for best, others, rows in _contests(rivals, np.where(np.isnan(aicc), np.nan, loglik)):
-            reference = rivals.optimum(best, rows)
+        for best, others, rows in _references(entries, fits, scored):
+            reference = _optimum(fits[entries[best].label], rows)
             if not reference.allows_for_streaks:
                 continue
             for model in others:
@@ -92,24 +79,25 @@ def quasi_aicc(rivals: Rivals, loglik: Array, aicc: Array) -> tuple[Array, Array
                     continue
                 at = rows[own]
                 against = reference if len(own) == len(rows) else reference.take(own)
-                inflation[at, model] = factor = inflation_between(
-                    against, rivals.optimum(model, at)
-                )
+                factor = inflation_between(against, _optimum(fits[entries[model].label], at))
+                inflation[at, model] = factor
                 shortfall = 2 * (loglik[at, best] - loglik[at, model])
                 scores[at, model] += _discounted(shortfall, factor, against) - shortfall
     return scores, inflation
 
 
-def _contests(rivals: Rivals, loglik: Array) -> Iterator[tuple[int, list[int], Rows]]:
+def _references(
+    entries: Sequence[Entry], fits: Fitted, loglik: Array
+) -> Iterator[tuple[int, list[int], Rows]]:
     """Each reference model, the others of its kind, and a block of series on which it leads."""
-    kinds = [entry.kind for entry in rivals.entries]
+    kinds = [entry.kind for entry in entries]
     for kind in dict.fromkeys(kinds):
         members = [model for model, own in enumerate(kinds) if own == kind]
         scores = np.nan_to_num(loglik[:, members], nan=-np.inf, neginf=-np.inf)
         contested = np.isfinite(scores).sum(1) > 1
         for place, best in enumerate(members):
             leads = np.flatnonzero(contested & (scores.argmax(1) == place))
-            for rows in rivals.blocks(best, leads) if len(leads) else ():
+            for rows in _blocks(fits[entries[best].label], leads) if len(leads) else ():
                 yield best, [model for model in members if model != best], rows
 
 

@@ -5,14 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from fitpop.analysis.selection.ranking import NAMES, TIED
+from fitpop._text import fixed, p_value, percent
+from fitpop.analysis.selection.density_dependence import NULL, TIED, BootstrapTest
+from fitpop.analysis.selection.ranking import NAMES
 from fitpop.fitting.diagnostics.misfit import no_better_than_null
 from fitpop.fitting.results.fit import Fit, details
 
-CLEAR = 10.0  # a difference in a criterion, by Burnham and Anderson's rule of thumb
+CLEAR_LEAD = 10.0  # in a criterion, by Burnham and Anderson's rule of thumb
 TIED_ERROR = 0.05  # backtest errors within this share of the best are a tie
 LARGEST_LEAD = 99  # in backtest error, as a multiple; the best may have no error at all
-WEAK = 0.5  # a best fit with a lower R² fits badly, whatever its flags
+LOW_R_SQUARED = 0.5  # a best fit with a lower R² fits badly, whatever its flags
 
 
 def verdict_on(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[str, str]) -> str:
@@ -39,7 +41,7 @@ def verdict_on(table: pd.DataFrame, best: Fit, criterion: str, twins: Mapping[st
     shared = [
         f"{earlier} and {later} draw the same curve, and share its weight."
         for later, earlier in twins.items()
-        if ranked["delta"].get(later, CLEAR) <= TIED
+        if ranked["delta"].get(later, CLEAR_LEAD) <= TIED
     ]
     support = _support(ranked, criterion, twins)
     return " ".join(
@@ -100,20 +102,20 @@ def _support(ranked: pd.DataFrame, criterion: str, twins: Mapping[str, str]) -> 
     if criterion == "backtest":
         ratio = others["backtest_error"].iloc[0] / max(ranked["backtest_error"].iloc[0], 1e-300)
         lead = min(ratio - 1, LARGEST_LEAD)
-        return f"{first} forecasts best. The error of {second} is {lead:.0%} larger."
+        return f"{first} forecasts best. The error of {second} is {percent(lead)} larger."
     lead = others["delta"].iloc[0]
     weight = ranked["weight"].drop(others.index).sum()
     return (
-        f"The data {'clearly support' if lead >= CLEAR else 'favour'} {first}, with "
-        f"{weight:.0%} of the weight. It leads {second} by "
-        f"{lead:.1f} in {NAMES[criterion]}."
+        f"The data {'clearly support' if lead >= CLEAR_LEAD else 'favour'} {first}, with "
+        f"{percent(weight)} of the weight. It leads {second} by "
+        f"{fixed(lead, 1)} in {NAMES[criterion]}."
     )
 
 
 def _misgivings(best: Fit, criterion: str) -> list[str]:
-    if best.r_squared < WEAK and not details(best).settings.error_model.stepwise:
+    if best.r_squared < LOW_R_SQUARED and not details(best).settings.error_model.stepwise:
         return [
-            f"The best of these still fits badly: it explains {best.r_squared:.0%} of "
+            f"The best of these still fits badly: it explains {percent(best.r_squared)} of "
             "the variation."
         ]
     if (
@@ -128,6 +130,21 @@ def _misgivings(best: Fit, criterion: str) -> list[str]:
             "differences between models are less sure than they look."
         ]
     return []
+
+
+def density_dependence_in_words(test: BootstrapTest, fits: Mapping[str, Fit]) -> str:
+    """The outcome of the test against the best rival."""
+    rival = fits[test.fuller]
+    settings = details(rival).settings
+    several = len({details(fit).settings.error for fit in fits.values()}) > 1
+    who = f"Under {settings.error.replace('_', '-')} error, the counts" if several else "The counts"
+    facts = f"{NULL} against {rival.model}, p = {p_value(test.p_value)} by bootstrap"
+    if not test.rejects:
+        return f"{who} do not show that growth depends on density ({facts})."
+    found = f"{who} show density dependence ({facts})."
+    if any(details(fit).settings.error_model.filtered for fit in fits.values()):
+        return found
+    return f"{found} Counting error can pass for it, which --error state_space allows for."
 
 
 def tally(table: pd.DataFrame, models: int, criterion: str) -> str:
