@@ -12,8 +12,8 @@ from scipy import optimize, special
 from fitpop.analysis.forecast.counts import Counts
 from fitpop.analysis.forecast.recommended import calibration, ensemble, tuned
 from fitpop.analysis.forecast.recommended.calibration import LAGS, STANDARD_LEVEL, width_parts
+from fitpop.analysis.forecast.recommended.distribution import Window
 from fitpop.analysis.forecast.recommended.smoothing import NEGLIGIBLE
-from fitpop.analysis.forecast.recommended.window import Window
 
 Constants = dict[str, Any]
 

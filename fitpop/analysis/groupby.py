@@ -16,14 +16,18 @@ from fitpop.fitting.options import FitOptions, read_settings
 from fitpop.fitting.parallel import Workers
 from fitpop.fitting.results.fits import with_keys
 
-Result = TypeVar("Result")
 
+class Tabled(Protocol):
+    """A result with a table, and sentences on what to bear in mind."""
 
-class Noted(Protocol):
-    """A result with sentences on what to bear in mind."""
+    @property
+    def table(self) -> pd.DataFrame: ...
 
     @property
     def notes(self) -> tuple[str, ...]: ...
+
+
+Result = TypeVar("Result", bound=Tabled)
 
 
 def less_blanks(
@@ -43,10 +47,11 @@ def refuse_blanks(blanks: Sequence[Any]) -> None:
 
 def run_each(
     collection: Collection, analyse: Callable[[Data], Result], workers: Workers
-) -> tuple[dict[int, Result], dict[int, str]]:
-    """The results, and the reasons why the other series have none, by position.
+) -> tuple[dict[int, Result], pd.DataFrame, tuple[str, ...]]:
+    """The results by position, their tables stacked, and their notes under each series' label.
 
-    `analyse` may be sent to other processes.
+    A series that has no result has a row with its `reason`. `analyse` may be sent to other
+    processes.
     """
 
     def arguments(rows: Rows) -> tuple[Any, ...]:
@@ -63,7 +68,12 @@ def run_each(
             results[int(rows[0])] = outcome
     if not results:
         raise InputError(f"No series can be used. {collection.label(0)}: {reasons[0]}")
-    return results, reasons
+    tables = {at: result.table for at, result in results.items()}
+    table = stacked(collection.keys, tables, reasons, collection.constants)
+    notes = summary(collection, reasons)
+    for at, result in results.items():
+        notes += [f"{collection.label(at)}: {note}" for note in result.notes]
+    return results, table, tuple(notes)
 
 
 def _attempt(analyse: Callable[[Data], Result], series: Data | str) -> Result | str:
@@ -99,11 +109,3 @@ def summary(collection: Collection, reasons: Mapping[int, str]) -> list[str]:
     if not reasons:
         return []
     return [f"{len(reasons)} of {len(collection)} series have no result; `reason` says why."]
-
-
-def notes_of(
-    collection: Collection, parts: Mapping[int, Noted], reasons: Mapping[int, str]
-) -> tuple[str, ...]:
-    """The `summary`, then each series' notes under its label."""
-    own = [f"{collection.label(at)}: {note}" for at, part in parts.items() for note in part.notes]
-    return (*summary(collection, reasons), *own)

@@ -1,11 +1,16 @@
-"""Backtests: forecasts from earlier origins, scored against what then happened."""
+"""Backtests: forecasts from rolling origins, scored against what then happened.
+
+An interval has Winkler's score, in which all three values are logs:
+
+    score = upper - lower + 2 / (1 - level) max(lower - observed, observed - upper, 0)
+"""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,13 +18,21 @@ from scipy import special
 
 from fitpop._typing import Array
 from fitpop._validation import probability
-from fitpop.analysis.forecast.counts import Counts
-from fitpop.analysis.forecast.distribution import REFITS, PredictiveDistribution
-from fitpop.analysis.forecast.horizon import whole_steps
+from fitpop.analysis.forecast.counts import FEWEST_TIMES, Counts, counts_of
+from fitpop.analysis.forecast.horizon import (
+    check_timed,
+    default_horizon,
+    distinct_times,
+    whole_steps,
+)
+from fitpop.analysis.forecast.recommended.distribution import (
+    REFITS,
+    WORST_ERROR,
+    PredictiveDistribution,
+)
 from fitpop.analysis.forecast.rolling_origin import Refits
-from fitpop.analysis.forecast.scoring import Method, split_at_origins
-from fitpop.analysis.groupby import less_blanks, notes_of, refuse_blanks, run_each, stacked
-from fitpop.data.observations import Collection, Data
+from fitpop.analysis.groupby import less_blanks, refuse_blanks, run_each
+from fitpop.data.observations import Collection, Data, select_rows
 from fitpop.data.options import Source
 from fitpop.data.scales import base_of
 from fitpop.errors import InputError, listing, unknown
@@ -28,6 +41,7 @@ from fitpop.fitting.options import (
     FitOptions,
     Options,
     Settings,
+    check_parameters,
     read_settings,
     restrict,
     split_options,
@@ -42,6 +56,15 @@ if TYPE_CHECKING:
 DEFAULT_MODELS = ("exponential", "logistic", "gompertz")
 ALWAYS = ("recommended", "last_value", "drift")
 FEW_ORIGINS = 8  # with fewer, one lucky forecast can change the ranking
+FEWEST_KNOWN = 5  # times at the first origin: one more than the parameters of any growth curve
+MOST_ORIGINS = 20  # at the longest horizon; each one costs a fit of every model
+MOST_HORIZONS = 20  # a longer horizon is tested on every second, third, ... time
+LEAST_SHARE = 0.5  # a model that can be fitted at fewer of the origins is left out
+NO_MISS = 1e-12  # a miss in logs this small is a bound that went through exp and log
+
+Key = TypeVar("Key")
+# (column, that species up to an origin, the origin, later times) -> estimate, lower and upper.
+Method = Callable[[int, Counts, float, Array], Array]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,29 +138,23 @@ def backtest(
     horizon = None if horizon is None else whole_steps("horizon", horizon)
     listed: Any = models if models is None or pd.api.types.is_list_like(models) else [models]
     specs = None if listed is None else [spec for spec in listed if spec not in ALWAYS]
-    test = partial(_test, specs=specs, horizon=horizon, level=probability(level))
+    level = probability(level)
+    test = partial(_test, specs=specs, horizon=horizon, level=level)
     if by is None:
         refuse_blanks(blanks)
         data = load_for(source, specs or (), options)
         return test(data, fitting=fitting)
     collection = load_many_for(source, specs or (), by, blanks, options)
     collection, fitting = less_blanks(collection, fitting, blanks)
-    parts, reasons = run_each(collection, partial(test, fitting=fitting), workers)
-    tables = {at: part.table for at, part in parts.items()}
-    return Backtest(
-        stacked(collection.keys, tables, reasons, collection.constants),
-        probability(level),
-        notes_of(collection, parts, reasons),
-        collection.template,
-        BacktestDetails(collection, parts),
-    )
+    parts, table, notes = run_each(collection, partial(test, fitting=fitting), workers)
+    return Backtest(table, level, notes, collection.template, BacktestDetails(collection, parts))
 
 
 def backtest_errors(data: Data, entries: Sequence[tuple[Model, Settings]]) -> list[float]:
     """Each model's mean absolute log error on the origins that they share; NaN if it has none."""
     errors = [math.nan] * len(entries)
     try:
-        splits = split_at_origins(data, entries[0][1], None)
+        splits = _split_at_origins(data, entries[0][1], None)
     except InputError:
         return errors
     refits, origins, _ = splits.refit(dict(enumerate(entries)))
@@ -164,7 +181,7 @@ def _test(
     for name in settings.named:
         if name not in names:
             raise unknown("parameter", name, dict.fromkeys(names))
-    splits = split_at_origins(data, settings, horizon)
+    splits = _split_at_origins(data, settings, horizon)
     entries = {model.name: (model, restrict(settings, model)) for model in models}
     refits, origins, reasons = splits.refit(entries, earlier=REFITS)
     methods: dict[str, Method] = {
@@ -235,3 +252,89 @@ def _random_walk(
     spread = np.sqrt(variance * ahead * (1 + from_rate))
     reach = special.stdtrit(degrees, (1 - level) / 2) * np.array([[0], [1], [-1]]) * spread
     return past.scale.values(logs[-1] + rate * ahead + reach)
+
+
+@dataclass(frozen=True, eq=False)
+class Splits:
+    """Every `stride`th time of a series, forecast up to `steps` of them ahead from `origins`."""
+
+    data: Data
+    counts: list[Counts]
+    times: Array
+    origins: Array
+    steps: int
+    stride: int
+
+    def refit(
+        self, entries: Mapping[Key, tuple[Model, Settings]], earlier: int = 0
+    ) -> tuple[dict[Key, Refits], Array, dict[Key, str]]:
+        """The usable models' refits, the origins that they share, and why the rest are unusable.
+
+        So many `earlier` origins are fitted in the same batch, for calibration.
+        """
+        first = np.searchsorted(self.times, self.origins[0])
+        usable = {}
+        reasons = {}
+        shared = np.ones(len(self.origins), bool)
+        for key, (model, settings) in entries.items():
+            refits = Refits(self.data, model, settings)
+            try:
+                check_parameters(settings, model)
+                refits.prepare(self.times[max(first - earlier, 1) : -1])
+            except InputError as error:
+                reasons[key] = str(error)
+                continue
+            faults = [refits.reason(origin) for origin in self.origins]
+            fitted = np.array([not fault for fault in faults])
+            if fitted.mean() >= LEAST_SHARE and (shared & fitted).any():
+                usable[key] = refits
+                shared &= fitted
+            else:
+                reasons[key] = next(fault for fault in reversed(faults) if fault)
+        return usable, self.origins[shared], reasons
+
+    def score(self, method: Method, origins: Array, level: float) -> pd.DataFrame:
+        """A row for each forecast: its `origin`, `horizon`, `error`, `coverage` and `score`."""
+        blocks = []
+        for column, counts in enumerate(self.counts):
+            for origin in origins:
+                later = self.times[self.times > origin][: self.steps]
+                seen = np.isin(later, counts.times)
+                past = counts.until(origin)
+                if len(past.times) < FEWEST_TIMES or not seen.any():
+                    continue
+                band = counts.scale.logs(method(column, past, origin, later[seen]))
+                truth = counts.scale.logs(counts.values[np.searchsorted(counts.times, later[seen])])
+                point, lower, upper = np.clip(band - truth, -WORST_ERROR, WORST_ERROR)
+                miss = np.maximum(np.maximum(lower, -upper) - NO_MISS, 0)
+                horizons = (np.flatnonzero(seen) + 1) * self.stride
+                score = upper - lower + 2 * miss / (1 - level)
+                blocks.append(
+                    [np.full_like(miss, origin), horizons, np.abs(point), miss == 0, score]
+                )
+        columns = ["origin", "horizon", "error", "coverage", "score"]
+        rows = np.hstack(blocks).T if blocks else np.empty((0, len(columns)))
+        return pd.DataFrame(rows, columns=columns).astype({"horizon": int})
+
+
+def _split_at_origins(data: Data, settings: Settings, horizon: int | None) -> Splits:
+    """Origins in the latter part of the series, where the forecasts resemble the one to come."""
+    check_timed(data)
+    times = distinct_times(data)
+    horizon = horizon or default_horizon(len(times))
+    stride = math.ceil(horizon / MOST_HORIZONS)
+    kept = times[::-stride][::-1]
+    steps = horizon // stride
+    if len(kept) < FEWEST_KNOWN + steps:
+        remedy = "Add data, or lower --horizon." if horizon > 1 else "Add data."
+        raise InputError(
+            f"Too few points: a backtest with horizon {horizon} needs "
+            f"{(FEWEST_KNOWN + steps - 1) * stride + 1} different times, not {len(times)}. "
+            f"{remedy}"
+        )
+    data = select_rows(data, data.frame.index.isin(kept))
+    known = max(
+        FEWEST_KNOWN, min(len(kept) // 2, len(kept) - steps), len(kept) - steps - MOST_ORIGINS + 1
+    )
+    counts = list(counts_of(data, settings).values())
+    return Splits(data, counts, kept, kept[known - 1 : -1], steps, stride)

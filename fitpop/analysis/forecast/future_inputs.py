@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fitpop._text import exact
 from fitpop._typing import Array
 from fitpop.analysis.forecast.counts import step_of
 from fitpop.analysis.forecast.horizon import (
-    MOST_STEPS,
+    LONGEST_HORIZON,
     count_of_steps,
     distinct_times,
     named_time,
@@ -28,7 +29,7 @@ from fitpop.models.base import Model
 
 Given = Mapping[str, Array]
 MOST_SCENARIOS = 20  # each is a forecast of its own
-SAME_TIME = 0.05  # of a step: months and years differ in length by less
+CALENDAR_SLACK = 0.05  # of a step: months and years differ in length by less
 
 
 def scenarios_of(inputs: Any) -> dict[str, Given]:
@@ -73,7 +74,7 @@ class FutureInputs:
         """Ask for any input that is not known far enough."""
         for name in (name for name in self.names if name not in self.given):
             until = self._recorded_until(name)
-            if end > until + SAME_TIME * self._step:
+            if end > until + CALENDAR_SLACK * self._step:
                 raise InputError(
                     f"A forecast to {named_time(self.data, end)} needs {name}, which is known only "
                     f"far enough for {named_time(self.data, until)}. Give it with --inputs "
@@ -85,9 +86,11 @@ class FutureInputs:
         self._check(times.max())
         assert self.data.inputs is not None
         times = np.unique(times)
-        count = math.ceil(count_of_steps(self.data, times[-1]) - SAME_TIME)
-        if count > MOST_STEPS:
-            raise InputError(f"With inputs, a forecast goes {MOST_STEPS:,} steps ahead at most.")
+        count = math.ceil(count_of_steps(self.data, times[-1]) - CALENDAR_SLACK)
+        if count > LONGEST_HORIZON:
+            raise InputError(
+                f"With inputs, a forecast goes {exact(LONGEST_HORIZON)} steps ahead at most."
+            )
         added = steps_ahead(self.data, max(count, 1))
         if any(values.ndim for values in self.given.values()) or not self._has_state:
             added = np.union1d(added, times)
@@ -111,7 +114,7 @@ class FutureInputs:
         values = self.table(times)[name].reindex(times, method="ffill").to_numpy()
         if name in self.given:
             return values
-        known = times < self._later_rows.index[-1] + (1 - SAME_TIME) * self._step
+        known = times < self._later_rows.index[-1] + (1 - CALENDAR_SLACK) * self._step
         return np.where(known, values, np.nan)
 
     @property

@@ -17,8 +17,8 @@ from fitpop.errors import InputError
 
 SHARE_AHEAD = 5  # by default a fifth of the record ahead
 LONGEST_DEFAULT = 10  # steps
-MOST_STEPS = 100_000  # that may be asked for by number
-MOST_ROWS = 1000  # on the way to a distant time
+LONGEST_HORIZON = 100_000  # that may be asked for by number
+MOST_TIMES = 1000  # on the way to a distant time
 FARTHEST = 1e12  # steps ahead; beyond this their squares drown every other figure
 SAME_TIME = 0.1  # of a step: a time this near to the last one asked for adds nothing
 MONTH = np.timedelta64(1, "M")
@@ -46,11 +46,11 @@ def whole_steps(option: str, given: Any) -> int:
     if (
         isinstance(given, bool)
         or not isinstance(given, Integral)
-        or not 0 < int(given) <= MOST_STEPS
+        or not 0 < int(given) <= LONGEST_HORIZON
     ):
         raise InputError(
             f"--{option} counts observation steps, so it must be a whole number from 1 to "
-            f"{MOST_STEPS}, not {given!r}."
+            f"{LONGEST_HORIZON}, not {given!r}."
         )
     return int(given)
 
@@ -71,7 +71,7 @@ def count_of_steps(data: Data, end: float) -> float:
     return float((end - known[-1]) / step_of(known))
 
 
-def steps_to(data: Data, to: Any, most: int = MOST_ROWS) -> Array:
+def steps_to(data: Data, to: Any, most: int = MOST_TIMES) -> Array:
     """The same up to `to`, which is the last. Steps are joined where there are more than `most`."""
     known = distinct_times(data)
     end = end_time(data, to)

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from fitpop._text import exact, rounded
 from fitpop._typing import Array
 from fitpop.analysis.forecast.counts import LARGEST_LOG, Counts, step_of
-from fitpop.analysis.forecast.distribution import PredictiveDistribution
 from fitpop.analysis.forecast.horizon import count_of_steps, named_time
-from fitpop.analysis.forecast.predictors.predictor import Predictor
-from fitpop.analysis.forecast.risk.paths import is_stochastic
+from fitpop.analysis.forecast.predictor import Predictor
+from fitpop.analysis.forecast.recommended.distribution import PredictiveDistribution
+from fitpop.analysis.forecast.risk import is_stochastic
 from fitpop.errors import listing
+from fitpop.fitting.options import Settings
 from fitpop.fitting.results.fit import details
 
 SHORT = 15  # with fewer times, the allowances for a short record widen the interval markedly
@@ -26,10 +28,8 @@ IGNORED_BY_MODEL_INTERVAL = {
 
 def notes_on(predictor: Predictor, times: Array, table: pd.DataFrame) -> Iterator[str]:
     """Sentences about the series, the distance ahead, and any fit behind the forecast."""
-    highest = table["upper"].max()
-    if (predictor.calibrated or predictor.simulates(times.max())) and highest >= np.exp(
-        LARGEST_LOG
-    ) / 2:
+    capped = predictor.calibrated or predictor.simulates(times.max())
+    if capped and table["upper"].max() >= np.exp(LARGEST_LOG) / 2:
         yield "Values past 1e300 are given as 1e300. Ask for times nearer to the data."
     several = len(predictor.counts) > 1
     columns: dict[str, list[str]] = {}
@@ -85,7 +85,8 @@ def on_distance(predictor: Predictor, end: float) -> Iterator[str]:
     if round(steps) > TESTED_STEPS:
         yield (
             f"The method was tested on real series up to {TESTED_STEPS} steps ahead, and this "
-            f"forecast goes {steps:,.0f}. Beyond that, its intervals and chances are untested."
+            f"forecast goes {exact(round(steps))}. Beyond that, its intervals and chances are "
+            "untested."
         )
 
 
@@ -148,7 +149,15 @@ def _on_counts(counts: Counts, times: Array, *, calibrated: bool) -> Iterator[st
     ahead = times.max() - counts.times[-1]
     span = counts.times[-1] - counts.times[0]
     if ahead > span:
+        steps = ahead / step_of(counts.times)
         yield (
-            f"The forecast reaches {ahead / step_of(counts.times):.3g} steps ahead, further than "
+            f"The forecast reaches {rounded(steps, 3)} steps ahead, further than "
             "the record is long, where its errors could not be measured."
         )
+
+
+def on_unused_options(settings: Settings) -> Iterator[str]:
+    """A note on the fitting options that the recommended forecast has no use for."""
+    used = ("baseline", "seed", "scale")
+    if given := [f"--{name.replace('_', '-')}" for name in settings.chosen if name not in used]:
+        yield f"Without --model, these change nothing: {', '.join(given)}."

@@ -10,11 +10,10 @@ import pandas as pd
 from fitpop._typing import Array
 from fitpop.analysis.forecast.horizon import end_time, later_times
 from fitpop.analysis.forecast.notes import on_distance
-from fitpop.analysis.forecast.predictors.predictor import Predictor
-from fitpop.analysis.forecast.risk.threshold import Threshold, thresholds_of
+from fitpop.analysis.forecast.predictor import Predictor
+from fitpop.analysis.forecast.risk import Threshold, thresholds_of
 from fitpop.analysis.groupby import stacked
 from fitpop.data.observations import Collection, Data
-from fitpop.data.times.convert import to_dates
 from fitpop.errors import InputError
 from fitpop.fitting.results.display import Shown, views
 from fitpop.fitting.results.fit import Fit
@@ -212,18 +211,3 @@ class ForecastDetails:
 def forecast_details(forecast: Forecast) -> ForecastDetails:
     """The inside of a forecast, for the rest of fitpop."""
     return forecast._details
-
-
-def band_table(predictor: Predictor, times: Array, level: float) -> pd.DataFrame:
-    """A row for each species and time."""
-    species = predictor.data.frame.columns
-    band = predictor.bands(times, [level])[0]
-    dates = to_dates(predictor.data, times)
-    return pd.DataFrame(
-        {
-            "time": np.tile(times, len(species)),
-            **({} if dates is None else {"date": dates * len(species)}),
-            "species": species.repeat(len(times)),
-            **{name: part.ravel() for name, part in zip(("estimate", "lower", "upper"), band)},
-        }
-    )

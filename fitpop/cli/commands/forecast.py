@@ -10,7 +10,7 @@ from fitpop.spelling import options
 
 
 def forecast(request: Request) -> None:
-    from fitpop.analysis.forecast.risk.threshold import thresholds_of
+    from fitpop.analysis.forecast.risk import thresholds_of
     from fitpop.output.summaries.forecasts import forecast as forecasts
     from fitpop.output.summaries.forecasts.chances import chances_of
 

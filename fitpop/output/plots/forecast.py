@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from fitpop._validation import choice
 from fitpop.analysis.forecast.backtest import Backtest, backtest_details
 from fitpop.analysis.forecast.result import Forecast, ForecastDetails, forecast_details
-from fitpop.analysis.forecast.risk.threshold import Threshold, thresholds_of
+from fitpop.analysis.forecast.risk import Threshold, thresholds_of
 from fitpop.data.observations import Collection, Data, select_rows
 from fitpop.errors import InputError
 from fitpop.fitting.results.fit import details

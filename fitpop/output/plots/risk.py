@@ -6,7 +6,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from fitpop.analysis.forecast.result import Forecast, forecast_details
-from fitpop.analysis.forecast.risk.threshold import Threshold
+from fitpop.analysis.forecast.risk import Threshold
 from fitpop.output.plots import axes
 from fitpop.output.plots.time_axis import time_axis
 from fitpop.output.summaries.forecasts.chances import event_in_words

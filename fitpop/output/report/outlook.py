@@ -6,8 +6,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from fitpop.analysis.forecast.forecast import Forecast, forecast
-from fitpop.analysis.forecast.risk.paths import is_stochastic
-from fitpop.analysis.forecast.risk.threshold import Threshold, thresholds_of
+from fitpop.analysis.forecast.risk import Threshold, is_stochastic, thresholds_of
 from fitpop.data.scales import on_scale, populations, settled
 from fitpop.errors import listing
 from fitpop.fitting.results.fit import Fit, details

@@ -16,7 +16,7 @@ import fitpop
 from fitpop._validation import probability
 from fitpop.analysis.cultures.results import Contrast, Summary, contrast_details
 from fitpop.analysis.forecast.horizon import whole_steps
-from fitpop.analysis.forecast.risk.threshold import thresholds_of
+from fitpop.analysis.forecast.risk import thresholds_of
 from fitpop.analysis.selection.compare import compare
 from fitpop.analysis.selection.result import Comparison, comparison_details
 from fitpop.data.datasets import bundled_datasets

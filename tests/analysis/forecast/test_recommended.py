@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import fitpop
+from fitpop.analysis.forecast.recommended.distribution import Window
 from fitpop.analysis.forecast.recommended.ensemble import FORECASTS, uncertainty
 from fitpop.analysis.forecast.recommended.kalman import (
     DIFFUSE,
@@ -19,8 +20,7 @@ from fitpop.analysis.forecast.recommended.kalman import (
     SLOPE_VARIANCE,
     FilteredHistory,
 )
-from fitpop.analysis.forecast.recommended.window import Window
-from fitpop.analysis.forecast.risk.exceedance import first_passage_probability
+from fitpop.analysis.forecast.risk import first_passage_probability
 
 BAND = ["estimate", "lower", "upper"]
 T = np.arange(30.0)

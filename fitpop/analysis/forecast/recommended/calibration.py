@@ -23,11 +23,11 @@ STANDARD_LEVEL = 0.95
 
 # The fitted shares favour the score, and cover too little where real change is erratic. So its
 # terms are raised by this much at a smoothness of 0 or less, and by nothing at 1.
-WIDENING = 0.15
+ERRATIC_MARGIN = 0.15
 # A curve's error is largely its known distance from the present count, so its tails are lighter.
 CURVE_DEGREES = 12.0
 DISTANCE_SHARE = 1.6  # with which a curve's 80% interval reaches the recommended estimate
-CLEARLY_BETTER = 0.75  # a ratio of errors nearer to 1 may be luck, and earns no narrower interval
+LUCKY_RATIO = 0.75  # a ratio of errors nearer to 1 may be luck, and earns no narrower interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +116,7 @@ def degrees_at(smoothness: Array | float) -> Array:
 def _half_width(components: ErrorComponents) -> tuple[Array, Array]:
     """The two parts of the half-width: what the record shows, and the allowance for its brevity."""
     counting, *change, ignorance = width_parts(components)
-    widening = 1 + WIDENING * (1 - max(components.smoothness, 0))
+    widening = 1 + ERRATIC_MARGIN * (1 - max(components.smoothness, 0))
     return tuned.SHARES[0] * counting + widening * np.dot(tuned.SHARES[1:], change), ignorance
 
 
@@ -139,7 +139,7 @@ def student_about_curve(
         usual_error(record, components.leads, components.smoothness) for record in (own, rival)
     ]
     ratio = (errors[0] + NEGLIGIBLE) / (errors[1] + NEGLIGIBLE)
-    shrinkage = np.minimum(ratio / CLEARLY_BETTER, 1)
+    shrinkage = np.minimum(ratio / LUCKY_RATIO, 1)
     half_width = np.hypot(shown, DISTANCE_SHARE * distance)
     return _student(shrinkage * half_width + ignorance, CURVE_DEGREES)
 

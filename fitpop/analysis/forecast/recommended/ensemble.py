@@ -13,11 +13,12 @@ import numpy as np
 from scipy import special
 
 from fitpop._typing import Array
+from fitpop.analysis.forecast.counts import has_cycled
 from fitpop.analysis.forecast.recommended import tuned
 from fitpop.analysis.forecast.recommended.kalman import (
-    CROWDED,
     FAMILY,
     GRID,
+    IS_LOGISTIC,
     LEVEL_VARIANCE,
     OBSERVATION_VARIANCE,
     RATE,
@@ -25,7 +26,6 @@ from fitpop.analysis.forecast.recommended.kalman import (
     FilteredHistory,
     discounted,
 )
-from fitpop.analysis.forecast.recommended.preprocess import has_cycled
 from fitpop.analysis.forecast.recommended.smoothing import NEGLIGIBLE, previous
 
 FREQUENCIES = np.linspace(1 / 15, 1 / 2.5, 40)  # per step; slower cycles pass for a moving level
@@ -37,7 +37,7 @@ def _filters(past: FilteredHistory, leads: Array) -> Array:
     log, growth, *_ = past.state
     below = np.minimum(growth, RATE)
     logistic = _logistic_gain(leads, below, RATE - below)
-    return log + np.where(CROWDED, logistic, growth * discounted(leads, RATE))
+    return log + np.where(IS_LOGISTIC, logistic, growth * discounted(leads, RATE))
 
 
 def _state_space(past: FilteredHistory, leads: Array) -> Array:

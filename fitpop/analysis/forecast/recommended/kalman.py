@@ -24,14 +24,14 @@ STEEPEST = 7.0
 OVERSHOOT = 2.0
 
 # Ratios of the observation variance, and the level and slope variances per step.
-STEADY = ((1, 0, 0), (1, 0.3, 0), (0.3, 1, 0), (0, 1, 0))
-WANDERING = (*STEADY, (1, 0, 0.01), (1, 0, 1), (0, 0, 1))
+STEADY_MIXES = ((1, 0, 0), (1, 0.3, 0), (0.3, 1, 0), (0, 1, 0))
+WANDERING_MIXES = (*STEADY_MIXES, (1, 0, 0.01), (1, 0, 1), (0, 0, 1))
 # The state-space models: rates per step at which each returns to equilibrium, and mixes of noise.
 GRID: dict[str, tuple[tuple[float, ...] | Array, tuple[tuple[float, ...], ...]]] = {
-    "random_walk": ((0,), STEADY),
-    "exponential": ((0,), WANDERING),
-    "gompertz": (np.geomspace(1 / 16, 1, 5), STEADY),
-    "logistic": (np.geomspace(1 / 32, 1, 14), WANDERING),
+    "random_walk": ((0,), STEADY_MIXES),
+    "exponential": ((0,), WANDERING_MIXES),
+    "gompertz": (np.geomspace(1 / 16, 1, 5), STEADY_MIXES),
+    "logistic": (np.geomspace(1 / 32, 1, 14), WANDERING_MIXES),
 }
 # One Kalman filter runs for each rate and mix. These have shape (filters, 1, 1).
 FAMILY, RATE, OBSERVATION_VARIANCE, LEVEL_VARIANCE, SLOPE_VARIANCE = (
@@ -40,7 +40,7 @@ FAMILY, RATE, OBSERVATION_VARIANCE, LEVEL_VARIANCE, SLOPE_VARIANCE = (
         *((name, r, *mix) for name, (rates, mixes) in GRID.items() for r in rates for mix in mixes)
     )
 )
-CROWDED = FAMILY == "logistic"
+IS_LOGISTIC = FAMILY == "logistic"
 
 
 class State(NamedTuple):
@@ -98,14 +98,16 @@ def _predict(state: State, step: _Transition) -> State:
     log, growth, log_variance, covariance, growth_variance = state
     # For a logistic, N before / N after; 1 for the others, which are linear in logs.
     least = np.maximum(step.left / OVERSHOOT, np.exp(-STEEPEST))
-    ratio = np.maximum(1 - CROWDED * growth * step.gain, least)
+    ratio = np.maximum(1 - IS_LOGISTIC * growth * step.gain, least)
     # The Jacobian: of the new log and the new growth on the growth before.
     log_slope = step.gain / ratio
     growth_slope = step.left / ratio**2
-    pull = RATE - CROWDED * np.minimum(growth, RATE)  # how far a shock to abundance lowers growth
+    pull = RATE - IS_LOGISTIC * np.minimum(
+        growth, RATE
+    )  # how far a shock to abundance lowers growth
     carried = covariance + log_slope * growth_variance
     return State(
-        log + np.where(CROWDED, -np.log(ratio), growth * step.gain),
+        log + np.where(IS_LOGISTIC, -np.log(ratio), growth * step.gain),
         growth * step.left / ratio,
         log_variance + log_slope * (covariance + carried) + step.level + step.slope_log,
         growth_slope * carried - pull * step.level + step.slope_covariance,
@@ -119,8 +121,8 @@ def _filter(times: Array, logs: Array) -> Array:
     zeros = np.zeros(RATE.shape)
     # The logistic is linearised about the growth of its first step, which is all but unknown.
     rise = -np.expm1(min(logs[0] - logs[1], STEEPEST))
-    growth = CROWDED * np.clip(rise / steps.gain[..., :1], -STEEPEST, RATE)
-    limit = np.where(CROWDED, STEEPEST, np.inf)
+    growth = IS_LOGISTIC * np.clip(rise / steps.gain[..., :1], -STEEPEST, RATE)
+    limit = np.where(IS_LOGISTIC, STEEPEST, np.inf)
     growth_variance = DIFFUSE * (FAMILY != "random_walk")
     state = State(zeros + logs[0], growth, OBSERVATION_VARIANCE, zeros, growth_variance)
     found = [(*state, zeros, zeros + 1)]

@@ -16,11 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitpop._typing import Array
+from fitpop.analysis.forecast.counts import has_cycled
 from fitpop.analysis.forecast.recommended import tuned
-from fitpop.analysis.forecast.recommended.preprocess import has_cycled
 
 NEGLIGIBLE = 1e-9  # a log error or a rate per step that is rounding, and keeps 0 out of divisions
-SLIGHT = 0.075  # a change of growth per step that begins no new phase; countries' upsets are less
+SAME_PHASE = (
+    0.075  # a change of growth per step that begins no new phase; countries' upsets are less
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ class History:
     def phase(self, origin: int) -> Self:
         """The same with one origin, and a past that fades as far as growth has changed since.
 
-        A time's relevance is exp(-(d / (pace + SLIGHT))^2). From then on, smoothed growth has been
+        A time's relevance is exp(-(d / (pace + SAME_PHASE))^2). From then on, smoothed growth has been
         at most d from the origin's. The pace, the usual size of a recent step, allows for noise.
         """
         now = self.at(origin)
@@ -52,7 +54,7 @@ class History:
         distances = np.abs(smoothed - smoothed[origin]) * (self.order <= origin)
         furthest = np.maximum.accumulate(distances[::-1])[::-1]
         pace = now.mean(np.abs(self.growth), tuned.MEMORY / 2, per_step=True).item()
-        return replace(now, relevance=np.exp(-((furthest / (pace + SLIGHT)) ** 2)) + NEGLIGIBLE)
+        return replace(now, relevance=np.exp(-((furthest / (pace + SAME_PHASE)) ** 2)) + NEGLIGIBLE)
 
     @cached_property
     def order(self) -> Array:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from fitpop.analysis.forecast.result import Forecast, forecast_details
-from fitpop.analysis.forecast.risk.paths import PAIRS
+from fitpop.analysis.forecast.risk import PAIRS
 from fitpop.fitting.results.fit import details
 from fitpop.output.formats import View
 from fitpop.output.render import formatting

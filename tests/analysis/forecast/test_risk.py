@@ -10,7 +10,7 @@ from scipy import stats
 
 import fitpop
 from fitpop import InputError
-from fitpop.analysis.forecast.risk.threshold import Threshold
+from fitpop.analysis.forecast.risk import Threshold
 from fitpop.output.summaries.forecasts.chances import chances_of
 from fitpop.output.summaries.forecasts.forecast import VIEW
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fitpop
-from fitpop.analysis.forecast.risk.threshold import Threshold
+from fitpop.analysis.forecast.risk import Threshold
 from fitpop.output.summaries.forecasts.chances import chances_of
 from fitpop.output.summaries.forecasts.forecast import VIEW
 

@@ -1,1 +1,0 @@
-"""The chance that a population passes a size, and when."""
