@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,20 +11,40 @@ import pandas as pd
 
 from fitpop._typing import Mask
 from fitpop._validation import probability
-from fitpop.analysis.cultures.groups import Groups, column_called, groups_of
 from fitpop.analysis.cultures.results import Contrast, ContrastDetails, Summary
 from fitpop.analysis.cultures.saved_table import read_saved_table
 from fitpop.analysis.cultures.treatments import other_treatments
-from fitpop.analysis.cultures.welch import FEWEST, against_control
+from fitpop.analysis.cultures.welch import FEWEST_SERIES, against_control
 from fitpop.data.blanks import BLANK
-from fitpop.data.columns.names import tidy
-from fitpop.errors import InputError, listing
+from fitpop.data.columns.names import folded, matching, tidy
+from fitpop.errors import InputError, listing, unknown
 from fitpop.fitting.results.fits import Fits, batch_details, with_keys
 
 # These may be 0 or lie either side of it, so that a ratio means nothing even where none does.
 ADDITIVE = ("lag", "decline", "mu_max_time", "peak_time", "inflection", "baseline")
-BLANKS = "were blanks"
+WERE_BLANKS = "were blanks"
 NOT_GROWN = "did not grow"
+
+# What a control is often called, the surest first.
+CONTROLS = ("control", "ctrl", "untreated", "vehicle", "wild type", "wildtype", "wild-type", "wt")
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """The control first, then the others: in rising order if they are numbers, else as they come.
+
+    Attributes:
+        name: That of the column.
+        members: For each group, which rows are its usable series.
+        sizes: How many series each has, usable or not.
+        unlabelled: Which rows are in no group.
+    """
+
+    name: str
+    labels: list[Any]
+    members: list[Mask]
+    sizes: list[int]
+    unlabelled: Mask
 
 
 def contrast(
@@ -51,16 +72,16 @@ def contrast(
     """
     level = probability(level)
     table, subject = _table_of(source, quantity)
-    quantity = column_called(table, quantity, "quantity")
-    group = column_called(table, group, "column of groups")
+    quantity = _column_called(table, quantity, "quantity")
+    group = _column_called(table, group, "column of groups")
     if quantity == group:
         raise InputError(f"{group!r} is both the quantity and --group. Name two columns.")
     values = pd.to_numeric(table[quantity], errors="coerce").astype(float)
     if values.isna().all() and table[quantity].notna().any():
         raise InputError(f"The column {quantity!r} holds no numbers. Name another quantity.")
     faults = _faults(table, quantity, values)
-    labels = table[group].astype(object).mask(faults == BLANKS)
-    groups = groups_of(labels, (faults == "").to_numpy(), control)
+    labels = table[group].astype(object).mask(faults == WERE_BLANKS)
+    groups = _groups_of(labels, (faults == "").to_numpy(), control)
     samples = [values[rows] for rows in groups.members]
     _check_sizes(groups, samples, faults)
 
@@ -130,7 +151,7 @@ def _faults(table: pd.DataFrame, quantity: str, values: pd.Series) -> pd.Series:
     errors = pd.to_numeric(_text(table, f"{quantity}_stderr"), errors="coerce")
     no_growth = (_text(table, "shape") == "no_growth") | flags.str.contains("no_growth")
     cases = {
-        BLANKS: missing & reasons.str.startswith(BLANK),
+        WERE_BLANKS: missing & reasons.str.startswith(BLANK),
         NOT_GROWN: missing & no_growth,
         "had no result": missing & (reasons != ""),
         f"had no {quantity}": missing,
@@ -149,14 +170,14 @@ def _check_sizes(groups: Groups, samples: list[pd.Series], faults: pd.Series) ->
             "scatter to judge a difference by. Add replicates, or leave it out with --where."
         )
     why = " ".join(_left_out(faults))
-    if len(samples[0]) < FEWEST:
+    if len(samples[0]) < FEWEST_SERIES:
         raise InputError(
-            f"The control, {groups.name} {tidy(groups.labels[0])}, has fewer than {FEWEST} usable "
-            f"series. Choose another with --control. {why}".strip()
+            f"The control, {groups.name} {tidy(groups.labels[0])}, has fewer than {FEWEST_SERIES} "
+            f"usable series. Choose another with --control. {why}".strip()
         )
-    if all(len(sample) < FEWEST for sample in samples[1:]):
+    if all(len(sample) < FEWEST_SERIES for sample in samples[1:]):
         raise InputError(
-            f"No group but the control has {FEWEST} usable series, so there is nothing to "
+            f"No group but the control has {FEWEST_SERIES} usable series, so there is nothing to "
             f"compare. Check --group. {why}".strip()
         )
 
@@ -195,10 +216,13 @@ def _left_out(faults: pd.Series) -> Iterator[str]:
 
 
 def _untested(groups: Groups, samples: list[pd.Series], p_values: np.ndarray) -> Iterator[str]:
-    few = np.array([len(sample) < FEWEST for sample in samples])
+    few = np.array([len(sample) < FEWEST_SERIES for sample in samples])
     alike = np.isnan(p_values) & ~few
     alike[0] = False
-    causes = {f"fewer than {FEWEST} series are left": few, "the series show no scatter": alike}
+    causes = {
+        f"fewer than {FEWEST_SERIES} series are left": few,
+        "the series show no scatter": alike,
+    }
     for cause, marked in causes.items():
         if marked.any():
             labels = listing(map(tidy, np.array(groups.labels, object)[marked]))
@@ -216,3 +240,52 @@ def _mixed(used: pd.DataFrame, group: str) -> Iterator[str]:
 def _doubtful(used: pd.DataFrame) -> Iterator[str]:
     if count := (_text(used, "status") == "doubtful").sum():
         yield f"{count} of the fits that were used are doubtful. Read their flags."
+
+
+def _column_called(table: pd.DataFrame, wanted: Any, kind: str) -> str:
+    """The name of a column, given in any letter case."""
+    names = [name for name in table.columns if isinstance(name, str)]
+    found = matching(wanted, dict.fromkeys(names, ())) if isinstance(wanted, str) else []
+    if len(found) != 1 or names.count(found[0]) > 1:
+        raise unknown(kind, wanted, names)
+    return found[0]
+
+
+def _groups_of(column: pd.Series, usable: Mask, control: Any) -> Groups:
+    name = str(column.name)
+    cells = column.astype(object)
+    unlabelled = (cells.isna() | (cells == "")).to_numpy(bool)
+    labels = list(dict.fromkeys(cells[~unlabelled]))
+    if len(labels) < 2:
+        raise InputError(f"The column {name!r} does not tell groups apart. Name another --group.")
+    if not np.isnan(numbers := [_number(label) for label in labels]).any():
+        labels = [labels[i] for i in np.argsort(numbers)]
+    rows = {label: (cells == label).to_numpy(bool) for label in labels}
+    if control is None:
+        first = _likely_control([x for x in labels if (rows[x] & usable).sum() > 1] or labels)
+    else:
+        first = _label_for(control, labels, name)
+    labels = [first, *(label for label in labels if label != first)]
+    members = [rows[label] & usable for label in labels]
+    return Groups(name, labels, members, [int(rows[label].sum()) for label in labels], unlabelled)
+
+
+def _number(label: Any) -> float:
+    try:
+        return float(label)
+    except (TypeError, ValueError):
+        return np.nan
+
+
+def _likely_control(labels: list[Any]) -> Any:
+    spelled = {folded(label): label for label in labels}
+    return next((spelled[word] for word in CONTROLS if word in spelled), labels[0])
+
+
+def _label_for(wanted: Any, labels: list[Any], name: str) -> Any:
+    """The command line has only text, so 0 finds 0.0, and wt finds WT."""
+    for same in (str, _number, folded):
+        for label in labels:
+            if same(label) == same(wanted):
+                return label
+    raise unknown(f"control among the groups of {name}:", wanted, labels)

@@ -22,7 +22,7 @@ from fitpop._typing import Array, Mask
 from fitpop.data.shapes.readings import FEW_TIMES, Readings
 
 CAUTION = 2.2  # the factor in z above; so large because the noise is itself estimated
-WIDENING = 1.3  # from one width to the next
+WIDTH_RATIO = 1.3  # from one width to the next
 NARROWEST = (3, 5)  # readings in a window, of a short series and of one of 35 or more
 DETECTED = 2.0  # times the doubt about the blank, below which a logarithm is noise
 SPIKE = 4.0  # standard deviations from the running median, beyond which a reading is replaced
@@ -30,8 +30,8 @@ SPIKED_TIMES = 20  # with fewer, a lone high reading may be the peak itself
 BLANK_DOUBT = 0.02  # of the baseline: wells of one plate differ by about this much
 RESTING = 1 / 3  # the share of the lag over which the inoculum is averaged
 # Within so many doubts of the blank, the noise matters more than the early growth.
-FAINT = 3.0
-RESTING_IF_FAINT = 2 / 3
+NEAR_BLANK = 3.0
+RESTING_NEAR_BLANK = 2 / 3
 UNSEEN = 1 / 3  # of the rise in logs; a gap that holds more may hide the steepest part
 
 
@@ -62,7 +62,7 @@ def despiked(readings: Readings) -> Array:
 def steepest_tangent(readings: Readings) -> Tangent:
     signal = despiked(readings)
     spread = readings.noise.at(readings.smooth)
-    doubt = blank_doubt(readings)
+    doubt = _blank_doubt(readings)
     usable = (readings.smooth > DETECTED * doubt) & (signal > 0)
     weights = np.where(usable, (readings.smooth / spread) ** 2, 0)
     logs = np.log(np.where(usable, signal, 1))
@@ -90,13 +90,13 @@ def steepest_tangent(readings: Readings) -> Tangent:
 
 def grew_unseen(readings: Readings) -> Mask:
     """Whether much of the growth fell in one gap, so that a line across it is only a floor."""
-    floor = DETECTED * blank_doubt(readings)
+    floor = DETECTED * _blank_doubt(readings)
     logs = np.log(np.where(readings.median > floor, readings.median, np.nan))
     rise = np.fmax.reduce(logs - np.fmin.accumulate(logs, axis=1), axis=1, keepdims=True)
     return (readings.gaps & (np.diff(logs, axis=1) > UNSEEN * rise)).any(1)
 
 
-def blank_doubt(readings: Readings) -> Array:
+def _blank_doubt(readings: Readings) -> Array:
     """How far each series' own blank may lie from the one taken off, (series, 1)."""
     blanked = (readings.signal <= 0).any(1, keepdims=True) | (readings.baseline != 0)
     at_blank = readings.noise.at(np.zeros((len(readings.signal), 1)))
@@ -107,7 +107,7 @@ def _widths(length: int) -> Iterator[int]:
     width = 2 if length < FEW_TIMES else int(np.clip(length // 7, *NARROWEST))
     while width <= length:
         yield width
-        width = max(width + 1, round(width * WIDENING))
+        width = max(width + 1, round(width * WIDTH_RATIO))
 
 
 def _lines(times: Array, logs: Array, weights: Array) -> Iterator[tuple[Array, ...]]:
@@ -153,10 +153,10 @@ def lag_of(readings: Readings, tangent: Tangent) -> tuple[Array, Array]:
     def lag_from(inoculum: Array) -> Array:
         return np.maximum(steepest - (tangent.height - np.log(inoculum)) / tangent.slope, 0)
 
-    doubt = blank_doubt(readings)[:, 0]
+    doubt = _blank_doubt(readings)[:, 0]
     first = readings.smooth[:, 0]
-    rough = np.nan_to_num(lag_from(np.maximum(first, FAINT * doubt)))
-    share = np.where(first < FAINT * doubt, RESTING_IF_FAINT, RESTING)
+    rough = np.nan_to_num(lag_from(np.maximum(first, NEAR_BLANK * doubt)))
+    share = np.where(first < NEAR_BLANK * doubt, RESTING_NEAR_BLANK, RESTING)
     resting = elapsed <= (share * rough)[:, None]
     inoculum = (despiked(readings) * resting).sum(1) / resting.sum(1)
     # Where the first readings fall, as when bubbles clear, growth starts from the trough.

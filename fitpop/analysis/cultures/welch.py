@@ -14,8 +14,8 @@ from scipy import special
 
 from fitpop._typing import Array
 
-FEWEST = 2  # values in a group, to show its scatter
-ROUNDING = 1e-9  # of a mean; a smaller standard error is no scatter at all
+FEWEST_SERIES = 2  # values in a group, to show its scatter
+NO_SCATTER = 1e-9  # of a mean; a smaller standard error is no scatter at all
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +32,11 @@ def against_control(samples: Sequence[Array], level: float) -> Differences:
     """The first sample is the control's."""
     counts = np.array([len(sample) for sample in samples])
     means = np.array([sample.mean() if len(sample) else np.nan for sample in samples])
-    variances = np.array([s.var(ddof=1) / len(s) if len(s) >= FEWEST else np.nan for s in samples])
+    variances = np.array(
+        [s.var(ddof=1) / len(s) if len(s) >= FEWEST_SERIES else np.nan for s in samples]
+    )
     errors = np.sqrt(variances + variances[0])
-    errors[errors <= ROUNDING * np.abs(means)] = np.nan
+    errors[errors <= NO_SCATTER * np.abs(means)] = np.nan
     errors[0] = np.nan
     tests = max(np.isfinite(errors).sum(), 1)
     with np.errstate(all="ignore"):

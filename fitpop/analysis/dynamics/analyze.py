@@ -1,4 +1,8 @@
-"""What a model does in the long run: where it rests, how firmly, and when it reaches a level."""
+"""What a model does in the long run: where it rests, how firmly, and when it reaches a level.
+
+Where some parameters of a fit are undetermined, the analysis is repeated at quite other values of
+them, and only what is the same every time is kept.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,24 +11,30 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fitpop._text import rounded
 from fitpop._validation import number
-from fitpop.analysis.dynamics.equilibria.find import find_equilibria
+from fitpop.analysis.dynamics.equilibria import EquilibriumSet, find_equilibria
 from fitpop.analysis.dynamics.hitting_time import time_to_level
-from fitpop.analysis.dynamics.identifiability import alternatives, identifiable_equilibria
 from fitpop.analysis.dynamics.outcomes import outcome_notes
 from fitpop.analysis.dynamics.result import Analysis, AnalysisDetails
-from fitpop.analysis.dynamics.stability import EquilibriumSet
+from fitpop.analysis.dynamics.stability import Equilibrium
 from fitpop.analysis.dynamics.vector_field import VectorField, rate_parameters
 from fitpop.analysis.inputs import checked_inputs
 from fitpop.data.observations import Data, in_populations
-from fitpop.data.scales import BASES
+from fitpop.data.scales import BASES, populations
 from fitpop.data.times.convert import to_dates
 from fitpop.errors import InputError, listing, unknown
 from fitpop.models.base import Model, Parameter
-from fitpop.models.validation import by_name, with_parameters
+from fitpop.models.validation import by_name, domain_error, with_parameters
 
 if TYPE_CHECKING:
     from fitpop.fitting.results.fit import Fit
+
+# Multiples of the size that the data suggest for a parameter. The fitted value itself is no guide:
+# it has usually run so far out that doubling it changes nothing.
+FACTORS = (0.013, 0.37, 29.0)
+STAGGER = 1.3  # each further parameter is this much larger, so that no ratio of two stays the same
+UNCHANGED = 1e-4  # relative; above the error of an equilibrium and of its eigenvalues
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +69,13 @@ def analyze(
     # Recognised by its attributes, so that analysing a model does not load the code that fits.
     if hasattr(given, "flags") and hasattr(given, "stderr"):
         subject = _fitted(given, changes)
-        caveats = [*_held_inputs(given, subject, changes, reach), *_fit_notes(subject, given)]
+        caveats = _fit_notes(given, subject, changes, reach)
     else:
         subject = _stated(given, changes, initials=reach is not None)
         caveats = []
     own = _findings(subject)
-    rivals = [_findings(other) for other in _alternative_subjects(subject)]
-    equilibria = identifiable_equilibria(
+    rivals = [_findings(other) for other in _alternatives(subject)]
+    equilibria = _identifiable_equilibria(
         own.found.equilibria, [rival.found.equilibria for rival in rivals]
     )
     notes = [note for note in own.outcomes if all(note in rival.outcomes for rival in rivals)]
@@ -128,27 +138,6 @@ def _with_constant_inputs(model: Model) -> Model:
     return replace(model, inputs=(), parameters=parameters, dynamics=model.dynamics.undriven())
 
 
-def _held_inputs(
-    fit: "Fit", subject: AnalysisDetails, changes: Mapping[str, Any], reach: Any
-) -> list[str]:
-    """A note for each input of a fit that the user gave no value."""
-    from fitpop.fitting.results.fit import details
-
-    held = [name for name in details(fit).model.dynamics.driving if name not in changes]
-    if held and reach is not None:
-        raise InputError(
-            f"When a level is reached depends on {listing(held)}. Give a constant with --inputs "
-            f"{held[0]}=..., or forecast with --below or --above."
-        )
-    if not subject.model.dynamics.has_state:
-        return []
-    return [
-        f"{name} is held at its last value, {subject.field.params[name]:.6g}. For another, add "
-        f"--inputs {name}=..."
-        for name in held
-    ]
-
-
 def _stated(spec: str | Model, params: Mapping[str, Any], *, initials: bool) -> AnalysisDetails:
     """A model with the user's parameters, which must include any initial value in its rate."""
     model, values = with_parameters(spec, params, initials=initials)
@@ -163,13 +152,6 @@ def _stated(spec: str | Model, params: Mapping[str, Any], *, initials: bool) -> 
     if missing:
         raise InputError(f"The rate uses {listing(missing)}. Add --set {missing[0]}=...")
     return AnalysisDetails(field)
-
-
-def _alternative_subjects(subject: AnalysisDetails) -> list[AnalysisDetails]:
-    if subject.data is None:
-        return []
-    fields = alternatives(subject.field, subject.undetermined, subject.data)
-    return [replace(subject, field=field) for field in fields]
 
 
 def _findings(subject: AnalysisDetails) -> _Findings:
@@ -193,15 +175,29 @@ def _left_out(undetermined: Sequence[str], equilibria: int) -> str:
     return f"{note} Give a value with --set {undetermined[0]}=..."
 
 
-def _fit_notes(subject: AnalysisDetails, fit: "Fit") -> list[str]:
+def _fit_notes(
+    fit: "Fit", subject: AnalysisDetails, changes: Mapping[str, Any], reach: Any
+) -> list[str]:
+    """On each input that the user gave no value, the baseline, and the fit's flags."""
     from fitpop.fitting.results.fit import details
 
-    flags = [code for code in fit.flags if code not in details(fit).notes]
+    held = [name for name in details(fit).model.dynamics.driving if name not in changes]
+    if held and reach is not None:
+        raise InputError(
+            f"When a level is reached depends on {listing(held)}. Give a constant with --inputs "
+            f"{held[0]}=..., or forecast with --below or --above."
+        )
     notes = []
+    if subject.model.dynamics.has_state:
+        notes += [
+            f"{name} is held at its last value, {subject.field.params[name]:g}. For another, add "
+            f"--inputs {name}=..."
+            for name in held
+        ]
     if subject.baseline:
-        size = "" if "baseline" in subject.undetermined else f" of {subject.baseline:.4g}"
+        size = "" if "baseline" in subject.undetermined else f" of {rounded(subject.baseline)}"
         notes.append(f"The equilibria leave out the baseline{size}.")
-    if flags:
+    if flags := [code for code in fit.flags if code not in details(fit).notes]:
         notes.append(
             f"These figures are no firmer than the fit, which is flagged: {listing(flags)}."
         )
@@ -259,3 +255,45 @@ def _moment(t0: float, elapsed: float) -> str:
     extra = math.ceil(math.log10(abs(t0) / elapsed)) if 0 < elapsed < abs(t0) else 0
     whole = math.ceil(math.log10(elapsed)) if 1 < elapsed < 1e6 else 0
     return f"{t0 + elapsed:.{min(max(3 + extra, whole), 15)}g}"
+
+
+def _alternatives(subject: AnalysisDetails) -> list[AnalysisDetails]:
+    """The same with quite other values of the undetermined parameters."""
+    model = subject.model
+    data = subject.data
+    chosen = [p for p in model.parameters if p.name in subject.undetermined]
+    if data is None or not chosen:
+        return []
+    times = data.frame.index
+    span = float(times[-1] - times[0]) or 1.0
+    size = float(np.nanmax(np.abs(populations(data.frame.to_numpy(), data.scale)))) or 1.0
+    trials = []
+    for turn, factor in enumerate(FACTORS):
+        params = dict(subject.field.params)
+        for place, p in enumerate(chosen):
+            value = factor * STAGGER**place * span**p.time * size ** sum(p.states)
+            sign = (-1) ** turn if p.domain == "real" else 1
+            params[p.name] = times[0] + value if p.instant else sign * value
+        trials.append(replace(subject, field=VectorField(model, params)))
+    return [trial for trial in trials if not domain_error(model, trial.field.params)] or trials
+
+
+def _identifiable_equilibria(
+    found: Sequence[Equilibrium], others: Sequence[Sequence[Equilibrium]]
+) -> tuple[Equilibrium, ...]:
+    """Those that each of the `others` has too, without their eigenvalues if these differ."""
+    kept = []
+    for e in found:
+        matches = [next((o for o in other if _same_rest(e, o)), None) for other in others]
+        if all(matches):
+            steady = all(match and _same(e.eigenvalues, match.eigenvalues) for match in matches)
+            kept.append(e if steady else replace(e, eigenvalues=(), period=None))
+    return tuple(kept)
+
+
+def _same_rest(one: Equilibrium, other: Equilibrium) -> bool:
+    return (one.kind, one.stable) == (other.kind, other.stable) and _same(one.state, other.state)
+
+
+def _same(these: Sequence[complex], those: Sequence[complex]) -> bool:
+    return len(these) == len(those) and bool(np.allclose(these, those, rtol=UNCHANGED, atol=0))

@@ -20,11 +20,11 @@ RECORDED = 1024  # steps, over which the exponent is averaged
 LONGEST_PERIOD = 64
 # As shares of a state's size: an orbit that returns this closely has settled on a cycle, and two of
 # its points that lie this close are one.
-SETTLED = 1e-9
+RETURNED = 1e-9
 SAME_POINT = 1e-4
 NEIGHBOUR = 1e-8  # the distance to the neighbouring orbit, likewise
 CHAOTIC = 0.01  # a smaller exponent cannot be told from 0 in so many steps
-STEADY = 0.01  # a loop's width changes by a smaller share than this; a slow spiral's by more
+SAME_WIDTH = 0.01  # a loop's width changes by a smaller share than this; a slow spiral's by more
 OFF_REST = 0.9  # with no initial values, an orbit starts at this share of a fixed point
 
 
@@ -113,12 +113,12 @@ def _attractor(early: Array, late: Array, exponent: float) -> Attractor | None:
     periods = np.arange(1, LONGEST_PERIOD + 1)
     last = late[:, -1:]
     mismatch = (np.abs(late[:, -1 - periods] - last) / sizes).max(0)
-    if mismatch.min() < SETTLED:
+    if mismatch.min() < RETURNED:
         period = periods[mismatch < SAME_POINT][0]
         return None if period == 1 else Attractor("cycle", late[:, -period:], exponent)
     widths = np.ptp(late, axis=1).sum() / np.ptp(early, axis=1).sum()
     if exponent > CHAOTIC and widths < 2:  # steady growth also parts neighbours
         return Attractor("chaos", late, exponent)
-    if len(late) > 1 and abs(widths - 1) < STEADY and mismatch.min() > SAME_POINT:
+    if len(late) > 1 and abs(widths - 1) < SAME_WIDTH and mismatch.min() > SAME_POINT:
         return Attractor("quasiperiodic", late, exponent)
     return None

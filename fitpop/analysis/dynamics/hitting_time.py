@@ -20,7 +20,7 @@ from fitpop.models.integrate.trajectory import on_clock, trajectory
 
 HORIZONS = (10, 1e3, 1e5)  # times the model's slowest time scale, tried in turn
 FOR_EVER = 1e200  # one species moves only one way, so its steps can grow without limit
-MAX_STEPS = 4000  # about a hundred cycles, and a second
+MOST_SEARCHED_STEPS = 4000  # about a hundred cycles, and a second
 SAMPLES = 9  # within a step, so that a peak which just passes the level is seen
 CURVE_SAMPLES = 20_000
 # The parameters can misstate the pace by any factor, as when r and K vanish together. With a sample
@@ -120,7 +120,7 @@ def _on_run(
     onward = np.sign(level - start[species])
     margin = 0 if horizon == FOR_EVER else BEYOND * abs(level)
     steps = model.dynamics.steps(field.params, start, on_clock(model, t0, t0), horizon)
-    for step in islice(steps, MAX_STEPS):
+    for step in islice(steps, MOST_SEARCHED_STEPS):
         searched = step.end
         if level == 0 and species in step.died:
             return float(step.end), searched

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from fitpop._text import rounded
 from fitpop.analysis.dynamics.attractors import find_attractors, orbit_start
-from fitpop.analysis.dynamics.equilibria.linear import PRECISION, as_community
-from fitpop.analysis.dynamics.stability import Equilibrium
+from fitpop.analysis.dynamics.equilibria import EXACT_PRECISION, linear_rates
+from fitpop.analysis.dynamics.stability import Equilibrium, state_in_words
 from fitpop.analysis.dynamics.vector_field import VectorField
 
 
@@ -20,7 +21,7 @@ def outcome_notes(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> li
     if model.outcome:
         notes += model.outcome(field.params, [e.state[0] for e in equilibria if e.state[0] > 0])
     for e in equilibria:
-        where = ", ".join(f"{name} = {value:.4g}" for name, value in zip(model.states, e.state))
+        where = state_in_words(model.states, e.state)
         growth = field.growth_rates(e.eigenvalues)
         if e.period:
             # Their own pair of eigenvalues decides; another direction may repel all the same.
@@ -29,7 +30,7 @@ def outcome_notes(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> li
             if trend <= 0 < growth[0]:
                 fate += ", but it repels in another direction"
             notes.append(
-                f"Small oscillations about {where} have period {e.period:.4g}, and {fate}."
+                f"Small oscillations about {where} have period {rounded(e.period)}, and {fate}."
             )
         elif e.kind == "degenerate" and not (growth > 0).any():
             notes.append(
@@ -45,34 +46,34 @@ def _orbit(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> list[str]
     if attractor is None:
         return []
     names = field.model.states
-    origin = ", ".join(f"{name} = {size:.4g}" for name, size in zip(names, start))
+    origin = state_in_words(names, start)
     first = attractor.points[0]
-    extent = f"{names[0]} between {first.min():.4g} and {first.max():.4g}"
+    extent = f"{names[0]} between {rounded(first.min())} and {rounded(first.max())}"
     if attractor.kind == "cycle":
         return [f"From {origin} it settles on a cycle of {attractor.period} steps, with {extent}."]
     if attractor.kind == "quasiperiodic":
         return [f"From {origin} it circles for ever without repeating, with {extent}."]
     return [
         f"From {origin} it is chaotic, with {extent}. The Lyapunov exponent is about "
-        f"{attractor.exponent:.2g}, so a small error doubles every "
-        f"{np.log(2) / attractor.exponent:.2g} steps."
+        f"{rounded(attractor.exponent, 2)}, so a small error doubles every "
+        f"{rounded(np.log(2) / attractor.exponent, 2)} steps."
     ]
 
 
 def _competition(field: VectorField, equilibria: tuple[Equilibrium, ...]) -> list[str]:
     """Each species either can or cannot invade the other, which makes four outcomes."""
-    community = as_community(field)
+    rates = linear_rates(field)
     names = field.model.states
-    if community is None or not community.per_capita:
+    if rates is None or not rates.per_capita:
         return []
-    growth = community.constants
-    own = np.diag(community.matrix)
-    cross = np.diag(np.fliplr(community.matrix))
+    growth = rates.constants
+    own = np.diag(rates.matrix)
+    cross = np.diag(np.fliplr(rates.matrix))
     rivals = field.model.competitors or (cross < 0).all()
     if not rivals or (growth <= 0).any() or (own >= 0).any():
         return []
     invasion = growth - cross * (growth / own)[::-1]
-    signs = np.where(np.abs(invasion) > PRECISION * growth, np.sign(invasion), 0)
+    signs = np.where(np.abs(invasion) > EXACT_PRECISION * growth, np.sign(invasion), 0)
     if signs[0] != signs[1]:
         winner, loser = names if signs[0] > signs[1] else names[::-1]
         return [f"Exclusion: {winner} drives out {loser} from any start with both present."]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from fitpop._validation import number
 from fitpop.analysis.dynamics.attractors import Attractor, find_attractors, orbit_start
-from fitpop.analysis.dynamics.equilibria.find import find_equilibria
+from fitpop.analysis.dynamics.equilibria import find_equilibria
 from fitpop.analysis.dynamics.stability import Equilibrium
 from fitpop.analysis.dynamics.vector_field import VectorField, rate_parameters
 from fitpop.data.observations import Data
@@ -88,7 +88,9 @@ class Analysis(Shown):
         rows: list[Equilibrium] = []
         fields = swept_fields(self._details, parameter, values)
         resting = [find_equilibria(field).equilibria for field in fields]
-        for field, equilibria, attractor in zip(fields, resting, swept_attractors(fields, resting)):
+        starts = [orbit_start(field, equilibria) for field, equilibria in zip(fields, resting)]
+        attractors = find_attractors(fields, np.array(starts))
+        for field, equilibria, attractor in zip(fields, resting, attractors):
             found = [*equilibria, *_orbit_rows(attractor)]
             index += [field.params[parameter]] * len(found)
             rows += found
@@ -136,14 +138,6 @@ def swept_fields(
         elif values is not None:
             raise InputError(f"{problem} Narrow the sweep.")
     return fields
-
-
-def swept_attractors(
-    fields: Sequence[VectorField], resting: Sequence[Sequence[Equilibrium]]
-) -> list[Attractor | None]:
-    """Where the orbit of a map ends up at each value of a sweep, given its equilibria there."""
-    starts = [orbit_start(field, equilibria) for field, equilibria in zip(fields, resting)]
-    return find_attractors(fields, np.array(starts))
 
 
 def _orbit_rows(attractor: Attractor | None) -> list[Equilibrium]:

@@ -16,7 +16,7 @@ from fitpop.fitting.likelihood.registry import NOISES
 from fitpop.models.base import Model
 from fitpop.models.readings import Readings
 
-ROUNDING = 1e-9  # of the span: the row before the second is the first, give or take this
+SAME_ROW = 1e-9  # of the span: the row before the second is the first, give or take this
 
 
 def simulate(
@@ -95,7 +95,7 @@ def _readings(readings: Readings, plan: RunPlan, states: Array) -> Array:
 
     def states_at(times: Array) -> Array:
         found = np.array([np.interp(times[0], rows, state[order]) for state in states])
-        too_early = times[0] < rows[0] - ROUNDING * np.ptp(rows)
+        too_early = times[0] < rows[0] - SAME_ROW * np.ptp(rows)
         return np.where(too_early, np.nan, found)[None]
 
     with np.errstate(all="ignore"):

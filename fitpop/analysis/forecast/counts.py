@@ -121,7 +121,7 @@ def step_of(times: Array) -> float:
 
 
 def _swings(values: Array, enough: int) -> int:
-    """How many rises and falls alternate, each over LEAST_SWING of the range, counted up to `enough`."""
+    """How many rises and falls alternate, each over LEAST_SWING of the range, up to `enough`."""
     roots = np.sqrt(values).tolist()
     least = LEAST_SWING * (max(roots) - min(roots)) + NO_CHANGE * max(roots)
     count = 0

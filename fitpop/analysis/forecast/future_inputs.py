@@ -92,7 +92,8 @@ class FutureInputs:
                 f"With inputs, a forecast goes {exact(LONGEST_HORIZON)} steps ahead at most."
             )
         added = steps_ahead(self.data, max(count, 1))
-        if any(values.ndim for values in self.given.values()) or not self._has_state:
+        has_state = all(model.dynamics.has_state for model in self.models)
+        if any(values.ndim for values in self.given.values()) or not has_state:
             added = np.union1d(added, times)
         rows = np.union1d(self.data.inputs.index, added)
         table = self.data.inputs.reindex(pd.Index(rows, name="time"), method="ffill")
@@ -116,10 +117,6 @@ class FutureInputs:
             return values
         known = times < self._later_rows.index[-1] + (1 - CALENDAR_SLACK) * self._step
         return np.where(known, values, np.nan)
-
-    @property
-    def _has_state(self) -> bool:
-        return all(model.dynamics.has_state for model in self.models)
 
     @property
     def _now(self) -> float:

@@ -18,6 +18,7 @@ from fitpop.fitting.inference.posterior import posterior_draws
 from fitpop.fitting.likelihood.simulation import Simulator
 from fitpop.fitting.results.fit import Fit, details
 
+# For the paths of a stochastic fit.
 PAIRS = 5000  # of paths; a chance then has a standard error of 0.005 at most
 # The most steps that are simulated, which take a few seconds.
 MOST_SIMULATED_STEPS = 2000
@@ -27,6 +28,7 @@ DRAWS = 0
 SHOCKS = 1
 COUNTING = 2
 
+# For simulated errors.
 ERROR_PATHS = 20_000  # the chance then has a standard error of 0.004 at most
 MOST_ERROR_STEPS = 200  # a longer run is taken in this many longer steps, to bound the memory
 NEARLY_NORMAL = 1e6  # degrees of freedom that stand in for infinitely many

@@ -43,7 +43,7 @@ WORST_ERROR = np.log(1000)  # an extinct or exploding curve counts as wrong by t
 Refitted = Callable[[Array, Array], Array]
 
 WINDOW_LEAD = 10  # a window has the whole say at a lead of this many of its own steps
-TIMES_AT_ONCE = 256  # times forecast at once: each holds the state of every filter
+TIMES_AT_ONCE = 256  # in one block of a forecast: each holds the state of every filter
 REFITS = 30  # the latest origins at which a model is refitted
 REVIVALS = 0.5  # after k zeros, a count is above 0 with a chance of this over k + 1 (Jeffreys)
 

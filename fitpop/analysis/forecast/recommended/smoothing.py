@@ -44,8 +44,9 @@ class History:
     def phase(self, origin: int) -> Self:
         """The same with one origin, and a past that fades as far as growth has changed since.
 
-        A time's relevance is exp(-(d / (pace + SAME_PHASE))^2). From then on, smoothed growth has been
-        at most d from the origin's. The pace, the usual size of a recent step, allows for noise.
+        A time's relevance is exp(-(d / (pace + SAME_PHASE))^2). From then on, smoothed growth has
+        been at most d from the origin's. The pace, the usual size of a recent step, allows for
+        noise.
         """
         now = self.at(origin)
         if has_cycled(np.exp(self.logs[: origin + 1] - self.logs.max())):

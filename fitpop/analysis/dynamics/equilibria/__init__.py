@@ -1,1 +1,0 @@
-"""Finding where a model rests."""
