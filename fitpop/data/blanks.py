@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from fitpop.data.columns.groups import labels_of, rows_labelled
-from fitpop.data.keys import Keys
-from fitpop.data.observations import Collection
+from fitpop.data.observations import Collection, Keys
 from fitpop.data.options import conditions_in
 from fitpop.data.readers.dataframe import cells_of
 from fitpop.data.tables.table import RawTable

@@ -1,16 +1,38 @@
-"""Any source in, checked observations out."""
+"""Any source in, checked observations out. `_read` takes the steps in order.
+
+source      a path, a stream, a frame, arrays, or data that were loaded before
+Grid        the cells of a file, as text or numbers                   readers/
+RawTable    the named columns of the table that is meant              detect/
+Selection   that table made long, with the role of each column,       tables/, columns/, times/
+            its times as numbers, and the rows to read
+Collection  checked series, and a note on what was read               assembly, validation, note
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
+from fitpop.data.assembly import assemble
+from fitpop.data.columns.inputs import on_curve_axis
+from fitpop.data.columns.select import Selection, select
+from fitpop.data.columns.terms import (
+    NO_TERMS,
+    ModelTerms,
+    in_order_of_states,
+    is_arranged,
+    match_columns,
+    with_loaded,
+)
+from fitpop.data.layouts import with_layout
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import LoadOptions, LoadRequest, Source, as_tuple, request_of
-from fitpop.data.read_series import read
-from fitpop.data.terms.match import NO_TERMS, Terms, is_arranged
-from fitpop.errors import InputError
+from fitpop.data.readers.source import open_source
+from fitpop.errors import InputError, listing
 
 __all__ = ["LoadOptions", "Source", "load", "load_many", "load_species"]
+
+_MODELS_OF = {2: "predator_prey or competition", 3: "food_chain or glv"}  # by number of species
+_MOST_SPECIES = 8  # more columns than this are wells or places, not one community
 
 
 def load(
@@ -93,7 +115,11 @@ def load(
 
 
 def load_species(
-    source: Source, species: int | None, terms: Terms = NO_TERMS, /, **options: Unpack[LoadOptions]
+    source: Source,
+    species: int | None,
+    terms: ModelTerms = NO_TERMS,
+    /,
+    **options: Unpack[LoadOptions],
 ) -> Data:
     """Read one series for a model of so many species, or of any number, and with these terms."""
     request = request_of(options)
@@ -101,7 +127,7 @@ def load_species(
     as_it_is = fits and request.layout is None and request == LoadRequest()
     if isinstance(source, Data) and as_it_is and is_arranged(source, terms):
         return source
-    collection = read(source, request, species, (), terms)
+    collection = _read(source, request, species, (), terms)
     if collection.reasons:
         raise InputError(collection.reasons[0])
     return replace(collection.series(0), name=collection.template.name)
@@ -111,7 +137,7 @@ def load_many(
     source: Source | Collection,
     by: str | Sequence[str],
     also: Sequence[Any] = (),
-    terms: Terms = NO_TERMS,
+    terms: ModelTerms = NO_TERMS,
     /,
     **options: Unpack[LoadOptions],
 ) -> Collection:
@@ -124,4 +150,43 @@ def load_many(
     keys = as_tuple(by)
     if not keys or not all(isinstance(key, str | int) and key != "" for key in keys):
         raise InputError("--by needs the name of a column that tells the series apart.")
-    return read(source, replace(request_of(options), also=as_tuple(also)), None, keys, terms)
+    return _read(source, replace(request_of(options), also=as_tuple(also)), None, keys, terms)
+
+
+def _read(
+    source: Any, request: LoadRequest, species: int | None, by: tuple[Any, ...], terms: ModelTerms
+) -> Collection:
+    """The series of a source, for a model of so many species. With no `by`, there is one."""
+    loaded = source if isinstance(source, Data) else None
+    if loaded:
+        terms = with_loaded(terms, loaded)
+    opened = open_source(source, request)
+    # A layout comes first, since a model may take its columns as inputs.
+    table, joined = with_layout(opened.table, opened.request, by)
+    match = match_columns(table, opened.request, terms, by)
+
+    expected = species
+    if species and terms.readings and not match.request.value:
+        expected = len(terms.readings)
+    chosen = select(match.table, match.request, expected, by, loaded, joined, match.inputs)
+    if loaded and not match.numbered:
+        chosen = replace(chosen, timed=loaded.timed)
+    chosen = in_order_of_states(chosen, terms)
+    if terms.curve and chosen.inputs:
+        chosen = on_curve_axis(chosen, match, terms)
+    if species is not None and len(chosen.roles.species) > species:
+        raise _too_many(chosen, species)
+    return assemble(opened, chosen, terms, loaded)
+
+
+def _too_many(chosen: Selection, species: int) -> InputError:
+    choices = [name or "-" for name in chosen.roles.species]
+    count = len(choices)
+    each = " Or take each with --by series." if species == 1 and not chosen.keys else ""
+    models = ""
+    if count <= _MOST_SPECIES:
+        models = f"\nOr use a model of {count} species, such as {_MODELS_OF.get(count, 'glv')}."
+    return InputError(
+        f"There are {count} series of values, and the model describes {species}. "
+        f"Choose with --value from: {listing(choices)}.{each}{models}"
+    )

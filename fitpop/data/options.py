@@ -45,8 +45,7 @@ class LoadOptions(TypedDict, total=False):
 class LoadRequest:
     """The options of `load`, checked and in one form each. None in `value` is an unseen species.
 
-    `also` names series to read even if `value` or `where` chooses others. `inputs` are the
-    columns that a model takes as such, and which play no other part.
+    `also` names series to read even if `value` or `where` chooses others.
     """
 
     time: Any = None
@@ -65,7 +64,6 @@ class LoadRequest:
     layout: Any = None
     until_peak: bool = False
     also: tuple[Any, ...] = ()
-    inputs: tuple[str, ...] = ()
 
 
 def as_tuple(given: Any) -> tuple[Any, ...]:

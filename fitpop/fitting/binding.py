@@ -9,10 +9,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from fitpop.data.columns.terms import ModelTerms, columns_named, exact_name
 from fitpop.data.load import load_many, load_species
 from fitpop.data.observations import Collection, Data
 from fitpop.data.options import Source
-from fitpop.data.terms.match import Terms, columns_named, exact_name
 from fitpop.errors import InputError, listing
 from fitpop.fitting.options import split_options
 from fitpop.fitting.problem.panel import inputs_of
@@ -72,12 +72,12 @@ def attach(model: Model, data: Data) -> Model:
     return model if inputs is None or not inputs.times.size else model.with_inputs(inputs)
 
 
-def terms_of(specs: Specs, named: Names[str]) -> Terms:
+def terms_of(specs: Specs, named: Names[str]) -> ModelTerms:
     """The names by which any of these models may refer to a table."""
     each = [_terms(spec, named) for spec in specs]
     if not each:
         usual = (find_model(name) for names in USUAL.values() for name in names)
-        return Terms(rivals=tuple(dict.fromkeys(m.states for m in usual if len(m.states) > 1)))
+        return ModelTerms(rivals=tuple(dict.fromkeys(m.states for m in usual if len(m.states) > 1)))
     lead = next((terms for terms in each if terms.readings), each[0])
     alike = [terms for terms in each if terms.curve == lead.curve]
     return replace(
@@ -94,17 +94,17 @@ def terms_of(specs: Specs, named: Names[str]) -> Terms:
     )
 
 
-def _terms(spec: str | Model, named: Names[str]) -> Terms:
+def _terms(spec: str | Model, named: Names[str]) -> ModelTerms:
     if not isinstance(spec, str) or not is_typed(spec):
         model = find_model(spec)
         states = model.states if species_wanted(model) else ()
-        return Terms(states=states, uses_time=True, typed=model.custom)
+        return ModelTerms(states=states, uses_time=True, typed=model.custom)
     system = parse_system(spec)
     curve = system.kind == "curve"
     free = tuple(name for name in _supplied(system) if name not in (*named, "t"))
     driving = () if curve else tuple(name for name in system.free(system.laws) if name in free)
     in_readings = system.free(system.readings)
-    return Terms(
+    return ModelTerms(
         states=() if curve else system.states,
         readings=system.observed,
         observable=system.observable,

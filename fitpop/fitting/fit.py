@@ -5,9 +5,9 @@ from typing import Unpack
 
 import numpy as np
 
+from fitpop.data.growth.cultures import as_collection
 from fitpop.data.observations import Data
 from fitpop.data.options import Source
-from fitpop.data.shapes.cultures import as_collection
 from fitpop.errors import FitError, InputError
 from fitpop.fitting.binding import load_for, model_for
 from fitpop.fitting.diagnostics.flags import diagnose

@@ -1,172 +1,105 @@
-"""One table in many layouts gives the same numbers back, or a refusal."""
+"""A plate's map, in any of its forms, joins the readings and serves where, by and blanks."""
 
-import csv
 import io
-import zipfile
 
-import openpyxl
-from hypothesis import event, given, settings
-from hypothesis import strategies as st
+import numpy as np
+import pandas as pd
+import pytest
 
-from fitpop import InputError
+import fitpop
 from fitpop.data.load import load_many
 
-
-def long(times, wells):
-    cells = [[w, t, value] for w, values in wells.items() for t, value in zip(times, values)]
-    return [["Well", "Time (min)", "OD"], *cells]
-
-
-def row_and_column(times, wells):
-    cells = [[w[0], int(w[1:]), *rest] for w, *rest in long(times, wells)[1:]]
-    return [["Row", "Col", "Time (min)", "OD"], *cells]
-
-
-def down(times, wells):
-    return [["Time (min)", *wells], *map(list, zip(times, *wells.values()))]
-
-
-def down_with_units(times, wells):
-    return [["Time", *wells], ["min"] + ["OD"] * len(wells), *down(times, wells)[1:]]
-
-
-def down_with_settings(times, wells):
-    header, *lines = down(times, wells)
-    cells = [[n, time, 30 + n % 2, *rest] for n, (time, *rest) in enumerate(lines, 1)]
-    return [["Cycle Nr.", header[0], "T° 600", *header[1:]], *cells]
-
-
-def across(times, wells):
-    return [["Time (min)", *times], *([well, *values] for well, values in wells.items())]
+HOURS = np.arange(12.0)
+RATES = {"A1": 0.6, "A2": 0.7, "A3": 0, "B1": 0.9, "B2": 1.0, "B3": 0}
+WIDE = pd.DataFrame(
+    {"hour": HOURS}
+    | {well: 0.1 + bool(r) / (1 + 50 * np.exp(-r * HOURS)) for well, r in RATES.items()}
+)
+PLATES = {
+    "wide": WIDE,
+    "long": WIDE.melt("hour", var_name="Well", value_name="od"),
+    "across": WIDE.set_index("hour").T.rename_axis("well").reset_index(),
+}
+STRAINS = ["K12", "K12", "none", "B17", "B17", "none"]
+DOSES = [0, 0.5, np.nan, 0, 0.5, np.nan]
+LIST = "strain,well,dose\nK12,a01,0\nK12,a02,0.5\nnone,a03,\nB17,b01,0\nB17,b02,0.5\nnone,b03,\n"
+LAYOUTS = {
+    "a list": LIST,
+    "rows and columns, under a title": "Plate 7;;;\nRow;Col;strain;dose\n"
+    "A;1;K12;0\nA;2;K12;0,5\nA;3;none;\nB;1;B17;0\nB;2;B17;0,5\nB;3;none;\n",
+    "grids named in the corner": "strain,1,2,3\nA,K12,K12,none\nB,B17,B17,none\n\n"
+    "dose,1,2,3\nA,0,0.5,\nB,0,0.5,\n",
+    "grids side by side, named above": "strain,,,,,dose,,,\n,1,2,3,,,1,2,3\n"
+    "A,K12,K12,none,,A,0,0.5,\nB,B17,B17,none,,B,0,0.5,\n",
+}
 
 
-def across_under_cycles(times, wells):
-    header, *lines = across(times, wells)
-    cycles = ["Cycle Nr.", *range(1, len(times) + 3)]  # the run was stopped early
-    return [cycles, header, ["Temp. [°C]"] + [30] * len(times), *lines]
+def layout(text=LIST):
+    return io.StringIO(text)
 
 
-def across_in_names(times, wells):
-    names = [f"Raw Data (600)\n{n} - {t // 60} h {t % 60} min" for n, t in enumerate(times, 1)]
-    return [["Well", *names], *across(times, wells)[1:]]
+@pytest.mark.parametrize("form", LAYOUTS)
+@pytest.mark.parametrize("plate", PLATES)
+def test_every_form_of_map_joins_every_form_of_plate(plate, form):
+    read = load_many(PLATES[plate], "well", layout=layout(LAYOUTS[form]))
+    assert list(read.keys.iloc[:, 0]) == list(RATES)
+    assert list(read.constants["strain"]) == STRAINS
+    np.testing.assert_array_equal(read.constants["dose"], DOSES)
+    np.testing.assert_allclose(read.series(3).frame.iloc[:, 0], WIDE["B1"])
 
 
-def in_blocks(layout):
-    def blocks(times, wells):
-        lines = []
-        for letter in dict.fromkeys(well[0] for well in wells):
-            part = {well: values for well, values in wells.items() if well[0] == letter}
-            lines += [["600"], [], *layout(times, part), []]
-        return lines
-
-    return blocks
+def test_a_frame_serves_as_a_list_or_a_grid():
+    listed = pd.DataFrame({"strain": STRAINS}, index=list(RATES))
+    grid = pd.DataFrame(np.reshape(STRAINS, (2, 3)), ["A", "B"], [1, 2, 3]).rename_axis("strain")
+    for frame in (listed, grid):
+        assert list(load_many(WIDE, "well", layout=frame).constants["strain"]) == STRAINS
 
 
-def grids(times, wells):
-    letters = list(dict.fromkeys(well[0] for well in wells))
-    numbers = list(dict.fromkeys(int(well[1:]) for well in wells))
-    lines = []
-    for place, time in enumerate(times):
-        lines += [["Cycle Nr.", place + 1], ["Time [min]", time], ["<>", *numbers]]
-        lines += [[a, *(wells[f"{a}{n}"][place] for n in numbers)] for a in letters]
-        lines.append([])
-    return lines
+@pytest.mark.parametrize("blanks", [["strain=none"], {"strain": "none"}, ["a03", "B3"]])
+@pytest.mark.parametrize("plate", PLATES)
+def test_blanks_are_read_whatever_is_chosen(plate, blanks):
+    options = {"by": "well", "layout": layout(), "where": {"strain": "B17"}, "blanks": blanks}
+    table = fitpop.fit_many(PLATES[plate], **options).table
+    assert list(table.iloc[:, 0]) == ["A3", "B1", "B2", "B3"]
+    np.testing.assert_allclose(table["r"], [np.nan, 0.9, 1.0, np.nan], rtol=1e-5)
 
 
-LAYOUTS = [long, row_and_column, down, down_with_units, down_with_settings, across]
-LAYOUTS += [across_under_cycles, across_in_names, grids]
-LAYOUTS += [in_blocks(down), in_blocks(across), in_blocks(across_under_cycles)]
-PREAMBLES = [
-    [],
-    [["Growth of strain 12"]],
-    [["Date:", "2024-03-01"], ["Time:", "09:16:58"], ["Wavelength", "", 600, "nm"], []],
-    [["Plate", 1], ["Interval", 15, 60], ["Target", 37, 0.5], ["Shaking", 300, 2], []],
-]
-FOOTERS = [
-    [],
-    [[], ["End Time:", "2024-03-02 09:00:00"]],
-    [[], ["Results"], ["Parameter", "Value", "SE"], ["r", 0.5, 0.1], ["K", 1.2, 0.2]],
-]
+def test_wells_of_one_treatment_are_replicates():
+    read = load_many(WIDE, "strain", layout=layout(), pool=True)
+    assert list(read.keys["strain"]) == ["K12", "none", "B17"]
+    assert list(np.diff(read.offsets)) == [24, 24, 24]
+    assert len(fitpop.load(WIDE, layout=layout(), where={"strain": "none"}).frame) == 24
+    with pytest.raises(fitpop.InputError, match="'dose' tells"):
+        load_many(WIDE, "strain", layout=layout())
 
 
-def as_text(lines, delimiter, decimal, padded):
-    width = max(map(len, lines)) if padded else 0
-    text = io.StringIO()
-    for line in lines:
-        cells = [str(x).replace(".", decimal) if isinstance(x, float) else x for x in line]
-        csv.writer(text, delimiter=delimiter).writerow(cells + [""] * (width - len(cells)))
-    return text.getvalue().encode("cp1252")
+def test_wells_in_only_one_file_are_reported():
+    read = load_many(WIDE.drop(columns="A2"), "well", layout=layout(LIST.replace("b02", "c02")))
+    assert "not in the layout: B2; only in the layout: A2, C2" in read.template.note
+    assert read.constants["strain"].isna().tolist() == [False, False, False, True, False]
 
 
-def as_workbook(lines):
-    book = openpyxl.Workbook()
-    for line in lines:
-        book.active.append([None if cell == "" else cell for cell in line])
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
+def test_a_list_of_several_plates_is_joined_by_plate():
+    plates = pd.concat([PLATES["long"].assign(plate=number) for number in (1, 2)])
+    text = "plate,well,strain\n1,A1,x\n2,A1,y\n"
+    read = load_many(plates, ["plate", "well"], layout=layout(text), where={"well": "A1"})
+    assert list(read.constants["strain"]) == ["x", "y"]
 
 
-def zipped(content):
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        archive.writestr("README.txt", "Exported 2024")
-        archive.writestr("plate.dat", content)
-    return packed.getvalue()
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("strain,dose\nx,1\ny,2\n", "names no wells"),
+        ("well,strain\nH1,x\nH2,y\n", "none of these wells"),
+        ("well,strain\nA1,x\nA01,y\n", "A1 more than once"),
+        ("A1,x\nA2,y\n", "no header"),
+    ],
+)
+def test_a_map_that_cannot_be_used_is_refused(text, words):
+    with pytest.raises(fitpop.InputError, match=words):
+        load_many(WIDE, "well", layout=layout(text))
 
 
-@st.composite
-def plates(draw, readings):
-    times = sorted(draw(st.sets(st.integers(0, 600), min_size=3, max_size=6)))
-    letters = "ABC"[: draw(st.integers(2, 3))]
-    numbers = range(1, draw(st.integers(2, 4)) + 1)
-    course = st.lists(readings, min_size=len(times), max_size=len(times))
-    return times, {f"{letter}{number}": draw(course) for letter in letters for number in numbers}
-
-
-@st.composite
-def files(draw, readings):
-    times, wells = draw(plates(readings))
-    lines = draw(st.sampled_from(LAYOUTS))(times, wells)
-    lines = [*draw(st.sampled_from(PREAMBLES)), *lines, *draw(st.sampled_from(FOOTERS))]
-    margin = [""] * draw(st.integers(0, 1))
-    lines = [[*margin, *line] for line in lines]
-    dialect = draw(st.sampled_from([",.", ";,", "\t.", "\t,", "xlsx"]))
-    if dialect == "xlsx":
-        content = as_workbook(lines)
-    else:
-        content = as_text(lines, *dialect, padded=draw(st.booleans()))
-    expected = {
-        well: {time: value for time, value in zip(times, values) if not isinstance(value, str)}
-        for well, values in wells.items()
-    }
-    return zipped(content) if draw(st.booleans()) else content, expected
-
-
-def read(content):
-    plate = load_many(io.BytesIO(content), "well", time_unit="minute")
-    return {plate.label(i): plate.series(i).frame.iloc[:, 0].to_dict() for i in range(len(plate))}
-
-
-DENSITIES = st.integers(1, 250).map(lambda hundredths: (100 * hundredths + 1) / 10_000)
-
-
-@settings(max_examples=150, derandomize=True, deadline=None)
-@given(files(DENSITIES))
-def test_a_full_plate_is_read_in_every_layout(file):
-    content, expected = file
-    assert read(content) == expected
-
-
-@settings(max_examples=150, derandomize=True, deadline=None)
-@given(files(DENSITIES | st.integers(0, 5) | st.sampled_from(["", "NA", "OVRFLW", 2020])))
-def test_gaps_and_numbers_like_headers_are_read_or_refused(file):
-    content, expected = file
-    try:
-        found = read(content)
-    except InputError:
-        event("refused")
-        return
-    assert {well: course for well, course in found.items() if course} == {
-        well: course for well, course in expected.items() if course
-    }
+def test_a_slip_in_by_is_not_taken_for_a_name_of_the_wells():
+    with pytest.raises(fitpop.InputError, match="Did you mean 'strain'"):
+        load_many(WIDE, "strian", layout=layout())

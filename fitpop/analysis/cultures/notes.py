@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fitpop._typing import Mask
+from fitpop.data.growth.classify import GROWING
 from fitpop.data.observations import Collection
-from fitpop.data.shapes.classify import GROWING
 from fitpop.errors import listing
 
 ABOVE = 1.1  # flat series that read more than this times the others' start hold cells

@@ -21,18 +21,18 @@ from fitpop.analysis.cultures.tangent import (
 from fitpop.analysis.groupby import refuse_blanks
 from fitpop.data.blanks import set_aside_blanks
 from fitpop.data.columns.constants import with_constants
-from fitpop.data.load import load_many, load_species
-from fitpop.data.observations import Collection
-from fitpop.data.options import LoadOptions, Source, as_tuple
-from fitpop.data.shapes.classify import Shapes
-from fitpop.data.shapes.cultures import (
+from fitpop.data.growth.classify import Shapes
+from fitpop.data.growth.cultures import (
     as_collection,
     as_populations,
     drift_of_plate,
     plate_places,
     shapes_of,
 )
-from fitpop.data.shapes.readings import FEWEST_TIMES
+from fitpop.data.growth.readings import FEWEST_TIMES
+from fitpop.data.load import load_many, load_species
+from fitpop.data.observations import Collection
+from fitpop.data.options import LoadOptions, Source, as_tuple
 from fitpop.data.tables.wells import WELL
 from fitpop.errors import InputError
 from fitpop.fitting.results.fits import with_keys

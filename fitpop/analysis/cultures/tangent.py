@@ -19,7 +19,7 @@ import numpy as np
 from scipy import special
 
 from fitpop._typing import Array, Mask
-from fitpop.data.shapes.readings import FEW_TIMES, Readings
+from fitpop.data.growth.readings import FEW_TIMES, GrowthCurves
 
 CAUTION = 2.2  # the factor in z above; so large because the noise is itself estimated
 WIDENING = 1.3  # from one width to the next
@@ -51,7 +51,7 @@ class Tangent:
     bend: Array
 
 
-def despiked(readings: Readings) -> Array:
+def despiked(readings: GrowthCurves) -> Array:
     """The signal, with the running median in place of a lone spike such as a bubble makes."""
     if readings.length < SPIKED_TIMES:
         return readings.signal
@@ -59,7 +59,7 @@ def despiked(readings: Readings) -> Array:
     return np.where(spikes, readings.median, readings.signal)
 
 
-def steepest_tangent(readings: Readings) -> Tangent:
+def steepest_tangent(readings: GrowthCurves) -> Tangent:
     signal = despiked(readings)
     spread = readings.noise.at(readings.smooth)
     doubt = blank_doubt(readings)
@@ -88,7 +88,7 @@ def steepest_tangent(readings: Readings) -> Tangent:
     return Tangent(slope, error, time, height, bend)
 
 
-def grew_unseen(readings: Readings) -> Mask:
+def grew_unseen(readings: GrowthCurves) -> Mask:
     """Whether much of the growth fell in one gap, so that a line across it is only a floor."""
     floor = DETECTED * blank_doubt(readings)
     logs = np.log(np.where(readings.median > floor, readings.median, np.nan))
@@ -96,7 +96,7 @@ def grew_unseen(readings: Readings) -> Mask:
     return (readings.gaps & (np.diff(logs, axis=1) > UNSEEN * rise)).any(1)
 
 
-def blank_doubt(readings: Readings) -> Array:
+def blank_doubt(readings: GrowthCurves) -> Array:
     """How far each series' own blank may lie from the one taken off, (series, 1)."""
     blanked = (readings.signal <= 0).any(1, keepdims=True) | (readings.baseline != 0)
     at_blank = readings.noise.at(np.zeros((len(readings.signal), 1)))
@@ -145,7 +145,7 @@ def slope_interval(tangent: Tangent, length: int, level: float) -> tuple[Array, 
     return tangent.slope / factor, (tangent.slope + tangent.bend) * factor
 
 
-def lag_of(readings: Readings, tangent: Tangent) -> tuple[Array, Array]:
+def lag_of(readings: GrowthCurves, tangent: Tangent) -> tuple[Array, Array]:
     """The lag and the inoculum, each (series,); NaN where the inoculum is lost in the blank."""
     elapsed = readings.times - readings.times[:, :1]
     steepest = tangent.time - readings.times[:, 0]

@@ -1,1 +1,1 @@
-"""What each column of a table is: a time, a value or a label."""
+"""What each column of a table is: a time, a value, a label or an input."""

@@ -10,7 +10,9 @@ from fitpop._typing import Rows
 from fitpop.data.columns.groups import labels_of
 from fitpop.data.tables.numbers import Cells, is_missing
 
-_HEAD = 200  # rows; a column that varies nearly always shows it here, and is spared a full look
+_TRIAL_ROWS = (
+    200  # rows; a column that varies nearly always shows it here, and is spared a full look
+)
 _OPTIONAL_COLUMNS = ("date", "observed", "scenario")  # of a forecast
 
 
@@ -18,7 +20,7 @@ def constants(columns: Mapping[str, Cells], groups: Rows, count: int) -> pd.Data
     """A row for each of `count` groups of rows: the columns with one value in each, gaps aside."""
     found = {}
     for name, cells in columns.items():
-        if _one_each(cells[:_HEAD], groups[:_HEAD], count) is None:
+        if _one_each(cells[:_TRIAL_ROWS], groups[:_TRIAL_ROWS], count) is None:
             continue
         if (values := _one_each(cells, groups, count)) is not None and values.notna().any():
             found[name] = values

@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from fitpop._text import exact
 from fitpop._typing import Array, Mask
 from fitpop.data.columns import names
 from fitpop.data.options import as_tuple
-from fitpop.data.tables.numbers import Cells, number_in
+from fitpop.data.tables.numbers import Cells, are_plain_numbers, number_in
 from fitpop.data.tables.wells import well_name
 from fitpop.errors import InputError, listing, unknown
 
 Codes = NDArray[np.intp]
 
 ALL = "*"  # as a label in `where`, pools every label of the column
-_PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.\d+)?", re.ASCII)
 _NO_LABEL = {"NA", "N/A", "#N/A", "NaN", "<NA>"}  # as R, Excel and pandas write an empty cell
-_CODE = re.compile("[A-Z][A-Z0-9]{1,3}")
+_COUNTRY_CODE = re.compile("[A-Z][A-Z0-9]{1,3}")
 _CROSSED = 2 / 3  # of all pairs of label and time, the share that a planned experiment fills
 _SHORTEST_SERIES = 3
 
@@ -56,12 +56,12 @@ class Labels:
 
     def typed(self) -> Cells:
         """The levels as numbers, if they are nothing else and stay apart. 007 stays text."""
-        if self.levels.dtype != object or not all(
-            isinstance(level, str) and _PLAIN_NUMBER.fullmatch(level) for level in self.levels
-        ):
+        if self.levels.dtype != object or not are_plain_numbers(self.levels):
             return self.levels
-        numbers = self.levels.astype(float if "." in "".join(self.levels) else np.int64)
-        return numbers if len(set(numbers)) == len(numbers) else self.levels
+        signs = set("".join(self.levels))
+        if not signs.isdisjoint(",eE"):  # as keys, 1,2 and 1E5 are names
+            return self.levels
+        return self.levels.astype(float if "." in signs else np.int64)
 
 
 def _number(label: Any) -> float | None:
@@ -131,7 +131,7 @@ def unlabelled(labels: Labels) -> Mask:
         empty |= labels.levels == ""
         gaps = np.array([level in _NO_LABEL for level in labels.levels], dtype=bool)
         others = labels.levels[~empty & ~gaps]
-        if gaps.any() and not all(_CODE.fullmatch(str(level)) for level in others):
+        if gaps.any() and not all(_COUNTRY_CODE.fullmatch(str(level)) for level in others):
             empty |= gaps
     return empty[labels.codes]
 
@@ -203,8 +203,8 @@ def several_series(offenders: Mapping[str, Sequence[Any]], by: Sequence[str]) ->
     each = shlex.quote(",".join([*by, name]))
     cause = f"The column {name!r} tells {len(texts)} series apart: {listing(texts)}."
     if others:
-        counted = (f"{name!r} ({len(levels):,})" for name, levels in offenders.items())
-        cause = f"These columns tell series apart, with so many labels: {listing(counted)}."
+        sizes = (f"{name!r} ({exact(len(levels))})" for name, levels in offenders.items())
+        cause = f"These columns tell series apart, with so many labels: {listing(sizes)}."
     return InputError(
         f"{cause}\nChoose one with --where {where}, take each with --by {each}, or take all rows "
         "as replicates with --pool."

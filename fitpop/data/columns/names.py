@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
+
+from fitpop._text import exact
 
 SECONDS = {
     "millisecond": 0.001,
@@ -51,6 +53,7 @@ SERIES = SPECIES | _set(
     "sample run trial batch"
 )
 IDENTIFIER = _set("id code index row lat latitude lon long longitude")
+KEY = IDENTIFIER | SERIES | REPLICATE
 REMARK = _set("flag flags status note notes comment comments remark remarks footnote footnotes")
 # Headings in languages that may write a thousand as 1.000.
 CONTINENTAL = _set(
@@ -85,6 +88,12 @@ def tidy(cell: Any) -> str:
         cell = "" if cell != cell else int(cell) if cell.is_integer() else cell
     text = "" if cell is None else _CONTROLS.sub("", str(cell))
     return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def first_few(texts: Sequence[str], shown: int) -> str:
+    """So many of them, and how many more there are, for a line that has more to say."""
+    more = len(texts) - shown
+    return ", ".join(texts[:shown]) + (f" and {exact(more)} more" if more > 0 else "")
 
 
 def title_of(label: Any) -> str:
@@ -134,6 +143,11 @@ def time_rank(name: str) -> int:
     return 2 if any(timely) else 0
 
 
+def is_called_time(name: str) -> bool:
+    """Whether the name is one for time and nothing else, such as "Time (h)" or "Year"."""
+    return time_rank(name) == 3
+
+
 def time_unit_in(name: str) -> str:
     """The unit of time that a name such as "Time [s]" or "days" gives, or ""."""
     inside = [word for part in _BRACKETS.findall(name) if ":" not in part for word in words(part)]
@@ -181,12 +195,12 @@ def numbers_rows(name: str) -> bool:
 def is_setting(name: str) -> bool:
     """Whether the name is that of something that an instrument logs beside its readings."""
     logged = "".join(words(name)) in _LOGGED
-    return logged or time_rank(name) == 3 or is_counter(name) or is_temperature(name)
+    return logged or is_called_time(name) or is_counter(name) or is_temperature(name)
 
 
 def describes_columns(label: str) -> bool:
     """Whether a row with this label says what the columns are, and is no observation."""
-    return mentions(label, _DESCRIPTIVE | SERIES | REPLICATE | IDENTIFIER) or is_setting(label)
+    return mentions(label, _DESCRIPTIVE | KEY) or is_setting(label)
 
 
 def is_total(cell: Any) -> bool:

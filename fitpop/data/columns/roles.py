@@ -19,9 +19,8 @@ from fitpop.data.columns.groups import (
     labels_of,
     unknown_label,
 )
-from fitpop.data.columns.patterns import counts_rows
 from fitpop.data.options import LoadRequest
-from fitpop.data.tables.kinds import Kind
+from fitpop.data.tables.kinds import Kind, counts_rows
 from fitpop.data.tables.table import RawTable
 from fitpop.data.tables.wells import well_name
 from fitpop.errors import InputError, listing, unknown
@@ -122,7 +121,7 @@ def _measurements(
             skipped[name] = "standard deviations; --sigma would use them"
         elif names.is_temperature(name):
             skipped[name] = TEMPERATURES
-        elif names.time_rank(name) == 3:
+        elif names.is_called_time(name):
             skipped[name] = MORE_TIMES
         elif name in table.unnamed and not all_unnamed:
             if name == next(iter(table.columns)) or counts_rows(table.columns[name]):

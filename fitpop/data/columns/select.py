@@ -1,27 +1,37 @@
 """From a table and a request, to the columns and rows that are to be read."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import filterfalse
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from fitpop._typing import Mask
+from fitpop._text import counted
+from fitpop._typing import Array, Mask, Rows
 from fitpop.data.columns import names
-from fitpop.data.columns.groups import coded, combined, count, filled_down, labels_of, rows_labelled
+from fitpop.data.columns.groups import (
+    coded,
+    combined,
+    count,
+    filled_down,
+    labels_of,
+    rows_labelled,
+    unlabelled,
+)
 from fitpop.data.columns.roles import Roles, assign_roles, check_series_word, with_species
-from fitpop.data.columns.rows import rows_where, without_keyless, without_totals
 from fitpop.data.columns.time_column import with_time
-from fitpop.data.layouts.join import Joined
+from fitpop.data.layouts import Joined
 from fitpop.data.observations import Data
-from fitpop.data.options import LoadRequest, as_tuple
+from fitpop.data.options import LoadRequest, as_tuple, conditions_in
 from fitpop.data.tables.kinds import Kind, column_kind, sample
 from fitpop.data.tables.numbers import Notation, interpretations, is_missing, mark_shown
 from fitpop.data.tables.reshape import lengthened
 from fitpop.data.tables.table import RawTable
 from fitpop.data.times.axis import TimeAxis, in_unit, no_times, read_times
+from fitpop.data.times.convert import within
 from fitpop.errors import InputError, listing, unknown
 
 
@@ -30,30 +40,57 @@ class Selection:
     """A long table, and what is to be taken from it.
 
     Attributes:
-        time: The name of the time column.
+        request: The options, with the time and the values that a model has named.
         rows: The rows that the options select, without those of totals.
         keys: For each key of `by`, its column; None for the key that runs over the value columns.
         where: The labels asked for, by column.
-        pooled: Whether all the rows of a group are replicates, whatever their labels.
         joined: The columns that a layout added, and those by which it was joined.
-        inputs: The columns that a model takes as inputs.
+        inputs: The columns that a model takes as inputs, by its names for them.
         timed: The `time` column is one of times, and does not just stand in for it.
         unseen: What to call species that have no column, by their place from 1.
     """
 
     table: RawTable
-    time: str
+    request: LoadRequest
     axis: TimeAxis
     notation: Notation
     roles: Roles
     rows: Mask
     keys: dict[str, str | None]
     where: dict[str, Any]
-    pooled: bool
     joined: Joined
-    inputs: tuple[str, ...] = ()
+    inputs: dict[str, str]
     timed: bool = True
     unseen: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def time(self) -> str:
+        """The name of the time column."""
+        return str(self.table.time)
+
+    @property
+    def over_columns(self) -> bool:
+        """Whether each value column is a series of its own, as the wells of a plate are."""
+        return None in self.keys.values()
+
+    @property
+    def series_per_group(self) -> int:
+        """How many series each group of rows holds. They are numbered group by group."""
+        return len(self.roles.values) if self.over_columns else 1
+
+    @cached_property
+    def at(self) -> slice | Rows:
+        """`rows` as an index, which copies nothing if all are taken."""
+        return slice(None) if self.rows.all() else np.flatnonzero(self.rows)
+
+    def in_span(self, times: Array) -> Mask:
+        """Which of these times on the axis lie from `since` to `until`."""
+        request = self.request
+        if request.since is None and request.until is None:
+            return np.ones(len(times), dtype=bool)
+        frame = pd.DataFrame(index=times[~np.isnan(times)])
+        known = Data(frame, time_unit=self.axis.unit, epoch=self.axis.epoch)
+        return within(known, times, request.since, request.until, request.date_order)
 
 
 def select(
@@ -63,60 +100,94 @@ def select(
     by: tuple[Any, ...],
     loaded: Data | None,
     joined: Joined,
+    inputs: dict[str, str],
 ) -> Selection:
-    """Settle every question of layout. `loaded` is the source, if that was a Data."""
+    """Make the table long, and settle its times, then its other columns, and then its rows.
+
+    `loaded` is the source, if that was a Data.
+    """
     notation = _notation(table, request.decimal)
     table = lengthened(table, request.time)
     where = {table.require(key, "--where"): wanted for key, wanted in request.where.items()}
     found = {word: table.find(word) for word in by}
-    request, where = _chosen_series(table, request, where, found)
-    taken = {*where, *found.values(), *request.inputs}
+    narrowed, where = _chosen_series(table, request, where, found)
+    taken = {*where, *found.values(), *inputs.values()}
     kinds = {name: column_kind(cells) for name, cells in table.columns.items()}
     kinds |= dict.fromkeys(joined.columns, Kind.TEXT)
-    asked = {table.find(name) for name in (*request.value, *request.sigma) if name is not None}
-    if not any(names.time_rank(name) == 3 for name in kinds.keys() - asked):
-        asked = {name for name in asked if name and names.time_rank(name) < 3}  # refused later
-    spoken_for = {*taken, *asked, *joined.columns}
+
+    spoken_for = {*taken, *_asked_for(table, narrowed), *joined.columns}
     free = {name: kind for name, kind in kinds.items() if name not in spoken_for}
     table = with_time(table, free, request.time, species)
     time = str(table.time)
     if time in found.values():
         raise InputError(f"--by {time} names the times. Give a column that tells series apart.")
-    if loaded:
-        axis = TimeAxis(table.columns[time].astype(float), loaded.time_unit, loaded.epoch)
-        axis = in_unit(axis, request.time_unit)
-    else:
-        heading = f"{time} ({table.units[time]})" if time in table.units else time
-        cells = table.columns[time]
-        axis = read_times(cells, heading, notation, request, bare=table.bare)
-        if np.isnan(axis.times[0]) and np.isnan(axis.times).all():
-            for cell in filterfalse(is_missing, sample(cells)):
-                raise no_times(time, cell)
+    axis = _axis(table, notation, request, loaded)
     table = _with_labels_filled(table, kinds, axis, joined)
-    kinds = {n: kinds[n] for n in table.columns if n != time and n not in taken}
-    # Over the columns of a plate, an empty well is still a row of the result.
-    over_columns = None in found.values()
-    if found and not over_columns and not request.value:
-        kinds |= dict.fromkeys(_traits(table, kinds, found.values()), Kind.TEXT)
-    roles = assign_roles(table, kinds, axis.times, request, len(kinds) if over_columns else species)
+
+    kinds = {name: kinds[name] for name in table.columns if name != time and name not in taken}
+    roles = _roles(table, kinds, axis, narrowed, species, found)
     keys = _keys(table, roles, found)
-    roles = replace(roles, labels=tuple(n for n in roles.labels if n not in keys.values()))
-    rows = rows_where(table, where, request.also, joined)
+    key_columns = list(filter(None, keys.values()))
+    roles = replace(roles, labels=tuple(name for name in roles.labels if name not in key_columns))
+
+    rows = _rows_where(table, where, request.also, joined)
     if roles.pivot:
         wanted = [label for label in roles.species if label is not None]
         rows &= rows_labelled(labels_of(table.columns[roles.pivot]), roles.pivot, wanted)
     if not rows.any():
         raise InputError("No row has all of the labels asked for. Check --where and --value.")
-    if _labels_are_series(table, roles, keys, rows):
+    if _labels_are_series(table, roles, key_columns, rows):
         roles = replace(roles, pivot=None, species=roles.values)
-    table, rows = without_totals(table, time, axis, roles, rows)
-    key_columns = list(filter(None, keys.values()))
-    table, rows = without_keyless(table, key_columns, rows)
+    table, rows = _without_totals(table, time, axis, roles, rows)
+    table, rows = _without_keyless(table, key_columns, rows)
     if None not in keys.values() and (species or not (request.pool or joined.wells)):
         roles = with_species(roles, key_columns, table, rows, axis.times, species)
-    return Selection(
-        table, time, axis, notation, roles, rows, keys, where, request.pool, joined, request.inputs
-    )
+    return Selection(table, request, axis, notation, roles, rows, keys, where, joined, inputs)
+
+
+def _asked_for(table: RawTable, request: LoadRequest) -> set[str]:
+    """The columns that `value` and `sigma` name, which therefore do not hold the times.
+
+    The only column that is called time is not among them: to name that is refused later.
+    """
+    wanted = (name for name in (*request.value, *request.sigma) if name is not None)
+    asked = set(filter(None, map(table.find, wanted)))
+    if any(map(names.is_called_time, table.columns.keys() - asked)):
+        return asked
+    return set(filterfalse(names.is_called_time, asked))
+
+
+def _axis(
+    table: RawTable, notation: Notation, request: LoadRequest, loaded: Data | None
+) -> TimeAxis:
+    """The time column as numbers. One in which no cell is a time is refused."""
+    time = str(table.time)
+    cells = table.columns[time]
+    if loaded:
+        axis = TimeAxis(cells.astype(float), loaded.time_unit, loaded.epoch)
+        return in_unit(axis, request.time_unit)
+    heading = f"{time} ({table.units[time]})" if time in table.units else time
+    axis = read_times(cells, heading, notation, request, bare=table.bare)
+    if np.isnan(axis.times[0]) and np.isnan(axis.times).all():
+        for cell in filterfalse(is_missing, sample(cells)):
+            raise no_times(time, cell)
+    return axis
+
+
+def _roles(
+    table: RawTable,
+    kinds: dict[str, Kind],
+    axis: TimeAxis,
+    request: LoadRequest,
+    species: int | None,
+    found: dict[Any, str | None],
+) -> Roles:
+    """The roles of the columns in `kinds`, given the column that was `found` for each key."""
+    if None in found.values():
+        species = len(kinds)  # over the columns of a plate, an empty well is still a series
+    elif found and not request.value:
+        kinds = kinds | dict.fromkeys(_traits(table, kinds, found.values()), Kind.TEXT)
+    return assign_roles(table, kinds, axis.times, request, species)
 
 
 def _chosen_series(
@@ -150,11 +221,8 @@ def _chosen_series(
     return replace(request, value=value), where
 
 
-def _labels_are_series(
-    table: RawTable, roles: Roles, keys: dict[str, str | None], rows: Mask
-) -> bool:
+def _labels_are_series(table: RawTable, roles: Roles, columns: list[str], rows: Mask) -> bool:
     """Whether the keys part the labels of `value`, which then cannot be species of one series."""
-    columns = list(filter(None, keys.values()))
     if not roles.pivot or not columns or len(roles.species) < 2 or None in roles.species:
         return False
     groups = combined(coded(table.columns[name][rows]) for name in columns)
@@ -182,8 +250,10 @@ def _with_labels_filled(
         if kinds[name] == Kind.TEXT or names.is_one_of(name, names.SERIES)
         if (cells := filled_down(column, axis.times)) is not None
     }
-    remarks = [f"labels in {listing(map(repr, filled))} carried down"] if filled else []
-    return replace(table, columns=table.columns | filled, remarks=(*table.remarks, *remarks))
+    if not filled:
+        return table
+    table = replace(table, columns=table.columns | filled)
+    return table.noting(f"labels in {listing(map(repr, filled))} carried down")
 
 
 def _traits(table: RawTable, kinds: dict[str, Kind], keys: Iterable[Any]) -> list[str]:
@@ -213,3 +283,67 @@ def _keys(table: RawTable, roles: Roles, found: dict[Any, str | None]) -> dict[s
         elif roles.pivot or None in roles.species:
             raise unknown("--by column", word, roles.labels or table.columns)
     return keys
+
+
+def _rows_where(
+    table: RawTable, where: Mapping[str, Any], blanks: Sequence[Any], joined: Joined
+) -> Mask:
+    """The rows with every label of `where`.
+
+    Blanks are spared the conditions on what a well holds, but not those on its plate or channel.
+    """
+    conditions = {table.find(name): wanted for name, wanted in conditions_in(blanks).items()}
+    spared = np.full(len(table.rows), bool(conditions))
+    for name, wanted in conditions.items():
+        spared &= _rows_among(table, name, wanted) if name else False
+    if joined.wells:
+        spared |= _rows_among(table, joined.wells[0], blanks)
+    rows = np.ones(len(table.rows), dtype=bool)
+    for name, wanted in where.items():
+        matching = rows_labelled(labels_of(table.columns[name]), name, wanted)
+        on_content = name in (*conditions, *joined.columns, *joined.wells)
+        rows &= matching | spared if on_content else matching
+    return rows
+
+
+def _rows_among(table: RawTable, name: str, wanted: Sequence[Any]) -> Mask:
+    labels = labels_of(table.columns[name])
+    return np.isin(labels.codes, [code for label in wanted for code in labels.named(label)])
+
+
+def _without_keyless(table: RawTable, keys: Sequence[str], rows: Mask) -> tuple[RawTable, Mask]:
+    """Drop the rows that belong to no series, since a key of theirs is empty."""
+    for name in keys:
+        lacking = rows & unlabelled(labels_of(table.columns[name]))
+        if not lacking.any():
+            continue
+        rows = rows & ~lacking
+        if not rows.any():
+            raise InputError(f"The column {name!r} is empty. Choose another for --by.")
+        amount = len(set(table.rows[lacking].tolist())) if table.across else int(lacking.sum())
+        table = table.noting(f"{counted(amount, 'row')} with no {name!r} left out")
+    return table, rows
+
+
+def _without_totals(
+    table: RawTable, time: str, axis: TimeAxis, roles: Roles, rows: Mask
+) -> tuple[RawTable, Mask]:
+    """Drop the rows with no time that hold totals, or nothing. Any other is reported later."""
+    untimed = np.flatnonzero(rows & np.isnan(axis.times))
+    if not untimed.size:
+        return table, rows
+
+    def holds(name: str, test: Any) -> Mask:
+        labels = labels_of(table.columns[name][untimed])
+        return np.array([test(level) for level in labels.levels], dtype=bool)[labels.codes]
+
+    totals = np.any([holds(name, names.is_total) for name in table.columns], axis=0)
+    empty = np.all([holds(name, is_missing) for name in (time, *roles.values)], axis=0)
+    rows = rows.copy()
+    rows[untimed[totals | empty]] = False
+    if not rows.any():
+        raise InputError(f"The column {time!r} has no times. Choose another with --time.")
+    if not totals.any():
+        return table, rows
+    where = listing(table.rows[untimed[totals]])
+    return table.noting(f"totals in row {where} skipped"), rows

@@ -7,16 +7,17 @@ import numpy as np
 
 from fitpop.data.columns import names
 from fitpop.data.columns.groups import coded
-from fitpop.data.columns.patterns import (
+from fitpop.data.columns.time_parts import joined_time, unnamed_months
+from fitpop.data.tables.kinds import (
     HEAD,
+    Kind,
     counts_rows,
     head_numbers,
     is_evenly_stepped,
     is_ordered,
     is_years,
+    sample,
 )
-from fitpop.data.columns.time_parts import joined_time, unnamed_months
-from fitpop.data.tables.kinds import Kind, sample
 from fitpop.data.tables.table import RawTable
 from fitpop.data.times.parse_text import resembles_time
 from fitpop.errors import InputError, listing
@@ -31,7 +32,7 @@ def with_time(table: RawTable, kinds: dict[str, Kind], given: Any, species: int 
     if monthly := unnamed_months(table, kinds):
         return monthly
     usable = [name for name, kind in kinds.items() if kind >= Kind.NUMBER]
-    named = [name for name in kinds if kinds[name] and names.time_rank(name) == 3]
+    named = [name for name in kinds if kinds[name] and names.is_called_time(name)]
     if len(named) > 1 and (joined := joined_time(table, kinds, named)):
         return joined
     named = [name for name in named if kinds[name] >= Kind.NUMBER] or (
@@ -61,7 +62,7 @@ def _unread(table: RawTable, kinds: dict[str, Kind], usable: list[str]) -> str |
     unmeant = unmeant or (counts_rows(numbers) and names.is_one_of(usable[0], names.IDENTIFIER))
     for name in (name for name, kind in kinds.items() if kind == Kind.TEXT):
         texts = {names.tidy(cell) for cell in sample(table.columns[name])} - {""}
-        called = names.time_rank(name) == 3 or names.mentions(name, names.DATE)
+        called = names.is_called_time(name) or names.mentions(name, names.DATE)
         resembles = 2 * sum(map(resembles_time, texts)) > len(texts)
         if len(texts) > 1 and (called or (resembles and (unmeant or names.time_rank(name)))):
             return name
@@ -105,13 +106,13 @@ def _guessed(table: RawTable, usable: list[str], species: int | None) -> str:
     by_name = {names.folded(names.without_unit(name)): name for name in usable}
     if "t" in by_name and (by_name["t"].startswith("t") or by_name["t"] == usable[0]):
         return by_name["t"]
-    keys = names.IDENTIFIER | names.SERIES | names.REPLICATE
-    if len(table.columns) == 2 and [names.is_one_of(n, keys) for n in usable] == [True, False]:
+    are_keys = [names.is_one_of(name, names.KEY) for name in usable]
+    if len(table.columns) == 2 and are_keys == [True, False]:
         # The other column holds the values, so it must not be taken for the times.
         if names.folded(usable[0]) != "index":
             raise _ask(usable)
         return usable[0]
-    usable = [name for name in usable if not names.is_one_of(name, keys)] or usable
+    usable = [name for name, is_key in zip(usable, are_keys) if not is_key] or usable
     first, *rest = usable
     cells = table.columns[first]
     hinted = [name for name in usable if names.time_rank(name) == 2]

@@ -1,5 +1,6 @@
 """A time that is spread over several columns, such as year, month and day, to one column."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -8,15 +9,14 @@ import pandas as pd
 from fitpop._typing import Array
 from fitpop.data.columns import names
 from fitpop.data.columns.groups import coded, count
-from fitpop.data.columns.patterns import HEAD, is_years
-from fitpop.data.tables.kinds import Kind
+from fitpop.data.tables.kinds import HEAD, Kind, is_years, texts_of
 from fitpop.data.tables.numbers import Cells, number_in
-from fitpop.data.tables.table import RawTable, distinct_names
+from fitpop.data.tables.table import RawTable, unused_name
 from fitpop.data.tables.time_rows import carried
 from fitpop.data.times.parse_numeric import week_starts
 from fitpop.data.times.parse_text import duration_seconds, month_number
 
-_PARTS = (("day", "hour", 24), ("hour", "minute", 60), ("minute", "second", 60))
+_SUBDIVISIONS = (("day", "hour", 24), ("hour", "minute", 60), ("minute", "second", 60))
 _IN_YEAR = {"week": 53, "day": 366}
 _LARGEST_COUNT = 10_000  # of days; a larger number may be a date
 
@@ -26,42 +26,47 @@ def joined_time(table: RawTable, kinds: dict[str, Kind], named: list[str]) -> Ra
     part = {names.time_unit_in(name) or names.folded(name): name for name in reversed(named)}
     spelled = [name for name in named if kinds[name] == Kind.TIME]
     if len(spelled) == 2 and len(named) == 2:
-        parts = sorted(spelled, key=lambda name: ":" in _texts(table, name)[0][:3])
-        dates, clocks = (_texts(table, name) for name in parts)
-        seconds = np.array([duration_seconds(text) for text in clocks], dtype=float)
-        if ":" in dates[0][:3] or np.isnan(seconds[0]):
-            return None
-        if np.nanmax(seconds) >= names.SECONDS["day"] or (
-            seconds[0] == 0 and (np.diff(seconds) >= 0).all() and seconds[-1] > 0
-        ):
-            return replace(table, time=parts[1])  # a stopwatch, not a clock
-        texts = [f"{date.removesuffix(' 00:00:00')} {clock}" for date, clock in zip(dates, clocks)]
-    elif "year" in part and is_years(table.columns[part["year"]]) and not spelled:
+        return _date_and_clock(table, spelled)
+    if "year" in part and is_years(table.columns[part["year"]]) and not spelled:
         if "month" in part:
-            parts = [part[unit] for unit in ("year", "month", "day") if unit in part]
-            fields = [_texts(table, name) for name in parts]
-            numbers = {text: str(month_number(text) or text) for text in set(fields[1])}
-            fields[1] = [numbers[text] for text in fields[1]]
-            texts = [f"{y}-{m}-{''.join(d) or 1}" for y, m, *d in zip(*fields)]
-            if "day" in part and (timed := _with_hours(table, part, texts)):
-                parts = [*parts, *timed[0]]
-                texts = timed[1]
-        elif "quarter" in part:
+            return _year_and_month(table, part)
+        if "quarter" in part:
             parts = [part["year"], part["quarter"]]
-            fields = [_texts(table, name) for name in parts]
-            texts = [f"{year}-Q{quarter.lstrip('Qq')}" for year, quarter in zip(*fields)]
-        else:
-            return _within_years(table, part)
-    elif (
-        len(spelled) == 1
-        and part.get("hour") != spelled[0]
-        and (timed := _with_hours(table, part, _texts(table, spelled[0])))
-    ):
-        parts = [*spelled, *timed[0]]
-        texts = timed[1]
-    else:
-        return _summed(table, part, spelled)
-    return _replaced(table, parts, np.array(texts, dtype=object))
+            fields = zip(*(_texts(table, name) for name in parts))
+            return _replaced(table, parts, [f"{y}-Q{q.lstrip('Qq')}" for y, q in fields])
+        return _within_years(table, part)
+    dated = len(spelled) == 1 and part.get("hour") != spelled[0]
+    if dated and (timed := _with_hours(table, part, spelled, _texts(table, spelled[0]))):
+        return timed
+    return _summed(table, part, spelled)
+
+
+def _date_and_clock(table: RawTable, spelled: list[str]) -> RawTable | None:
+    """Dates with their times of day. A stopwatch beside the dates is the time on its own."""
+    parts = sorted(spelled, key=lambda name: ":" in _texts(table, name)[0][:3])
+    dates, clocks = (_texts(table, name) for name in parts)
+    seconds = np.array([duration_seconds(text) for text in clocks], dtype=float)
+    if ":" in dates[0][:3] or np.isnan(seconds[0]):
+        return None
+    rises_from_zero = seconds[0] == 0 and (np.diff(seconds) >= 0).all() and seconds[-1] > 0
+    if rises_from_zero or np.nanmax(seconds) >= names.SECONDS["day"]:
+        return replace(table, time=parts[1])
+    return _replaced(table, parts, _at_clocks(dates, clocks))
+
+
+def _year_and_month(table: RawTable, part: dict[str, str]) -> RawTable:
+    """Dates from a year and a month, and from the day and its hour if those are given."""
+    parts = [part[unit] for unit in ("year", "month", "day") if unit in part]
+    fields = [_texts(table, name) for name in parts]
+    numbers = {text: str(month_number(text) or text) for text in set(fields[1])}
+    dates = [f"{y}-{numbers[m]}-{''.join(d) or 1}" for y, m, *d in zip(*fields)]
+    if "day" in part and (timed := _with_hours(table, part, parts, dates)):
+        return timed
+    return _replaced(table, parts, dates)
+
+
+def _at_clocks(dates: list[str], clocks: Iterable[str]) -> list[str]:
+    return [f"{date.removesuffix(' 00:00:00')} {clock}" for date, clock in zip(dates, clocks)]
 
 
 def unnamed_months(table: RawTable, kinds: dict[str, Kind]) -> RawTable | None:
@@ -75,13 +80,16 @@ def unnamed_months(table: RawTable, kinds: dict[str, Kind]) -> RawTable | None:
     if not all(map(month_number, set(months))):
         return None
     texts = [f"{year}-{month_number(month)}" for year, month in zip(carried(years), months)]
-    return _replaced(table, parts, np.array(texts, dtype=object))
+    return _replaced(table, parts, texts)
 
 
-def _replaced(table: RawTable, parts: list[str], cells: Cells) -> RawTable:
+def _replaced(table: RawTable, parts: list[str], times: Cells | list[str]) -> RawTable:
+    """The table with one column of times in the place of its parts."""
+    if isinstance(times, list):
+        times = np.array(times, dtype=object)
     columns = {name: cells for name, cells in table.columns.items() if name not in parts}
-    time = distinct_names([*columns, " + ".join(parts)])[0][-1]
-    return replace(table, columns={time: cells, **columns}, time=time)
+    time = unused_name(" + ".join(parts), columns)
+    return replace(table, columns={time: times, **columns}, time=time)
 
 
 def _numbers(table: RawTable, name: str) -> Array:
@@ -129,9 +137,9 @@ def _within_years(table: RawTable, part: dict[str, str]) -> RawTable | None:
 
 
 def _with_hours(
-    table: RawTable, part: dict[str, str], dates: list[str]
-) -> tuple[list[str], list[str]] | None:
-    """The columns of the hour and minute of the day, and the dates with those added."""
+    table: RawTable, part: dict[str, str], sources: list[str], dates: list[str]
+) -> RawTable | None:
+    """The dates from the columns `sources`, with the hour and minute of the day added."""
     if "hour" not in part or any(":" in date.removesuffix(" 00:00:00") for date in dates[:HEAD]):
         return None
     parts = [part[unit] for unit in ("hour", "minute") if unit in part]
@@ -144,7 +152,7 @@ def _with_hours(
     if not (minutes % 1 == 0).all():
         return None
     clocks = (f"{minute // 60:02.0f}:{minute % 60:02.0f}" for minute in minutes)
-    return parts, [f"{day.removesuffix(' 00:00:00')} {at}" for day, at in zip(dates, clocks)]
+    return _replaced(table, [*sources, *parts], _at_clocks(dates, clocks))
 
 
 def _summed(table: RawTable, part: dict[str, str], spelled: list[str]) -> RawTable | None:
@@ -160,7 +168,7 @@ def _summed(table: RawTable, part: dict[str, str], spelled: list[str]) -> RawTab
         if not _subdivides(days, clocks, length) or np.nanmax(days) >= _LARGEST_COUNT:
             return None
         return _replaced(table, [part["day"], *spelled], days + clocks / length)
-    steps = [step for step in _PARTS if step[0] in part and step[1] in part]
+    steps = [step for step in _SUBDIVISIONS if step[0] in part and step[1] in part]
     if not steps:
         return None
     parts = [part[steps[0][0]]]
@@ -180,5 +188,4 @@ def _summed(table: RawTable, part: dict[str, str], spelled: list[str]) -> RawTab
 
 
 def _texts(table: RawTable, name: str) -> list[str]:
-    codes, distinct = pd.factorize(pd.Index(table.columns[name]), use_na_sentinel=False)
-    return np.array([names.tidy(cell) for cell in distinct], dtype=object)[codes].tolist()
+    return texts_of(table.columns[name]).tolist()

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from fitpop._typing import Mask, Rows
-from fitpop.data.columns.names import is_setting, time_rank
+from fitpop.data.columns.names import is_called_time, is_setting
 from fitpop.data.detect.header_rows import (
     counts_years,
     header_of,
@@ -105,7 +105,7 @@ def names_times(survey: Survey, block: Block) -> bool:
     if any(survey.names_time(row, block.columns & varying) for row in block.header):
         return True
     leading = block.rich[:-1][:LEADING_ROWS]
-    return any(time_rank(survey.label(row)) == 3 and survey.runs_across(row) for row in leading)
+    return any(is_called_time(survey.label(row)) and survey.runs_across(row) for row in leading)
 
 
 def has_times(survey: Survey, block: Block) -> bool:

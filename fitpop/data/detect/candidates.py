@@ -1,21 +1,33 @@
-"""The tables of one file: joining those that are parts of one, and choosing among the rest."""
+"""The tables of one file: joining the parts of one, parting several, and choosing among them."""
 
 import re
 import shlex
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from fitpop.data.columns.names import folded, is_setting, tidy, time_rank
+from fitpop._text import counted
+from fitpop.data.columns.names import folded, is_called_time, is_setting, tidy
+from fitpop.data.tables.kinds import Kind, cell_kind
 from fitpop.data.tables.reshape import lengthened
 from fitpop.data.tables.table import RawTable
 from fitpop.data.tables.wells import well_name
 from fitpop.errors import InputError, listing
 
 _SHOWN = 40  # characters of a title in a list of them
+
+_PERIODS = {
+    "years": re.compile(r"\d{4}"),
+    "quarters": re.compile(r"\d{4}[- ]?Q[1-4]"),
+    "months": re.compile(r"\d{4}(?:[- ][^\W\d]{3}|-?M\d\d|-\d\d)"),
+}
+
+TABLE = "table"  # in `where`, chooses among the tables of a file
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,21 +75,17 @@ def titles_of(tables: Sequence[Candidate]) -> list[str]:
     return list(titles or (own[0] for own in lines))
 
 
-def joined(tables: list[Candidate], time: Any) -> list[Candidate]:
+def with_parts_joined(tables: list[Candidate], time: Any) -> list[Candidate]:
     """Blocks with one title and the same times, but other series, as one table."""
     groups: list[tuple[str, Candidate]] = []
     for title, table in zip(titles_of(tables), tables):
-        for place in reversed(range(len(groups))):
-            earlier_title, earlier = groups[place]
-            if title and title != earlier_title:
-                continue
+        places = [place for place, group in enumerate(groups) if title in ("", group[0])]
+        if places:
+            earlier_title, earlier = groups[places[-1]]
             if whole := _whole(earlier, table, time, wells_only=not title):
-                groups[place] = (earlier_title, whole)
-                break
-            groups.append((title, table))
-            break
-        else:
-            groups.append((title, table))
+                groups[places[-1]] = (earlier_title, whole)
+                continue
+        groups.append((title, table))
     return [table for _, table in groups]
 
 
@@ -103,7 +111,7 @@ def _more_columns(upper: RawTable, lower: RawTable) -> tuple[RawTable, list[str]
     first = next(iter(upper.columns))
     if first not in shared or not all(name == first or is_setting(name) for name in shared):
         return None
-    clocks = [name for name in shared if name == first or time_rank(name) == 3]
+    clocks = [name for name in shared if name == first or is_called_time(name)]
     if not all(np.array_equal(upper.columns[name], lower.columns[name]) for name in clocks):
         return None
     added = [name for name in lower.columns if name not in upper.columns]
@@ -174,7 +182,7 @@ def ask_which(name: str, tables: Sequence[Candidate], wanted: Any) -> InputError
         else f"{table.numbers} (row {table.top + 1})"
         for label, table in zip(labels, tables)
     ]
-    count = f"{len(tables)} tables" if len(tables) > 1 else "1 table"
+    count = counted(len(tables), "table")
     cause = ""
     if wanted is not None:
         many = "Several are" if chosen_by(wanted, tables) else "None is"
@@ -183,3 +191,52 @@ def ask_which(name: str, tables: Sequence[Candidate], wanted: Any) -> InputError
     if labels[0] and len(labels[0]) <= _SHOWN and chosen_by(labels[0], tables) == [tables[0]]:
         how = f"by title, as in --where {shlex.quote(f'table={labels[0]}')}, or by number"
     return InputError(f"{name} holds {count}: {listing(entries)}.{cause}\nChoose one {how}.")
+
+
+def by_frequency(table: Candidate) -> list[Candidate]:
+    """One series given by year, then by quarter, then by month, to a table for each."""
+    with suppress(InputError):  # said again if that table is chosen
+        cells = table.read()
+        times = next(iter(cells.columns.values()))
+        if len({_period(times[0]), _period(times[-1])} - {""}) < 2:
+            return [table]
+        runs = groupby(range(len(times)), lambda row: _period(times[row]))
+        parts = [(period, np.array(list(rows))) for period, rows in runs]
+        if len(parts) > len(_PERIODS) or not all(kind and len(rows) > 1 for kind, rows in parts):
+            return [table]
+        return [
+            replace(
+                table,
+                read=partial(cells.take, rows),
+                caption=(period, *table.caption),
+                top=int(cells.rows[rows[0]]) - 1,
+                end=int(cells.rows[rows[-1]]) - 1,
+            )
+            for period, rows in parts
+        ]
+    return [table]
+
+
+def _period(cell: Any) -> str:
+    return next((name for name, form in _PERIODS.items() if form.fullmatch(tidy(cell))), "")
+
+
+def with_subheadings(table: RawTable) -> RawTable:
+    """Lines such as "Males" and "Females" to a column, if times or labels recur under them."""
+    first, *others = table.columns.values()
+    if table.time or not others or any(cells[0] != "" for cells in others):
+        return table
+    alone = np.flatnonzero(np.all([cells == "" for cells in others], axis=0))
+    headings = [row for row in alone.tolist() if cell_kind(first[row]) == Kind.TEXT]
+    if len(headings) < 2 or headings[0] != 0 or table.find(TABLE):
+        return table
+    kept = np.setdiff1d(np.arange(len(first)), headings)
+    if not kept.size:
+        return table
+    recurring = 2 * len(set(first[kept])) <= len(kept)
+    if not recurring and cell_kind(first[kept[0]]) == Kind.TEXT:
+        return table  # they may as well be series with no values
+    titles = first[headings][np.searchsorted(headings, kept) - 1]
+    table = table.take(kept)
+    table = replace(table, columns={**table.columns, TABLE: titles})
+    return table.noting(f"subheadings taken as the column {TABLE!r}")

@@ -5,6 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from fitpop._text import counted
 from fitpop._typing import Mask
 from fitpop.data.columns.names import folded, tidy
 from fitpop.data.detect.blocks import (
@@ -17,23 +18,23 @@ from fitpop.data.detect.blocks import (
     names_times,
 )
 from fitpop.data.detect.candidates import (
+    TABLE,
     Candidate,
     ask_which,
+    by_frequency,
     chosen_by,
-    joined,
     labels_for,
     numbered,
+    with_parts_joined,
+    with_subheadings,
 )
-from fitpop.data.detect.frequencies import by_frequency
 from fitpop.data.detect.headers import read_header
 from fitpop.data.detect.plate_courses import READING, time_courses
 from fitpop.data.detect.plate_grids import PlateGrid, plate_grids
-from fitpop.data.detect.subheadings import TABLE, with_subheadings
 from fitpop.data.detect.survey import EDGE_ROWS, Survey, survey_of
 from fitpop.data.options import LoadRequest
-from fitpop.data.tables.grid import Grid
 from fitpop.data.tables.reshape import HEADER
-from fitpop.data.tables.table import RawTable
+from fitpop.data.tables.table import Grid, RawTable
 from fitpop.data.tables.wells import one_reading
 from fitpop.errors import InputError
 
@@ -77,7 +78,7 @@ def _candidates(
         raise InputError(f"{name} is empty.")
     time = folded(request.time)
     plates = [] if time == HEADER else plate_grids(grid.cells, filled)
-    courses = time_courses(grid.cells, plates, counted=time == READING)
+    courses = time_courses(grid.cells, plates, numbered=time == READING)
     plates = plates if courses else [plate for plate in plates if plate.sure]
     rest = _without(filled, plates, courses)
     survey = survey_of(grid, rest)
@@ -101,7 +102,7 @@ def _candidates(
     tables = numbered(tables, [*others, *(course.top for course in courses)])
     courses = numbered(courses, [*others, *(table.top for table in tables)])
     if len(blocks) > 1:
-        tables = joined(tables, request.time)
+        tables = with_parts_joined(tables, request.time)
     tables = sorted([*tables, *courses], key=lambda table: table.number)
     likely = tables if rivalled else [table for table in tables if table.named] or tables
     return tables, likely[0] if len(likely) == 1 else None
@@ -179,7 +180,7 @@ def _with_remarks(
 ) -> RawTable:
     used = filled.any(1)
     remarks = [
-        f"{count:,} {'line' if count == 1 else 'lines'} {side} the table skipped"
+        f"{counted(count, 'line')} {side} the table skipped"
         for count, side in (
             (used[: chosen.top].sum(), "above"),
             (used[chosen.end + 1 :].sum(), "below"),

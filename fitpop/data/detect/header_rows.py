@@ -7,12 +7,19 @@ from typing import Any
 import numpy as np
 
 from fitpop._typing import Array, Mask, Rows
-from fitpop.data.columns.names import describes_columns, is_counter, tidy, time_rank, words
+from fitpop.data.columns.names import (
+    describes_columns,
+    is_called_time,
+    is_counter,
+    tidy,
+    time_rank,
+    words,
+)
 from fitpop.data.detect.survey import Survey, is_monotone
 from fitpop.data.tables.wells import WELL
 from fitpop.data.times.convert import are_calendar_years
 
-_CODE = re.compile(r"\d+[a-z]")
+_WIDTH_AND_TYPE = re.compile(r"\d+[a-z]")
 _MOST_NOTES = 20  # rows that describe the columns; a statistical office writes about ten
 
 
@@ -100,7 +107,7 @@ def _skeleton(cell: Any) -> str:
 
 def notes_above(survey: Survey, header: list[int], columns: Mask) -> list[int]:
     """The rows that adjoin the header from above and have a cell over its values."""
-    if any(time_rank(tidy(cell)) == 3 for row in header for cell in survey.cells[row, columns]):
+    if any(is_called_time(tidy(cell)) for row in header for cell in survey.cells[row, columns]):
         return _wells_above(survey, header[0])
     top = header[0]
     while top > 0 and not survey.after_gap[top] and header[0] - top <= _MOST_NOTES:
@@ -172,4 +179,6 @@ def _numbers_the_columns(survey: Survey, row: int) -> bool:
 def _holds_codes(survey: Survey, row: int) -> bool:
     """Whether the row gives widths and types, as in "20d, 14n", which are not all durations."""
     cells = survey.cells[row, survey.filled[row]]
-    return bool(survey.text[row].any()) and all(_CODE.fullmatch(str(cell)) for cell in cells)
+    return bool(survey.text[row].any()) and all(
+        _WIDTH_AND_TYPE.fullmatch(str(cell)) for cell in cells
+    )

@@ -7,6 +7,7 @@ from itertools import compress
 
 import numpy as np
 
+from fitpop._text import plural
 from fitpop._typing import Mask, Rows
 from fitpop.data.columns.names import (
     CONTINENTAL,
@@ -14,6 +15,7 @@ from fitpop.data.columns.names import (
     UNIT,
     UNITS,
     folded,
+    is_called_time,
     is_one_of,
     mentions,
     tidy,
@@ -23,10 +25,9 @@ from fitpop.data.columns.names import (
     without_unit,
     words,
 )
-from fitpop.data.tables.grid import Grid
 from fitpop.data.tables.kinds import Kind, cell_kind, column_kind
 from fitpop.data.tables.numbers import is_missing
-from fitpop.data.tables.table import RawTable, distinct_names
+from fitpop.data.tables.table import Grid, RawTable, distinct_names
 from fitpop.data.tables.time_rows import YEAR, carried
 from fitpop.data.tables.wells import WELL, well_name
 from fitpop.errors import InputError, listing
@@ -132,14 +133,14 @@ def _names_columns(line: list[str], used: Mask) -> bool:
     """Whether a row above the header has the names, and the header only more about them."""
     corner, *cells = compress(line, used)
     worded = all(cell_kind(cell) == Kind.TEXT for cell in cells[:_LEADING])
-    return worded and (not corner or time_rank(corner) == 3 or is_one_of(corner, _TITLE))
+    return worded and (not corner or is_called_time(corner) or is_one_of(corner, _TITLE))
 
 
 def _remarks(header: Rows, notes: Rows) -> tuple[str, ...]:
     if not header.size:
         return ("no header",)
     below = notes[notes > header[-1]] + 1
-    rows = "row" if len(below) == 1 else "rows"
+    rows = plural("row", len(below))
     return (f"{rows} {listing(below)} taken as part of the header",) if below.size else ()
 
 

@@ -9,7 +9,15 @@ from itertools import count
 
 import numpy as np
 
-from fitpop.data.columns.names import is_counter, is_temperature, tidy, time_rank, time_unit_in
+from fitpop._text import counted
+from fitpop.data.columns.names import (
+    is_called_time,
+    is_counter,
+    is_temperature,
+    tidy,
+    time_rank,
+    time_unit_in,
+)
 from fitpop.data.detect.candidates import Candidate
 from fitpop.data.detect.plate_grids import PlateGrid
 from fitpop.data.tables.kinds import Kind, cell_kind
@@ -22,11 +30,11 @@ from fitpop.data.times.embedded import Found, bare, date_in, duration_in
 READING = "reading"  # as `time`, says to count grids that have no times
 
 # The kinds of time in a caption, the surest first.
-_DURATION = "duration"
-_NAMED = "named"
-_DATE = "date"
-_COUNTER = "counter"
-_NUMBER = "number"
+_BY_DURATION = "duration"
+_BY_NAME = "named"
+_BY_DATE = "date"
+_BY_COUNTER = "counter"
+_BY_NUMBER = "number"
 
 # A word, perhaps a unit, and a number: "Time [s] 600", "Cycle Nr. 3", "T[°C]: 37".
 _FIELD = re.compile(
@@ -49,10 +57,10 @@ class _Caption:
     titles: tuple[str, ...]
 
 
-def time_courses(cells: Cells, grids: list[PlateGrid], *, counted: bool) -> list[Candidate]:
-    """A table for each title. If `counted`, grids need no times and are numbered instead."""
+def time_courses(cells: Cells, grids: list[PlateGrid], *, numbered: bool) -> list[Candidate]:
+    """A table for each title. If `numbered`, grids need no times and are counted instead."""
     captions = _captions(cells, grids)
-    if counted:
+    if numbered:
         heading = READING
         times = {grid: "" for grid in grids if grid.sure}
     else:
@@ -78,7 +86,7 @@ def _captions(cells: Cells, grids: list[PlateGrid]) -> dict[PlateGrid, _Caption]
     if not grids:
         return above
     below = {grid: _caption(_line_under(cells, grid)) for grid in grids}
-    kinds = set.intersection(*(set(caption.times) for caption in below.values())) - {_NUMBER}
+    kinds = set.intersection(*(set(caption.times) for caption in below.values())) - {_BY_NUMBER}
     return below if kinds - above[grids[0]].times.keys() else _with_times_carried(above)
 
 
@@ -106,22 +114,22 @@ def _caption(lines: list[str]) -> _Caption:
     titles = []
     for line in lines:
         if cell_kind(line) == Kind.NUMBER and not duration_in(line):
-            times[_NUMBER] = ("time", line)
+            times[_BY_NUMBER] = ("time", line)
             titles.append(line)
             continue
-        finders: dict[str, Callable[[str], Found]] = {_DATE: date_in, _DURATION: duration_in}
+        finders: dict[str, Callable[[str], Found]] = {_BY_DATE: date_in, _BY_DURATION: duration_in}
         whole = line
         for kind, find in finders.items():
             if found := find(line):
-                heading = bare(found[1]) if time_rank(bare(found[1])) == 3 else "time"
+                heading = bare(found[1]) if is_called_time(bare(found[1])) else "time"
                 times[kind] = (heading, found[0])
                 line = found[1]
         for field in _FIELD.finditer(line):
             name = field[1].strip()
             if is_counter(name):
-                times[_COUNTER] = (name, field[2])
-            elif time_rank(name) == 3 or name.startswith(("t ", "t(", "t[")) or name == "t":
-                times[_NAMED] = (name, field[2])
+                times[_BY_COUNTER] = (name, field[2])
+            elif is_called_time(name) or name.startswith(("t ", "t(", "t[")) or name == "t":
+                times[_BY_NAME] = (name, field[2])
             elif not is_temperature(name):
                 continue
             line = line.replace(field[0], " ")
@@ -136,24 +144,24 @@ def _is_timed(grid: PlateGrid, caption: _Caption) -> bool:
     if grid.sure:
         return bool(caption.times)
     corner_is_time = bool(duration_in(grid.corner))
-    return bool(caption.times.keys() - {_NUMBER}) and (not grid.corner or corner_is_time)
+    return bool(caption.times.keys() - {_BY_NUMBER}) and (not grid.corner or corner_is_time)
 
 
 def _times(captions: dict[PlateGrid, _Caption]) -> tuple[str, dict[PlateGrid, str]]:
     """The heading and texts of the surest kind of time that most captions have, and that varies."""
     varying = {}
-    for kind in (_DURATION, _NAMED, _DATE, _COUNTER, _NUMBER):
+    for kind in (_BY_DURATION, _BY_NAME, _BY_DATE, _BY_COUNTER, _BY_NUMBER):
         texts = {grid: each.times[kind][1] for grid, each in captions.items() if kind in each.times}
         if 2 * len(texts) > len(captions) and len(set(texts.values())) > 1:
             varying[kind] = texts
     if not varying:
         return "", {}
     kind, texts = next(iter(varying.items()))
-    if kind == _DURATION and _DATE in varying and all(":" in text for text in texts.values()):
-        dates = varying[_DATE]
+    if kind == _BY_DURATION and _BY_DATE in varying and all(":" in text for text in texts.values()):
+        dates = varying[_BY_DATE]
         return "time", {grid: f"{dates[grid]} {texts[grid]}" for grid in texts if grid in dates}
-    if kind == _DURATION and _NAMED in varying and all(":" in text for text in texts.values()):
-        days = {g: n for g, n in varying[_NAMED].items() if _is_day(*captions[g].times[_NAMED])}
+    if kind == _BY_DURATION and _BY_NAME in varying and all(":" in text for text in texts.values()):
+        days = {g: n for g, n in varying[_BY_NAME].items() if _is_day(*captions[g].times[_BY_NAME])}
         if days.keys() == texts.keys():
             return "time", {grid: f"{days[grid]} days {texts[grid]}" for grid in texts}
     return captions[next(reversed(texts))].times[kind][0], texts
@@ -184,17 +192,15 @@ def _table(cells: Cells, heading: str, course: dict[str, PlateGrid], left_out: i
     columns = {heading: np.array(list(course), dtype=object)}
     own_rows = {}
     for place, grid in enumerate(course.values()):
-        for letter, row in grid.rows.items():
-            for number, column in grid.columns.items():
-                well = f"{letter}{number}"
-                if well not in columns:
-                    columns[well] = np.full(size, "", dtype=object)
-                    own_rows[well] = tops.copy()
-                columns[well][place] = cells[row, column]
-                own_rows[well][place] = row + 1
+        for well, row, column in grid.wells():
+            if well not in columns:
+                columns[well] = np.full(size, "", dtype=object)
+                own_rows[well] = tops.copy()
+            columns[well][place] = cells[row, column]
+            own_rows[well][place] = row + 1
     remarks = [f"{size} grids read as a plate over time"]
     if left_out:
-        remarks.append(f"{left_out} {'grid' if left_out == 1 else 'grids'} with no time skipped")
+        remarks.append(f"{counted(left_out, 'grid')} with no time skipped")
     if is_counter(heading):
         remarks.append(ONLY_NUMBERED)
     return RawTable(columns, tops, time=heading, own_rows=own_rows, remarks=tuple(remarks))

@@ -1,13 +1,18 @@
-"""Readings that are laid out like their plate: lettered rows under numbered columns."""
+"""Cells that are laid out like a plate: lettered rows under numbered columns.
+
+In an instrument's export, any row of readings might pass for numbered columns, so `plate_grids`
+asks for a row that holds little else. A map is known to be grids, and is arranged by hand, so
+`map_grids` asks only for a corner.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import numpy as np
 
 from fitpop._typing import Mask, Rows
-from fitpop.data.columns.names import is_temperature, tidy, time_rank
+from fitpop.data.columns.names import is_called_time, is_temperature, tidy
 from fitpop.data.detect.survey import EDGE_ROWS
 from fitpop.data.tables.kinds import Kind, cell_kind
 from fitpop.data.tables.numbers import Cells
@@ -22,7 +27,7 @@ _PLACES = {letter: place for place, letter in enumerate(ROW_LETTERS)}
 
 @dataclass(eq=False)
 class PlateGrid:
-    """One reading of a plate.
+    """One reading of a plate, or one property of its wells.
 
     Attributes:
         top: The row of the file that numbers its columns.
@@ -42,6 +47,35 @@ class PlateGrid:
     def sure(self) -> bool:
         """Whether its shape alone shows that this is a plate."""
         return is_plate(list(self.rows), list(self.columns), self.corner)
+
+    def wells(self) -> Iterator[tuple[str, int, int]]:
+        """Each well, with its row and column in the file."""
+        for letter, row in self.rows.items():
+            for number, column in self.columns.items():
+                yield f"{letter}{number}", row, column
+
+
+def map_grids(cells: Cells) -> list[PlateGrid]:
+    """Every corner, among cells of text, from which letters run down and numbers across."""
+    capitals = np.char.upper(cells.astype(str))
+    lettered = np.isin(capitals, ROW_LETTERS)
+    grids = []
+    for top, left in np.argwhere(lettered[1:] & ~lettered[:-1]).tolist():
+        across = takewhile(str.isdecimal, cells[top, left + 1 :])
+        down = takewhile(_PLACES.__contains__, capitals[top + 1 :, left])
+        numbers = _consecutive([int(cell) for cell in across])
+        places = _consecutive([_PLACES[letter] for letter in down])
+        if len(numbers) > 1:
+            columns = {number: at for at, number in enumerate(numbers, left + 1)}
+            rows = {ROW_LETTERS[place]: at for at, place in enumerate(places, top + 1)}
+            grids.append(PlateGrid(top, columns, cells[top, left], [], rows))
+    return grids
+
+
+def _consecutive(numbers: list[int]) -> list[int]:
+    """The numbers for as long as each is one more than the last."""
+    breaks = np.flatnonzero(np.diff(numbers) != 1)
+    return numbers[: breaks[0] + 1] if breaks.size else numbers
 
 
 def plate_grids(cells: Cells, filled: Mask) -> list[PlateGrid]:
@@ -176,7 +210,7 @@ class _Strip:
             if not is_temperature(tidy(headings[at]))
         ]
         corner = tidy(headings[self.start - 1]) if self.start and stop is None else ""
-        named = [] if time_rank(corner) == 3 and cell_kind(corner) == Kind.TEXT else [corner]
+        named = [] if is_called_time(corner) and cell_kind(corner) == Kind.TEXT else [corner]
         lines = [line for line in (*caption, *named, *beside) if line.strip("<>")]
         return PlateGrid(self.top, self.run, corner, lines)
 

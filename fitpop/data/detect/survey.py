@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from fitpop._typing import Array, Mask, Rows
-from fitpop.data.columns.names import is_counter, tidy, time_rank
-from fitpop.data.tables.grid import Grid
+from fitpop.data.columns.names import is_called_time, is_counter, tidy, time_rank
 from fitpop.data.tables.kinds import Kind, cell_kind
 from fitpop.data.tables.numbers import Cells, number_in
+from fitpop.data.tables.table import Grid
 from fitpop.data.tables.time_rows import FOOTNOTED_YEAR
 
 # Titles and footers are looked for this far from each end, and everywhere if a gap or a title
@@ -86,7 +86,7 @@ class Survey:
     def is_axis(self, row: int) -> bool:
         """Whether the row is called time or cycle, and runs like that."""
         label = self.label(row)
-        named = time_rank(label) == 3 or is_counter(label)
+        named = is_called_time(label) or is_counter(label)
         return named and self.value[row].sum() > 2 and self.runs_across(row)
 
     def runs_down(self, rows: Rows, column: int) -> bool:

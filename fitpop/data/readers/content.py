@@ -1,7 +1,11 @@
 """The bytes of a file to its cells. The format is told from the content, never from the name."""
 
+import io
 import re
-from collections.abc import Callable, Mapping
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import PurePosixPath
@@ -13,20 +17,29 @@ import pandas as pd
 from fitpop.data.columns.names import folded, matching
 from fitpop.data.detect.find import promise
 from fitpop.data.options import LoadRequest, as_tuple
-from fitpop.data.readers.archive import ZIP_MARK, data_files, opened_zip
-from fitpop.data.readers.decoding import decode
 from fitpop.data.readers.json import read_json
-from fitpop.data.readers.parquet import PARQUET_MARK, read_parquet
-from fitpop.data.readers.text import read_delimited
+from fitpop.data.readers.text import decode, read_delimited
 from fitpop.data.readers.workbook import XLS_MARK, sheets_of
 from fitpop.data.readers.workbook_xml import is_workbook, prepared
-from fitpop.data.tables.grid import Grid, grid_of
+from fitpop.data.tables.limits import check_shape, check_size
+from fitpop.data.tables.table import Grid, grid_of
 from fitpop.errors import InputError, listing, unknown
 
 _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]\d"-])')
 _FENCE = re.compile(r"^```.*", re.MULTILINE)
-_MARKUP = re.compile(r"\s*<(?:!doctype|html|\?xml|table)", re.IGNORECASE)
+_WEB_PAGE = re.compile(r"\s*<(?:!doctype|html|\?xml|table)", re.IGNORECASE)
 _OTHER_DOCUMENTS = ("mimetype", "[Content_Types].xml")  # in the zip archive of a text or slides
+
+_ZIP_MARK = b"PK\x03\x04"
+
+_ABOUT = re.compile(
+    r"meta[-_ ]?data|read[-_ ]?me|licen[cs]e|citation|code[-_ ]?book|dictionary|datapackage",
+    re.IGNORECASE,
+)
+_DOCUMENTS = (".pdf", ".md", ".htm", ".html", ".xml", ".doc", ".docx", ".png", ".jpg", ".zip")
+_TABLES = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".xls", ".ods", ".parquet")
+
+_PARQUET_MARK = b"PAR1"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +70,8 @@ def read_content(
     """The cells of a file, or of the sheet or the `packed` file in it that is meant."""
     if content.startswith(XLS_MARK):
         return _from_workbook(content, name, request)
-    if content.startswith(ZIP_MARK):
-        with opened_zip(content, name) as archive:
+    if content.startswith(_ZIP_MARK):
+        with _opened_zip(content, name) as archive:
             if is_workbook(archive):
                 return _from_workbook(prepared(archive, name) or content, name, request)
             if packed or not set(archive.namelist()).isdisjoint(_OTHER_DOCUMENTS):
@@ -66,11 +79,11 @@ def read_content(
             return _from_archive(archive, name, request)
     if request.sheet is not None:
         raise InputError(f"--sheet is for workbooks, and {name} is none. Leave it out.")
-    if content.startswith(PARQUET_MARK) and b"\x00" in content:
-        return Content(read_parquet(content, name), name)
+    if content.startswith(_PARQUET_MARK) and b"\x00" in content:
+        return Content(_read_parquet(content, name), name)
     text, remarks = decode(content, request.encoding, name)
     del content
-    if _MARKUP.match(text):
+    if _WEB_PAGE.match(text):
         raise InputError(f"{name} is a web page or XML. Save the table as CSV or .xlsx.")
     if text.startswith("```"):  # copied from a chat or a README
         text = _FENCE.sub("", text)
@@ -94,7 +107,7 @@ def _from_workbook(content: bytes, name: str, request: LoadRequest) -> Content:
 
 def _from_archive(archive: ZipFile, name: str, request: LoadRequest) -> Content:
     """`sheet` names a file if the archive has several, and otherwise a sheet of its workbook."""
-    files = data_files(archive)
+    files = _data_files(archive)
     if not files:
         raise InputError(
             f"{name} holds no table, only: {listing(archive.namelist()) or 'nothing'}."
@@ -175,3 +188,58 @@ def _cell(value: Any) -> Any:
     if not pd.api.types.is_scalar(value):
         return str(value)
     return "" if pd.isna(value) else value if isinstance(value, int | float) else str(value)
+
+
+@contextmanager
+def _opened_zip(content: bytes, name: str) -> Iterator[zipfile.ZipFile]:
+    """An archive whose files are within the limit once unpacked."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = archive.infolist()
+            check_size(sum(member.file_size for member in members), f"{name}, unpacked,")
+            if any(member.flag_bits & 1 for member in members):
+                raise InputError(f"{name} has a password. Unpack it and give the file inside.")
+            yield archive
+    except NotImplementedError:
+        raise InputError(f"{name} is packed in a rare way. Unpack it and give the file.") from None
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError):
+        raise InputError(f"{name} is a damaged workbook or zip archive. Get it again.") from None
+
+
+def _data_files(archive: zipfile.ZipFile) -> list[str]:
+    """The files that may hold data: not hidden, no documents, and not about the others."""
+    paths = {name: PurePosixPath(name) for name in archive.namelist() if not name.endswith("/")}
+    files = [
+        name
+        for name, path in paths.items()
+        if not any(part.startswith((".", "__MACOSX", "~$")) for part in path.parts)
+        if path.suffix.lower() not in _DOCUMENTS
+    ]
+    files = [name for name in files if not _ABOUT.search(paths[name].name)] or files
+    return [name for name in files if paths[name].suffix.lower() in _TABLES] or files
+
+
+def _read_parquet(content: bytes, name: str) -> pd.DataFrame:
+    """The table. Its size is known from the footer, and checked before anything is unpacked."""
+    try:
+        import pyarrow
+        import pyarrow.parquet
+    except ImportError:
+        raise InputError(
+            f"{name} is a Parquet file. Run 'pip install pyarrow' to read it, or save it as CSV."
+        ) from None
+    try:
+        about = pyarrow.parquet.read_metadata(io.BytesIO(content))
+        check_shape(about.num_rows, about.num_columns, name)
+        groups = map(about.row_group, range(about.num_row_groups))
+        check_size(sum(group.total_byte_size for group in groups), f"{name}, unpacked,")
+        # Each label is then held once, however many rows repeat it.
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(content), read_dictionary=about.schema.names)
+        frame = file.read().to_pandas(integer_object_nulls=True)
+    except InputError:
+        raise
+    except (pyarrow.ArrowException, OSError, ValueError, KeyError) as error:
+        raise InputError(f"{name} is a damaged Parquet file. Get it again.") from error
+    if isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0 and not frame.index.name:
+        frame.index += 1
+    return frame

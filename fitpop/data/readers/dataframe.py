@@ -94,7 +94,7 @@ def data_table(data: Data) -> RawTable:
     frames = [data.frame] if data.sigma is None else [data.frame, data.sigma]
     cells = [cells_of(column) for frame in frames for _, column in frame.items()]
     values = tuple(names[1 : len(species) + 1])
-    return RawTable(
+    table = RawTable(
         dict(zip(names, [cells_of(data.frame.index), *cells])),
         np.arange(len(data.frame)),
         time=names[0],
@@ -102,6 +102,27 @@ def data_table(data: Data) -> RawTable:
         bare=True,
         deviations=dict(zip(values, names[len(species) + 1 :])),
     )
+    return _as_it_was_read(table, data)
+
+
+def _as_it_was_read(table: RawTable, data: Data) -> RawTable:
+    """The table of loaded data, with the heading of its times, and its inputs and their rows."""
+    assert table.time is not None
+    columns = dict(table.columns)
+    if data.inputs is not None:
+        unobserved = np.setdiff1d(data.inputs.index, columns[table.time])
+        times = np.concatenate([columns[table.time], unobserved])
+        order = np.argsort(times, kind="stable")
+        gaps = np.full(len(unobserved), np.nan)
+        columns = {name: np.concatenate([cells, gaps])[order] for name, cells in columns.items()}
+        columns[table.time] = times[order]
+        columns |= {str(n): c.to_numpy(float) for n, c in data.inputs.reindex(times[order]).items()}
+        table = replace(table, columns=columns, rows=np.arange(len(times)))
+    if not data.time_column or data.time_column in columns:
+        return table
+    columns = {data.time_column if n == table.time else n: cells for n, cells in columns.items()}
+    spellings: dict[str, tuple[str, ...]] = {data.time_column: (str(table.time),)}
+    return replace(table, columns=columns, time=data.time_column, spellings=spellings)
 
 
 def pair_table(times: Any, values: Any) -> RawTable:

@@ -10,7 +10,7 @@ from fitpop.data.tables import limits
 from fitpop.data.tables.limits import check_shape
 from fitpop.errors import InputError, listing
 
-_BLOCK = 1 << 20  # characters that are counted at a time
+_COUNTED_AT_ONCE = 1 << 20  # characters that are counted at a time
 _DEEPEST = 8  # levels of nesting that are told apart
 
 
@@ -46,8 +46,10 @@ def _check_extent(text: str, name: str) -> None:
     commas = np.zeros(_DEEPEST + 1, dtype=np.int64)  # by the depth of their list or object
     opened = np.zeros(_DEEPEST + 1, dtype=np.int64)
     depth = quotes = 0
-    for start in range(0, len(plain), _BLOCK):
-        codes = np.frombuffer(plain[start : start + _BLOCK].encode(errors="replace"), np.uint8)
+    for start in range(0, len(plain), _COUNTED_AT_ONCE):
+        codes = np.frombuffer(
+            plain[start : start + _COUNTED_AT_ONCE].encode(errors="replace"), np.uint8
+        )
         passed = quotes + np.cumsum(codes == ord('"'))
         quotes = int(passed[-1])
         codes = codes[passed % 2 == 0]

@@ -22,13 +22,12 @@ from fitpop.data.options import LoadRequest
 from fitpop.data.readers.content import Content, read_content
 from fitpop.data.readers.dataframe import data_table, frame_table, pair_table, series_table
 from fitpop.data.tables import limits
-from fitpop.data.tables.grid import Grid
-from fitpop.data.tables.table import RawTable
+from fitpop.data.tables.table import Grid, RawTable
 from fitpop.errors import InputError, unknown
 from fitpop.spelling.python import verbatim
 
 _GZIP_MARK = b"\x1f\x8b"
-_BLOCK = 1 << 24  # bytes read at a time, so that an endless stream meets the limit
+_BLOCK_BYTES = 1 << 24  # bytes read at a time, so that an endless stream meets the limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +47,7 @@ def open_source(source: Any, request: LoadRequest) -> Opened:
         if isinstance(content.cells, pd.DataFrame):
             return Opened(frame_table(content.cells), request, content.title, facts)
         table, request = find_table(content.cells, content.title, request)
-        table = replace(table, remarks=(*table.remarks, *content.remarks))
-        return Opened(table, request, content.title, facts)
+        return Opened(table.noting(*content.remarks), request, content.title, facts)
     if isinstance(source, Data):
         facts = {key: getattr(source, key) for key in ("name", "unit", "origin", "path")}
         return Opened(data_table(source), replace(request, time=None), source.name, facts)
@@ -131,7 +129,7 @@ def _drain(stream: Any, name: str) -> bytes:
     blocks = []
     size = 0
     try:
-        while block := stream.read(_BLOCK):
+        while block := stream.read(_BLOCK_BYTES):
             size += len(block)
             limits.check_size(size, name)
             blocks.append(block.encode(errors="replace") if isinstance(block, str) else block)

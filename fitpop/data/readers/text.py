@@ -1,5 +1,6 @@
-"""Text with commas, semicolons, tabs, bars or spaces between its cells, to a grid."""
+"""Bytes to text, and text to a grid: commas, semicolons, tabs, bars or spaces part its cells."""
 
+import codecs
 import csv
 import io
 import re
@@ -10,25 +11,78 @@ from itertools import chain, islice
 import numpy as np
 
 from fitpop.data.readers import text_bulk as bulk
-from fitpop.data.tables.grid import Grid, grid_of
 from fitpop.data.tables.kinds import Kind, cell_kind
 from fitpop.data.tables.limits import check_shape
+from fitpop.data.tables.table import Grid, grid_of
 from fitpop.errors import InputError
+
+_BYTE_ORDER_MARKS = (  # UTF-32 first, since its little-endian mark begins like that of UTF-16
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+_OTHER_FORMATS = {
+    b"%PDF": "a PDF document",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
+}
+_SNIFFED_BYTES = 4096
+_BINARY_CODES = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_BINARY_SHARE = 0.05  # random bytes have 10% of these controls; a text has a stray one at most
+_WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 
 # In order of trust: a comma or a space also turns up inside numbers, which a tab never does.
 DELIMITERS = ("\t", ";", "|", ",", " ")
 _SNIFFED_LINES = 300  # more than any instrument's preamble
 _SNIFFED_CELLS = 12
-_FEWEST_ROWS = 3  # of one length, that make a table of their own
-_BLOCK = 1 << 16  # characters split into lines at a time
+_SECTION_ROWS = 3  # of one length, that make a table of their own
+_BLOCK_CHARACTERS = 1 << 16  # characters split into lines at a time
 _LONGEST_HEADER = 1 << 17  # characters: a heading of two lines over each of 3,000 readings
-_END = "\x00"  # a last line that an unclosed quote swallows; decoding has removed any other
+_LAST_LINE = "\x00"  # a last line that an unclosed quote swallows; decoding has removed any other
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
 _COMMENT = re.compile(r"^#(?![\d,;\t]|N/A|NV|[A-Z/0]+[!?]).*", re.MULTILINE)
 _COMMENTED_HEADER = re.compile(r"(?:(?:#.*)?\n)*?(# *)[^\W\d].*\n(?!#)(?=.*\d)")
-_QUOTED = re.compile(r'(?<![^\n,;\t|])"[^"]*(?:""[^"]*)*"(?![^\n,;\t|])')
+_QUOTED_CELL = re.compile(r'(?<![^\n,;\t|])"[^"]*(?:""[^"]*)*"(?![^\n,;\t|])')
 _LOOSE_NUMBER = re.compile(r"(?<![^\s,;])\d+(?![^\s,;])")
+
+
+def decode(content: bytes, encoding: str | None, name: str) -> tuple[str, tuple[str, ...]]:
+    """The text of a file, with plain line ends, and a remark if its encoding was a guess."""
+    for start, what in _OTHER_FORMATS.items():
+        if content.startswith(start):
+            raise InputError(f"{name} is {what}. Save the table as CSV or .xlsx.")
+    remarks: tuple[str, ...] = ()
+    encoding = encoding or _wide_encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"Unknown --encoding {encoding!r}. Try utf-8, cp1252 or cp1251.") from None
+    except UnicodeError:
+        if encoding:
+            raise InputError(f"{name} is not {encoding} text. Give another --encoding.") from None
+        # Digits and separators are the same in every code page, so a wrong guess spoils only
+        # names. Whatever is valid UTF-8 stays so: files get edited on two systems.
+        text = content.decode("utf-8", "surrogateescape").translate(_WESTERN)
+        remarks = ("text read as Windows-1252 (give --encoding if names look wrong)",)
+    head = text[:_SNIFFED_BYTES]
+    if len(_BINARY_CODES.findall(head)) > _BINARY_SHARE * len(head) + 1:
+        raise InputError(f"{name} is a binary file, not a table. Save it as CSV or .xlsx.")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\x00", "")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text, remarks
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for marks, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(marks):
+            return encoding
+    head = content[:_SNIFFED_BYTES]
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:  # ASCII in UTF-16 has a zero in every other byte
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
 
 
 def read_delimited(text: str, name: str, decimal: str | None) -> Grid:
@@ -43,7 +97,7 @@ def read_delimited(text: str, name: str, decimal: str | None) -> Grid:
     head = list(islice(filter(str.strip, _records(text)), _SNIFFED_LINES))
 
     def read(part: str) -> Grid:
-        rows = _closed(_split(chain(_lines(part), [_END]), delimiter), name)
+        rows = _closed(_split(chain(_lines(part), [_LAST_LINE]), delimiter), name)
         if delimiter == " ":
             rows = _in_columns(rows, head, name)
         elif padded:
@@ -76,7 +130,7 @@ def _without_comments(text: str) -> str:
 def _records(text: str) -> Iterator[str]:
     """The lines, with those near the top joined where one quoted cell spans them."""
     end = text.find("\n", _LONGEST_HEADER) + 1 or len(text)
-    top = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text[:end])
+    top = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text[:end])
     return chain(_lines(top), _lines(text, end))
 
 
@@ -84,7 +138,7 @@ def _lines(text: str, first: int = 0) -> Iterator[str]:
     def blocks() -> Iterator[io.StringIO]:
         start = first
         while start < len(text):
-            end = text.find("\n", start + _BLOCK) + 1 or len(text)
+            end = text.find("\n", start + _BLOCK_CHARACTERS) + 1 or len(text)
             yield io.StringIO(text[start:end])
             start = end
 
@@ -103,7 +157,7 @@ def _closed(rows: Iterator[list[str]], name: str) -> Iterator[list[str]]:
     for number, row in enumerate(rows, 2):  # noqa: B007
         yield last
         last = row
-    if last != [_END]:
+    if last != [_LAST_LINE]:
         raise InputError(f"Row {number} of {name} opens a quotation mark that is never closed.")
 
 
@@ -169,7 +223,7 @@ def _usual_width(rows: Iterable[list[str]], fewest: int) -> int | None:
 def _aligned(section: list[tuple[int, list[str]]], width: int, name: str) -> Iterator[list[str]]:
     """With only spaces to go by, a row of another length is a title, or cannot be placed."""
     if section and not _count_values(section[0][1]):
-        width = _usual_width((row for _, row in section), _FEWEST_ROWS) or width
+        width = _usual_width((row for _, row in section), _SECTION_ROWS) or width
     begun = False
     short_header = 0
     for number, row in section:

@@ -1,6 +1,7 @@
 """The middle of a long, regular text file, read by pandas many times as fast as cell by cell.
 
-This is only a short cut: wherever its result could differ, it gives none.
+This is only a short cut. A column is read as numbers if `plain_mark` allows that of the lines on
+either side of the middle. A middle that is not regular gives no result.
 """
 
 import io
@@ -12,15 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitpop.data.tables.grid import Grid
 from fitpop.data.tables.limits import check_shape
-from fitpop.data.tables.numbers import COMMON_GAPS, Cells, interpretations, mark_shown
+from fitpop.data.tables.numbers import COMMON_GAPS, plain_mark
+from fitpop.data.tables.table import Grid
 
 LONG = 3000  # lines; below this, calling pandas costs about as much as it saves
 _END_LINES = 500  # read cell by cell at each end, where titles and footers are
 _SHOWN_LINES = 100  # on each side of the middle, which show what its columns hold
-# No leading zero and no more digits than a float holds, for such a number may be a label.
-_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:[.,]\d+)?(?:[eE][+-]?\d+)?", re.ASCII)
 # From version 3.1 on, pandas rounds as Python does without being asked.
 _VERSION = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2]))
 _EXACT = {"float_precision": "round_trip"} if _VERSION < (3, 1) else {}
@@ -47,7 +46,8 @@ def read_long(
     if text.count(delimiter, start, stop) != lines * (width - 1) or width < 2:
         return None
     check_shape(len(ends.lengths) + lines, ends.cells.shape[1], name)
-    marks = [_mark(ends.cells[shown, column], delimiter) for column in range(width)]
+    marks = [plain_mark(ends.cells[shown, column]) for column in range(width)]
+    marks = [None if mark == delimiter else mark for mark in marks]
     mark = decimal or ("," if "," in marks else ".")
     numeric = [column for column in range(width) if marks[column] in (mark, "")]
     try:
@@ -71,19 +71,6 @@ def read_long(
     if len(middle) != lines or any((np.floor(numbers) < numbers).any() for numbers in whole):
         return None
     return _joined(ends, middle)
-
-
-def _mark(cells: Cells, delimiter: str) -> str | None:
-    """The decimal mark of plain numbers, "" if they are whole, or None if they must stay text."""
-    texts = set(cells) - set(COMMON_GAPS)
-    if not texts or not all(map(_NUMBER.fullmatch, texts)):
-        return None
-    if len({float(text.replace(",", ".")) for text in texts}) < len(texts):
-        return None  # labels such as 1.1 and 1.10
-    if not any("." in text or "," in text for text in texts):
-        return ""
-    mark = mark_shown(map(interpretations, texts))
-    return None if mark == delimiter else mark
 
 
 def _joined(ends: Grid, middle: pd.DataFrame) -> Grid:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fitpop.data.tables.grid import Grid
 from fitpop.data.tables.limits import check_shape
 from fitpop.data.tables.numbers import Cells
+from fitpop.data.tables.table import Grid
 from fitpop.errors import InputError
 
 XLS_MARK = b"\xd0\xcf\x11\xe0"
@@ -21,9 +21,9 @@ XLS_MARK = b"\xd0\xcf\x11\xe0"
 # before.
 _DAY_ZERO = {1900: datetime.datetime(1899, 12, 31), 1904: datetime.datetime(1904, 1, 1)}
 _FIRST_WEEKS = datetime.timedelta(60)
-_CLOCK = 1
-_DATE = 2
-_KINDS = {datetime.time: _CLOCK, datetime.date: _DATE, datetime.datetime: _DATE}
+_CLOCK_CELL = 1
+_DATE_CELL = 2
+_KINDS = {datetime.time: _CLOCK_CELL, datetime.date: _DATE_CELL, datetime.datetime: _DATE_CELL}
 _LARGEST_WHOLE = 2.0**53  # up to which a float holds every integer
 
 
@@ -74,15 +74,16 @@ def _restore_durations(cells: Cells) -> None:
     kinds = np.array(np.frompyfunc(lambda cell: _KINDS.get(type(cell), 0), 1, 1)(cells), np.int8)
     durations = {}
     early = np.zeros(cells.shape, dtype=bool)
-    for place in map(tuple, np.argwhere(kinds == _DATE)):
+    for place in map(tuple, np.argwhere(kinds == _DATE_CELL)):
         if cells[place].year in _DAY_ZERO:
             durations[place] = _since_day_zero(cells[place])
             early[place] = durations[place] < _FIRST_WEEKS
     if not durations:
         return
-    late = (kinds == _DATE) & ~early
+    late = (kinds == _DATE_CELL) & ~early
     columns, rows = (
-        (kinds == _CLOCK).any(axis) | ((early.sum(axis) > 1) & ~late.any(axis)) for axis in (0, 1)
+        (kinds == _CLOCK_CELL).any(axis) | ((early.sum(axis) > 1) & ~late.any(axis))
+        for axis in (0, 1)
     )
     for (row, column), duration in durations.items():
         if rows[row] or columns[column]:

@@ -1,1 +1,1 @@
-"""From a grid of cells to a long table: finding it, its header, its numbers and its shape."""
+"""Raw cells: what they hold, their numbers, and making a table long."""

@@ -1,5 +1,6 @@
 """How large an input may be. Past a limit the refusal is quick, where reading would swap."""
 
+from fitpop._text import counted
 from fitpop.errors import InputError
 
 MAX_BYTES = 500_000_000  # also of a workbook, an archive or a Parquet file once unpacked
@@ -19,9 +20,9 @@ def check_size(size: int, name: str) -> None:
 def check_shape(rows: int, columns: int, name: str, *, other_cells: int = 0) -> None:
     """Refuse a table of too many rows, columns or cells, with any that are read along with it."""
     for count, limit, what in (
-        (rows, MAX_ROWS, "rows"),
-        (columns, MAX_COLUMNS, "columns"),
-        (rows * columns + other_cells, MAX_CELLS, "cells"),
+        (rows, MAX_ROWS, "row"),
+        (columns, MAX_COLUMNS, "column"),
+        (rows * columns + other_cells, MAX_CELLS, "cell"),
     ):
         if count > limit:
-            raise InputError(f"{name} has more than {limit:,} {what}, the limit. {_WAY_OUT}")
+            raise InputError(f"{name} has more than {counted(limit, what)}, the limit. {_WAY_OUT}")

@@ -1,8 +1,12 @@
-"""Cells to numbers, however their decimals and thousands are marked."""
+"""Cells to numbers, however their decimals and thousands are marked.
+
+`interpretations` reads one cell under either mark, and `read_numbers` a column under one.
+`are_plain_numbers` tells the numbers that no reader need keep as text.
+"""
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from itertools import repeat
 from numbers import Number
@@ -41,11 +45,13 @@ _WITH_POINT = re.compile(
     r"(?:\.\d*)?(?:[eE][+-]?\d+)?",
     re.ASCII,
 )
-_CLEAR = re.compile(r"\d+(?:([.,])(?!\d{3}$)\d+)?", re.ASCII)  # most cells, and quickly read
+_UNAMBIGUOUS = re.compile(r"\d+(?:([.,])(?!\d{3}$)\d+)?", re.ASCII)  # most cells, and quickly read
+# No leading zero and no more digits than a float holds, for such a number may be a label.
+_PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:[.,]\d+)?(?:[eE][+-]?\d+)?", re.ASCII)
 _THREE_DECIMALS = re.compile(r"\s*[+-]?[1-9]\d{0,2}\.\d{3}\s*")
 _SWAPPED = str.maketrans(",.", ".,")
 _UNGROUPED = str.maketrans("", "", ",' ")
-_PLAIN = str.maketrans("−’", "-'")
+_TO_ASCII = str.maketrans("−’", "-'")
 
 
 @dataclass(frozen=True)
@@ -104,14 +110,14 @@ def interpretations(cell: Any) -> tuple[float | None, float | None]:
         except (TypeError, ValueError, OverflowError):
             number = None
         return number, number
-    if found := _CLEAR.fullmatch(cell):
+    if found := _UNAMBIGUOUS.fullmatch(cell):
         number = float(cell.replace(",", "."))
         return (None if found[1] == "," else number), (None if found[1] == "." else number)
     if not cell.isascii():
         # A raised digit is a footnote or a power, and NFKC would make it one more digit.
         if re.search("[²³¹⁰-₉¼-¾]", cell):
             return None, None
-        cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN)
+        cell = unicodedata.normalize("NFKC", cell).translate(_TO_ASCII)
     text = _STATUS.sub("", cell.strip())
     return _with_point(text), _with_point(text.translate(_SWAPPED))
 
@@ -132,9 +138,26 @@ def mark_shown(pairs: Iterable[tuple[float | None, float | None]]) -> str | None
     return "." if lead > 0 else "," if lead < 0 else None
 
 
+def are_plain_numbers(distinct: Collection[Any]) -> bool:
+    """Whether distinct texts lose nothing as numbers. 007 may be a label, as may 1.1 and 1.10."""
+    if not all(isinstance(text, str) and _PLAIN_NUMBER.fullmatch(text) for text in distinct):
+        return False
+    return len({float(text.replace(",", ".")) for text in distinct}) == len(distinct)
+
+
+def plain_mark(cells: Cells) -> str | None:
+    """The decimal mark of plain numbers, "" if they are whole, or None if they must stay text."""
+    texts = set(cells) - set(COMMON_GAPS)
+    if not texts or not are_plain_numbers(texts):
+        return None
+    if not any("." in text or "," in text for text in texts):
+        return ""
+    return mark_shown(map(interpretations, texts))
+
+
 def read_numbers(cells: Cells, name: str, notation: Notation) -> Numbers:
     """A whole column under one decimal mark."""
-    values = cells.astype(float) if cells.dtype.kind in "fiu" else _plain(cells, notation)
+    values = cells.astype(float) if cells.dtype.kind in "fiu" else _all_at_once(cells, notation)
     remarks: tuple[str, ...] = ()
     if values is None:
         cells = cells if cells.dtype == object else cells.astype(str).astype(object)
@@ -172,7 +195,7 @@ def _cell_by_cell(cells: Cells, name: str, notation: Notation) -> tuple[Array, t
     return numbers[codes], tuple(remarks)
 
 
-def _plain(cells: Cells, notation: Notation) -> Array | None:
+def _all_at_once(cells: Cells, notation: Notation) -> Array | None:
     """The quick way, for a column of nothing but gaps and numbers that leave no doubt."""
     if notation.decimal == "," or cells.dtype != object:
         return None

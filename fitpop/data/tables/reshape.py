@@ -8,39 +8,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fitpop._text import counted, plural
 from fitpop.data.columns import names
-from fitpop.data.tables.kinds import Kind, cell_kind, column_kind
+from fitpop.data.tables.kinds import Kind, cell_kind, column_kind, is_axis, texts_of
 from fitpop.data.tables.numbers import Cells, interpretations, is_missing, number_in
-from fitpop.data.tables.table import RawTable, distinct_names
+from fitpop.data.tables.table import RawTable, distinct_names, unused_name
 from fitpop.data.tables.time_rows import (
     YEAR,
     Line,
     TimeRow,
     carried,
     counts_up,
-    is_axis,
     lines_of,
     may_name_a_row,
     named_row,
     unnamed_row,
 )
-from fitpop.data.tables.wells import WELL, is_plate, one_reading, well_name, with_wells
+from fitpop.data.tables.wells import LETTER_OF_ROW, WELL, is_plate, one_reading, well_name
 from fitpop.data.times.convert import are_calendar_years
 from fitpop.errors import InputError
 
 HEADER = "header"  # as `time`, says that the times run across
 ONLY_NUMBERED = "the readings are only numbered, so rates are per reading"
 
-_KEYS = names.IDENTIFIER | names.SERIES | names.REPLICATE
-_DEGREES = re.compile(r"-?\d+(?:[.,]\d+)? ?[^\d\s]{1,3} ?C")
-_LEADING = 12  # cells that show what kind of row this is
+_CELSIUS = re.compile(r"-?\d+(?:[.,]\d+)? ?[^\d\s]{1,3} ?C")
+_ROW_OR_COLUMN = re.compile("row|col|well", re.IGNORECASE)
+_ROW_NAMES = ("row", "wellrow", "platerow")
+_COLUMN_NAMES = ("col", "column", "wellcol", "wellcolumn", "platecol", "platecolumn")
+_TELLING_TIMES = 12  # cells that show what kind of row this is
 
 
 def lengthened(table: RawTable, time: Any) -> RawTable:
     """The table with a row per observation. One that has that already is returned as it is."""
     if table.time:
         return table
-    table = with_wells(table)
+    table = _with_wells(table)
     column = None if time is None else table.find(time)
     if column and column_kind(table.columns[column]) >= Kind.NUMBER:
         return table
@@ -57,6 +59,26 @@ def lengthened(table: RawTable, time: Any) -> RawTable:
             return table
         row = _unnamed_times(table, lines, insists)
     return table if row is None else _melted(table, lines, row)
+
+
+def _with_wells(table: RawTable) -> RawTable:
+    """The table with a column of wells, if it gives their rows and columns apart."""
+    by_words = {
+        "".join(names.words(name)): name for name in table.columns if _ROW_OR_COLUMN.search(name)
+    }
+    row = next((by_words[name] for name in _ROW_NAMES if name in by_words), None)
+    column = next((by_words[name] for name in _COLUMN_NAMES if name in by_words), None)
+    if row is None or column is None or WELL in by_words:
+        return table
+    letters = texts_of(table.columns[row])
+    if WELL in names.words(row):  # rows that are numbered, but are not those of a field
+        letters = texts_of(letters, LETTER_OF_ROW)
+    codes, pairs = pd.factorize(letters + texts_of(table.columns[column]))
+    wells = [well_name(pair) if pair else "" for pair in pairs]
+    if 2 * sum(map(bool, wells)) <= len(wells):
+        return table
+    cells = np.array([well or pair for well, pair in zip(wells, pairs)], dtype=object)[codes]
+    return replace(table, columns={WELL: cells, **table.columns}, keys=(row, column))
 
 
 def _unnamed_times(table: RawTable, lines: list[Line], insists: bool) -> TimeRow | None:
@@ -89,7 +111,7 @@ def _axes(table: RawTable, row: TimeRow) -> list[str]:
         name
         for name, cells in table.columns.items()
         if name not in row.times and name not in table.keys and is_axis(cells)
-        if not names.is_one_of(name, _KEYS) or _is_time_column(table, name)
+        if not names.is_one_of(name, names.KEY) or _is_time_column(table, name)
     ]
 
 
@@ -126,7 +148,7 @@ def _runs_across(table: RawTable, row: TimeRow) -> bool:
 
 
 def _is_time_column(table: RawTable, name: str) -> bool:
-    named = names.time_rank(name) == 3 or names.folded(name) == "t"
+    named = names.is_called_time(name) or names.folded(name) == "t"
     return named and is_axis(table.columns[name])
 
 
@@ -147,7 +169,7 @@ def _melted(table: RawTable, lines: list[Line], row: TimeRow) -> RawTable:
         labels |= _unpacked(title, table.columns[name])
         spellings[title] = (*table.spellings.get(name, ()), name, *_former(title, name, heading))
     if len(table.rows) > 1 and not _tell_rows_apart(labels):
-        labels[distinct_names([*labels, "row"])[0][-1]] = table.rows
+        labels[unused_name("row", labels)] = table.rows
     *_, variable, time_name, value_name = distinct_names([*labels, "variable", heading, "value"])[0]
     columns = {name: np.repeat(cells, len(row.times)) for name, cells in labels.items()}
     if len(set(variables)) > 1:
@@ -197,8 +219,7 @@ def _label_columns(table: RawTable, row: TimeRow) -> tuple[list[str], list[str]]
             kept.append(name)
         elif kind == Kind.NUMBER:
             lost += 1
-    remark = f"{lost} {'column' if lost == 1 else 'columns'} with no time skipped"
-    return kept, [remark] if lost else []
+    return kept, [f"{counted(lost, 'column')} with no time skipped"] if lost else []
 
 
 def _setting_rows(table: RawTable, lines: list[Line], row: TimeRow, kept: list[str]) -> list[int]:
@@ -208,8 +229,8 @@ def _setting_rows(table: RawTable, lines: list[Line], row: TimeRow, kept: list[s
 
     def is_setting(line: Line) -> bool:
         labels = [line.cells[name] for name in kept if line.cells[name]]
-        cells = [line.cells[name] for name in list(row.times)[:_LEADING]]
-        if all(map(_DEGREES.fullmatch, cells)):
+        cells = [line.cells[name] for name in list(row.times)[:_TELLING_TIMES]]
+        if all(map(_CELSIUS.fullmatch, cells)):
             return True
         if not any(cell_kind(cell) >= Kind.NUMBER for cell in cells):
             described = any(map(names.describes_columns, labels))
@@ -227,10 +248,9 @@ def _setting_rows(table: RawTable, lines: list[Line], row: TimeRow, kept: list[s
 
 def _skipped(lines: list[Line], kept: list[str]) -> str:
     labels = [" ".join(filter(None, map(line.cells.get, kept))) for line in lines]
-    rows = "the row" if len(lines) == 1 else "the rows"
     if all(labels):
-        return f"{rows} {', '.join(map(repr, labels))} skipped"
-    return f"{len(lines)} more {'row' if len(lines) == 1 else 'rows'} of the header skipped"
+        return f"the {plural('row', len(lines))} {', '.join(map(repr, labels))} skipped"
+    return f"{counted(len(lines), 'more row')} of the header skipped"
 
 
 def _variables(lines: list[Line], row: TimeRow) -> list[str]:
@@ -251,7 +271,7 @@ def _variables(lines: list[Line], row: TimeRow) -> list[str]:
 def _heading(table: RawTable, row: TimeRow, kept: list[str]) -> str:
     """What to call times that stand in no named row."""
     counters = [name for name in kept if names.is_counter(name) and counts_up(row.times)]
-    return next(iter([name for name in kept if names.time_rank(name) == 3] or counters), "time")
+    return next(iter([name for name in kept if names.is_called_time(name)] or counters), "time")
 
 
 def _label_titles(
@@ -261,7 +281,7 @@ def _label_titles(
     heads = [line for line in lines if line.row in (None, *settings)]
     titles = []
     for name in kept:
-        names_row = names.time_rank(name) == 3 or names.is_counter(name)
+        names_row = names.is_called_time(name) or names.is_counter(name)
         if not names_row and name not in table.unnamed:
             titles.append(name)
             continue
@@ -278,7 +298,7 @@ def _label_titles(
 
 def _former(title: str, name: str, heading: str) -> tuple[str, ...]:
     """A column under the name of the times also answers to "series"."""
-    return ("series",) if title != name and names.time_rank(heading) == 3 else ()
+    return ("series",) if title != name and names.is_called_time(heading) else ()
 
 
 def _unpacked(name: str, cells: Cells) -> dict[str, Cells]:

@@ -1,15 +1,58 @@
-"""Named columns of raw cells, whatever they came from."""
+"""The two forms of raw cells: the grid of a whole file, and a table of named columns."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from typing import Any
+
+import numpy as np
 
 from fitpop._typing import Rows
 from fitpop.data.columns.names import matching
+from fitpop.data.tables.limits import check_shape
 from fitpop.data.tables.numbers import Cells
 from fitpop.data.tables.wells import well_name
 from fitpop.errors import InputError, listing, unknown
+
+_BATCH = 500  # rows held as lists at a time; more only gives the garbage collector work
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Cells of text or numbers, shape (rows, columns), with "" in the empty ones.
+
+    Attributes:
+        lengths: How many cells each row had before it was padded.
+        delimiter: What parted the cells, or "" for a workbook.
+        quoted: Whether the first rows under the header begin with a quotation mark.
+    """
+
+    cells: Cells
+    lengths: Rows
+    delimiter: str = ""
+    quoted: bool = False
+
+
+def grid_of(
+    rows: Iterable[Sequence[Any]], name: str, delimiter: str = "", *, quoted: bool = False
+) -> Grid:
+    """Gather rows of any length, and stop as soon as they pass a limit."""
+    rows = iter(rows)
+    flat: list[Any] = []
+    lengths: list[int] = []
+    width = 0
+    while batch := list(islice(rows, _BATCH)):
+        lengths += map(len, batch)
+        width = max(width, *lengths[-len(batch) :])
+        check_shape(len(lengths), width, name)
+        cells = list(chain.from_iterable(batch))
+        shared: dict[Any, Any] = {}  # labels and times repeat, and one copy of each will do
+        flat += map(shared.setdefault, cells, cells)
+    counts = np.array(lengths, dtype=np.intp)
+    grid = np.full((len(counts), width), "", dtype=object)
+    grid[np.arange(width) < counts[:, None]] = np.fromiter(flat, dtype=object, count=len(flat))
+    return Grid(grid, counts, delimiter, quoted)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +102,10 @@ class RawTable:
             own_rows={name: numbers[rows] for name, numbers in self.own_rows.items()},
         )
 
+    def noting(self, *remarks: str) -> "RawTable":
+        """The same table with more remarks."""
+        return replace(self, remarks=(*self.remarks, *remarks))
+
     def row_of(self, name: str, position: int) -> Any:
         """What a message calls the row of one cell."""
         return self.own_rows.get(name, self.rows)[position]
@@ -97,3 +144,8 @@ def distinct_names(header: Iterable[str]) -> tuple[list[str], frozenset[str]]:
         if not given:
             unnamed.add(name)
     return names, frozenset(unnamed)
+
+
+def unused_name(name: str, taken: Iterable[str]) -> str:
+    """The name for one more column, numbered if it is taken."""
+    return distinct_names([*taken, name])[0][-1]

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from fitpop.data.columns import names
-from fitpop.data.tables.kinds import Kind, cell_kind, column_kind
-from fitpop.data.tables.numbers import Cells, is_missing, number_in
+from fitpop.data.tables.kinds import Kind, cell_kind, column_kind, is_axis
+from fitpop.data.tables.numbers import is_missing, number_in
 from fitpop.data.tables.table import RawTable
 from fitpop.data.times.embedded import bare, date_in, duration_in, year_in
 from fitpop.data.times.parse_text import duration_seconds
@@ -91,7 +91,7 @@ def may_name_a_row(table: RawTable) -> bool:
     """A quick look that spares most tables the search for a row of times."""
     columns = list(table.columns.values())[:_LABEL_COLUMNS]
     heads = (cell for cells in columns if cells.dtype == object for cell in cells[:LEADING_ROWS])
-    return any(isinstance(cell, str) and names.time_rank(cell) == 3 for cell in heads)
+    return any(isinstance(cell, str) and names.is_called_time(cell) for cell in heads)
 
 
 def named_row(table: RawTable, lines: list[Line], wanted: Any) -> TimeRow | None:
@@ -199,12 +199,6 @@ def is_spelled(text: str) -> bool:
 def counts_up(times: dict[str, str]) -> bool:
     """Whether the times are 1, 2, 3 and so on."""
     return len(times) > 1 and all(text == str(n) for n, text in enumerate(times.values(), 1))
-
-
-def is_axis(cells: Cells) -> bool:
-    """Whether a column holds numbers or times, and not just one."""
-    varies = len(cells) > 1 and (cells[1] != cells[0] or (cells != cells[0]).any())
-    return bool(varies) and column_kind(cells) >= Kind.NUMBER
 
 
 def carried(cells: Iterable[str]) -> list[str]:

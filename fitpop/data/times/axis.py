@@ -237,11 +237,3 @@ def _length(unit: str) -> float:
             f"Leave out --time-unit, or choose from: {', '.join(SECONDS)}."
         )
     return SECONDS[unit]
-
-
-def passes_midnight(axis: TimeAxis, times: Array) -> bool:
-    """Whether times of day, in the order of their rows, run on into the next day."""
-    if not axis.clock or len(times) < 3 or times[0] == times.min():
-        return False
-    steps = np.diff(times) * SECONDS[axis.unit] / SECONDS["day"]
-    return bool((steps > 0).any() and (steps[steps < 0] <= -0.5).all())

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fitpop._typing import Array, Mask
-from fitpop.data.columns.names import SECONDS, time_rank
+from fitpop.data.columns.names import SECONDS, is_called_time
 from fitpop.data.observations import Data
 from fitpop.data.times.parse_text import MOMENT, Moments, duration_seconds, month_number, read_dates
 from fitpop.errors import InputError, listing
@@ -22,8 +22,8 @@ _NEAR_YEARS = 100  # a number this close to the years of some dates may be meant
 _NEAR_RECORDS = 2  # and one up to this many times the last time, as a time on their axis
 _YEAR_LIKE = re.compile(r"\d{4}(\.\d*)?")
 _ISO_WITH_ZONE = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+ ?[+-]\d\d:?\d\d")
-_PART = re.compile(r"(?<![A-Z])([SHQW])\d")  # half a year, a quarter or a week
-_PARTS = {"S": (6, "M"), "H": (6, "M"), "Q": (3, "M"), "W": (7, "D")}
+_PERIOD_LETTER = re.compile(r"(?<![A-Z])([SHQW])\d")  # half a year, a quarter or a week
+_PERIOD_LENGTHS = {"S": (6, "M"), "H": (6, "M"), "Q": (3, "M"), "W": (7, "D")}
 _DAY = np.timedelta64(1, "D")
 _SECOND = np.timedelta64(1, "s")
 _FIRST = np.datetime64("0001-01-01", "us")
@@ -94,7 +94,7 @@ def to_times(data: Data, given: Any, date_order: str | None = None) -> Array:
 
 def column_of_times(frame: pd.DataFrame) -> pd.Series:
     """The only column of a frame, or the only one that is named as time."""
-    named = [name for name in frame.columns if time_rank(str(name)) == 3]
+    named = [name for name in frame.columns if is_called_time(str(name))]
     if frame.shape[1] == 1:
         return frame.iloc[:, 0]
     if len(named) != 1:
@@ -231,8 +231,8 @@ def _length(data: Data, given: Any) -> tuple[int, Any] | None:
         return (1, "Y") if whole and (data.epoch == CALENDAR or _mean_years(data, [text])) else None
     if ":" in text or duration_seconds(text) is not None or isinstance(given, np.timedelta64):
         return None
-    if part := _PART.search(text.upper()):
-        return _PARTS[part[1]]
+    if part := _PERIOD_LETTER.search(text.upper()):
+        return _PERIOD_LENGTHS[part[1]]
     named = any(map(month_number, re.findall(r"[^\W\d_]+", text)))
     return {2: (1, "M"), 3: (1, "D")}.get(len(re.findall(r"\d+", text)) + named)
 
@@ -256,3 +256,8 @@ def _one_time(data: Data, given: Any, option: str, date_order: str | None) -> fl
     if times.size != 1:
         raise InputError(f"{option} takes one time, not {times.size}.")
     return float(times[0])
+
+
+def written_times(data: Data, times: ArrayLike) -> list[str]:
+    """Times for a message: as dates if the data had them, and otherwise as numbers."""
+    return to_dates(data, times) or [f"{time:g}" for time in np.asarray(times)]

@@ -11,20 +11,26 @@ from fitpop.data.times.parse_text import is_time
 Found: TypeAlias = tuple[str, str] | None
 
 _NUMBER = r"\d{1,9}(?:[.,]\d{1,9})?"
-_UNITS = "|".join(word for word, unit in UNITS.items() if unit in SECONDS)
+_FIXED_UNITS = "|".join(word for word, unit in UNITS.items() if unit in SECONDS)
 _LONG_UNITS = "|".join(word for word in UNITS if len(word) > 1 and word != "ms")
 _START = r"(?<![^\W_])(?<![.,:/])"
 _END = r"(?![^\W_]|[.:/]\d)"
-_CLOCK = re.compile(rf"{_START}(?:\d+\.)?\d+:[0-5]\d(?::[0-5]\d(?:\.\d+)?)?(?: ?[AP]M)?{_END}")
-_DATE = re.compile(rf"{_START}(?:\d{{4}}-\d\d-\d\d|\d\d?([./])\d\d?\1\d{{4}}){_END}")
-_AMOUNTS = re.compile(rf"(?<![\d.,])(?:{_NUMBER} ?(?:{_UNITS})(?![^\W\d_]) ?)+", re.IGNORECASE)
-_COUNTED = re.compile(rf"{_START}(?:t|{_LONG_UNITS})[ _.=]?\d+(?:\.\d+)?{_END}", re.IGNORECASE)
-_YEAR = re.compile(rf"{_START}(?:1[5-9]|2[01])\d\d{_END}")
-_LONGEST = 200  # characters of a heading; a longer text is a sentence
+_CLOCK_IN_TEXT = re.compile(
+    rf"{_START}(?:\d+\.)?\d+:[0-5]\d(?::[0-5]\d(?:\.\d+)?)?(?: ?[AP]M)?{_END}"
+)
+_DATE_IN_TEXT = re.compile(rf"{_START}(?:\d{{4}}-\d\d-\d\d|\d\d?([./])\d\d?\1\d{{4}}){_END}")
+_AMOUNTS = re.compile(
+    rf"(?<![\d.,])(?:{_NUMBER} ?(?:{_FIXED_UNITS})(?![^\W\d_]) ?)+", re.IGNORECASE
+)
+_COUNTED_IN_TEXT = re.compile(
+    rf"{_START}(?:t|{_LONG_UNITS})[ _.=]?\d+(?:\.\d+)?{_END}", re.IGNORECASE
+)
+_YEAR_IN_TEXT = re.compile(rf"{_START}(?:1[5-9]|2[01])\d\d{_END}")
+_LONGEST_HEADING = 200  # characters of a heading; a longer text is a sentence
 
 
 def _last(pattern: re.Pattern[str], text: str, accepts: Callable[[str], bool]) -> Found:
-    if len(text) > _LONGEST:
+    if len(text) > _LONGEST_HEADING:
         return None
     for found in reversed([*pattern.finditer(text)]):
         if accepts(time := found[0].strip()):
@@ -34,18 +40,20 @@ def _last(pattern: re.Pattern[str], text: str, accepts: Callable[[str], bool]) -
 
 def duration_in(text: str) -> Found:
     """The last duration or time of day, as in "0:20:00", "1 h 5 min" or "day 3"."""
-    hits = (_last(pattern, text, is_time) for pattern in (_CLOCK, _AMOUNTS, _COUNTED))
+    hits = (
+        _last(pattern, text, is_time) for pattern in (_CLOCK_IN_TEXT, _AMOUNTS, _COUNTED_IN_TEXT)
+    )
     return next(filter(None, hits), None)
 
 
 def date_in(text: str) -> Found:
     """The last date that is written in digits."""
-    return _last(_DATE, text, is_time)
+    return _last(_DATE_IN_TEXT, text, is_time)
 
 
 def year_in(text: str) -> Found:
     """The only year; of two, as in "Change 2010 to 2020", neither is the time."""
-    return _last(_YEAR, text, lambda _: len(_YEAR.findall(text)) == 1)
+    return _last(_YEAR_IN_TEXT, text, lambda _: len(_YEAR_IN_TEXT.findall(text)) == 1)
 
 
 def bare(text: str) -> str:

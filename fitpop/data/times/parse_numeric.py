@@ -18,7 +18,7 @@ _DAY = np.timedelta64(1, "D")
 _SPREADSHEET_DAYS = (10_000, 80_000)  # 1927 to 2119; no date of any kind is a smaller number
 _YEARS = (1600, 2199)
 _FEWEST = 5  # uneven numbers that are all dates are then no accident
-_HEAD = 100  # numbers that rule out most layouts, however long the column
+_TRIAL_NUMBERS = 100  # numbers that rule out most layouts, however long the column
 _TYPOS = 0.1  # the share of a column that may fail to be dates, and is then reported
 _LATE_WEEK = 48  # a column of weeks that passes New Year gets at least this far
 _WEEKLY = re.compile(r"week|woche|semaine|semana|ww|\b[kc]w\b|\bwk", re.IGNORECASE)
@@ -56,7 +56,7 @@ def read_stamps(
         not dated and names.time_unit_in(heading) in _NO_CALENDAR
     ):
         return None
-    if not dated and len(numbers) > _HEAD and not _may_be_dates(sample(numbers)):
+    if not dated and len(numbers) > _TRIAL_NUMBERS and not _may_be_dates(sample(numbers)):
         return None
     codes, distinct = pd.factorize(numbers)
     if not distinct.size:
@@ -86,7 +86,7 @@ def _may_be_dates(some: Array) -> bool:
 
 
 def _mostly_fits(digits: NDArray[np.int64], layout: str) -> bool:
-    return bool(np.isnat(_unpacked(digits[:_HEAD], layout)).mean() < 0.5)
+    return bool(np.isnat(_unpacked(digits[:_TRIAL_NUMBERS], layout)).mean() < 0.5)
 
 
 def _unix_tick(distinct: Array, dated: bool) -> str | None:

@@ -172,7 +172,9 @@ def _date_fields(text: str, order: str) -> tuple[str, int, int] | None:
     numbers = re.findall(r"\d+", text)
     if month is None or len(numbers) > 2 or (len(numbers) == 1 and len(numbers[0]) != 4):
         return None  # "Jan-20" may be a day or a year
-    year, day = numbers if len(numbers) == 2 and len(numbers[0]) == 4 else ["1", *numbers][:-3:-1]
+    if len(numbers) == 1:
+        return numbers[0], month, 1
+    year, day = numbers if len(numbers[0]) == 4 else reversed(numbers)
     return year, month, int(day)
 
 

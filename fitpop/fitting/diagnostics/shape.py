@@ -5,18 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitpop._typing import Array, Mask, Rows
-from fitpop.data.observations import Collection
-from fitpop.data.scales import BASES, LINEAR
-from fitpop.data.shapes.classify import DOUBLED, LEAST_DECLINE, SWING, Shapes
-from fitpop.data.shapes.cultures import (
+from fitpop.data.growth.classify import DOUBLED, LEAST_DECLINE, SWING, Shapes, peak_times
+from fitpop.data.growth.cultures import (
     are_cultures,
     are_surveys,
     as_populations,
     drift_of_plate,
     shapes_of,
 )
-from fitpop.data.shapes.peaks import peak_times
-from fitpop.data.shapes.readings import FEWEST_TIMES, readings_of
+from fitpop.data.growth.readings import FEWEST_TIMES, readings_of
+from fitpop.data.observations import Collection
+from fitpop.data.scales import BASES, LINEAR
 from fitpop.fitting.diagnostics.finding import Diagnosis, Finding, rounded
 from fitpop.fitting.diagnostics.residual_tests import serial_correlation
 from fitpop.fitting.inference.solution import Optimum

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fitpop.data.keys import Keys, UnknownSeries
-from fitpop.data.observations import Collection
+from fitpop.data.observations import Collection, Keys, UnknownSeries
 from fitpop.errors import FitError
 from fitpop.fitting.batch import Results
 from fitpop.fitting.diagnostics.flags import diagnose

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fitpop._typing import Array
-from fitpop.data.terms.match import exact_name
+from fitpop.data.columns.terms import exact_name
 from fitpop.data.times.convert import to_times
 from fitpop.errors import InputError, listing
 from fitpop.fitting.binding import attach

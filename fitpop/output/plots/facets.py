@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
 from fitpop._typing import Array, Rows
+from fitpop.data.growth.cultures import plate_places
 from fitpop.data.observations import Collection
-from fitpop.data.shapes.cultures import plate_places
 from fitpop.errors import FitpopError
 from fitpop.fitting.likelihood.predict import predict_series
 from fitpop.fitting.problem.panel import panel_from

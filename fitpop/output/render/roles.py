@@ -1,7 +1,7 @@
 """Which column plays which part in a model, in words."""
 
+from fitpop.data.columns.terms import columns_named
 from fitpop.data.observations import Data
-from fitpop.data.terms.match import columns_named
 from fitpop.errors import listing
 from fitpop.models.base import Model
 from fitpop.output.render.formatting import observed_names

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from fitpop.analysis.cultures.summarize import summarize_collection
+from fitpop.data.growth.cultures import as_collection
 from fitpop.data.observations import Data
 from fitpop.data.scales import BASES
-from fitpop.data.shapes.cultures import as_collection
 from fitpop.errors import InputError, listing
 from fitpop.fitting.diagnostics.residual_tests import serial_correlation
 from fitpop.fitting.diagnostics.shape import shape_rules

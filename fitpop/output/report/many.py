@@ -14,9 +14,9 @@ from fitpop.analysis.cultures.summarize import summarize_collection
 from fitpop.analysis.forecast.result import Forecast
 from fitpop.analysis.groupby import summary
 from fitpop.analysis.selection.result import Comparison
+from fitpop.data.growth.classify import GROWING
+from fitpop.data.growth.cultures import are_cultures
 from fitpop.data.observations import Collection
-from fitpop.data.shapes.classify import GROWING
-from fitpop.data.shapes.cultures import are_cultures
 from fitpop.data.times.convert import to_times
 from fitpop.errors import FitError, FitpopError, InputError
 from fitpop.fitting.joint.sharing import SIGNIFICANT

@@ -12,7 +12,7 @@ from fitpop.analysis.cultures.contrast import contrast
 from fitpop.analysis.cultures.results import Contrast, Summary, summary_details
 from fitpop.analysis.cultures.treatments import treatments_of
 from fitpop.data.columns.names import tidy
-from fitpop.data.shapes.cultures import plate_places
+from fitpop.data.growth.cultures import plate_places
 from fitpop.errors import InputError, listing
 from fitpop.fitting.diagnostics.finding import joined
 from fitpop.output.dispatch import plot

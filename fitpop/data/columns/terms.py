@@ -1,4 +1,4 @@
-"""Which columns the names in a model refer to."""
+"""Which columns the names in a model refer to: its inputs, its time, its readings and states."""
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -8,20 +8,21 @@ import numpy as np
 import pandas as pd
 
 from fitpop.data.columns import names
+from fitpop.data.columns.select import Selection
 from fitpop.data.observations import Data
 from fitpop.data.options import LoadRequest
 from fitpop.data.tables.kinds import Kind, column_kind
-from fitpop.data.tables.table import RawTable, distinct_names
+from fitpop.data.tables.table import RawTable, unused_name
 from fitpop.data.tables.wells import well_name
 from fitpop.errors import InputError, listing
 
-PLATE = 8  # with so many columns named like wells, a parameter A1 does not mean one
-LABEL_ROWS = 2000  # in which labels are looked for
+_MANY_WELLS = 8  # with so many columns named like wells, a parameter A1 does not mean one
+_LABEL_ROWS = 2000  # in which labels are looked for
 SURELY_TIME = 2  # the least `time_rank` of a heading that can be nothing else
 
 
 @dataclass(frozen=True)
-class Terms:
+class ModelTerms:
     """The names by which a model may refer to a table.
 
     Attributes:
@@ -55,7 +56,7 @@ class Terms:
     typed: bool = False
 
 
-NO_TERMS = Terms()
+NO_TERMS = ModelTerms()
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,7 @@ def columns_named(wanted: Sequence[str], columns: Iterable[Any]) -> dict[str, An
     return found
 
 
-def states_for(terms: Terms, columns: Sequence[Any]) -> tuple[str, ...]:
+def _states_for(terms: ModelTerms, columns: Sequence[Any]) -> tuple[str, ...]:
     """The states that set the order of the columns: of any model that names them all."""
     complete = {
         tuple(named.values()): states
@@ -109,27 +110,41 @@ def states_for(terms: Terms, columns: Sequence[Any]) -> tuple[str, ...]:
     return next(iter(complete.values()), terms.states)
 
 
-def unread_terms(data: Data, terms: Terms) -> list[str]:
+def with_loaded(terms: ModelTerms, data: Data) -> ModelTerms:
+    """The terms for data that were loaded before, whose inputs stay inputs."""
+    if unread := _unread_terms(data, terms):
+        raise InputError(
+            f"The model names the column {unread[0]!r}, which was left out when these data were "
+            "loaded. Fit the file or table itself, or if it is a parameter, give it a --start."
+        )
+    if data.inputs is None:
+        return terms
+    return replace(terms, free=(*terms.free, *data.inputs.columns))
+
+
+def _unread_terms(data: Data, terms: ModelTerms) -> list[str]:
     """The columns that a model names, and that were left out of loaded data."""
     wanted = [name for name in (*terms.free, *terms.readings) if not well_name(name)]
     return [column for column in data.unread if exact_name(column, wanted)] if wanted else []
 
 
-def is_arranged(data: Data, terms: Terms) -> bool:
+def is_arranged(data: Data, terms: ModelTerms) -> bool:
     """Whether loaded data are already as a model with these terms would have them read."""
     columns = list(data.frame.columns)
-    if unread_terms(data, terms) or any(exact_name(str(c), terms.free) for c in columns):
+    if _unread_terms(data, terms) or any(exact_name(str(c), terms.free) for c in columns):
         return False
     if terms.over_intervals and data.inputs is None:
         return False
     if read := columns_named((*terms.readings, *terms.observable), columns):
         return len(columns_named((*read, *terms.states), columns)) == len(columns)
-    states = states_for(terms, columns)
+    states = _states_for(terms, columns)
     named = columns_named(states, columns)
     return all(columns.index(column) == states.index(state) for state, column in named.items())
 
 
-def match_columns(table: RawTable, request: LoadRequest, terms: Terms, by: Sequence[Any]) -> Match:
+def match_columns(
+    table: RawTable, request: LoadRequest, terms: ModelTerms, by: Sequence[Any]
+) -> Match:
     """Find the inputs, the time and the readings among the columns."""
     chosen = {table.find(name) for name in (*request.value, *request.sigma) if name is not None}
     inputs = _named_columns(table, terms, chosen)
@@ -140,34 +155,32 @@ def match_columns(table: RawTable, request: LoadRequest, terms: Terms, by: Seque
     inputs = {name: column for name, column in inputs.items() if column != time}
     if time and request.time is None and (inputs or uses_time or terms.clock) and not table.time:
         request = replace(request, time=time if inputs or _is_named(time, terms) else None)
-    request = replace(request, inputs=tuple(inputs.values()))
-    table = replace(
-        table,
-        values=tuple(name for name in table.values if name not in request.inputs),
-        remarks=(*table.remarks, *_near_misses(table, terms, {time, *chosen}, inputs)),
-    )
+    table = replace(table, values=tuple(n for n in table.values if n not in inputs.values()))
+    table = table.noting(*_near_misses(table, terms, {time, *chosen}, inputs))
     if not request.value and (terms.readings or terms.observable):
-        table, request = _with_readings(table, request, terms, {time, *map(table.find, by)})
+        request = replace(
+            request, value=_readings(table, terms, {time, *map(table.find, by)}, inputs)
+        )
     match = Match(table, request, inputs, uses_time)
     if terms.curve and inputs and not uses_time:
         return _without_needless_time(match, time, by)
     return match
 
 
-def _named_columns(table: RawTable, terms: Terms, taken: set[str | None]) -> dict[str, str]:
+def _named_columns(table: RawTable, terms: ModelTerms, taken: set[str | None]) -> dict[str, str]:
     """The column of each free name that has one."""
     found = {
         name: column
         for column in (table.columns if terms.free else ())
         if column not in taken and (name := exact_name(column, terms.free))
     }
-    if any(map(well_name, found)) and sum(map(bool, map(well_name, table.columns))) >= PLATE:
+    if any(map(well_name, found)) and sum(map(bool, map(well_name, table.columns))) >= _MANY_WELLS:
         return {name: column for name, column in found.items() if not well_name(name)}
     return found
 
 
 def _leaving_values(
-    table: RawTable, terms: Terms, time: str | None, inputs: dict[str, str]
+    table: RawTable, terms: ModelTerms, time: str | None, inputs: dict[str, str]
 ) -> dict[str, str]:
     """The last column of numbers must be the values, whatever a parameter is called."""
     others = [column for column in table.columns if column not in (time, *inputs.values())]
@@ -179,12 +192,12 @@ def _leaving_values(
     return {name: column for name, column in inputs.items() if name not in last}
 
 
-def _is_named(column: str, terms: Terms) -> bool:
+def _is_named(column: str, terms: ModelTerms) -> bool:
     return bool(exact_name(column, (*terms.free, terms.clock)))
 
 
 def _time_column(
-    table: RawTable, request: LoadRequest, terms: Terms, inputs: dict[str, str]
+    table: RawTable, request: LoadRequest, terms: ModelTerms, inputs: dict[str, str]
 ) -> str | None:
     """The time column, where an option or a heading tells. It may be one that the model names."""
     if request.time is not None:
@@ -207,7 +220,7 @@ def _time_column(
 
 
 def _near_misses(
-    table: RawTable, terms: Terms, taken: set[str | None], inputs: dict[str, str]
+    table: RawTable, terms: ModelTerms, taken: set[str | None], inputs: dict[str, str]
 ) -> list[str]:
     """Remarks on parameters that are headings in another spelling, or labels of rows."""
     loose = {_letters(name): name for name in terms.free if name not in inputs and name[1:]}
@@ -218,7 +231,7 @@ def _near_misses(
         if name and column not in taken and not well_name(name):
             headings[name] = column
         if cells.dtype == object and column_kind(cells) == Kind.TEXT:
-            labels = {_letters(names.tidy(cell)) for cell in set(cells[:LABEL_ROWS])}
+            labels = {_letters(names.tidy(cell)) for cell in set(cells[:_LABEL_ROWS])}
             in_rows |= {
                 n: None for label, n in loose.items() if label in labels and not well_name(n)
             }
@@ -243,25 +256,23 @@ def _letters(name: str) -> str:
     return "".join(filter(str.isalnum, name.casefold()))
 
 
-def _with_readings(
-    table: RawTable, request: LoadRequest, terms: Terms, taken: set[str | None]
-) -> tuple[RawTable, LoadRequest]:
-    """The request with the columns that the model says were observed as its values."""
-    columns = [c for c in table.columns if c not in taken and c not in request.inputs]
+def _readings(
+    table: RawTable, terms: ModelTerms, taken: set[str | None], inputs: dict[str, str]
+) -> tuple[str, ...]:
+    """The columns that the model says were observed, if the table has any of them."""
+    columns = [c for c in table.columns if c not in taken and c not in inputs.values()]
     if taken <= {None} and not terms.curve:
         columns = columns[1:]  # the times
     found = columns_named((*terms.readings, *terms.observable), columns)
-    if not found:
-        return table, request
-    if terms.curve:
-        return table, replace(request, value=tuple(found.values())[:1])
+    if not found or terms.curve:
+        return tuple(found.values())[:1]
     if lost := [name for name in terms.readings if name not in found]:
-        raise no_column(lost[0], table.columns)
+        raise _no_column(lost[0], table.columns)
     found |= columns_named(terms.states, [c for c in columns if c not in found.values()])
-    return table, replace(request, value=tuple(found.values()))
+    return tuple(found.values())
 
 
-def no_column(reading: str, columns: Iterable[str]) -> InputError:
+def _no_column(reading: str, columns: Iterable[str]) -> InputError:
     return InputError(
         f"The equations say that {reading} was observed, but no column has that name. Call it "
         f"after one of these, or choose with --value: {listing(columns)}."
@@ -282,7 +293,69 @@ def _without_needless_time(match: Match, time: str | None, by: Sequence[Any]) ->
         return match  # to be refused as an unknown column
     elif trimmed and len(match.inputs) > 1:
         raise InputError("--since and --until need a column of times. Give --time, or use --where.")
-    row = distinct_names([*table.columns, "row"])[0][-1]
+    row = unused_name("row", table.columns)
     columns = {**table.columns, row: np.arange(1.0, len(table.rows) + 1)}
     table = replace(table, columns=columns, time=row, bare=True)
     return replace(match, table=table, request=replace(request, time=None), numbered=True)
+
+
+def in_order_of_states(chosen: Selection, terms: ModelTerms) -> Selection:
+    """The selection with its species in the order of the states, unless options set the order."""
+    if chosen.request.value or chosen.over_columns:
+        return chosen
+    roles = chosen.roles
+    species = list(roles.species)
+    if terms.readings:
+        if len(columns_named(terms.readings, species)) == len(terms.readings) == len(species):
+            return chosen  # a long table, whose labels are the readings
+        if len(terms.readings) > 1 or len(species) > 1 or columns_named(terms.states, species):
+            raise _no_column(terms.readings[0], map(names.tidy, species))
+        return chosen
+    terms = replace(terms, states=_states_for(terms, species))
+    named = columns_named(terms.states, species)
+    if not named:
+        return _taken_by_position(chosen, terms)
+    order = _order(species, named, terms.states)
+    if order == species:
+        return chosen
+    unseen = {place: state for place, state in enumerate(terms.states, 1) if state not in named}
+    chosen = replace(chosen, unseen=unseen)
+    if roles.pivot:
+        seen = [label for label in order if label is not None]
+        whole = len(seen) == len(species)  # the rows of other labels have been selected too
+        return replace(chosen, roles=replace(roles, species=tuple(order))) if whole else chosen
+    values = tuple(column for column in order if column is not None)
+    sigmas = dict(zip(roles.values, roles.sigmas))
+    roles = replace(
+        roles,
+        values=values,
+        sigmas=tuple(sigmas[column] for column in values if sigmas),
+        spare=(*roles.spare, *(column for column in species if column not in values)),
+        species=tuple(order),
+    )
+    return replace(chosen, roles=roles)
+
+
+def _order(species: list[Any], named: dict[str, Any], states: tuple[str, ...]) -> list[Any]:
+    """The column of each state, or None. Those with other names fill the states that are left."""
+    rest = [column for column in species if column not in named.values()]
+    open_states = [state for state in states if state not in named]
+    in_place = all(species.index(column) == states.index(s) for s, column in named.items())
+    if open_states and (in_place or len(rest) > len(open_states)):
+        return species
+    found = named | (dict(zip(open_states, rest)) if len(rest) == len(open_states) else {})
+    last = max(map(states.index, found))
+    return [found.get(state) for state in states[: last + 1]]
+
+
+def _taken_by_position(chosen: Selection, terms: ModelTerms) -> Selection:
+    """With a remark on which states the columns became, if the model has more."""
+    if not terms.typed or len(chosen.roles.species) >= len(terms.states):
+        return chosen
+    columns = [names.tidy(column) for column in chosen.roles.species]
+    taken = " and ".join(f"{column!r} as {state}" for column, state in zip(columns, terms.states))
+    choice = f"--value {','.join(['-', *columns])}"
+    if columns[-1].isidentifier():
+        choice += f", or the clause '{columns[-1]} = {terms.states[len(columns)]}'"
+    remark = f"no column is named after a state, so took {taken} (to choose, give {choice})"
+    return replace(chosen, table=replace(chosen.table, remarks=(remark, *chosen.table.remarks)))

@@ -1,7 +1,11 @@
-"""The readings of a plate as a long table, with the columns of its layout beside them."""
+"""A plate's map, written as a list or as grids, joined to the readings well by well."""
 
 import difflib
+import io
+import os
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,14 +15,39 @@ from fitpop.data.columns import names
 from fitpop.data.columns.groups import labels_of
 from fitpop.data.columns.roles import TYPO
 from fitpop.data.columns.time_column import with_time
-from fitpop.data.layouts.read import Layout, read_layout
+from fitpop.data.detect.plate_grids import PlateGrid, map_grids
 from fitpop.data.options import LoadRequest
+from fitpop.data.readers.source import open_grid
 from fitpop.data.tables.kinds import column_kind, sample
-from fitpop.data.tables.table import RawTable, distinct_names
-from fitpop.data.tables.wells import WELL, well_name
+from fitpop.data.tables.numbers import Cells
+from fitpop.data.tables.reshape import lengthened
+from fitpop.data.tables.table import RawTable, distinct_names, unused_name
+from fitpop.data.tables.wells import LETTER_OF_ROW, ROW_LETTERS, WELL, well_name
 from fitpop.errors import InputError, listing
+from fitpop.spelling.python import verbatim
+
+_ROW_WORDS = {"row", "rows", "letter"}
+_COLUMN_WORDS = {"col", "cols", "column", "columns", "number"}
+_NO_TITLE = {"", "<>", "row", "rows", "well", "wells", "row/col", "row/column", "row\\col"}
+_FORMS = (
+    "Write it as a list, with a column of wells such as A1 or with columns row and column; or as "
+    "grids, with 1, 2, 3 across and A, B, C down."
+)
 
 _LISTED_WELLS = 8  # on a line that has more to say
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What a map says of each well.
+
+    Attributes:
+        wells: In their one spelling. One occurs several times in a list of several plates.
+        columns: Text for each of `wells`, with "" where the map says nothing.
+    """
+
+    wells: list[str]
+    columns: dict[str, Cells]
 
 
 @dataclass(frozen=True)
@@ -35,7 +64,8 @@ def with_layout(
     """The table with the layout that the request names, if it names one."""
     if request.layout is None:
         return table, Joined()
-    layout = read_layout(request.layout)
+    table = lengthened(table, request.time)
+    layout = _read_layout(request.layout)
     column = _well_column(table)
     if column is None:
         column = _word_for_wells(table, layout, by)
@@ -65,13 +95,102 @@ def with_layout(
         remarks.append(f"not in the layout: {_some(unmapped)}")
     if unread := [well for well in dict.fromkeys(layout.wells) if well not in set(wells)]:
         remarks.append(f"only in the layout: {_some(unread)}")
-    table = replace(table, columns=table.columns | added, remarks=(*table.remarks, *remarks))
+    table = replace(table, columns=table.columns | added).noting(*remarks)
     return table, Joined((column, *table.keys), tuple(added))
 
 
+def _read_layout(source: Any) -> Layout:
+    """Read a file, an open file or a DataFrame."""
+    cells = np.frompyfunc(names.tidy, 1, 1)(_cells(source))
+    name = Path(source).stem if isinstance(source, str | os.PathLike) else "layout"
+    layout = _from_grids(cells, name) or _from_list(cells)
+    if layout is None:
+        raise InputError(f"The layout names no wells. {_FORMS}")
+    if not layout.columns:
+        raise InputError("The layout only lists wells. Add a column that says what each holds.")
+    return layout
+
+
+def _cells(source: Any) -> Cells:
+    if isinstance(source, str | os.PathLike | io.IOBase):
+        return open_grid(source).cells
+    if isinstance(source, Mapping) and all(map(pd.api.types.is_list_like, source.values())):
+        source = pd.DataFrame({name: pd.Series(column) for name, column in source.items()})
+    if not isinstance(source, pd.DataFrame):
+        raise InputError(f"--layout takes a path or a DataFrame, not {type(source).__name__}.")
+    header = list(source.columns)
+    body = source.astype(object).where(source.notna(), "").to_numpy()
+    if source.index.dtype.kind not in "iu":
+        header.insert(0, source.index.name)
+        body = np.column_stack([source.index.to_numpy(object), body])
+    return np.vstack([np.array(header, dtype=object), body])
+
+
+def _from_grids(cells: Cells, name: str) -> Layout | None:
+    """Grids under or beside one another. Each is a column, named in its corner or above it."""
+    grids = map_grids(cells)
+    if not grids:
+        return None
+    titles = [_title(cells, grid) or name for grid in grids]
+    contents = [{well: cells[row, column] for well, row, column in grid.wells()} for grid in grids]
+    wells = list(dict.fromkeys(well for grid in contents for well in grid if grid[well]))
+    columns = [np.array([grid.get(well, "") for well in wells], object) for grid in contents]
+    return Layout(wells, dict(zip(distinct_names(titles)[0], columns)))
+
+
+def _title(cells: Cells, grid: PlateGrid) -> str:
+    if names.folded(grid.corner) not in _NO_TITLE:
+        return grid.corner
+    left = min(grid.columns.values()) - 1
+    for row in range(grid.top - 1, max(grid.top - 3, -1), -1):  # a blank line may lie between
+        written = [cell for cell in cells[row, left : left + 3] if cell]
+        if len(written) == 1 and written[0].upper() not in ROW_LETTERS:
+            return str(written[0]).rstrip(":")
+    return ""
+
+
+def _from_list(cells: Cells) -> Layout | None:
+    """A table under the first row that is as wide as most, which passes over any title."""
+    cells = cells[(cells != "").any(axis=1)]
+    if not len(cells):
+        return None
+    widths = (cells != "").sum(axis=1)
+    top = int(np.argmax(widths >= np.median(widths)))
+    if any(map(well_name, cells[top])) and not {WELL, *_ROW_WORDS} & set(
+        map(names.folded, cells[top])
+    ):
+        if top == 0:
+            raise InputError("The layout has no header. Name its columns, as in: well,strain,dose.")
+        top -= 1  # a header with no name over the wells
+    cells = cells[top:]
+    columns = dict(zip(distinct_names(cells[0])[0], cells[1:].T))
+    columns = {name: column for name, column in columns.items() if any(column)}
+    for sources, wells in _ways_to_name_wells(columns):
+        named = np.array([well is not None for well in wells])
+        if 2 * named.sum() > len(wells):
+            kept = {name: column[named] for name, column in columns.items() if name not in sources}
+            return Layout([well for well in wells if well], kept)
+    return None
+
+
+def _ways_to_name_wells(
+    columns: dict[str, Cells],
+) -> Iterator[tuple[tuple[str, ...], list[str | None]]]:
+    """The likeliest first, since a strain may be called K12 as a well is."""
+    rows = [name for name in columns if _ROW_WORDS.intersection(names.words(name))]
+    numbers = [name for name in columns if _COLUMN_WORDS.intersection(names.words(name))]
+    for name in columns:
+        if {WELL, "wells"}.intersection(names.words(name)):
+            yield (name,), list(map(well_name, columns[name]))
+    for row, number in zip(rows, numbers):
+        pairs = zip(columns[row], columns[number])
+        yield (row, number), [well_name(LETTER_OF_ROW.get(a, a) + b) for a, b in pairs]
+    for name in sorted(columns, key=lambda name: -len(set(columns[name]))):
+        yield (name,), list(map(well_name, columns[name]))
+
+
 def _some(wells: list[str]) -> str:
-    more = len(wells) - _LISTED_WELLS
-    return listing(wells[:_LISTED_WELLS]) + (f" and {more:,} more" if more > 0 else "")
+    return names.first_few(list(map(verbatim, wells)), _LISTED_WELLS)
 
 
 def _folded(cells: Any) -> Any:
@@ -119,7 +238,7 @@ def _stacked(table: RawTable, request: LoadRequest, title: str) -> RawTable:
     kinds = {name: column_kind(cells) for name, cells in others.items()}
     table = with_time(table, kinds, request.time, 1)
     others = {name: cells for name, cells in table.columns.items() if name not in set(wells)}
-    value = distinct_names([*others, title, "value"])[0][-1]
+    value = unused_name("value", [*others, title])
     cells = [table.columns[well] for well in wells]
     alike = len({column.dtype for column in cells}) == 1
     columns = {name: np.tile(column, len(wells)) for name, column in others.items()}

@@ -1,4 +1,4 @@
-"""The shape of a growth curve: no growth, growth, two phases, or a decline after growth.
+"""The pattern of a growth curve (no growth, growth, two phases or a decline), and its peak.
 
 Each test compares a change of the smoothed curve with the noise, and with the size of the readings.
 """
@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fitpop._typing import Array, Mask
-from fitpop.data.shapes.readings import Readings
+from fitpop._typing import Array, Mask, Rows
+from fitpop.data.growth.readings import FEW_TIMES, GrowthCurves
 
-GROWING = ("growth", "two_phases", "decline")  # the shapes but for no_growth
+GROWING = ("growth", "two_phases", "decline")  # the patterns but for no_growth
 CLEAR = 5.0  # standard deviations; smoothed noise spans about 3
 # A reading may drift by this share with no growth behind it. That of a well drifts further, by
 # evaporation, settling and condensation.
@@ -33,7 +33,7 @@ LEAST_SPEED = 0.15  # of the faster phase; a slower one is the creep of a statio
 
 @dataclass(frozen=True, eq=False)
 class Shapes:
-    """What each of some series did. Every result is (series,).
+    """The pattern of each of some series. Every result is (series,).
 
     Attributes:
         wells: Whether these are readings of cultures, which drift.
@@ -41,7 +41,7 @@ class Shapes:
         medium: The most that the medium alone may read. It is that which drifts, not the cells.
     """
 
-    readings: Readings
+    readings: GrowthCurves
     wells: bool = False
     floor: float = 0.0
     medium: float = np.inf
@@ -166,3 +166,28 @@ class Shapes:
         else:
             beyond_drift = (high - low > DRIFT * reading) | (distance > SURE)
         return (distance * np.sqrt(count) > CLEAR) & beyond_drift
+
+
+def peak_times(patterns: Shapes) -> Array:
+    """Where each series peaks, told from its smoothed curve so that a spike is no peak.
+
+    Infinite for a series that never grew, or never fell from its peak by more than its noise.
+    """
+    readings = patterns.readings
+    smooth = readings.smooth
+    series = np.arange(len(smooth))
+    # The end of the greatest rise: first readings that are higher still are an artefact.
+    top = (smooth - np.minimum.accumulate(smooth, axis=1)).argmax(1)
+    later = np.arange(readings.length) > top[:, None]
+    lowest = np.where(later, smooth, np.inf).min(1, keepdims=True)
+    fall = readings.noise.distance(lowest, smooth[series, top][:, None])[:, 0]
+    # In a short series the bend of the curve passes for noise, so any fall counts.
+    cut = (top > 0) & (fall > 0) if readings.length < FEW_TIMES else patterns.grew & (fall > CLEAR)
+    return np.where(cut, readings.times[series, _highest_beside(readings.signal, top)], np.inf)
+
+
+def _highest_beside(signal: Array, top: Rows) -> Rows:
+    """A running median shaves a sharp peak down to its neighbours, so look at them too."""
+    near = np.clip(top[:, None] + np.array([0, -1, 1]), 0, signal.shape[1] - 1)
+    series = np.arange(len(signal))
+    return near[series, signal[series[:, None], near].argmax(1)]

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 from fitpop import InputError
+from fitpop.data.columns.terms import ModelTerms
 from fitpop.data.load import load_species
-from fitpop.data.terms.match import Terms
 
-SIR = Terms(states=("S", "I", "R"), typed=True)
+SIR = ModelTerms(states=("S", "I", "R"), typed=True)
 
 
 def table(*columns):
@@ -46,7 +46,7 @@ def test_value_overrides():
 
 
 def test_case_decides_between_states_that_differ_only_in_it():
-    terms = Terms(states=("n", "N"))
+    terms = ModelTerms(states=("n", "N"))
     assert list(load_species(table("N", "n"), 2, terms).frame) == ["n", "N"]
 
 

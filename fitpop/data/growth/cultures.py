@@ -1,4 +1,4 @@
-"""Whether series are readings of cultures, where they lie on a plate, and their shapes."""
+"""Whether series are readings of cultures, where they lie on a plate, and their patterns."""
 
 import re
 from collections.abc import Iterator
@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from fitpop._typing import Mask
+from fitpop.data.growth.classify import Shapes, peak_times
+from fitpop.data.growth.readings import readings_of
 from fitpop.data.observations import Collection, Data, in_populations
 from fitpop.data.scales import BASES, LINEAR, populations
-from fitpop.data.shapes.classify import Shapes
-from fitpop.data.shapes.readings import readings_of
 from fitpop.data.tables.wells import ROW_LETTERS, well_name
 from fitpop.data.times.convert import are_calendar_years
 
@@ -119,3 +119,12 @@ def shapes_of(
     medium = CLOUDIEST * clearest if clearest > 0 else np.inf
     for readings in readings_of(owners, collection.times, values, baseline):
         yield Shapes(readings, wells, floor, medium)
+
+
+def before_peaks(collection: Collection) -> Mask:
+    """The rows of a collection of one species that lie no later than the peak of their series."""
+    ends = np.full(len(collection), np.inf)
+    with np.errstate(all="ignore"):
+        for patterns in shapes_of(collection, 0.0):
+            ends[patterns.readings.positions] = peak_times(patterns)
+    return collection.times <= np.repeat(ends, np.diff(collection.offsets))

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fitpop.data.shapes.classify import Shapes
-from fitpop.data.shapes.readings import readings_of
+from fitpop.data.growth.classify import Shapes
+from fitpop.data.growth.readings import readings_of
 
 HOURS = np.arange(0, 24, 0.25)
 

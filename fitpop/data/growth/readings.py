@@ -28,11 +28,11 @@ FEW_TIMES = 8
 NOISE_OF_FEW = 0.1  # the most that is then put down to noise, as a share of the signal
 SMOOTHED_SHARE = 1 / 30  # of the record, over which the running mean is taken
 GAP = 3.0  # times the usual step between readings; a longer one is a gap, such as a night
-BLOCK = 200_000  # readings that are worked on at once
+BLOCK_READINGS = 200_000  # readings that are worked on at once
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
+class Scatter:
     """s and c of the equation above, and the step to which readings were rounded: (series, 1)."""
 
     scale: Array
@@ -53,7 +53,7 @@ class Noise:
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
+class GrowthCurves:
     """Series of one length. `times` rise strictly; they and `signal` are (series, times).
 
     Attributes:
@@ -71,12 +71,12 @@ class Readings:
         return self.times.shape[1]
 
     @cached_property
-    def noise(self) -> Noise:
+    def noise(self) -> Scatter:
         largest = np.abs(self.signal).max(1, keepdims=True)
         largest = np.where(largest > 0, largest, 1)
         # A background has noise too, even if all noise is in proportion to the reading.
         crossovers = np.maximum(np.multiply.outer(CROSSOVERS, largest), abs(self.baseline))
-        scales = np.array([_scatter(self.times, np.arcsinh(self.signal / c)) for c in crossovers])
+        scales = np.array([_local_sd(self.times, np.arcsinh(self.signal / c)) for c in crossovers])
         scales = np.maximum(scales, LEAST_NOISE)
         jacobians = [np.log(np.hypot(self.signal, c)).mean(1, keepdims=True) for c in crossovers]
         misfits = np.log(scales) + jacobians
@@ -91,7 +91,7 @@ class Readings:
         crossover = np.take_along_axis(crossovers, best, 0)[0]
         if self.length < FEW_TIMES:
             scale = np.minimum(scale, NOISE_OF_FEW * largest / np.hypot(largest, crossover))
-        return Noise(scale, crossover, _resolution(self.signal))
+        return Scatter(scale, crossover, _resolution(self.signal))
 
     @cached_property
     def median(self) -> Array:
@@ -134,7 +134,9 @@ class Readings:
         return total / (2 * reach + 1)
 
 
-def readings_of(owners: Rows, times: Array, values: Array, baseline: float) -> Iterator[Readings]:
+def readings_of(
+    owners: Rows, times: Array, values: Array, baseline: float
+) -> Iterator[GrowthCurves]:
     """Flat rows, sorted by their series and then by time, as blocks of series of one length.
 
     Gaps are dropped, and replicates averaged.
@@ -150,16 +152,18 @@ def readings_of(owners: Rows, times: Array, values: Array, baseline: float) -> I
     positions, starts, lengths = np.unique(owners[firsts], return_index=True, return_counts=True)
     for length in np.unique(lengths):
         alike = np.flatnonzero(lengths == length)
-        for block in np.array_split(alike, min(-(-len(alike) * length // BLOCK), len(alike))):
+        for block in np.array_split(
+            alike, min(-(-len(alike) * length // BLOCK_READINGS), len(alike))
+        ):
             rows = starts[block, None] + np.arange(length)
-            yield Readings(positions[block], times[rows], means[rows] - baseline, baseline)
+            yield GrowthCurves(positions[block], times[rows], means[rows] - baseline, baseline)
 
 
 def _middle(a: Array, b: Array, c: Array) -> Array:
     return np.clip(b, np.minimum(a, c), np.maximum(a, c))
 
 
-def _scatter(times: Array, values: Array) -> Array:
+def _local_sd(times: Array, values: Array) -> Array:
     """The standard deviation, from how far each value lies off the curve through its neighbours.
 
     That is a cubic, which follows a bend, or in a short series a line.

@@ -1,4 +1,4 @@
-"""Rows of numbers to series in flat, sorted arrays."""
+"""Rows of numbers, each with its group and time, and the ways to rearrange them into series."""
 
 from dataclasses import dataclass
 

@@ -1,1 +1,0 @@
-"""What a growth curve did, read from the readings alone: its noise and its shape."""

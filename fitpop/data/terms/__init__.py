@@ -1,1 +1,0 @@
-"""Reading a table for a model that names its columns: as states, readings and inputs."""
