@@ -69,7 +69,9 @@ def assemble(
         *note.on_order(chosen, rows, reordered),
     ]
     described = _constants(chosen, groups)
-    line = note.describe(opened.title, chosen, template, rows, len(keys), remarks, described)
+    line = note.describe(
+        opened.title, chosen, template, rows, len(keys), remarks, described.columns
+    )
     return Collection(
         keys,
         offsets,

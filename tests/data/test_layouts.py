@@ -31,6 +31,8 @@ LAYOUTS = {
     "dose,1,2,3\nA,0,0.5,\nB,0,0.5,\n",
     "grids side by side, named above": "strain,,,,,dose,,,\n,1,2,3,,,1,2,3\n"
     "A,K12,K12,none,,A,0,0.5,\nB,B17,B17,none,,B,0,0.5,\n",
+    "grids out of line, in small letters": "strain,1,2,3,,,,,\na,K12,K12,none,,dose,1,2,3\n"
+    "b,B17,B17,none,,a,0,0.5,\n,,,,,b,0,0.5,\n",
 }
 
 
@@ -46,6 +48,11 @@ def test_every_form_of_map_joins_every_form_of_plate(plate, form):
     assert list(read.constants["strain"]) == STRAINS
     np.testing.assert_array_equal(read.constants["dose"], DOSES)
     np.testing.assert_allclose(read.series(3).frame.iloc[:, 0], WIDE["B1"])
+
+
+def test_a_grid_may_have_one_row():
+    read = load_many(WIDE, "well", layout=layout("strain,1,2,3\nA,x,y,z\n"))
+    assert list(read.constants["strain"].dropna()) == ["x", "y", "z"]
 
 
 def test_a_frame_serves_as_a_list_or_a_grid():

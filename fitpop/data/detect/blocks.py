@@ -142,7 +142,10 @@ def _starts(survey: Survey) -> list[int]:
 
 
 def _starts_table(survey: Survey, row: int, above: Rows, below: int) -> bool:
-    """`above` are the rows of numbers in the table so far, and `below` is the next such row."""
+    """Whether a new table begins in this row, as under a plate reader's settings or last channel.
+
+    `above` are the rows of numbers in the table so far, and `below` is the next such row.
+    """
     titled = survey.lone[row - 1]
     # A section such as "Results", with nothing where the rows above have their times.
     section = titled and survey.after_gap[row - 1] and survey.value[row - 2, 0]
@@ -178,7 +181,10 @@ def _is_within_header(survey: Survey, row: int, above: Rows) -> bool:
 
 
 def _heads_rows(survey: Survey, row: int, previous: int, below: int) -> bool:
-    """Whether a row of values is a header: times or cycles, or the columns of a plate."""
+    """Whether a row of values is a header: times or cycles, or the columns of a plate.
+
+    A Victor Nivo export needs this to part its tables.
+    """
     if survey.value[row, 0] or not survey.runs_across(row):
         return False
     if survey.is_axis(row) or (survey.time[row] & ~survey.time[below]).sum() > 1:
@@ -225,7 +231,10 @@ def _block(survey: Survey, rich: Rows, start: int, stop: int) -> Block:
 
 
 def _last_row(survey: Survey, rich: Rows, columns: Mask, stop: int) -> int:
-    """The last sound row, or the last of the doubtful ones under it, which must be read too."""
+    """The last sound row, or the last of the doubtful ones under it, which must be read too.
+
+    In a Victor Nivo export, more numbers follow the readings.
+    """
     lead = int(columns.argmax())
     spelled = 2 * survey.time[rich].sum(0) > survey.value[rich].sum(0)
     fitting = (survey.value[rich] & columns & (survey.time[rich] == spelled)).sum(1)

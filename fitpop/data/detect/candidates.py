@@ -76,7 +76,10 @@ def titles_of(tables: Sequence[Candidate]) -> list[str]:
 
 
 def with_parts_joined(tables: list[Candidate], time: Any) -> list[Candidate]:
-    """Blocks with one title and the same times, but other series, as one table."""
+    """Blocks with one title and the same times, but other series, as one table.
+
+    BioTek writes a plate of 384 wells in such blocks.
+    """
     groups: list[tuple[str, Candidate]] = []
     for title, table in zip(titles_of(tables), tables):
         places = [place for place, group in enumerate(groups) if title in ("", group[0])]
@@ -222,7 +225,10 @@ def _period(cell: Any) -> str:
 
 
 def with_subheadings(table: RawTable) -> RawTable:
-    """Lines such as "Males" and "Females" to a column, if times or labels recur under them."""
+    """Lines such as "Males" and "Females" to a column, if times or labels recur under them.
+
+    Workbooks of the Office for National Statistics have them.
+    """
     first, *others = table.columns.values()
     if table.time or not others or any(cells[0] != "" for cells in others):
         return table

@@ -78,7 +78,10 @@ def counts_years(numbers: Array) -> bool:
 
 
 def _heads_numbers(survey: Survey, rich: Rows, columns: Mask) -> bool:
-    """Whether the first row of numbers is itself the header: times across, or numbered wells."""
+    """Whether the first row of numbers is itself the header: times across, or numbered wells.
+
+    So it is in downloads from the World Bank and Gapminder, and in a Victor Nivo export.
+    """
     first = int(rich[0])
     under_corner = survey.filled[rich[1:], 0]
     labelled = under_corner.all() or (under_corner.mean() > 0.5 and survey.runs_across(first))
@@ -106,7 +109,10 @@ def _skeleton(cell: Any) -> str:
 
 
 def notes_above(survey: Survey, header: list[int], columns: Mask) -> list[int]:
-    """The rows that adjoin the header from above and have a cell over its values."""
+    """The rows that adjoin the header from above and have a cell over its values.
+
+    The Australian Bureau of Statistics writes such rows, as do sheets of tumour volumes by group.
+    """
     if any(is_called_time(tidy(cell)) for row in header for cell in survey.cells[row, columns]):
         return _wells_above(survey, header[0])
     top = header[0]

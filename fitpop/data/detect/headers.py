@@ -130,7 +130,10 @@ def _unless_well(cell: str) -> str:
 
 
 def _names_columns(line: list[str], used: Mask) -> bool:
-    """Whether a row above the header has the names, and the header only more about them."""
+    """Whether a row above the header has the names, and the header only more about them.
+
+    So it is in workbooks of the Australian Bureau of Statistics.
+    """
     corner, *cells = compress(line, used)
     worded = all(cell_kind(cell) == Kind.TEXT for cell in cells[:_LEADING])
     return worded and (not corner or is_called_time(corner) or is_one_of(corner, _TITLE))

@@ -58,7 +58,10 @@ class _Caption:
 
 
 def time_courses(cells: Cells, grids: list[PlateGrid], *, numbered: bool) -> list[Candidate]:
-    """A table for each title. If `numbered`, grids need no times and are counted instead."""
+    """A table for each title. If `numbered`, grids need no times and are counted instead.
+
+    SoftMax exports a kinetic run in this form.
+    """
     captions = _captions(cells, grids)
     if numbered:
         heading = READING

@@ -79,7 +79,10 @@ def _consecutive(numbers: list[int]) -> list[int]:
 
 
 def plate_grids(cells: Cells, filled: Mask) -> list[PlateGrid]:
-    """Every grid among the cells of a file, from the top down and then from left to right."""
+    """Every grid among the cells of a file, from the top down and then from left to right.
+
+    Exports from SoftMax, Tecan and BioTek have them, as readings or beside the table of readings.
+    """
     used = np.flatnonzero(filled.any(1))
     if len(used) > EDGE_ROWS and not _grids_in(cells, filled, used[:EDGE_ROWS]):
         return []

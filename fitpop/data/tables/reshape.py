@@ -62,7 +62,10 @@ def lengthened(table: RawTable, time: Any) -> RawTable:
 
 
 def _with_wells(table: RawTable) -> RawTable:
-    """The table with a column of wells, if it gives their rows and columns apart."""
+    """The table with a column of wells, if it gives their rows and columns apart.
+
+    BMG's readers do, as Well Row and Well Col.
+    """
     by_words = {
         "".join(names.words(name)): name for name in table.columns if _ROW_OR_COLUMN.search(name)
     }

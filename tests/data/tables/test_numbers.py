@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fitpop import InputError, load
+from fitpop.data.load import load_many
 
 
 def column(cells, delimiter="\t"):
@@ -130,3 +131,20 @@ def test_a_reading_above_the_range_is_a_gap_with_a_warning(saved, every, mark):
 def test_a_code_for_a_gap_may_have_decimals(rows):
     content = "year,mean\n1959,315.98\n1960,-99.99\n1961,317.64\n"
     assert rows(content) == [[1959, 315.98], [1961, 317.64]]
+
+
+@pytest.mark.parametrize(
+    ("labels", "keys"),
+    [
+        (["7", "12"], [7, 12]),
+        (["0.5", "2"], [0.5, 2.0]),
+        (["007", "12"], ["007", "12"]),
+        (["1.1", "1.10"], ["1.1", "1.10"]),
+        (["1E5", "2E5"], ["1E5", "2E5"]),
+        (["1,2", "1,3"], ["1,2", "1,3"]),
+    ],
+)
+def test_keys_become_numbers_only_if_nothing_is_lost(saved, labels, keys):
+    rows = [f"{label}\t{time}\t{time + 5}" for label in labels for time in range(3)]
+    read = load_many(saved("\n".join(["plot\ttime\tcount", *rows])), "plot")
+    assert list(read.keys["plot"]) == keys
