@@ -7,12 +7,19 @@ from typing import Any
 import numpy as np
 
 from fitpop._typing import Array, Mask, Rows
-from fitpop.data.columns.names import describes_columns, is_counter, tidy, time_rank, words
+from fitpop.data.columns.names import (
+    describes_columns,
+    is_called_time,
+    is_counter,
+    tidy,
+    time_rank,
+    words,
+)
 from fitpop.data.detect.survey import Survey, is_monotone
 from fitpop.data.tables.wells import WELL
 from fitpop.data.times.convert import are_calendar_years
 
-_CODE = re.compile(r"\d+[a-z]")
+_WIDTH_AND_TYPE = re.compile(r"\d+[a-z]")
 _MOST_NOTES = 20  # rows that describe the columns; a statistical office writes about ten
 
 
@@ -71,7 +78,10 @@ def counts_years(numbers: Array) -> bool:
 
 
 def _heads_numbers(survey: Survey, rich: Rows, columns: Mask) -> bool:
-    """Whether the first row of numbers is itself the header: times across, or numbered wells."""
+    """Whether the first row of numbers is itself the header: times across, or numbered wells.
+
+    So it is in downloads from the World Bank and Gapminder, and in a Victor Nivo export.
+    """
     first = int(rich[0])
     under_corner = survey.filled[rich[1:], 0]
     labelled = under_corner.all() or (under_corner.mean() > 0.5 and survey.runs_across(first))
@@ -99,8 +109,11 @@ def _skeleton(cell: Any) -> str:
 
 
 def notes_above(survey: Survey, header: list[int], columns: Mask) -> list[int]:
-    """The rows that adjoin the header from above and have a cell over its values."""
-    if any(time_rank(tidy(cell)) == 3 for row in header for cell in survey.cells[row, columns]):
+    """The rows that adjoin the header from above and have a cell over its values.
+
+    The Australian Bureau of Statistics writes such rows, as do sheets of tumour volumes by group.
+    """
+    if any(is_called_time(tidy(cell)) for row in header for cell in survey.cells[row, columns]):
         return _wells_above(survey, header[0])
     top = header[0]
     while top > 0 and not survey.after_gap[top] and header[0] - top <= _MOST_NOTES:
@@ -172,4 +185,6 @@ def _numbers_the_columns(survey: Survey, row: int) -> bool:
 def _holds_codes(survey: Survey, row: int) -> bool:
     """Whether the row gives widths and types, as in "20d, 14n", which are not all durations."""
     cells = survey.cells[row, survey.filled[row]]
-    return bool(survey.text[row].any()) and all(_CODE.fullmatch(str(cell)) for cell in cells)
+    return bool(survey.text[row].any()) and all(
+        _WIDTH_AND_TYPE.fullmatch(str(cell)) for cell in cells
+    )

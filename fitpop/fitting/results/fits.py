@@ -10,8 +10,7 @@ import pandas as pd
 
 from fitpop._typing import Rows
 from fitpop.data.columns.constants import with_constants
-from fitpop.data.keys import Keys, UnknownSeries
-from fitpop.data.observations import Collection
+from fitpop.data.observations import Collection, Keys, UnknownSeries
 from fitpop.errors import FitError
 from fitpop.fitting.batch import Results
 from fitpop.fitting.estimate.optimum import Optimum
