@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 import fitpop
+from fitpop._text import number
 from fitpop.fitting.results.fit import details
 from fitpop.output.plots import axes, save
 from fitpop.output.plots.comparison import plot_rivals
 from fitpop.output.render.blocks import Block, Code, Equations, Figure, Heading, Paragraph, Table
-from fitpop.output.render.formatting import number
 from fitpop.output.report.page import Page
 from fitpop.output.summaries.comparison import ranking_table
 

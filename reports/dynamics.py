@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import fitpop
+from fitpop._text import exact
 from fitpop.analysis.dynamics.result import analysis_details
 from fitpop.output.dispatch import plot
 from fitpop.output.plots import axes
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table
-from fitpop.output.render.formatting import exact, settings
+from fitpop.output.render.formatting import settings
 from fitpop.output.report.page import Page
 from fitpop.output.summaries.analysis import equilibria_table
 

@@ -3,10 +3,10 @@
 from functools import partial
 
 import fitpop
+from fitpop._text import number
 from fitpop.fitting.results.fit import details
 from fitpop.output.plots.comparison import plot_rivals
 from fitpop.output.render.blocks import Block, Code, Equations, Heading, Paragraph, Table
-from fitpop.output.render.formatting import number
 from fitpop.output.report.page import Page
 from fitpop.output.summaries.fit import estimates, intervals_of
 

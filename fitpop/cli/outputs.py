@@ -13,8 +13,8 @@ from fitpop.cli.progress import line_cleared, stage
 from fitpop.cli.terminal import note, show
 from fitpop.errors import InputError
 from fitpop.files import check_destination, write_file
-from fitpop.output.formats import View
 from fitpop.output.render.blocks import Warnings
+from fitpop.output.render.export import View
 from fitpop.output.render.markup import to_text
 from fitpop.spelling.options import ANALYSIS_KIND, PLOTTING
 

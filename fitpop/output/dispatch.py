@@ -28,14 +28,14 @@ class Presentation:
 PRESENTATIONS = {
     "Fit": Presentation("fit", "fit:plot_fit"),
     "Fits": Presentation("fits", "facets:plot_fits"),
-    "Summary": Presentation("cultures.growth", "cultures:plot_summary"),
-    "Contrast": Presentation("cultures.contrast", "cultures:plot_contrast"),
+    "Summary": Presentation("growth", "cultures:plot_summary"),
+    "Contrast": Presentation("contrast", "cultures:plot_contrast"),
     "Comparison": Presentation("comparison", "comparison:plot_comparison"),
-    "Forecast": Presentation("forecasts.forecast", "forecast:plot_forecast"),
-    "Backtest": Presentation("forecasts.backtest", "forecast:plot_backtest"),
-    "Analysis": Presentation("analysis", "dynamics.analysis:plot_analysis"),
+    "Forecast": Presentation("forecast", "forecast:plot_forecast"),
+    "Backtest": Presentation("backtest", "forecast:plot_backtest"),
+    "Analysis": Presentation("analysis", "analysis:plot_analysis"),
     # What `simulate` returns.
-    "DataFrame": Presentation("simulation", "dynamics.simulation:plot_run"),
+    "DataFrame": Presentation("simulation", "simulation:plot_run"),
 }
 
 

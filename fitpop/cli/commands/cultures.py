@@ -19,7 +19,7 @@ OF_A_FILE = ("where", "sheet", "decimal", "encoding")  # all that a table of res
 
 
 def summarize(request: Request) -> None:
-    from fitpop.output.summaries.cultures.growth import VIEW
+    from fitpop.output.summaries.growth import VIEW
 
     delivery = plan_delivery(request)
     source, reading = with_blanks(request, data_source(request))
@@ -30,7 +30,7 @@ def summarize(request: Request) -> None:
 
 
 def contrast(request: Request) -> None:
-    from fitpop.output.summaries.cultures.contrast import VIEW
+    from fitpop.output.summaries.contrast import VIEW
 
     delivery = plan_delivery(request)
     if "group" not in request.options:

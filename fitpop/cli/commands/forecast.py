@@ -11,8 +11,8 @@ from fitpop.spelling import options
 
 def forecast(request: Request) -> None:
     from fitpop.analysis.forecast.risk.threshold import thresholds_of
-    from fitpop.output.summaries.forecasts import forecast as forecasts
-    from fitpop.output.summaries.forecasts.chances import chances_of
+    from fitpop.output.summaries import forecast as forecasts
+    from fitpop.output.summaries.chances import chances_of
 
     delivery = plan_delivery(request)
     asked = request.pick(options.FORECASTING, options.JOBS)
@@ -26,7 +26,7 @@ def forecast(request: Request) -> None:
 
 
 def backtest(request: Request) -> None:
-    from fitpop.output.summaries.forecasts import backtest as backtests
+    from fitpop.output.summaries import backtest as backtests
 
     delivery = plan_delivery(request)
     asked = request.pick(options.MODELS, options.HORIZON, options.LEVEL, options.JOBS)

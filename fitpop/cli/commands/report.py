@@ -10,9 +10,8 @@ from fitpop.cli.progress import stage
 from fitpop.cli.terminal import note, show
 from fitpop.errors import InputError
 from fitpop.fitting.binding import load_for, load_many_for
-from fitpop.output.formats import View
 from fitpop.output.render.blocks import Paragraph
-from fitpop.output.render.export import Sheet
+from fitpop.output.render.export import Sheet, View
 from fitpop.output.report.page import page_at
 from fitpop.output.report.report import report as write_report
 from fitpop.spelling import options

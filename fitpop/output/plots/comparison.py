@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
+from fitpop._text import percent
 from fitpop.analysis.selection.result import Comparison, comparison_details
 from fitpop.errors import FitError
 from fitpop.fitting.results.fit import Fit
 from fitpop.output.plots import axes, layers
 from fitpop.output.plots.course import FITTED, against_time, course_of
 from fitpop.output.plots.facets import Trace, fitted_trace, plot_fitted
-from fitpop.output.render import formatting
 
 MOST_CURVES = 4  # as many as there are kinds of dash; more cannot be told apart
 
@@ -33,7 +33,7 @@ def plot_comparison(comparison: Comparison, ax: Axes | None, *, log: bool = Fals
     labelled = []
     for label in shown:
         name = axes.shortened(label, 44)
-        if weight := formatting.percent(table["weight"][label]):
+        if weight := percent(table["weight"][label]):
             name += f", weight {weight}"
         labelled.append((name, fits[label]))
     title = axes.shortened(comparison.data.name, 30)

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from fitpop._text import number
 from fitpop._typing import Array
 from fitpop.analysis.cultures.results import Contrast, Summary, contrast_details, summary_details
 from fitpop.data.columns.names import tidy
@@ -71,13 +72,13 @@ def _one_curve(collection: Collection, row: pd.Series, ax: Axes, log: bool) -> A
     scope = layers.scope_of(data.frame, log=log)
     layers.observations(ax, data, 0, log=log, label="observed", color=layers.ink(len(data.frame)))
     if not np.isnan(row["mu_max"]):
-        label = f"tangent: mu_max {formatting.number(row['mu_max'], 3)}"
+        label = f"tangent: mu_max {number(row['mu_max'], 3)}"
         times, sizes = _tangent(collection, 0, row)
         layers.curve(ax, times, sizes, scope, color=axes.colour(0), label=label, zorder=4)
     if row["lag"] > 0:
         lag = data.frame.index[0] + np.array([0, row["lag"]])
         look = {"color": axes.colour(1), "linestyle": "--", "gid": "lag", "zorder": 4}
-        label = f"lag {formatting.number(row['lag'], 3)}"
+        label = f"lag {number(row['lag'], 3)}"
         layers.curve(ax, lag, [row["inoculum"]] * 2, scope, label=label, **look)
     title = f"{axes.shortened(collection.template.name, 40)}: {row['shape'].replace('_', ' ')}"
     return layers.finish(ax, data, list(data.frame.columns), title, log=log)
@@ -107,7 +108,7 @@ def plot_heat_map(places: list[tuple[int, int]], values: Array, label: str, ax: 
     for (row, column), value in zip(places, values) if columns <= MOST_FIGURED else ():
         if np.isfinite(value):
             ink = "white" if value < low + DARK * (high - low) else axes.INK
-            text = ax.text(column + 0.5, row + 0.5, formatting.number(value, 2), color=ink)
+            text = ax.text(column + 0.5, row + 0.5, number(value, 2), color=ink)
             text.set(ha="center", va="center", size="x-small", in_layout=False)
     label_plate(ax, first, last)
     return ax

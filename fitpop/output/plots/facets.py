@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
+from fitpop._text import counted
 from fitpop._typing import Array, Rows
 from fitpop.data.observations import Collection
 from fitpop.data.shapes.cultures import plate_places
@@ -168,7 +169,7 @@ def plot_multiples(
         what += f"\n{_extent(scopes[0])} in each panel"
     ax.set_ylabel(what)
     part = f"the first {count} of " if count < len(collection) else ""
-    total = formatting.counted(len(collection), "series")
+    total = counted(len(collection), "series")
     axes.title(ax, f"{axes.shortened(data.name, 30)}: {part}{total}")
     axes.legend_below(ax)
     return ax

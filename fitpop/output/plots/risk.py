@@ -9,7 +9,7 @@ from fitpop.analysis.forecast.result import Forecast, forecast_details
 from fitpop.analysis.forecast.risk.threshold import Threshold
 from fitpop.output.plots import axes
 from fitpop.output.plots.time_axis import time_axis
-from fitpop.output.summaries.forecasts.chances import event_in_words
+from fitpop.output.summaries.chances import event_in_words
 
 MARKED_STEPS = 30  # with no more than this, each gets a dot
 HEADROOM = 1.15

@@ -1,14 +1,15 @@
-"""Results for programs: strict JSON, and CSV that is safe to open in a spreadsheet."""
+"""A result in the format asked for. JSON is strict, and CSV is safe to open in a spreadsheet."""
 
 import csv
 import io
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from fitpop.output.render.markup import printable
+from fitpop.output.render.blocks import Block
+from fitpop.output.render.markup import printable, to_markdown, to_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +31,24 @@ class Sheet:
 
     def records(self) -> list[Record]:
         return [dict(zip(self.header, row)) for row in self.rows]
+
+
+@dataclass(frozen=True)
+class View:
+    """One kind of result for people, for JSON and for CSV. All three take the same arguments."""
+
+    kind: str
+    describe: Callable[..., list[Block]]
+    record: Callable[..., Record]
+    sheet: Callable[..., Sheet]
+
+    def render(self, form: str, *result: Any) -> str:
+        """As "table", "json", "csv" or "markdown", without a final newline."""
+        if form == "json":
+            return to_json({"kind": self.kind, **self.record(*result)})
+        if form == "csv":
+            return to_csv(self.sheet(*result))
+        return (to_markdown if form == "markdown" else to_text)(self.describe(*result))
 
 
 def sheet_of(frame: "pd.DataFrame") -> Sheet:

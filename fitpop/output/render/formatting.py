@@ -1,55 +1,21 @@
-"""Numbers, times and units as people read them."""
+"""Estimates, intervals, times and units as people read them."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from fitpop.data.observations import Data
-    from fitpop.models.base import Derived, Model, Parameter
+from fitpop._text import DIGITS, MOST_DIGITS, exact, fixed, number, plural
+from fitpop.data.observations import Data
+from fitpop.data.scales import unit_of_sizes
+from fitpop.data.times.convert import to_dates
+from fitpop.models.base import Derived, Model, Parameter
 
-DIGITS = 4
 FEWEST_DIGITS = 2
-MOST_DIGITS = 10
-POSITIONAL = (1e-4, 1e12)  # beyond these, zeros must be counted, and an exponent reads better
-GROUPED = 10_000  # from here on, so that a year never gets a comma
 TIME_DIGITS = 8
 TIME_STEPS = 1000  # an estimated time is shown to this share of the record's length
 LONG_RECORD = 21  # days; beyond three weeks, the hour of a turning point is of no interest
 IN_AN_HOUR = {"second": 3600, "minute": 60}  # units in which no laboratory quotes a rate
 POWERS: dict[float, str] = {0.5: "√{}", 1: "{}", 2: "{}²", 3: "{}³"}
-
-
-def number(value: float, digits: int = DIGITS) -> str:
-    """So many significant digits, and zeros for any others before the point. NaN is left empty."""
-    return _written(float(f"{value:.{digits - 1}e}"), digits)
-
-
-def _written(value: float, digits: int) -> str:
-    """So many significant digits, but every digit before the point."""
-    if not math.isfinite(value):
-        return "" if math.isnan(value) else "∞" if value > 0 else "-∞"
-    if value == 0:
-        return "0"
-    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-    size = abs(float(f"{mantissa}e{exponent}"))
-    if not POSITIONAL[0] <= size < POSITIONAL[1]:
-        return f"{mantissa}e{int(exponent)}"
-    grouping = "," if size >= GROUPED else ""
-    decimals = max(digits - 1 - int(exponent), 0)
-    return f"{value:{grouping}.{decimals}f}"
-
-
-def exact(value: float, digits: int = MOST_DIGITS) -> str:
-    """A number that somebody gave or counted, with no zeros added: 3.9, not 3.900."""
-    mantissa, mark, exponent = _written(value, digits).partition("e")
-    return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + mark + exponent
-
-
-def fixed(value: float, decimals: int) -> str:
-    """For figures whose differences matter and whose size does not, such as AIC."""
-    return f"{value:z.{decimals}f}" if abs(value) < POSITIONAL[1] else number(value)
 
 
 def digits_within(value: float, error: float) -> int:
@@ -76,33 +42,9 @@ def supported(value: float, lower: float, upper: float) -> tuple[str, str, str]:
     return estimate, low, high
 
 
-def percent(share: float, decimals: int = 0) -> str:
-    """A share, never rounded to 0% or 100% unless it is that."""
-    if math.isnan(share):
-        return ""
-    step = 10.0**-decimals
-    if 0 < share * 100 < step or 100 - step < share * 100 < 100:
-        return f"<{step:g}%" if share < 0.5 else f">{100 - step:g}%"
-    return f"{share:.{decimals}%}"
-
-
 def level_name(level: float) -> str:
     """95% for 0.95, and 99.9% for 0.999."""
     return f"{100 * level:.10g}%"
-
-
-def p_value(p: float) -> str:
-    return "<0.0001" if p < 1e-4 else number(p, 2)
-
-
-def plural(noun: str, count: int) -> str:
-    """The noun for so many; one that ends in s stays as it is."""
-    return noun if count == 1 or noun.endswith("s") else f"{noun}s"
-
-
-def counted(count: int, noun: str) -> str:
-    """1 row, 2 rows."""
-    return f"{exact(count)} {plural(noun, count)}"
 
 
 def with_unit(amount: str, unit: str) -> str:
@@ -115,35 +57,31 @@ def with_aside(text: str, aside: str) -> str:
     return f"{text} ({aside})" if aside and not text.endswith(f"({aside})") else text
 
 
-def times(values: Iterable[float], data: "Data | None" = None) -> list[str]:
+def times(values: Iterable[float], data: Data | None = None) -> list[str]:
     """Times that were observed or asked for; dates where the data had dates."""
-    from fitpop.data.times.convert import to_dates
-
     given = list(values)
     dates = to_dates(data, given) if data else None
     return dates or [exact(time, TIME_DIGITS).replace(",", "") for time in given]
 
 
-def own_name(data: "Data") -> str:
+def own_name(data: Data) -> str:
     """The heading of the axis where "time" would mislead, as for a dose or an age; else ""."""
     return data.time_column if not data.timed or data.time_column.casefold() == "age" else ""
 
 
-def axis_name(data: "Data") -> str:
+def axis_name(data: Data) -> str:
     """The word before a place on the axis: "year", "time" or "dose"."""
     return own_name(data) or data.time_unit or "time"
 
 
-def period(first: float, last: float, data: "Data") -> str:
+def period(first: float, last: float, data: Data) -> str:
     """Such as "year 1790 to 2000", or two dates."""
     ends = " to ".join(times([first, last], data))
     return ends if data.epoch else f"{axis_name(data)} {ends}"
 
 
-def moment(value: float, data: "Data", error: float = 0.0) -> str:
+def moment(value: float, data: Data, error: float = 0.0) -> str:
     """An estimated point in time, as finely as the record and its `error` warrant: 1977.6."""
-    from fitpop.data.times.convert import to_dates
-
     span = float(data.frame.index[-1] - data.frame.index[0])
     if not span or not abs(value - data.frame.index[0]) < TIME_STEPS * span:
         return number(value)
@@ -173,7 +111,7 @@ def interval(lower: str, upper: str) -> str:
     return f"{lower} to {upper}"
 
 
-def model_name(model: "Model") -> str:
+def model_name(model: Model) -> str:
     """What to call a model in a heading, where its equations follow."""
     return plural("typed equation", len(model.equations)) if "=" in model.name else model.name
 
@@ -183,7 +121,7 @@ def settings(params: Mapping[str, float], digits: int = MOST_DIGITS) -> str:
     return ", ".join(f"{name} = {exact(value, digits)}" for name, value in params.items())
 
 
-def observed_names(model: "Model", data: "Data") -> dict[str, str]:
+def observed_names(model: Model, data: Data) -> dict[str, str]:
     """The column of each state that was observed."""
     if model.readings:
         pairs = zip(model.readings.direct, data.frame.columns)
@@ -195,10 +133,8 @@ def observed_names(model: "Model", data: "Data") -> dict[str, str]:
     }
 
 
-def unit_of(quantity: "Parameter | Derived", model: "Model", data: "Data") -> str:
+def unit_of(quantity: Parameter | Derived, model: Model, data: Data) -> str:
     """Such as "million people per year"; empty where it has none or it is not known."""
-    from fitpop.data.scales import unit_of_sizes
-
     if model.custom and quantity.name not in (*model.initials, "baseline"):
         return ""
     if model.readings:  # the states need not be in the unit of any column
@@ -213,7 +149,7 @@ def unit_of(quantity: "Parameter | Derived", model: "Model", data: "Data") -> st
     return _product([*factors, (time_name(data, quantity.time), quantity.time)])
 
 
-def time_name(data: "Data", power: float = 1) -> str:
+def time_name(data: Data, power: float = 1) -> str:
     """The unit of time after a number ("years"), or after "per" if `power` is negative."""
     if power < 0:
         return data.time_unit or "unit time"
@@ -222,24 +158,24 @@ def time_name(data: "Data", power: float = 1) -> str:
     return f"{data.time_unit}s" if spelled_out else data.time_unit
 
 
-def to_per_hour(data: "Data") -> float | None:
+def to_per_hour(data: Data) -> float | None:
     """The factor that makes a rate one per hour, where time is in a smaller unit."""
     return IN_AN_HOUR.get(data.time_unit)
 
 
-def is_rate(parameter: "Parameter", model: "Model") -> bool:
+def is_rate(parameter: Parameter, model: Model) -> bool:
     """Whether it is known to be per head and per unit of time."""
     return parameter.time == -1 and not any(parameter.states) and not model.custom
 
 
-def rate(value: float, data: "Data") -> str:
+def rate(value: float, data: Data) -> str:
     """Such as "0.512 per hour", or "0.000142 per second (0.512 per hour)"."""
     hourly = to_per_hour(data)
     aside = f"{number(value * hourly, 3)} per hour" if hourly else ""
     return with_aside(f"{number(value, 3)} per {time_name(data, -1)}", aside)
 
 
-def duration(value: float, data: "Data") -> str:
+def duration(value: float, data: Data) -> str:
     """Such as "1.35 hours", or "4860 seconds (1.35 hours)"."""
     hourly = to_per_hour(data)
     aside = f"{number(value / hourly, 3)} hours" if hourly else ""

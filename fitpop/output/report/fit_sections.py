@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from fitpop._text import exact, number
 from fitpop.analysis.cultures.summarize import summarize_collection
 from fitpop.data.observations import Data
 from fitpop.data.scales import BASES
@@ -20,13 +21,13 @@ from fitpop.output.report import summary
 from fitpop.output.report.study import Study
 from fitpop.output.summaries import states
 from fitpop.output.summaries.comparison import ranking_table, tests_table
-from fitpop.output.summaries.cultures.growth import describe_summary
 from fitpop.output.summaries.fit import (
     data_in_words,
     describe_fit,
     fit_tables,
     time_in_words,
 )
+from fitpop.output.summaries.growth import describe_summary
 
 RESIDUAL_FLAGS = ("poor_fit", "autocorrelated", "heteroscedastic")
 PHASE_ALT = "Phase plane: one species against the other, with the fitted path and the observations."
@@ -165,10 +166,10 @@ def observations_section(study: Study, most: int = 60) -> list[Block]:
     if fit.data.inputs is not None:
         for name in details(fit).model.inputs:
             header.append(name)
-            columns.append(list(map(formatting.exact, fit.data.inputs[name].loc[times])))
+            columns.append(list(map(exact, fit.data.inputs[name].loc[times])))
     for (name, values), fitted in zip(frame.items(), means):
         header += [str(name), "fitted"]
-        columns += [list(map(formatting.exact, values)), list(map(formatting.number, fitted))]
+        columns += [list(map(exact, values)), list(map(number, fitted))]
     rows = list(zip(*columns))
     if hidden > 0:
         rows.insert(most // 2, (f"({hidden:,} more)", *[""] * (len(header) - 1)))

@@ -11,8 +11,8 @@ from fitpop.output.render.blocks import Block, Paragraph, Table, Warnings, abrid
 from fitpop.output.report import summary
 from fitpop.output.report.study import Study
 from fitpop.output.summaries.analysis import equilibria_table
-from fitpop.output.summaries.forecasts.backtest import summary_table
-from fitpop.output.summaries.forecasts.forecast import basis, forecast_table
+from fitpop.output.summaries.backtest import summary_table
+from fitpop.output.summaries.forecast import basis, forecast_table
 
 
 def forecast_section(study: Study) -> list[Block]:

@@ -8,6 +8,7 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
+from fitpop._text import counted, exact, fixed, number
 from fitpop._typing import Mask
 from fitpop.analysis.cultures.results import Summary, summary_details
 from fitpop.analysis.cultures.summarize import summarize_collection
@@ -28,7 +29,6 @@ from fitpop.output.plots.facets import MOST_PANELS, is_dense
 from fitpop.output.plots.forecast import plot_forecasts
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings
-from fitpop.output.render.formatting import counted, exact, number
 from fitpop.output.render.roles import is_regression
 from fitpop.output.report.fit_sections import origin_of
 from fitpop.output.report.outlook import Asked
@@ -39,7 +39,7 @@ from fitpop.output.report.summary import MOST_SPELLED, distrust
 from fitpop.output.summaries.comparison import describe_comparison
 from fitpop.output.summaries.fits import column_of, describe_fits
 from fitpop.output.summaries.flags import flag_counts, status_counts
-from fitpop.output.summaries.forecasts.forecast import forecast_table
+from fitpop.output.summaries.forecast import forecast_table
 
 WORST = 5  # series that are named for their poor fit
 LEFT_OUT = (
@@ -254,8 +254,7 @@ def _poorest(fits: Fits, page: Page) -> list[Block]:
     worst = shares.nsmallest(WORST)
     flags = fits.table["flags"]
     rows = [
-        (batch.collection.label(at), formatting.fixed(share, 4), flags.iloc[at])
-        for at, share in worst.items()
+        (batch.collection.label(at), fixed(share, 4), flags.iloc[at]) for at, share in worst.items()
     ]
     table = Table(("series", "R²", "flags"), rows, "<><", "The curve explains least of these:")
     draw = partial(plot, batch.open(worst.index[0]), kind="residuals")

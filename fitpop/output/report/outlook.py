@@ -14,8 +14,8 @@ from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.dispatch import plot
 from fitpop.output.render.blocks import Block, Paragraph, Warnings, abridged
 from fitpop.output.report.page import Page
-from fitpop.output.summaries.forecasts.chances import Chance, chance_blocks, chances_of
-from fitpop.output.summaries.forecasts.forecast import forecast_table, interval_in_words
+from fitpop.output.summaries.chances import Chance, chance_blocks, chances_of
+from fitpop.output.summaries.forecast import forecast_table, interval_in_words
 from fitpop.spelling.caller import as_written
 
 _ON_INTERVAL = re.compile(r"(?<=\.) [^.]*--interval [^.]*\.")  # a later sentence that names it

@@ -8,23 +8,23 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from fitpop._text import joined, number
 from fitpop.analysis.cultures.contrast import contrast
 from fitpop.analysis.cultures.results import Contrast, Summary, summary_details
 from fitpop.analysis.cultures.treatments import treatments_of
 from fitpop.data.columns.names import tidy
 from fitpop.data.shapes.cultures import plate_places
 from fitpop.errors import InputError, listing
-from fitpop.fitting.diagnostics.finding import joined
 from fitpop.output.dispatch import plot
 from fitpop.output.plots.cultures import plot_heat_map
 from fitpop.output.plots.facets import is_dense
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, table_of
-from fitpop.output.render.formatting import number, with_unit
+from fitpop.output.render.formatting import with_unit
 from fitpop.output.report.fit_sections import origin_of
 from fitpop.output.report.page import Page, attempt
-from fitpop.output.summaries.cultures.contrast import contrast_table, method_in_words
-from fitpop.output.summaries.cultures.growth import (
+from fitpop.output.summaries.contrast import contrast_table, method_in_words
+from fitpop.output.summaries.growth import (
     DIGITS,
     baseline_in_words,
     legend_of,

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from fitpop._text import counted, number, percent
 from fitpop.analysis.forecast.backtest import Backtest
 from fitpop.analysis.forecast.result import Forecast
 from fitpop.analysis.selection.result import Comparison
@@ -13,7 +14,7 @@ from fitpop.errors import FitpopError, listing
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Warnings
-from fitpop.output.render.formatting import counted, model_name, number
+from fitpop.output.render.formatting import model_name
 from fitpop.output.summaries.fit import UNDETERMINED, Intervals, estimates, time_in_words
 
 MOST_SPELLED = 8  # parameters or species; more are read better in a table
@@ -48,7 +49,7 @@ def choice_in_words(fit: Fit, comparison: Comparison | None) -> str:
         subject = "It explains"
         if details(fit).settings.error_model.stepwise:
             subject = "Its predictions of each count from the earlier ones explain"
-        words += f" {subject} {formatting.percent(max(fit.r_squared, 0), 1)} of the variation."
+        words += f" {subject} {percent(max(fit.r_squared, 0), 1)} of the variation."
     return words
 
 
@@ -138,7 +139,7 @@ def record_in_words(backtest: Backtest) -> str:
     if coverage < backtest.level - SHORTFALL:
         sentences.append(
             f"Earlier in this series, the {formatting.level_name(backtest.level)} interval of the "
-            f"recommended forecast held the count only {formatting.percent(coverage)} of the time."
+            f"recommended forecast held the count only {percent(coverage)} of the time."
         )
     if error > max(WORSE * baselines.min(), SLIGHT):
         sentences.append(

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from fitpop._text import exact, number, plural
 from fitpop.analysis.dynamics.attractors import ORBIT_KINDS
 from fitpop.analysis.dynamics.result import Analysis, analysis_details
-from fitpop.output.formats import View
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table
-from fitpop.output.render.export import Record, Sheet, sheet_of
-from fitpop.output.render.formatting import exact, model_name, number
+from fitpop.output.render.export import Record, Sheet, View, sheet_of
+from fitpop.output.render.formatting import model_name
 
 DIGITS = 6
 FITTED_DIGITS = 4  # what rests on estimates is seldom known more closely
@@ -43,7 +43,7 @@ def equilibria_table(analysis: Analysis, digits: int | None = None) -> Table:
     if any(e.period for e in found):
         columns.append(("period", [number(e.period or math.nan) for e in found]))
     word = "multiplier" if analysis_details(analysis).model.dynamics.discrete else "eigenvalue"
-    columns.append((formatting.plural(word, len(states)), list(analysis.table.iloc[:, -1])))
+    columns.append((plural(word, len(states)), list(analysis.table.iloc[:, -1])))
     header, cells = zip(*columns)
     align = (">" * len(states)).ljust(len(header), "<")
     return Table(header, list(zip(*cells)), align)

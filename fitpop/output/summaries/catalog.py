@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from fitpop._text import exact
 from fitpop.data.datasets import Dataset
-from fitpop.output.formats import View
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, table_of
-from fitpop.output.render.export import Record, Sheet
-from fitpop.output.render.formatting import exact
+from fitpop.output.render.export import Record, Sheet, View
 
 if TYPE_CHECKING:
     from fitpop.models.base import Model

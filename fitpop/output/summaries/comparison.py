@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from fitpop._text import counted, fixed, number, p_value, percent
 from fitpop.analysis.selection.ranking import NAMES
 from fitpop.analysis.selection.result import Comparison, comparison_details
 from fitpop.data.observations import Collection
 from fitpop.fitting.results.fit import details
-from fitpop.output.formats import View
 from fitpop.output.render.blocks import (
     Block,
     Equations,
@@ -15,8 +15,7 @@ from fitpop.output.render.blocks import (
     Table,
     table_of,
 )
-from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
-from fitpop.output.render.formatting import counted, fixed, number, p_value, percent
+from fitpop.output.render.export import Record, Sheet, View, data_record, sheet_of
 from fitpop.output.summaries.fit import (
     METHOD_NAMES,
     closing,

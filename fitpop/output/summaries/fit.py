@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fitpop._text import counted, exact, fixed, number
 from fitpop.data.observations import Data
 from fitpop.data.scales import BASES
 from fitpop.errors import listing
 from fitpop.fitting.options import Settings, parameters_of
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.models.base import Derived, Parameter
-from fitpop.output.formats import View
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import (
     Block,
@@ -23,8 +23,8 @@ from fitpop.output.render.blocks import (
     Warnings,
     table_of,
 )
-from fitpop.output.render.export import Record, Sheet, data_record
-from fitpop.output.render.formatting import counted, exact, fixed, model_name, number
+from fitpop.output.render.export import Record, Sheet, View, data_record
+from fitpop.output.render.formatting import model_name
 from fitpop.output.render.roles import roles_in_words
 from fitpop.output.summaries.flags import fit_warnings, status_beside, status_in_words
 

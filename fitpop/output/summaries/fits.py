@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from fitpop._text import counted, exact, fixed, number
 from fitpop.analysis.cultures.treatments import treatments_of
 from fitpop.data.blanks import BLANK
 from fitpop.data.columns.names import tidy
@@ -16,11 +17,10 @@ from fitpop.fitting.diagnostics.shape import NO_GROWTH
 from fitpop.fitting.inference.intervals import LEVEL
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.results.fits import Fits, batch_details
-from fitpop.output.formats import View
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
-from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
-from fitpop.output.render.formatting import counted, exact, fixed, model_name, number
+from fitpop.output.render.export import Record, Sheet, View, data_record, sheet_of
+from fitpop.output.render.formatting import model_name
 from fitpop.output.summaries.fit import UNDETERMINED, noise_in_words, settings_record
 from fitpop.output.summaries.flags import flag_counts, status_and_warnings, status_counts
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
+from fitpop._text import exact
 from fitpop.fitting.diagnostics.finding import (
     ALLOWED_FOR,
     DOUBTFUL,
@@ -14,7 +15,6 @@ from fitpop.fitting.diagnostics.finding import (
 )
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.render.blocks import Paragraph, Warnings
-from fitpop.output.render.formatting import exact
 
 ADVICE = {
     OK: "use it as printed",

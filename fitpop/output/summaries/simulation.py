@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from fitpop._text import counted, exact, number
 from fitpop.analysis.dynamics.runs import RunPlan
 from fitpop.fitting.likelihood.registry import NOISES
-from fitpop.output.formats import View
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
-from fitpop.output.render.export import Record, Sheet, sheet_of
-from fitpop.output.render.formatting import counted, exact, model_name, number
+from fitpop.output.render.export import Record, Sheet, View, sheet_of
+from fitpop.output.render.formatting import model_name
 
 DIGITS = 6  # the solver is good to more, and Euler's error can be read in these
 

@@ -3,10 +3,9 @@
 import pandas as pd
 
 from fitpop.fitting.results.fit import Fit, details
-from fitpop.output.formats import View
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, table_of
-from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
+from fitpop.output.render.export import Record, Sheet, View, data_record, sheet_of
 from fitpop.output.render.formatting import model_name
 from fitpop.output.summaries.flags import fit_warnings
 

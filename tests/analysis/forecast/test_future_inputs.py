@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import fitpop
 from fitpop import InputError
-from fitpop.output.summaries.forecasts.forecast import VIEW
+from fitpop.output.summaries.forecast import VIEW
 
 STOCK = "B[t+1] = B + r*B*(1 - B/K) - catch; index = q*B; B0 = K"
 CATCHES = np.r_[np.linspace(2, 16, 12), np.full(8, 4.0)]

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 import fitpop
 from fitpop.analysis.forecast.risk.threshold import Threshold
-from fitpop.output.summaries.forecasts.chances import chances_of
-from fitpop.output.summaries.forecasts.forecast import VIEW
+from fitpop.output.summaries.chances import chances_of
+from fitpop.output.summaries.forecast import VIEW
 
 T = np.arange(30.0)
 BLANKED = [-0.01, 0.002, -0.003, 0.01, 0.05, 0.2, 0.5, 0.8, 0.9, 0.92]

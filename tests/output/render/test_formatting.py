@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fitpop
+from fitpop._text import exact, number, percent
 from fitpop.models.registry import find_model
 from fitpop.output.render import formatting
 
@@ -23,17 +24,17 @@ from fitpop.output.render import formatting
     ],
 )
 def test_number(value, text):
-    assert formatting.number(value) == text
+    assert number(value) == text
 
 
 @given(st.floats(-1e300, 1e300))
 def test_numbers_read_back(value):
-    assert float(formatting.number(value).replace(",", "")) == pytest.approx(value, 5.1e-4, 0)
-    assert float(formatting.exact(value).replace(",", "")) == pytest.approx(value, 5.1e-10, 0)
+    assert float(number(value).replace(",", "")) == pytest.approx(value, 5.1e-4, 0)
+    assert float(exact(value).replace(",", "")) == pytest.approx(value, 5.1e-10, 0)
 
 
 def test_exact_adds_no_zeros_and_drops_none():
-    assert [formatting.exact(x) for x in (3.9, 100, 1e20)] == ["3.9", "100", "1e20"]
+    assert [exact(x) for x in (3.9, 100, 1e20)] == ["3.9", "100", "1e20"]
 
 
 @pytest.mark.parametrize(
@@ -51,16 +52,16 @@ def test_numbers_show_the_digits_that_their_interval_supports(numbers, texts):
 
 
 def test_a_count_keeps_every_digit():
-    assert formatting.exact(331449281, 7) == "331,449,281"
+    assert exact(331449281, 7) == "331,449,281"
 
 
 def test_a_narrow_interval_gets_more_digits():
-    assert formatting.number(1000.0234, formatting.digits_within(1000.0234, 0.02)) == "1000.023"
+    assert number(1000.0234, formatting.digits_within(1000.0234, 0.02)) == "1000.023"
 
 
 def test_a_chance_is_never_rounded_to_certainty():
     shares = [0, 1e-4, 0.5, 0.9999, 1]
-    assert list(map(formatting.percent, shares)) == ["0%", "<1%", "50%", ">99%", "100%"]
+    assert list(map(percent, shares)) == ["0%", "<1%", "50%", ">99%", "100%"]
 
 
 def test_times_keep_their_digits():

@@ -11,8 +11,8 @@ from scipy import stats
 import fitpop
 from fitpop import InputError
 from fitpop.analysis.forecast.risk.threshold import Threshold
-from fitpop.output.summaries.forecasts.chances import chances_of
-from fitpop.output.summaries.forecasts.forecast import VIEW
+from fitpop.output.summaries.chances import chances_of
+from fitpop.output.summaries.forecast import VIEW
 
 BAND = ["estimate", "lower", "upper"]
 SIEGMUND = 0.5826  # standard deviations of a step by which whole steps put a barrier further off

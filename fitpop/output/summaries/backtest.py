@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from fitpop._text import exact, number, percent
 from fitpop.analysis.forecast.backtest import Backtest, backtest_details
 from fitpop.data.observations import Collection
-from fitpop.output.formats import View
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings
-from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
-from fitpop.output.render.formatting import exact, level_name, number, percent
+from fitpop.output.render.export import Record, Sheet, View, data_record, sheet_of
+from fitpop.output.render.formatting import level_name
 from fitpop.output.summaries.fit import data_in_words
 from fitpop.output.summaries.fits import key_columns
 

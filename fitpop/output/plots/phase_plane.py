@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from fitpop._typing import Array
 from fitpop.analysis.dynamics.result import Analysis, analysis_details
 from fitpop.analysis.dynamics.vector_field import VectorField
-from fitpop.output.plots import axes, layers
-from fitpop.output.plots.dynamics import portrait
+from fitpop.output.plots import axes, layers, portrait
 
 MESH = 160  # points a side on which nullclines are traced
 ORBIT_POINTS = 1500

@@ -9,11 +9,10 @@ from matplotlib.axes import Axes
 from fitpop.analysis.dynamics.result import Analysis, analysis_details
 from fitpop.errors import InputError, unknown
 from fitpop.models.integrate.trajectory import on_clock
-from fitpop.output.plots import axes, layers
-from fitpop.output.plots.dynamics import portrait
-from fitpop.output.plots.dynamics.cobweb import plot_cobweb
-from fitpop.output.plots.dynamics.phase_plane import plot_phase_plane
-from fitpop.output.plots.dynamics.sweep import plot_sweep
+from fitpop.output.plots import axes, layers, portrait
+from fitpop.output.plots.cobweb import plot_cobweb
+from fitpop.output.plots.phase_plane import plot_phase_plane
+from fitpop.output.plots.sweep import plot_sweep
 from fitpop.output.plots.time_axis import time_axis
 
 KINDS = ("growth", "field", "phase", "cobweb", "sweep")

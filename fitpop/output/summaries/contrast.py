@@ -1,12 +1,11 @@
 """A contrast between groups in words and tables."""
 
+from fitpop._text import number, p_value
 from fitpop.analysis.cultures.results import Contrast, contrast_details
 from fitpop.data.columns.names import tidy
-from fitpop.output.formats import View
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings
-from fitpop.output.render.export import Record, Sheet, sheet_of
-from fitpop.output.render.formatting import number, p_value
+from fitpop.output.render.export import Record, Sheet, View, sheet_of
 
 DIGITS = 3  # of a group's mean
 ESTIMATES = {"ratio": "geometric means", "difference": "means"}

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from fitpop._text import plural
 from fitpop.data.observations import Data
 from fitpop.output.plots import axes, layers
-from fitpop.output.render.formatting import plural
 
 STRAY = 0.8  # ranges of the accurate solution past which Euler's steps may leave the picture
 MARKED_STEPS = 60  # with no more of Euler's steps than this, each gets a dot

@@ -5,8 +5,7 @@ from matplotlib.axes import Axes
 
 from fitpop.analysis.dynamics.attractors import orbit_start
 from fitpop.analysis.dynamics.result import Analysis, analysis_details
-from fitpop.output.plots import axes, layers
-from fitpop.output.plots.dynamics import portrait
+from fitpop.output.plots import axes, layers, portrait
 
 CURVE_POINTS = 400
 STEPS = 40

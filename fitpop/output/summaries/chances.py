@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from fitpop._text import exact, percent
 from fitpop.analysis.forecast.result import Forecast, forecast_details
 from fitpop.analysis.forecast.risk.threshold import Threshold
 from fitpop.output.render.blocks import Block, Paragraph, Table
 from fitpop.output.render.export import Record, sheet_of
-from fitpop.output.render.formatting import exact, percent
 from fitpop.output.summaries.fit import time_in_words
 
 

@@ -11,8 +11,7 @@ from fitpop._typing import Array
 from fitpop.analysis.dynamics.attractors import ORBIT_KINDS, find_attractors
 from fitpop.analysis.dynamics.result import Analysis, analysis_details, swept_fields
 from fitpop.errors import InputError
-from fitpop.output.plots import axes
-from fitpop.output.plots.dynamics import portrait
+from fitpop.output.plots import axes, portrait
 from fitpop.output.render.formatting import unit_of
 
 ORBIT_VALUES = 700  # about one for each column of dots on the page

@@ -3,16 +3,15 @@
 import math
 from collections.abc import Sequence
 
+from fitpop._text import DIGITS, exact, number, percent
 from fitpop.analysis.forecast.result import Forecast, forecast_details
 from fitpop.analysis.forecast.risk.paths import PAIRS
 from fitpop.fitting.results.fit import details
-from fitpop.output.formats import View
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
-from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
-from fitpop.output.render.formatting import DIGITS, exact, model_name, number, percent
-from fitpop.output.summaries.fit import UNDETERMINED, data_in_words
-from fitpop.output.summaries.forecasts.chances import (
+from fitpop.output.render.export import Record, Sheet, View, data_record, sheet_of
+from fitpop.output.render.formatting import model_name
+from fitpop.output.summaries.chances import (
     Chance,
     chance_blocks,
     chance_column,
@@ -20,6 +19,7 @@ from fitpop.output.summaries.forecasts.chances import (
     key_labels,
     with_chances,
 )
+from fitpop.output.summaries.fit import UNDETERMINED, data_in_words
 
 LEAST_NAMED = 0.01  # a model with less weight is left out of the sentence
 

@@ -5,14 +5,13 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from fitpop._text import counted, exact, joined, number, percent, plural
 from fitpop.analysis.cultures.results import Summary, summary_details
 from fitpop.data.blanks import BLANK
-from fitpop.fitting.diagnostics.finding import joined
-from fitpop.output.formats import View
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, table_of
-from fitpop.output.render.export import Record, Sheet, data_record, sheet_of
-from fitpop.output.render.formatting import counted, exact, number, percent, with_aside, with_unit
+from fitpop.output.render.export import Record, Sheet, View, data_record, sheet_of
+from fitpop.output.render.formatting import with_aside, with_unit
 from fitpop.output.summaries.fits import key_columns, reason_groups, treatment_columns
 
 SHAPE_WORDS = {
@@ -42,7 +41,7 @@ def shapes_in_words(summary: Summary) -> str:
     parts = [f"{exact(counts[s])} {words}" for s, words in SHAPE_WORDS.items() if s in counts]
     blanks = _blanks(summary).sum()
     if blanks:
-        parts.append(f"{blanks} served as {formatting.plural('blank', blanks)}")
+        parts.append(f"{blanks} served as {plural('blank', blanks)}")
     if unread := counts.get("", 0) - blanks:
         parts.append(f"{unread} could not be used")
     return f"Of {counted(len(shapes), 'series')}, {joined(parts)}."

@@ -1,1 +1,0 @@
-"""Growth with no model, and contrasts between groups, in words and tables."""

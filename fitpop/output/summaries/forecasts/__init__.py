@@ -1,1 +1,0 @@
-"""Forecasts, their chances and backtests, in words and tables."""
