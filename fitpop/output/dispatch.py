@@ -5,7 +5,8 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from fitpop.errors import InputError
-from fitpop.output.render.blocks import Block, abridged
+from fitpop.output.render.blocks import abridged
+from fitpop.output.render.export import View
 from fitpop.output.render.markup import to_html, to_text
 
 if TYPE_CHECKING:
@@ -39,18 +40,17 @@ PRESENTATIONS = {
 }
 
 
-def describe(result: Any) -> list[Block]:
-    """A result as blocks, the first of which is its heading."""
+def view_of(result: Any) -> View:
     module = PRESENTATIONS[type(result).__name__].summary
-    return resolve_name(f"fitpop.output.summaries.{module}:VIEW").describe(result)
+    return resolve_name(f"fitpop.output.summaries.{module}:VIEW")
 
 
 def text(result: Any) -> str:
-    return to_text(abridged(describe(result)))
+    return to_text(abridged(view_of(result).describe(result)))
 
 
 def html(result: Any) -> str:
-    return f'<div class="fitpop">\n{to_html(abridged(describe(result)))}\n</div>'
+    return f'<div class="fitpop">\n{to_html(abridged(view_of(result).describe(result)))}\n</div>'
 
 
 def plot(result: Any, ax: "Axes | None" = None, **options: Any) -> "Axes":

@@ -12,6 +12,7 @@ from fitpop.cli.progress import stage
 from fitpop.cli.terminal import note
 from fitpop.errors import InputError
 from fitpop.fitting.results.fits import batch_details
+from fitpop.output.dispatch import view_of
 from fitpop.spelling import options
 
 DEFAULT_QUANTITY = "mu_max"
@@ -19,19 +20,15 @@ OF_A_FILE = ("where", "sheet", "decimal", "encoding")  # all that a table of res
 
 
 def summarize(request: Request) -> None:
-    from fitpop.output.summaries.growth import VIEW
-
     delivery = plan_delivery(request)
     source, reading = with_blanks(request, data_source(request))
     summary = fitpop.summarize(source, **reading, **request.pick(options.LEVEL))
     note(summary.data.note)
     delivery.draw(summary)
-    delivery.write(VIEW, summary, warnings=summary.notes)
+    delivery.write(view_of(summary), summary, warnings=summary.notes)
 
 
 def contrast(request: Request) -> None:
-    from fitpop.output.summaries.contrast import VIEW
-
     delivery = plan_delivery(request)
     if "group" not in request.options:
         raise InputError("Say which column tells the groups apart, such as --group dose.")
@@ -39,7 +36,7 @@ def contrast(request: Request) -> None:
     series = _measured(request, quantity) if "by" in request.options else _saved(request, quantity)
     result = fitpop.contrast(series, quantity, **request.pick(options.GROUPS, options.LEVEL))
     delivery.draw(result)
-    delivery.write(VIEW, result, warnings=result.notes)
+    delivery.write(view_of(result), result, warnings=result.notes)
 
 
 def _measured(request: Request, quantity: str) -> Any:

@@ -28,7 +28,7 @@ from fitpop.spelling import options
 
 EULER_STEPS = 100
 USUAL_STEPS = 50  # at most, so that the table fits a screen
-MOST_STEPS = 1_000_000  # a spreadsheet holds no more rows
+MOST_ROWS = 1_000_000  # a spreadsheet holds no more rows
 PLOTTED_STEPS = 1000  # for a smooth line
 SWEEP_POINTS = 81
 
@@ -50,7 +50,7 @@ def simulate(request: Request) -> None:
     observing = {name: given[name] for name in ("noise", "spread", "seed") if name in given}
     table = fitpop.simulate(model, params, times, **moving, **observing)
     plan = plan_run(model, params, times, **moving)
-    run = simulations.Run(table, plan, given.get("noise"), simulation_notes(plan))
+    run = simulations.Simulation(table, plan, given.get("noise"), simulation_notes(plan))
     if "plot" in given:
         _draw_run(delivery, run)
     delivery.write(simulations.VIEW, run, warnings=run.notes)
@@ -64,7 +64,7 @@ def _one_set(given: dict[str, Any]) -> dict[str, Any]:
     return inputs
 
 
-def _draw_run(delivery: Delivery, run: simulations.Run) -> None:
+def _draw_run(delivery: Delivery, run: simulations.Simulation) -> None:
     """The table; or the accurate solution on fine times, alone or beside Euler's steps."""
     plan = run.plan
     model = plan.model
@@ -109,10 +109,10 @@ def _times(given: dict[str, Any], start: float, model: Model, inputs: dict[str, 
         power = 10.0 ** math.floor(math.log10(abs(span)) - math.log10(USUAL_STEPS))
         step = next(power * n for n in (1, 2, 5, 10, 20) if abs(span) <= USUAL_STEPS * power * n)
         inner = start + math.copysign(step, span) * np.arange(1, abs(span) / step - 1e-9)
-    elif 1 <= steps <= MOST_STEPS:
+    elif 1 <= steps <= MOST_ROWS:
         inner = start + span / steps * np.arange(1, steps)
     else:
-        raise InputError(f"--steps must be from 1 to {MOST_STEPS}, not {steps}.")
+        raise InputError(f"--steps must be from 1 to {MOST_ROWS}, not {steps}.")
     # Fifteen digits, so that three tenths is 0.3.
     return np.array([start, *(float(f"{time:.15g}") for time in inner), end])
 

@@ -12,6 +12,7 @@ from fitpop.cli.terminal import note
 from fitpop.errors import FitError, InputError
 from fitpop.fitting.inference.intervals import METHODS
 from fitpop.fitting.results.fits import batch_details
+from fitpop.output.dispatch import view_of
 from fitpop.output.summaries import fit as estimates
 from fitpop.output.summaries import states
 from fitpop.output.summaries.flags import fit_warnings
@@ -72,12 +73,10 @@ def _fit_many(request: Request, delivery: Delivery) -> None:
     note(batch_details(fits).collection.template.note)
     delivery.draw(fits)
     delivery.write(batches.VIEW, fits, warnings=batches.sheet_warnings(fits))
-    require_a_fit(fits.table)
+    _require_a_fit(fits.table)
 
 
 def compare(request: Request) -> None:
-    from fitpop.output.summaries import comparison as comparisons
-
     delivery = plan_delivery(request)
     if "by" not in request.options:
         request.refuse(options.BATCH, because=options.NEEDS_BY)
@@ -86,12 +85,12 @@ def compare(request: Request) -> None:
     comparison = fitpop.compare(source, progress=stage("Comparing"), **extra | reading)
     note(comparison.data.note)
     delivery.draw(comparison)
-    delivery.write(comparisons.VIEW, comparison, warnings=[comparison.verdict])
+    delivery.write(view_of(comparison), comparison, warnings=[comparison.verdict])
     if "by" in request.options:
-        require_a_fit(comparison.table)
+        _require_a_fit(comparison.table)
 
 
-def require_a_fit(table: "pd.DataFrame") -> None:
+def _require_a_fit(table: "pd.DataFrame") -> None:
     """A table that holds nothing but reasons is worth reading, and is a failure all the same."""
     if table["reason"].ne("").all():
         raise FitError("No series could be fitted. The table gives the reason for each.")

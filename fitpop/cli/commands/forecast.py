@@ -6,12 +6,12 @@ from fitpop.cli.outputs import plan_delivery
 from fitpop.cli.parser import Request
 from fitpop.cli.progress import stage
 from fitpop.cli.terminal import note
+from fitpop.output.dispatch import view_of
 from fitpop.spelling import options
 
 
 def forecast(request: Request) -> None:
     from fitpop.analysis.forecast.risk.threshold import thresholds_of
-    from fitpop.output.summaries import forecast as forecasts
     from fitpop.output.summaries.chances import chances_of
 
     delivery = plan_delivery(request)
@@ -22,16 +22,14 @@ def forecast(request: Request) -> None:
     chances = chances_of(result, thresholds_of(sizes.get("below"), sizes.get("above")))
     note(result.data.note)
     delivery.draw(result, **sizes)
-    delivery.write(forecasts.VIEW, result, chances, warnings=result.notes)
+    delivery.write(view_of(result), result, chances, warnings=result.notes)
 
 
 def backtest(request: Request) -> None:
-    from fitpop.output.summaries import backtest as backtests
-
     delivery = plan_delivery(request)
     asked = request.pick(options.MODELS, options.HORIZON, options.LEVEL, options.JOBS)
     source, reading = with_blanks(request, data_source(request))
     result = fitpop.backtest(source, progress=stage("Backtesting"), **asked, **reading)
     note(result.data.note)
     delivery.draw(result)
-    delivery.write(backtests.VIEW, result, warnings=result.notes)
+    delivery.write(view_of(result), result, warnings=result.notes)

@@ -13,6 +13,8 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
+from fitpop.output.render.formatting import significant
+
 # Okabe and Ito's palette for colour-blind readers, with the darkest first and without its yellow,
 # which a thin line on white does not show.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -87,7 +89,7 @@ def literal(text: object, length: int = LABEL_LENGTH) -> str:
     return (" " if line.startswith("_") else "") + line.replace("$", r"\$")
 
 
-def with_unit(name: object, unit: str = "") -> str:
+def axis_label(name: object, unit: str = "") -> str:
     """An axis label such as "population (million people)"."""
     if not unit or unit.casefold() in str(name).casefold():
         return literal(name)
@@ -174,7 +176,7 @@ class _Counts(ticker.Formatter):
 
 def brief(value: float) -> str:
     """A number to three digits, written as a tick would be."""
-    return tick_label(float(f"{value:.3g}"), abs(value))
+    return tick_label(significant(value, 3), abs(value))
 
 
 def tick_label(value: float, largest: float) -> str:

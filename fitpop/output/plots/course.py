@@ -13,7 +13,7 @@ from fitpop.models.base import Model
 from fitpop.output.plots.time_axis import spans_decades
 
 CURVE_POINTS = 200  # for each species, since several may cycle
-MOST_STEPS = 500  # one-step predictions, or steps of a map, that are drawn; more would merge
+MOST_DRAWN_STEPS = 500  # one-step predictions, or steps of a map, that are drawn; more would merge
 FITTED = "fitted"
 
 
@@ -37,10 +37,10 @@ def curve_times(fit: Fit) -> Array:
     model = details(fit).model
     times = np.unique(fit.data.frame.index.to_numpy(float))
     if details(fit).settings.error_model.stepwise:
-        return times[1 :: math.ceil(len(times) / MOST_STEPS)]
+        return times[1 :: math.ceil(len(times) / MOST_DRAWN_STEPS)]
     if model.inputs and (not model.dynamics.has_state or (model.readings and model.readings.timed)):
         return times
-    if model.dynamics.discrete and times[-1] - times[0] <= MOST_STEPS:
+    if model.dynamics.discrete and times[-1] - times[0] <= MOST_DRAWN_STEPS:
         return times[0] + np.arange(round(times[-1] - times[0]) + 1)
     if not fit.data.timed:
         return _spread_over(times)

@@ -133,7 +133,7 @@ def plot_contrast(contrast: Contrast, ax: Axes | None, *, log: bool = False) -> 
         ax, dots, np.concatenate(heights), color=axes.GREY, label="series", gid="observed"
     )
     rows = np.arange(len(table))
-    label = f"{inside.effect}, {formatting.level_name(contrast.level)} interval"
+    label = f"{inside.effect}, {formatting.interval_name(contrast.level)}"
     ax.plot(table[inside.effect], rows, "D", color=axes.colour(0), label=label, zorder=4)
     # The interval of a pair may be so wide as to hide all else, and then runs off the axes.
     ends = np.clip(table[["lower", "upper"]], *layers.scope_of(dots, log=log).widened(layers.REACH))

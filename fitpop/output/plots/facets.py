@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,7 +29,7 @@ from fitpop.output.render.formatting import model_name
 
 MOST_PANELS = 24
 COLUMNS = 4
-CURVE_POINTS = 60
+PANEL_POINTS = 60
 MOST_DOTS = 200  # in a panel; a longer series shows each stretch's lowest and highest
 COMPARABLE = 0.2  # panels share a scale if each would fill this much of it
 PAD = 0.05  # between a cell and its frame, and between the frame and its marks
@@ -49,6 +50,13 @@ class Trace:
     band: tuple[Array, Array] | None = None
 
 
+class Marks(NamedTuple):
+    """The times and values that a panel must make room for."""
+
+    times: Array
+    values: Array
+
+
 def fitted_trace(fits: Fits, position: int, label: str, style: int) -> Trace | None:
     """The curve of one series, without the cost of opening its Fit."""
     batch = batch_details(fits)
@@ -61,7 +69,7 @@ def fitted_trace(fits: Fits, position: int, label: str, style: int) -> Trace | N
     elif batch.model.inputs and not batch.model.populations:
         times = np.unique(own)
     else:
-        times = np.linspace(own[0], own[-1], CURVE_POINTS)
+        times = np.linspace(own[0], own[-1], PANEL_POINTS)
     params = batch.params(position)
     try:
         with np.errstate(all="ignore"):
@@ -140,9 +148,9 @@ def plot_multiples(
 
     series = [_thinned(collection, i) for i in range(count)]
     traces = [trace(i) for i in range(count)]
-    drawn = [_reach(t, s[1], log) if t else ((), ()) for t, s in zip(traces, series)]
-    spans, one_span = _scopes([(s[0], d[0]) for s, d in zip(series, drawn)], False, bool(plate))
-    scopes, one_scope = _scopes([(s[1], d[1]) for s, d in zip(series, drawn)], log, bool(plate))
+    marks = [_marks(dots, drawn, log) for dots, drawn in zip(series, traces)]
+    spans, one_span = _scopes([m.times for m in marks], log=False, common=bool(plate))
+    scopes, one_scope = _scopes([m.values for m in marks], log=log, common=bool(plate))
     cells = [
         _Cell(row, column, x, y, 0 if plate else CAPTION)
         for (row, column), x, y in zip(places, spans, scopes)
@@ -150,7 +158,7 @@ def plot_multiples(
     _draw(ax, cells, series, traces, list(data.frame.columns))
     if not plate:
         for i, cell in enumerate(cells):
-            empty = not len(series[i][0])
+            empty = not len(series[i].times)
             extent = "no values" if empty else "" if one_scope else _extent(cell.scope)
             cell.caption(ax, axes.literal(collection.label(i), 88 // columns), extent)
 
@@ -190,34 +198,35 @@ def label_plate(ax: Axes, first: Rows, last: Rows) -> None:
     ax.spines[:].set_visible(False)
 
 
-def _thinned(collection: Collection, position: int) -> tuple[Array, Array]:
+def _thinned(collection: Collection, position: int) -> Marks:
     """Times, and values as (species, times)."""
     rows = slice(*collection.offsets[position : position + 2])
     times = collection.times[rows]
     values = collection.values[rows].T
     if len(times) <= MOST_DOTS:
-        return times, values
+        return Marks(times, values)
     starts = np.linspace(0, len(times), MOST_DOTS // 2, endpoint=False).astype(int)
     ends = np.append(starts[1:], len(times)) - 1
     extremes = [pick.reduceat(values, starts, axis=1) for pick in (np.fmin, np.fmax)]
-    return np.append(times[starts], times[ends]), np.hstack(extremes)
+    return Marks(np.append(times[starts], times[ends]), np.hstack(extremes))
 
 
-def _reach(trace: Trace, observed: Array, log: bool) -> tuple[Array, Array]:
-    """The times and values of a trace that its panel must make room for."""
-    values = np.append(trace.values.max(1), trace.band or ())
-    return trace.times, np.clip(values, *layers.scope_of(observed, log=log).widened(layers.REACH))
+def _marks(dots: Marks, trace: Trace | None, log: bool) -> Marks:
+    """The observations, and as much of a trace as lies near them."""
+    if trace is None:
+        return dots
+    reach = layers.scope_of(dots.values, log=log).widened(layers.REACH)
+    near = np.clip(np.append(trace.values.max(1), trace.band or ()), *reach)
+    return Marks(np.append(dots.times, trace.times), np.append(dots.values, near))
 
 
-def _scopes(
-    values: Sequence[Sequence[Array | tuple[()]]], log: bool, share: bool
-) -> tuple[list[layers.Scope], bool]:
+def _scopes(values: Sequence[Array], *, log: bool, common: bool) -> tuple[list[layers.Scope], bool]:
     """The range of each panel along one axis, and whether it is the same for all."""
-    own = [layers.scope_of(*parts, log=log) for parts in values]
-    whole = layers.scope_of(*(part for parts in values for part in parts), log=log)
-    filled = (np.ptp(_share([s.low, s.high], whole)) for s, v in zip(own, values) if len(v[0]))
-    share = share or all(part >= COMPARABLE for part in filled)
-    return ([whole] * len(own) if share else own), share
+    own = [layers.scope_of(part, log=log) for part in values]
+    whole = layers.scope_of(*values, log=log)
+    filled = (np.ptp(_share([s.low, s.high], whole)) for s, part in zip(own, values) if part.size)
+    common = common or all(share >= COMPARABLE for share in filled)
+    return ([whole] * len(own) if common else own), common
 
 
 def _share(values: Array | list[float], scope: layers.Scope) -> Array:
@@ -268,7 +277,7 @@ class _Cell:
 def _draw(
     ax: Axes,
     cells: list[_Cell],
-    series: list[tuple[Array, Array]],
+    series: list[Marks],
     traces: list[Trace | None],
     species: list[object],
 ) -> None:
@@ -278,7 +287,7 @@ def _draw(
         PolyCollection([cell.frame() for cell in cells], color=PANEL_COLOUR, zorder=0)
     )
     for i, name in enumerate(species):
-        dots = np.vstack([cell.place(s[0], s[1][i]) for cell, s in zip(cells, series)])
+        dots = np.vstack([cell.place(s.times, s.values[i]) for cell, s in zip(cells, series)])
         look = {
             "color": axes.colour(i) if several else DOT_COLOUR,
             "label": axes.literal(name, 24) if several else "observed",
@@ -288,8 +297,9 @@ def _draw(
     lines = defaultdict(list)
     bands = defaultdict(list)
     for cell, trace in zip(cells, traces):
-        for i in range(len(species)) if trace else ():
-            assert trace
+        if trace is None:
+            continue
+        for i in range(len(species)):
             key = trace.style, i, trace.label
             lines[key].append(cell.place(trace.times, trace.values[i]))
             if trace.band:

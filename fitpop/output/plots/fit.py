@@ -1,6 +1,8 @@
 """Plots of one fit: its curve, residuals, likelihood profiles and phase plane."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib import ticker
@@ -12,20 +14,29 @@ from fitpop.errors import InputError
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.plots import axes, layers
-from fitpop.output.plots.course import course_of, curve_times
-from fitpop.output.plots.states import plot_states
+from fitpop.output.plots.course import Course, course_of, curve_times
 from fitpop.output.plots.time_axis import time_axis
 from fitpop.output.render import formatting
 from fitpop.output.render.formatting import model_name
 
-KINDS = ("curve", "residuals", "profile", "phase")
-APART = 8  # surveys whose units differ by this factor can share only a log scale
+FIT_KINDS = ("curve", "residuals", "profile", "phase")
+OPACITY = {"confidence": 0.25, "prediction": 0.12}
 PROFILE_ROW = 1.8  # inches
 PROFILE_TOP = 1.45  # the interval ends at height 1, and a little more shows where it is going
 TICK_SIGNS = 16  # the characters that fit under one profile
 LOPSIDED_PROFILE = 10  # one whose values span this factor is drawn on a log scale
 WIDE_PROFILE = 1e3  # and one that spans more than this is cut, about where it reaches WALL
 WALL = 0.75  # of the limit
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """What the legend calls a band, its opacity, and its ends, each (species, places)."""
+
+    label: str
+    alpha: float
+    lower: Array
+    upper: Array
 
 
 def plot_fit(
@@ -38,7 +49,7 @@ def plot_fit(
     species: int | None = None,
 ) -> Axes:
     """`species` picks one by its position, for the curve."""
-    match choice("kind of plot", kind, KINDS):
+    match choice("kind of plot", kind, FIT_KINDS):
         case "residuals":
             return _residuals(fit, axes.given_or_new(ax), log)
         case "profile":
@@ -46,7 +57,7 @@ def plot_fit(
         case "phase":
             return _phase(fit, ax, log)
     if details(fit).settings.error_model.filtered:
-        return plot_states(fit, axes.given_or_new(ax), level, log, species)
+        return _states(fit, axes.given_or_new(ax), level, log, species)
     return _curve(fit, axes.given_or_new(ax), level, log, species)
 
 
@@ -58,51 +69,80 @@ def _curve_label(fit: Fit) -> str:
 def _curve(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -> Axes:
     course = course_of(fit)
     data = course.data
-    times = course.x
-    names = details(fit).species
-    chosen = range(len(names)) if only is None else [only]
-    alone = len(chosen) == 1
+    alone = only is not None or len(details(fit).species) == 1
     if details(fit).model.readings and not alone and (data.frame.min() > 0).all():
-        peaks = data.frame.max()
-        log = log or bool(peaks.max() > APART * peaks.min())
+        log = log or layers.differ_in_size(data)  # surveys may have units of their own
     stepwise = details(fit).settings.error_model.stepwise
     if stepwise:
         kinds = ["prediction"]
     else:
         kinds = ["prediction", "confidence"] if alone else ["confidence"]
-    bands = {kind: fit.band(course.where, level, kind) for kind in kinds if fit.stderr}
-    means = fit.predict(course.where).to_numpy()
+    bands = []
+    for kind in kinds[::-1] if fit.stderr else ():
+        table = fit.band(course.where, level, kind)
+        ends = (table[end].to_numpy().reshape(-1, len(course.x)) for end in ("lower", "upper"))
+        bands.append(Band(f"{formatting.level_name(level)} {kind} band", OPACITY[kind], *ends))
+    means = fit.predict(course.where).to_numpy().T
+    subject = model_name(details(fit).model)
+    return _draw(fit, ax, course, means, bands, _curve_label(fit), subject, log=log, only=only)
+
+
+def _states(fit: Fit, ax: Axes, level: float, log: bool, only: int | None) -> Axes:
+    """The smoothed true sizes and their band, drawn through the counts."""
+    times = np.unique(fit.data.frame.index.to_numpy(float))
+    as_read = details(fit).smoothed(level, as_read=True)
+    sizes, lower, upper = map(details(fit).settings.scale_model.reported, as_read)
+    band = Band(f"{formatting.level_name(level)} band", OPACITY["confidence"], lower, upper)
+    model = axes.literal(model_name(details(fit).model), 24)
+    label = f"true size, by {model}"
+    subject = f"true sizes, by {model}"
+    course = Course(fit.data, times, times)
+    return _draw(fit, ax, course, sizes, [band], label, subject, log=log, only=only)
+
+
+def _draw(
+    fit: Fit,
+    ax: Axes,
+    course: Course,
+    curves: Array,
+    bands: Sequence[Band],
+    label: str,
+    subject: str,
+    *,
+    log: bool,
+    only: int | None,
+) -> Axes:
+    """Each species' counts, curve and bands. `curves` is (species, places).
+
+    The curve of one species has the `label` in the legend; several have the `subject` in the title.
+    """
+    data = course.data
+    names = details(fit).species
+    chosen = list(range(len(curves))) if only is None else [only]
+    alone = len(chosen) == 1
     seen = [i for i in chosen if i < data.frame.shape[1]]
     # A curve that decays has no lower end on a log scale, so there the counts set it.
-    scope = layers.scope_of(data.frame.iloc[:, seen], means[:, chosen].max(0), log=log)
+    scope = layers.scope_of(data.frame.iloc[:, seen], curves[chosen].max(1), log=log)
     # A fit that joins others on the same axes takes the next colour.
     earlier = sum(line.get_gid() == "curve" for line in ax.lines)
     for i in chosen:
         colour = axes.colour(i + earlier)
         name = axes.literal(names[i], 24)
-        if i in seen and alone:
+        if i in seen:
+            ink = layers.ink(len(data.frame)) if alone else colour
             layers.observations(
-                ax, data, i, log=log, label="observed", color=layers.ink(len(data.frame))
+                ax, data, i, log=log, label="observed" if alone else name, color=ink
             )
-        elif i in seen:
-            layers.observations(ax, data, i, log=log, label=name, color=colour)
-        label = _curve_label(fit) if alone else None if i in seen else f"{name} (not observed)"
+        entry = None if i in seen else f"{name} (not observed)"
+        if alone:
+            entry = label
         style = axes.dashes(earlier if alone else i)
-        layers.curve(ax, times, means[:, i], scope, color=colour, linestyle=style, label=label)
-        for kind, table in reversed(bands.items()):
-            ends = table.iloc[i * len(times) : (i + 1) * len(times)]
-            text = f"{formatting.level_name(level)} {kind} band"
-            layers.band(
-                ax,
-                times,
-                ends["lower"],
-                ends["upper"],
-                scope,
-                color=colour,
-                alpha=0.25 if kind == "confidence" else 0.12,
-                label=text if i == chosen[-1] and not earlier else None,
-            )
-    title = data.name if alone else f"{data.name}: {model_name(details(fit).model)}"
+        layers.curve(ax, course.x, curves[i], scope, color=colour, linestyle=style, label=entry)
+        for band in bands:
+            entry = band.label if i == chosen[-1] and not earlier else None
+            look = {"color": colour, "alpha": band.alpha, "label": entry}
+            layers.band(ax, course.x, band.lower[i], band.upper[i], scope, **look)
+    title = data.name if alone else f"{data.name}: {subject}"
     return layers.finish(ax, data, [names[i] for i in chosen], title, log=log)
 
 
@@ -132,25 +172,16 @@ def _residuals(fit: Fit, ax: Axes, log: bool) -> Axes:
     return ax
 
 
-def profile_grid(count: int) -> tuple[int, int]:
-    """The rows and columns of panels for so many parameters."""
-    columns = 2 if count == 4 else min(count, 3)
-    return math.ceil(count / columns), columns
-
-
-def profile_size(fit: Fit) -> tuple[float, float]:
-    return axes.SIZE[0], PROFILE_ROW * profile_grid(max(len(fit.stderr), 1))[0] + 0.5
-
-
 def _profiles(fit: Fit, ax: Axes | None, level: float, log: bool) -> Axes:
     """A panel for each estimated parameter, inside the one axes, as its `child_axes`."""
     profiles = details(fit).profiles(level)
     if not profiles:
         cause = "shares parameters with other series" if fit.stderr else "holds every parameter"
         raise InputError(f"This fit {cause}, so it has no likelihood profile. Plot its curve.")
-    ax = axes.given_or_new(ax, profile_size(fit))
+    columns = 2 if len(profiles) == 4 else min(len(profiles), 3)
+    rows = math.ceil(len(profiles) / columns)
+    ax = axes.given_or_new(ax, (axes.SIZE[0], PROFILE_ROW * rows + 0.5))
     ax.set_axis_off()
-    rows, columns = profile_grid(len(profiles))
     quantities = {p.name: p for p in parameters_of(details(fit).model, details(fit).settings)}
     height = 1 / (rows - 0.4)
     gap = 0.06
@@ -169,7 +200,7 @@ def _profiles(fit: Fit, ax: Axes | None, level: float, log: bool) -> Axes:
         panel.set_xlabel(label, size="small")
         panel.set_yticks([] if column else [0, 1], [] if column else ["best", "limit"])
         panel.set_ylabel("" if column else "misfit")
-    axes.title(ax, f"Profiles, with the limit of the {formatting.level_name(level)} interval")
+    axes.title(ax, f"Profiles, with the limit of the {formatting.interval_name(level)}")
     return ax
 
 
@@ -228,8 +259,8 @@ def _phase(fit: Fit, ax: Axes | None, log: bool) -> Axes:
         if len(counts) <= 100:
             ax.plot(*counts.T, color=axes.GREY, linewidth=0.5, zorder=1)
     axes.count_scale(ax, "xy", log=log)
-    ax.set_xlabel(axes.with_unit(names[0], data.unit))
-    ax.set_ylabel(axes.with_unit(names[1], data.unit))
+    ax.set_xlabel(axes.axis_label(names[0], data.unit))
+    ax.set_ylabel(axes.axis_label(names[1], data.unit))
     axes.title(ax, f"{data.name}: phase plane")
     layers.legend_above(ax)
     return ax

@@ -1,4 +1,4 @@
-"""Plots of a forecast, as a fan chart, and of a backtest."""
+"""Plots of a forecast, as a fan chart or as a risk against time, and of a backtest."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from fitpop._text import exact
 from fitpop._validation import choice
 from fitpop.analysis.forecast.backtest import Backtest, backtest_details
 from fitpop.analysis.forecast.result import Forecast, ForecastDetails, forecast_details
@@ -18,10 +19,11 @@ from fitpop.fitting.results.fit import details
 from fitpop.output.plots import axes, layers
 from fitpop.output.plots.course import curve_times
 from fitpop.output.plots.facets import Trace, plot_multiples
-from fitpop.output.plots.risk import plot_risk
+from fitpop.output.plots.time_axis import time_axis
 from fitpop.output.render import formatting
+from fitpop.output.summaries.chances import event_in_words
 
-KINDS = ("fan", "risk")
+FORECAST_KINDS = ("fan", "risk")
 TWO_PANELS = (6.0, 5.8)  # inches
 INNER_LEVELS = (0.5, 0.8)
 SHADE = 0.14  # of each band; they add up towards the middle of the fan
@@ -29,6 +31,9 @@ LOOK_BACK = 25  # a record longer than this many leads would leave no room for t
 LEAST_SHOWN = 100  # but so many of its last times are always shown
 BASELINES = ("last_value", "drift")
 WIDE_ERRORS = 30  # errors that differ by this factor can be read only on a log scale
+MARKED_CHANCES = 30  # with no more than this, each gets a dot
+RISK_HEADROOM = 1.15
+LEAST_CHANCE_SHOWN = 0.05  # so that the noise of a few paths does not look like a risk
 
 
 def plot_forecast(
@@ -41,10 +46,10 @@ def plot_forecast(
     above: float | None = None,
     species: int | None = None,
 ) -> Axes:
-    """Draw one of the KINDS. `species` picks one by its position."""
+    """Draw one of the FORECAST_KINDS. `species` picks one by its position."""
     thresholds = thresholds_of(below, above)
     if kind is not None:
-        choice("kind of plot", kind, KINDS)
+        choice("kind of plot", kind, FORECAST_KINDS)
     if kind == "risk" and not thresholds:
         raise InputError("A risk plot needs a size. Give --below or --above.")
     made = forecast_details(forecast)
@@ -52,9 +57,9 @@ def plot_forecast(
     if thresholds and kind is None and ours and made.collection is None:
         upper, lower = _two_panels(ax)
         _plot_fan(forecast, upper, thresholds, log, species).set_xlabel("")
-        return plot_risk(forecast, lower, thresholds, titled=False)
+        return _plot_risk(forecast, lower, thresholds, titled=False)
     if kind == "risk" or (thresholds and kind is None and made.collection is None):
-        return plot_risk(forecast, axes.given_or_new(ax), thresholds)
+        return _plot_risk(forecast, axes.given_or_new(ax), thresholds)
     if made.collection is not None:
         return plot_forecasts(made.collection, made.parts, ax, log=log)
     return _plot_fan(forecast, axes.given_or_new(ax), thresholds, log, species)
@@ -143,7 +148,7 @@ def _name_levels(ax: Axes, levels: Sequence[float], colour: str) -> None:
     """Entries for the legend, each in the shade that the overlapping bands make."""
     for depth, level in enumerate(levels):
         shade = 1 - (1 - SHADE) ** (len(levels) - depth)
-        label = f"{formatting.level_name(level)} interval"
+        label = formatting.interval_name(level)
         ax.fill([], [], color=colour, alpha=shade, linewidth=0, label=label)
 
 
@@ -156,7 +161,7 @@ def plot_forecasts(
         if (part := parts.get(position)) is None:
             return None
         times, ((estimate, lower, upper),) = forecast_details(part).fan([part.level])
-        label = f"forecast, {formatting.level_name(part.level)} interval"
+        label = f"forecast, {formatting.interval_name(part.level)}"
         return Trace(times, estimate, label, band=(lower, upper))
 
     return plot_multiples(collection, trace, ax, log=log)
@@ -165,6 +170,47 @@ def plot_forecasts(
 def _shown_since(forecast: Forecast, end: float) -> float:
     times = forecast.data.frame.index.unique()
     return max(times[0], min(times[-LEAST_SHOWN:][0], times[-1] - LOOK_BACK * (end - times[-1])))
+
+
+def _plot_risk(
+    forecast: Forecast, ax: Axes, thresholds: Sequence[Threshold], *, titled: bool = True
+) -> Axes:
+    """The chance of having passed each threshold, against time."""
+    data = forecast.data
+    made = forecast_details(forecast)
+    for turn, threshold in enumerate(thresholds):
+        table = made.risk(threshold, every_step=True)
+        keys = list(table.columns[:-2])
+        telling = [key for key in keys if table[key].nunique() > 1]
+        curves = table.groupby(keys, sort=False, dropna=False, observed=True)
+        for i, (_, curve) in enumerate(curves):
+            words = [str(curve[key].iloc[0]) for key in telling]
+            if len(thresholds) > 1:
+                words.append(event_in_words(threshold))
+            named = words and len(curves) <= len(axes.PALETTE)
+            ax.plot(
+                curve["time"],
+                curve["chance"],
+                color=axes.colour(i),
+                linestyle=axes.dashes(turn),
+                linewidth=1.6,
+                marker="o" if len(curve) <= MARKED_CHANCES else "",
+                markersize=3,
+                label=axes.literal(", ".join(words), 40) if named else None,
+                gid="risk",
+                clip_on=False,
+            )
+    ax.set_ylim(0, min(max(RISK_HEADROOM * ax.dataLim.ymax, LEAST_CHANCE_SHOWN), 1))
+    ax.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.grid(axis="y", color=axes.FAINT, linewidth=0.6)
+    time_axis(ax, data)
+    ax.set_ylabel("chance by then")
+    events = " or of ".join(event_in_words(each, data.unit) for each in thresholds)
+    whose = f"{axes.shortened(data.name, 20)}: the" if titled and data.name else "The"
+    axes.title(ax, f"{whose} chance of {events}")
+    axes.legend(ax)
+    return ax
 
 
 def plot_backtest(backtest: Backtest, ax: Axes | None, *, log: bool = False) -> Axes:
@@ -197,7 +243,7 @@ def plot_backtest(backtest: Backtest, ax: Axes | None, *, log: bool = False) -> 
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     ax.set_xlabel("horizon (observation steps)")
     ax.set_ylabel("mean error (log units)")
-    over = f", mean of {len(parts):,} series" if backtest_details(backtest).parts else ""
+    over = f", mean of {exact(len(parts))} series" if backtest_details(backtest).parts else ""
     axes.title(ax, f"{axes.shortened(backtest.data.name, 24)}: backtest{over}")
     layers.legend_above(ax)
     return ax

@@ -14,6 +14,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
+from fitpop._text import exact
 from fitpop._typing import Array
 from fitpop.data.observations import Data
 from fitpop.output.plots import axes
@@ -23,6 +24,7 @@ CROWD = 1500  # more points than this are drawn as one picture, which keeps SVG 
 REACH = 0.5  # how far past the data a band may stretch the axes, as a share of their range
 LOG_REACH = 0.5  # and on a log scale, the most that this may be, in powers of ten
 BEYOND = 1e3  # ranges past the data at which a mark is cut off, far outside the axes
+APART = 8  # species whose peaks differ by this factor cannot share a linear scale
 LEGEND_SIGNS = 16
 LEGEND_KEY = 7
 LEGEND_ROW = 0.1  # the height of a row of the legend, as a share of the range
@@ -56,6 +58,12 @@ def scope_of(*values: ArrayLike, log: bool) -> Scope:
     return Scope(joined.min(), joined.max(), log) if len(joined) else Scope(1, 1, log)
 
 
+def differ_in_size(data: Data) -> bool:
+    """Whether on one linear scale the large species would flatten the small."""
+    peaks = data.frame.abs().max()
+    return bool(peaks.max() > APART * peaks.min())
+
+
 def points(ax: Axes, x: ArrayLike, y: ArrayLike, index: int = 0, **style: Any) -> None:
     """Dots that shrink as they grow many."""
     count = np.size(x)
@@ -84,7 +92,7 @@ def observations(ax: Axes, data: Data, index: int, *, log: bool, label: str, **s
     values = data.frame.iloc[:, index].to_numpy(float)
     shown = values > 0 if log else np.isfinite(values)
     if hidden := int(np.isfinite(values).sum() - shown.sum()):
-        label += f" ({hidden:,} at or below 0 not shown)"
+        label += f" ({exact(hidden)} at or below 0 not shown)"
     points(ax, times[shown], values[shown], index, label=label, gid="observed", **style)
     if data.sigma is not None and shown.sum() <= CROWD:
         spread = data.sigma.iloc[:, index].to_numpy(float)[shown]
@@ -116,7 +124,7 @@ def _include(ax: Axes, times: Array, values: ArrayLike, scope: Scope) -> None:
 
 
 def value_label(data: Data, species: Sequence[object]) -> str:
-    return axes.with_unit(species[0] if len(species) == 1 else "population", data.unit)
+    return axes.axis_label(species[0] if len(species) == 1 else "population", data.unit)
 
 
 def finish(ax: Axes, data: Data, species: Sequence[object], title: str, *, log: bool) -> Axes:

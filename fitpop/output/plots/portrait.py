@@ -182,7 +182,7 @@ def species_label(analysis: Analysis, species: int) -> str:
     name = species_name(analysis, species)
     if analysis_details(analysis).baseline:
         name += " less baseline"
-    return axes.with_unit(name, units(analysis)[0])
+    return axes.axis_label(name, units(analysis)[0])
 
 
 def units(analysis: Analysis) -> tuple[str, str]:
@@ -193,7 +193,7 @@ def units(analysis: Analysis) -> tuple[str, str]:
     return data.unit if analysis_details(analysis).columns else "", data.time_unit
 
 
-def finish(ax: Axes, analysis: Analysis, subject: str) -> Axes:
+def titled(ax: Axes, analysis: Analysis, subject: str) -> Axes:
     """Add the title and legend."""
     name = analysis.model if len(analysis.model) + len(subject) < axes.LABEL_LENGTH - 2 else ""
     axes.title(ax, f"{subject}: {name}" if name else subject)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from fitpop._text import plural
+from fitpop._text import counted
 from fitpop.data.observations import Data
 from fitpop.output.plots import axes, layers
 
@@ -60,6 +60,6 @@ def plot_run(
             linewidth=1.1,
             marker=axes.marker(i) if steps <= MARKED_STEPS else "",
             markersize=3.5,
-            label=f"{prefix}Euler, {steps:,} {plural('step', steps)}",
+            label=f"{prefix}Euler, {counted(steps, 'step')}",
         )
     return layers.finish(ax, Data(run, time_unit=time_unit), states, title, log=log)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from fitpop._text import rounded
 from fitpop._typing import Array
 from fitpop.analysis.dynamics.attractors import ORBIT_KINDS, find_attractors
 from fitpop.analysis.dynamics.result import Analysis, analysis_details, swept_fields
@@ -15,7 +16,7 @@ from fitpop.output.plots import axes, portrait
 from fitpop.output.render.formatting import unit_of
 
 ORBIT_VALUES = 700  # about one for each column of dots on the page
-ORBIT_POINTS = 150  # of each orbit
+ATTRACTOR_POINTS = 150  # of each orbit
 
 
 def plot_sweep(
@@ -61,16 +62,16 @@ def plot_sweep(
     value = analysis.params[parameter]
     known = parameter not in analysis_details(analysis).undetermined
     if known and len(along) and along.min() <= value <= along.max():
-        label = axes.literal(f"{parameter} = {value:.4g}")
+        label = axes.literal(f"{parameter} = {rounded(value)}")
         ax.axvline(value, color=axes.GREY, linewidth=0.8, linestyle=":", label=label)
     # An equilibrium that goes as 1/parameter would otherwise flatten the rest.
     top = np.quantile(sizes[sizes > 0], 0.9) if (sizes > 0).any() else np.inf
     if not log and not moving.any() and (sizes > 3 * top).any():
         ax.set_ylim(portrait.padded((0, 2 * top), log))
-    several = axes.with_unit("population", portrait.units(analysis)[0])
+    several = axes.axis_label("population", portrait.units(analysis)[0])
     ax.set_ylabel(several if count > 1 else portrait.species_label(analysis, 0))
     ax.set_xlabel(_parameter_label(analysis, parameter))
-    return portrait.finish(ax, analysis, "Orbits" if moving.any() else "Equilibria")
+    return portrait.titled(ax, analysis, "Orbits" if moving.any() else "Equilibria")
 
 
 def _draw_orbits(ax: Axes, analysis: Analysis, rows: pd.DataFrame, swept: Array, log: bool) -> None:
@@ -84,7 +85,9 @@ def _draw_orbits(ax: Axes, analysis: Analysis, rows: pd.DataFrame, swept: Array,
     nearest = np.abs(values[:, None] - known.index.to_numpy(float)).argmin(1)
     starts = known.iloc[nearest, :count].to_numpy(float)
     attractors = find_attractors(swept_fields(subject, parameter, values.tolist()), starts)
-    found = [(v, a.points[:, -ORBIT_POINTS:]) for v, a in zip(values, attractors) if a is not None]
+    found = [
+        (v, a.points[:, -ATTRACTOR_POINTS:]) for v, a in zip(values, attractors) if a is not None
+    ]
     for i in range(count if found else 0):
         along = np.concatenate([np.full(points.shape[1], value) for value, points in found])
         sizes = np.concatenate([points[i] for _, points in found])
@@ -102,4 +105,4 @@ def _parameter_label(analysis: Analysis, name: str) -> str:
     model = analysis_details(analysis).model
     data = analysis_details(analysis).data
     parameter = model.parameters[model.names.index(name)]
-    return axes.with_unit(name, "" if data is None else unit_of(parameter, model, data))
+    return axes.axis_label(name, "" if data is None else unit_of(parameter, model, data))

@@ -77,6 +77,7 @@ class Code:
 
 
 Block: TypeAlias = Heading | Paragraph | Warnings | Table | Equations | Figure | Code
+Column: TypeAlias = tuple[str, Sequence[str]]  # a heading and its cells
 
 
 def table_of(
@@ -86,6 +87,18 @@ def table_of(
     kept = {name: cells for name, cells in columns.items() if any(cells)}
     align = "".join("<" if name in text else ">" for name in kept)
     return Table(list(kept), list(zip(*kept.values())), align, caption)
+
+
+def labelled_table(
+    labels: Sequence[Column],
+    figures: Sequence[Column],
+    remarks: Sequence[Column] = (),
+    caption: str = "",
+) -> Table:
+    """Columns of numbers between columns of text. Headings may repeat, as they may be a user's."""
+    header, cells = zip(*labels, *figures, *remarks)
+    align = "<" * len(labels) + ">" * len(figures) + "<" * len(remarks)
+    return Table(header, list(zip(*cells)), align, caption)
 
 
 def abridged(blocks: Iterable[Block], rows: int = 60) -> list[Block]:

@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 
-from fitpop._text import DIGITS, MOST_DIGITS, exact, fixed, number, plural
+import pandas as pd
+
+from fitpop._text import DIGITS, MOST_DIGITS, counted, exact, fixed, number, plural
 from fitpop.data.observations import Data
 from fitpop.data.scales import unit_of_sizes
 from fitpop.data.times.convert import to_dates
@@ -16,6 +18,11 @@ TIME_STEPS = 1000  # an estimated time is shown to this share of the record's le
 LONG_RECORD = 21  # days; beyond three weeks, the hour of a turning point is of no interest
 IN_AN_HOUR = {"second": 3600, "minute": 60}  # units in which no laboratory quotes a rate
 POWERS: dict[float, str] = {0.5: "√{}", 1: "{}", 2: "{}²", 3: "{}³"}
+
+
+def significant(value: float, digits: int) -> float:
+    """The value rounded to so many significant digits."""
+    return float(f"{value:.{digits}g}")
 
 
 def digits_within(value: float, error: float) -> int:
@@ -35,16 +42,25 @@ def margin(value: float, lower: float, upper: float) -> float:
     return (upper - lower) / 2
 
 
+def as_finely_as(value: float, error: float) -> str:
+    """A number with the digits that its error supports."""
+    return number(value, digits_within(value, error))
+
+
 def supported(value: float, lower: float, upper: float) -> tuple[str, str, str]:
     """An estimate and the ends of its interval, with the digits that the interval supports."""
     error = margin(value, lower, upper)
-    estimate, low, high = (number(x, digits_within(x, error)) for x in (value, lower, upper))
+    estimate, low, high = (as_finely_as(x, error) for x in (value, lower, upper))
     return estimate, low, high
 
 
 def level_name(level: float) -> str:
     """95% for 0.95, and 99.9% for 0.999."""
-    return f"{100 * level:.10g}%"
+    return f"{exact(100 * level)}%"
+
+
+def interval_name(level: float) -> str:
+    return f"{level_name(level)} interval"
 
 
 def with_unit(amount: str, unit: str) -> str:
@@ -74,10 +90,30 @@ def axis_name(data: Data) -> str:
     return own_name(data) or data.time_unit or "time"
 
 
+def time_heading(data: Data) -> str:
+    """What stands over a column of `times`."""
+    return "date" if data.epoch else data.time_unit or "time"
+
+
 def period(first: float, last: float, data: Data) -> str:
     """Such as "year 1790 to 2000", or two dates."""
     ends = " to ".join(times([first, last], data))
     return ends if data.epoch else f"{axis_name(data)} {ends}"
+
+
+def time_in_words(time: float, data: Data) -> str:
+    """Such as "year 1790", "time 0" or "2024-03-01"."""
+    (text,) = times([time], data)
+    return text if data.epoch else f"{axis_name(data)} {text}"
+
+
+def data_in_words(data: Data) -> str:
+    """How many observations of what, and when."""
+    seen = data.frame.dropna(axis=1, how="all").columns
+    what = with_aside(" and ".join(map(str, seen)), data.unit)
+    count = counted(int(data.frame.count().sum()), "observation")
+    span = period(data.frame.index[0], data.frame.index[-1], data)
+    return f"{count} of {what}, from {span}."
 
 
 def moment(value: float, data: Data, error: float = 0.0) -> str:
@@ -109,6 +145,12 @@ def interval(lower: str, upper: str) -> str:
     if upper == "∞":
         return "any value" if lower == "0" else f"at least {lower}"
     return f"{lower} to {upper}"
+
+
+def with_intervals(table: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """The cells of the estimates and of their intervals, from `estimate`, `lower` and `upper`."""
+    rows = [supported(*row) for row in zip(table["estimate"], table["lower"], table["upper"])]
+    return [row[0] for row in rows], [interval(*row[1:]) for row in rows]
 
 
 def model_name(model: Model) -> str:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from fitpop._text import exact, number
+from fitpop._text import exact, fixed, number
 from fitpop.analysis.cultures.summarize import summarize_collection
 from fitpop.data.observations import Data
 from fitpop.data.scales import BASES
@@ -16,20 +16,22 @@ from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.dispatch import plot
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Paragraph, Table, Warnings, abridged
-from fitpop.output.render.formatting import own_name
-from fitpop.output.report import summary
+from fitpop.output.render.formatting import data_in_words, own_name, time_in_words
 from fitpop.output.report.study import Study
 from fitpop.output.summaries import states
 from fitpop.output.summaries.comparison import ranking_table, tests_table
-from fitpop.output.summaries.fit import (
-    data_in_words,
-    describe_fit,
-    fit_tables,
-    time_in_words,
-)
+from fitpop.output.summaries.fit import fit_tables, setting_of
 from fitpop.output.summaries.growth import describe_summary
 
 RESIDUAL_FLAGS = ("poor_fit", "autocorrelated", "heteroscedastic")
+CRITERION_LEGEND = (
+    "The criterion weighs closeness of fit against the number of parameters, and lower is better. "
+    "A difference under 2 means little, and one over 10 is decisive. The weight is each model's "
+    "share of the support, among these models only."
+)
+BACKTEST_LEGEND = (
+    "The models are ranked by the error of their forecasts from earlier in the series."
+)
 PHASE_ALT = "Phase plane: one species against the other, with the fitted path and the observations."
 
 
@@ -70,7 +72,7 @@ def comparison_section(study: Study) -> list[Block]:
         return [Paragraph("Only one fit was given. A report on its data compares several models.")]
     alt = f"{study.shown}, with the curves of the best models: {study.name} first."
     return [
-        Paragraph(summary.RANKING_LEGEND[comparison.criterion == "backtest"]),
+        Paragraph(BACKTEST_LEGEND if comparison.criterion == "backtest" else CRITERION_LEGEND),
         ranking_table(comparison),
         *study.figure("models", comparison, alt, "", log=study.apart),
         *([tests_table(comparison)] if len(comparison.tests) else []),
@@ -90,12 +92,11 @@ def curve_section(study: Study) -> list[Block]:
     if details(fit).settings.error_model.filtered:
         alt = f"The observations against time, with the true sizes and their {level} band."
         caption = states.LEGEND
-    _, facts, equations, *_ = describe_fit(fit, study.intervals)
     tables = fit_tables(fit, study.intervals)
     figures = study.figures(
         "curve", fit, alt, caption if fit.stderr else "", level=study.asked.level
     )
-    return [facts, equations, *figures, *tables]
+    return [*setting_of(fit, study.intervals), *figures, *tables]
 
 
 def residuals_section(study: Study) -> list[Block]:
@@ -110,10 +111,10 @@ def residuals_section(study: Study) -> list[Block]:
     whose = f", for {worst['species']}" if fit.data.frame.shape[1] > 1 else ""
     facts = (
         "About 1 residual in 20 should lie beyond 2 standard deviations. Here it is "
-        f"{int((sizes > 2).sum()):,} in {len(table):,}. The largest is "
+        f"{exact((sizes > 2).sum())} in {exact(len(table))}. The largest is "
         f"{worst['residual']:+.1f}, at "
         f"{time_in_words(worst['time'], fit.data)}{whose}. The correlation of each with "
-        f"the next is {correlation:z.2f}; for independent errors it is near 0."
+        f"the next is {fixed(correlation, 2)}; for independent errors it is near 0."
     )
     along = own_name(fit.data) or "time"
     alt = f"Residuals in standard deviations against {along}, about a line at 0."
@@ -172,6 +173,6 @@ def observations_section(study: Study, most: int = 60) -> list[Block]:
         columns += [list(map(exact, values)), list(map(number, fitted))]
     rows = list(zip(*columns))
     if hidden > 0:
-        rows.insert(most // 2, (f"({hidden:,} more)", *[""] * (len(header) - 1)))
+        rows.insert(most // 2, (f"({exact(hidden)} more)", *[""] * (len(header) - 1)))
     caption = f"In {fit.data.unit}." if fit.data.unit else ""
     return [Table(header, rows, ">" * len(header), caption)]

@@ -29,15 +29,13 @@ from fitpop.output.plots.facets import MOST_PANELS, is_dense
 from fitpop.output.plots.forecast import plot_forecasts
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings
-from fitpop.output.render.roles import is_regression
 from fitpop.output.report.fit_sections import origin_of
-from fitpop.output.report.outlook import Asked
 from fitpop.output.report.page import Page, attempt
 from fitpop.output.report.plate import opening, plate_sections, treatments_in
-from fitpop.output.report.study import recommended
+from fitpop.output.report.study import Asked, is_regression, recommended
 from fitpop.output.report.summary import MOST_SPELLED, distrust
 from fitpop.output.summaries.comparison import describe_comparison
-from fitpop.output.summaries.fits import column_of, describe_fits
+from fitpop.output.summaries.fits import column_of, describe_fits, reason_groups
 from fitpop.output.summaries.flags import flag_counts, status_counts
 from fitpop.output.summaries.forecast import forecast_table
 
@@ -80,13 +78,11 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
             *_distrust(fits, grown),
             *attempt("table", lambda: list(plate_sections(growth, treatments, page))),
         ]
-    elif timeless:
-        front = [*models, *_distrust(fits)]
-        models = []
     else:
-        outlook = attempt("forecast", lambda: [Paragraph(_forecasts_in_words(made()[0]))])
-        front = [*models, *outlook, *_distrust(fits)]
-        models = []
+        front = list(models)
+        if not timeless:
+            front += attempt("forecast", lambda: [Paragraph(_forecasts_in_words(made()[0]))])
+        front += _distrust(fits)
     future: list[Block] = []
     if not timeless:
         outlook = attempt("forecast", lambda: _outlook(collection, *made(), page))
@@ -98,7 +94,7 @@ def many_sections(result: Fits | Comparison, asked: Asked, page: Page) -> list[B
         Paragraph(_data_in_words(collection)),
         origin_of(collection.template),
         Heading("Fitted curves"),
-        *models,
+        *(models if growth is not None else []),  # otherwise the summary has them
         *attempt("figure", partial(_curves, fits, page)),
         *attempt("table of estimates", lambda: describe_fits(fits)[1:]),
         Heading("Model comparison"),
@@ -175,8 +171,7 @@ def _estimates_in_words(fits: Fits) -> list[Block]:
         if not len(values):
             sentences.append(f"{subject} is determined by none of the series.")
         elif fits.sharing and parameter.name in fits.sharing.parameters:
-            digits = formatting.digits_within(values[0], errors[kept][0])
-            value = formatting.with_unit(number(values[0], digits), unit)
+            value = formatting.with_unit(formatting.as_finely_as(values[0], errors[kept][0]), unit)
             error = number(errors[kept][0], 2)
             sentences.append(f"{subject} is {value} for all (standard error {error}).")
         else:
@@ -286,12 +281,13 @@ def _forecasts(fits: Fits, asked: Asked) -> tuple[dict[int, Forecast], dict[int,
 
 
 def _forecasts_in_words(parts: dict[int, Forecast]) -> str:
-    rises = falls = 0
+    rises = 0
+    falls = 0
     for part in parts.values():
         last = part.table.groupby("species", sort=False).last()
         now = part.data.frame.ffill().iloc[-1].to_numpy()
-        rises = rises + (last["lower"] > now).any()
-        falls = falls + (last["upper"] < now).any()
+        rises += (last["lower"] > now).any()
+        falls += (last["upper"] < now).any()
     level = formatting.level_name(next(iter(parts.values())).level)
     return (
         f"The {level} interval at the end of the forecast lies above the last count in "
@@ -310,11 +306,9 @@ def _outlook(
         rows += [(collection.label(position), *row) for row in table.rows]
     caption = "The recommended forecast of each series, at its last time:"
     alt = "A panel for each series, with its observations, its forecast and the interval."
-    failed = [f"{collection.label(at)}: {why}" for at, why in sorted(reasons.items())]
-    if len(failed) > WORST:
-        failed[WORST:] = [f"{len(failed) - WORST} more series have no forecast."]
+    failures = [reasons.get(position, "") for position in range(len(collection))]
     return [
         page.figure("forecasts", partial(plot_forecasts, collection, parts), alt),
         Table(("series", *table.header), rows, f"<{table.align}", caption),
-        Warnings(failed),
+        reason_groups(collection, failures, "forecast"),
     ]

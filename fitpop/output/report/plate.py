@@ -23,13 +23,12 @@ from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnin
 from fitpop.output.render.formatting import with_unit
 from fitpop.output.report.fit_sections import origin_of
 from fitpop.output.report.page import Page, attempt
-from fitpop.output.summaries.contrast import contrast_table, method_in_words
+from fitpop.output.summaries.contrast import describe_contrast
 from fitpop.output.summaries.growth import (
-    DIGITS,
-    baseline_in_words,
+    MEASURE_DIGITS,
+    growth_in_words,
     legend_of,
     measures_table,
-    shapes_in_words,
 )
 
 TESTED = ("mu_max", "auc")
@@ -109,7 +108,7 @@ def _tested(table: pd.DataFrame, name: str, level: float, within: str = "") -> T
 def opening(summary: Summary, treatments: list[Treatment], page: Page) -> list[Block]:
     """The answer in a few sentences with its doubts, over a picture of the plate and a heat map."""
     sentences = [
-        f"{shapes_in_words(summary)} {baseline_in_words(summary)}",
+        growth_in_words(summary),
         *_rates_in_words(summary),
         *map(_finding, treatments),
     ]
@@ -140,7 +139,7 @@ def _rates_in_words(summary: Summary) -> Iterator[str]:
     words = {
         "doubling_time": f"the doubling time is {doubling}",
         "lag": f"the lag is {formatting.duration(medians['lag'], data)}",
-        "peak": f"the peak is {with_unit(number(medians['peak'], DIGITS), data.unit)}",
+        "peak": f"the peak is {with_unit(number(medians['peak'], MEASURE_DIGITS), data.unit)}",
     }
     known = [text for name, text in words.items() if not np.isnan(medians[name])]
     yield f"At the median of the series that grew, {joined(known)}."
@@ -195,12 +194,10 @@ def plate_sections(summary: Summary, treatments: list[Treatment], page: Page) ->
 
 def contrast_blocks(found: Contrast, page: Page, figure: str) -> Iterator[Block]:
     """With its plot, if `figure` names one."""
-    yield Paragraph(f"{found.verdict} {method_in_words(found)}")
-    yield contrast_table(found)
+    yield from describe_contrast(found)[1:]
     if figure:
         alt = f"The {found.quantity} of each series against the control's, by {found.group}."
         yield page.figure(figure, partial(plot, found), alt)
-    yield Warnings(found.notes)
 
 
 def summary_sections(summary: Summary, page: Page) -> list[Block]:
@@ -225,6 +222,9 @@ def _medians(summary: Summary, treatment: Treatment) -> Table:
     columns = {
         treatment.name: list(map(tidy, medians.index)),
         "grew": [f"{grew} of {size}" for grew, size in zip(groups["grew"].sum(), groups.size())],
-        **{name: [number(value, DIGITS) for value in column] for name, column in medians.items()},
+        **{
+            name: [number(value, MEASURE_DIGITS) for value in column]
+            for name, column in medians.items()
+        },
     }
     return table_of(columns, text=[treatment.name], caption="The median of each group:")

@@ -32,10 +32,10 @@ from fitpop.models.base import Model
 from fitpop.output.plots.facets import is_dense
 from fitpop.output.render.blocks import Block, Code, Heading, Paragraph
 from fitpop.output.report.many import many_sections
-from fitpop.output.report.outlook import Asked
 from fitpop.output.report.page import Page, page_at
 from fitpop.output.report.plate import contrast_blocks, summary_sections
 from fitpop.output.report.single import series_sections
+from fitpop.output.report.study import Asked
 
 LIBRARIES = ("numpy", "scipy", "pandas", "lmfit", "matplotlib")
 # Options that change how long it takes, not the result.

@@ -1,17 +1,15 @@
-"""A report on one series: which sections it has, and its summary."""
+"""A report on one series: which sections it has."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import TypeAlias
 
 from fitpop.analysis.forecast.future_inputs import scenarios_of
 from fitpop.analysis.forecast.horizon import distinct_times, later_times, steps_to
 from fitpop.analysis.inputs import check_input_names
 from fitpop.analysis.selection.result import Comparison
-from fitpop.errors import FitpopError
 from fitpop.fitting.results.fit import Fit, details
-from fitpop.output.render.blocks import Block, Heading, Paragraph
-from fitpop.output.report import summary
+from fitpop.output.render.blocks import Block, Heading
 from fitpop.output.report.fit_sections import (
     comparison_section,
     curve_section,
@@ -28,76 +26,51 @@ from fitpop.output.report.future_sections import (
     backtest_section,
     equilibria_section,
     forecast_section,
+    inputs_section,
+    risk_section,
 )
-from fitpop.output.report.outlook import Asked, inputs_section, risk_in_words, risk_section
 from fitpop.output.report.page import Page, attempt
-from fitpop.output.report.study import Study
-from fitpop.output.summaries.flags import fit_warnings, status_in_words
+from fitpop.output.report.study import Asked, Study
+from fitpop.output.report.summary import summary_section
 
-NEED_DYNAMICS = ("Forecast", "Forecast with inputs", "Risk", "Backtest", "Equilibria")
+# Its title, what to say that there is none of if it fails, and what makes it.
+Section: TypeAlias = tuple[str, str, Callable[[Study], list[Block]]]
 
 
 def series_sections(result: Fit | Comparison, asked: Asked, page: Page) -> list[Block]:
     if asked.to is not None:  # a bad option is refused, not explained in a section
-        (steps_to if len(distinct_times(result.data)) > 1 else later_times)(result.data, asked.to)
+        check_end = steps_to if len(distinct_times(result.data)) > 1 else later_times
+        check_end(result.data, asked.to)
     fit, comparison = (result, None) if isinstance(result, Fit) else (result.best, result)
     study = Study(fit, comparison, asked, page)
     for given in scenarios_of(asked.inputs).values():
-        check_input_names(list(given), [details(fit).model])
+        check_input_names(list(given), [study.model])
     blocks = list[Block]()
-    sections: list[tuple[str, str, Callable[[Study], list[Block]]]] = [
-        ("Summary", "summary", _summary),
-        ("Data", "description of the data", data_section),
-        *([("Growth", "summary of growth", growth_section)] if is_culture(fit) else []),
-        ("Model comparison", "comparison", comparison_section),
-        ("Fitted curve", "table of estimates", curve_section),
-        ("Residuals", "check of the residuals", residuals_section),
-        ("Likelihood profiles", "profile", profiles_section),
-        ("Forecast", "forecast", forecast_section),
-    ]
-    if study.outlook.inputs:
-        sections.append(("Forecast with inputs", "forecast", lambda s: inputs_section(s.outlook)))
-    if study.outlook.sizes:
-        sections.append(("Risk", "risk", lambda s: risk_section(s.outlook, s.risk_forecast)))
-    sections += [
-        ("Backtest", "backtest", backtest_section),
-        ("Equilibria", "analysis of equilibria", equilibria_section),
-    ]
-    if details(fit).settings.error_model.filtered or details(fit).model.readings:
-        sections.append(("True sizes", "table of true sizes", states_section))
-    if study.is_regression:
-        sections = [section for section in sections if section[0] not in NEED_DYNAMICS]
-    if len(details(fit).species) == 2 and not details(fit).model.readings:
-        sections.append(("Phase plane", "phase plane", phase_section))
-    sections.append(("Observations", "table of observations", observations_section))
-    for title, what, make in sections:
+    for title, what, make in _sections(study):
         blocks += [Heading(title), *attempt(what, partial(make, study))]
     return blocks
 
 
-def _summary(study: Study) -> list[Block]:
+def _sections(study: Study) -> Iterator[Section]:
     fit = study.fit
-    doubts: dict[str, str] = {}
-
-    def outlook() -> list[Block]:
-        doubts["forecast"] = " ".join(study.forecast_notes)
-        with suppress(Exception):  # its own section says why there is none
-            doubts["backtest"] = summary.record_in_words(study.backtest)
-        return [Paragraph(summary.forecast_in_words(study.forecast, fit)), *risk()]
-
-    def risk() -> list[Block]:
-        with suppress(FitpopError):  # its own section says why there is none
-            if study.outlook.sizes:
-                return risk_in_words(study.outlook, study.risk_forecast)
-        return []
-
-    return [
-        Paragraph(summary.choice_in_words(fit, study.comparison)),
-        *attempt("estimate", lambda: summary.estimates_in_words(fit, study.intervals)),
-        *([] if study.is_regression else attempt("forecast", outlook)),
-        *summary.distrust(
-            status_in_words(fit),
-            fit_warnings(fit),
-            {code: text for code, text in doubts.items() if text},
-        ),
-    ]
+    yield "Summary", "summary", summary_section
+    yield "Data", "description of the data", data_section
+    if is_culture(fit):
+        yield "Growth", "summary of growth", growth_section
+    yield "Model comparison", "comparison", comparison_section
+    yield "Fitted curve", "table of estimates", curve_section
+    yield "Residuals", "check of the residuals", residuals_section
+    yield "Likelihood profiles", "profile", profiles_section
+    if not study.is_regression:
+        yield "Forecast", "forecast", forecast_section
+        if study.model.inputs:
+            yield "Forecast with inputs", "forecast", inputs_section
+        if study.thresholds:
+            yield "Risk", "risk", risk_section
+        yield "Backtest", "backtest", backtest_section
+        yield "Equilibria", "analysis of equilibria", equilibria_section
+    if details(fit).settings.error_model.filtered or details(fit).model.readings:
+        yield "True sizes", "table of true sizes", states_section
+    if len(details(fit).species) == 2 and not study.model.readings:
+        yield "Phase plane", "phase plane", phase_section
+    yield "Observations", "table of observations", observations_section

@@ -1,4 +1,4 @@
-"""What the sections of a report on one series share."""
+"""What a report was asked for, and the analyses of one series that its sections share."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -8,27 +8,45 @@ import numpy as np
 
 from fitpop.analysis.forecast.backtest import Backtest, backtest
 from fitpop.analysis.forecast.forecast import Forecast, forecast
+from fitpop.analysis.forecast.risk.paths import is_stochastic
+from fitpop.analysis.forecast.risk.threshold import Threshold, thresholds_of
 from fitpop.analysis.selection.result import Comparison
 from fitpop.data.observations import Data
+from fitpop.data.scales import on_scale, populations, settled
 from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.results.fit import Fit, details
+from fitpop.models.base import Model
 from fitpop.output.dispatch import plot
+from fitpop.output.plots import layers
 from fitpop.output.plots.course import course_of
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block
 from fitpop.output.render.formatting import own_name
-from fitpop.output.render.roles import is_regression
-from fitpop.output.report.outlook import Asked, Outlook
 from fitpop.output.report.page import Page, attempt
-from fitpop.output.summaries.fit import (
-    Intervals,
-    intervals_of,
-)
+from fitpop.output.summaries.chances import Chance, chances_of
+from fitpop.output.summaries.fit import Intervals, intervals_of
 from fitpop.spelling.caller import as_written
 
-APART = 8  # species whose peaks differ by this factor get a figure each
 MOST_APART = 3  # figures; more species than this share one, on a log scale
 MOST_PROFILES = 15  # each costs many refits, and more would not fit a page
+DECLINE = 0.5  # unless told a size, a stochastic fit's risk is that of this share of its last count
+
+
+@dataclass(frozen=True)
+class Asked:
+    """How far to forecast and under which inputs, the level of every interval, and any sizes."""
+
+    to: Any
+    horizon: int | None
+    level: float
+    below: float | None = None
+    above: float | None = None
+    inputs: Any = None
+
+
+def is_regression(model: Model, data: Data) -> bool:
+    """Whether the model is a curve in other columns than time, which has no future of its own."""
+    return not data.timed or (bool(model.inputs) and not model.dynamics.has_state)
 
 
 def recommended(data: Data, baseline: float, seed: int, asked: Asked) -> Forecast:
@@ -47,12 +65,16 @@ class Study:
     page: Page
 
     @property
+    def model(self) -> Model:
+        return details(self.fit).model
+
+    @property
     def name(self) -> str:
-        return formatting.model_name(details(self.fit).model)
+        return formatting.model_name(self.model)
 
     @property
     def is_regression(self) -> bool:
-        return is_regression(details(self.fit).model, self.fit.data)
+        return is_regression(self.model, self.fit.data)
 
     @property
     def shown(self) -> str:
@@ -61,7 +83,7 @@ class Study:
 
     @property
     def baseline(self) -> float:
-        observation = observation_of(details(self.fit).model, details(self.fit).settings)
+        observation = observation_of(self.model, details(self.fit).settings)
         return np.asarray(observation.background(self.fit.params)).item()
 
     @cached_property
@@ -87,8 +109,7 @@ class Study:
     @property
     def apart(self) -> bool:
         """Whether on one linear scale the large species would flatten the small."""
-        peaks = self.fit.data.frame.abs().max()
-        return bool(peaks.max() > APART * peaks.min())
+        return layers.differ_in_size(self.fit.data)
 
     @property
     def forecast_notes(self) -> list[str]:
@@ -97,23 +118,54 @@ class Study:
 
     @cached_property
     def forecast(self) -> Forecast:
-        return recommended(
-            self.fit.data, self.baseline, details(self.fit).settings.seed, self.asked
-        )
+        """The recommended one."""
+        seed = details(self.fit).settings.seed
+        return recommended(self.fit.data, self.baseline, seed, self.asked)
 
     @cached_property
-    def outlook(self) -> Outlook:
-        return Outlook(self.fit, self.asked, self.page)
+    def model_forecast(self) -> Forecast:
+        asked = self.asked
+        return forecast(
+            self.fit,
+            to=asked.to,
+            horizon=asked.horizon,
+            level=asked.level,
+            interval="model" if is_stochastic(self.fit) else "calibrated",
+            inputs=asked.inputs,
+        )
+
+    @property
+    def risk_by_model(self) -> bool:
+        """Whether the fit knows what the recommended forecast cannot: its inputs, or its noise."""
+        return bool(self.model.inputs) or is_stochastic(self.fit)
 
     @property
     def risk_forecast(self) -> Forecast:
         """The forecast that chances come from."""
-        return self.outlook.forecast if self.outlook.by_model else self.forecast
+        return self.model_forecast if self.risk_by_model else self.forecast
+
+    @cached_property
+    def thresholds(self) -> list[Threshold]:
+        """The sizes whose chance is given."""
+        thresholds = thresholds_of(self.asked.below, self.asked.above)
+        frame = self.fit.data.frame
+        if not thresholds and is_stochastic(self.fit) and frame.shape[1] == 1:
+            floor = self.fit.params.get("baseline", 0.0)
+            scale = settled(self.fit.data.scale)
+            last = populations(frame.groupby(level=0).mean().to_numpy()[-1], scale)
+            if last.item() > floor:
+                size = on_scale(floor + DECLINE * (last - floor), scale).item()
+                return [Threshold("below", formatting.significant(size, 3))]
+        return thresholds
+
+    @cached_property
+    def chances(self) -> list[Chance]:
+        return chances_of(self.risk_forecast, self.thresholds)
 
     @cached_property
     def backtest(self) -> Backtest:
         # Refits of interacting species take far longer than all the rest of a report.
-        models = [details(self.fit).model] if len(details(self.fit).species) == 1 else []
+        models = [self.model] if len(details(self.fit).species) == 1 else []
         options = details(self.fit).settings.chosen if models else {"baseline": self.baseline}
         return backtest(self.fit.data, models, level=self.asked.level, **options)
 

@@ -1,37 +1,60 @@
-"""The answer with which a report opens, in plain sentences."""
+"""The answer with which a report opens, and what to distrust in it."""
 
 import math
-from collections.abc import Iterable, Mapping
-
-import pandas as pd
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 
 from fitpop._text import counted, number, percent
 from fitpop.analysis.forecast.backtest import Backtest
-from fitpop.analysis.forecast.result import Forecast
 from fitpop.analysis.selection.result import Comparison
 from fitpop.data.scales import BASES
 from fitpop.errors import FitpopError, listing
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Warnings
-from fitpop.output.render.formatting import model_name
-from fitpop.output.summaries.fit import UNDETERMINED, Intervals, estimates, time_in_words
+from fitpop.output.render.formatting import interval_name, time_in_words
+from fitpop.output.report.future_sections import curve_beside, risk_in_words, species_in_words
+from fitpop.output.report.page import attempt
+from fitpop.output.report.study import Study
+from fitpop.output.summaries.fit import HELD, Intervals, estimate_table, estimates
+from fitpop.output.summaries.flags import fit_warnings, status_in_words
 
-MOST_SPELLED = 8  # parameters or species; more are read better in a table
+MOST_SPELLED = 8  # parameters or species; more are left to their own section
 # One series has few origins, so only a large lapse of the backtest is worth a warning: coverage so
 # far short of the level, or an error so many times a baseline's and too large to be rounding.
 SHORTFALL = 0.15
 WORSE = 1.5
 SLIGHT = 0.01
-RANKING_LEGEND = (
-    "The criterion weighs closeness of fit against the number of parameters, and lower is better. "
-    "A difference under 2 means little, and one over 10 is decisive. The weight is each model's "
-    "share of the support, among these models only.",
-    "The models are ranked by the error of their forecasts from earlier in the series.",
-)
 
 
-def choice_in_words(fit: Fit, comparison: Comparison | None) -> str:
+def summary_section(study: Study) -> list[Block]:
+    fit = study.fit
+    doubts: dict[str, str] = {}
+
+    def outlook() -> list[Block]:
+        doubts["forecast"] = " ".join(study.forecast_notes)
+        with suppress(Exception):  # its own section says why there is none
+            doubts["backtest"] = _backtest_in_words(study.backtest)
+        blocks: list[Block] = [Paragraph(_forecast_in_words(study))]
+        with suppress(FitpopError):  # as above
+            if study.thresholds:
+                blocks += risk_in_words(study)
+        return blocks
+
+    return [
+        Paragraph(_choice_in_words(fit, study.comparison)),
+        *attempt("estimate", lambda: _estimates(fit, study.intervals)),
+        *([] if study.is_regression else attempt("forecast", outlook)),
+        *distrust(
+            status_in_words(fit.status),
+            fit_warnings(fit),
+            {code: text for code, text in doubts.items() if text},
+        ),
+    ]
+
+
+def _choice_in_words(fit: Fit, comparison: Comparison | None) -> str:
     """Which model, and how firmly."""
     model = details(fit).model
     data = fit.data
@@ -53,84 +76,53 @@ def choice_in_words(fit: Fit, comparison: Comparison | None) -> str:
     return words
 
 
-def estimates_in_words(fit: Fit, intervals: Intervals) -> list[Block]:
-    """Each parameter with its unit and interval."""
+def _estimates(fit: Fit, intervals: Intervals) -> list[Block]:
+    """The rows of the fit's own table that answer the question."""
     if len(fit.params) > MOST_SPELLED:
         return [Paragraph(f"Its {len(fit.params)} parameters are given under Fitted curve.")]
     if "poor_fit" in fit.flags and fit.stderr:
-        return [
-            Paragraph(
-                "It fits poorly, so its parameters mean little. They are given under Fitted curve."
-            )
-        ]
-    level = formatting.level_name(intervals.level)
-    sentences = [roles(fit)]
-    rows = estimates(fit, intervals)
-    given = details(fit).settings.fix
+        words = "It fits poorly, so its parameters mean little. They are given under Fitted curve."
+        return [Paragraph(words)]
+    model = details(fit).model
+    first_counts = set(model.initials) - {*fit.stderr, *details(fit).settings.fix}
     # What a user asks to be derived is often the point of the fit.
-    for row in rows if details(fit).model.custom else rows[: len(fit.params)]:
-        subject = row.name if row.meaning in ("", row.name) else f"{row.name} ({row.meaning})"
-        value = formatting.with_unit(row.value, row.unit)
-        if row.name in fit.params and row.name not in fit.stderr:
-            if row.name in details(fit).model.initials and row.name not in given:
-                continue  # it is only the first count
-            predicate = f"is held at {value}"
-        elif row.value == UNDETERMINED:
-            predicate = "is not determined by these data"
-            if row.interval.startswith("at "):
-                predicate += f"; it is {formatting.with_unit(row.interval, row.unit)}"
-        else:
-            predicate = f"is {value}"
-            if row.interval:
-                predicate += f" ({level} interval {row.interval})"
-        sentences.append(f"{subject} {predicate}.")
-    return [Paragraph(sentence) for sentence in sentences if sentence]
+    wanted = (set(fit.params) - first_counts) | {quantity.name for quantity in model.requested}
+    rows = [
+        replace(row, interval=HELD) if row.error == HELD and fit.stderr else row
+        for row in estimates(fit, intervals)
+        if row.name in wanted
+    ]
+    table = estimate_table(fit, rows, intervals.level, "parameter")
+    return [replace(table, caption=species_in_words(fit))] if rows else []
 
 
-def roles(fit: Fit) -> str:
-    """Which symbol is which species, if there are several."""
-    outputs = details(fit).model.outputs
-    pairs = [f"{a} is {b}" for a, b in zip(outputs, fit.data.frame.columns) if a != b]
-    return f"Here {', '.join(pairs)}." if pairs and len(details(fit).species) > 1 else ""
-
-
-def forecast_in_words(forecast: Forecast, fit: Fit) -> str:
-    """The forecast at its last time, and beside it the fitted curve."""
-    data = forecast.data
-    table = forecast.table
-    level = formatting.level_name(forecast.level)
+def _forecast_in_words(study: Study) -> str:
+    """The last row of the forecast's table, for each species."""
+    data = study.forecast.data
+    table = study.forecast.table
     end = table["time"].max()
     rows = table[table["time"] == end]
-
     if len(rows) > MOST_SPELLED:
         return f"The forecasts of the {len(rows)} species are given under Forecast."
     # Parameters are in the population's own unit, so a forecast of its logs must say that it is.
     unit = data.unit or (f"in {data.scale}" if data.scale in BASES else "")
     parts = []
-    for row in rows.itertuples():
-        value, lower, upper = formatting.supported(row.estimate, row.lower, row.upper)
-        amount = formatting.with_unit(value, unit)
+    for species, estimate, interval in zip(rows["species"], *formatting.with_intervals(rows)):
+        amount = formatting.with_unit(estimate, unit)
         if len(rows) > 1:
-            amount += f" for {row.species}"
-        parts.append(f"{amount} ({level} interval {formatting.interval(lower, upper)})")
+            amount += f" for {species}"
+        parts.append(f"{amount} ({interval_name(study.asked.level)} {interval})")
     words = f"The recommended forecast for {time_in_words(end, data)} is {' and '.join(parts)}."
-    if inputs := listing(details(fit).model.inputs):
+    if inputs := listing(study.model.inputs):
         return f"{words} It knows nothing of {inputs}; for that, see Forecast with inputs."
     try:
-        values = details(fit).means(rows["time"].to_numpy(float)[:1])[: len(rows), 0]
-        curve = f"gives {' and '.join(as_finely_as(values, rows))}"
+        curve = f"gives {' and '.join(curve_beside(study.fit, rows))}"
     except FitpopError:
         curve = "has overflowed by then"
-    return f"{words} The curve of {model_name(details(fit).model)} alone {curve}."
+    return f"{words} The curve of {study.name} alone {curve}."
 
 
-def as_finely_as(values: Iterable[float], forecasts: pd.DataFrame) -> list[str]:
-    """Each value with the digits that the interval in its row of `forecasts` supports."""
-    margins = (formatting.margin(r.estimate, r.lower, r.upper) for r in forecasts.itertuples())
-    return [number(x, formatting.digits_within(x, error)) for x, error in zip(values, margins)]
-
-
-def record_in_words(backtest: Backtest) -> str:
+def _backtest_in_words(backtest: Backtest) -> str:
     """What is worrying in the recommended forecast's record on this series, if anything is."""
     means = backtest.table.groupby("model")[["error", "coverage"]].mean()
     (error, coverage) = means.loc["recommended"]
@@ -138,7 +130,7 @@ def record_in_words(backtest: Backtest) -> str:
     sentences = []
     if coverage < backtest.level - SHORTFALL:
         sentences.append(
-            f"Earlier in this series, the {formatting.level_name(backtest.level)} interval of the "
+            f"Earlier in this series, the {interval_name(backtest.level)} of the "
             f"recommended forecast held the count only {percent(coverage)} of the time."
         )
     if error > max(WORSE * baselines.min(), SLIGHT):

@@ -10,11 +10,11 @@ from fitpop._text import exact, number, plural
 from fitpop.analysis.dynamics.attractors import ORBIT_KINDS
 from fitpop.analysis.dynamics.result import Analysis, analysis_details
 from fitpop.output.render import formatting
-from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table
+from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, labelled_table
 from fitpop.output.render.export import Record, Sheet, View, sheet_of
-from fitpop.output.render.formatting import model_name
+from fitpop.output.render.formatting import model_name, significant
 
-DIGITS = 6
+EQUILIBRIUM_DIGITS = 6
 FITTED_DIGITS = 4  # what rests on estimates is seldom known more closely
 SWEEP_ROWS = 10  # evenly spread; the rows on both sides of each change come on top
 
@@ -27,26 +27,23 @@ class Sweep:
     values: Sequence[float]
 
 
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
-
-
 def equilibria_table(analysis: Analysis, digits: int | None = None) -> Table:
     """With sizes to so many significant `digits`; by default as they are."""
-    states = analysis_details(analysis).model.states
+    model = analysis_details(analysis).model
     found = analysis.equilibria
-    sizes = [[_rounded(x, digits) if digits else x for x in e.state] for e in found]
-    columns = [(s, [exact(row[i], DIGITS) for row in sizes]) for i, s in enumerate(states)]
-    columns.append(("kind", [e.kind for e in found]))
-    if len(states) > 1:
-        columns.append(("attracts", ["yes" if e.stable else "no" for e in found]))
+    sizes = [[significant(x, digits) if digits else x for x in e.state] for e in found]
+    figures = [
+        (state, [exact(row[i], EQUILIBRIUM_DIGITS) for row in sizes])
+        for i, state in enumerate(model.states)
+    ]
+    remarks = [("kind", [str(e.kind) for e in found])]
+    if len(model.states) > 1:
+        remarks.append(("attracts", ["yes" if e.stable else "no" for e in found]))
     if any(e.period for e in found):
-        columns.append(("period", [number(e.period or math.nan) for e in found]))
-    word = "multiplier" if analysis_details(analysis).model.dynamics.discrete else "eigenvalue"
-    columns.append((plural(word, len(states)), list(analysis.table.iloc[:, -1])))
-    header, cells = zip(*columns)
-    align = (">" * len(states)).ljust(len(header), "<")
-    return Table(header, list(zip(*cells)), align)
+        remarks.append(("period", [number(e.period or math.nan) for e in found]))
+    word = "multiplier" if model.dynamics.discrete else "eigenvalue"
+    remarks.append((plural(word, len(model.states)), list(analysis.table.iloc[:, -1])))
+    return labelled_table([], figures, remarks)
 
 
 def _sweep_table(sweep: Sweep, species: int) -> Table:
@@ -64,7 +61,7 @@ def _sweep_table(sweep: Sweep, species: int) -> Table:
     kinds = [[kind for _, kind in equilibria] for equilibria in found.values()]
     stride = max((len(kinds) - 1) // SWEEP_ROWS, 1)
     rows = [
-        (exact(value, DIGITS), "; ".join(map(" ".join, equilibria)) or "none")
+        (exact(value, EQUILIBRIUM_DIGITS), "; ".join(map(" ".join, equilibria)) or "none")
         for i, (value, equilibria) in enumerate(found.items())
         if i % stride == 0 or any(near != kinds[i] for near in kinds[i - 1 : i + 2])
     ]
@@ -90,11 +87,13 @@ def describe_analysis(analysis: Analysis, sweep: Sweep | None = None) -> list[Bl
     known = {k: v for k, v in analysis.params.items() if k not in subject.undetermined}
     digits = FITTED_DIGITS if data else None
     if digits:
-        known = {name: _rounded(value, digits) for name, value in known.items()}
+        known = {name: significant(value, digits) for name, value in known.items()}
     return [
         Heading(f"Equilibria of {model_name(model)}" + (f" fitted to {data.name}" if data else "")),
         Equations(model.equations),
-        Paragraph(f"With {formatting.settings(known, digits=DIGITS)}." if known else ""),
+        Paragraph(
+            f"With {formatting.settings(known, digits=EQUILIBRIUM_DIGITS)}." if known else ""
+        ),
         *([equilibria_table(analysis, digits)] if analysis.equilibria else []),
         Paragraph(" ".join(analysis.notes)),
         *([_sweep_table(sweep, len(model.states))] if sweep else []),

@@ -9,8 +9,7 @@ from fitpop.analysis.forecast.backtest import Backtest, backtest_details
 from fitpop.data.observations import Collection
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings
 from fitpop.output.render.export import Record, Sheet, View, data_record, sheet_of
-from fitpop.output.render.formatting import level_name
-from fitpop.output.summaries.fit import data_in_words
+from fitpop.output.render.formatting import data_in_words, interval_name
 from fitpop.output.summaries.fits import key_columns
 
 LONGEST_HEADING = 24  # a longer name heads its column by a number
@@ -77,26 +76,31 @@ def _by_series(backtest: Backtest, collection: Collection) -> Table:
     return Table(header, rows, "<" * len(keys) + ">><", "Mean error by series:")
 
 
+def legend_of(backtest: Backtest) -> str:
+    """What the measures mean."""
+    return (
+        "Each forecast used only what was known at its origin. Error is the mean absolute error of "
+        f"the log: 0.05 is about 5%. Coverage is how often the {interval_name(backtest.level)} "
+        "held the count. Score is its width plus a penalty for misses: lower is better."
+    )
+
+
 def describe_backtest(backtest: Backtest) -> list[Block]:
     data = backtest.data
     many = backtest_details(backtest).collection
-    legend = (
-        "Each forecast used only what was known at its origin. Error is the mean absolute error of "
-        f"the log: 0.05 is about 5%. Coverage is how often the {level_name(backtest.level)} "
-        "interval held the count. Score is its width plus a penalty for misses: lower is better."
-    )
+    legend = legend_of(backtest)
     if many is None:
         whose = data.name
         legend = f"{data_in_words(data)} {legend}"
-        details = [_by_horizon(backtest.table, measure) for measure in MEASURES]
+        tables = [_by_horizon(backtest.table, measure) for measure in MEASURES]
     else:
         whose = f"{exact(len(many))} series of {data.name}"
-        details = [_by_series(backtest, many)]
+        tables = [_by_series(backtest, many)]
     return [
         Heading(f"Backtest on {whose}"),
         Paragraph(legend),
         summary_table(backtest),
-        *details,
+        *tables,
         Warnings(backtest.notes),
     ]
 

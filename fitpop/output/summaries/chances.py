@@ -8,9 +8,9 @@ import pandas as pd
 from fitpop._text import exact, percent
 from fitpop.analysis.forecast.result import Forecast, forecast_details
 from fitpop.analysis.forecast.risk.threshold import Threshold
-from fitpop.output.render.blocks import Block, Paragraph, Table
+from fitpop.output.render.blocks import Column, Paragraph, Table, labelled_table
 from fitpop.output.render.export import Record, sheet_of
-from fitpop.output.summaries.fit import time_in_words
+from fitpop.output.render.formatting import time_in_words, with_unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ def chances_of(forecast: Forecast, thresholds: Sequence[Threshold]) -> list[Chan
     return [Chance(each, forecast_details(forecast).risk(each)) for each in thresholds]
 
 
-def key_labels(forecast: Forecast, table: pd.DataFrame) -> list[tuple[str, list[str]]]:
+def key_labels(forecast: Forecast, table: pd.DataFrame) -> list[Column]:
     """The leading key columns of `table`, and the species if there are several."""
     names = list(table.columns[: forecast_details(forecast).keys.shape[1]])
     if forecast.data.frame.shape[1] > 1:
@@ -53,17 +53,17 @@ def key_labels(forecast: Forecast, table: pd.DataFrame) -> list[tuple[str, list[
 
 def event_in_words(threshold: Threshold, unit: str = "") -> str:
     """Words that follow "the chance of"."""
-    size = f"{exact(threshold.size)} {unit}".strip()
+    size = with_unit(exact(threshold.size), unit)
     return f"falling below {size}" if threshold.side == "below" else f"reaching {size}"
 
 
-def chance_column(forecast: Forecast, chance: Chance) -> tuple[str, list[str]]:
+def chance_column(forecast: Forecast, chance: Chance) -> Column:
     """A heading and cells to set beside the forecast's table."""
     cells = ["" if pd.isna(value) else percent(value) for value in chance.by_row(forecast.table)]
     return f"{chance.threshold.side} {exact(chance.threshold.size)} by then", cells
 
 
-def chance_blocks(forecast: Forecast, chance: Chance) -> list[Block]:
+def chance_block(forecast: Forecast, chance: Chance) -> Paragraph | Table:
     """The chance by the end of the forecast: a sentence, or a table if there are several."""
     data = forecast.data
     side = chance.threshold.side
@@ -74,19 +74,18 @@ def chance_blocks(forecast: Forecast, chance: Chance) -> list[Block]:
     if not labels:
         end = time_in_words(forecast.table["time"].max(), data)
         if not already[0]:
-            return [Paragraph(f"The chance of {event} by {end} is {shares[0]}.")]
-        size = f"{exact(chance.threshold.size)} {data.unit}".strip()
+            return Paragraph(f"The chance of {event} by {end} is {shares[0]}.")
+        size = with_unit(exact(chance.threshold.size), data.unit)
         sentence = (
             f"The last count is already at or {side} {size}. The chance that a later one is "
             f"{side} it by {end} is {shares[0]}."
         )
-        return [Paragraph(sentence)]
+        return Paragraph(sentence)
     remarks = []
     if any(already):
         remarks.append(("last count", ["already there" if met else "" for met in already]))
-    header, cells = zip(*labels, ("chance", shares), *remarks)
     caption = f"The chance of {event} by the end of the forecast:"
-    return [Table(header, list(zip(*cells)), "<" * len(labels) + ">" + "<" * len(remarks), caption)]
+    return labelled_table(labels, [("chance", shares)], remarks, caption)
 
 
 def _already(forecast: Forecast, threshold: Threshold) -> list[bool]:

@@ -16,10 +16,10 @@ from fitpop.output.render.blocks import (
     table_of,
 )
 from fitpop.output.render.export import Record, Sheet, View, data_record, sheet_of
+from fitpop.output.render.formatting import data_in_words
 from fitpop.output.summaries.fit import (
     METHOD_NAMES,
     closing,
-    data_in_words,
     estimate_tables,
     fit_summary,
     intervals_of,

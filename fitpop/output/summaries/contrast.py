@@ -6,31 +6,32 @@ from fitpop.data.columns.names import tidy
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings
 from fitpop.output.render.export import Record, Sheet, View, sheet_of
+from fitpop.output.summaries.growth import MEASURE_DIGITS
 
-DIGITS = 3  # of a group's mean
 ESTIMATES = {"ratio": "geometric means", "difference": "means"}
 
 
-def contrast_table(contrast: Contrast) -> Table:
-    rows = [
-        (
-            tidy(label),
-            str(count),
-            number(estimate, DIGITS),
-            formatting.supported(effect, *ends)[0] if position else "control",
-            formatting.interval(*formatting.supported(effect, *ends)[1:]),
-            p_value(p),
+def _table(contrast: Contrast) -> Table:
+    rows = []
+    for position, label, count, mean, *effect, p in contrast.table.itertuples():
+        estimate, lower, upper = formatting.supported(*effect)
+        rows.append(
+            (
+                tidy(label),
+                str(count),
+                number(mean, MEASURE_DIGITS),
+                estimate if position else "control",
+                formatting.interval(lower, upper),
+                p_value(p),
+            )
         )
-        for position, label, count, estimate, effect, *ends, p in contrast.table.itertuples()
-    ]
-    interval = f"{formatting.level_name(contrast.level)} interval"
-    effect = contrast_details(contrast).effect
-    return Table(
-        (contrast.group, "series", contrast.quantity, effect, interval, "p"), rows, "<>>>>>"
-    )
+    effect_name = contrast_details(contrast).effect
+    interval = formatting.interval_name(contrast.level)
+    header = (contrast.group, "series", contrast.quantity, effect_name, interval, "p")
+    return Table(header, rows, "<>>>>>")
 
 
-def method_in_words(contrast: Contrast) -> str:
+def _method_in_words(contrast: Contrast) -> str:
     estimates = ESTIMATES[contrast_details(contrast).effect]
     words = f"Each series counts once. The {estimates} are compared by Welch's t test."
     if (tests := contrast.table["p_value"].count()) > 1:
@@ -43,8 +44,8 @@ def describe_contrast(contrast: Contrast) -> list[Block]:
     subject = contrast_details(contrast).subject
     return [
         Heading(f"{title} in {subject}" if subject else title),
-        Paragraph(method_in_words(contrast)),
-        contrast_table(contrast),
+        Paragraph(_method_in_words(contrast)),
+        _table(contrast),
         Paragraph(contrast.verdict),
         Warnings(contrast.notes),
     ]

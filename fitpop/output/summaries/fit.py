@@ -1,18 +1,20 @@
 """A fit in words and tables."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from fitpop._text import counted, exact, fixed, number
+from fitpop._text import exact, fixed, number
 from fitpop.data.observations import Data
 from fitpop.data.scales import BASES
+from fitpop.data.terms.match import columns_named
 from fitpop.errors import listing
 from fitpop.fitting.options import Settings, parameters_of
 from fitpop.fitting.results.fit import Fit, details
-from fitpop.models.base import Derived, Parameter
+from fitpop.models.base import Derived, Model, Parameter
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import (
     Block,
@@ -24,11 +26,11 @@ from fitpop.output.render.blocks import (
     table_of,
 )
 from fitpop.output.render.export import Record, Sheet, View, data_record
-from fitpop.output.render.formatting import model_name
-from fitpop.output.render.roles import roles_in_words
+from fitpop.output.render.formatting import data_in_words, model_name, time_in_words
 from fitpop.output.summaries.flags import fit_warnings, status_beside, status_in_words
 
 UNDETERMINED = "not determined"
+HELD = "held"
 METHOD_NAMES = {
     "robust": "Robust intervals, which allow for errors that persist",
     "profile": "Profile-likelihood intervals",
@@ -100,7 +102,7 @@ def _estimate(fit: Fit, quantity: Parameter | Derived, ends: pd.DataFrame) -> Es
         low = "-∞" if lower == 0 else low
     elif not derived and name not in fit.stderr:
         shown = exact(value, 7)
-        spread = "held"
+        spread = HELD
     span = "" if derived and lower == upper else formatting.interval(low, high)
     unit = formatting.unit_of(quantity, details(fit).model, fit.data)
     return Estimate(name, shown, spread, span, unit, _meaning(fit, quantity))
@@ -124,19 +126,45 @@ def _meaning(fit: Fit, quantity: Parameter | Derived) -> str:
     return meaning
 
 
-def time_in_words(time: float, data: Data) -> str:
-    """Such as "year 1790", "time 0" or "2024-03-01"."""
-    (text,) = formatting.times([time], data)
-    return text if data.epoch else f"{formatting.axis_name(data)} {text}"
+def symbols_in_words(model: Model, data: Data) -> str:
+    """Such as "N is hare, P is lynx."; empty where the names say it all."""
+    pairs = []
+    if model.readings:
+        pairs = list(zip(model.readings.names, map(str, data.frame.columns)))
+    elif len(model.states) > 1:
+        columns = formatting.observed_names(model, data)
+        pairs = [(state, columns.get(state, "not observed")) for state in model.states]
+    renamed = [f"{symbol} is {column}" for symbol, column in pairs if symbol != column]
+    return f"{', '.join(renamed)}." if renamed else ""
 
 
-def data_in_words(data: Data) -> str:
-    """How many observations of what, and when."""
-    seen = data.frame.dropna(axis=1, how="all").columns
-    what = formatting.with_aside(" and ".join(map(str, seen)), data.unit)
-    count = counted(int(data.frame.count().sum()), "observation")
-    period = formatting.period(data.frame.index[0], data.frame.index[-1], data)
-    return f"{count} of {what}, from {period}."
+def _how_to_choose(model: Model, data: Data) -> str:
+    """Where a user's system took its first states for the columns, only for want of a name."""
+    columns = [str(column) for column in data.frame.columns]
+    if not model.custom or model.readings or len(columns) >= len(model.states):
+        return ""
+    if not data.frame.notna().any().all() or columns_named(model.states, columns):
+        return ""
+    other = model.states[len(columns)]
+    return f"If {columns[-1]} is {other}, give --value {','.join(['-', *columns])}."
+
+
+def _inputs_in_words(model: Model) -> str:
+    inputs = [name for name in model.inputs if name != "t"]
+    source = "are read from their columns" if len(inputs) > 1 else "is read from its column"
+    return f"{listing(inputs)} {source}." if inputs else ""
+
+
+def _namesakes_in_words(model: Model, data: Data) -> str:
+    """The typed parameters that a reader might take for columns of the same name."""
+    if not (model.equations and model.custom):
+        return ""
+    namesakes = columns_named([name for name in model.names if len(name) > 1], data.unread)
+    are = "is a parameter, not the column"
+    if len(namesakes) > 1:
+        are = "are parameters, not the columns"
+    columns = listing(map(repr, namesakes.values()))
+    return f"{listing(namesakes)} {are} {columns}." if namesakes else ""
 
 
 def noise_in_words(settings: Settings, data: Data) -> str:
@@ -153,25 +181,29 @@ def noise_in_words(settings: Settings, data: Data) -> str:
     return sentence
 
 
+def estimate_table(
+    fit: Fit, rows: Sequence[Estimate], level: float, title: str, error_heading: str = ""
+) -> Table:
+    """With a column of standard errors if it has a heading."""
+    columns = {
+        title: [row.name for row in rows],
+        "estimate" if fit.stderr else "value": [row.value for row in rows],
+        error_heading: [row.error for row in rows] if error_heading and fit.stderr else [],
+        formatting.interval_name(level): [row.interval for row in rows],
+        "unit": [row.unit for row in rows],
+        "meaning": [row.meaning for row in rows],
+    }
+    return table_of(columns, text=(title, "unit", "meaning"))
+
+
 def estimate_tables(fit: Fit, intervals: Intervals, *, derived: bool = True) -> list[Block]:
     """The parameters and, if there are any, the derived quantities."""
     rows = estimates(fit, intervals)
     parts = {"parameter": rows[: len(fit.params)], "derived": rows[len(fit.params) :]}
-    level = formatting.level_name(intervals.level)
     footnote = _on_standard_errors(fit)
     error_heading = "std. error*" if footnote else "std. error"
-    tables: list[Block] = [
-        table_of(
-            {
-                title: [row.name for row in part],
-                "estimate" if fit.stderr else "value": [row.value for row in part],
-                error_heading: [row.error if fit.stderr else "" for row in part],
-                f"{level} interval": [row.interval for row in part],
-                "unit": [row.unit for row in part],
-                "meaning": [row.meaning for row in part],
-            },
-            text=(title, "unit", "meaning"),
-        )
+    tables = [
+        estimate_table(fit, part, intervals.level, title, error_heading)
         for title, part in parts.items()
         if part
     ]
@@ -190,18 +222,18 @@ def _on_standard_errors(fit: Fit) -> list[Block]:
 
 
 def warnings_beside(fit: Fit, intervals: Intervals) -> Warnings:
-    """The flags as they bear on these intervals, which need not be the default ones."""
-    return fit_warnings(fit, intervals.method, **_unflagged_open_ends(fit, intervals))
+    """The flags as they bear on these intervals, which need not be the default ones.
 
-
-def _unflagged_open_ends(fit: Fit, intervals: Intervals) -> dict[str, str]:
-    """Another level or method may open what the fit's own check did not."""
-    if {"unidentified", "open_interval", "no_growth"} & set(fit.flags):
-        return {}
-    ends = intervals.table.loc[list(fit.stderr)]
-    names = ends.index[np.isinf(ends).any(axis=1)]
-    sentence = f"The interval of {listing(names)} is open: the data set no limit on one side."
-    return {"open_interval": sentence} if len(names) else {}
+    Another level or method may open an interval that the fit's own check did not.
+    """
+    more = {}
+    if not {"unidentified", "open_interval", "no_growth"} & set(fit.flags):
+        ends = intervals.table.loc[list(fit.stderr)]
+        if names := listing(ends.index[np.isinf(ends).any(axis=1)]):
+            more["open_interval"] = (
+                f"The interval of {names} is open: the data set no limit on one side."
+            )
+    return fit_warnings(fit, intervals.method, **more)
 
 
 def rss_name(settings: Settings, data: Data) -> str:
@@ -227,27 +259,36 @@ def statistics_table(fit: Fit) -> Table:
 def closing(fit: Fit, intervals: Intervals) -> list[Block]:
     """The status, and the warnings and notes behind it."""
     warnings = warnings_beside(fit, intervals)
-    return [status_in_words(fit, warnings), warnings]
+    return [status_in_words(status_beside(warnings)), warnings]
 
 
 def fit_tables(fit: Fit, intervals: Intervals) -> list[Block]:
     return [*estimate_tables(fit, intervals), statistics_table(fit)]
 
 
-def describe_fit(fit: Fit, intervals: Intervals | None = None) -> list[Block]:
-    """By default with 95% intervals of the fit's default kind."""
+def setting_of(fit: Fit, intervals: Intervals) -> list[Block]:
+    """What was fitted to what, and how: a paragraph, and the equations."""
     model = details(fit).model
     data = fit.data
+    facts = [
+        data_in_words(data),
+        symbols_in_words(model, data),
+        _how_to_choose(model, data),
+        _inputs_in_words(model),
+        _namesakes_in_words(model, data),
+        noise_in_words(details(fit).settings, data),
+        f"{METHOD_NAMES[intervals.method]}." if fit.stderr else "",
+    ]
+    return [Paragraph(" ".join(filter(None, facts))), Equations(model.equations)]
+
+
+def describe_fit(fit: Fit, intervals: Intervals | None = None) -> list[Block]:
+    """By default with 95% intervals of the fit's default kind."""
     intervals = intervals or intervals_of(fit)
-    facts = [data_in_words(data), *roles_in_words(model, data)]
-    facts.append(noise_in_words(details(fit).settings, data))
-    if fit.stderr:
-        facts.append(f"{METHOD_NAMES[intervals.method]}.")
     verb = "fitted to" if fit.stderr else "with every parameter held, on"
     return [
-        Heading(f"{model_name(model)} {verb} {data.name}"),
-        Paragraph(" ".join(facts)),
-        Equations(model.equations),
+        Heading(f"{model_name(details(fit).model)} {verb} {fit.data.name}"),
+        *setting_of(fit, intervals),
         *fit_tables(fit, intervals),
         *closing(fit, intervals),
     ]

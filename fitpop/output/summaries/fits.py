@@ -18,24 +18,32 @@ from fitpop.fitting.inference.intervals import LEVEL
 from fitpop.fitting.options import parameters_of
 from fitpop.fitting.results.fits import Fits, batch_details
 from fitpop.output.render import formatting
-from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
+from fitpop.output.render.blocks import (
+    Block,
+    Column,
+    Equations,
+    Heading,
+    Paragraph,
+    Table,
+    Warnings,
+    labelled_table,
+)
 from fitpop.output.render.export import Record, Sheet, View, data_record, sheet_of
 from fitpop.output.render.formatting import model_name
 from fitpop.output.summaries.fit import UNDETERMINED, noise_in_words, settings_record
 from fitpop.output.summaries.flags import flag_counts, status_and_warnings, status_counts
 
-NO_FIT = "no fit"
 MOST_TREATMENTS = 2  # columns, for the sake of the width; CSV and JSON have them all
 # The one derived quantity in the table, as a plate is read for it; and a heading that saves width.
-FIRST = "doubling_time"
-FIRST_HEADING = "doubling"
+DOUBLING = "doubling_time"
+DOUBLING_HEADING = "doubling"
 
 
-def key_columns(collection: Collection) -> list[tuple[str, list[str]]]:
+def key_columns(collection: Collection) -> list[Column]:
     return [(str(name), list(map(str, column))) for name, column in collection.keys.items()]
 
 
-def treatment_columns(collection: Collection) -> list[tuple[str, list[str]]]:
+def treatment_columns(collection: Collection) -> list[Column]:
     """What a layout or the data say of each series, beside its keys."""
     treatments = treatments_of(collection).drop(columns=collection.keys.columns, errors="ignore")
     shown = treatments.iloc[:, :MOST_TREATMENTS]
@@ -46,7 +54,7 @@ def no_fit(reason: str) -> str:
     """What a table says of a series that has this reason."""
     if reason.startswith(BLANK):
         return "blank"
-    return "no growth" if reason == NO_GROWTH else NO_FIT
+    return "no growth" if reason == NO_GROWTH else "no fit"
 
 
 def reason_groups(collection: Collection, reasons: Iterable[str], result: str = "fit") -> Warnings:
@@ -79,18 +87,18 @@ def _derived_cell(value: float, lower: float, upper: float) -> str:
     return _cell(value, 0 if has_interval else math.nan, lower, upper)
 
 
-def _parameters(fits: Fits) -> tuple[Table, list[tuple[str, list[str]]]]:
+def _parameters(fits: Fits) -> tuple[Table, list[Column]]:
     """What each parameter is, with its value if all series have one; and the others' columns."""
     batch = batch_details(fits)
     data = batch.collection.template
     rows = []
-    own = []
+    own: list[Column] = []
     for quantity in batch.model.derived:
         cells = [number(value, 3) for value in column_of(fits, "derived", quantity.name)]
-        if quantity.name == FIRST and not batch.model.custom and any(cells):
+        if quantity.name == DOUBLING and quantity not in batch.model.requested and any(cells):
             unit = formatting.unit_of(quantity, batch.model, data)
-            rows.append((FIRST_HEADING, "by series", unit, quantity.meaning))
-            own.append((FIRST_HEADING, cells))
+            rows.append((DOUBLING_HEADING, "by series", unit, quantity.meaning))
+            own.append((DOUBLING_HEADING, cells))
     for p in parameters_of(batch.model, batch.settings):
         parts = (column_of(fits, part, p.name) for part in ("params", "stderr", "lower", "upper"))
         pairs = list(zip(*parts))
@@ -138,20 +146,15 @@ def sheet_warnings(fits: Fits) -> list[str]:
 def describe_fits(fits: Fits) -> list[Block]:
     batch = batch_details(fits)
     data = batch.collection.template
-    keys = key_columns(batch.collection)
     legend, columns = _parameters(fits)
     flags = list(fits.table["flags"])
     reasons = list(fits.table["reason"])
-    columns += [
-        ("R²", [fixed(share, 3) for share in column_of(fits, "figure", "r_squared")]),
-    ]
+    columns.append(("R²", [fixed(share, 3) for share in column_of(fits, "figure", "r_squared")]))
     statuses = list(batch.results.statuses())
     remarks = [
         no_fit(reason) if reason else status_and_warnings(status, codes)
         for reason, status, codes in zip(reasons, statuses, flags)
     ]
-    align = "<" * len(keys) + ">" * len(columns) + "<"
-    header, cells = zip(*keys, *columns, ("status", remarks))
     noise = noise_in_words(batch.settings, data)
     series = counted(len(fits), "series")
     return [
@@ -159,7 +162,7 @@ def describe_fits(fits: Fits) -> list[Block]:
         Paragraph(f"{noise} Estimates are given with their {_intervals_in_words(fits)}."),
         Equations(batch.model.equations),
         legend,
-        Table(header, list(zip(*cells)), align),
+        labelled_table(key_columns(batch.collection), columns, [("status", remarks)]),
         *([Paragraph(fits.sharing.verdict)] if fits.sharing else []),
         status_counts(statuses),
         flag_counts(flags, statuses),

@@ -56,8 +56,7 @@ def status_beside(warnings: Warnings) -> str:
     return status_of(warnings.sentences, warnings.notes)
 
 
-def status_in_words(fit: Fit, warnings: Warnings | None = None) -> Paragraph:
-    status = fit.status if warnings is None else status_beside(warnings)
+def status_in_words(status: str) -> Paragraph:
     return Paragraph(f"Status: {status} ({ADVICE[status]}).")
 
 
@@ -72,14 +71,10 @@ def fit_warnings(fit: Fit, method: str | None = None, **more: str) -> Warnings:
     return Warnings({code: flags[code] for code in codes if code not in moot}, notes)
 
 
-def warning_codes(flags: str) -> str:
-    """From the codes of one series in a table, those that are more than notes."""
-    return ", ".join(code for code in flags.split(", ") if code not in ALLOWED_FOR)
-
-
 def status_and_warnings(status: str, flags: str) -> str:
-    """One cell of a table of many."""
-    return status if status == OK else f"{status}: {warning_codes(flags) or flags}"
+    """One cell of a table of many: the status, and those of its flags that are more than notes."""
+    warnings = ", ".join(code for code in flags.split(", ") if code not in ALLOWED_FOR)
+    return status if status == OK else f"{status}: {warnings or flags}"
 
 
 def status_counts(statuses: Iterable[str]) -> Paragraph:

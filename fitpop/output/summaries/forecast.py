@@ -8,18 +8,27 @@ from fitpop.analysis.forecast.result import Forecast, forecast_details
 from fitpop.analysis.forecast.risk.paths import PAIRS
 from fitpop.fitting.results.fit import details
 from fitpop.output.render import formatting
-from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, Warnings
+from fitpop.output.render.blocks import (
+    Block,
+    Column,
+    Equations,
+    Heading,
+    Paragraph,
+    Table,
+    Warnings,
+    labelled_table,
+)
 from fitpop.output.render.export import Record, Sheet, View, data_record, sheet_of
-from fitpop.output.render.formatting import model_name
+from fitpop.output.render.formatting import data_in_words, model_name
 from fitpop.output.summaries.chances import (
     Chance,
-    chance_blocks,
+    chance_block,
     chance_column,
     chance_records,
     key_labels,
     with_chances,
 )
-from fitpop.output.summaries.fit import UNDETERMINED, data_in_words
+from fitpop.output.summaries.fit import UNDETERMINED
 
 LEAST_NAMED = 0.01  # a model with less weight is left out of the sentence
 
@@ -29,36 +38,23 @@ def forecast_table(forecast: Forecast, chances: Sequence[Chance] = ()) -> Table:
     data = forecast.data
     known = table["time"].dropna()
     when = dict(zip(known, formatting.times(known, data)))
-    rows = list(zip(table["estimate"], table["lower"], table["upper"]))
-    texts = [formatting.supported(*row) for row in rows]
-    labels = key_labels(forecast, table)
-    columns = [
-        (
-            "date" if data.epoch else data.time_unit or "time",
-            [when.get(t, "") for t in table["time"]],
-        ),
-        ("estimate", [estimate for estimate, *_ in texts]),
-        (
-            f"{formatting.level_name(forecast.level)} interval",
-            [formatting.interval(lower, upper) for _, lower, upper in texts],
-        ),
+    estimates, intervals = formatting.with_intervals(table)
+    figures: list[Column] = [
+        (formatting.time_heading(data), [when.get(time, "") for time in table["time"]]),
+        ("estimate", estimates),
+        (formatting.interval_name(forecast.level), intervals),
+        *((name, list(map(exact, table[name]))) for name in _unlabelled_inputs(forecast)),
+        *(chance_column(forecast, chance) for chance in chances),
     ]
-    columns += [(name, list(map(exact, table[name]))) for name in _unlabelled_inputs(forecast)]
-    columns += [chance_column(forecast, chance) for chance in chances]
     remarks = []
     if "observed" in table:
-        pairs = list(zip(rows, table["observed"]))
-        columns += [
-            ("observed", [exact(seen) for _, seen in pairs]),
-            ("error", [_miss(row[0], seen) for row, seen in pairs]),
-        ]
-        inside = ["" if math.isnan(y) else "yes" if r[1] <= y <= r[2] else "no" for r, y in pairs]
-        remarks.append(("in interval", inside))
+        seen = table["observed"]
+        figures.append(("observed", list(map(exact, seen))))
+        figures.append(("error", list(map(_miss, table["estimate"], seen))))
+        remarks.append(("in interval", list(map(_inside, seen, table["lower"], table["upper"]))))
     if "reason" in table and any(table["reason"]):
         remarks.append(("reason", list(table["reason"])))
-    header, cells = zip(*labels, *columns, *remarks)
-    align = "<" * len(labels) + ">" * len(columns) + "<" * len(remarks)
-    return Table(header, list(zip(*cells)), align)
+    return labelled_table(key_labels(forecast, table), figures, remarks)
 
 
 def _unlabelled_inputs(forecast: Forecast) -> list[str]:
@@ -72,6 +68,12 @@ def _unlabelled_inputs(forecast: Forecast) -> list[str]:
 
 def _miss(estimate: float, observed: float) -> str:
     return f"{estimate / observed - 1:+z.1%}" if observed > 0 else ""
+
+
+def _inside(observed: float, lower: float, upper: float) -> str:
+    if math.isnan(observed):
+        return ""
+    return "yes" if lower <= observed <= upper else "no"
 
 
 def _parameter(name: str, value: float, error: float | None) -> str:
@@ -117,8 +119,8 @@ def interval_in_words(forecast: Forecast) -> str:
     if not made.simulated:
         return "Intervals are the model's own."
     words = (
-        f"Intervals are the model's own, from {2 * PAIRS:,} simulated paths that allow for the "
-        "uncertainty of its parameters."
+        f"Intervals are the model's own, from {exact(2 * PAIRS)} simulated paths that allow for "
+        "the uncertainty of its parameters."
     )
     simulator = made.fit and details(made.fit).settings.error_model.simulator
     if simulator and simulator.counting_error:
@@ -141,7 +143,7 @@ def describe_forecast(forecast: Forecast, chances: Sequence[Chance] = ()) -> lis
         Heading(f"{title} for {whose}"),
         Paragraph(" ".join(facts)),
         forecast_table(forecast, chances),
-        *(block for chance in chances for block in chance_blocks(forecast, chance)),
+        *(chance_block(forecast, chance) for chance in chances),
         *basis(forecast),
         Warnings(forecast.notes),
     ]

@@ -9,9 +9,17 @@ from fitpop._text import counted, exact, joined, number, percent, plural
 from fitpop.analysis.cultures.results import Summary, summary_details
 from fitpop.data.blanks import BLANK
 from fitpop.output.render import formatting
-from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings, table_of
+from fitpop.output.render.blocks import (
+    Block,
+    Heading,
+    Paragraph,
+    Table,
+    Warnings,
+    labelled_table,
+    table_of,
+)
 from fitpop.output.render.export import Record, Sheet, View, data_record, sheet_of
-from fitpop.output.render.formatting import with_aside, with_unit
+from fitpop.output.render.formatting import with_aside
 from fitpop.output.summaries.fits import key_columns, reason_groups, treatment_columns
 
 SHAPE_WORDS = {
@@ -29,10 +37,16 @@ MEANINGS = {
     "auc": "area between the readings and the baseline",
     "decline": "greatest fall from an earlier peak",
 }
-DIGITS = 3
+MEASURE_DIGITS = 3
 
 
-def shapes_in_words(summary: Summary) -> str:
+def growth_in_words(summary: Summary) -> str:
+    """What grew, and above which baseline."""
+    baseline = f"A baseline of {exact(summary.baseline, 4)}" if summary.baseline else "No baseline"
+    return f"{_shapes_in_words(summary)} {baseline} was taken off."
+
+
+def _shapes_in_words(summary: Summary) -> str:
     """Such as "Of 96 series, 60 grew and 36 did not grow."."""
     shapes = summary_details(summary).measures["shape"]
     if len(shapes) == 1:
@@ -51,14 +65,8 @@ def _blanks(summary: Summary) -> pd.Series:
     return summary_details(summary).measures["reason"].str.startswith(BLANK)
 
 
-def baseline_in_words(summary: Summary) -> str:
-    if not summary.baseline:
-        return "No baseline was taken off."
-    return f"A baseline of {exact(summary.baseline, 4)} was taken off."
-
-
 def _numbers(values: Iterable[float], factor: float = 1) -> list[str]:
-    return [number(value * factor, DIGITS) for value in values]
+    return [number(value * factor, MEASURE_DIGITS) for value in values]
 
 
 def _cells(summary: Summary) -> dict[str, list[str]]:
@@ -106,9 +114,8 @@ def _single_table(summary: Summary) -> Table:
         if hourly and name == "mu_max":
             rows.append(("", cells["hourly"], "", "per hour", ""))
         elif hourly and name in ("doubling_time", "lag"):
-            rows.append(("", number(measures[name] / hourly, DIGITS), "", "hours", ""))
-    level = formatting.level_name(summary.level)
-    header = ("measure", "value", f"{level} interval", "unit", "meaning")
+            rows.append(("", number(measures[name] / hourly, MEASURE_DIGITS), "", "hours", ""))
+    header = ("measure", "value", formatting.interval_name(summary.level), "unit", "meaning")
     return table_of(dict(zip(header, zip(*rows))), text=("measure", "unit", "meaning"))
 
 
@@ -117,7 +124,7 @@ def _many_table(summary: Summary) -> Table:
     cells = _cells(summary)
     headings = {
         "mu_max": "mu_max",
-        "interval": f"{formatting.level_name(summary.level)} interval",
+        "interval": formatting.interval_name(summary.level),
         "hourly": "per hour",
         "mu_max_time": "at",
         "doubling_time": "doubling",
@@ -131,8 +138,7 @@ def _many_table(summary: Summary) -> Table:
         ("shape", list(inside.measures["shape"].mask(_blanks(summary), "blank"))),
     ]
     figures = [(heading, cells[name]) for name, heading in headings.items() if any(cells[name])]
-    header, columns = zip(*labels, *figures)
-    return Table(header, list(zip(*columns)), "<" * len(labels) + ">" * len(figures))
+    return labelled_table(labels, figures)
 
 
 def legend_of(summary: Summary) -> str:
@@ -140,9 +146,7 @@ def legend_of(summary: Summary) -> str:
     data = summary.data
     lag = with_aside("The lag", formatting.time_name(data))
     peak = with_aside("The peak", data.unit)
-    rate = with_unit(
-        "the steepest slope of the logarithm,", f"per {formatting.time_name(data, -1)}"
-    )
+    rate = f"the steepest slope of the logarithm, per {formatting.time_name(data, -1)}"
     legend = (
         f"mu_max is {rate}. {lag} ends where that tangent meets the inoculum. {peak} and the area "
         "auc are above the baseline."
@@ -158,7 +162,7 @@ def _any_fell(summary: Summary) -> bool:
 
 def describe_summary(summary: Summary) -> list[Block]:
     inside = summary_details(summary)
-    facts = [shapes_in_words(summary), baseline_in_words(summary)]
+    facts = [growth_in_words(summary)]
     if len(summary.table) > 1:
         facts.append(legend_of(summary))
     return [

@@ -13,11 +13,11 @@ from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Ta
 from fitpop.output.render.export import Record, Sheet, View, sheet_of
 from fitpop.output.render.formatting import model_name
 
-DIGITS = 6  # the solver is good to more, and Euler's error can be read in these
+RUN_DIGITS = 6  # the solver is good to more, and Euler's error can be read in these
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Simulation:
     """What `simulate` returned, and what it was asked for."""
 
     table: pd.DataFrame
@@ -26,7 +26,7 @@ class Run:
     notes: Sequence[str]
 
 
-def _describe(run: Run) -> list[Block]:
+def _describe(run: Simulation) -> list[Block]:
     table = run.table
     facts = []
     if run.plan.params:
@@ -41,7 +41,7 @@ def _describe(run: Run) -> list[Block]:
     missing = "overflow" if run.plan.method == "euler" else ""
     columns = [
         [
-            exact(v) if counts or name in run.plan.inputs else number(v, DIGITS) or missing
+            exact(v) if counts or name in run.plan.inputs else number(v, RUN_DIGITS) or missing
             for v in column
         ]
         for name, column in table.items()
@@ -56,11 +56,11 @@ def _describe(run: Run) -> list[Block]:
     ]
 
 
-def _sheet(run: Run) -> Sheet:
+def _sheet(run: Simulation) -> Sheet:
     return sheet_of(run.table.rename(columns={"time": "time_"}).reset_index())
 
 
-def _record(run: Run) -> Record:
+def _record(run: Simulation) -> Record:
     return {
         "model": run.plan.model.name,
         "equations": run.plan.model.equations,

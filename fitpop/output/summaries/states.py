@@ -18,13 +18,13 @@ LEGEND = (
 def states_table(fit: Fit, states: pd.DataFrame, level: float) -> Table:
     """What `Fit.states` gave at that level."""
     data = fit.data
-    texts = [formatting.supported(*row) for row in states[["estimate", "lower", "upper"]].values]
+    estimates, intervals = formatting.with_intervals(states)
     several = states["species"].nunique() > 1
     columns = {
         "species": [str(name) if several else "" for name in states["species"]],
-        "date" if data.epoch else data.time_unit or "time": formatting.times(states["time"], data),
-        "true size": [estimate for estimate, *_ in texts],
-        f"{formatting.level_name(level)} interval": [formatting.interval(*t[1:]) for t in texts],
+        formatting.time_heading(data): formatting.times(states["time"], data),
+        "true size": estimates,
+        formatting.interval_name(level): intervals,
     }
     return table_of(columns, text=("species",))
 

@@ -82,7 +82,9 @@ def page(tmp_path_factory):
 def test_it_opens_with_the_model_its_parameters_the_forecast_and_the_doubts(page):
     summary = page[page.index("<h2>") : page.index("</section>")]
     assert "the best is logistic" in summary
-    assert "K (carrying capacity) is 450 million people (95% interval " in summary
+    words = " ".join(re.sub("<.*?>", " ", summary).split())
+    assert "parameter estimate 95% interval unit meaning" in words
+    assert re.search(r"K 450 (\d+ to|at least) \d+ million people carrying capacity", words)
     estimate = fitpop.forecast("us_census", to=2020).table["estimate"].iloc[-1]
     assert f"forecast for year 2020 is {estimate:.0f} million people" in summary
     assert "streaks" in summary
@@ -142,8 +144,13 @@ def test_users_text_stays_text(tmp_path, monkeypatch):
 
 def test_an_undetermined_capacity_is_never_given_as_a_number(markdown):
     found = markdown(fitpop.fit((TIMES, np.exp(0.2 * TIMES + 0.005 * TIMES**2)), "logistic"))
-    assert "K (carrying capacity) is not determined by these data" in found["Summary"]
+    assert re.search(r"\| K +\| +not determined \|", found["Summary"])
     assert "rest on K, which the data do not determine" in found["Equilibria"]
+
+
+def test_the_summary_tells_a_held_parameter_from_an_estimate(markdown):
+    found = markdown(fitpop.fit((TIMES, culture()), "logistic", fix={"K": 100}))
+    assert re.search(r"\| K +\| +100 \| +held \|", found["Summary"])
 
 
 def test_a_forecast_that_missed_a_crash_is_a_doubt(markdown):
