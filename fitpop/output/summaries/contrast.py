@@ -6,8 +6,8 @@ from fitpop.data.columns.names import tidy
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Heading, Paragraph, Table, Warnings
 from fitpop.output.render.export import Record, Sheet, View, sheet_of
-from fitpop.output.summaries.growth import MEASURE_DIGITS
 
+MEAN_DIGITS = 3
 ESTIMATES = {"ratio": "geometric means", "difference": "means"}
 
 
@@ -19,7 +19,7 @@ def _table(contrast: Contrast) -> Table:
             (
                 tidy(label),
                 str(count),
-                number(mean, MEASURE_DIGITS),
+                number(mean, MEAN_DIGITS),
                 estimate if position else "control",
                 formatting.interval(lower, upper),
                 p_value(p),
