@@ -5,7 +5,8 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from fitpop.errors import InputError
-from fitpop.output.render.blocks import Block, abridged
+from fitpop.output.render.blocks import abridged
+from fitpop.output.render.export import View
 from fitpop.output.render.markup import to_html, to_text
 
 if TYPE_CHECKING:
@@ -28,29 +29,28 @@ class Presentation:
 PRESENTATIONS = {
     "Fit": Presentation("fit", "fit:plot_fit"),
     "Fits": Presentation("fits", "facets:plot_fits"),
-    "Summary": Presentation("cultures.growth", "cultures:plot_summary"),
-    "Contrast": Presentation("cultures.contrast", "cultures:plot_contrast"),
+    "Summary": Presentation("growth", "cultures:plot_summary"),
+    "Contrast": Presentation("contrast", "cultures:plot_contrast"),
     "Comparison": Presentation("comparison", "comparison:plot_comparison"),
-    "Forecast": Presentation("forecasts.forecast", "forecast:plot_forecast"),
-    "Backtest": Presentation("forecasts.backtest", "forecast:plot_backtest"),
-    "Analysis": Presentation("analysis", "dynamics.analysis:plot_analysis"),
+    "Forecast": Presentation("forecast", "forecast:plot_forecast"),
+    "Backtest": Presentation("backtest", "forecast:plot_backtest"),
+    "Analysis": Presentation("analysis", "analysis:plot_analysis"),
     # What `simulate` returns.
-    "DataFrame": Presentation("simulation", "dynamics.simulation:plot_run"),
+    "DataFrame": Presentation("simulation", "simulation:plot_run"),
 }
 
 
-def describe(result: Any) -> list[Block]:
-    """A result as blocks, the first of which is its heading."""
+def view_of(result: Any) -> View:
     module = PRESENTATIONS[type(result).__name__].summary
-    return resolve_name(f"fitpop.output.summaries.{module}:VIEW").describe(result)
+    return resolve_name(f"fitpop.output.summaries.{module}:VIEW")
 
 
 def text(result: Any) -> str:
-    return to_text(abridged(describe(result)))
+    return to_text(abridged(view_of(result).describe(result)))
 
 
 def html(result: Any) -> str:
-    return f'<div class="fitpop">\n{to_html(abridged(describe(result)))}\n</div>'
+    return f'<div class="fitpop">\n{to_html(abridged(view_of(result).describe(result)))}\n</div>'
 
 
 def plot(result: Any, ax: "Axes | None" = None, **options: Any) -> "Axes":

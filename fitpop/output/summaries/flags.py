@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
+from fitpop._text import exact
 from fitpop.fitting.diagnostics.finding import (
     ALLOWED_FOR,
     DOUBTFUL,
@@ -14,7 +15,6 @@ from fitpop.fitting.diagnostics.finding import (
 )
 from fitpop.fitting.results.fit import Fit, details
 from fitpop.output.render.blocks import Paragraph, Warnings
-from fitpop.output.render.formatting import exact
 
 ADVICE = {
     OK: "use it as printed",
@@ -56,8 +56,7 @@ def status_beside(warnings: Warnings) -> str:
     return status_of(warnings.sentences, warnings.notes)
 
 
-def status_in_words(fit: Fit, warnings: Warnings | None = None) -> Paragraph:
-    status = fit.status if warnings is None else status_beside(warnings)
+def status_in_words(status: str) -> Paragraph:
     return Paragraph(f"Status: {status} ({ADVICE[status]}).")
 
 
@@ -72,14 +71,10 @@ def fit_warnings(fit: Fit, method: str | None = None, **more: str) -> Warnings:
     return Warnings({code: flags[code] for code in codes if code not in moot}, notes)
 
 
-def warning_codes(flags: str) -> str:
-    """From the codes of one series in a table, those that are more than notes."""
-    return ", ".join(code for code in flags.split(", ") if code not in ALLOWED_FOR)
-
-
 def status_and_warnings(status: str, flags: str) -> str:
-    """One cell of a table of many."""
-    return status if status == OK else f"{status}: {warning_codes(flags) or flags}"
+    """One cell of a table of many: the status, and those of its flags that are more than notes."""
+    warnings = ", ".join(code for code in flags.split(", ") if code not in ALLOWED_FOR)
+    return status if status == OK else f"{status}: {warnings or flags}"
 
 
 def status_counts(statuses: Iterable[str]) -> Paragraph:
