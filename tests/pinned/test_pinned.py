@@ -210,7 +210,7 @@ CASES |= {
     "earlier t0": one(series, t0=-5),
     "replicates": one(lambda: pd.concat(series(seed=seed) for seed in range(3))),
     "pooled individuals": one(lambda: pd.concat(series(seed=k, K=k) for k in (240, 300, 360))),
-    "few points": one(lambda: series()[::5]),
+    "few points": one(lambda: series()[::4]),
     "logarithms": one(lambda: in_logs().eval("value = log10(value)"), scale="log10"),
     "level": one(lambda: table((100 + 10 * noise(0)).round())),
     "level, exponential": one(lambda: table((100 + 10 * noise(0)).round()), "exponential"),

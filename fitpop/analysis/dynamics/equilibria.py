@@ -93,7 +93,7 @@ def find_equilibria(field: VectorField) -> EquilibriumSet:
 
 
 def _range(field: VectorField) -> tuple[float, float]:
-    reach = REACH_CUSTOM if field.model.custom else REACH_BUILT_IN
+    reach = REACH_CUSTOM if field.model.units_guessed else REACH_BUILT_IN
     return field.sizes[0] / reach, field.sizes[1] * reach
 
 

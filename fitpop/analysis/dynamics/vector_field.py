@@ -59,7 +59,7 @@ class VectorField:
             power = sum(p.states)
             if value and power and p.name not in self.model.initials:
                 found += [(value / duration**p.time) ** (1 / power) for duration in self.durations]
-        if self.model.custom:  # whose units may be hidden in numbers
+        if self.model.units_guessed:
             typed = _typed_formulas(self.model)
             numbers = [node.number for tree in typed for node in walk(tree) if node.number]
             numbers += [] if found else [abs(value) for value in self.params.values() if value]

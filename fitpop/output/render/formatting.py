@@ -177,7 +177,7 @@ def observed_names(model: Model, data: Data) -> dict[str, str]:
 
 def unit_of(quantity: Parameter | Derived, model: Model, data: Data) -> str:
     """Such as "million people per year"; empty where it has none or it is not known."""
-    if model.custom and quantity.name not in (*model.initials, "baseline"):
+    if model.units_guessed and quantity.name not in (*model.initials, "baseline"):
         return ""
     if model.readings:  # the states need not be in the unit of any column
         return ""
@@ -207,7 +207,7 @@ def to_per_hour(data: Data) -> float | None:
 
 def is_rate(parameter: Parameter, model: Model) -> bool:
     """Whether it is known to be per head and per unit of time."""
-    return parameter.time == -1 and not any(parameter.states) and not model.custom
+    return parameter.time == -1 and not any(parameter.states) and not model.units_guessed
 
 
 def rate(value: float, data: Data) -> str:

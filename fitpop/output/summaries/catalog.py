@@ -67,7 +67,9 @@ def _describe_model(model: "Model") -> list[Block]:
         "in a fit": [
             f"held at {exact(p.default)} unless asked"
             if p.default is not None
-            else DOMAINS["real" if model.custom and p.name not in model.initials else p.domain]
+            else DOMAINS[
+                "real" if model.signs_assumed and p.name not in model.initials else p.domain
+            ]
             for p in model.parameters
         ],
     }
