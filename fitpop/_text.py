@@ -1,6 +1,6 @@
 """How numbers and lists are written, in tables and in sentences.
 
-Only a value that is meant to be typed back, as in `--fix K=300`, is written plainly with `:g`.
+Times, signed figures and values that may be typed back, as in `--fix K=300`, are written plainly.
 """
 
 import math
@@ -12,9 +12,14 @@ POSITIONAL = (1e-4, 1e12)  # beyond these, zeros must be counted, and an exponen
 GROUPED = 10_000  # from here on, so that a year never gets a comma
 
 
+def significant(value: float, digits: int) -> float:
+    """The value rounded to so many significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
 def number(value: float, digits: int = DIGITS) -> str:
     """So many significant digits, and zeros for any others before the point. NaN is left empty."""
-    return _written(float(f"{value:.{digits - 1}e}"), digits)
+    return _written(significant(value, digits), digits)
 
 
 def _written(value: float, digits: int) -> str:
@@ -40,7 +45,7 @@ def exact(value: float, digits: int = MOST_DIGITS) -> str:
 
 def rounded(value: float, digits: int = DIGITS) -> str:
     """For a sentence: at most so many significant digits, and no zeros added."""
-    return exact(float(f"{value:.{digits - 1}e}"), digits)
+    return exact(significant(value, digits), digits)
 
 
 def fixed(value: float, decimals: int) -> str:
@@ -75,3 +80,9 @@ def counted(count: int, noun: str) -> str:
 def joined(names: Sequence[str]) -> str:
     """a, b and c."""
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def first_few(texts: Sequence[str], shown: int) -> str:
+    """So many of them, and how many more there are."""
+    more = len(texts) - shown
+    return ", ".join(texts[:shown]) + (f" and {exact(more)} more" if more > 0 else "")

@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable
 
+from fitpop._text import first_few
 from fitpop.spelling.caller import spelled
 from fitpop.spelling.python import verbatim
 
@@ -26,9 +27,7 @@ class FitError(FitpopError, RuntimeError):
 
 def listing(names: Iterable[object]) -> str:
     """Names joined by commas, cut short where they are many."""
-    words = [verbatim(name) for name in names]
-    more = len(words) - LISTED_NAMES
-    return ", ".join(words[:LISTED_NAMES]) + (f" and {more} more" if more > 0 else "")
+    return first_few([verbatim(name) for name in names], LISTED_NAMES)
 
 
 def unknown(kind: str, name: object, choices: Iterable[object]) -> InputError:

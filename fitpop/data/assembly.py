@@ -7,15 +7,15 @@ import pandas as pd
 
 from fitpop._text import counted
 from fitpop._typing import Array, Mask, Rows
-from fitpop.data import note
-from fitpop.data.columns import long_rows, names
+from fitpop.data import long_rows, note
+from fitpop.data.columns import names
 from fitpop.data.columns.constants import constants
 from fitpop.data.columns.groups import Codes, combined, labels_of
-from fitpop.data.columns.inputs import on_skipped_rows, read_inputs
-from fitpop.data.columns.long_rows import LongRows
 from fitpop.data.columns.select import Selection
 from fitpop.data.columns.terms import ModelTerms
 from fitpop.data.growth.cultures import before_peaks
+from fitpop.data.inputs import on_skipped_rows, read_inputs
+from fitpop.data.long_rows import LongRows
 from fitpop.data.observations import Collection, Data
 from fitpop.data.readers.source import Opened
 from fitpop.data.scales import scale_named

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fitpop._text import first_few
 from fitpop.data.columns import names
 from fitpop.data.columns.groups import labels_of
 from fitpop.data.columns.roles import TYPO
@@ -190,7 +191,7 @@ def _ways_to_name_wells(
 
 
 def _some(wells: list[str]) -> str:
-    return names.first_few(list(map(verbatim, wells)), _LISTED_WELLS)
+    return first_few(list(map(verbatim, wells)), _LISTED_WELLS)
 
 
 def _folded(cells: Any) -> Any:

@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from fitpop.data.assembly import assemble
-from fitpop.data.columns.inputs import on_curve_axis
+from fitpop.data.columns.curve_axis import on_curve_axis
 from fitpop.data.columns.select import Selection, select
 from fitpop.data.columns.terms import (
     NO_TERMS,

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from fitpop._text import counted
+from fitpop._text import counted, first_few
 from fitpop._typing import Mask
-from fitpop.data.columns.long_rows import LongRows, repeats
-from fitpop.data.columns.names import first_few, tidy
+from fitpop.data.columns.names import tidy
 from fitpop.data.columns.select import Selection
+from fitpop.data.long_rows import LongRows, repeats
 from fitpop.data.observations import Data
 from fitpop.data.options import as_tuple
 from fitpop.data.scales import BASES

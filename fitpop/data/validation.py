@@ -21,9 +21,9 @@ from fitpop.data.columns.groups import (
     restarts,
     several_series,
 )
-from fitpop.data.columns.long_rows import LongRows
 from fitpop.data.columns.roles import MORE_TIMES, TEMPERATURES
 from fitpop.data.columns.select import Selection
+from fitpop.data.long_rows import LongRows
 from fitpop.data.options import as_tuple
 from fitpop.data.tables.numbers import Numbers, is_missing
 from fitpop.data.tables.wells import well_name

@@ -18,7 +18,7 @@ from fitpop.fitting.options import split_options
 from fitpop.fitting.problem.panel import inputs_of
 from fitpop.models.base import Model
 from fitpop.models.custom.clauses import Clauses, Columns, has_change, used
-from fitpop.models.custom.from_equations import parse_system
+from fitpop.models.custom.from_equations import parse_clauses
 from fitpop.models.registry import USUAL, find_model, is_typed, species_wanted
 
 Specs = Sequence[str | Model]
@@ -52,7 +52,7 @@ def model_for(spec: str | Model, data: Data, named: Names[str] = ()) -> Model:
     """The model as it reads these data. The `named` are parameters, whatever columns there are."""
     if not isinstance(spec, str) or not is_typed(spec):
         return attach(find_model(spec, species=data.frame.shape[1], names=named), data)
-    system = parse_system(spec)
+    system = parse_clauses(spec)
 
     free = [name for name in _supplied(system) if name not in named]
     columns = Columns(
@@ -60,7 +60,7 @@ def model_for(spec: str | Model, data: Data, named: Names[str] = ()) -> Model:
         observed=tuple(map(str, data.frame.columns)),
         time=_time_name(system, data, free),
     )
-    bound = parse_system(spec, columns)
+    bound = parse_clauses(spec, columns)
     _check_names(bound, columns, named)
     _check_variables(bound, columns, data)
     return attach(find_model(spec, columns=columns), data)
@@ -99,7 +99,7 @@ def _terms(spec: str | Model, named: Names[str]) -> ModelTerms:
         model = find_model(spec)
         states = model.states if species_wanted(model) else ()
         return ModelTerms(states=states, uses_time=True, typed=model.custom)
-    system = parse_system(spec)
+    system = parse_clauses(spec)
     curve = system.kind == "curve"
     free = tuple(name for name in _supplied(system) if name not in (*named, "t"))
     driving = () if curve else tuple(name for name in system.free(system.laws) if name in free)
@@ -140,7 +140,7 @@ def _supplied(system: Clauses) -> list[str]:
 def _columns_wanted(spec: str | Model) -> int | None:
     if not isinstance(spec, str) or not is_typed(spec):
         return species_wanted(find_model(spec))
-    system = parse_system(spec)
+    system = parse_clauses(spec)
     return 1 if system.kind == "curve" else len(system.states) + len(system.observable)
 
 

@@ -1,4 +1,4 @@
-"""The steps that every fit takes, whether of one series, of a table, or joint.
+"""The steps of a fit, for one series or for a table. A joint fit has its own in place of `search`.
 
     prepare     check the options against the model
     search      refuse what cannot be fitted, and find the optimum of the rest
@@ -52,7 +52,8 @@ class Plan:
 
 
 def prepare(collection: Collection, model: Model, settings: Settings) -> Plan:
-    settings = with_scale(settings, model, collection.template)
+    """Settings that come from a series of a joint fit lose its sharing, as it is fitted anew."""
+    settings = with_scale(settings.apart(), model, collection.template)
     check_parameters(settings, model)
     return Plan(model, settings, shape_rules(collection, model, settings))
 

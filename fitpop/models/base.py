@@ -107,8 +107,8 @@ class Model:
         ordered: Two parameters, the first of which must be the smaller.
         repeller: A parameter that is an unstable equilibrium, where tiny offsets of N0 matter.
         shared_scale: All species must be scaled alike.
-        custom: It was typed or made from a function. What follows from that is in
-            `signs_assumed`, `units_guessed` and `typed_quantities`.
+        custom: It was typed or made from a function. Where they say what is meant, ask
+            `signs_assumed`, `units_guessed` or `typed_quantities` instead.
         coefficients: Typed parameters that are the slopes or intercepts of a linear predictor.
         remedy: Why a parameter may be undetermined and what to try, by its name. A name with "-"
             after it applies only where the parameter runs to 0, and one with "~" only to a series

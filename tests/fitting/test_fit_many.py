@@ -244,3 +244,12 @@ def test_joint_counts_have_one_dispersion(logistic):
     )
     assert fits.table["loglik"].sum() == pytest.approx(-best.fun, abs=1e-3)
     assert fits[0].loglik + fits[1].loglik == pytest.approx(-best.fun, abs=1e-3)
+
+
+def test_a_series_of_a_joint_fit_is_refitted_alone_for_a_holdout(logistic):
+    times = np.arange(24.0)
+    noise = np.random.default_rng(0).normal(0, 5, (2, 24))
+    curves = {i: (times, logistic(times, 0.4, 300, 8) + noise[i]) for i in range(2)}
+    sources = fitpop.fit_many(long(curves), share=["r"])[0], fitpop.fit(curves[0])
+    joint, alone = (fitpop.forecast(fit, holdout=14, interval="model").table for fit in sources)
+    assert list(joint["upper"]) == pytest.approx(list(alone["upper"]), rel=1e-4)

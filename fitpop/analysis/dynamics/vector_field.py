@@ -14,7 +14,7 @@ from fitpop._numdiff import finite_differences
 from fitpop._typing import Array
 from fitpop.models.base import Model
 from fitpop.models.custom.expressions import names_in, walk
-from fitpop.models.custom.from_equations import parse_system
+from fitpop.models.custom.from_equations import parse_clauses
 
 RELATIVE_STEP = 1e-5  # the best for central differences, which are then good to about 1e-10
 EDGE_STEP = 1e-7  # of a state's least natural size, for one-sided differences at 0
@@ -110,4 +110,4 @@ def rate_parameters(model: Model) -> list[str]:
 def _typed_formulas(model: Model) -> list[Any]:
     if not (model.custom and model.equations and model.dynamics.has_state):
         return []
-    return list(parse_system(model.name).laws.values())
+    return list(parse_clauses(model.name).laws.values())

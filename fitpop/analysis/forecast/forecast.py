@@ -24,12 +24,12 @@ from fitpop.analysis.forecast.horizon import (
     whole_steps,
 )
 from fitpop.analysis.forecast.notes import notes_on, on_unused_options
+from fitpop.analysis.forecast.paths import is_stochastic
 from fitpop.analysis.forecast.predictor import (
     Predictor,
     predictor_for,
 )
 from fitpop.analysis.forecast.result import Forecast, ForecastDetails
-from fitpop.analysis.forecast.risk import is_stochastic
 from fitpop.analysis.groupby import less_blanks, refuse_blanks, run_each, stacked
 from fitpop.analysis.inputs import GivenInputs
 from fitpop.analysis.selection.compare import compare

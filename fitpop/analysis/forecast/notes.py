@@ -9,9 +9,9 @@ from fitpop._text import exact, rounded
 from fitpop._typing import Array
 from fitpop.analysis.forecast.counts import LARGEST_LOG, Counts, step_of
 from fitpop.analysis.forecast.horizon import count_of_steps, named_time
+from fitpop.analysis.forecast.paths import is_stochastic
 from fitpop.analysis.forecast.predictor import Predictor
 from fitpop.analysis.forecast.recommended.distribution import PredictiveDistribution
-from fitpop.analysis.forecast.risk import is_stochastic
 from fitpop.errors import listing
 from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.results.fit import details

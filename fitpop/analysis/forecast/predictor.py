@@ -17,15 +17,10 @@ from scipy import special
 from fitpop._typing import Array
 from fitpop.analysis.forecast.counts import Counts, counts_of
 from fitpop.analysis.forecast.horizon import count_of_steps, steps_to
+from fitpop.analysis.forecast.paths import Paths, is_stochastic
 from fitpop.analysis.forecast.recommended.distribution import PredictiveDistribution
 from fitpop.analysis.forecast.recommended.ensemble import MEMBERS
-from fitpop.analysis.forecast.risk import (
-    MOST_ERROR_STEPS,
-    Paths,
-    Threshold,
-    first_passage_probability,
-    is_stochastic,
-)
+from fitpop.analysis.forecast.risk import MOST_ERROR_STEPS, Threshold, first_passage_probability
 from fitpop.analysis.forecast.rolling_origin import Refits
 from fitpop.data.observations import Data
 from fitpop.data.scales import BASES, on_scale, populations, settled

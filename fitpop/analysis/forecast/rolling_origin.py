@@ -42,7 +42,7 @@ class Refits:
     _made: dict[float, _Refit | str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        alone = self.settings.with_parameters(self.settings.parameters.apart())
+        alone = self.settings.apart()
         object.__setattr__(self, "settings", with_scale(alone, self.model, self.data))
 
     def predict(self, origins: Array, times: Array) -> Array:

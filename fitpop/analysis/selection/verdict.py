@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from fitpop._text import fixed, p_value, percent
+from fitpop._text import fixed, percent, rounded
 from fitpop.analysis.selection.density_dependence import NULL, TIED, BootstrapTest
 from fitpop.analysis.selection.ranking import NAMES
 from fitpop.fitting.diagnostics.misfit import no_better_than_null
@@ -102,7 +102,7 @@ def _support(ranked: pd.DataFrame, criterion: str, twins: Mapping[str, str]) -> 
     if criterion == "backtest":
         ratio = others["backtest_error"].iloc[0] / max(ranked["backtest_error"].iloc[0], 1e-300)
         lead = min(ratio - 1, LARGEST_LEAD)
-        return f"{first} forecasts best. The error of {second} is {percent(lead)} larger."
+        return f"{first} forecasts best. The error of {second} is {fixed(100 * lead, 0)}% larger."
     lead = others["delta"].iloc[0]
     weight = ranked["weight"].drop(others.index).sum()
     return (
@@ -138,7 +138,7 @@ def density_dependence_in_words(test: BootstrapTest, fits: Mapping[str, Fit]) ->
     settings = details(rival).settings
     several = len({details(fit).settings.error for fit in fits.values()}) > 1
     who = f"Under {settings.error.replace('_', '-')} error, the counts" if several else "The counts"
-    facts = f"{NULL} against {rival.model}, p = {p_value(test.p_value)} by bootstrap"
+    facts = f"{NULL} against {rival.model}, p = {rounded(test.p_value, 2)} by bootstrap"
     if not test.rejects:
         return f"{who} do not show that growth depends on density ({facts})."
     found = f"{who} show density dependence ({facts})."

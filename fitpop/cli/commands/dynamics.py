@@ -9,7 +9,8 @@ import pandas as pd
 
 import fitpop
 from fitpop._typing import Array
-from fitpop.analysis.dynamics.runs import plan_run, simulation_notes
+from fitpop.analysis.dynamics.run_notes import simulation_notes
+from fitpop.analysis.dynamics.runs import plan_run
 from fitpop.cli.inputs import data_options, kept_fit, saved_fit
 from fitpop.cli.outputs import Delivery, input_file, plan_delivery
 from fitpop.cli.parser import Request

@@ -10,9 +10,8 @@ from fitpop._typing import Rows
 from fitpop.data.columns.groups import labels_of
 from fitpop.data.tables.numbers import Cells, is_missing
 
-_TRIAL_ROWS = (
-    200  # rows; a column that varies nearly always shows it here, and is spared a full look
-)
+# A column that varies nearly always shows it in so many rows, and is spared a full look.
+_TRIAL_ROWS = 200
 _OPTIONAL_COLUMNS = ("date", "observed", "scenario")  # of a forecast
 
 

@@ -2,11 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
-
-from fitpop._text import exact
 
 SECONDS = {
     "millisecond": 0.001,
@@ -88,12 +86,6 @@ def tidy(cell: Any) -> str:
         cell = "" if cell != cell else int(cell) if cell.is_integer() else cell
     text = "" if cell is None else _CONTROLS.sub("", str(cell))
     return " ".join(unicodedata.normalize("NFC", text).split())
-
-
-def first_few(texts: Sequence[str], shown: int) -> str:
-    """So many of them, and how many more there are, for a line that has more to say."""
-    more = len(texts) - shown
-    return ", ".join(texts[:shown]) + (f" and {exact(more)} more" if more > 0 else "")
 
 
 def title_of(label: Any) -> str:

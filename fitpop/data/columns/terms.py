@@ -18,7 +18,7 @@ from fitpop.errors import InputError, listing
 
 _MANY_WELLS = 8  # with so many columns named like wells, a parameter A1 does not mean one
 _LABEL_ROWS = 2000  # in which labels are looked for
-SURELY_TIME = 2  # the least `time_rank` of a heading that can be nothing else
+LIKELY_TIME = 2  # the least `time_rank` of a heading that can be nothing else
 
 
 @dataclass(frozen=True)
@@ -210,11 +210,11 @@ def _time_column(
     ranks = {column: names.time_rank(column) for column in table.columns}
     for column in ranks.keys() & ({"t", first} if first not in inputs.values() else {"t"}):
         if names.folded(column) == "t":  # a T elsewhere, or one that the model names, is no time
-            ranks[column] = SURELY_TIME
+            ranks[column] = LIKELY_TIME
     highest = max(ranks.values())
     best = [column for column, rank in ranks.items() if rank == highest]
     named = [column for column in best if column in inputs.values()]
-    if highest >= SURELY_TIME:
+    if highest >= LIKELY_TIME:
         return named[0] if named else best[0] if len(best) == 1 else None
     return first if highest and terms.uses_time and first in named else None
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from fitpop._text import counted
 from fitpop.data.columns.names import folded, is_called_time, is_setting, tidy
-from fitpop.data.tables.kinds import Kind, cell_kind
 from fitpop.data.tables.reshape import lengthened
 from fitpop.data.tables.table import RawTable
 from fitpop.data.tables.wells import well_name
@@ -222,27 +221,3 @@ def by_frequency(table: Candidate) -> list[Candidate]:
 
 def _period(cell: Any) -> str:
     return next((name for name, form in _PERIODS.items() if form.fullmatch(tidy(cell))), "")
-
-
-def with_subheadings(table: RawTable) -> RawTable:
-    """Lines such as "Males" and "Females" to a column, if times or labels recur under them.
-
-    Workbooks of the Office for National Statistics have them.
-    """
-    first, *others = table.columns.values()
-    if table.time or not others or any(cells[0] != "" for cells in others):
-        return table
-    alone = np.flatnonzero(np.all([cells == "" for cells in others], axis=0))
-    headings = [row for row in alone.tolist() if cell_kind(first[row]) == Kind.TEXT]
-    if len(headings) < 2 or headings[0] != 0 or table.find(TABLE):
-        return table
-    kept = np.setdiff1d(np.arange(len(first)), headings)
-    if not kept.size:
-        return table
-    recurring = 2 * len(set(first[kept])) <= len(kept)
-    if not recurring and cell_kind(first[kept[0]]) == Kind.TEXT:
-        return table  # they may as well be series with no values
-    titles = first[headings][np.searchsorted(headings, kept) - 1]
-    table = table.take(kept)
-    table = replace(table, columns={**table.columns, TABLE: titles})
-    return table.noting(f"subheadings taken as the column {TABLE!r}")

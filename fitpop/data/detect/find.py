@@ -26,13 +26,13 @@ from fitpop.data.detect.candidates import (
     labels_for,
     numbered,
     with_parts_joined,
-    with_subheadings,
 )
 from fitpop.data.detect.headers import read_header
 from fitpop.data.detect.plate_courses import READING, time_courses
 from fitpop.data.detect.plate_grids import PlateGrid, plate_grids
 from fitpop.data.detect.survey import EDGE_ROWS, Survey, survey_of
 from fitpop.data.options import LoadRequest
+from fitpop.data.tables.kinds import Kind, cell_kind
 from fitpop.data.tables.reshape import HEADER
 from fitpop.data.tables.table import Grid, RawTable
 from fitpop.data.tables.wells import one_reading
@@ -193,3 +193,27 @@ def _with_remarks(
         last = max(each.number for own in tables for each in (own, *own.parts))
         remarks.insert(0, f"table {chosen.numbers} of {last}" + (f", {label!r}" if label else ""))
     return replace(table, remarks=(*remarks, *table.remarks))
+
+
+def with_subheadings(table: RawTable) -> RawTable:
+    """Lines such as "Males" and "Females" to a column, if times or labels recur under them.
+
+    Workbooks of the Office for National Statistics have them.
+    """
+    first, *others = table.columns.values()
+    if table.time or not others or any(cells[0] != "" for cells in others):
+        return table
+    alone = np.flatnonzero(np.all([cells == "" for cells in others], axis=0))
+    headings = [row for row in alone.tolist() if cell_kind(first[row]) == Kind.TEXT]
+    if len(headings) < 2 or headings[0] != 0 or table.find(TABLE):
+        return table
+    kept = np.setdiff1d(np.arange(len(first)), headings)
+    if not kept.size:
+        return table
+    recurring = 2 * len(set(first[kept])) <= len(kept)
+    if not recurring and cell_kind(first[kept[0]]) == Kind.TEXT:
+        return table  # they may as well be series with no values
+    titles = first[headings][np.searchsorted(headings, kept) - 1]
+    table = table.take(kept)
+    table = replace(table, columns={**table.columns, TABLE: titles})
+    return table.noting(f"subheadings taken as the column {TABLE!r}")

@@ -1,1 +1,1 @@
-"""What a growth curve did, read from the readings alone: its noise and its pattern."""
+"""What a growth curve did, read from the readings alone: its noise and its shape."""

@@ -1,4 +1,4 @@
-"""The pattern of a growth curve (no growth, growth, two phases or a decline), and its peak.
+"""The shape of a growth curve (no growth, growth, two phases or a decline), and its peak.
 
 Each test compares a change of the smoothed curve with the noise, and with the size of the readings.
 """
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fitpop._typing import Array, Mask, Rows
 from fitpop.data.growth.readings import FEW_TIMES, GrowthCurves
 
-GROWING = ("growth", "two_phases", "decline")  # the patterns but for no_growth
+GROWING = ("growth", "two_phases", "decline")  # the shapes but for no_growth
 CLEAR = 5.0  # standard deviations; smoothed noise spans about 3
 # A reading may drift by this share with no growth behind it. That of a well drifts further, by
 # evaporation, settling and condensation.
@@ -33,7 +33,7 @@ LEAST_SPEED = 0.15  # of the faster phase; a slower one is the creep of a statio
 
 @dataclass(frozen=True, eq=False)
 class Shapes:
-    """The pattern of each of some series. Every result is (series,).
+    """The shape of each of some series. Every result is (series,).
 
     Attributes:
         wells: Whether these are readings of cultures, which drift.
@@ -168,12 +168,12 @@ class Shapes:
         return (distance * np.sqrt(count) > CLEAR) & beyond_drift
 
 
-def peak_times(patterns: Shapes) -> Array:
+def peak_times(shapes: Shapes) -> Array:
     """Where each series peaks, told from its smoothed curve so that a spike is no peak.
 
     Infinite for a series that never grew, or never fell from its peak by more than its noise.
     """
-    readings = patterns.readings
+    readings = shapes.readings
     smooth = readings.smooth
     series = np.arange(len(smooth))
     # The end of the greatest rise: first readings that are higher still are an artefact.
@@ -182,7 +182,7 @@ def peak_times(patterns: Shapes) -> Array:
     lowest = np.where(later, smooth, np.inf).min(1, keepdims=True)
     fall = readings.noise.distance(lowest, smooth[series, top][:, None])[:, 0]
     # In a short series the bend of the curve passes for noise, so any fall counts.
-    cut = (top > 0) & (fall > 0) if readings.length < FEW_TIMES else patterns.grew & (fall > CLEAR)
+    cut = (top > 0) & (fall > 0) if readings.length < FEW_TIMES else shapes.grew & (fall > CLEAR)
     return np.where(cut, readings.times[series, _highest_beside(readings.signal, top)], np.inf)
 
 

@@ -1,4 +1,4 @@
-"""Whether series are readings of cultures, where they lie on a plate, and their patterns."""
+"""Whether series are readings of cultures, where they lie on a plate, and their shapes."""
 
 import re
 from collections.abc import Iterator
@@ -125,6 +125,6 @@ def before_peaks(collection: Collection) -> Mask:
     """The rows of a collection of one species that lie no later than the peak of their series."""
     ends = np.full(len(collection), np.inf)
     with np.errstate(all="ignore"):
-        for patterns in shapes_of(collection, 0.0):
-            ends[patterns.readings.positions] = peak_times(patterns)
+        for shapes in shapes_of(collection, 0.0):
+            ends[shapes.readings.positions] = peak_times(shapes)
     return collection.times <= np.repeat(ends, np.diff(collection.offsets))

@@ -18,10 +18,11 @@ from fitpop.data.columns.names import folded, matching
 from fitpop.data.detect.find import promise
 from fitpop.data.options import LoadRequest, as_tuple
 from fitpop.data.readers.json import read_json
+from fitpop.data.readers.parquet import read_parquet
 from fitpop.data.readers.text import decode, read_delimited
 from fitpop.data.readers.workbook import XLS_MARK, sheets_of
 from fitpop.data.readers.workbook_xml import is_workbook, prepared
-from fitpop.data.tables.limits import check_shape, check_size
+from fitpop.data.tables.limits import check_size
 from fitpop.data.tables.table import Grid, grid_of
 from fitpop.errors import InputError, listing, unknown
 
@@ -80,7 +81,7 @@ def read_content(
     if request.sheet is not None:
         raise InputError(f"--sheet is for workbooks, and {name} is none. Leave it out.")
     if content.startswith(_PARQUET_MARK) and b"\x00" in content:
-        return Content(_read_parquet(content, name), name)
+        return Content(read_parquet(content, name), name)
     text, remarks = decode(content, request.encoding, name)
     del content
     if _WEB_PAGE.match(text):
@@ -217,29 +218,3 @@ def _data_files(archive: zipfile.ZipFile) -> list[str]:
     ]
     files = [name for name in files if not _ABOUT.search(paths[name].name)] or files
     return [name for name in files if paths[name].suffix.lower() in _TABLES] or files
-
-
-def _read_parquet(content: bytes, name: str) -> pd.DataFrame:
-    """The table. Its size is known from the footer, and checked before anything is unpacked."""
-    try:
-        import pyarrow
-        import pyarrow.parquet
-    except ImportError:
-        raise InputError(
-            f"{name} is a Parquet file. Run 'pip install pyarrow' to read it, or save it as CSV."
-        ) from None
-    try:
-        about = pyarrow.parquet.read_metadata(io.BytesIO(content))
-        check_shape(about.num_rows, about.num_columns, name)
-        groups = map(about.row_group, range(about.num_row_groups))
-        check_size(sum(group.total_byte_size for group in groups), f"{name}, unpacked,")
-        # Each label is then held once, however many rows repeat it.
-        file = pyarrow.parquet.ParquetFile(io.BytesIO(content), read_dictionary=about.schema.names)
-        frame = file.read().to_pandas(integer_object_nulls=True)
-    except InputError:
-        raise
-    except (pyarrow.ArrowException, OSError, ValueError, KeyError) as error:
-        raise InputError(f"{name} is a damaged Parquet file. Get it again.") from error
-    if isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0 and not frame.index.name:
-        frame.index += 1
-    return frame

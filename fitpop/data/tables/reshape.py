@@ -35,7 +35,7 @@ _CELSIUS = re.compile(r"-?\d+(?:[.,]\d+)? ?[^\d\s]{1,3} ?C")
 _ROW_OR_COLUMN = re.compile("row|col|well", re.IGNORECASE)
 _ROW_NAMES = ("row", "wellrow", "platerow")
 _COLUMN_NAMES = ("col", "column", "wellcol", "wellcolumn", "platecol", "platecolumn")
-_TELLING_TIMES = 12  # cells that show what kind of row this is
+_TELLING_CELLS = 12  # cells that show what kind of row this is
 
 
 def lengthened(table: RawTable, time: Any) -> RawTable:
@@ -232,7 +232,7 @@ def _setting_rows(table: RawTable, lines: list[Line], row: TimeRow, kept: list[s
 
     def is_setting(line: Line) -> bool:
         labels = [line.cells[name] for name in kept if line.cells[name]]
-        cells = [line.cells[name] for name in list(row.times)[:_TELLING_TIMES]]
+        cells = [line.cells[name] for name in list(row.times)[:_TELLING_CELLS]]
         if all(map(_CELSIUS.fullmatch, cells)):
             return True
         if not any(cell_kind(cell) >= Kind.NUMBER for cell in cells):

@@ -11,7 +11,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fitpop._typing import Array, Mask, Values
-from fitpop.errors import FitError
 from fitpop.fitting.estimate.optimum import Optimum
 from fitpop.fitting.likelihood.observation import observation_of
 from fitpop.fitting.likelihood.settings import ErrorTraits, Settings
@@ -26,8 +25,6 @@ from fitpop.models.base import Model
 from fitpop.models.dynamics.run import LARGEST
 from fitpop.models.dynamics.runge_kutta import FAIR
 from fitpop.models.trajectory import advance, on_clock
-
-MOST_LOST = 0.05  # of the paths in one step; fewer than this stay where they were
 
 
 class ErrorModel(ErrorTraits, ABC):
@@ -203,8 +200,9 @@ class FittedSeries:
 class Simulator(ABC):
     """Random paths of a fitted population, one for each of the `points` (paths, axes).
 
-    Forecasts and bootstraps take the same `step`. States, readings and standard normal `shocks` are
-    (paths, species, 1), and times are the user's. `variances` are those of a weighted residual.
+    A forecast goes on from the `last` state, `step` by step, and a bootstrap draws a new `record`
+    with the same flow and noise. States, readings and standard normal `shocks` are (paths, species,
+    1), and times are the user's. `variances` are those of a weighted residual.
     """
 
     def __init__(self, fitted: FittedSeries, points: Array, variances: Array) -> None:
@@ -244,17 +242,11 @@ class Simulator(ABC):
         return np.concatenate([half, -half])
 
     def flow(self, states: Array, begin: float, end: float) -> Array:
-        """Where the dynamics alone lead."""
+        """Where the dynamics alone lead; NaN for a path that blows up or is undefined."""
         begins, ends = (np.full((len(states), 1), self.fitted.clock(time)) for time in (begin, end))
         sizes = np.repeat(self.problem.scales.sizes, len(states), 0)
         after = advance(self.problem.model, self.params, states, begins, ends, sizes, FAIR)[0]
-        lost = np.isnan(after).any(1, keepdims=True)
-        if lost.mean() > MOST_LOST:
-            raise FitError(
-                f"Many simulated paths blow up or are undefined by time {end:g}. Ask for times "
-                "nearer to the data."
-            )
-        return self.bounded(np.where(lost, states, after))
+        return self.bounded(after)
 
     def bounded(self, states: Array) -> Array:
         """Within the range of a float, and for a population not below 0."""

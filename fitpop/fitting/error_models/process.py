@@ -64,7 +64,8 @@ class ProcessSimulator(Simulator):
         if problem.noise.counts:
             means = np.minimum(means, LARGEST_COUNT)
         dispersion = None if problem.dispersion is None else problem.dispersion.item()
-        return problem.noise.resample(means, errors, dispersion, rng)
+        drawn = problem.noise.resample(np.nan_to_num(means), errors, dispersion, rng)
+        return np.where(np.isnan(means), np.nan, drawn)
 
     def _states(self, readings: Array) -> Array:
         return self.bounded(self.problem.observation.states(readings))

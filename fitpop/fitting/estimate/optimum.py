@@ -116,7 +116,7 @@ class Optimum:
             return np.full(len(self), self.joint.residual_variance)
         if self.problem.noise_is_known:
             return np.ones(len(self))
-        if self.problem.dispersion is not None:  # the most likely shape is biased as rss / n is
+        if self.problem.dispersion is not None:  # the most likely one is biased as rss / n is
             return self.problem.points / self.dof
         return np.maximum(self.deviance, self.rounding) / self.dof
 

@@ -26,7 +26,7 @@ RENEWALS = 4.0
 HINT = 1.28  # standard errors: missing a correlation costs far more coverage than imagining one
 TRIALS = 200  # series drawn to see what a fit leaves of errors with each of them
 FEWEST_DOF = 4.0  # keeps the quantiles of the draws within reach of a thousand of them
-NEAR_NATURAL = (
+SECOND_START = (
     3.0  # a second start pulls undetermined parameters back to within this of their usual size
 )
 
@@ -41,7 +41,7 @@ def bootstrap_refits(fitted: FittedSeries, undetermined: Mask, draws: int) -> tu
     when = occasions(problem)
     phi, kept = _estimate_phi(optimum, when, rng)
     best = optimum.solution.point
-    starts = [best, np.where(undetermined, np.clip(best, -NEAR_NATURAL, NEAR_NATURAL), best)]
+    starts = [best, np.where(undetermined, problem.transform.pulled_in(best, SECOND_START), best)]
     starts = starts if undetermined.any() else starts[:1]
     width = max(BLOCK // problem.values.size, 1)
     points = []

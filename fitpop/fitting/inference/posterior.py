@@ -32,7 +32,7 @@ LEAST = 100  # and the least that tempering allows
 TEMPERATURES = 0.8 ** np.arange(120)
 # An undetermined estimate has usually run far out on a plateau, where the posterior has no mass.
 # The first proposal is moved back to within this of the natural size, with a deviation of VAGUE.
-NEAR_NATURAL = 4.0
+FURTHEST_CENTRE = 4.0
 LEAST_INFORMATION = 1e-10  # keeps |J'J| above its rounding error, in a direction without effect
 LEAST_VARIANCE = 1e-30  # of a proposal, which exact data would bring to 0
 MOST_ENTRIES = 4000  # of J. With more, weighing is slow, and the posterior is near to normal anyway
@@ -129,7 +129,7 @@ def _first_proposal(optimum: Optimum, undetermined: Mask) -> _Proposal:
     problem = optimum.problem
     limits = problem.transform
     estimate = optimum.solution.point
-    centre = np.where(undetermined, limits.pulled_in(estimate, NEAR_NATURAL), estimate)
+    centre = np.where(undetermined, limits.pulled_in(estimate, FURTHEST_CENTRE), estimate)
     information = np.nan_to_num(problem.normal_equations(centre)[0, :-1, :-1])
     precision = information / optimum.residual_variance[0] + np.eye(len(information)) / VAGUE**2
     return _Proposal(centre[0], _root(np.linalg.pinv(precision, hermitian=True)))

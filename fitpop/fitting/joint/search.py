@@ -26,7 +26,7 @@ SAMPLE = 12  # series on which starts for the shared parameters are tried
 SCREENED = 32
 COMPLETIONS = 6  # the user's start is completed from so many others
 # A series alone may send a parameter far past this coordinate, where no search returns.
-NEAR_NATURAL = 8.0
+FURTHEST_START = 8.0
 NOISE_ROUNDS = 4  # the noise and the curves are fitted in turn, and hardly move each other
 
 
@@ -45,7 +45,7 @@ class JointOptimum:
 def fit_jointly(panel: Panel, model: Model, settings: Settings) -> JointOptimum:
     """The best fit of all series with the shared parameters, and the noise, in common."""
     names = settings.parameters.shared
-    posed = build_problem(panel, model, settings.with_parameters(settings.parameters.apart()))
+    posed = build_problem(panel, model, settings.apart())
     free = len(names) + len(posed) * (len(posed.transform.axes) - len(names))
     if posed.points.sum() <= free:
         raise InputError(
@@ -130,7 +130,7 @@ def _shared_starts(problem: Problem, alone: Array) -> Array:
             p.name: shapes[p.name][:, None, None] * one.scales.of(p) for p in model.parameters
         }
         spread = np.nan_to_num(one.transform.encode(one.transform.decode(spread) | params))
-    nearer = one.transform.pulled_in(alone, NEAR_NATURAL)
+    nearer = one.transform.pulled_in(alone, FURTHEST_START)
     points = np.concatenate([np.median([alone, nearer], axis=1), nearer, spread[:, 0]])
     if problem.settings.start:
         points = np.concatenate([with_user_start(one, points[:COMPLETIONS, None])[:, 0], points])

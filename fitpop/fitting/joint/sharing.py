@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from fitpop._text import p_value
+from fitpop._text import rounded
 from fitpop._typing import Rows
 from fitpop.data.observations import Collection
 from fitpop.errors import InputError, unknown
@@ -95,7 +95,7 @@ def sharing_test(joint: Optimum, separate: Optimum) -> Sharing:
         special.chdtrc(extra, statistic) if known else special.fdtrc(extra, dof, statistic / extra)
     )
 
-    p = f"p = {p_value(chance)}".replace("= <", "< ")
+    p = "p < 0.0001" if chance < 1e-4 else f"p = {rounded(chance, 2)}"
     verdict = f"The series are consistent with sharing {what} ({p})."
     if chance < SIGNIFICANT:
         verdict = (

@@ -14,6 +14,7 @@ from fitpop.fitting.likelihood.registry import NOISES
 from fitpop.fitting.likelihood.scale import Scale, scale_called, scale_for
 from fitpop.models.base import Model, Parameter
 
+# In the order in which they are shown.
 DEFAULTS = {
     "initial": "estimate",
     "fix": {},
@@ -156,6 +157,9 @@ class Settings:
 
     def with_parameters(self, parameters: ParameterModel) -> "Settings":
         return replace(self, parameters=parameters)
+
+    def apart(self) -> "Settings":
+        return self.with_parameters(self.parameters.apart())
 
     def with_bounds(self, bounds: Mapping[str, tuple[float, float]]) -> "Settings":
         return self.with_parameters(replace(self.parameters, bounds=bounds))

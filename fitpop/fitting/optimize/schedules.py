@@ -80,7 +80,7 @@ MATCH = Stage(20, keep=2)
 EARLY_MATCH = Stage(3)
 BALANCE = Stage(6)
 
-# A state-space model.
+# A state-space model. Both finalists of a closed form descend, and Stage(0) takes the better.
 FILTERED: Schedule = (Stage(12, keep=2), Stage(60, keep=1, tolerance=1e-10), Stage(0))
 FILTERED_SYSTEM: Schedule = (Stage(8, keep=1), Stage(30, tolerance=1e-7))
 

@@ -33,13 +33,13 @@ def run(
     `nested` are the fits of nested models, as candidates.
     """
     rivals = None
-    for stage in schedule:
+    for count, stage in enumerate(schedule, 1):
         posed = thinned(problem) if stage.on_sample else problem
         posed = replace(posed, accuracy=stage.accuracy) if stage.accuracy else posed
         if stage.with_nested and nested is not None:
             points = np.concatenate([points, nested])
         points = screened(posed, points, stage.enter)
-        if stage.rounds > 1 or stage is schedule[-1]:
+        if stage.rounds > 1 or count == len(schedule):
             solution = _in_rounds(posed, points[0], stage)
             points = solution.point[None]
         else:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fitpop._text import rounded
+from fitpop._text import exact, rounded
 from fitpop._typing import Array, States, Values
 from fitpop.models.base import Derived, Model, Parameter, Relative
 from fitpop.models.builtin._common import (
@@ -168,8 +168,8 @@ def _harvest_outcome(p: Values, stocks: Sequence[float]) -> list[str]:
     if not h:
         return [f"{rule}."]
     if not stocks:
-        return [f"{rule}, as h = {h:g} does."]
-    return [f"{rule}.", f"At h = {h:g} it collapses only from below N = {rounded(stocks[0])}."]
+        return [f"{rule}, as h = {exact(h)} does."]
+    return [f"{rule}.", f"At h = {exact(h)} it collapses only from below N = {rounded(stocks[0])}."]
 
 
 HARVEST = Model(

@@ -76,7 +76,7 @@ class _Quantity:
         return self.formulas(params)[0]
 
 
-def parse_system(text: str, columns: Columns = NO_COLUMNS) -> Clauses:
+def parse_clauses(text: str, columns: Columns = NO_COLUMNS) -> Clauses:
     """The clauses of a text by their roles."""
     clauses = sort_clauses(parse_equations(text), columns)
     check_states(clauses.states, curve=clauses.kind == "curve")
@@ -94,7 +94,7 @@ def parse_model(text: str, columns: Columns = NO_COLUMNS) -> Model:
 @lru_cache(maxsize=128)
 def _model(equations: tuple[str, ...], columns: Columns) -> Model:
     name = "; ".join(equations)
-    clauses = parse_system(name, columns)
+    clauses = parse_clauses(name, columns)
     free = clauses.free(clauses.laws, clauses.readings, clauses.derived)
     inputs = tuple(name for name in free if name in columns.inputs)
     names = [name for name in free if name not in (*inputs, "t")]

@@ -15,7 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fitpop._typing import Array, Mask, States, Values
-from fitpop.errors import listing
+from fitpop.errors import FitError, listing
 from fitpop.models.dynamics.run import Clock, Run, Step
 from fitpop.models.dynamics.runge_kutta import Accuracy
 from fitpop.models.inputs import Inputs
@@ -93,6 +93,35 @@ class Dynamics(ABC):
     @abstractmethod
     def run(self, params: Values, start: States, begin: float, times: Array) -> Run:
         """One run from `start` at `begin`. A failure is part of the result, and raises nothing."""
+
+    def path(self, params: Values, start: States, begin: float, times: Array) -> Array:
+        """The states of a `run`, (states, times), for a caller that needs nothing else of it.
+
+        Raises:
+            FitError: It cannot be followed that far. A formula gives infinity or NaN instead.
+        """
+        found = self.run(params, start, begin, times)
+        if not found.failure:
+            return found.states
+        gap = found.failed_at - begin
+        when = f"{abs(gap):g} units of time {'before' if gap < 0 else 'after'} its start"
+        if self.clock == "absolute" or self.driving:
+            when = f"at time {found.failed_at:g}"
+        raise FitError(
+            f"The solution {found.failure} {when}. Stop short of that, or check the parameters."
+        )
+
+    def advance(
+        self,
+        params: Values,
+        states: Array,
+        begins: Array,
+        ends: Array,
+        scale: Array,
+        accuracy: Accuracy,
+    ) -> Array:
+        """`paths` of one step each, from observed `states` (rows, states, steps)."""
+        return self.paths(params, list(states.swapaxes(0, 1)), begins, ends, scale, accuracy)
 
     @abstractmethod
     def steps(self, params: Values, start: States, begin: float, span: float) -> Iterator[Step]:

@@ -37,7 +37,7 @@ class Formula(Dynamics):
     def value(self, params: Values, start: States, begin: Any, end: Any) -> Array:
         """The one state at `end`, from `start` at `begin`. It broadcasts over all of them."""
 
-    def evaluate(self, params: Values, start: States, begin: float, times: Array) -> Array:
+    def path(self, params: Values, start: States, begin: float, times: Array) -> Array:
         """The `value` for one set of parameters, shape (1, times); not finite where it fails."""
         numbers = numpy_floats(params)
         with np.errstate(all="ignore"):
@@ -58,9 +58,9 @@ class Formula(Dynamics):
 
     def run(self, params: Values, start: States, begin: float, times: Array) -> Run:
         def size_at(time: float) -> float:
-            return self.evaluate(params, start, begin, np.array([time])).item()
+            return self.path(params, start, begin, np.array([time])).item()
 
-        states = self.evaluate(params, start, begin, times)
+        states = self.path(params, start, begin, times)
         lost = times[~np.isfinite(states[0])]
         if len(lost):
             nearest = lost[np.abs(lost - begin).argmin()]
@@ -106,6 +106,20 @@ class Curve(Formula):
 
     def value(self, params: Values, start: States, begin: Any, end: Any) -> Array:
         return self.function(end, self.supplied(end, params))
+
+    def advance(
+        self,
+        params: Values,
+        states: Array,
+        begins: Array,
+        ends: Array,
+        scale: Array,
+        accuracy: Accuracy,
+    ) -> Array:
+        """With no state to start from, it steps by the ratio of its values."""
+        before, after = (self.value(params, [], 0, times) for times in (begins, ends))
+        size = states[:, 0] * after / before
+        return np.broadcast_to(size, batch_shape(params, *ends.shape))[:, :, None]
 
     def steps(self, params: Values, start: States, begin: float, span: float) -> Iterator[Step]:
         raise InputError(NO_RATE)

@@ -11,7 +11,7 @@ from fitpop._typing import Array, States, Values
 from fitpop.models.dynamics import ivp
 from fitpop.models.dynamics.base import Dynamics, batch_shape
 from fitpop.models.dynamics.run import Rate, Run, Step
-from fitpop.models.dynamics.runge_kutta import Accuracy, integrate
+from fitpop.models.dynamics.runge_kutta import FINE, Accuracy, integrate
 
 # The batched integrator steps onto every time, where SciPy interpolates between long steps. One
 # SciPy run costs about as much as this many batched steps.
@@ -152,6 +152,16 @@ class DrivenOde(Ode):
 
     def rate(self, t: Any, states: States, params: Values) -> States:
         return self.law(t, states, self.supplied(t, params))
+
+    def path(self, params: Values, start: States, begin: float, times: Array) -> Array:
+        """By the batched integrator if it can, as SciPy's are slow to restart at each change."""
+        rising, places = np.unique(times, return_inverse=True)
+        scale = np.full((1, len(start)), np.abs(start).max() or 1.0)
+        with np.errstate(all="ignore"):
+            states = self.paths(params, start, np.array([[begin]]), rising[None], scale, FINE)
+        if np.isfinite(states).all():
+            return states[0, 0][:, places]
+        return super().path(params, start, begin, times)
 
     def paths(
         self,

@@ -13,7 +13,7 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
-from fitpop.output.render.formatting import significant
+from fitpop._text import significant
 
 # Okabe and Ito's palette for colour-blind readers, with the darkest first and without its yellow,
 # which a thin line on white does not show.

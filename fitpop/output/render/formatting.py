@@ -20,11 +20,6 @@ IN_AN_HOUR = {"second": 3600, "minute": 60}  # units in which no laboratory quot
 POWERS: dict[float, str] = {0.5: "√{}", 1: "{}", 2: "{}²", 3: "{}³"}
 
 
-def significant(value: float, digits: int) -> float:
-    """The value rounded to so many significant digits."""
-    return float(f"{value:.{digits}g}")
-
-
 def digits_within(value: float, error: float) -> int:
     """The digits of `value` down to the second digit of its `error`."""
     if not (error > 0 and 0 < abs(value) < math.inf):

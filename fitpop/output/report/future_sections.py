@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from fitpop.analysis.dynamics.analyze import analyze
+from fitpop.analysis.forecast.paths import is_stochastic
 from fitpop.analysis.forecast.result import Forecast
-from fitpop.analysis.forecast.risk import is_stochastic
 from fitpop.data.scales import unit_of_sizes
 from fitpop.errors import FitpopError, InputError, listing
 from fitpop.fitting.results.fit import Fit, details

@@ -193,11 +193,13 @@ def plate_sections(summary: Summary, treatments: list[Treatment], page: Page) ->
 
 
 def contrast_blocks(found: Contrast, page: Page, figure: str) -> Iterator[Block]:
-    """With its plot, if `figure` names one."""
-    yield from describe_contrast(found)[1:]
+    """The verdict first, and with its plot if `figure` names one."""
+    _, method, table, verdict, warnings = describe_contrast(found)
+    yield from (verdict, table, method)
     if figure:
         alt = f"The {found.quantity} of each series against the control's, by {found.group}."
         yield page.figure(figure, partial(plot, found), alt)
+    yield warnings
 
 
 def summary_sections(summary: Summary, page: Page) -> list[Block]:

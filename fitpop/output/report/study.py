@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from fitpop._text import significant
 from fitpop.analysis.forecast.backtest import Backtest, backtest
 from fitpop.analysis.forecast.forecast import forecast
+from fitpop.analysis.forecast.paths import is_stochastic
 from fitpop.analysis.forecast.result import Forecast
-from fitpop.analysis.forecast.risk import Threshold, is_stochastic, thresholds_of
+from fitpop.analysis.forecast.risk import Threshold, thresholds_of
 from fitpop.analysis.selection.result import Comparison
 from fitpop.data.observations import Data
 from fitpop.data.scales import on_scale, populations, settled
@@ -155,7 +157,7 @@ class Study:
             last = populations(frame.groupby(level=0).mean().to_numpy()[-1], scale)
             if last.item() > floor:
                 size = on_scale(floor + DECLINE * (last - floor), scale).item()
-                return [Threshold("below", formatting.significant(size, 3))]
+                return [Threshold("below", significant(size, 3))]
         return thresholds
 
     @cached_property

@@ -86,13 +86,15 @@ def _estimates(fit: Fit, intervals: Intervals) -> list[Block]:
     model = details(fit).model
     first_counts = set(model.initials) - {*fit.stderr, *details(fit).settings.fix}
     # What a user asks to be derived is often the point of the fit.
-    wanted = (set(fit.params) - first_counts) | {quantity.name for quantity in model.requested}
+    wanted = (set(fit.params) - first_counts) | {
+        quantity.name for quantity in model.typed_quantities
+    }
     rows = [
         replace(row, interval=HELD) if row.error == HELD and fit.stderr else row
         for row in estimates(fit, intervals)
         if row.name in wanted
     ]
-    table = estimate_table(fit, rows, intervals.level, "parameter")
+    table = estimate_table(fit, rows, intervals.level, "quantity")
     return [replace(table, caption=species_in_words(fit))] if rows else []
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from fitpop._text import exact, number, plural
+from fitpop._text import exact, number, plural, significant
 from fitpop.analysis.dynamics.attractors import ORBIT_KINDS
 from fitpop.analysis.dynamics.result import Analysis, analysis_details
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import Block, Equations, Heading, Paragraph, Table, labelled_table
 from fitpop.output.render.export import Record, Sheet, View, sheet_of
-from fitpop.output.render.formatting import model_name, significant
+from fitpop.output.render.formatting import model_name
 
 EQUILIBRIUM_DIGITS = 6
 FITTED_DIGITS = 4  # what rests on estimates is seldom known more closely

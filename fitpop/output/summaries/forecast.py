@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from fitpop._text import DIGITS, exact, number, percent
+from fitpop.analysis.forecast.paths import PAIRS
 from fitpop.analysis.forecast.result import Forecast, forecast_details
-from fitpop.analysis.forecast.risk import PAIRS
 from fitpop.fitting.results.fit import details
 from fitpop.output.render import formatting
 from fitpop.output.render.blocks import (

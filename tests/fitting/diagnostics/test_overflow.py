@@ -21,3 +21,9 @@ def test_the_other_readings_are_fitted_as_if_the_cells_were_empty():
     fit = fitpop.fit(PLATE, value="A2")
     assert fit.status == "doubtful"
     assert fit.params == fitpop.fit(PLATE[:17], value="A1").params
+
+
+def test_a_summary_and_a_comparison_have_the_tables_status():
+    assert "1 ok, 1 doubtful" in repr(fitpop.fit_many(PLATE, by="well"))
+    compared = fitpop.compare(PLATE, ["logistic"], by="well").table
+    assert compared["status"].tolist() == ["ok", "doubtful"]

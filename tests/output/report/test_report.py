@@ -83,7 +83,7 @@ def test_it_opens_with_the_model_its_parameters_the_forecast_and_the_doubts(page
     summary = page[page.index("<h2>") : page.index("</section>")]
     assert "the best is logistic" in summary
     words = " ".join(re.sub("<.*?>", " ", summary).split())
-    assert "parameter estimate 95% interval unit meaning" in words
+    assert "quantity estimate 95% interval unit meaning" in words
     assert re.search(r"K 450 (\d+ to|at least) \d+ million people carrying capacity", words)
     estimate = fitpop.forecast("us_census", to=2020).table["estimate"].iloc[-1]
     assert f"forecast for year 2020 is {estimate:.0f} million people" in summary
@@ -146,6 +146,11 @@ def test_an_undetermined_capacity_is_never_given_as_a_number(markdown):
     found = markdown(fitpop.fit((TIMES, np.exp(0.2 * TIMES + 0.005 * TIMES**2)), "logistic"))
     assert re.search(r"\| K +\| +not determined \|", found["Summary"])
     assert "rest on K, which the data do not determine" in found["Equilibria"]
+
+
+def test_the_summary_gives_a_tied_initial_value(markdown):
+    found = markdown(fitpop.fit((TIMES, culture()), "N[t+1] = R*N/(1 + c*N); N0 = 1/(50*c)"))
+    assert "| N0 " in found["Summary"]
 
 
 def test_the_summary_tells_a_held_parameter_from_an_estimate(markdown):

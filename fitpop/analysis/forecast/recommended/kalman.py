@@ -102,9 +102,8 @@ def _predict(state: State, step: _Transition) -> State:
     # The Jacobian: of the new log and the new growth on the growth before.
     log_slope = step.gain / ratio
     growth_slope = step.left / ratio**2
-    pull = RATE - IS_LOGISTIC * np.minimum(
-        growth, RATE
-    )  # how far a shock to abundance lowers growth
+    # How far a shock to abundance lowers growth.
+    pull = RATE - IS_LOGISTIC * np.minimum(growth, RATE)
     carried = covariance + log_slope * growth_variance
     return State(
         log + np.where(IS_LOGISTIC, -np.log(ratio), growth * step.gain),

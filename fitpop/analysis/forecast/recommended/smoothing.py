@@ -20,9 +20,8 @@ from fitpop.analysis.forecast.counts import has_cycled
 from fitpop.analysis.forecast.recommended import tuned
 
 NEGLIGIBLE = 1e-9  # a log error or a rate per step that is rounding, and keeps 0 out of divisions
-SAME_PHASE = (
-    0.075  # a change of growth per step that begins no new phase; countries' upsets are less
-)
+# A change of growth per step that begins no new phase; countries' upsets are less.
+SAME_PHASE = 0.075
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 The likelihood often has a mode with process noise alone, one with counting error alone, and one
 between. The first two are nearly plain least-squares fits, which are cheap to search widely. Their
-parameters, and Sobol points, are tried at each of several splits. The best at every split descend.
+parameters, and Sobol points, are tried at each of several splits.
 """
 
 from collections.abc import Callable, Iterator
@@ -26,7 +26,7 @@ LIMITS = (ProcessError(), ObservationError())  # the error models with one of th
 SOBOL_POINTS = 16
 # Counts with no memory send a rate out to a plateau, where no descent finds a faint mode between
 # the limits. So one limit's fit also starts from within this of the natural sizes.
-NEAR_NATURAL = 2.0
+OFF_PLATEAU = 2.0
 
 
 def split_starts(problem: Problem, panel: Panel, search: Callable[[Problem], Array]) -> Array:
@@ -36,7 +36,7 @@ def split_starts(problem: Problem, panel: Panel, search: Callable[[Problem], Arr
     splits = rough.variants(np.concatenate([*limits, sobol_starts(problem, SOBOL_POINTS)]))
     if not limits:
         return splits
-    nearer = problem.transform.pulled_in(limits[0], NEAR_NATURAL)
+    nearer = problem.transform.pulled_in(limits[0], OFF_PLATEAU)
     return np.concatenate([splits, rough.variants(nearer)[1:-1]])
 
 
