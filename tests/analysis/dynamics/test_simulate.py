@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 
 import fitpop
 from fitpop import FitError, InputError, simulate
-from fitpop.analysis.dynamics.runs import plan_run, simulation_notes
+from fitpop.analysis.dynamics.run_notes import simulation_notes
+from fitpop.analysis.dynamics.runs import plan_run
 
 LOGISTIC = {"r": 0.08, "K": 1000, "N0": 100}
 CYCLE = {"alpha": 2, "beta": 0.001, "gamma": 10, "delta": 0.002, "N0": 5000, "P0": 100}
