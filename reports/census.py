@@ -141,7 +141,7 @@ def _headline(textbook: fitpop.Fit, counted: pd.Series, ax: Axes) -> None:
     whole, close = map(axes.dressed, figure.subplots(1, 2))
     last = census.index[-1]
     end = counted.index[-1]
-    curve = textbook.band(np.arange(census.index[0], end + 1), kind="prediction")
+    curve = textbook.band(np.arange(census.index[0], end + 1), kind="prediction", method="wald")
     ahead = fitpop.forecast("us_census", np.linspace(last, end, 201)[1:]).table
     bands = {
         "textbook logistic, classical 95% band": (curve, axes.colour(1), "--"),
