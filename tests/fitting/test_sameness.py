@@ -119,6 +119,12 @@ def test_a_shared_runaway_is_put_at_the_horizon_too():
     assert fits.table["K"][0] == pytest.approx(1e12 * curves["s3"].max())
 
 
+def test_a_shared_runaway_is_put_at_the_horizon_on_exact_data():
+    curves = {f"s{i}": i * np.exp(0.1 * TIMES) for i in (1, 2, 3)}
+    fits = fitpop.fit_many(pd.DataFrame(curves).assign(time=TIMES), by="run", share=["K"])
+    assert fits.table["K"][0] == pytest.approx(1e12 * curves["s3"].max())
+
+
 def test_a_known_baseline_changes_no_interval():
     values = streaky("logistic", 1)["value"] + 2 * np.sin(TIMES / 2)
     plain, raised = (fitpop.fit((TIMES, values + b), baseline=b).confint() for b in (0, 1000))

@@ -11,7 +11,7 @@ from fitpop.fitting.estimate.optimum import JointErrors, Optimum
 from fitpop.fitting.joint.robust import joint_widening
 from fitpop.fitting.joint.variable_projection import VariableProjection, fit_own, schur_complement
 from fitpop.fitting.likelihood.settings import Settings
-from fitpop.fitting.optimize.horizon import HORIZON, SAME_FIT, at_horizon, may_have_run_away
+from fitpop.fitting.optimize.horizon import HORIZON, as_good_as, at_horizon, may_have_run_away
 from fitpop.fitting.optimize.levenberg_marquardt import Solution, invert, minimize
 from fitpop.fitting.optimize.multistart import alternate, optimize
 from fitpop.fitting.optimize.schedules import SHARED, SHARED_BASINS, Stage
@@ -95,7 +95,7 @@ def _shared_at_horizon(problem: Problem, solution: Solution, shared: Mask) -> So
         point[:, axis] = np.copysign(HORIZON, point[:, axis])
         point = np.clip(point, problem.transform.lower, problem.transform.upper)
         found = fit_own(problem, shared, point[None])
-        if found.cost.sum() <= (1 + SAME_FIT) * solution.cost.sum():
+        if found.cost.sum() <= as_good_as(problem, solution.cost).sum():
             solution = found
     return solution
 

@@ -35,11 +35,15 @@ def at_horizon(problem: Problem, solution: Solution, held: Mask = False) -> Solu
         part = problem.take(rows)
         start = _start(part, point, furthest, remote[rows])
         found = minimize(part.holding(held[rows] | furthest, start), start, iterations=ITERATIONS)
-        before = solution.cost[rows]
-        same = found.cost <= (1 + SAME_FIT) * before + part.rounding()
+        same = found.cost <= as_good_as(part, solution.cost[rows])
         held[rows[same]] |= furthest[same]
         solution = _replaced(solution, rows[same], found.take(same))
     return solution
+
+
+def as_good_as(problem: Problem, cost: Array) -> Array:
+    """The highest sum of squares at which each series still fits as well as at `cost`."""
+    return (1 + SAME_FIT) * cost + problem.rounding()
 
 
 def may_have_run_away(problem: Problem, solution: Solution) -> Mask:
