@@ -181,7 +181,7 @@ class FittedSeries:
         """Series that a stochastic fit might have given: the draws of a parametric bootstrap.
 
         Each has the times, gaps and relative standard deviations of the real series, and its first
-        readings too where the likelihood takes those as given.
+        readings too where the likelihood takes those as given. A blow-up leaves a gap.
         """
         simulator = self.error_model.simulator
         assert simulator is not None

@@ -62,9 +62,13 @@ def test_the_bootstrap_agrees_with_the_profile_on_replicated_counts():
     np.testing.assert_allclose(drawn, fit.confint().loc[names], atol=0.01)
 
 
-def test_replicas_that_blow_up_are_left_out_of_the_bootstrap():
+def test_replicas_that_blow_up_do_not_stop_the_bootstrap():
     steps, errors = np.random.default_rng(0).normal(0, 0.05, (2, 12))
-    source = np.arange(12), np.exp(steps.cumsum() + errors) / (14 - np.arange(12))
+    source = np.arange(12), np.exp(steps.cumsum() + errors) / (11.15 - np.arange(12))
     fit = fitpop.fit(source, "dN/dt = a*N^2", error="state_space")
+    own = details(fit)
+    with np.errstate(all="ignore"):
+        replicas = own.curves.replicas(20, np.random.default_rng(own.settings.seed))
+    assert np.isnan(replicas.values).any()
     lower, upper = fit.confint(level=0.5, method="bootstrap", draws=20).loc["a"]
     assert 0.5 < lower < upper < 1.5
