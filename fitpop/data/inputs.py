@@ -27,7 +27,7 @@ _TWO_INPUTS = (
 )
 
 
-def _input_numbers(chosen: Selection, column: str) -> Array:
+def input_numbers(chosen: Selection, column: str) -> Array:
     """An input in every row of the table, with NaN for a gap."""
     cells = chosen.table.columns[column]
     numbers = read_numbers(cells, column, chosen.notation)
@@ -56,7 +56,7 @@ def read_inputs(
     columns = chosen.inputs
     used = inside & ~np.isnan(rows.times)
     table = pd.DataFrame(
-        {n: _input_numbers(chosen, c)[chosen.rows][used] for n, c in columns.items()}
+        {n: input_numbers(chosen, c)[chosen.rows][used] for n, c in columns.items()}
     )
     marks = pd.DataFrame(
         {

@@ -16,7 +16,6 @@ from fitpop.fitting.error_models.base import Simulator, error_model_of
 from fitpop.fitting.inference.posterior import posterior_draws
 from fitpop.fitting.results.fit import Fit, details
 
-# For the paths of a stochastic fit.
 PAIRS = 5000  # of paths; a chance then has a standard error of 0.005 at most
 # The most steps that are simulated, which take a few seconds.
 MOST_SIMULATED_STEPS = 2000

@@ -14,7 +14,7 @@ from fitpop._typing import Array, Mask
 from fitpop.data.columns.names import time_rank
 from fitpop.data.columns.select import Selection
 from fitpop.data.columns.terms import LIKELY_TIME, Match, ModelTerms, exact_name
-from fitpop.data.inputs import _input_numbers
+from fitpop.data.inputs import input_numbers
 from fitpop.data.tables.table import unused_name
 from fitpop.data.times.axis import TimeAxis
 from fitpop.errors import InputError, listing
@@ -22,7 +22,7 @@ from fitpop.errors import InputError, listing
 
 def on_curve_axis(chosen: Selection, match: Match, terms: ModelTerms) -> Selection:
     """Leave out the rows with a gap in an input, and give the others an axis."""
-    numbers = {name: _input_numbers(chosen, column) for name, column in chosen.inputs.items()}
+    numbers = {name: input_numbers(chosen, column) for name, column in chosen.inputs.items()}
     chosen = _without_gaps(chosen, numbers)
     # A regression takes every row, whatever other columns might tell them apart.
     roles = replace(chosen.roles, labels=(), spare=())

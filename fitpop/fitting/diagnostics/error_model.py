@@ -132,9 +132,7 @@ def _options(settings: Settings, error: str, noise: str = "lognormal") -> str:
 
 def zero_variances(optimum: Optimum) -> Mask:
     """Which axes are standard deviations that are estimated as 0, (series, axes)."""
-    transform = optimum.problem.transform
-    is_variance = np.array([axis.kind == "variance" for axis in transform.axes], bool)
-    return is_variance & (optimum.solution.point < AT_ZERO)
+    return optimum.problem.transform.is_variance & (optimum.solution.point < AT_ZERO)
 
 
 def zero_variance(optimum: Optimum) -> Finding:

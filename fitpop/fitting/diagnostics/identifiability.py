@@ -173,8 +173,7 @@ def _far_points(optimum: Optimum, row: int) -> Array:
     if not has_default_profiles(optimum)[row]:
         return optimum.solution.point[:0]
     optimum = optimum.take([row])
-    points = profile_ends(optimum, estimated(optimum.problem), _cutoff(optimum)).points
-    return points[~np.isnan(points).any(-1)]
+    return profile_ends(optimum, estimated(optimum.problem), _cutoff(optimum)).reached
 
 
 def _what_is(optimum: Optimum, far_points: Array) -> str:

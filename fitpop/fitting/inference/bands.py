@@ -84,8 +84,7 @@ class Curves(FittedSeries):
             wanted = estimated(self.problem)
             factors = widening_of(self.optimum, wanted) if robust else 1.0
             rises = cutoffs(self.optimum, undetermined[None], level, factors)
-            points = profile_ends(self.optimum, wanted, rises).points
-            points = points[~np.isnan(points).any(-1)][:, None]
+            points = profile_ends(self.optimum, wanted, rises).reached[:, None]
             extremes = np.concatenate([extremes, self._near(points, times)[:, 0]])
         away = extremes - means
         if not self.problem.noise.additive:

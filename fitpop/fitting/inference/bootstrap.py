@@ -26,9 +26,8 @@ RENEWALS = 4.0
 HINT = 1.28  # standard errors: missing a correlation costs far more coverage than imagining one
 TRIALS = 200  # series drawn to see what a fit leaves of errors with each of them
 FEWEST_DOF = 4.0  # keeps the quantiles of the draws within reach of a thousand of them
-SECOND_START = (
-    3.0  # a second start pulls undetermined parameters back to within this of their usual size
-)
+# A second start pulls undetermined parameters back to within this of their usual size.
+SECOND_START = 3.0
 
 
 def bootstrap_refits(fitted: FittedSeries, undetermined: Mask, draws: int) -> tuple[Array, float]:

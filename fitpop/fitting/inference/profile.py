@@ -61,6 +61,11 @@ class Ends:
     def unbounded(self) -> Mask:
         return np.isinf(self.unconstrained)
 
+    @property
+    def reached(self) -> Array:
+        """The `points` that are known, (ends, axes)."""
+        return self.points[~np.isnan(self.points).any(-1)]
+
     def first(self, count: int) -> "Ends":
         """Those of the first so many quantities."""
         return Ends(self.unconstrained[:, :count], self.points[:, :count], self.rises[:, :count])
@@ -131,7 +136,7 @@ def _furthest(optimum: Optimum, surface: "_Surface", walks: Walks, first: Iterat
 
 
 def _concluded(problem: Problem, walks: Walks, stops: Stops) -> Stops:
-    """Where a walk has not settled, its end errs on the wide side."""
+    """An unsettled walk is open, unless it stopped near the target or at a wall, not far out."""
     excess = (stops.cost - walks.target) / walks.cutoff
     near = np.abs(excess) < NEAR_TARGET
     # Far out it is rounding that blocks the way or lifts the cost, and in a system the integrator.

@@ -18,7 +18,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fitpop._typing import Array, Values
+from fitpop._typing import Array, Mask, Values
 from fitpop.fitting.likelihood.parameter_model import Deviation
 from fitpop.fitting.likelihood.settings import Settings
 from fitpop.fitting.problem.arrays import take_rows
@@ -99,6 +99,11 @@ class Transform:
     @property
     def anchored(self) -> bool:
         return any(axis.relation for axis in self.axes)
+
+    @property
+    def is_variance(self) -> Mask:
+        """Which axes are standard deviations of the error model."""
+        return np.array([axis.kind == "variance" for axis in self.axes], bool)
 
     def take(self, rows: Any) -> "Transform":
         arrays: dict[str, Any] = {

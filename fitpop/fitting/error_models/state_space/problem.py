@@ -249,7 +249,7 @@ class FilteredProblem(Problem):
         # V is sinh(u) in its own unit, so its relative error is that of u over tanh(u).
         precision = np.tanh(point) / errors
         nu = np.fmin(np.fmax(2 * precision[:, process].min(1) ** 2, FEWEST_DOF), dof)
-        per_state = (~self._is_variance).sum() / len(self.model.states)
+        per_state = (~self.transform.is_variance).sum() / len(self.model.states)
         fall = (nu + per_state) * np.log1p(special.stdtrit(nu, (1 + level) / 2) ** 2 / nu)
         return np.sqrt(dof * np.expm1(fall / self.points))
 
@@ -262,16 +262,12 @@ class FilteredProblem(Problem):
         Jeffreys' prior for all parameters at once would favour no process noise, where the counts
         say most about the dynamics, and so make forecasts too sure.
         """
-        noisy = self._is_variance
+        noisy = self.transform.is_variance
         usual = estimate[noisy].max(initial=USUAL_NOISE)
         gram = self.normal_equations(np.where(noisy, usual, points))
         information = gram[:, :-1, :-1] * self.points[0] / gram[:, -1:, -1:]
         log_prior = _flat_in_polar(points[:, noisy] + FAINT_NOISE) if noisy.any() else 0.0
         return information[:, ~noisy][:, :, ~noisy], log_prior, costs_at(self, points[None])[0]
-
-    @property
-    def _is_variance(self) -> Mask:
-        return np.array([axis.kind == "variance" for axis in self.transform.axes], bool)
 
     @cached_property
     def _terms(self) -> DevianceTerms:
